@@ -1,0 +1,1 @@
+"""The ways in for people: REST and the command line."""

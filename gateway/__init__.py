@@ -1,0 +1,1 @@
+"""The daemon: protocol, controllers, transports, store, and the reference shoe."""
