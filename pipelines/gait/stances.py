@@ -1,0 +1,53 @@
+"""The one rule by which a shoe, the emulator and `analyze` find stances in the total load.
+
+docs/protocol.md states the rule for firmware authors. No stance depends on a later frame than
+the one that ends it, so a recording that is cut short gives the same stances as far as it goes.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+from statistics import median
+
+import numpy as np
+
+from pipelines.arrays import Floats
+from pipelines.gait.layout import Layout
+
+CONTACT_SHARE = 0.08
+SHORTEST_S = 0.2
+LONGEST_S = 3.0
+REMEMBERED_PEAKS = 5
+
+
+def find_stances(load: Floats, rate_hz: float, layout: Layout) -> list[slice]:
+    """Return the frames of each stance in a foot's total load, shape (frames,).
+
+    Standing, taps, and stances that either end of the recording cuts off are left out.
+    """
+    return [
+        slice(start, stop)
+        for start, stop in _loads(load, rate_hz, layout)
+        if start > 0 and (stop - start) / rate_hz <= LONGEST_S
+    ]
+
+
+def _loads(load: Floats, rate_hz: float, layout: Layout) -> Iterator[tuple[int, int]]:
+    """Yield (start, stop) of each finished load that is neither a tap nor too faint to count."""
+    faint = layout.threshold * max(4, layout.size / 4)
+    peaks: deque[float] = deque(maxlen=REMEMBERED_PEAKS)
+    level = layout.threshold
+    start, peak = 0, None
+    for frame, value in enumerate(load.tolist()):
+        if peak is None:
+            if value > level:
+                start, peak = frame, value
+        elif value > peak:
+            peak = value
+        elif value <= level or value <= CONTACT_SHARE * peak:
+            if not peaks:  # The first load has only its own peak to go by.
+                start += int(np.argmax(load[start:frame] > CONTACT_SHARE * peak))
+            if (frame - start) / rate_hz >= SHORTEST_S and peak > faint:
+                peaks.append(peak)
+                level = max(layout.threshold, CONTACT_SHARE * median(peaks))
+                yield start, frame
+            peak = None

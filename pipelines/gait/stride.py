@@ -1,0 +1,85 @@
+"""A stride as every part of Solebase reports it: metrics, each with a 90 % interval."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal, NamedTuple, Self
+
+from msgspec import Struct
+
+from pipelines.arrays import Floats
+from pipelines.gait.layout import Foot
+
+Source = Literal["full", "sparse", "escalated"]
+
+LONGEST_SWING_S = 2.0
+"""A foot that stays unloaded for longer has paused, and its next stance begins a new bout."""
+
+DECIMALS = 6
+
+
+class Estimate(Struct, frozen=True):
+    """A value and its 90 % interval. All three are equal when the value was measured in full."""
+
+    value: float
+    low: float
+    high: float
+
+    @classmethod
+    def exact(cls, value: float) -> Self:
+        """Return a value about which there is no doubt."""
+        value = round(value, DECIMALS)
+        return cls(value, value, value)
+
+
+Metrics = dict[str, Estimate | None]
+
+
+class Estimates(NamedTuple):
+    """All of a stance's metrics, each array of shape (metrics,). NaN stands for no value."""
+
+    value: Floats
+    low: Floats
+    high: Floats
+
+    def named(self, names: Sequence[str]) -> Metrics:
+        """Return the metrics by name, with None for each that has no value."""
+        rows = zip(*(column.round(DECIMALS).tolist() for column in self), strict=True)
+        return {
+            name: Estimate(*row) if math.isfinite(sum(row)) else None
+            for name, row in zip(names, rows, strict=True)
+        }
+
+
+class Contact(NamedTuple):
+    """When a stance began, and how long it lasted."""
+
+    start_s: float
+    stance_s: float
+
+
+def timing(contact: Contact, previous: Contact | None) -> Metrics:
+    """Return the metrics that come from the clock, given the stance just before, if it is known."""
+    metrics: Metrics = {
+        "stance_s": Estimate.exact(contact.stance_s),
+        "stride_s": None,
+        "swing_s": None,
+    }
+    if previous is not None:
+        stride_s = contact.start_s - previous.start_s
+        swing_s = round(stride_s - previous.stance_s, DECIMALS)
+        if 0 <= swing_s <= LONGEST_SWING_S:
+            metrics |= {"stride_s": Estimate.exact(stride_s), "swing_s": Estimate.exact(swing_s)}
+    return metrics
+
+
+class Stride(Struct, frozen=True, kw_only=True):
+    """One stance's results."""
+
+    foot: Foot
+    start_s: float
+    stance_s: float
+    unit: str
+    source: Source
+    samples: int
+    flags: list[str]
+    metrics: Metrics
