@@ -1,0 +1,1 @@
+"""Planners, plans, reconstruction from a few samples, and evaluation."""

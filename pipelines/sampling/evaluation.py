@@ -1,0 +1,122 @@
+"""What sparse sampling would have cost on a recording: learn on some strides, score the rest."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from msgspec import Struct, structs
+
+from pipelines.errors import InputError
+from pipelines.gait.metrics import HEADLINE, Meter
+from pipelines.gait.stride import Stride
+from pipelines.recordings.recording import Stance
+from pipelines.sampling.plan import Plan, Task
+from pipelines.sampling.planners import FEWEST_STANCES, learn
+from pipelines.sampling.schedule import Readings, read_all
+from pipelines.sampling.strides import stride_of
+
+
+class ScoredStride(Stride, frozen=True, kw_only=True):
+    """An estimated stride, beside the metrics that all of its samples give."""
+
+    truth: dict[str, float | None]
+
+
+class Score(Struct, frozen=True):
+    """How one metric fared, over the strides that have both an estimate and a true value."""
+
+    strides: int
+    mean: float
+    """The mean true value."""
+    rmse: float
+    coverage: float
+    """The share of intervals that held the truth."""
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A plan, and how it read strides that it had not seen."""
+
+    plan: Plan
+    strides: list[ScoredStride]
+    sample_share: float
+    """Samples read, over all that there were."""
+
+
+def measure(stance: Stance, meter: Meter) -> Stride:
+    """Return a recorded stance's stride, from all of its samples."""
+    return _stride(stance, meter, None)
+
+
+def split(stances: Sequence[Stance], train: float) -> tuple[Sequence[Stance], Sequence[Stance]]:
+    """Return the stances to learn from and those to score. `train` is a share or a count."""
+    if not (0 < train < 1 or (train >= 1 and train % 1 == 0)):
+        raise InputError(f"--train is a share below 1 or a whole number of strides, not {train:g}.")
+    count = int(train if train >= 1 else train * len(stances) + 1e-9)
+    if count < FEWEST_STANCES or count >= len(stances):
+        raise InputError(
+            f"The foot has {len(stances)} strides, and --train {train:g} takes {count} of them. "
+            f"At least {FEWEST_STANCES} are needed to learn from, and 1 more to score."
+        )
+    return stances[:count], stances[count:]
+
+
+def evaluate(
+    planner: str, task: Task, taught: Sequence[Stance], scored: Iterable[Stance]
+) -> Evaluation:
+    """Learn a plan from `taught`, and read `scored` through it as a live gateway would."""
+    return apply(learn(planner, [stance.field for stance in taught], task), scored)
+
+
+def apply(plan: Plan, scored: Iterable[Stance]) -> Evaluation:
+    """Read stances through a plan, and set the truth beside each."""
+    meter = plan.model.meter
+    strides, available = [], 0
+    for stance in scored:
+        measured = measure(stance, meter).metrics
+        truth = {name: metric.value if metric else None for name, metric in measured.items()}
+        strides.append(ScoredStride(**structs.asdict(_stride(stance, meter, plan)), truth=truth))
+        available += stance.field.size
+    return Evaluation(plan, strides, sum(stride.samples for stride in strides) / available)
+
+
+def score(strides: Iterable[ScoredStride], metric: str) -> Score | None:
+    """Return how a metric fared, or None if no stride has it."""
+    rows = [
+        (truth, estimate.value, estimate.low <= truth <= estimate.high)
+        for stride in strides
+        if (estimate := stride.metrics[metric]) and (truth := stride.truth[metric]) is not None
+    ]
+    if not rows:
+        return None
+    truths, values, held = np.array(rows).T
+    rmse = math.sqrt(np.mean((values - truths) ** 2))
+    return Score(len(rows), float(truths.mean()), rmse, float(held.mean()))
+
+
+def error_ratios(
+    strides: Sequence[ScoredStride],
+    baseline: Sequence[ScoredStride],
+    metrics: Iterable[str] = HEADLINE,
+) -> dict[str, float]:
+    """Return each metric's RMSE over the baseline's, leaving out those where either has none."""
+    pairs = {metric: (score(strides, metric), score(baseline, metric)) for metric in metrics}
+    return {
+        metric: ours.rmse / theirs.rmse
+        for metric, (ours, theirs) in pairs.items()
+        if ours and theirs and ours.rmse and theirs.rmse
+    }
+
+
+def _stride(stance: Stance, meter: Meter, plan: Plan | None) -> Stride:
+    schedule = plan.schedule if plan else read_all(meter.layout.size)
+    return stride_of(
+        Readings.taken(stance.field, schedule),
+        meter,
+        plan.model if plan else None,
+        foot=stance.foot,
+        contact=stance.contact,
+        previous=stance.previous,
+        flags=stance.flags,
+    )

@@ -1,0 +1,1 @@
+"""The default planner: a Gaussian prior over the whole stance, conditioned on a few readings."""

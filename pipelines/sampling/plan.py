@@ -1,0 +1,76 @@
+"""What every planner is given, and what it gives back."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from msgspec import Struct
+
+from pipelines.arrays import Floats
+from pipelines.gait.layout import Layout
+from pipelines.gait.metrics import Meter, meter_for
+from pipelines.gait.stride import Estimates
+from pipelines.sampling.schedule import Readings, Schedule
+
+
+@dataclass(frozen=True)
+class Task:
+    """What to plan for: this insole, reading at most `k` sensors an epoch."""
+
+    layout: Layout
+    rate_hz: float
+    k: int = 1
+    tolerate: int = 0
+    """How many sensors may fail without loss of coverage, for the planners that can plan so."""
+    broken: frozenset[int] = frozenset()
+    """Sensors that the schedule must not read. The metrics still cover them."""
+    others: Sequence[Sequence[Floats]] = ()
+    """Other wearers' full stances, on the same layout, for planners that can use them."""
+
+    @property
+    def meter(self) -> Meter:
+        """The meter of this insole."""
+        return meter_for(self.layout, self.rate_hz)
+
+
+class Model(Struct, tag_field="planner", dict=True, eq=False):
+    """How the gateway reads a plan's samples. A subclass is tagged with its planner's name.
+
+    Its fields are plain data (numbers, arrays, structs), which is all that gets stored.
+    """
+
+    reads_any_schedule: ClassVar[bool] = False
+    """Whether it can use readings other than those that it was learned for."""
+
+    layout: Layout
+    rate_hz: float
+
+    @property
+    def meter(self) -> Meter:
+        """The meter whose metrics this model estimates."""
+        return meter_for(self.layout, self.rate_hz)
+
+    def estimate(self, readings: Readings) -> Estimates:
+        """Return the meter's metrics, with 90 % intervals, for a stance of any length."""
+        raise TypeError(f"{type(self).__name__} must define estimate()")
+
+    def rebuild(self, readings: Readings) -> Floats | None:
+        """Return the whole stance (epochs, sensors), or None if this model gives only metrics."""
+        return None
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A schedule for the shoe, and the model with which the gateway reads its samples."""
+
+    schedule: Schedule
+    model: Model
+
+    @property
+    def planner(self) -> str:
+        """The name of the planner that made it."""
+        return str(self.model.__struct_config__.tag)
+
+
+Learner = Callable[[Sequence[Floats], Task], Plan]
+"""A planner: learns a plan from full stances, each of shape (epochs, sensors)."""

@@ -1,0 +1,41 @@
+"""From what was read of a stance to its stride: the step that files and live shoes share."""
+
+from collections.abc import Sequence
+
+from pipelines.gait.layout import Foot
+from pipelines.gait.metrics import Meter
+from pipelines.gait.stride import DECIMALS, Contact, Estimates, Source, Stride, timing
+from pipelines.sampling.plan import Model
+from pipelines.sampling.schedule import Readings
+
+
+def stride_of(
+    readings: Readings,
+    meter: Meter,
+    model: Model | None,
+    *,
+    foot: Foot,
+    contact: Contact,
+    previous: Contact | None,
+    escalated: bool = False,
+    flags: Sequence[str] = (),
+) -> Stride:
+    """Measure complete readings; estimate from any others, for which `model` is needed."""
+    if readings.complete:
+        measured = meter.measure(readings.values.reshape(readings.mask.shape))
+        estimates = Estimates(measured, measured, measured)
+    elif model is None:
+        raise ValueError("incomplete readings need a model")
+    else:
+        estimates = model.estimate(readings)
+    source: Source = "escalated" if escalated else "full" if readings.complete else "sparse"
+    return Stride(
+        foot=foot,
+        start_s=round(contact.start_s, DECIMALS),
+        stance_s=round(contact.stance_s, DECIMALS),
+        unit=meter.layout.unit,
+        source=source,
+        samples=readings.values.size,
+        flags=list(flags),
+        metrics=estimates.named(meter.names) | timing(contact, previous),
+    )
