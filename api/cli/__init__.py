@@ -1,0 +1,1 @@
+"""The solebase command. Numerics are imported inside each command, so --help answers at once."""

@@ -1,0 +1,75 @@
+"""solebase evaluate"""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from api.cli import options
+from api.cli.output import console, number, print_json, table, tracked, working
+from pipelines.errors import InputError
+
+if TYPE_CHECKING:
+    from pipelines.sampling.evaluation import Evaluation
+
+Train = Annotated[
+    float, typer.Option(help="Strides to learn from: a share below 1, or a number of them.")
+]
+
+
+def evaluate(
+    file: options.File,
+    foot: options.Foot = None,
+    planner: options.Planner = "field",
+    k: options.K = 1,
+    train: Train = 0.8,
+    layout: options.Layout = None,
+    rate_hz: options.RateHz = None,
+    json: options.Json = False,
+) -> None:
+    """Learn a plan on one foot's first strides, and score it on the rest."""
+    recording = options.open_recording(file, layout, rate_hz, foot)
+    from pipelines.sampling.evaluation import apply, score, split
+    from pipelines.sampling.plan import Task
+    from pipelines.sampling.planners import check_task, learn
+
+    task = Task(recording.layout, recording.rate_hz, k)
+    check_task(planner, task)
+    if len(recording.feet) > 1:
+        raise InputError(f"{file} holds both feet. Give --foot left or --foot right.")
+    (foot,) = recording.feet
+    taught, scored = split(recording.stances(foot), train)
+    with working(f"Learning from {len(taught)} strides"):
+        plan = learn(planner, [stance.field for stance in taught], task)
+    result = apply(plan, tracked(scored, "Scoring"))
+    if json:
+        print_json(
+            {
+                "planner": planner,
+                "k": k,
+                "schedule": plan.schedule,
+                "sample_share": result.sample_share,
+                "scores": {name: score(result.strides, name) for name in task.meter.names},
+                "strides": result.strides,
+            }
+        )
+    else:
+        _print_scores(result, f"{file.name}, {foot} foot: {planner} at k = {k}")
+        console().print(
+            f"Learned from {len(taught)} strides and scored on the next {len(scored)}, "
+            f"reading {result.sample_share:.1%} of their samples."
+        )
+
+
+def _print_scores(result: "Evaluation", title: str) -> None:
+    from pipelines.gait.metrics import unit_of
+    from pipelines.sampling.evaluation import score
+
+    def row(name: str) -> list[str]:
+        unit = unit_of(name, result.plan.model.layout.unit)
+        if (found := score(result.strides, name)) is None:
+            return [name, unit, "-", "-", "-"]
+        errors = (number(found.mean, unit), number(found.rmse, unit))
+        return [name, unit, *errors, f"{found.coverage:.0%}"]
+
+    columns = ["metric", "unit", "true mean", "RMSE", "inside the 90 % interval"]
+    console().print(table(title, columns, map(row, result.plan.model.meter.names)))

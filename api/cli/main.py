@@ -1,0 +1,59 @@
+"""The entry point: the list of commands, and how a user's mistake is told."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from api.cli.analyze import analyze
+from api.cli.evaluate import evaluate
+from pipelines.errors import InputError
+
+app = typer.Typer(
+    name="solebase",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    epilog="Research software, not a certified medical device. It measures and never diagnoses.",
+)
+app.command()(analyze)
+app.command()(evaluate)
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """The base station for sensing shoes: a few readings in, gait metrics out."""
+    if version:
+        from importlib import metadata
+
+        typer.echo(f"solebase {metadata.version('solebase')}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        typer.echo(context.get_help())
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """Run a command and return its exit status. A user's mistake gets one line and status 2."""
+    try:
+        status = app(arguments, prog_name="solebase", standalone_mode=False)
+    except InputError as error:
+        return _complain(str(error))
+    except typer.TyperException as error:
+        return _complain(error.format_message())
+    return status if isinstance(status, int) else 0
+
+
+def _complain(message: str) -> int:
+    line = "".join(c if c.isprintable() else " " for c in message)
+    print(f"solebase: {line}", file=sys.stderr)
+    return 2
+
+
+def main() -> None:
+    """Run the command that the process was started with."""
+    # Our matrices are small: more threads only make them slower, and starve the event loop.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    sys.exit(run())
