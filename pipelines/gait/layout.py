@@ -22,6 +22,9 @@ class Sensor(Struct, frozen=True):
     y: Annotated[float, Meta(ge=0, le=1, description="From the heel (0) to the toes (1)")]
     region: Annotated[str, Meta(pattern=r"^[a-z][a-z0-9_]{0,31}$")]
     side: Side = "centre"
+    cost: Annotated[
+        float, Meta(ge=1, le=MAX_SENSORS, description="Power for one reading; the cheapest is 1")
+    ] = 1.0
 
     def __post_init__(self) -> None:
         if self.region == "mean":
@@ -45,6 +48,11 @@ class Layout(Struct, frozen=True, cache_hash=True):
     def positions(self) -> Floats:
         """Each sensor's (x, y), shape (sensors, 2)."""
         return np.array([(sensor.x, sensor.y) for sensor in self.sensors], dtype=float)
+
+    @property
+    def costs(self) -> Floats:
+        """The relative power that one reading of each sensor takes, shape (sensors,)."""
+        return np.array([sensor.cost for sensor in self.sensors], dtype=float)
 
     @property
     def regions(self) -> tuple[str, ...]:

@@ -1,7 +1,7 @@
 """The baseline `cica`: the best `k` sensors, read at every epoch (Goudar's thesis, chapter 2).
 
 The thesis does not spell it out. Here each round adds the sensor whose maximum and onset most
-lower the normalised error of a ridge regression to the three headline metrics.
+lower the normalised error of a ridge regression to the metrics that the task plans for.
 """
 
 from collections.abc import Sequence
@@ -9,11 +9,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from pipelines.arrays import Floats
-from pipelines.gait.metrics import HEADLINE, Meter
 from pipelines.gait.stride import Estimates
+from pipelines.sampling.features import Feature, features_of, features_read
 from pipelines.sampling.plan import Model, Plan, Task
 from pipelines.sampling.ridge import Ridge, centred, fit_ridge, spread
 from pipelines.sampling.schedule import Readings
+
+FEATURES: tuple[Feature, ...] = ("maximum", "onset")
 
 
 class CicaModel(Model, tag="cica"):
@@ -24,35 +26,27 @@ class CicaModel(Model, tag="cica"):
 
     def estimate(self, readings: Readings) -> Estimates:
         """Return the metrics that the chosen sensors predict."""
-        features = _features(readings.scattered(), self.meter)
-        return self.ridge.estimate(features[list(self.sensors)].ravel())
+        features = features_read(readings, self.meter, self.sensors, FEATURES)
+        return self.ridge.estimate(features.ravel())
 
 
 def learn(stances: Sequence[Floats], task: Task) -> Plan:
-    """Choose `k` fixed sensors greedily."""
-    features = np.stack([_features(stance, task.meter) for stance in stances])
+    """Choose fixed sensors greedily, for as long as the power limit allows."""
+    features = np.stack([features_of(stance, task.meter, FEATURES) for stance in stances])
     metrics = np.stack([task.meter.measure(stance) for stance in stances])
-    _, headline = centred(metrics[:, : len(HEADLINE)])
-    headline /= spread(headline)
+    _, wanted = centred(task.wanted(metrics))
+    wanted /= spread(wanted)
 
-    def features_of(sensors: list[int]) -> Floats:
+    def columns_of(sensors: list[int]) -> Floats:
         return features[:, sensors].reshape(len(stances), -1)
 
     def error_with(sensor: int) -> float:
-        tried = features_of([*chosen, sensor])
-        return float(((fit_ridge(tried, headline).predict(tried) - headline) ** 2).mean())
+        tried = columns_of([*chosen, sensor])
+        return float(((fit_ridge(tried, wanted).predict(tried) - wanted) ** 2).mean())
 
-    chosen: list[int] = []
-    for _round in range(task.k):
-        chosen.append(min((s for s in range(task.layout.size) if s not in chosen), key=error_with))
+    chosen = task.affordable([]) if task.affords_all else []
+    while candidates := task.affordable(chosen):
+        chosen.append(min(candidates, key=error_with))
     chosen.sort()
-    ridge = fit_ridge(features_of(chosen), metrics)
+    ridge = fit_ridge(columns_of(chosen), metrics)
     return Plan((tuple(chosen),), CicaModel(task.layout, task.rate_hz, tuple(chosen), ridge))
-
-
-def _features(field: Floats, meter: Meter) -> Floats:
-    """Return each sensor's maximum and onset, shape (sensors, 2). No onset counts as the end."""
-    maxima = field.max(axis=0)
-    touched = maxima > meter.layout.threshold
-    onsets = np.where(touched, meter.onsets_s(field), len(field) / meter.rate_hz)
-    return np.column_stack([maxima, onsets])

@@ -4,18 +4,25 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
 from msgspec import Struct
 
-from pipelines.arrays import Floats
+from pipelines.arrays import Floats, Mask
 from pipelines.gait.layout import Layout
-from pipelines.gait.metrics import Meter, meter_for
+from pipelines.gait.metrics import HEADLINE, Meter, meter_for
 from pipelines.gait.stride import Estimates
 from pipelines.sampling.schedule import Readings, Schedule
+
+POWER_SLACK = 1e-9
+"""Lets costs such as 1.1 + 1.9 fit a limit of 3 in spite of rounding."""
 
 
 @dataclass(frozen=True)
 class Task:
-    """What to plan for: this insole, reading at most `k` sensors an epoch."""
+    """What to plan for: this insole, reading at most `k` sensors an epoch.
+
+    Where the layout gives its sensors a power cost, `k` limits the sum of an epoch's costs.
+    """
 
     layout: Layout
     rate_hz: float
@@ -26,11 +33,35 @@ class Task:
     """Sensors that the schedule must not read. The metrics still cover them."""
     others: Sequence[Sequence[Floats]] = ()
     """Other wearers' full stances, on the same layout, for planners that can use them."""
+    metrics: tuple[str, ...] = HEADLINE
+    """The metrics to choose the samples for. The others are estimated all the same."""
 
     @property
     def meter(self) -> Meter:
         """The meter of this insole."""
         return meter_for(self.layout, self.rate_hz)
+
+    @property
+    def readable(self) -> Mask:
+        """Which sensors a schedule may hold: those that work and cost at most `k`."""
+        working = np.isin(np.arange(self.layout.size), list(self.broken), invert=True)
+        return working & (self.layout.costs <= self.k)
+
+    @property
+    def affords_all(self) -> bool:
+        """Whether every readable sensor fits into one epoch, so that there is nothing to choose."""
+        return bool(self.layout.costs[self.readable].sum() <= self.k + POWER_SLACK)
+
+    def affordable(self, chosen: Sequence[int]) -> list[int]:
+        """Return the sensors that could be read in the same epoch as those already chosen."""
+        costs = self.layout.costs
+        fitting = self.readable & (costs <= self.k - costs[list(chosen)].sum() + POWER_SLACK)
+        fitting[list(chosen)] = False
+        return [int(sensor) for sensor in np.flatnonzero(fitting)]
+
+    def wanted(self, metrics: Floats) -> Floats:
+        """Return the columns to plan for, out of all the meter's: (..., metrics) → (..., few)."""
+        return metrics[..., [self.meter.names.index(name) for name in self.metrics]]
 
 
 class Model(Struct, tag_field="planner", dict=True, eq=False):

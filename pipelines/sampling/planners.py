@@ -8,14 +8,25 @@ import numpy as np
 
 from pipelines.arrays import Floats
 from pipelines.errors import InputError
-from pipelines.sampling import cica
+from pipelines.sampling import cica, svd
+from pipelines.sampling.features import needs
 from pipelines.sampling.field import planner as field
 from pipelines.sampling.field.model import FieldModel
+from pipelines.sampling.pcss import planner as pcss
+from pipelines.sampling.pcss.model import PcssModel
 from pipelines.sampling.plan import Learner, Model, Plan, Task
 from pipelines.sampling.schedule import check_schedule
 
-PLANNERS: dict[str, Learner] = {"field": field.learn, "cica": cica.learn}
-_AnyModel = FieldModel | cica.CicaModel
+PLANNERS: dict[str, Learner] = {
+    "field": field.learn,
+    "pcss": pcss.learn,
+    "svd": svd.learn,
+    "cica": cica.learn,
+}
+_AnyModel = FieldModel | PcssModel | svd.SvdModel | cica.CicaModel
+
+MOST_TOLERATED = {"pcss": pcss.MOST_TOLERATED}
+"""The planners that can plan for failures, and for how many at once."""
 
 FEWEST_STANCES = 3
 
@@ -28,6 +39,56 @@ def check_task(planner: str, task: Task) -> None:
         raise InputError(
             f"k is {task.k}, but must be from 1 to {task.layout.size}, "
             f"the number of sensors in {task.layout.name}."
+        )
+    _check_sensors(task)
+    _check_tolerance(planner, task)
+    _check_metrics(task)
+
+
+def _check_sensors(task: Task) -> None:
+    layout = task.layout
+    if strangers := task.broken - set(range(layout.size)):
+        raise InputError(
+            f"Sensor {min(strangers)} is marked broken, but {layout.name} has only "
+            f"sensors 0 to {layout.size - 1}."
+        )
+    if len(task.broken) == layout.size:
+        raise InputError(f"Every sensor of {layout.name} is broken, so none is left to read.")
+    if not task.readable.any():
+        cheapest = np.delete(layout.costs, list(task.broken)).min()
+        raise InputError(
+            f"k is {task.k}, but the cheapest working sensor of {layout.name} costs "
+            f"{cheapest:g}. Raise k."
+        )
+
+
+def _check_tolerance(planner: str, task: Task) -> None:
+    asked, most = task.tolerate, MOST_TOLERATED.get(planner, 0)
+    if asked < 0:
+        raise InputError(f"tolerate is a number of sensors, so it cannot be {asked}.")
+    if asked and not most:
+        able = " or ".join(MOST_TOLERATED)
+        raise InputError(f"{planner} cannot plan for failures. Use {able}, or set tolerate to 0.")
+    if asked > most:
+        raise InputError(f"tolerate is {asked}, but {planner} plans for at most {most} failures.")
+    if asked >= (readable := int(task.readable.sum())):
+        raise InputError(
+            f"To tolerate {asked} takes {asked + 1} sensors, and {task.layout.name} has "
+            f"{readable} that can be read. Lower tolerate."
+        )
+
+
+def _check_metrics(task: Task) -> None:
+    known = task.meter.names
+    if not task.metrics:
+        raise InputError(f"Name at least one metric to plan for: {', '.join(known)}.")
+    for metric in task.metrics:
+        if metric not in known:
+            raise InputError(f"Cannot plan for {metric!r}. Choose from {', '.join(known)}.")
+    if not needs(task.metrics, task.layout):
+        raise InputError(
+            f"{task.layout.name} lacks the sensors for {' and '.join(task.metrics)}. "
+            "Plan for another metric."
         )
 
 

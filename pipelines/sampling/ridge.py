@@ -1,13 +1,15 @@
 """Ridge regression from a stance's features to its metrics, with prediction intervals."""
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, structs
 from scipy.special import stdtrit
 
-from pipelines.arrays import Floats
+from pipelines.arrays import Floats, Mask
 from pipelines.gait.stride import Estimates
 
 PENALTY = 1.0
+_STILL = 1e-9
+"""A column that varies by less than this share of its size varies only by rounding."""
 
 
 class Ridge(Struct, eq=False):
@@ -19,15 +21,36 @@ class Ridge(Struct, eq=False):
     intercepts: Floats
     margins: Floats
     """Half the width of each metric's 90 % interval, from leave-one-out errors."""
+    root: Floats
+    """A square root of the standardised features' Gram matrix, shape (rank, features)."""
+    count: int
+    """The number of stances that it was fitted to."""
 
     def predict(self, features: Floats) -> Floats:
         """Return the metrics: (..., features) → (..., metrics)."""
         return self.intercepts + ((features - self.centre) / self.scale) @ self.weights
 
     def estimate(self, features: Floats) -> Estimates:
-        """Return one stance's metrics with their intervals."""
-        value = self.predict(features)
-        return Estimates(value, value - self.margins, value + self.margins)
+        """Return one stance's metrics with their intervals. A missing feature is NaN."""
+        missing = np.isnan(features)
+        ridge = self.without(missing) if missing.any() else self
+        value = ridge.predict(features[~missing])
+        return Estimates(value, value - ridge.margins, value + ridge.margins)
+
+    def without(self, missing: Mask) -> "Ridge":
+        """Return the fit that the other features would have given, with wider intervals."""
+        kept = self.root[:, ~missing]
+        lost = self.root[:, missing] @ self.weights[missing]
+        made_up = kept.T @ np.linalg.solve(kept @ kept.T + PENALTY * np.eye(len(kept)), lost)
+        unexplained = ((lost - kept @ made_up) ** 2).sum(axis=0) / (self.count - 1)
+        return structs.replace(
+            self,
+            centre=self.centre[~missing],
+            scale=self.scale[~missing],
+            weights=self.weights[~missing] + made_up,
+            margins=np.hypot(self.margins, margin_of(unexplained, self.count)),
+            root=kept,
+        )
 
 
 def fit_ridge(features: Floats, metrics: Floats) -> Ridge:
@@ -40,8 +63,23 @@ def fit_ridge(features: Floats, metrics: Floats) -> Ridge:
     weights = solver @ deviations
     leverage = 1 / count + np.einsum("nf,fn->n", standard, solver)
     left_out = (deviations - standard @ weights) / (1 - leverage)[:, None]
-    margins = stdtrit(count - 1, 0.95) * np.sqrt((left_out**2).mean(axis=0))
-    return Ridge(centre, scale, weights, intercepts, margins)
+    known = np.isfinite(metrics)
+    margins = margin_of((left_out**2 * known).sum(axis=0) / known.sum(axis=0).clip(1), count)
+    root = np.asarray(np.linalg.qr(standard, mode="r"))
+    return Ridge(centre, scale, weights, intercepts, margins, root, count)
+
+
+def margin_of(squared_error: Floats, count: int) -> Floats:
+    """Return half the width of a 90 % interval, given the mean squared error of `count` trials."""
+    margins: Floats = stdtrit(count - 1, 0.95) * np.sqrt(squared_error)
+    return margins
+
+
+def standardised(columns: Floats) -> Floats:
+    """Return columns with mean 0 and deviation 1. One that does not vary, and NaN, become 0."""
+    _, deviations = centred(columns)
+    varies = deviations.std(axis=0) > _STILL * np.nan_to_num(np.abs(columns)).max(axis=0)
+    return np.where(varies, deviations / spread(deviations), 0.0)
 
 
 def centred(metrics: Floats) -> tuple[Floats, Floats]:
@@ -54,4 +92,4 @@ def centred(metrics: Floats) -> tuple[Floats, Floats]:
 def spread(columns: Floats) -> Floats:
     """Return each column's standard deviation, or 1 where it does not vary."""
     deviation = columns.std(axis=0)
-    return np.where(deviation > 1e-9 * np.abs(columns).max(axis=0), deviation, 1.0)
+    return np.where(deviation > _STILL * np.abs(columns).max(axis=0), deviation, 1.0)

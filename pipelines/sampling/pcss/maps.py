@@ -1,0 +1,70 @@
+"""Which sample predicts which target, by a straight line: the thesis's `senPred` (2.4.1).
+
+A sample's number is `epoch * sensors + sensor`.
+"""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pipelines.arrays import Floats, Indices, Mask
+from pipelines.sampling.ridge import standardised
+
+DOUBT = 1.0
+"""By how many standard errors a correlation is lowered before it is believed."""
+
+_FAINTEST = 1e-9
+"""The least fit that is stored, since a sparse matrix cannot hold a fit of 0."""
+
+
+def explained(predictors: Floats, targets: Floats) -> Floats:
+    """Return the share of each target's variance that each predictor can be trusted to explain.
+
+    Both are standardised: (stances, p) and (stances, t) → (p, t). Among thousands of pairs and a
+    few stances many agree by chance, so this is a lower bound on R², by Fisher's transformation.
+    """
+    count = len(targets)
+    correlation = np.abs(predictors.T @ targets / count).clip(max=1)
+    doubt = np.tanh(DOUBT / np.sqrt(max(count - 3, 0.25)))
+    trusted: Floats = ((correlation - doubt) / (1 - correlation * doubt)).clip(0) ** 2
+    return trusted
+
+
+def find_fits(
+    fields: Floats, readable: Mask, epochs: Indices, sensors: Indices, reach: int
+) -> csr_array:
+    """Return how well each sample predicts each target, shape (samples, targets).
+
+    The targets are `fields[:, epochs, sensors]`. Only readable samples within `reach` epochs of a
+    target have an entry. A sample predicts itself with a fit of 1, and nothing else does so well.
+    """
+    count, length, size = fields.shape
+    sources = np.flatnonzero(readable)
+    predictors = standardised(fields[..., sources].reshape(count, -1)).reshape(count, length, -1)
+    targets = standardised(fields[:, epochs, sensors])
+    fits, samples, columns = [], [], []
+    for epoch in range(length):
+        near = np.flatnonzero(np.abs(epochs - epoch) <= reach)
+        fit = explained(predictors[:, epoch], targets[:, near]).clip(_FAINTEST, 1 - _FAINTEST)
+        fit[(sources[:, None] == sensors[near]) & (epochs[near] == epoch)] = 1
+        fits.append(fit.ravel())
+        samples.append(np.repeat(epoch * size + sources, len(near)))
+        columns.append(np.tile(near, len(sources)))
+    where = np.concatenate(samples), np.concatenate(columns)
+    return csr_array((np.concatenate(fits), where), shape=(length * size, len(epochs)))
+
+
+def at_least(fits: csr_array, least: float) -> csr_array:
+    """Return 1 where a fit is that good, and no entry elsewhere."""
+    good = fits.copy()
+    good.data = (good.data >= least).astype(float)
+    good.eliminate_zeros()
+    return good
+
+
+def fit_lines(predictors: Floats, targets: Floats) -> tuple[Floats, Floats]:
+    """Return the slope and intercept for each pair of columns, by least squares over axis 0."""
+    deviations = predictors - predictors.mean(axis=0)
+    variance = (deviations**2).mean(axis=0)
+    varies = variance > 1e-18 * (predictors**2).max(axis=0)
+    slopes = (deviations * targets).mean(axis=0) / np.where(varies, variance, np.inf)
+    return slopes, targets.mean(axis=0) - slopes * predictors.mean(axis=0)

@@ -1,0 +1,113 @@
+"""From calibration stances to a `pcss` plan."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pipelines.arrays import Floats, Indices, Mask
+from pipelines.sampling.pcss.goals import Goals, find_goals
+from pipelines.sampling.pcss.grid import Grid
+from pipelines.sampling.pcss.maps import at_least, find_fits, fit_lines
+from pipelines.sampling.pcss.model import Maps, PcssModel, Slot, Windows
+from pipelines.sampling.pcss.refinement import refine
+from pipelines.sampling.pcss.selection import Selection
+from pipelines.sampling.pcss.tuning import USUAL, Tuning
+from pipelines.sampling.plan import Plan, Task
+from pipelines.sampling.ridge import fit_ridge
+
+MOST_TOLERATED = 3
+"""OFTC's search can grow as the number of sensors to this power."""
+
+MOST_SOURCES = 128
+"""On a larger insole, samples are chosen from only this many sensors."""
+
+
+def learn(stances: Sequence[Floats], task: Task, tuning: Tuning = USUAL) -> Plan:
+    """Plan with ever looser maps, for as long as that lowers the leave-one-out error.
+
+    Looser maps cover more goals, each less exactly. The loosest always cover one.
+    """
+    grid = Grid.over(stances)
+    fields = np.stack([grid.thinned(stance) for stance in stances])
+    metrics = np.stack([task.meter.measure(stance) for stance in stances])
+    goals = find_goals(stances, fields, task, tuning)
+    reach = math.ceil(tuning.reach * grid.epochs)
+    sources = _sources(fields, goals, task)
+    fits = find_fits(fields, sources, goals.target_epoch, goals.target_sensor, reach)
+
+    models: list[PcssModel] = []
+    errors = [math.inf]
+    for least in tuning.fits:
+        empty = Selection(goals, at_least(fits, least), task.layout.costs, task.tolerate, tuning)
+        selection = refine(empty, task.k)
+        if not selection.covered.any():
+            continue
+        maps, windows = _maps(selection, fits, fields), _windows(selection, fields)
+        read = np.where(selection.chosen, fields, np.nan).reshape(len(fields), -1)
+        values = [windows.measure(maps.predict(one), task.layout.threshold) for one in read]
+        ridge = fit_ridge(np.stack(values), metrics)
+        errors.append(np.log(task.wanted(ridge.margins) + 1e-9).sum())
+        if errors[-1] >= errors[-2]:
+            break
+        slots = _slots(selection, grid)
+        models.append(PcssModel(task.layout, task.rate_hz, grid, slots, maps, windows, ridge))
+    return Plan(models[-1].schedule_without(), models[-1])
+
+
+def _sources(fields: Floats, goals: Goals, task: Task) -> Mask:
+    """Return the sensors to choose from: readable ones, with goals and heavy loads first."""
+    is_goal = np.isin(np.arange(task.layout.size), goals.sensor)
+    order = np.lexsort((-fields.max(axis=1).mean(axis=0), ~is_goal))
+    return np.isin(np.arange(task.layout.size), order[task.readable[order]][:MOST_SOURCES])
+
+
+def _maps(selection: Selection, fits: csr_array, fields: Floats) -> Maps:
+    """Fit a line to each covered target from the best sample of each sensor that backs it."""
+    goals, size = selection.goals, fields.shape[2]
+    targets = np.flatnonzero(selection.covered)
+    itself = goals.target_epoch[targets] * size + goals.target_sensor[targets]
+    chosen = np.flatnonzero(selection.chosen)
+    quality = (fits[chosen] * selection.predicts[chosen])[:, targets].toarray().T
+    columns = [itself]
+    for _ in range(selection.tolerate + 2):
+        best = chosen[quality.argmax(axis=1)]
+        columns.append(np.where(quality.any(axis=1), best, itself))
+        quality[chosen % size == best[:, None] % size] = 0
+    columns += _stand_in_samples(selection, targets, itself)
+
+    samples = np.column_stack(columns)
+    flat = fields.reshape(len(fields), -1)
+    slopes, intercepts = fit_lines(flat[:, samples], flat[:, itself, None])
+    same = samples == itself[:, None]
+    return Maps(samples, np.where(same, 1.0, slopes), np.where(same, 0.0, intercepts))
+
+
+def _stand_in_samples(selection: Selection, targets: Indices, itself: Indices) -> list[Indices]:
+    """Return, for each place in the queue, the stand-in that predicts each target, or `itself`."""
+    size = len(selection.costs)
+    owners = selection.owner[targets]
+    queues = [selection.stand_ins[owner] + (owner % size,) * selection.tolerate for owner in owners]
+    columns = []
+    for place in range(selection.tolerate):
+        samples = owners - owners % size + [queue[place] for queue in queues]
+        columns.append(np.where(selection.predicts[samples, targets] > 0, samples, itself))
+    return columns
+
+
+def _windows(selection: Selection, fields: Floats) -> Windows:
+    goals, covered = selection.goals, selection.covered
+    kept, starts = np.unique(goals.target_goal[covered], return_index=True)
+    features = tuple(goals.features[at] for at in goals.feature[kept])
+    epochs = goals.target_epoch[covered]
+    usual = fields.mean(axis=0)[epochs, goals.target_sensor[covered]]
+    return Windows(features, starts, epochs, usual)
+
+
+def _slots(selection: Selection, grid: Grid) -> tuple[Slot, ...]:
+    size = len(selection.costs)
+    return tuple(
+        Slot(grid.slot_of(sample // size), (sample % size, *selection.stand_ins.get(sample, ())))
+        for sample in np.flatnonzero(selection.chosen).tolist()
+    )
