@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from api.cli.analyze import analyze
+from api.cli.compare import compare
 from api.cli.evaluate import evaluate
 from pipelines.errors import InputError
 
@@ -18,6 +19,7 @@ app = typer.Typer(
 )
 app.command()(analyze)
 app.command()(evaluate)
+app.command()(compare)
 
 
 @app.callback(invoke_without_command=True)

@@ -1,6 +1,6 @@
 """What every planner is given, and what it gives back."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -89,6 +89,10 @@ class Model(Struct, tag_field="planner", dict=True, eq=False):
         """Return the whole stance (epochs, sensors), or None if this model gives only metrics."""
         return None
 
+    def mend(self, schedule: Schedule, failed: Collection[int]) -> Schedule:
+        """Return its schedule without the failed sensors, and with any stand-ins that it has."""
+        return tuple(tuple(s for s in sensors if s not in failed) for sensors in schedule)
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -101,6 +105,10 @@ class Plan:
     def planner(self) -> str:
         """The name of the planner that made it."""
         return str(self.model.__struct_config__.tag)
+
+    def without(self, failed: Collection[int]) -> "Plan":
+        """Return the plan to follow once those sensors have failed, with no new calibration."""
+        return Plan(self.model.mend(self.schedule, failed), self.model)
 
 
 Learner = Callable[[Sequence[Floats], Task], Plan]

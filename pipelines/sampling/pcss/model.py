@@ -1,6 +1,6 @@
 """Reading a `pcss` plan's samples: samples → targets → goals → metrics (the thesis's 2.4.4)."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import numpy as np
 from msgspec import Struct
@@ -87,9 +87,14 @@ class PcssModel(Model, tag="pcss"):
         samples = self.grid.thinned(readings.scattered(np.nan)).ravel()
         return self.windows.measure(self.maps.predict(samples), self.layout.threshold)
 
-    def schedule_without(self, failed: Collection[int] = ()) -> Schedule:
-        """Return the schedule with stand-ins for failed sensors. This model reads it as it is."""
-        epochs: list[set[int]] = [set() for _ in range(self.grid.period)]
-        for slot in self.slots:
-            epochs[slot.epoch].update([s for s in slot.sensors if s not in failed][:1])
-        return tuple(tuple(sorted(sensors)) for sensors in epochs)
+    def mend(self, schedule: Schedule, failed: Collection[int]) -> Schedule:
+        """Return the schedule with any stand-ins in the failed sensors' slots."""
+        return schedule_from(self.slots, len(schedule), failed)
+
+
+def schedule_from(slots: Iterable[Slot], period: int, failed: Collection[int] = ()) -> Schedule:
+    """Return the schedule that reads the first working sensor of each slot."""
+    epochs: list[set[int]] = [set() for _ in range(period)]
+    for slot in slots:
+        epochs[slot.epoch].update([sensor for sensor in slot.sensors if sensor not in failed][:1])
+    return tuple(tuple(sorted(sensors)) for sensors in epochs)

@@ -10,15 +10,15 @@ from pipelines.arrays import Floats, Indices, Mask
 from pipelines.sampling.pcss.goals import Goals, find_goals
 from pipelines.sampling.pcss.grid import Grid
 from pipelines.sampling.pcss.maps import at_least, find_fits, fit_lines
-from pipelines.sampling.pcss.model import Maps, PcssModel, Slot, Windows
+from pipelines.sampling.pcss.model import Maps, PcssModel, Slot, Windows, schedule_from
 from pipelines.sampling.pcss.refinement import refine
 from pipelines.sampling.pcss.selection import Selection
 from pipelines.sampling.pcss.tuning import USUAL, Tuning
 from pipelines.sampling.plan import Plan, Task
 from pipelines.sampling.ridge import fit_ridge
 
-MOST_TOLERATED = 3
-"""OFTC's search can grow as the number of sensors to this power."""
+MOST_TOLERATED = 2
+"""As far as the thesis goes. OFTC's search can grow as the number of sensors to this power."""
 
 MOST_SOURCES = 128
 """On a larger insole, samples are chosen from only this many sensors."""
@@ -39,7 +39,7 @@ def learn(stances: Sequence[Floats], task: Task, tuning: Tuning = USUAL) -> Plan
 
     models: list[PcssModel] = []
     errors = [math.inf]
-    for least in tuning.fits:
+    for least in tuning.fits[task.tolerate :]:  # Few sensors predict each other very closely.
         empty = Selection(goals, at_least(fits, least), task.layout.costs, task.tolerate, tuning)
         selection = refine(empty, task.k)
         if not selection.covered.any():
@@ -53,7 +53,7 @@ def learn(stances: Sequence[Floats], task: Task, tuning: Tuning = USUAL) -> Plan
             break
         slots = _slots(selection, grid)
         models.append(PcssModel(task.layout, task.rate_hz, grid, slots, maps, windows, ridge))
-    return Plan(models[-1].schedule_without(), models[-1])
+    return Plan(schedule_from(models[-1].slots, grid.period), models[-1])
 
 
 def _sources(fields: Floats, goals: Goals, task: Task) -> Mask:

@@ -14,7 +14,7 @@ from pipelines.sampling.plan import POWER_SLACK
 
 NOBODY = -1
 
-_SHORTLIST = 3
+_SHORTLIST = 2
 """How many of the most promising samples are put to OFTC before the best of them is taken."""
 
 

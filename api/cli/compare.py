@@ -1,0 +1,242 @@
+"""solebase compare"""
+
+import math
+from collections.abc import Sequence
+from itertools import product
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from api.cli import options, planning
+from api.cli.output import console, print_json, remark, table, tracked, working
+from pipelines.errors import InputError
+
+if TYPE_CHECKING:
+    from pipelines.gait.layout import Layout
+    from pipelines.sampling.comparison import Result, Trial
+    from pipelines.sampling.plan import Task
+
+Planners = Annotated[
+    list[str] | None,
+    typer.Option("--planner", help="Planners to compare, such as field,pcss.", show_default="all"),
+]
+Ks = Annotated[
+    list[str] | None,
+    typer.Option("-k", "--k", help="Limits on the sensors read in an epoch.", show_default="1,2,3"),
+]
+Train = Annotated[
+    float | None,
+    typer.Option(
+        help="Strides to learn from: a share below 1, or a number of them.",
+        show_default="0.8, or 4 folds under 50 strides",
+    ),
+]
+Folds = Annotated[
+    int | None, typer.Option(help="Score each of this many runs of strides, learning on the rest.")
+]
+MaxError = Annotated[
+    float, typer.Option(help="The RMSE allowed in each planned metric, in percent of its size.")
+]
+Plot = Annotated[
+    Path | None, typer.Option(help="Draw the trade-off and the schedule: a .png, .svg or .pdf.")
+]
+
+_PICTURES = (".png", ".svg", ".pdf")
+_METRICS_IN_A_TABLE = 6
+
+
+def compare(
+    file: options.File,
+    planner: Planners = None,
+    k: Ks = None,
+    max_error: MaxError = 5.0,
+    metric: planning.Metrics = None,
+    tolerate: planning.Tolerate = 0,
+    train: Train = None,
+    folds: Folds = None,
+    plot: Plot = None,
+    foot: options.Foot = None,
+    layout: options.Layout = None,
+    rate_hz: options.RateHz = None,
+    json: options.Json = False,
+) -> None:
+    """Set the planners side by side on a recording, and recommend the smallest k that will do."""
+    if not 0 < max_error < math.inf:
+        raise InputError(f"--max-error is a percentage above 0, not {max_error:g}.")
+    if plot:
+        _check_picture(plot)
+    recording = options.open_recording(file, layout, rate_hz, foot)
+    from pipelines.sampling.comparison import closest, recommend, trials_of
+    from pipelines.sampling.planners import PLANNERS
+
+    planners = planning.listed(planner) or list(PLANNERS)
+    tasks = [planning.task_of(recording, n, tolerate, metric) for n in _limits(k, recording.layout)]
+    _check(planners, tasks)
+    feet = {side: trials_of(recording.stances(side), side, train, folds) for side in recording.feet}
+    results = _run(planners, tasks, [trial for trials in feet.values() for trial in trials])
+    best = recommend(results, max_error)
+    verdict = _verdict(best, closest(results), max_error, tolerate)
+
+    if json:
+        print_json(
+            {
+                "layout": recording.layout.name,
+                "unit": recording.layout.unit,
+                "metrics": tasks[0].metrics,
+                "tolerate": tolerate,
+                "max_error_percent": max_error,
+                "feet": {side: _counts(trials) for side, trials in feet.items()},
+                "results": results,
+                "recommended": best and {"planner": best.planner, "k": best.k},
+            }
+        )
+    else:
+        _print_tables(file.name, results, tasks[0])
+        for side, trials in feet.items():
+            console().print(f"{side.capitalize()} foot: {_division(trials)}.")
+        console().print()
+        console().print(verdict, style="bold")
+    if plot:
+        with working(f"Drawing {plot.name}"):
+            from api.cli.compare_plot import draw
+
+            shown = best or closest(results)
+            draw(plot, file.name, verdict, results, shown, tasks[0], max_error)
+        remark(f"Wrote {plot}.")
+
+
+def _check_picture(path: Path) -> None:
+    """Catch a bad path now, rather than after all the planning."""
+    if path.suffix.lower() not in _PICTURES:
+        raise InputError(f"--plot {path}: the name must end in one of {', '.join(_PICTURES)}.")
+    if not path.parent.is_dir():
+        raise InputError(f"--plot {path}: there is no folder {path.parent}.")
+
+
+def _limits(given: Ks, layout: "Layout") -> list[int]:
+    """Return the values of k to try: by default the three smallest that the layout allows."""
+    if not given:
+        least = math.ceil(layout.costs.min())
+        return [least, *range(least + 1, min(least + 2, layout.size) + 1)]
+    try:
+        return sorted({int(item) for item in planning.listed(given)})
+    except ValueError:
+        raise InputError(f"-k takes whole numbers such as 1,2,5, not {','.join(given)}.") from None
+
+
+def _check(planners: Sequence[str], tasks: Sequence["Task"]) -> None:
+    from pipelines.sampling.comparison import task_for
+    from pipelines.sampling.planners import MOST_TOLERATED, check_task
+
+    for planner, task in product(planners, tasks):
+        check_task(planner, task_for(planner, task))
+    if not MOST_TOLERATED.keys() & planners:
+        check_task(planners[0], tasks[0])  # Refuses a --tolerate that none of them can honour.
+
+
+def _run(
+    planners: Sequence[str], tasks: Sequence["Task"], trials: Sequence["Trial"]
+) -> list["Result"]:
+    from pipelines.sampling.comparison import BASELINE, Attempt, attempt, summarise
+
+    attempts: dict[tuple[str, int], list[Attempt]] = {}
+    jobs = list(product(trials, tasks, dict.fromkeys([*planners, BASELINE])))
+    for trial, task, planner in tracked(jobs, f"Learning and scoring {len(jobs)} plans"):
+        attempts.setdefault((planner, task.k), []).append(attempt(planner, task, trial))
+    return [
+        summarise(planner, task, attempts[planner, task.k], attempts[BASELINE, task.k])
+        for planner, task in product(planners, tasks)
+    ]
+
+
+def _counts(trials: Sequence["Trial"]) -> dict[str, int]:
+    return {
+        "trials": len(trials),
+        "taught": min(len(trial.taught) for trial in trials),
+        "scored": sum(len(trial.scored) for trial in trials),
+    }
+
+
+def _division(trials: Sequence["Trial"]) -> str:
+    once = "learned from {taught} strides and scored on the next {scored}"
+    folded = "{scored} strides in {trials} folds, each learned from {taught} or more others"
+    return (once if len(trials) == 1 else folded).format(**_counts(trials))
+
+
+def _verdict(best: "Result | None", closest: "Result", max_error: float, tolerate: int) -> str:
+    limit = f"{max_error:g} %"
+    if tolerate:
+        limit += f" with {tolerate} failed sensor{'s' * (tolerate > 1)}"
+    if best:
+        return (
+            f"Recommended: {best.planner} at k = {best.k}, the smallest k tried that stays within "
+            f"{limit}. It reads {100 * best.sample_share:.1f} % of the samples, and its worst "
+            f"error is {best.judged_error_percent:.1f} %."
+        )
+    if math.isinf(closest.judged_error_percent):
+        return "No recommendation: the scored strides have no value for the planned metrics."
+    return (
+        f"No plan stays within {limit}. The closest is {closest.planner} at k = {closest.k}, with "
+        f"{closest.judged_error_percent:.1f} %. Try a larger -k, more strides to learn from, "
+        "or a higher --max-error."
+    )
+
+
+def _print_tables(name: str, results: Sequence["Result"], task: "Task") -> None:
+    from pipelines.gait.metrics import HEADLINE
+
+    overall = {
+        "samples\n%": [_percent(100 * result.sample_share) for result in results],
+        "error\nratio": ["-" if r.error_ratio is None else f"{r.error_ratio:.2f}" for r in results],
+        "worst\n%": [_percent(result.worst_error_percent) for result in results],
+    }
+    if task.tolerate:
+        overall["failed\n%"] = [_percent(result.failure_error_percent) for result in results]
+    headline = _errors(results, HEADLINE, task)
+    _print_table(f"{name}: error (RMSE) on unseen strides", results, headline | overall)
+
+    regions = [region for region in task.layout.regions if task.layout.in_region(region).size]
+    regional = [f"{region}_{kind}" for kind in ("peak", "pti") for region in regions]
+    regional += [metric for metric in task.metrics if metric not in (*HEADLINE, *regional)]
+    for at in range(0, len(regional), _METRICS_IN_A_TABLE):
+        errors = _errors(results, regional[at : at + _METRICS_IN_A_TABLE], task)
+        _print_table("Error by region (pti: pressure-time integral)", results, errors)
+
+    say = console().print
+    say("Error ratio: RMSE over that of cica, the best k fixed sensors. Lower is better.")
+    say(f"Worst: the largest error on a foot in {', '.join(task.metrics)}, against its size.")
+    if task.tolerate:
+        say(f"Failed: the same, after losing the plan's {task.tolerate} most-read sensor(s).")
+
+
+def _errors(
+    results: Sequence["Result"], metrics: Sequence[str], task: "Task"
+) -> dict[str, list[str]]:
+    """Return a column of RMSEs for each metric, under a heading that is narrow and has its unit."""
+    from pipelines.gait.metrics import unit_of
+
+    columns = {}
+    for metric in metrics:
+        unit = unit_of(metric, task.layout.unit)
+        words = metric.removesuffix("_s").replace("_to_", " to_").replace("difference", "diff.")
+        scores = [result.scores[metric] for result in results]
+        largest = max((found.rmse for found in scores if found), default=0)
+        decimals = 3 if unit == "s" or largest < 1 else 2 if largest < 10 else 1
+        columns["\n".join([*words.split("_"), unit])] = [
+            f"{found.rmse:.{decimals}f}" if found else "-" for found in scores
+        ]
+    return columns
+
+
+def _print_table(title: str, results: Sequence["Result"], columns: dict[str, list[str]]) -> None:
+    rows = zip(
+        [r.planner for r in results], [str(r.k) for r in results], *columns.values(), strict=True
+    )
+    shown = table(title, ["planner", "k", *columns], rows)
+    shown.collapse_padding = True
+    console().print(shown)
+
+
+def _percent(value: float | None) -> str:
+    return "-" if value is None else f"{value:.1f}"

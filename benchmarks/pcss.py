@@ -1,0 +1,96 @@
+"""What `pcss` gains over `cica`, which of its parts give that, and what back-ups cost.
+
+    python -m benchmarks.pcss
+
+Its constants were chosen on the even-numbered gaitpdb walks and the left Pedar feet, so this
+reports the others. Every figure is an error ratio against `cica` with all its sensors working.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from statistics import fmean, geometric_mean
+
+from benchmarks import walks
+from pipelines.recordings.files import read_recording
+from pipelines.sampling.comparison import (
+    Attempt,
+    Trial,
+    attempt,
+    attempt_with,
+    summarise,
+    trials_of,
+)
+from pipelines.sampling.pcss.planner import learn
+from pipelines.sampling.pcss.tuning import USUAL, Tuning
+from pipelines.sampling.plan import Task
+
+VARIANTS = {
+    "as shipped": USUAL,
+    "no maps: a sample covers only itself": replace(USUAL, fits=(1.0,)),
+    "one fixed map threshold, R² 0.75": replace(USUAL, fits=(0.75,)),
+    "no CIIR pruning": replace(USUAL, coverages=(0.0,), equivalent=2.0),
+}
+
+
+@dataclass(frozen=True)
+class Walked:
+    """One foot's trials."""
+
+    task: Task
+    trials: list[Trial]
+
+
+def held_out() -> dict[str, list[Walked]]:
+    """Return the feet on which nothing was tuned."""
+    forces = [read_recording(path, foot="right") for path in walks.gaitpdb()[1::2]]
+    pressures = [read_recording(path, foot="right") for path in walks.pedar()]
+    return {
+        name: [
+            Walked(Task(one.layout, one.rate_hz), trials_of(one.stances("right"), "right", train))
+            for one in recordings
+        ]
+        for name, recordings, train in (("gaitpdb", forces, 0.8), ("pedar", pressures, None))
+    }
+
+
+def cell(feet: Sequence[Walked], k: int, tuning: Tuning, tolerate: int = 0, lost: int = 0) -> str:
+    """Return the error ratio, and in brackets the samples read as a share of cica's."""
+    ratios, shares = [], []
+    for foot in feet:
+        task = replace(foot.task, k=k)
+        baseline = [attempt("cica", task, trial) for trial in foot.trials]
+        attempts = list(_attempts(foot.trials, replace(task, tolerate=tolerate), tuning, lost))
+        result = summarise("pcss", task, attempts, baseline)
+        ratios += [result.error_ratio] if result.error_ratio else []
+        shares.append(result.sample_share * task.layout.size / k)
+    return f"{geometric_mean(ratios):.2f} ({fmean(shares):.0%})"
+
+
+def _attempts(trials: Sequence[Trial], task: Task, tuning: Tuning, lost: int) -> Iterator[Attempt]:
+    for trial in trials:
+        plan = learn([stance.field for stance in trial.taught], task, tuning)
+        done = attempt_with(plan, trial, lost)
+        yield done._replace(strides=done.after_failure) if lost else done
+
+
+def main() -> None:
+    """Print the tables, in Markdown."""
+    sets = held_out()
+    cases = [(name, k) for name in sets for k in (1, 3)]
+    print("| pcss |", " | ".join(f"{name}, k = {k}" for name, k in cases), "|")
+    print("|---" * (1 + len(cases)) + "|")
+    for label, tuning in VARIANTS.items():
+        print(
+            f"| {label} |", " | ".join(cell(sets[n], k, tuning) for n, k in cases), "|", flush=True
+        )
+
+    print("\n| at k = 2 |", " | ".join(sets), "|")
+    print("|---" * (1 + len(sets)) + "|")
+    for tolerate, lost in ((0, 0), (0, 1), (1, 0), (1, 1)):
+        label = f"`tolerate` {tolerate}, {'busiest sensor lost' if lost else 'all working'}"
+        cells = (cell(feet, 2, USUAL, tolerate, lost) for feet in sets.values())
+        print(f"| {label} |", " | ".join(cells), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main()
