@@ -1,0 +1,15 @@
+"""Why the gateway refuses a request that is well formed. Each message is one line for a person."""
+
+from pipelines.errors import InputError
+
+
+class NotFoundError(InputError):
+    """There is no such thing."""
+
+
+class ConflictError(InputError):
+    """It cannot be done in the present state."""
+
+
+class UnavailableError(RuntimeError):
+    """Nothing was stored, and the same request may work later."""

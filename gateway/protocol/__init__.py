@@ -1,0 +1,1 @@
+"""The messages between shoe and gateway, and their encodings. No I/O."""

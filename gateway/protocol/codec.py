@@ -1,0 +1,152 @@
+"""Bytes to messages and back. Decoding never raises: what cannot be read comes with a reason."""
+
+import codecs
+import json
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from enum import Enum
+from functools import cache
+from hashlib import blake2b
+from typing import Any, get_args
+
+import msgspec
+
+from gateway.protocol.messages import MAX_MESSAGE_BYTES, Down, Message, Seq, Stance, Uint32, Up
+from pipelines.errors import InputError
+
+
+class Encoding(Enum):
+    """The two ways to write a message."""
+
+    JSON = "json"
+    MSGPACK = "msgpack"
+
+    @classmethod
+    def of(cls, payload: bytes) -> "Encoding":
+        """Tell by the first byte: a MessagePack map or array, or else JSON."""
+        packed = bool(payload) and (0x80 <= payload[0] <= 0x9F or 0xDC <= payload[0] <= 0xDF)
+        return cls.MSGPACK if packed else cls.JSON
+
+    def encode(self, messages: Message | Sequence[Message]) -> bytes:
+        """Return the bytes of one message, or of a list of them."""
+        if self is Encoding.JSON:
+            return msgspec.json.encode(messages)
+        return msgspec.msgpack.encode(messages)
+
+    @property
+    def media_type(self) -> str:
+        """Its name in HTTP."""
+        return f"application/{self.value}"
+
+
+class Identity(msgspec.Struct, frozen=True):
+    """What the ledger needs of a stance, readable or not."""
+
+    boot: Uint32
+    seq: Seq
+    oldest: int | None = None
+    digest: bytes = b""
+    """The same for a resend, in either encoding, and different for other content."""
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """A message that breaks the protocol. With an identity it can still be acknowledged."""
+
+    reason: str
+    identity: Identity | None = None
+
+
+_UP_TYPES = {kind.__struct_config__.tag for kind in get_args(Up)}
+_MALFORMED = (msgspec.DecodeError, ValueError, RecursionError)
+
+
+def decode_up(payload: bytes) -> Up | Unreadable | None:
+    """Decode a shoe's message. One of an unknown type gives None."""
+    if len(payload) > MAX_MESSAGE_BYTES:
+        return Unreadable(f"The message has {len(payload):,} bytes, over {MAX_MESSAGE_BYTES:,}.")
+    try:
+        message: Up = _decode(payload, Up)
+    except _MALFORMED as error:
+        return _salvage(payload, str(error)[:200] if payload else "It is empty")
+    return message
+
+
+def decode_down(payload: bytes) -> Down | None:
+    """Decode the gateway's message, or give None for one that a shoe must ignore."""
+    try:
+        message: Down = _decode(payload, Down)
+    except _MALFORMED:
+        return None
+    return message
+
+
+def identity_of(stance: Stance) -> Identity:
+    """Return a stance's identity. `oldest` is no part of its content: a resend may change it."""
+    content = (stance.t_ms, stance.frames, stance.plan, stance.full_from, stance.samples)
+    return Identity(
+        stance.boot, stance.seq, stance.oldest, _digest(msgspec.msgpack.encode(content))
+    )
+
+
+def split(body: bytes) -> list[bytes]:
+    """Return each message of a relay's list as its own bytes, so that a bad one spoils no other."""
+    try:
+        return list(map(bytes, _decode(body, list[msgspec.Raw])))
+    except _MALFORMED as error:
+        messages = _loosely(body) if Encoding.of(body) is Encoding.JSON else None
+        if not isinstance(messages, list):
+            raise InputError(f"The body must be a list of messages. {error}.") from error
+        return [json.dumps(message).encode() for message in messages]
+
+
+def _decode(payload: bytes, kind: Hashable) -> Any:
+    if Encoding.of(payload) is Encoding.MSGPACK:
+        return _decoders(kind)[1].decode(payload)
+    return _decoders(kind)[0].decode(_trimmed(payload))
+
+
+@cache
+def _decoders(kind: Any) -> tuple[msgspec.json.Decoder[Any], msgspec.msgpack.Decoder[Any]]:
+    return msgspec.json.Decoder(kind), msgspec.msgpack.Decoder(kind)
+
+
+def _trimmed(payload: bytes) -> bytes:
+    """Drop what editors and C strings put around JSON."""
+    return payload.removeprefix(codecs.BOM_UTF8).rstrip(b"\0")
+
+
+def _loosely(payload: bytes) -> Any:
+    """Parse with no schema, and accept the NaN that some JSON writers emit. None if that fails."""
+    try:
+        if Encoding.of(payload) is Encoding.MSGPACK:
+            return msgspec.msgpack.decode(payload)
+        return json.loads(_trimmed(payload).decode(errors="replace"), strict=False)
+    except _MALFORMED:
+        return None
+
+
+def _salvage(payload: bytes, problem: str) -> Unreadable | None:
+    """Find out as much as can be said of a message that did not decode."""
+    fields = _loosely(payload)
+    if not isinstance(fields, dict):
+        return Unreadable(f"Not a message. {problem}.")
+    kind = fields.get("type")
+    if isinstance(kind, str) and kind not in _UP_TYPES:
+        return None
+    if kind in ("done", "status"):
+        return Unreadable(f"Not a valid {kind}. {problem}.")
+    reason = f"Not a valid stance. {problem}."
+    try:
+        known = msgspec.convert({name: fields.get(name) for name in ("boot", "seq")}, Identity)
+    except msgspec.ValidationError:
+        return Unreadable(reason)
+    oldest = fields.pop("oldest", None)
+    if type(oldest) is not int or not 1 <= oldest <= known.seq:
+        oldest = None
+    content = ascii(sorted(fields.items(), key=lambda field: str(field[0]))).encode()
+    return Unreadable(reason, Identity(known.boot, known.seq, oldest, _digest(content)))
+
+
+def _digest(content: bytes) -> bytes:
+    return blake2b(content, digest_size=16).digest()
