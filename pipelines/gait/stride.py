@@ -83,3 +83,8 @@ class Stride(Struct, frozen=True, kw_only=True):
     samples: int
     flags: list[str]
     metrics: Metrics
+
+    @property
+    def contact(self) -> Contact:
+        """When its stance began, and how long it lasted."""
+        return Contact(self.start_s, self.stance_s)

@@ -1,0 +1,25 @@
+"""What a controller may ask about its device's past, so that its own state stays small."""
+
+from collections.abc import Iterable
+from typing import Protocol
+
+from gateway.control.outcome import Boot, KeptPlan, KeptStride
+
+
+class Archive(Protocol):
+    """One device's earlier outcomes, read-only. A stance that arrives in order needs none."""
+
+    def boot(self, boot: int) -> Boot | None:
+        """Return a boot's record."""
+
+    def digests(self, boot: int, seq: int) -> set[bytes]:
+        """Return the digest of each stance that is kept under this identity."""
+
+    def seqs_above(self, boot: int, seq: int) -> Iterable[int]:
+        """Return the higher `seq`s that are kept, rising, each once."""
+
+    def stride(self, boot: int, seq: int) -> KeptStride | None:
+        """Return the first stride that came under this identity."""
+
+    def plan(self, number: int) -> KeptPlan | None:
+        """Return a plan other than plan 0."""

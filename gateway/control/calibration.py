@@ -1,0 +1,35 @@
+"""Gathering the full stances from which a plan is learned."""
+
+from msgspec import Struct
+
+
+class Calibration(Struct):
+    """The packets to learn from, and whether a plan is being learned from them."""
+
+    packets: list[int] = []
+    gathering: bool = True
+    lessons: int = 0
+    learning: bool = False
+    """Whether the latest lesson awaits its result. Results of earlier ones are out of date."""
+
+    def restart(self) -> None:
+        """Forget the stances, and gather new ones."""
+        self.packets, self.gathering, self.learning = [], True, False
+
+    def offer(self, packet: int, needed: int) -> None:
+        """Take a full stance, if one is wanted."""
+        if self.gathering:
+            self.packets.append(packet)
+            self.review(needed)
+
+    def review(self, needed: int) -> None:
+        """Begin a lesson, if the gathering has come far enough."""
+        if self.gathering and len(self.packets) >= needed:
+            self.gathering = False
+            self.relearn()
+
+    def relearn(self) -> None:
+        """Begin a new lesson on the same stances, unless they are still being gathered."""
+        if not self.gathering:
+            self.lessons += 1
+            self.learning = True

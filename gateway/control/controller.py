@@ -1,0 +1,72 @@
+"""What the gateway needs of a device's controller, whatever the kind of device."""
+
+from typing import Protocol
+
+from msgspec import Struct
+
+from gateway.control.device import Device
+from gateway.control.outcome import Lesson, Outcome
+from gateway.protocol.codec import Encoding
+from gateway.protocol.messages import Command, FullStrides, Uint32, WireSchedule
+from pipelines.sampling.plan import Plan
+
+
+class FullOrder(Struct, frozen=True, tag_field="type", tag="full"):
+    """Ask for the next stances in full."""
+
+    strides: FullStrides
+
+
+class PlanOrder(Struct, frozen=True, tag_field="type", tag="plan"):
+    """Go back to an earlier plan (0 reads everything), or follow a schedule of one's own."""
+
+    plan: Uint32 | None = None
+    schedule: WireSchedule | None = None
+
+
+Order = FullOrder | PlanOrder
+"""A command as a person gives it: a down message without its number."""
+
+
+class Controller(Protocol):
+    """Decides and returns; its caller commits each outcome with `state`, and then answers.
+
+    A method that raises InputError has changed nothing. `now` is UTC in seconds.
+    """
+
+    @property
+    def device(self) -> Device:
+        """The registration, with the latest settings."""
+
+    @property
+    def state(self) -> Struct:
+        """All that must be stored for a new controller to carry on."""
+
+    @property
+    def encoding(self) -> Encoding:
+        """The encoding in which to answer."""
+
+    @property
+    def lesson(self) -> Lesson | None:
+        """The plan that should be being learned."""
+
+    def due(self, now: float) -> list[Command]:
+        """Return the commands to send, in order."""
+
+    def receive(self, payload: bytes, now: float) -> Outcome:
+        """Take in a message from the device."""
+
+    def set_aside(self, payload: bytes, reason: str, now: float) -> Outcome:
+        """Keep and acknowledge a message that `receive` failed on."""
+
+    def learned(self, lesson: Lesson, result: Plan | str, now: float) -> Outcome:
+        """Take in a lesson's plan, or the reason why there is none."""
+
+    def order(self, order: Order, now: float) -> Outcome:
+        """Turn a person's order into one command."""
+
+    def configure(self, device: Device, now: float) -> Outcome:
+        """Go on under another scale or other settings."""
+
+    def recalibrate(self, now: float) -> Outcome:
+        """Learn the wearer anew."""

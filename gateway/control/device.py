@@ -1,0 +1,72 @@
+"""A device as it is registered."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from msgspec import Meta, Struct
+
+from gateway.protocol.messages import Stance
+from gateway.protocol.topics import DEVICE_ID
+from pipelines.errors import InputError
+from pipelines.gait.layout import MAX_SENSORS, Foot, Layout
+from pipelines.recordings.files import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
+from pipelines.sampling.plan import Task
+from pipelines.sampling.planners import FEWEST_STANCES, check_task
+from pipelines.sampling.schedule import Readings, Schedule, mask_of
+
+DeviceId = Annotated[str, Meta(pattern=DEVICE_ID)]
+RateHz = Annotated[float, Meta(ge=LOWEST_RATE_HZ, le=HIGHEST_RATE_HZ)]
+_Factor = Annotated[float, Meta(ge=1e-12, le=1e6)]
+Scale = _Factor | Annotated[tuple[_Factor, ...], Meta(max_length=MAX_SENSORS)]
+"""A reading is the integer sample times this: one number, or one for each sensor."""
+
+Phase = Literal["calibrating", "planning", "sparse", "full"]
+
+
+class Settings(Struct, frozen=True):
+    """What can be changed about how a device is sampled."""
+
+    k: Annotated[int, Meta(ge=1, description="The most sensors to read in one epoch")] = 1
+    calibration_strides: Annotated[
+        int, Meta(ge=FEWEST_STANCES, le=1000, description="Full strides to learn a plan from")
+    ] = 20
+    planner: Annotated[str, Meta(max_length=32)] = "field"
+    tolerate: Annotated[int, Meta(ge=0, description="Sensor faults to plan for (pcss)")] = 0
+
+
+class Device(Struct, frozen=True):
+    """An insole: what it is, and how it is to be sampled."""
+
+    id: DeviceId
+    foot: Foot
+    layout: Layout
+    rate_hz: RateHz
+    scale: Scale = 1.0
+    settings: Settings = Settings()
+
+    @property
+    def task(self) -> Task:
+        """What its planner is asked for."""
+        return Task(self.layout, self.rate_hz, self.settings.k, self.settings.tolerate)
+
+    def check(self) -> None:
+        """Raise InputError if the parts do not fit together."""
+        if isinstance(self.scale, tuple) and len(self.scale) != self.layout.size:
+            raise InputError(
+                f"scale has {len(self.scale)} numbers, but {self.layout.name} has "
+                f"{self.layout.size} sensors. Give one number, or one for each sensor."
+            )
+        check_task(self.settings.planner, self.task)
+
+
+def readings_of(stance: Stance, schedule: Schedule, sensors: int, scale: Scale) -> Readings:
+    """Return a stance's samples in their places and their unit."""
+    mask = mask_of(schedule, stance.frames, sensors, stance.full_from)
+    expected = int(np.count_nonzero(mask))
+    if len(stance.samples) != expected:
+        raise InputError(
+            f"The stance has {len(stance.samples)} samples, but plan {stance.plan} reads "
+            f"{expected} in {stance.frames} frames."
+        )
+    factors = np.broadcast_to(scale, mask.shape)[mask] if isinstance(scale, tuple) else scale
+    return Readings(mask, np.array(stance.samples, dtype=float) * factors)

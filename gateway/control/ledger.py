@@ -1,0 +1,71 @@
+"""Which of a device's stances have arrived, and so how far each boot can be acknowledged."""
+
+from enum import Enum, auto
+from itertools import takewhile
+
+from gateway.control.archive import Archive
+from gateway.control.clock import Clock
+from gateway.control.outcome import Boot, Event, Outcome
+from gateway.protocol.codec import Identity
+
+
+class Arrival(Enum):
+    """How a stance stands to those that came before it."""
+
+    NEWEST = auto()
+    LATE = auto()
+    RESEND = auto()
+    CONFLICT = auto()
+
+
+class Ledger:
+    """Keeps the latest boot at hand, and asks the archive for anything older or out of order."""
+
+    def __init__(self, archive: Archive) -> None:
+        self._archive = archive
+        self._boot: Boot | None = None
+
+    def open(self, number: int, now: float) -> Boot:
+        """Return a boot's record, which is new if the boot is."""
+        if self._boot is None or self._boot.boot != number:
+            self._boot = self._archive.boot(number) or Boot(number, Clock(now, now))
+        return self._boot
+
+    def enter(self, boot: Boot, identity: Identity, outcome: Outcome) -> Arrival:
+        """Note a stance that the caller will keep unless it is a resend."""
+        arrival = self._classify(boot, identity)
+        if identity.oldest is not None and identity.oldest > boot.acked + 1:
+            self._write_off(boot, identity.oldest, outcome)
+        if identity.seq == boot.acked + 1:
+            self._advance(boot, identity.seq)
+        boot.highest = max(boot.highest, identity.seq)
+        outcome.boot, outcome.acknowledge = boot, True
+        return arrival
+
+    def _classify(self, boot: Boot, identity: Identity) -> Arrival:
+        if identity.seq > boot.highest:
+            return Arrival.NEWEST
+        digests = self._archive.digests(boot.boot, identity.seq)
+        if not digests:
+            return Arrival.LATE
+        return Arrival.RESEND if identity.digest in digests else Arrival.CONFLICT
+
+    def _write_off(self, boot: Boot, oldest: int, outcome: Outcome) -> None:
+        """Give up on whatever is missing below `oldest`."""
+        first = boot.acked + 1
+        kept = takewhile(lambda seq: seq < oldest, self._archive.seqs_above(boot.boot, boot.acked))
+        lost = oldest - first - sum(1 for _ in kept)
+        reason = f"The device had to drop {lost} of its stances {first} to {oldest - 1}."
+        outcome.events.append(
+            Event(kind="gap", reason=reason, boot=boot.boot, seq=first, count=lost)
+        )
+        self._advance(boot, oldest - 1)
+
+    def _advance(self, boot: Boot, seq: int) -> None:
+        """Acknowledge up to `seq`, and on through the stances that came early."""
+        boot.acked = seq
+        if boot.highest > seq:
+            for early in self._archive.seqs_above(boot.boot, seq):
+                if early != boot.acked + 1:
+                    break
+                boot.acked = early

@@ -1,0 +1,70 @@
+"""A device's commands, which stay pending until it answers `done`."""
+
+from msgspec import Struct
+
+from gateway.control.outcome import Closed, Event, Outcome, Pending
+from gateway.errors import ConflictError
+from gateway.protocol.messages import Command, Done, SendFull, UsePlan
+from pipelines.sampling.schedule import Schedule
+
+FULL_LIFETIME_S = 600.0
+MAX_PENDING = 32
+
+
+class Mailbox(Struct):
+    """The pending commands, oldest first, and the last number given."""
+
+    last: int = 0
+    pending: list[Pending] = []
+
+    def due(self, now: float) -> list[Command]:
+        """Return the commands to send, in order."""
+        return [entry.message for entry in self.pending if not _expired(entry, now)]
+
+    def holds(self, kind: type[Command]) -> bool:
+        """Whether a command of this kind is pending."""
+        return any(isinstance(entry.message, kind) for entry in self.pending)
+
+    def post_plan(self, plan: int, schedule: Schedule, outcome: Outcome) -> None:
+        """Add a plan, which replaces any that is pending."""
+        for entry in [entry for entry in self.pending if isinstance(entry.message, UsePlan)]:
+            self._close(entry, Closed(entry.message.command, "replaced"), outcome)
+        self._post(Pending(UsePlan(self.last + 1, plan, schedule)), outcome)
+
+    def post_full(self, strides: int, now: float, outcome: Outcome) -> None:
+        """Add a request for full strides, which is of no use for long."""
+        if len(self.due(now)) >= MAX_PENDING:
+            raise ConflictError(
+                f"{MAX_PENDING} commands are pending. Wait for the device to answer."
+            )
+        self._post(Pending(SendFull(self.last + 1, strides), now + FULL_LIFETIME_S), outcome)
+
+    def expire(self, now: float, outcome: Outcome) -> None:
+        """Drop the commands whose time has passed."""
+        for entry in [entry for entry in self.pending if _expired(entry, now)]:
+            self._close(entry, Closed(entry.message.command, "expired"), outcome)
+
+    def answer(self, done: Done, outcome: Outcome) -> Command | None:
+        """Close the command that was answered and return it, or None if it was not pending."""
+        entry = next((e for e in self.pending if e.message.command == done.command), None)
+        if entry is None:
+            return None
+        error = str(done.error)[:200] if done.error else None
+        self._close(entry, Closed(done.command, "failed" if error else "done", error), outcome)
+        if error:
+            reason = f"The device could not apply command {done.command}: {error}"
+            outcome.events.append(Event(kind="command_failed", reason=reason, command=done.command))
+        return entry.message
+
+    def _post(self, entry: Pending, outcome: Outcome) -> None:
+        self.last = entry.message.command
+        self.pending.append(entry)
+        outcome.commands.append(entry)
+
+    def _close(self, entry: Pending, closed: Closed, outcome: Outcome) -> None:
+        self.pending.remove(entry)
+        outcome.closed.append(closed)
+
+
+def _expired(entry: Pending, now: float) -> bool:
+    return entry.expires_at is not None and entry.expires_at <= now
