@@ -1,0 +1,48 @@
+"""A controller's view of the database, inside the writer's transaction."""
+
+from collections.abc import Iterator
+
+import msgspec
+from sqlalchemy import select
+
+from gateway.control.outcome import Boot, KeptPlan, KeptStride
+from gateway.store import schema
+from gateway.store.journal import Journal
+from gateway.store.rows import unpack_plan, unpack_stride
+
+_SEQS_AT_ONCE = 256
+
+
+class StoredArchive:
+    """One device's past, for its controller. See `Archive`."""
+
+    def __init__(self, journal: Journal, device: str) -> None:
+        self._journal = journal
+        self._device = device
+
+    def boot(self, boot: int) -> Boot | None:
+        row = self._journal.first(select(schema.boots).filter_by(device=self._device, boot=boot))
+        return None if row is None else msgspec.json.decode(row.record, type=Boot)
+
+    def digests(self, boot: int, seq: int) -> set[bytes]:
+        query = select(schema.packets.c.digest).filter_by(device=self._device, boot=boot, seq=seq)
+        return {row.digest for row in self._journal.all(query)}
+
+    def seqs_above(self, boot: int, seq: int) -> Iterator[int]:
+        column = schema.packets.c.seq
+        query = select(column).filter_by(device=self._device, boot=boot).distinct().order_by(column)
+        while rows := self._journal.all(query.where(column > seq).limit(_SEQS_AT_ONCE)):
+            yield from (row.seq for row in rows)
+            seq = rows[-1].seq
+
+    def stride(self, boot: int, seq: int) -> KeptStride | None:
+        kept = select(schema.packets.c.number).filter_by(device=self._device, boot=boot, seq=seq)
+        strides = select(schema.strides).filter_by(device=self._device)
+        number = schema.strides.c.number
+        row = self._journal.first(strides.where(number.in_(kept)).order_by(number))
+        return None if row is None else unpack_stride(row)
+
+    def plan(self, number: int) -> KeptPlan | None:
+        query = select(schema.plans).filter_by(device=self._device, number=number)
+        row = self._journal.first(query)
+        return None if row is None else unpack_plan(row)

@@ -1,0 +1,73 @@
+"""Opening the data folder's SQLite database, so that a commit means "on disk"."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import filelock
+from alembic import command
+from alembic.config import Config
+from alembic.util import CommandError
+from sqlalchemy import URL, Connection, Engine, create_engine, event
+from sqlalchemy.exc import DBAPIError
+
+from pipelines.errors import InputError
+
+FILE_NAME = "solebase.db"
+
+
+@contextmanager
+def open_database(folder: Path) -> Iterator[Engine]:
+    """Lock a data folder, making it if need be, and yield its database at today's schema."""
+    path = folder / FILE_NAME
+    lock = filelock.FileLock(folder / "solebase.lock", thread_local=False)
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        lock.acquire(blocking=False)
+        path.touch(mode=0o600)
+    except filelock.Timeout as error:
+        raise InputError(f"Another gateway is using {folder}. Give another --data-dir.") from error
+    except OSError as error:
+        raise InputError(f"Cannot use {folder} as the data folder: {error.strerror}.") from error
+    engine = create_engine(URL.create("sqlite", database=str(path)), hide_parameters=True)
+    event.listen(engine, "connect", _configure)
+    event.listen(engine, "begin", _begin)
+    try:
+        _migrate(engine, path)
+        yield engine
+    finally:
+        engine.dispose()
+        lock.release()
+
+
+@contextmanager
+def writing(engine: Engine) -> Iterator[Connection]:
+    """Yield a connection that holds the write lock, and commit unless an exception is raised."""
+    with engine.connect().execution_options(writing=True) as connection, connection.begin():
+        yield connection
+
+
+def _configure(connection: sqlite3.Connection, _: object) -> None:
+    connection.isolation_level = None  # The driver's own BEGIN leaves out reads and DDL.
+    for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON"):
+        connection.execute(f"PRAGMA {pragma}")
+
+
+def _begin(connection: Connection) -> None:
+    writer = connection.get_execution_options().get("writing")
+    connection.exec_driver_sql("BEGIN IMMEDIATE" if writer else "BEGIN")
+
+
+def _migrate(engine: Engine, path: Path) -> None:
+    config = Config()
+    scripts = Path(__file__).parent / "migrations"
+    config.set_main_option("script_location", str(scripts).replace("%", "%%"))
+    try:
+        with writing(engine) as connection:
+            config.attributes["connection"] = connection
+            command.upgrade(config, "head")
+    except CommandError as error:
+        raise InputError(f"{path} was written by a newer Solebase. Upgrade to open it.") from error
+    except DBAPIError as error:
+        raise InputError(f"Cannot open {path}: {error.orig}.") from error

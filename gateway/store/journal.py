@@ -1,0 +1,193 @@
+"""The one writer. It gathers many outcomes into a transaction, and writes each table at once."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+
+import msgspec
+from sqlalchemy import Connection, Engine, Executable, Table, delete, insert, select, update
+from sqlalchemy.dialects import sqlite
+
+from gateway.control.device import Device, Scale
+from gateway.control.outcome import Outcome
+from gateway.store import schema
+from gateway.store.database import writing
+from gateway.store.rows import AnyRow, as_text, pack_stride
+from pipelines.sampling.planners import dump_model
+
+_Values = dict[str, object]
+
+
+class Journal:
+    """Use from one thread only, and only inside `transaction`."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._connection: Connection | None = None
+        self._new: dict[Table, list[_Values]] = defaultdict(list)
+        self._latest: dict[Table, dict[object, _Values]] = defaultdict(dict)
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """On leaving, all is on disk; after an exception, none of it is."""
+        try:
+            with writing(self._engine) as self._connection:
+                yield
+                self._flushed()
+        finally:
+            self._connection = None
+            self._new.clear()
+            self._latest.clear()
+
+    def find_device(self, device: str) -> AnyRow | None:
+        """Return a device's row, retired or not, with its state."""
+        joined = select(schema.devices, schema.states.c.state).join(schema.states)
+        return self.first(joined.where(schema.devices.c.id == device))
+
+    def add_device(self, device: Device, kind: str, token_digest: bytes, now: float) -> None:
+        """Register a device."""
+        row = {"id": device.id, "kind": kind, "registration": as_text(device), "created_at": now}
+        self._flushed().execute(insert(schema.devices), row)
+        self.set_token(device.id, token_digest, now)
+        self.set_scale(device.id, 0, device.scale)
+
+    def update_device(self, device: Device) -> None:
+        """Store a changed registration."""
+        this = update(schema.devices).where(schema.devices.c.id == device.id)
+        self._flushed().execute(this.values(registration=as_text(device)))
+
+    def retire_device(self, device: str, now: float) -> None:
+        """End a device's token and its pending commands. Its data stays."""
+        devices, tokens, commands = schema.devices, schema.tokens, schema.commands
+        pending = (commands.c.device == device) & (commands.c.state == "pending")
+        connection = self._flushed()
+        connection.execute(update(devices).where(devices.c.id == device).values(retired_at=now))
+        connection.execute(delete(tokens).where(tokens.c.device == device))
+        connection.execute(update(commands).where(pending).values(state="expired", closed_at=now))
+
+    def set_token(self, device: str | None, digest: bytes, now: float) -> None:
+        """Replace a device's token or, for None, the admin's."""
+        self._flushed().execute(delete(schema.tokens).where(schema.tokens.c.device == device))
+        self._new[schema.tokens].append({"digest": digest, "device": device, "created_at": now})
+
+    def set_scale(self, device: str, after_packet: int, scale: Scale) -> None:
+        """Note the scale with which later packets are read."""
+        self._put(schema.scales, device=device, after_packet=after_packet, scale=as_text(scale))
+
+    def last_packet(self, device: str) -> int:
+        """Return the number of a device's latest packet, or 0."""
+        packets = schema.packets.c
+        latest = select(packets.number).where(packets.device == device)
+        row = self.first(latest.order_by(packets.number.desc()).limit(1))
+        return int(row.number) if row else 0
+
+    def set_state(self, device: str, state: msgspec.Struct) -> None:
+        """Store a controller's state."""
+        self._put(schema.states, device=device, state=as_text(state))
+
+    def record(self, device: str, outcome: Outcome, now: float) -> None:
+        """Store all that a controller decided."""
+        self._record_stances(device, outcome, now)
+        for event in outcome.events:
+            self._add(schema.events, device, kind=event.kind, created_at=now, event=as_text(event))
+        for kept in outcome.plans:
+            self._add(
+                schema.plans,
+                device,
+                number=kept.number,
+                planner=kept.plan.planner,
+                schedule=as_text(kept.plan.schedule),
+                learned_from=kept.learned_from,
+                created_at=now,
+                model=dump_model(kept.plan.model),
+            )
+        for entry in outcome.commands:
+            self._add(
+                schema.commands,
+                device,
+                number=entry.message.command,
+                message=as_text(entry.message),
+                state="pending",
+                created_at=now,
+                expires_at=entry.expires_at,
+            )
+        for closed in outcome.closed:
+            ending: _Values = {"state": closed.state, "error": closed.error, "closed_at": now}
+            self._amend(schema.commands, device, closed.command, ending)
+
+    def _record_stances(self, device: str, outcome: Outcome, now: float) -> None:
+        for packet in outcome.packets:
+            identity = packet.identity
+            self._add(
+                schema.packets,
+                device,
+                number=packet.number,
+                boot=identity and identity.boot,
+                seq=identity and identity.seq,
+                digest=identity and identity.digest,
+                received_at=now,
+                payload=packet.payload,
+            )
+        for kept in outcome.strides:
+            self._add(
+                schema.strides,
+                device,
+                number=kept.number,
+                boot=kept.boot,
+                seq=kept.seq,
+                plan=kept.plan,
+                stretch=kept.clock,
+                start_s=kept.stride.start_s,
+                results=pack_stride(kept.stride),
+            )
+        for kept in outcome.amended:
+            self._amend(schema.strides, device, kept.number, {"results": pack_stride(kept.stride)})
+        if boot := outcome.boot:
+            clock = boot.clock
+            self._put(schema.boots, device=device, boot=boot.boot, record=as_text(boot))
+            self._put(
+                schema.clocks,
+                device=device,
+                boot=boot.boot,
+                stretch=clock.stretch,
+                origin=clock.origin,
+            )
+
+    def first(self, query: Executable) -> AnyRow | None:
+        """Return a query's first row. It sees all that was recorded in this transaction."""
+        return self._flushed().execute(query).first()
+
+    def all(self, query: Executable) -> list[AnyRow]:
+        """Return a query's rows."""
+        return list(self._flushed().execute(query))
+
+    def _add(self, table: Table, device: str, **values: object) -> None:
+        self._new[table].append({"device": device, **values})
+
+    def _put(self, table: Table, **values: object) -> None:
+        """Insert or overwrite. Every column but the last is the key."""
+        self._latest[table][tuple(values.values())[:-1]] = values
+
+    def _amend(self, table: Table, device: str, number: int, values: _Values) -> None:
+        this = (table.c.device == device) & (table.c.number == number)
+        self._flushed().execute(update(table).where(this).values(values))
+
+    def _flushed(self) -> Connection:
+        if self._connection is None:
+            raise RuntimeError("the journal is used outside a transaction")
+        while self._new:
+            table, rows = self._new.popitem()
+            self._connection.execute(insert(table), rows)
+        while self._latest:
+            table, latest = self._latest.popitem()
+            self._connection.execute(_upsert(table), list(latest.values()))
+        return self._connection
+
+
+@cache
+def _upsert(table: Table) -> Executable:
+    statement = sqlite.insert(table)
+    value = table.columns.keys()[-1]
+    changed = {value: statement.excluded[value]}
+    return statement.on_conflict_do_update(index_elements=table.primary_key, set_=changed)

@@ -1,0 +1,212 @@
+"""Reading what is stored. Safe from any thread, and never in the writer's way."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from math import isnan
+from typing import Any, Literal
+
+import msgspec
+import numpy as np
+from sqlalchemy import ColumnElement, Engine, Executable, Select, Table, select, tuple_
+
+from gateway.control.device import Device, Scale, readings_of
+from gateway.errors import NotFoundError
+from gateway.protocol.codec import decode_up
+from gateway.protocol.messages import Stance
+from gateway.store import schema, views
+from gateway.store.rows import AnyRow, unpack_plan
+from gateway.store.views import (
+    CommandView,
+    DeviceView,
+    EventView,
+    FieldView,
+    Item,
+    Page,
+    PlanView,
+    StrideView,
+)
+from pipelines.arrays import Floats
+from pipelines.errors import InputError
+from pipelines.gait.stride import DECIMALS
+from pipelines.sampling.plan import Plan
+from pipelines.sampling.schedule import Readings, read_all, schedule_of
+
+_AnySelect = Select[*tuple[Any, ...]]
+
+_STRIDE_TIME = schema.clocks.c.origin + schema.strides.c.start_s
+_STRIDES = select(schema.strides, _STRIDE_TIME.label("time")).join(
+    schema.clocks,
+    (schema.clocks.c.device == schema.strides.c.device)
+    & (schema.clocks.c.boot == schema.strides.c.boot)
+    & (schema.clocks.c.stretch == schema.strides.c.stretch),
+)
+_DEVICES = select(schema.devices, schema.states.c.state).join(schema.states)
+_PLANS = select(*(column for column in schema.plans.c if column.name != "model"))
+
+
+@dataclass(frozen=True)
+class Paging:
+    """Which part of a list to give: up to `limit` items after the one that the cursor names."""
+
+    limit: int = 100
+    after: int | None = None
+    order: Literal["arrival", "time"] = "arrival"
+
+
+class Queries:
+    """Every method that takes a device raises NotFoundError for one that was never registered."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+
+    def token_digests(self) -> dict[bytes, str | None]:
+        """Return the device to which each token belongs; None stands for the admin."""
+        return {row.digest: row.device for row in self._all(select(schema.tokens))}
+
+    def active_devices(self) -> list[str]:
+        """Return the ids of the devices that are not retired."""
+        active = select(schema.devices.c.id).filter_by(retired_at=None)
+        return [row.id for row in self._all(active)]
+
+    def devices(self, paging: Paging, *, retired: bool = False) -> Page[DeviceView]:
+        """Return the devices in use and, if asked, the retired ones among them."""
+        query = _DEVICES if retired else _DEVICES.where(schema.devices.c.retired_at.is_(None))
+        return self._page(
+            query, schema.devices, schema.devices.c.created_at, paging, views.device_view
+        )
+
+    def device(self, device: str) -> DeviceView:
+        """Return one device."""
+        return views.device_view(self._device_row(device))
+
+    def registration(self, device: str) -> Device:
+        """Return a device as it is registered."""
+        return msgspec.json.decode(self._device_row(device).registration, type=Device)
+
+    def strides(self, device: str, paging: Paging) -> Page[StrideView]:
+        """Return a device's strides."""
+        query = self._of(device, schema.strides, _STRIDES)
+        return self._page(query, schema.strides, _STRIDE_TIME, paging, views.stride_view)
+
+    def stride(self, device: str, number: int) -> StrideView:
+        """Return one stride."""
+        return views.stride_view(self._numbered(device, schema.strides, number, _STRIDES))
+
+    def events(self, device: str, paging: Paging, kind: str | None = None) -> Page[EventView]:
+        """Return a device's events, or those of one kind."""
+        query = self._of(device, schema.events, select(schema.events))
+        if kind is not None:
+            query = query.filter_by(kind=kind)
+        return self._page(
+            query, schema.events, schema.events.c.created_at, paging, views.event_view
+        )
+
+    def commands(self, device: str, paging: Paging, now: float) -> Page[CommandView]:
+        """Return a device's commands."""
+        table = schema.commands
+        query = self._of(device, table, select(table))
+        return self._page(
+            query, table, table.c.created_at, paging, lambda r: views.command_view(r, now)
+        )
+
+    def command(self, device: str, number: int, now: float) -> CommandView:
+        """Return one command."""
+        return views.command_view(self._numbered(device, schema.commands, number), now)
+
+    def plans(self, device: str, paging: Paging) -> Page[PlanView]:
+        """Return a device's plans, from 1 on."""
+        sensors, table = self.registration(device).layout.size, schema.plans
+        query = self._of(device, table, _PLANS)
+        return self._page(
+            query, table, table.c.created_at, paging, lambda r: views.plan_view(r, sensors)
+        )
+
+    def plan(self, device: str, number: int) -> PlanView:
+        """Return one plan."""
+        view = self.device(device)
+        if number == 0:
+            return PlanView(0, None, read_all(view.sensors), view.sensors, 1.0, 0, view.created)
+        return views.plan_view(self._numbered(device, schema.plans, number, _PLANS), view.sensors)
+
+    def payload(self, device: str, number: int) -> bytes:
+        """Return a packet as it came."""
+        return bytes(self._numbered(device, schema.packets, number).payload)
+
+    def field(self, device: str, number: int) -> FieldView:
+        """Rebuild a stride's field from its raw samples, under the scale and plan that it had."""
+        registration = self.registration(device)
+        self._numbered(device, schema.strides, number)
+        readings, plan = self._reread(registration, number)
+        field = plan.model.rebuild(readings) if plan and not readings.complete else None
+        values = (readings.scattered(np.nan) if field is None else field).round(DECIMALS)
+        rows = [[None if isnan(value) else value for value in epoch] for epoch in values.tolist()]
+        unit, rate_hz = registration.layout.unit, registration.rate_hz
+        return FieldView(unit, rate_hz, rows, schedule_of(readings.mask))
+
+    def full_stances(self, device: str, numbers: Sequence[int]) -> list[Floats]:
+        """Return the readings of stances that were sent in full, each (epochs, sensors)."""
+        registration = self.registration(device)
+        return [self._reread(registration, number)[0].scattered() for number in numbers]
+
+    def _reread(self, device: Device, number: int) -> tuple[Readings, Plan | None]:
+        stance = decode_up(self._numbered(device.id, schema.packets, number).payload)
+        if not isinstance(stance, Stance):
+            raise NotFoundError(f"Packet {number} of {device.id} is not a readable stance.")
+        scales = schema.scales.c
+        earlier = select(scales.scale).where(
+            scales.device == device.id, scales.after_packet < number
+        )
+        (row,) = self._all(earlier.order_by(scales.after_packet.desc()).limit(1))
+        scale: Scale = msgspec.json.decode(row.scale, type=Scale)
+        plan = None
+        if stance.plan:
+            plan = unpack_plan(self._numbered(device.id, schema.plans, stance.plan)).plan
+        schedule = plan.schedule if plan else read_all(device.layout.size)
+        return readings_of(stance, schedule, device.layout.size, scale), plan
+
+    def _all(self, query: Executable) -> list[AnyRow]:
+        with self._engine.connect() as connection:
+            return list(connection.execute(query))
+
+    def _device_row(self, device: str) -> AnyRow:
+        rows = self._all(_DEVICES.where(schema.devices.c.id == device))
+        if not rows:
+            raise NotFoundError(f"There is no device {device!r}.")
+        return rows[0]
+
+    def _of(self, device: str, table: Table, query: _AnySelect) -> _AnySelect:
+        self._device_row(device)
+        return query.where(table.c.device == device)
+
+    def _numbered(
+        self, device: str, table: Table, number: int, query: _AnySelect | None = None
+    ) -> AnyRow:
+        query = self._of(device, table, select(table) if query is None else query)
+        rows = self._all(query.where(table.c.number == number))
+        if not rows:
+            raise NotFoundError(f"{device} has no {table.name.removesuffix('s')} {number}.")
+        return rows[0]
+
+    def _page(
+        self,
+        query: _AnySelect,
+        table: Table,
+        time: ColumnElement[Any],
+        paging: Paging,
+        view: Callable[[AnyRow], Item],
+    ) -> Page[Item]:
+        """A cursor is an item's number, in either order, so it holds even if times are refined."""
+        number = table.c.number
+        if paging.after is not None and paging.order == "time":
+            anchor = self._all(query.with_only_columns(time).where(number == paging.after))
+            if not anchor:
+                raise InputError(f"after={paging.after} is not a cursor of this list.")
+            query = query.where(tuple_(time, number) > (anchor[0][0], paging.after))
+        elif paging.after is not None:
+            query = query.where(number > paging.after)
+        order = (time, number) if paging.order == "time" else (number,)
+        rows = self._all(query.order_by(*order).limit(paging.limit + 1))
+        shown = rows[: paging.limit]
+        reached = shown[-1].number if shown else paging.after
+        last = None if reached is None else str(reached)
+        return Page([view(row) for row in shown], last if len(rows) > len(shown) else None, last)

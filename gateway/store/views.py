@@ -1,0 +1,181 @@
+"""What is stored, as readers are shown it. These are the JSON documents of the REST API."""
+
+from datetime import UTC, datetime, timedelta
+from typing import Generic, Literal, TypeVar
+
+import msgspec
+from msgspec import Struct
+
+from gateway.control.device import Device, Phase, Scale, Settings
+from gateway.control.insole import InsoleState
+from gateway.control.outcome import CommandState, Event
+from gateway.protocol.messages import Status
+from gateway.store.rows import AnyRow, unpack_schedule, unpack_stride
+from pipelines.gait.layout import Foot
+from pipelines.gait.stride import DECIMALS, Stride
+from pipelines.sampling.schedule import Schedule
+
+Item = TypeVar("Item")
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def utc(seconds: float) -> datetime:
+    """Return a stored time, to the millisecond."""
+    return _EPOCH + timedelta(milliseconds=round(seconds * 1000))
+
+
+def utc_or_none(seconds: float | None) -> datetime | None:
+    """Return a stored time that may be null."""
+    return None if seconds is None else utc(seconds)
+
+
+class Page(Struct, Generic[Item]):
+    """Part of a list. `next` is null on the last page; `last` lets a poller go on from there."""
+
+    items: list[Item]
+    next: str | None
+    last: str | None
+
+
+class DeviceView(Struct, kw_only=True):
+    """A device, and how far it has come."""
+
+    id: str
+    kind: str
+    foot: Foot
+    layout: str
+    sensors: int
+    unit: str
+    rate_hz: float
+    scale: Scale
+    settings: Settings
+    state: Phase | Literal["retired"]
+    plan: int
+    calibration_strides_held: int
+    strides: int
+    sparse: int
+    status: Status | None
+    created: datetime
+    last_seen: datetime | None
+    retired: datetime | None
+
+
+class StrideView(Stride, frozen=True, kw_only=True):
+    """A stride, and where it came from. `id` is also the number of its packet."""
+
+    id: int
+    boot: int
+    seq: int
+    plan: int
+    time: datetime
+
+
+class FieldView(Struct):
+    """A stance's readings, epochs by sensors. `measured` lists those read at each epoch.
+
+    The others are estimates, or null under a planner that gives only metrics.
+    """
+
+    unit: str
+    rate_hz: float
+    values: list[list[float | None]]
+    measured: Schedule
+
+
+class EventView(Event, frozen=True, kw_only=True):
+    """Something that an operator should know."""
+
+    id: int
+    time: datetime
+
+
+class PlanView(Struct):
+    """A numbered schedule. Plan 0 reads everything, and has no planner."""
+
+    plan: int
+    planner: str | None
+    schedule: Schedule
+    k: int
+    sample_share: float
+    learned_from: int
+    created: datetime
+
+
+class CommandView(Struct, kw_only=True):
+    """A down message, and what became of it."""
+
+    command: int
+    type: Literal["plan", "full"]
+    state: CommandState
+    error: str | None
+    created: datetime
+    expires: datetime | None
+    closed: datetime | None
+    strides: int | None = None
+    plan: int | None = None
+    schedule: Schedule | None = None
+
+
+def device_view(row: AnyRow) -> DeviceView:
+    """Show a row of `devices`, joined with its state."""
+    device = msgspec.json.decode(row.registration, type=Device)
+    state = msgspec.json.decode(row.state, type=InsoleState)
+    return DeviceView(
+        id=device.id,
+        kind=row.kind,
+        foot=device.foot,
+        layout=device.layout.name,
+        sensors=device.layout.size,
+        unit=device.layout.unit,
+        rate_hz=device.rate_hz,
+        scale=device.scale,
+        settings=device.settings,
+        state=state.phase if row.retired_at is None else "retired",
+        plan=state.steering.held,
+        calibration_strides_held=len(state.calibration.packets),
+        strides=state.strides,
+        sparse=state.sparse,
+        status=state.status,
+        created=utc(row.created_at),
+        last_seen=utc_or_none(state.seen_at),
+        retired=utc_or_none(row.retired_at),
+    )
+
+
+def stride_view(row: AnyRow) -> StrideView:
+    """Show a row of `strides`, joined with its `time`."""
+    stride = msgspec.structs.asdict(unpack_stride(row).stride)
+    return StrideView(
+        **stride, id=row.number, boot=row.boot, seq=row.seq, plan=row.plan, time=utc(row.time)
+    )
+
+
+def event_view(row: AnyRow) -> EventView:
+    """Show a row of `events`."""
+    event = msgspec.structs.asdict(msgspec.json.decode(row.event, type=Event))
+    return EventView(**event, id=row.number, time=utc(row.created_at))
+
+
+def command_view(row: AnyRow, now: float) -> CommandView:
+    """Show a row of `commands`."""
+    lapsed = row.state == "pending" and row.expires_at is not None and row.expires_at <= now
+    fields = msgspec.json.decode(row.message) | {
+        "state": "expired" if lapsed else row.state,
+        "error": row.error,
+        "created": utc(row.created_at),
+        "expires": utc_or_none(row.expires_at),
+        "closed": utc_or_none(row.closed_at),
+    }
+    return msgspec.convert(fields, CommandView)
+
+
+def plan_view(row: AnyRow, sensors: int) -> PlanView:
+    """Show a row of `plans`."""
+    schedule = unpack_schedule(row)
+    counts = [len(epoch) for epoch in schedule]
+    share = round(sum(counts) / (len(counts) * sensors), DECIMALS)
+    created = utc(row.created_at)
+    return PlanView(
+        row.number, row.planner, schedule, max(counts), share, row.learned_from, created
+    )
