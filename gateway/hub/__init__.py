@@ -1,0 +1,1 @@
+"""The packet's one way: intake, controller, one commit, and only then the answer."""

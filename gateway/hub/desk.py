@@ -1,0 +1,188 @@
+"""Where controllers meet the database. Nothing leaves the desk before it is committed."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import msgspec
+from sqlalchemy.exc import DBAPIError, IntegrityError
+
+from gateway.control.controller import Controller
+from gateway.control.device import Device
+from gateway.control.insole import InsoleController, InsoleState
+from gateway.control.outcome import Lesson, Outcome
+from gateway.errors import ConflictError, NotFoundError, UnavailableError
+from gateway.hub.intake import Delivery
+from gateway.protocol.codec import Encoding
+from gateway.protocol.messages import Ack, Command, Down
+from gateway.store.archive import StoredArchive
+from gateway.store.journal import Journal
+
+log = logging.getLogger(__name__)
+
+Decision = Callable[[Controller], Outcome]
+
+
+@dataclass
+class Reply:
+    """What to tell a device after a commit, and what to learn for it."""
+
+    acks: dict[int, Ack] = field(default_factory=dict)
+    commands: list[Command] = field(default_factory=list)
+    encoding: Encoding = Encoding.JSON
+    lesson: Lesson | None = None
+    issued: list[Command] = field(default_factory=list)
+    """Those of the commands that are new."""
+
+    @property
+    def messages(self) -> list[Down]:
+        """The commands come first, so that a shoe that waits for its `ack` has them by then."""
+        return [*self.commands, *self.acks.values()]
+
+
+Replies = dict[str, Reply]
+
+
+class Desk:
+    """Use from one thread only. Between calls, a controller is the same in memory as on disk.
+
+    Every method raises UnavailableError if the database cannot be written.
+    """
+
+    def __init__(self, journal: Journal) -> None:
+        self._journal = journal
+        self._controllers: dict[str, Controller] = {}
+
+    def receive(self, deliveries: Sequence[Delivery], now: float) -> Replies:
+        """Commit deliveries together. Those of unknown or retired devices get no reply."""
+        try:
+            return self._receive_together(deliveries, now)
+        except UnavailableError:
+            raise
+        except Exception:
+            log.exception("A packet could not be handled. Going through its batch one by one.")
+        replies: Replies = {}
+        for delivery in deliveries:
+            for single in delivery.singles():
+                for device, reply in self._receive_alone(single, now).items():
+                    reply.acks = replies.get(device, reply).acks | reply.acks
+                    replies[device] = reply
+        return replies
+
+    def decide(self, device: str, decision: Decision, now: float) -> Reply:
+        """Let a device's controller decide something, and commit the outcome."""
+        with self._transaction(now) as replies:
+            controller = self._active(device)
+            reply, before = replies.setdefault(device, Reply()), controller.device
+            self._record(device, decision(controller), reply, now)
+            if controller.device != before:
+                self._journal.update_device(controller.device)
+            if controller.device.scale != before.scale:
+                last = self._journal.last_packet(device)
+                self._journal.set_scale(device, last, controller.device.scale)
+        return reply
+
+    def register(self, device: Device, token_digest: bytes, now: float) -> None:
+        """Add a device. An id is never given twice, so two devices' strides cannot mix."""
+        device.check()
+        with self._transaction(now):
+            if row := self._journal.find_device(device.id):
+                was = "exists" if row.retired_at is None else "is retired, and keeps its data"
+                raise ConflictError(f"The device {device.id} {was}. Choose another id.")
+            self._journal.add_device(device, "insole", token_digest, now)
+            self._journal.set_state(device.id, InsoleState())
+
+    def retire(self, device: str, now: float) -> None:
+        """Take no more from a device. Retiring it twice changes nothing."""
+        with self._transaction(now):
+            if (row := self._journal.find_device(device)) is None:
+                raise NotFoundError(f"There is no device {device!r}.")
+            if row.retired_at is None:
+                self._journal.retire_device(device, now)
+        self._controllers.pop(device, None)
+
+    def set_token(self, device: str | None, digest: bytes, now: float) -> None:
+        """Replace a device's token or, for None, the admin's."""
+        with self._transaction(now):
+            if device is not None:
+                self._active(device)
+            self._journal.set_token(device, digest, now)
+
+    def _receive_together(self, deliveries: Sequence[Delivery], now: float) -> Replies:
+        with self._transaction(now) as replies:
+            for delivery in deliveries:
+                device, at = delivery.device, delivery.received_at
+                if controller := self._find(device):
+                    reply = replies.setdefault(device, Reply())
+                    for payload in delivery.payloads:
+                        self._record(device, controller.receive(payload, at), reply, at)
+        return replies
+
+    def _receive_alone(self, single: Delivery, now: float) -> Replies:
+        """Set a packet aside if it cannot be handled, so that those behind it go through."""
+        try:
+            return self._receive_together([single], now)
+        except UnavailableError:
+            raise
+        except Exception as error:  # noqa: BLE001 - Logged with its batch.
+            reason = f"The gateway failed on this message: {error!r}"[:300]
+        try:
+            (payload,) = single.payloads
+            reply = self.decide(single.device, lambda c: c.set_aside(payload, reason, now), now)
+        except UnavailableError:
+            raise
+        except Exception:
+            log.exception(
+                "Nothing can be stored for %s, so nothing is acknowledged.", single.device
+            )
+            return {}
+        return {single.device: reply}
+
+    def _record(self, device: str, outcome: Outcome, reply: Reply, now: float) -> None:
+        self._journal.record(device, outcome, now)
+        reply.issued += [entry.message for entry in outcome.commands]
+        if outcome.boot and outcome.acknowledge:
+            reply.acks[outcome.boot.boot] = Ack(outcome.boot.boot, outcome.boot.acked)
+
+    @contextmanager
+    def _transaction(self, now: float) -> Iterator[Replies]:
+        """Yield the replies, in which a device must be entered before its controller acts.
+
+        Their states are committed with the rest. If that fails, they are forgotten, to be read
+        from disk again.
+        """
+        replies: Replies = {}
+        try:
+            with self._journal.transaction():
+                yield replies
+                for device, reply in replies.items():
+                    controller = self._controllers[device]
+                    self._journal.set_state(device, controller.state)
+                    reply.commands, reply.lesson = controller.due(now), controller.lesson
+                    reply.encoding = controller.encoding
+        except BaseException as error:
+            for device in replies:
+                del self._controllers[device]
+            if isinstance(error, DBAPIError) and not isinstance(error, IntegrityError):
+                raise UnavailableError(f"The database cannot be written: {error.orig}.") from error
+            raise
+
+    def _active(self, device: str) -> Controller:
+        if controller := self._find(device):
+            return controller
+        if self._journal.find_device(device):
+            raise ConflictError(f"The device {device} is retired.")
+        raise NotFoundError(f"There is no device {device!r}.")
+
+    def _find(self, device: str) -> Controller | None:
+        if device not in self._controllers:
+            row = self._journal.find_device(device)
+            if row is None or row.retired_at is not None:
+                return None
+            self._controllers[device] = InsoleController(
+                msgspec.json.decode(row.registration, type=Device),
+                msgspec.json.decode(row.state, type=InsoleState),
+                StoredArchive(self._journal, device),
+            )
+        return self._controllers[device]

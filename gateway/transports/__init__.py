@@ -1,0 +1,1 @@
+"""Transports only move bytes. The HTTP relay is a route of the REST API."""

@@ -1,0 +1,117 @@
+"""An MQTT connection that comes back by itself, for the gateway and for emulated shoes."""
+
+import asyncio
+import logging
+import random
+import secrets
+import socket
+import ssl
+from collections import deque
+from collections.abc import Callable
+
+import aiomqtt
+
+from gateway.tasks import running
+from gateway.transports.address import BrokerAddress
+
+log = logging.getLogger(__name__)
+
+FIRST_RETRY_S = 0.1
+LONGEST_RETRY_S = 5.0
+MAX_OUTGOING = 10_000
+IN_FLIGHT = 64
+
+
+class MqttLink:
+    """Subscribes to one filter, and publishes at QoS 1.
+
+    Nothing here is reliable, nor need it be: stances are resent until `ack`, and commands until
+    `done`. So what cannot be sent is dropped, and no queue grows.
+    """
+
+    def __init__(
+        self,
+        broker: BrokerAddress,
+        subscription: str,
+        on_message: Callable[[str, bytes], object],
+        on_connect: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.broker = broker
+        self.connected = asyncio.Event()
+        self.problem: str | None = None
+        """Why there is no connection, once an attempt has failed."""
+        self._subscription = subscription
+        self._on_message, self._on_connect = on_message, on_connect
+        self._outgoing: deque[tuple[str, bytes]] = deque(maxlen=MAX_OUTGOING)
+        self._queued = asyncio.Event()
+
+    def publish(self, topic: str, payload: bytes) -> None:
+        """Send a message soon, if there is a connection."""
+        if self.connected.is_set():
+            self._outgoing.append((topic, payload))
+            self._queued.set()
+
+    async def run(self) -> None:
+        """Stay connected until cancelled."""
+        pause_s = FIRST_RETRY_S
+        while True:
+            try:
+                await self._session()
+            except aiomqtt.MqttError as error:
+                if self.connected.is_set():
+                    pause_s = FIRST_RETRY_S
+                self._note(error)
+            finally:
+                self.connected.clear()
+                self._outgoing.clear()
+            await asyncio.sleep(pause_s * random.uniform(0.5, 1))
+            pause_s = min(2 * pause_s, LONGEST_RETRY_S)
+
+    def _note(self, error: aiomqtt.MqttError) -> None:
+        if str(error) != self.problem:
+            log.warning("No connection to %s: %s. Trying again.", self.broker, error)
+        self.problem = str(error)
+
+    async def _session(self) -> None:
+        async with self._client() as client:
+            (granted,) = await client.subscribe(self._subscription, qos=1)
+            if getattr(granted, "is_failure", False):
+                raise aiomqtt.MqttError(f"The broker refuses the topic {self._subscription}")
+            if self.problem is not None:
+                log.info("Connected to %s.", self.broker)
+            self.problem = None
+            self.connected.set()
+            self._on_connect()
+            async with running(*(self._send(client) for _ in range(IN_FLIGHT))):
+                await anext(client.messages)  # Gives no message: it raises on disconnection.
+
+    async def _send(self, client: aiomqtt.Client) -> None:
+        while True:
+            await self._queued.wait()
+            while self._outgoing:
+                await client.publish(*self._outgoing.popleft(), qos=1)
+            self._queued.clear()
+
+    def _client(self) -> aiomqtt.Client:
+        on_message = self._on_message
+
+        class HandOver(asyncio.Queue[aiomqtt.Message]):
+            """aiomqtt's own queue has no bound, or else drops anyone's messages when full."""
+
+            def put_nowait(self, message: aiomqtt.Message) -> None:
+                on_message(message.topic.value, message.payload)
+
+        client = aiomqtt.Client(
+            self.broker.host,
+            self.broker.port,
+            username=self.broker.user,
+            password=self.broker.password,
+            identifier=f"solebase{secrets.token_hex(7)}",
+            tls_context=ssl.create_default_context() if self.broker.tls else None,
+            keepalive=30,
+            queue_type=HandOver,
+            max_inflight_messages=IN_FLIGHT,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        )
+        client.pending_calls_threshold = IN_FLIGHT + 1
+        return client
