@@ -1,0 +1,1 @@
+"""The reference shoe: it replays a walk, and obeys commands as firmware would."""
