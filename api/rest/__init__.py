@@ -1,0 +1,1 @@
+"""The REST API. Bodies are msgspec structs, the same ones that the gateway works with."""

@@ -1,0 +1,71 @@
+"""Reading, writing and documenting msgspec bodies under FastAPI."""
+
+import codecs
+from typing import Any
+
+import msgspec
+from fastapi import FastAPI, HTTPException, Request, Response
+
+from api.rest import problems
+from pipelines.errors import InputError
+
+MAX_BODY_BYTES = 1 << 20
+
+_REF = "#/components/schemas/{name}"
+_documented: list[Any] = [problems.Problem]
+
+
+async def read_bytes(request: Request, limit: int = MAX_BODY_BYTES) -> bytes:
+    """Return a request's body, and refuse one over the limit without reading it all."""
+    too_large = HTTPException(413, f"The body is over the limit of {limit:,} bytes.")
+    if int(request.headers.get("content-length", 0)) > limit:
+        raise too_large
+    body = bytearray()
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > limit:
+            raise too_large
+    return bytes(body)
+
+
+async def read_json(request: Request, kind: Any) -> Any:
+    """Return a request's JSON body as `kind`, whatever its stated content type."""
+    body = (await read_bytes(request)).removeprefix(codecs.BOM_UTF8)
+    try:
+        return msgspec.json.decode(body, type=kind)
+    except msgspec.ValidationError as error:
+        raise InputError(f"{error}.") from error
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise HTTPException(400, f"The body is not JSON. {error}.") from error
+
+
+def as_json(value: object, status: int = 200, location: str | None = None) -> Response:
+    """Return a JSON response that no cache may keep."""
+    headers = {"Cache-Control": "no-store"} | ({"Location": location} if location else {})
+    return Response(msgspec.json.encode(value), status, headers, "application/json")
+
+
+def spec(gives: Any = None, *, takes: Any = None, example: Any = None, status: int = 200) -> Any:
+    """Return the arguments that put a route's bodies into the OpenAPI document."""
+    failure = {
+        "description": "A problem",
+        "content": _content(problems.Problem, problems.MEDIA_TYPE),
+    }
+    success = {"content": _content(gives)} if gives else {}
+    extra = {}
+    if takes:
+        extra = {"requestBody": {"required": True, "content": _content(takes, example=example)}}
+    responses = {status: success, "default": failure}
+    return {"status_code": status, "responses": responses, "openapi_extra": extra}
+
+
+def add_schemas(app: FastAPI) -> None:
+    """Define, in the app's OpenAPI document, each type that a route refers to."""
+    _, schemas = msgspec.json.schema_components(_documented, ref_template=_REF)
+    app.openapi().setdefault("components", {}).setdefault("schemas", {}).update(schemas)
+
+
+def _content(kind: Any, media_type: str = "application/json", example: Any = None) -> Any:
+    _documented.append(kind)
+    (schema,), _ = msgspec.json.schema_components([kind], ref_template=_REF)
+    return {media_type: {"schema": schema} | ({"example": example} if example else {})}
