@@ -30,7 +30,7 @@ def analyze(
     if not strides:
         remark(
             f"{file}: no strides. A stance is a whole load of 0.2 to 3 s, well above the "
-            f"threshold of {recording.layout.name} ({meter.layout.threshold:g} {meter.layout.unit})."
+            f"layout's threshold of {meter.layout.threshold:g} {meter.layout.unit}."
         )
     if json:
         print_json({"strides": strides})

@@ -8,7 +8,10 @@ import typer
 
 from api.cli.analyze import analyze
 from api.cli.compare import compare
+from api.cli.demo import demo
 from api.cli.evaluate import evaluate
+from api.cli.replay import replay
+from api.cli.serve import serve
 from pipelines.errors import InputError
 
 app = typer.Typer(
@@ -17,6 +20,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     epilog="Research software, not a certified medical device. It measures and never diagnoses.",
 )
+app.command()(demo)
+app.command()(serve)
+app.command()(replay)
 app.command()(analyze)
 app.command()(evaluate)
 app.command()(compare)

@@ -1,0 +1,37 @@
+"""solebase demo"""
+
+from typing import Annotated, Literal
+
+import typer
+
+from api.cli import options
+
+
+def demo(
+    seconds: Annotated[
+        float | None, typer.Option(min=0, help="Stop after this long. Otherwise, Ctrl-C.")
+    ] = None,
+    k: options.K = 1,
+    layout: Annotated[str, typer.Option(help="A built-in layout, or a JSON file.")] = "moticon-16",
+    transport: Annotated[
+        Literal["mqtt", "http"], typer.Option(help="How the shoes talk.")
+    ] = "mqtt",
+    http_port: Annotated[int, typer.Option(help="The port of REST; 0 takes a free one.")] = 0,
+    mqtt_port: Annotated[int, typer.Option(help="The broker's port; 0 takes a free one.")] = 0,
+    json: options.Json = False,
+) -> None:
+    """Run a gateway and a pair of emulated shoes, and watch the strides come in."""
+    import asyncio
+    import tempfile
+    from pathlib import Path
+
+    from api.cli.demo_show import Show
+    from gateway.config import load_config
+    from pipelines.recordings.files import read_layout
+
+    show = Show(read_layout(layout), k, transport, json=json)
+    with tempfile.TemporaryDirectory(prefix="solebase-demo-") as folder:
+        config = load_config(
+            data_dir=Path(folder), host="127.0.0.1", http_port=http_port, mqtt_port=mqtt_port
+        )
+        asyncio.run(show.run(config.model_copy(update={"broker_url": None}), seconds))

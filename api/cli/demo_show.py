@@ -1,0 +1,103 @@
+"""The demo's running commentary. All that it shows of the gateway, it reads over REST."""
+
+import asyncio
+import logging
+from contextlib import suppress
+from typing import Any
+
+from pydantic import SecretStr
+
+from api.cli.output import console, print_json, table
+from api.cli.process import start_log, stop_signal
+from api.rest.server import serve
+from gateway.config import Config
+from gateway.control.device import Settings
+from gateway.emulator.demo import DemoShoe
+from gateway.emulator.fitting import Admin, Transport, admin_of
+from gateway.tasks import running
+from gateway.tokens import new_token
+from pipelines.gait.layout import FEET, Layout
+from pipelines.gait.walker import Walker
+
+_POLL_S = 0.2
+_ROW = "{:<6}{:>7}{:>14}{:>11}{:>20}{:>9}"
+
+
+class Show:
+    """One run of the demo."""
+
+    def __init__(self, layout: Layout, k: int, transport: Transport, *, json: bool) -> None:
+        walker = Walker(layout, seed=1)
+        self._layout, self._transport, self._json = layout, transport, json
+        self._shoes = [DemoShoe(walker, foot, Settings(k=k)) for foot in FEET]
+        self._console = console(stderr=json)
+        self._headed = False
+
+    async def run(self, config: Config, seconds: float | None) -> None:
+        """Walk for that long, or until stopped, and then report."""
+        stop = stop_signal()
+        start_log(logging.ERROR)
+        token = new_token()
+        config = config.model_copy(update={"admin_token": SecretStr(token)})
+        async with serve(config) as service, admin_of(service.url, token) as admin:
+            for shoe in self._shoes:
+                await shoe.fit(admin, self._transport)
+            self._introduce(service.url, token)
+            walks = (shoe.walk() for shoe in self._shoes)
+            async with running(*walks, *(self._follow(admin, shoe) for shoe in self._shoes)):
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(stop.wait(), seconds)
+            self._report((await admin.call("GET", "/v1/devices"))["items"])
+
+    def _say(self, text: str, style: str | None = None) -> None:
+        self._console.print(text, style=style, soft_wrap=True)
+
+    def _introduce(self, url: str, token: str) -> None:
+        strides = self._shoes[0].device.settings.calibration_strides
+        self._say(f"A synthetic walker in two {self._layout.name} shoes. Ctrl-C stops.", "bold")
+        self._say(f"REST   {url}/docs\nToken  {token}\n")
+        self._say(
+            f"Calibrating: each shoe sends {strides} stances in full, and waits for its plan."
+        )
+
+    async def _follow(self, admin: Admin, shoe: DemoShoe) -> None:
+        after = ""
+        while True:
+            page = await admin.call("GET", f"/v1/devices/{shoe.device.id}/strides?after={after}")
+            after = page["last"] or ""
+            for stride in page["items"]:
+                if stride["plan"]:
+                    self._show(shoe, stride)
+            await asyncio.sleep(_POLL_S)
+
+    def _show(self, shoe: DemoShoe, stride: dict[str, Any]) -> None:
+        if not self._headed:
+            self._headed = True
+            self._say(
+                f"Sparse: mean_peak in {stride['unit']}, rebuilt from the few samples read.\n"
+            )
+            titles = ("foot", "stride", "samples read", "estimate", "90 % interval", "truth")
+            self._say(_ROW.format(*titles), "bold")
+        available = round(stride["stance_s"] * shoe.device.rate_hz) * self._layout.size
+        metric, truth = stride["metrics"]["mean_peak"], shoe.truth(stride["seq"]).get("mean_peak")
+        self._say(
+            _ROW.format(
+                stride["foot"],
+                stride["seq"],
+                f"{stride['samples']} of {available}",
+                f"{metric['value']:.1f}",
+                f"{metric['low']:.1f} to {metric['high']:.1f}",
+                "-" if truth is None else f"{truth:.1f}",
+            )
+        )
+
+    def _report(self, devices: list[dict[str, Any]]) -> None:
+        columns = ("id", "strides", "sparse")
+        if self._json:
+            print_json(
+                {"devices": [{name: device[name] for name in columns} for device in devices]}
+            )
+        else:
+            rows = ([str(device[name]) for name in columns] for device in devices)
+            self._say("")
+            self._console.print(table("Stored", ["device", *columns[1:]], rows))
