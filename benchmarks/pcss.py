@@ -24,11 +24,14 @@ from pipelines.sampling.pcss.planner import learn
 from pipelines.sampling.pcss.tuning import USUAL, Tuning
 from pipelines.sampling.plan import Task
 
+NO_MAPS = replace(USUAL, fits=(1.0,))
+"""A sample covers only itself."""
+
 VARIANTS = {
     "as shipped": USUAL,
-    "no maps: a sample covers only itself": replace(USUAL, fits=(1.0,)),
-    "one fixed map threshold, R² 0.75": replace(USUAL, fits=(0.75,)),
     "no CIIR pruning": replace(USUAL, coverages=(0.0,), equivalent=2.0),
+    "one map threshold, R² 0.75": replace(USUAL, fits=(0.75,)),
+    "no maps": NO_MAPS,
 }
 
 
@@ -49,21 +52,33 @@ def held_out() -> dict[str, list[Walked]]:
             Walked(Task(one.layout, one.rate_hz), trials_of(one.stances("right"), "right", train))
             for one in recordings
         ]
-        for name, recordings, train in (("gaitpdb", forces, 0.8), ("pedar", pressures, None))
+        for name, recordings, train in (
+            ("gaitpdb 80 %", forces, 0.8),
+            ("gaitpdb 8 strides", forces, 8),
+            ("pedar", pressures, None),
+        )
     }
 
 
-def cell(feet: Sequence[Walked], k: int, tuning: Tuning, tolerate: int = 0, lost: int = 0) -> str:
-    """Return the error ratio, and in brackets the samples read as a share of cica's."""
+def cell(
+    feet: Sequence[Walked],
+    k: int,
+    tuning: Tuning,
+    *,
+    unlimited: bool = False,
+    tolerate: int = 0,
+    lost: int = 0,
+) -> str:
+    """Return the error ratio, and in brackets the samples read as a multiple of cica's."""
     ratios, shares = [], []
     for foot in feet:
         task = replace(foot.task, k=k)
         baseline = [attempt("cica", task, trial) for trial in foot.trials]
-        attempts = list(_attempts(foot.trials, replace(task, tolerate=tolerate), tuning, lost))
-        result = summarise("pcss", task, attempts, baseline)
+        ours = replace(task, k=task.layout.size if unlimited else k, tolerate=tolerate)
+        result = summarise("pcss", task, list(_attempts(foot.trials, ours, tuning, lost)), baseline)
         ratios += [result.error_ratio] if result.error_ratio else []
         shares.append(result.sample_share * task.layout.size / k)
-    return f"{geometric_mean(ratios):.2f} ({fmean(shares):.0%})"
+    return f"{geometric_mean(ratios):.2f} ({fmean(shares):.1f}×)"
 
 
 def _attempts(trials: Sequence[Trial], task: Task, tuning: Tuning, lost: int) -> Iterator[Attempt]:
@@ -77,19 +92,26 @@ def main() -> None:
     """Print the tables, in Markdown."""
     sets = held_out()
     cases = [(name, k) for name in sets for k in (1, 3)]
-    print("| pcss |", " | ".join(f"{name}, k = {k}" for name, k in cases), "|")
-    print("|---" * (1 + len(cases)) + "|")
+    _heading("pcss", [f"{name}, k = {k}" for name, k in cases])
     for label, tuning in VARIANTS.items():
-        print(
-            f"| {label} |", " | ".join(cell(sets[n], k, tuning) for n, k in cases), "|", flush=True
-        )
+        _row(label, [cell(sets[name], k, tuning) for name, k in cases])
+    _row("no maps, no power limit", [cell(sets[n], k, NO_MAPS, unlimited=True) for n, k in cases])
 
-    print("\n| at k = 2 |", " | ".join(sets), "|")
-    print("|---" * (1 + len(sets)) + "|")
+    del sets["gaitpdb 8 strides"]
+    _heading("k = 2", list(sets))
     for tolerate, lost in ((0, 0), (0, 1), (1, 0), (1, 1)):
         label = f"`tolerate` {tolerate}, {'busiest sensor lost' if lost else 'all working'}"
-        cells = (cell(feet, 2, USUAL, tolerate, lost) for feet in sets.values())
-        print(f"| {label} |", " | ".join(cells), "|", flush=True)
+        _row(label, [cell(feet, 2, USUAL, tolerate=tolerate, lost=lost) for feet in sets.values()])
+
+
+def _heading(label: str, columns: Sequence[str]) -> None:
+    print()
+    _row(label, columns)
+    print("|---" * (1 + len(columns)) + "|")
+
+
+def _row(label: str, cells: Sequence[str]) -> None:
+    print(f"| {label} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from api.cli import options
+from api.cli import options, planning
 from api.cli.output import console, number, print_json, table, tracked, working
 from pipelines.errors import InputError
 
@@ -22,6 +22,8 @@ def evaluate(
     planner: options.Planner = "field",
     k: options.K = 1,
     train: Train = 0.8,
+    metric: planning.Metrics = None,
+    tolerate: planning.Tolerate = 0,
     layout: options.Layout = None,
     rate_hz: options.RateHz = None,
     json: options.Json = False,
@@ -29,10 +31,9 @@ def evaluate(
     """Learn a plan on one foot's first strides, and score it on the rest."""
     recording = options.open_recording(file, layout, rate_hz, foot)
     from pipelines.sampling.evaluation import apply, score, split
-    from pipelines.sampling.plan import Task
     from pipelines.sampling.planners import check_task, learn
 
-    task = Task(recording.layout, recording.rate_hz, k)
+    task = planning.task_of(recording, k, tolerate, metric)
     check_task(planner, task)
     if len(recording.feet) > 1:
         raise InputError(f"{file} holds both feet. Give --foot left or --foot right.")

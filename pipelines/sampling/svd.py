@@ -16,8 +16,11 @@ from pipelines.sampling.plan import Model, Plan, Task
 from pipelines.sampling.ridge import Ridge, fit_ridge, standardised
 from pipelines.sampling.schedule import Readings
 
-STRESS = 10.0
-"""The thesis's Φ."""
+STRESS = 1000.0
+"""The thesis's Φ, there 10. With so little, a near copy of a member is too weak to claim its rank.
+
+The spare rank then fits the other sensors from data that the subset lacks, and the copy wins.
+"""
 
 SPARE_RANK = 15
 """How many directions beyond the subset's rank take part when a candidate is tried."""
@@ -40,6 +43,8 @@ def learn(stances: Sequence[Floats], task: Task) -> Plan:
     """Choose the largest sensing subset that the power limit allows."""
     features = tuple(needs(task.metrics, task.layout))
     table = np.stack([features_of(stance, task.meter, features) for stance in stances])
+    highest = np.max([stance.max(axis=0) for stance in stances], axis=0)
+    table[:, highest <= task.layout.threshold] = 0  # Their onsets only tell the stance's length.
     metrics = np.stack([task.meter.measure(stance) for stance in stances])
     subset = task.affordable([]) if task.affords_all else sensing_order(table, metrics, task)
     sensors = tuple(sorted(subset))

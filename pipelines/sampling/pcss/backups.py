@@ -5,7 +5,7 @@ A sample covers a target only if `tolerate` other sensors could do so in its pla
 slot if its sensor fails.
 
 One slot holds one stand-in, so they form a queue and the first that works is read. A stand-in
-therefore backs a target only if all those ahead of it in the queue predict that target too.
+therefore backs a target only if all those ahead of it in the queue back that target too.
 """
 
 from typing import NamedTuple
@@ -37,8 +37,9 @@ def best_cover(worth: Floats, live: Mask, predicts: Mask, tolerate: int) -> Cove
         """Try each sensor as the next stand-in, for the targets that still lack `short`."""
         nonlocal best
         still_short = short - adds
-        hopeful = pending & predicts & (still_short < tolerate - len(so_far.stand_ins))
+        hopeful = pending & (predicts | live) & (still_short < tolerate - len(so_far.stand_ins))
         hopeful[list(so_far.stand_ins)] = False
+        hopeful[~(adds & pending).any(axis=1)] = False
         bounds = so_far.worth + hopeful @ worth
         for sensor in np.argsort(-bounds, kind="stable").tolist():
             if bounds[sensor] <= best.worth * (1 + 1e-9):

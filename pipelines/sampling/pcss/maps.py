@@ -4,7 +4,7 @@ A sample's number is `epoch * sensors + sensor`.
 """
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
 from pipelines.arrays import Floats, Indices, Mask
 from pipelines.sampling.ridge import standardised
@@ -12,7 +12,7 @@ from pipelines.sampling.ridge import standardised
 DOUBT = 1.0
 """By how many standard errors a correlation is lowered before it is believed."""
 
-_FAINTEST = 1e-9
+_FAINTEST = 1e-6
 """The least fit that is stored, since a sparse matrix cannot hold a fit of 0."""
 
 
@@ -41,23 +41,21 @@ def find_fits(
     sources = np.flatnonzero(readable)
     predictors = standardised(fields[..., sources].reshape(count, -1)).reshape(count, length, -1)
     targets = standardised(fields[:, epochs, sensors])
-    fits, samples, columns = [], [], []
+    blocks = []
     for epoch in range(length):
         near = np.flatnonzero(np.abs(epochs - epoch) <= reach)
         fit = explained(predictors[:, epoch], targets[:, near]).clip(_FAINTEST, 1 - _FAINTEST)
         fit[(sources[:, None] == sensors[near]) & (epochs[near] == epoch)] = 1
-        fits.append(fit.ravel())
-        samples.append(np.repeat(epoch * size + sources, len(near)))
-        columns.append(np.tile(near, len(sources)))
-    where = np.concatenate(samples), np.concatenate(columns)
-    return csr_array((np.concatenate(fits), where), shape=(length * size, len(epochs)))
+        columns = np.tile(near, len(sources)).astype(np.int32)
+        starts = np.append(0, readable.cumsum() * len(near)).astype(np.int32)
+        entries = fit.ravel().astype(np.float32), columns, starts
+        blocks.append(csr_array(entries, shape=(size, len(epochs))))
+    return csr_array(vstack(blocks, format="csr"))
 
 
 def at_least(fits: csr_array, least: float) -> csr_array:
     """Return 1 where a fit is that good, and no entry elsewhere."""
-    good = fits.copy()
-    good.data = (good.data >= least).astype(float)
-    good.eliminate_zeros()
+    good: csr_array = csr_array(fits >= max(least, _FAINTEST / 2), dtype=float)
     return good
 
 

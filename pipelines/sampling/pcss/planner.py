@@ -10,7 +10,7 @@ from pipelines.arrays import Floats, Indices, Mask
 from pipelines.sampling.pcss.goals import Goals, find_goals
 from pipelines.sampling.pcss.grid import Grid
 from pipelines.sampling.pcss.maps import at_least, find_fits, fit_lines
-from pipelines.sampling.pcss.model import Maps, PcssModel, Slot, Windows, schedule_from
+from pipelines.sampling.pcss.model import Lessons, Maps, PcssModel, Slot, Windows, schedule_from
 from pipelines.sampling.pcss.refinement import refine
 from pipelines.sampling.pcss.selection import Selection
 from pipelines.sampling.pcss.tuning import USUAL, Tuning
@@ -19,6 +19,9 @@ from pipelines.sampling.ridge import fit_ridge
 
 MOST_TOLERATED = 2
 """As far as the thesis goes. OFTC's search can grow as the number of sensors to this power."""
+
+MOST_LESSONS = 100
+"""How many of the latest calibration stances a model keeps, to refit from after a failure."""
 
 MOST_SOURCES = 128
 """On a larger insole, samples are chosen from only this many sensors."""
@@ -39,20 +42,22 @@ def learn(stances: Sequence[Floats], task: Task, tuning: Tuning = USUAL) -> Plan
 
     models: list[PcssModel] = []
     errors = [math.inf]
-    for least in tuning.fits[task.tolerate :]:  # Few sensors predict each other very closely.
-        empty = Selection(goals, at_least(fits, least), task.layout.costs, task.tolerate, tuning)
-        selection = refine(empty, task.k)
+    for least in tuning.fits:
+        predicts = at_least(fits, least)
+        backs = at_least(fits, least * tuning.backup_share) if task.tolerate else predicts
+        selection = refine(Selection(goals, predicts, backs, task, tuning), task.k)
         if not selection.covered.any():
             continue
         maps, windows = _maps(selection, fits, fields), _windows(selection, fields)
         read = np.where(selection.chosen, fields, np.nan).reshape(len(fields), -1)
-        values = [windows.measure(maps.predict(one), task.layout.threshold) for one in read]
-        ridge = fit_ridge(np.stack(values), metrics)
+        ridge = fit_ridge(windows.measure(maps.predict(read), task.layout.threshold), metrics)
         errors.append(np.log(task.wanted(ridge.margins) + 1e-9).sum())
         if errors[-1] >= errors[-2]:
             break
-        slots = _slots(selection, grid)
-        models.append(PcssModel(task.layout, task.rate_hz, grid, slots, maps, windows, ridge))
+        slots, lessons = _slots(selection, grid), _lessons(selection, fields, metrics)
+        models.append(
+            PcssModel(task.layout, task.rate_hz, grid, slots, maps, windows, ridge, lessons)
+        )
     return Plan(schedule_from(models[-1].slots, grid.period), models[-1])
 
 
@@ -69,7 +74,7 @@ def _maps(selection: Selection, fits: csr_array, fields: Floats) -> Maps:
     targets = np.flatnonzero(selection.covered)
     itself = goals.target_epoch[targets] * size + goals.target_sensor[targets]
     chosen = np.flatnonzero(selection.chosen)
-    quality = (fits[chosen] * selection.predicts[chosen])[:, targets].toarray().T
+    quality = (fits[chosen] * selection.backs[chosen])[:, targets].toarray().T
     columns = [itself]
     for _ in range(selection.tolerate + 2):
         best = chosen[quality.argmax(axis=1)]
@@ -92,7 +97,7 @@ def _stand_in_samples(selection: Selection, targets: Indices, itself: Indices) -
     columns = []
     for place in range(selection.tolerate):
         samples = owners - owners % size + [queue[place] for queue in queues]
-        columns.append(np.where(selection.predicts[samples, targets] > 0, samples, itself))
+        columns.append(np.where(selection.backs[samples, targets] > 0, samples, itself))
     return columns
 
 
@@ -110,4 +115,15 @@ def _slots(selection: Selection, grid: Grid) -> tuple[Slot, ...]:
     return tuple(
         Slot(grid.slot_of(sample // size), (sample % size, *selection.stand_ins.get(sample, ())))
         for sample in np.flatnonzero(selection.chosen).tolist()
+    )
+
+
+def _lessons(selection: Selection, fields: Floats, metrics: Floats) -> Lessons:
+    size = len(selection.costs)
+    possible = selection.chosen.copy()
+    for sample, stand_ins in selection.stand_ins.items():
+        possible[sample // size, list(stand_ins)] = True
+    readings = fields[-MOST_LESSONS:, possible]
+    return Lessons(
+        np.flatnonzero(possible), selection.chosen[possible], readings, metrics[-MOST_LESSONS:]
     )

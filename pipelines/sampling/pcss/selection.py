@@ -10,7 +10,7 @@ from pipelines.arrays import Floats, Indices, Mask
 from pipelines.sampling.pcss.backups import Cover, best_cover
 from pipelines.sampling.pcss.goals import Goals
 from pipelines.sampling.pcss.tuning import Tuning
-from pipelines.sampling.plan import POWER_SLACK
+from pipelines.sampling.plan import POWER_SLACK, Task
 
 NOBODY = -1
 
@@ -21,16 +21,18 @@ _SHORTLIST = 2
 class Selection:
     """A schedule in the making, and the targets that it covers.
 
-    `predicts` has shape (samples, targets), and `costs` (sensors,).
+    `predicts` says which sample may cover which target, and `backs` which may be a back-up for
+    it. Both have shape (samples, targets), and `backs` holds at least what `predicts` does.
     """
 
     def __init__(
-        self, goals: Goals, predicts: csr_array, costs: Floats, tolerate: int, tuning: Tuning
+        self, goals: Goals, predicts: csr_array, backs: csr_array, task: Task, tuning: Tuning
     ) -> None:
         self.goals = goals
         self.predicts = predicts
-        self.costs = costs
-        self.tolerate = tolerate
+        self.backs = backs
+        self.costs = costs = task.layout.costs
+        self.tolerate = task.tolerate
         self.tuning = tuning
         samples, targets = predicts.shape
         self.chosen = np.zeros((samples // len(costs), len(costs)), dtype=bool)
@@ -78,7 +80,7 @@ class Selection:
         self.owner[abandoned[self.goals.target_goal]] = NOBODY
         serving = np.isin(np.arange(self.chosen.size), self.owner)
         if self.tolerate:
-            serving |= self.predicts @ self.covered > 0
+            serving |= self.backs @ self.covered > 0
         kept = np.flatnonzero(self.chosen.ravel() & serving).tolist()
         self.stand_ins = {sample: self.stand_ins.get(sample, ()) for sample in kept}
         self.chosen[:], self._live[:] = False, False
@@ -87,7 +89,7 @@ class Selection:
 
     def add_live_backups(self, limit: float) -> None:
         """Spend the power that is left on back-ups, which then work with no change of schedule."""
-        pairs = self.predicts[:, np.flatnonzero(self.covered)].tocoo()
+        pairs = self.backs[:, np.flatnonzero(self.covered)].tocoo()
         samples, targets = pairs.row, np.flatnonzero(self.covered)[pairs.col]
         while True:
             exposed = self._live.sum(axis=0) <= self.tolerate
@@ -122,7 +124,7 @@ class Selection:
         while len(offers) < (_SHORTLIST if self.tolerate else 1) and promise.any():
             sample = int(promise.argmax())
             promise[sample] = 0
-            targets = self._targets_of(sample)
+            targets = _row(self.predicts, sample)
             targets = targets[worth[targets] > 0]
             cover = self._cover(sample, targets, prized[targets])
             if self.tolerate:
@@ -151,17 +153,18 @@ class Selection:
         return best_cover(worth, live, predicts, self.tolerate)
 
     def _predicted_from(self, epoch: int) -> tuple[Indices, Mask]:
-        """Return the targets that an epoch's samples predict, and by which sensor."""
+        """Return the targets that an epoch's samples can back, and by which sensor."""
         if epoch not in self._by_epoch:
-            rows = self.predicts[epoch * len(self.costs) : (epoch + 1) * len(self.costs)]
+            rows = self.backs[epoch * len(self.costs) : (epoch + 1) * len(self.costs)]
             near = np.unique(rows.indices).astype(np.intp)
             self._by_epoch[epoch] = near, rows[:, near].toarray() > 0
         return self._by_epoch[epoch]
 
-    def _targets_of(self, sample: int) -> Indices:
-        start, stop = self.predicts.indptr[sample : sample + 2]
-        return self.predicts.indices[start:stop].astype(np.intp)
-
     def _schedule(self, sample: int) -> None:
         self.chosen.flat[sample] = True
-        self._live[sample % len(self.costs), self._targets_of(sample)] = True
+        self._live[sample % len(self.costs), _row(self.backs, sample)] = True
+
+
+def _row(matrix: csr_array, row: int) -> Indices:
+    """Return the columns in which a row has entries."""
+    return matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]].astype(np.intp)

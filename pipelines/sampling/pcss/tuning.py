@@ -9,6 +9,8 @@ class Tuning:
 
     fits: tuple[float, ...] = (0.97, 0.9, 0.75, 0.5, 0.25, 0.0)
     """The shares of a target's variance that a map must explain, tried from the strictest."""
+    backup_share: float = 0.25
+    """How much of that share a back-up must explain."""
     reach: float = 0.05
     """How far apart a sample and its target may lie, as a share of the stance."""
     likely: float = 0.98
