@@ -55,8 +55,7 @@ def find_fits(
 
 def at_least(fits: csr_array, least: float) -> csr_array:
     """Return 1 where a fit is that good, and no entry elsewhere."""
-    good: csr_array = csr_array(fits >= max(least, _FAINTEST / 2), dtype=float)
-    return good
+    return csr_array((fits >= max(least, _FAINTEST / 2)).astype(np.float64))
 
 
 def fit_lines(predictors: Floats, targets: Floats) -> tuple[Floats, Floats]:
