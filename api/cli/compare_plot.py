@@ -107,7 +107,8 @@ def _trade_off(axes: Axes, results: Sequence[Result], shown: Result, max_error: 
         axes.legend(frameon=False, ncols=len(PLANNERS), loc="upper right", markerscale=0.6)
 
     errors = (max_error, *(place(result)[1] for result in judged))
-    axes.set(yscale="log", ylim=(min(errors) / 1.4, max(errors) * 1.6))
+    margin = max(1.3, (max(errors) / min(errors)) ** 0.08)
+    axes.set(yscale="log", ylim=(min(errors) / margin, max(errors) * margin**2))
     axes.set_xlim(0, 110 * max(result.sample_share for result in results) or 1)
     axes.axhspan(floor / 10, max_error, color="#0072B2", alpha=0.07, lw=0)
     axes.axhline(max_error, color=_GREY, ls="--", lw=1)

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, pairwise
-from statistics import fmean, geometric_mean
+from statistics import fmean, geometric_mean, median
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -58,7 +58,7 @@ class Result(Struct, frozen=True, kw_only=True):
     failure_error_percent: float | None
     """The same once the `tolerate` busiest sensors have failed, or None if that is 0."""
     stance_s: float
-    """The mean length of the scored stances."""
+    """The median length of the scored stances."""
     scores: dict[str, Score | None]
     schedules: dict[Foot, Schedule]
     """From each foot's first trial."""
@@ -140,7 +140,7 @@ def summarise(
         error_ratio=geometric_mean(ratios) if ratios else None,
         worst_error_percent=_worst_error(strides, task.metrics),
         failure_error_percent=_worst_error(failed, task.metrics),
-        stance_s=fmean(stride.stance_s for stride in strides),
+        stance_s=median(stride.stance_s for stride in strides),
         scores={name: score(strides, name) for name in task.meter.names},
         schedules={
             foot: next(one.schedule for one in attempts if one.foot == foot) for foot in theirs

@@ -1,5 +1,7 @@
 """Ridge regression from a stance's features to its metrics, with prediction intervals."""
 
+import math
+
 import numpy as np
 from msgspec import Struct, structs
 from scipy.special import stdtrit
@@ -25,17 +27,32 @@ class Ridge(Struct, eq=False):
     """A square root of the standardised features' Gram matrix, shape (rank, features)."""
     count: int
     """The number of stances that it was fitted to."""
+    usual_doubt: float
+    """The median of 1 + leverage, for a stance left out of the fit."""
 
     def predict(self, features: Floats) -> Floats:
         """Return the metrics: (..., features) → (..., metrics)."""
         return self.intercepts + ((features - self.centre) / self.scale) @ self.weights
 
-    def estimate(self, features: Floats) -> Estimates:
-        """Return one stance's metrics with their intervals. A missing feature is NaN."""
+    def estimate(self, features: Floats, *, wary: bool = False) -> Estimates:
+        """Return one stance's metrics with their intervals. A missing feature is NaN.
+
+        If `wary`, the intervals widen for a stance that is unlike those of the fit.
+        """
         missing = np.isnan(features)
         ridge = self.without(missing) if missing.any() else self
         value = ridge.predict(features[~missing])
-        return Estimates(value, value - ridge.margins, value + ridge.margins)
+        margins = ridge.margins * (ridge._strangeness(features[~missing]) if wary else 1)
+        return Estimates(value, value - margins, value + margins)
+
+    def _strangeness(self, features: Floats) -> float:
+        """Return how much a stance's leverage raises its standard error above the usual."""
+        varied = np.abs(self.root).sum(axis=0) > _STILL
+        standard = (features - self.centre) / self.scale * varied
+        seen = self.root @ standard
+        gram = self.root @ self.root.T + PENALTY * np.eye(len(seen))
+        leverage = (standard @ standard - seen @ np.linalg.solve(gram, seen)) / PENALTY
+        return math.sqrt(max(1, (1 + 1 / self.count + leverage) / self.usual_doubt))
 
     def without(self, missing: Mask) -> "Ridge":
         """Return the fit that the other features would have given, with wider intervals."""
@@ -66,7 +83,8 @@ def fit_ridge(features: Floats, metrics: Floats) -> Ridge:
     known = np.isfinite(metrics)
     margins = margin_of((left_out**2 * known).sum(axis=0) / known.sum(axis=0).clip(1), count)
     root = np.asarray(np.linalg.qr(standard, mode="r"))
-    return Ridge(centre, scale, weights, intercepts, margins, root, count)
+    usual_doubt = float(np.median(1 / (1 - leverage)))
+    return Ridge(centre, scale, weights, intercepts, margins, root, count, usual_doubt)
 
 
 def margin_of(squared_error: Floats, count: int) -> Floats:

@@ -36,7 +36,7 @@ class SvdModel(Model, tag="svd"):
     def estimate(self, readings: Readings) -> Estimates:
         """Return the metrics that the sensing subset predicts."""
         features = features_read(readings, self.meter, self.sensors, self.features)
-        return self.ridge.estimate(features.ravel())
+        return self.ridge.estimate(features.ravel(), wary=True)
 
 
 def learn(stances: Sequence[Floats], task: Task) -> Plan:

@@ -102,13 +102,13 @@ class PcssModel(Model, tag="pcss"):
         goals = self.goals(samples)
         arrived = np.isfinite(samples[self.lessons.samples])
         if arrived[self.lessons.scheduled].all():
-            return self.ridge.estimate(goals)
+            return self.ridge.estimate(goals, wary=True)
         # Back-ups are less exact, so learn anew how far to trust each goal, and how far to doubt.
         replayed = np.full((len(self.lessons.readings), len(samples)), np.nan)
         replayed[:, self.lessons.samples[arrived]] = self.lessons.readings[:, arrived]
         taught = self.goals(replayed)
         left = np.isfinite(taught[0])
-        return fit_ridge(taught[:, left], self.lessons.metrics).estimate(goals[left])
+        return fit_ridge(taught[:, left], self.lessons.metrics).estimate(goals[left], wary=True)
 
     def goals(self, samples: Floats) -> Floats:
         """Return the covered goals, NaN where one is lost: (..., samples) → (..., goals)."""

@@ -1,5 +1,6 @@
 import json
 
+import msgspec
 import numpy as np
 import pytest
 
@@ -83,6 +84,21 @@ def test_reading_every_sensor_is_recommended_when_nothing_less_will_do(solebase,
     arguments = ("--planner", "svd", "-k", 1, "-k", 8, "--max-error", 0.001, "--json")
     report = solebase(*arguments, "--plot", tmp_path / "exact.svg")
     assert report["recommended"] == {"planner": "svd", "k": 8}
+
+
+def test_power_costs_in_a_layout_file_limit_the_schedule(solebase, tmp_path):
+    layout = msgspec.to_builtins(ULTRAFLEX_8)
+    costs = [2, 2, 2, 3, 3, 2, 2, 4]
+    for sensor, cost in zip(layout["sensors"], costs, strict=True):
+        sensor["cost"] = cost
+    (tmp_path / "mixed.json").write_text(json.dumps(layout))
+    report = solebase(
+        "--layout", tmp_path / "mixed.json", "--planner", "pcss", "--train", 12, "--json"
+    )
+    assert [result["k"] for result in report["results"]] == [2, 3, 4]
+    for result in report["results"]:
+        for epoch in result["schedules"]["left"]:
+            assert sum(costs[sensor] for sensor in epoch) <= result["k"]
 
 
 def test_it_draws_a_picture(solebase, tmp_path):

@@ -46,6 +46,25 @@ def test_a_missing_feature_gives_the_fit_that_never_had_it(count, features):
     assert ((high - low) / 2 >= whole.margins).all()
 
 
+def test_wary_intervals_widen_with_leverage_and_never_narrow():
+    x, y = sample(30, 3)
+    ridge = fit_ridge(x, y)
+    inverse = np.linalg.inv(stats.zscore(x).T @ stats.zscore(x) + np.eye(3))
+    odd = np.array([5.0, -5.0, 0.0])
+
+    def margins(standard):
+        value, _, high = ridge.estimate(x.mean(axis=0) + standard * x.std(axis=0), wary=True)
+        return high - value
+
+    def doubt(standard):
+        return 1 + 1 / 30 + standard @ inverse @ standard
+
+    np.testing.assert_allclose(margins(np.zeros(3)), ridge.margins)
+    np.testing.assert_allclose(
+        margins(2 * odd) / margins(odd), np.sqrt(doubt(2 * odd) / doubt(odd))
+    )
+
+
 def test_a_metric_never_seen_has_no_value_and_spoils_no_other():
     x, y = sample(10, 2)
     y[:, 1], y[3, 0] = np.nan, np.nan
