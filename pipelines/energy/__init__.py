@@ -1,0 +1,1 @@
+"""What a shoe's sensing, processing and radio draw, and how long its battery lasts."""
