@@ -10,6 +10,7 @@ from api.cli.analyze import analyze
 from api.cli.compare import compare
 from api.cli.demo import demo
 from api.cli.evaluate import evaluate
+from api.cli.rates import rates
 from api.cli.replay import replay
 from api.cli.serve import serve
 from pipelines.errors import InputError
@@ -26,6 +27,7 @@ app.command()(replay)
 app.command()(analyze)
 app.command()(evaluate)
 app.command()(compare)
+app.command()(rates)
 
 
 @app.callback(invoke_without_command=True)

@@ -1,0 +1,1 @@
+"""Rate control: giving scarce radio to the samples that lower the error most."""
