@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pipelines.arrays import Floats
 from pipelines.gait.insoles import PEDAR_99, ULTRAFLEX_8
 from pipelines.gait.layout import FEET, Foot, Layout
-from pipelines.recordings.text import Line, TextFile, parse_number
+from pipelines.recordings.text import Line, TextFile, decimal_mark, parse_number
 
 
 @dataclass(frozen=True)
@@ -25,15 +25,17 @@ def read_gaitpdb(file: TextFile) -> Contents | None:
     first = next((index for index, line in file.head() if _numbers(line)), None)
     if first is None or not _adds_up(_numbers(file.lines[first])):
         return None
-    table = file.numbers(first, 19, list(range(19)), "a gaitpdb file has")
+    cells = file.lines[first].cells(file.lines[first].delimiter)
+    columns = [column for column, cell in enumerate(cells) if cell]
+    table = file.numbers(first, len(cells), columns, "the first row has")
     feet: dict[Foot | None, Floats] = {"left": table[:, 1:9], "right": table[:, 9:17]}
     return Contents(file.lines[first:], table[:, 0], feet, ULTRAFLEX_8)
 
 
 def _numbers(line: Line) -> list[float]:
     """Return a line's cells if all are numbers, and otherwise none of them."""
-    cells = line.cells(line.delimiter)
-    numbers = [number for cell in cells if (number := parse_number(cell)) is not None]
+    cells, point = [cell for cell in line.cells(line.delimiter) if cell], decimal_mark([line])
+    numbers = [number for cell in cells if (number := parse_number(cell, point)) is not None]
     return numbers if len(numbers) == len(cells) else []
 
 
@@ -87,25 +89,28 @@ def _find(file: TextFile, pattern: str) -> tuple[int, Line, re.Match[str]] | Non
 
 def read_solebase(file: TextFile) -> Contents | None:
     """Read Solebase's own CSV: `time_s`, `left_0`, … and `right_0`, …, in any order."""
-    found = _find(file, r"(^|[\s,;|\"])(left|right)_\d+($|[\s,;|\"])")
+    found = _find(file, r"(^|[\s,;|\"])(left|right)[_ -]\d+\s*($|[\t,;|\"])|\b(left|right)_\d+\s")
     if found is None:
         return None
     index, header, _ = found
-    names = [cell.lower() for cell in header.cells(header.delimiter)]
+    names = ["_".join(re.findall(r"\w+", cell.lower())) for cell in header.cells(header.delimiter)]
     sensors = {foot: _sensor_columns(file, header, names, foot) for foot in FEET}
     times = [column for column, name in enumerate(names) if name == "time_s"]
     if len(times) > 1:
         raise file.error(header, "the column time_s appears twice.")
     columns = [*sensors["left"], *sensors["right"], *times]
-    if not columns:
+    if columns == times:
         return None
-    table = file.numbers(index + 1, len(names), columns, "the header has")
+    first = index + 1
+    if not any(re.search(r"\d", line.text) for line in file.lines[first : first + 1]):
+        first += 1  # A row of units.
+    table = file.numbers(first, len(names), columns, "the header has")
     left, right = len(sensors["left"]), len(sensors["right"])
     if left and right and left != right:
         raise file.error(header, f"{left} left sensors but {right} right ones. They must match.")
     both: dict[Foot, Floats] = {"left": table[:, :left], "right": table[:, left : left + right]}
     feet: dict[Foot | None, Floats] = {foot: both[foot] for foot in FEET if sensors[foot]}
-    return Contents(file.lines[index + 1 :], table[:, -1] if times else None, feet)
+    return Contents(file.lines[first:], table[:, -1] if times else None, feet)
 
 
 def _sensor_columns(file: TextFile, header: Line, names: list[str], foot: Foot) -> list[int]:

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -69,8 +70,9 @@ class Line:
         for mark in "\t;|":
             if mark in self.text.strip():
                 return mark
-        spaced = len(self.text.split()) > self.text.count(",") and ", " not in self.text
-        return "," if "," in self.text and not (spaced and " " in self.text.strip()) else None
+        words = self.text.split()
+        spaced = len(words) > 1 and all(re.fullmatch(r"[^,]+(,\d+)?", word) for word in words)
+        return None if spaced else ","
 
     def cells(self, delimiter: str | None) -> list[str]:
         """Return the trimmed cells, without any empty ones at the end."""
@@ -100,7 +102,7 @@ class TextFile:
         lines = [
             Line(number, line)
             for number, line in enumerate(text.split("\n"), start=1)
-            if line.strip(' \t,;"\x1a\xa0') and not line.startswith("#")
+            if line.strip(' \t,;"\x1a\xa0') and not line.startswith(("#", "```"))
         ]
         return cls(str(path), lines)
 
@@ -120,29 +122,44 @@ class TextFile:
         rows = self.lines[first:]
         if len(rows) < 2:
             raise InputError(f"{self.name}: there are no readings, or only one row of them.")
-        delimiter = rows[0].delimiter
-        table = _quick_numbers(rows, delimiter)
+        delimiter, point = rows[0].delimiter, decimal_mark(rows[:100])
+        table = _quick_numbers(rows, delimiter, point)
         if table is not None and table.shape[1] == width:
             return table[:, columns]
         table = np.empty((len(rows), len(columns)))
         for row, line in zip(table, rows, strict=True):
             cells = line.cells(delimiter)
+            if delimiter and line.text.count(delimiter) >= width - 1:
+                cells += [""] * (width - len(cells))
             if not max(columns) < len(cells) <= width:
                 hint = " Was the file cut short?" if len(cells) < width else ""
                 raise self.error(line, f"{len(cells)} columns, but {expected} {width}.{hint}")
-            row[:] = [self._number(line, cells, column) for column in columns]
+            row[:] = [self._number(line, cells[column], column, point) for column in columns]
         return table
 
-    def _number(self, line: Line, cells: list[str], column: int) -> float:
-        value = parse_number(cells[column])
+    def _number(self, line: Line, cell: str, column: int, point: str) -> float:
+        value = parse_number(cell, point)
         if value is None:
-            what = f"holds {cells[column][:20]!r}" if cells[column] else "is empty"
+            what = f"holds {cell[:20]!r}" if cell else "is empty"
             raise self.error(line, f"column {column + 1} {what}, where a reading should be.")
         return value
 
 
-def parse_number(cell: str) -> float | None:
-    """Return a cell's number, written with a decimal point or comma, or None if it has none."""
+def decimal_mark(rows: list[Line]) -> str:
+    """Return "," or ".", by the numbers in which the mark cannot be setting off thousands."""
+    cells = " ".join(cell for row in rows for cell in row.cells(row.delimiter))
+    commas, points = (
+        len(re.findall(rf"\d[{mark}](\d{{1,2}}|\d{{4,}})\b(?![.,:])|\b0[{mark}]\d", cells))
+        for mark in ",."
+    )
+    return "," if commas > points or ("," in cells and "." not in cells) else "."
+
+
+def parse_number(cell: str, point: str) -> float | None:
+    """Return a cell's number, given the decimal mark, or None if it holds none."""
+    other = "." if point == "," else ","
+    if re.match(rf"[-−]?[1-9]\d{{0,2}}([{other}'\s]\d{{3}})+([{point}]|$)", cell):
+        cell = re.sub(rf"[{other}'\s]", "", cell)
     try:
         value = float(cell.replace(",", ".").replace("−", "-"))
     except ValueError:
@@ -150,11 +167,11 @@ def parse_number(cell: str) -> float | None:
     return value if math.fabs(value) < LARGEST_NUMBER else None
 
 
-def _quick_numbers(rows: list[Line], delimiter: str | None) -> Floats | None:
+def _quick_numbers(rows: list[Line], delimiter: str | None, point: str) -> Floats | None:
     """Read a clean table at numpy's speed, or return None if any row needs a closer look."""
     texts = (row.text.rstrip(" \t,;") for row in rows)
-    if delimiter != ",":
-        texts = (text.replace(",", ".") for text in texts)
+    if point == "," and delimiter != ",":
+        texts = (text.replace(".", "?").replace(",", ".") for text in texts)
     try:
         table = np.loadtxt(texts, delimiter=delimiter, comments=None, ndmin=2)
     except ValueError:
