@@ -8,6 +8,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import settings
 
+from benchmarks.rigs.daemon import MOSQUITTO, Daemon
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
@@ -40,3 +42,16 @@ def _no_skip_in_ci(report):
         report.outcome = "failed"
         report.longrepr = f"Skipped, which CI does not allow: {report.longrepr}"
     return report
+
+
+@pytest.fixture(scope="session")
+def gateway(tmp_path_factory):
+    """A real `solebase serve`, shared by the tests that only add devices of their own."""
+    with Daemon(tmp_path_factory.mktemp("gateway")) as daemon:
+        yield daemon
+
+
+@pytest.fixture(scope="session")
+def needs_mosquitto():
+    if MOSQUITTO is None:
+        pytest.skip("needs Mosquitto: apt-get install mosquitto")

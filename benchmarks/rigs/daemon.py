@@ -1,0 +1,133 @@
+"""`solebase serve` and Mosquitto as real processes, on loopback."""
+
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+import httpx
+
+Found = TypeVar("Found")
+
+SOLEBASE = str(Path(sys.executable).with_name("solebase"))
+MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ.get('PATH', '')}{os.pathsep}/usr/sbin")
+TOKEN = "an-admin-token-for-loopback"
+
+
+def eventually(look: Callable[[], Found | None], timeout_s: float = 90.0) -> Found:
+    """Return the first true thing that `look` finds."""
+    deadline = time.monotonic() + timeout_s
+    while not (found := look()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"nothing came in {timeout_s} s")
+        time.sleep(0.02)
+    return found
+
+
+def environment(**settings: str) -> dict[str, str]:
+    """Return this process's environment, with only these of Solebase's settings."""
+    kept = {name: value for name, value in os.environ.items() if not name.startswith("SOLEBASE_")}
+    return kept | settings
+
+
+class Daemon:
+    """A gateway on free ports, which it keeps across restarts."""
+
+    def __init__(self, folder: Path, *flags: str, **settings: str) -> None:
+        self.folder, self.flags = folder, flags
+        self.settings = {"SOLEBASE_ADMIN_TOKEN": TOKEN} | settings
+        self.http_port = self.mqtt_port = 0
+        self.log = folder / "gateway.log"
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def start(self) -> None:
+        """Start it, and wait until it says where it is."""
+        ports = ["--http-port", str(self.http_port), "--mqtt-port", str(self.mqtt_port)]
+        command = [SOLEBASE, "serve", "--data-dir", str(self.folder / "data"), *ports, *self.flags]
+        with self.log.open("w") as log:
+            self.process = subprocess.Popen(
+                command, stdout=log, stderr=log, env=environment(**self.settings)
+            )
+        eventually(lambda: "\nData " in self.log.read_text() or self.process.poll() is not None)
+        found = re.search(r"REST +(\S+:(\d+)) .*\nBroker +\S+:(\d+)", self.log.read_text())
+        if not found:
+            raise RuntimeError(f"the gateway did not start: {self.log.read_text()}")
+        self.url, self.http_port, self.mqtt_port = found[1], int(found[2]), int(found[3])
+        headers = {"Authorization": f"Bearer {TOKEN}"}
+        self.http = httpx.Client(base_url=self.url, headers=headers, timeout=60, trust_env=False)
+
+    def stop(self, *, kill: bool = False) -> int:
+        """End it, and return its exit status."""
+        self.http.close()
+        (self.process.kill if kill else self.process.terminate)()
+        try:
+            return self.process.wait(30)
+        finally:
+            self.process.kill()
+
+    def get(self, route: str) -> Any:
+        """Return a route's JSON."""
+        return self.http.get(route).raise_for_status().json()
+
+    def items(self, device: str, what: str, **query: str | int) -> list[Any]:
+        """Return the whole of one of a device's lists."""
+        items, after = [], ""
+        while after is not None:
+            params: dict[str, Any] = {"limit": 1000, "after": after} | query
+            page = self.http.get(f"/v1/devices/{device}/{what}", params=params).raise_for_status()
+            items += page.json()["items"]
+            after = page.json()["next"]
+        return items
+
+    def replay(self, file: Path, *flags: str) -> subprocess.CompletedProcess[str]:
+        """Run `solebase replay --json` against it, as fast as it goes."""
+        command = [SOLEBASE, "replay", str(file), "--gateway", self.url, "--speed", "0", "--json"]
+        env = environment(SOLEBASE_ADMIN_TOKEN=TOKEN)
+        return subprocess.run(
+            [*command, *flags], env=env, capture_output=True, text=True, timeout=280
+        )
+
+
+class Mosquitto:
+    """Mosquitto on a free port. `settings` are more lines for its configuration."""
+
+    def __init__(self, folder: Path, *settings: str) -> None:
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            self.port = probe.getsockname()[1]
+        self._config = folder / "mosquitto.conf"
+        lines = [f"listener {self.port} 127.0.0.1", "user root", "set_tcp_nodelay true"]
+        self._config.write_text("\n".join([*lines, *(settings or ["allow_anonymous true"]), ""]))
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def start(self) -> None:
+        """Start it, and wait until it listens."""
+        command = [str(MOSQUITTO), "-c", str(self._config)]
+        self._process = subprocess.Popen(command, stderr=subprocess.DEVNULL)
+        eventually(self._listens, 20)
+
+    def stop(self) -> None:
+        """End it."""
+        self._process.kill()
+        self._process.wait()
+
+    def _listens(self) -> bool:
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0

@@ -1,0 +1,126 @@
+"""The real controller and the reference shoe, wired together with no socket, disk or clock."""
+
+from collections.abc import Iterable
+
+import msgspec
+
+from gateway.control.device import Device, readings_of
+from gateway.control.insole import InsoleController, InsoleState
+from gateway.control.outcome import Boot, Event, KeptPacket, KeptPlan, KeptStride, Outcome
+from gateway.emulator.shoe import Shoe
+from gateway.protocol.codec import Encoding, decode_up
+from gateway.protocol.messages import Ack, Down, Stance, Up
+from pipelines.arrays import Floats
+from pipelines.errors import InputError
+from pipelines.sampling.planners import learn
+from pipelines.sampling.schedule import read_all
+
+
+class MemoryArchive:
+    """Keeps outcomes as the store would. See `Archive`."""
+
+    def __init__(self) -> None:
+        self.packets: list[KeptPacket] = []
+        self.strides: dict[int, KeptStride] = {}
+        self.events: list[Event] = []
+        self.plans: dict[int, KeptPlan] = {}
+        self.commands: dict[int, str] = {}
+        self._boots: dict[int, bytes] = {}
+
+    def record(self, outcome: Outcome) -> None:
+        """Commit an outcome."""
+        self.packets += outcome.packets
+        self.strides |= {kept.number: kept for kept in [*outcome.strides, *outcome.amended]}
+        self.events += outcome.events
+        self.plans |= {kept.number: kept for kept in outcome.plans}
+        self.commands |= {entry.message.command: "pending" for entry in outcome.commands}
+        self.commands |= {closed.command: closed.state for closed in outcome.closed}
+        if outcome.boot:
+            self._boots[outcome.boot.boot] = msgspec.json.encode(outcome.boot)
+
+    def boot(self, boot: int) -> Boot | None:
+        return msgspec.json.decode(self._boots[boot], type=Boot) if boot in self._boots else None
+
+    def digests(self, boot: int, seq: int) -> set[bytes]:
+        known = (packet.identity for packet in self.packets if packet.identity)
+        return {one.digest for one in known if (one.boot, one.seq) == (boot, seq)}
+
+    def seqs_above(self, boot: int, seq: int) -> Iterable[int]:
+        known = (packet.identity for packet in self.packets if packet.identity)
+        return sorted({one.seq for one in known if one.boot == boot and one.seq > seq})
+
+    def stride(self, boot: int, seq: int) -> KeptStride | None:
+        return next((s for s in self.strides.values() if (s.boot, s.seq) == (boot, seq)), None)
+
+    def plan(self, number: int) -> KeptPlan | None:
+        return self.plans.get(number)
+
+
+class Tabletop:
+    """One device's whole loop. Time moves only with the stances, or when `now` is set."""
+
+    def __init__(self, device: Device, shoe: Shoe | None = None) -> None:
+        if isinstance(device.scale, tuple) and shoe is None:
+            raise ValueError("the reference shoe has one scale")
+        scale = 1.0 if isinstance(device.scale, tuple) else device.scale
+        self.shoe = shoe or Shoe(device.layout.size, scale, boot=1)
+        self.archive = MemoryArchive()
+        self.controller = InsoleController(device, InsoleState(), self.archive)
+        self.now = self._began = 1_700_000_000.0
+        self._walk_s = 0.0
+
+    def send(self, message: Up | bytes) -> list[Down]:
+        """Give the controller one message, and return its answer."""
+        payload = message if isinstance(message, bytes) else Encoding.JSON.encode(message)
+        return self.commit(self.controller.receive(payload, self.now))
+
+    def commit(self, outcome: Outcome) -> list[Down]:
+        """Keep an outcome, and return the messages that follow from it."""
+        self.archive.record(outcome)
+        boot = outcome.boot if outcome.acknowledge else None
+        return [*self.controller.due(self.now), *([Ack(boot.boot, boot.acked)] if boot else [])]
+
+    def learn(self) -> list[Down]:
+        """Do the controller's lesson, if it has one."""
+        if (lesson := self.controller.lesson) is None:
+            return []
+        try:
+            stances = [self._full_stance(number) for number in lesson.packets]
+            outcome = self.controller.learned(
+                lesson, learn(lesson.planner, stances, lesson.task), self.now
+            )
+        except InputError as error:
+            outcome = self.controller.learned(lesson, str(error), self.now)
+        return self.commit(outcome)
+
+    def step(self, field: Floats, start_s: float | None = None) -> KeptStride:
+        """Let the shoe take a step, and both ends talk until neither has more to say."""
+        start_s = self._walk_s + 0.4 if start_s is None else start_s
+        self._walk_s = start_s + len(field) / self.controller.device.rate_hz
+        self.now = max(self.now, self._began + self._walk_s)
+        self.shoe.step(field, start_s)
+        self.settle()
+        return next(reversed(self.archive.strides.values()))
+
+    def settle(self) -> None:
+        """Carry messages both ways, and learn what is wanted, until all is quiet."""
+        answers: list[Down] = list(self.controller.due(self.now))
+        while True:
+            for answer in answers:
+                self.shoe.receive(answer, self.now)
+            due = self.shoe.due(self.now, self._walk_s)
+            answers = [answer for message in due for answer in self.send(message)] + self.learn()
+            if not answers:
+                return
+
+    def restart(self) -> None:
+        """Make a new controller from nothing but what was stored."""
+        state = msgspec.json.decode(msgspec.json.encode(self.controller.state), type=InsoleState)
+        self.controller = InsoleController(self.controller.device, state, self.archive)
+
+    def _full_stance(self, number: int) -> Floats:
+        stance, device = decode_up(self.archive.packets[number - 1].payload), self.controller.device
+        if not isinstance(stance, Stance):
+            raise TypeError(f"packet {number} is no stance")
+        sensors = device.layout.size
+        return readings_of(stance, read_all(sensors), sensors, device.scale).scattered()

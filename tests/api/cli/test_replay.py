@@ -1,0 +1,84 @@
+import json
+import socket
+
+import pytest
+
+from benchmarks.rigs.daemon import TOKEN, Daemon, Mosquitto
+
+
+def replayed(gateway, file, *flags):
+    result = gateway.replay(file, *flags)
+    assert result.returncode == 0, result.stderr
+    return json.loads(result.stdout)["devices"]
+
+
+def assert_served_once(gateway, devices, analyzed):
+    assert [device["foot"] for device in devices] == ["left", "right"]
+    for device in devices:
+        truths = [stride for stride in analyzed if stride["foot"] == device["foot"]]
+        strides = gateway.items(device["id"], "strides")
+        assert device["sent"] == device["acked"] == len(truths)
+        assert [stride["seq"] for stride in strides] == list(range(1, len(truths) + 1))
+        assert [s["start_s"] for s in strides] == pytest.approx(
+            [t["start_s"] for t in truths], abs=1e-3
+        )
+        assert sum(stride["source"] == "sparse" for stride in strides) == device["sparse"] > 0
+        for name in ("mean_peak", "heel_to_toe_s", "forefoot_pti"):
+            assert strides[0]["metrics"][name] == pytest.approx(truths[0]["metrics"][name])
+
+
+@pytest.mark.parametrize("transport", ["mqtt", "http"])
+def test_a_real_walk_goes_round_the_loop_and_reads_as_evaluate_reads_it(
+    cli, gateway, data, transport
+):
+    path = data / "gaitpdb" / "GaCo01_01.txt"
+    devices = replayed(gateway, path, "--transport", transport)
+    assert_served_once(gateway, devices, json.loads(cli("analyze", path, "--json")[1])["strides"])
+    offline = json.loads(cli("evaluate", path, "--foot", "left", "--train", 20, "--json")[1])
+    pairs = zip(gateway.items(devices[0]["id"], "strides")[20:], offline["strides"], strict=True)
+    alike = [(live, scored) for live, scored in pairs if live["plan"] == 1 and not live["flags"]]
+    assert len(alike) > 40
+    for live, scored in alike:
+        assert live["metrics"]["mean_peak"] == pytest.approx(
+            scored["metrics"]["mean_peak"], rel=1e-4
+        )
+
+
+@pytest.mark.parametrize(
+    ("walk", "transport"),
+    [("walk_100hz", "mqtt"), ("walk_50hz_long", "http"), ("walk_50hz_orthotic", "mqtt")],
+)
+def test_the_pedar_walks_go_round_the_loop(cli, gateway, data, walk, transport):
+    path = data / "pedar" / f"{walk}.asc"
+    devices = replayed(gateway, path, "--transport", transport, "--calibration-strides", "5")
+    assert_served_once(gateway, devices, json.loads(cli("analyze", path, "--json")[1])["strides"])
+
+
+def test_it_works_through_mosquitto_in_messagepack(cli, needs_mosquitto, walk_csv, tmp_path):
+    analyzed = json.loads(cli("analyze", walk_csv, "--layout", "ultraflex-8", "--json")[1])
+    with (
+        Mosquitto(tmp_path) as broker,
+        Daemon(tmp_path, "--broker-url", f"mqtt://127.0.0.1:{broker.port}") as gateway,
+    ):
+        devices = replayed(gateway, walk_csv, "--layout", "ultraflex-8", "--encoding", "msgpack")
+        assert_served_once(gateway, devices, analyzed["strides"])
+
+
+def test_a_shoe_that_reboots_and_overflows_loses_only_what_it_dropped(gateway, walk_csv):
+    flags = "--layout ultraflex-8 --foot left --calibration-strides 5 --buffer 4 --reboot 30"
+    (device,) = replayed(gateway, walk_csv, *flags.split(), "--offline", "10-20")
+    strides, (gap,) = gateway.items(device["id"], "strides"), gateway.items(device["id"], "events")
+    assert (device["sent"], len(strides)) == (40, device["acked"])
+    assert (gap["kind"], gap["count"]) == ("gap", device["dropped"]) == ("gap", 40 - len(strides))
+    assert len({stride["boot"] for stride in strides}) == 2
+    assert sum(stride["metrics"]["stride_s"] is None for stride in strides) == 3
+
+
+def test_a_wrong_token_and_an_absent_gateway_each_get_one_line(cli, gateway, walk_csv):
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        absent = f"http://127.0.0.1:{unused.getsockname()[1]}"
+        for url, token, cause in ((gateway.url, "guess", "not valid"), (absent, TOKEN, "reach")):
+            flags = ("--layout", "ultraflex-8", "--gateway", url, "--token", token)
+            status, _, errors = cli("replay", walk_csv, *flags)
+            assert (status, len(errors.splitlines()), cause in errors) == (2, 1, True)

@@ -1,0 +1,69 @@
+import json
+
+import msgspec
+import pytest
+
+from benchmarks.rigs.tabletop import Tabletop
+from gateway.control.device import Device, Settings
+from pipelines.gait.insoles import ULTRAFLEX_8
+from tests.shoes import SCALE, stance
+
+
+class Table(Tabletop):
+    """A controller that is spoken to in plain dictionaries."""
+
+    def __init__(self, scale=SCALE, **settings):
+        settings = Settings(**{"calibration_strides": 5} | settings)
+        super().__init__(Device("shoe", "left", ULTRAFLEX_8, 100.0, SCALE, settings))
+        self.controller.device = msgspec.structs.replace(self.controller.device, scale=scale)
+
+    def say(self, *messages):
+        for message in messages:
+            answers = self.send(json.dumps(message).encode())
+        return json.loads(msgspec.json.encode(answers))
+
+    def pending(self):
+        return json.loads(msgspec.json.encode(self.controller.due(self.now)))
+
+    def order(self, order):
+        self.commit(self.controller.order(order, self.now))
+        return self.pending()[-1]
+
+    def configure(self, scale=None, **settings):
+        device = self.controller.device
+        settings = msgspec.structs.replace(device.settings, **settings)
+        changed = msgspec.structs.replace(device, settings=settings, scale=scale or device.scale)
+        self.commit(self.controller.configure(changed, self.now))
+
+    def calibrate(self):
+        """Take stances 1 to 5 in full, and confirm the plan."""
+        self.say(*(stance(seq) for seq in range(1, 6)))
+        self.learn()
+        return self.confirm()
+
+    def confirm(self, **more):
+        (command,) = self.pending()
+        self.say({"type": "done", "command": command["command"], **more})
+        return command
+
+    @property
+    def phase(self):
+        return self.controller.state.phase
+
+    @property
+    def strides(self):
+        return [kept.stride for kept in self.archive.strides.values()]
+
+    @property
+    def events(self):
+        return [(event.kind, event.seq) for event in self.archive.events]
+
+
+@pytest.fixture(scope="session")
+def make_table():
+    return Table
+
+
+@pytest.fixture
+def table():
+    return Table()

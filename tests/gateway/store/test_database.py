@@ -1,0 +1,47 @@
+import sqlite3
+from contextlib import closing
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+
+from gateway.store import schema
+from gateway.store.database import FILE_NAME, open_database
+from pipelines.errors import InputError
+
+
+def test_the_migrations_make_todays_schema(tmp_path):
+    with open_database(tmp_path) as engine, engine.connect() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
+
+
+def test_a_commit_is_synced_and_the_files_are_private(tmp_path):
+    folder = tmp_path / "100% new?"
+    with open_database(folder) as engine, engine.connect() as connection:
+        assert connection.exec_driver_sql("PRAGMA journal_mode").scalar() == "wal"
+        assert connection.exec_driver_sql("PRAGMA synchronous").scalar() == 2  # FULL
+        assert {path.stat().st_mode & 0o077 for path in [folder, *folder.glob("*.db*")]} == {0}
+
+
+def test_a_second_gateway_on_the_same_folder_is_refused(tmp_path):
+    with open_database(tmp_path), pytest.raises(InputError, match="Another gateway"):
+        open_database(tmp_path).__enter__()
+
+
+def test_a_database_from_a_newer_version_is_refused_untouched(tmp_path):
+    with open_database(tmp_path):
+        pass
+    with closing(sqlite3.connect(tmp_path / FILE_NAME)) as connection, connection:
+        connection.execute("UPDATE alembic_version SET version_num = '9999'")
+    before = (tmp_path / FILE_NAME).read_bytes()
+    with pytest.raises(InputError, match="newer Solebase"):
+        open_database(tmp_path).__enter__()
+    assert (tmp_path / FILE_NAME).read_bytes() == before
+
+
+def test_a_file_that_is_no_database_and_a_folder_that_is_a_file_are_named(tmp_path):
+    (tmp_path / FILE_NAME).write_text("a shopping list, and not a short one " * 20)
+    with pytest.raises(InputError, match="not a database"):
+        open_database(tmp_path).__enter__()
+    with pytest.raises(InputError, match="as the data folder"):
+        open_database(tmp_path / FILE_NAME).__enter__()
