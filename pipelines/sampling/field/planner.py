@@ -1,50 +1,113 @@
-"""Choosing the samples that say most about a stance."""
+"""Choosing the samples that say most about a stance's metrics, the most useful first."""
 
 from collections.abc import Sequence
 
 import numpy as np
+from msgspec import structs
 
-from pipelines.arrays import Floats
+from pipelines.arrays import Floats, Indices
+from pipelines.sampling.field import intervals
+from pipelines.sampling.field.forecast import Forecast
 from pipelines.sampling.field.model import FieldModel
-from pipelines.sampling.field.prior import Prior, learn_prior
-from pipelines.sampling.plan import Plan, Task
-from pipelines.sampling.schedule import Readings, Schedule, schedule_of
+from pipelines.sampling.field.prior import Calibration, calibrate
+from pipelines.sampling.plan import POWER_SLACK, Plan, Task
+from pipelines.sampling.schedule import MAX_EPOCHS, Readings
 
-FOLDS = 3
+LENGTHS = {0.93: 0.4, 1.05: 0.4, 1.3: 0.2}
+"""The stances that one schedule must serve, as multiples of the usual length, and their weights."""
+
+MOST_PICKS = 640
+"""How many samples are chosen one by one. An even rotation fills any slots that remain."""
+MOST_COMPARISONS = 2_000_000
+"""A bound on picks times candidates, which large layouts meet by offering fewer candidates."""
+
+FOLDS = 4
+MOST_REHEARSED = 32
 
 
 def learn(stances: Sequence[Floats], task: Task) -> Plan:
-    """Learn the prior, pick samples greedily, and size the intervals on held-out stances."""
-    prior = learn_prior(stances, task.layout)
-    schedule = _choose(prior, task)
-    errors = []
-    for fold in range(FOLDS):
-        others = [stance for at, stance in enumerate(stances) if at % FOLDS != fold]
-        trial = FieldModel(task.layout, task.rate_hz, learn_prior(others, task.layout), np.zeros(1))
-        for stance in stances[fold::FOLDS]:
-            estimate = trial.estimate(Readings.taken(stance, schedule)).value
-            errors.append(estimate - task.meter.measure(stance))
-    margins = 1.7 * np.sqrt((np.nan_to_num(errors) ** 2).mean(axis=0))
-    return Plan(schedule, FieldModel(task.layout, task.rate_hz, prior, margins))
+    """Learn the wearer's prior, and fill `k` slots an epoch with the samples that matter most."""
+    calibration = calibrate(stances, task.layout)
+    epochs = min(_frames(calibration, max(LENGTHS)), MAX_EPOCHS)
+    turns = _rotation(epochs, task)
+    # A schedule that wraps within a usual stance cannot aim at any one part of it.
+    aimed = epochs >= calibration.prior.usual_frames and turns.size > 0
+    picks, errors = _pick(calibration, task, turns) if aimed else ([], [1.0])
+    order = np.concatenate([picks, _fill(turns, picks, task)]).astype(np.int32)
+    # Beyond the picks, the error is taken to fall as that of a mean does.
+    later = np.sqrt(len(errors) / np.arange(len(errors) + 1, len(order) + 2))
+    curve = np.concatenate([errors, errors[-1] * later]).astype(np.float32)
+    widths = np.ones(len(task.meter.names))
+    model = FieldModel(task.layout, task.rate_hz, calibration.prior, widths, epochs, order, curve)
+    return Plan(model.schedule(), structs.replace(model, widths=_rehearse(model, stances)))
 
 
-def _choose(prior: Prior, task: Task) -> Schedule:
-    epochs, sensors, rank = prior.modes.shape
-    each = np.arange(sensors)
-    onsets = (prior.mean > task.layout.threshold).argmax(axis=0)
-    targets = np.vstack([prior.modes[prior.mean.argmax(axis=0), each], prior.modes[onsets, each]])
-    targets /= np.sqrt(np.linalg.norm(targets, axis=1, keepdims=True)) + 1e-9
-    modes = prior.modes.reshape(-1, rank).copy()
-    noise = prior.spread.ravel() ** 2
-    chosen = np.zeros((epochs, sensors), dtype=bool)
-    for _ in range(epochs * task.k):
-        variance = (modes**2).sum(axis=1) + noise
-        gain = ((modes @ (targets.T @ targets)) * modes).sum(axis=1) / variance
-        gain[(chosen | (chosen.sum(axis=1, keepdims=True) >= task.k)).ravel()] = -1
-        best = int(gain.argmax())
-        chosen.flat[best] = True
-        seen = modes[best].copy()
-        shrink = 1 / (variance[best] + np.sqrt(variance[best] * noise[best]))
-        modes -= shrink * np.outer(modes @ seen, seen)
-        targets -= shrink * np.outer(targets @ seen, seen)
-    return schedule_of(chosen)
+def _rehearse(model: FieldModel, stances: Sequence[Floats]) -> Floats:
+    """Return this wearer's factors on the intervals, from stances left out of the prior in turn."""
+    schedule = model.schedule()
+    first = max(len(stances) - MOST_REHEARSED, 0)
+    estimates, truths = [], []
+    for fold in range(first, min(first + FOLDS, len(stances))):
+        hidden = range(fold, len(stances), FOLDS)
+        rest = [stance for at, stance in enumerate(stances) if at not in hidden]
+        trial = structs.replace(model, prior=calibrate(rest or stances, model.layout).prior)
+        estimates += [trial.estimate(Readings.taken(stances[at], schedule)) for at in hidden]
+        truths += [model.meter.measure(stances[at]) for at in hidden]
+    return intervals.correction(estimates, np.array(truths))
+
+
+def _frames(calibration: Calibration, length: float) -> int:
+    return max(round(length * calibration.prior.usual_frames), 1)
+
+
+def _rotation(epochs: int, task: Task) -> Indices:
+    """Return each epoch's readable cells in an order of turn, shape (epochs, readable sensors).
+
+    However many are taken from the front of each row, they cover the sole evenly over time.
+    """
+    sensors = np.flatnonzero(task.readable)
+    golden = (np.sqrt(5) - 1) / 2
+    places = np.argsort(np.argsort(np.arange(len(sensors)) * golden % 1)) / max(len(sensors), 1)
+    epoch = np.arange(epochs)[:, None]
+    return epoch * task.layout.size + sensors[np.argsort((places - epoch * golden) % 1, axis=1)]
+
+
+def _pick(calibration: Calibration, task: Task, turns: Indices) -> tuple[list[int], list[float]]:
+    """Return cells chosen greedily, and the expected error before any and after each."""
+    epochs, readable = turns.shape
+    slots = min(task.k, MOST_PICKS // epochs)
+    most = min(slots, readable) * epochs
+    offered = min(readable, max(MOST_COMPARISONS // (most * epochs), 2 * slots))
+    candidates = turns[:, :offered].ravel()
+    costs = task.layout.costs[candidates % task.layout.size]
+    forecasts = {
+        Forecast(calibration, task, _frames(calibration, length), candidates, most): weight
+        for length, weight in LENGTHS.items()
+    }
+    room = np.full((epochs, offered), slots + POWER_SLACK)  # In each candidate's epoch.
+    picks, errors = [], [1.0]
+    while (fits := costs <= room.ravel()).any():
+        gains = np.zeros(len(candidates))
+        for forecast, weight in forecasts.items():
+            own = forecast.gains()
+            gains[: len(own)] += weight * own
+        best = int(np.where(fits, gains / costs, -1).argmax())
+        room[best // offered] -= costs[best]
+        room.flat[best] = 0
+        for forecast in forecasts:
+            forecast.take(best)
+        picks.append(int(candidates[best]))
+        errors.append(sum(weight * one.error() for one, weight in forecasts.items()) ** 0.5)
+    return picks, errors
+
+
+def _fill(turns: Indices, picks: Sequence[int], task: Task) -> Indices:
+    """Return the cells that bring each epoch up to `k`, one round over the epochs at a time."""
+    costs = task.layout.costs[turns % task.layout.size]
+    unread = np.isin(turns, picks, invert=True)
+    room = task.k + POWER_SLACK - (costs * ~unread).sum(axis=1, keepdims=True)
+    spent = (costs * unread).cumsum(axis=1)
+    added = unread & (spent <= room)
+    scatter = np.random.default_rng(0).random(np.count_nonzero(added))
+    cells: Indices = turns[added][np.argsort(spent[added] + scatter)]
+    return cells

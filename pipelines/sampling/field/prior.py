@@ -1,54 +1,131 @@
-"""A wearer's stance as a Gaussian over (epochs, sensors), learned from a few full stances."""
+"""What a few full stances say about a wearer: the mean stance, and the ways in which it varies."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
+from scipy.ndimage import gaussian_filter1d
 
-from pipelines.arrays import Floats
+from pipelines.arrays import Floats, Mask
 from pipelines.gait.layout import Layout
-from pipelines.sampling.schedule import MAX_EPOCHS
+from pipelines.sampling.field.phase import Singles, align
 
-RANK = 60
-COPIES = 240
+POWER = 0.63
+OFFSET = 0.008
+"""A level is (load in usual peaks + OFFSET) ** POWER."""
+HIGHEST_LOAD = 1e6
+"""In usual peaks. A reading beyond it tells no more about its neighbours than one at it."""
+
+MOST_STANCES = 256
+MOST_ROWS = 128
+RANK = 16
+"""Bounds on the stances learned from (the latest), and on the phases and modes kept."""
+
+ODD = 3.0
+"""A stance this many times further from the median stance than is usual is a stumble or turn."""
+ODD_WEIGHT = 0.3
+
+MODE_SPREAD = 1.8
+GAIN_SPREAD = 0.25
+DRIFT_SPREAD = 0.12
+DRIFT_POWER = 0.2
+DRIFT_PEAK_SHARE = 0.2
+DRIFT_FLOOR = 0.02
+NOISE_FLOOR = 0.01
+NOISE_SHARE = 0.7
+"""The sizes of the prior's parts, in levels. docs/field.md says how they were chosen."""
+
+
+class Scale(Struct, frozen=True):
+    """Between readings and levels: a power law, on which light and heavy loads vary more alike."""
+
+    peak: float
+    """The usual highest reading of a stance."""
+    faintest: float
+    """The insole reports any load under this as 0, which therefore stands for half of it."""
+
+    def levels(self, readings: Floats) -> Singles:
+        """Return the levels of some readings."""
+        loads = readings.clip(0, HIGHEST_LOAD * self.peak)
+        loads = np.maximum(loads, (loads + self.faintest) / 2)
+        return np.asarray((loads / self.peak + OFFSET) ** POWER, dtype=np.float32)
+
+    def readings(self, levels: Singles) -> Floats:
+        """Return the readings, none negative, that some levels stand for."""
+        loads = np.maximum(levels, 1e-6) ** (1 / POWER) - OFFSET
+        np.minimum(loads, 2 * loads - self.faintest / self.peak, out=loads)
+        return np.multiply(np.maximum(loads, 0, out=loads), self.peak, dtype=np.float64)
 
 
 class Prior(Struct, eq=False):
-    """Mean and local spread (epochs, sensors), and shared modes (epochs, sensors, rank)."""
+    """A wearer's stance on the scale of levels, at evenly spaced phases."""
 
-    mean: Floats
-    modes: Floats
-    spread: Floats
-
-
-def resample(field: Floats, phases: Floats) -> Floats:
-    """Return a field at other phases of the stance, from 0 to 1, along its first axis."""
-    at = phases.clip(0, 1) * (len(field) - 1)
-    below = at.astype(int)
-    share = (at - below).reshape(-1, *[1] * (field.ndim - 1))
-    mixed: Floats = (
-        field[below] * (1 - share) + field[np.minimum(below + 1, len(field) - 1)] * share
-    )
-    return mixed
+    scale: Scale
+    usual_frames: int
+    table: Singles
+    """Shape (rows, sensors, 4 + rank): mean; spreads of noise, gain and drift; modes."""
 
 
-def learn_prior(stances: Sequence[Floats], layout: Layout) -> Prior:
-    """Fit the prior to the stances and to copies of them under time warps and gain changes."""
-    epochs = min(MAX_EPOCHS, int(np.median([len(stance) for stance in stances])))
-    phases = np.linspace(0, 1, epochs)
-    random = np.random.default_rng(0)
-    apart = np.linalg.norm(layout.positions[:, None] - layout.positions, axis=-1)
-    smooth = np.linalg.cholesky(np.exp(-apart / 0.3) + 1e-6 * np.eye(layout.size))
-    waves = np.sin(np.pi * np.outer(phases, [1, 2, 3]))
-    copies = np.stack(
-        [
-            resample(stances[copy % len(stances)], phases + waves @ random.normal(0, 0.015, 3))
-            * np.exp(0.1 * smooth @ random.normal(size=layout.size))
-            for copy in range(COPIES)
-        ]
-    )
-    mean = copies.mean(axis=0)
-    deviations = (copies - mean).reshape(COPIES, -1) / np.sqrt(COPIES)
-    _, vectors = np.linalg.eigh(deviations @ deviations.T)
-    modes = (deviations.T @ vectors[:, -RANK:]).reshape(epochs, layout.size, RANK)
-    return Prior(mean, modes, 0.4 * copies.std(axis=0) + 0.002 * mean.max())
+class Calibration(NamedTuple):
+    """A prior, and the ordinary stances behind it as levels, shape (stances, rows, sensors)."""
+
+    prior: Prior
+    ordinary: Singles
+
+
+def calibrate(stances: Sequence[Floats], layout: Layout) -> Calibration:
+    """Learn a prior. Stumbles and turns stay out of its mean, and count little in its modes."""
+    stances = stances[-MOST_STANCES:]
+    scale = _scale_of(stances, layout)
+    usual_frames = int(np.median([len(stance) for stance in stances]))
+    rows = min(max(usual_frames, 3), MOST_ROWS)
+    levels = np.stack([align(scale.levels(stance), usual_frames, rows) for stance in stances])
+    is_ordinary, weights = _screen(levels)
+    ordinary = levels[is_ordinary]
+    mean = ordinary.mean(axis=0)
+    load = (mean - scale.levels(np.zeros(1))).clip(0)
+    spreads = [_noise(ordinary - mean), GAIN_SPREAD * load, _drift(load)]
+    modes = _modes((levels - mean) * weights[:, None, None]) / np.sqrt(max(len(ordinary) - 1, 1))
+    table = np.dstack([mean, *spreads, MODE_SPREAD * modes]).astype(np.float32)
+    return Calibration(Prior(scale, usual_frames, table), ordinary)
+
+
+def _scale_of(stances: Sequence[Floats], layout: Layout) -> Scale:
+    loaded = [stance[stance > 0] for stance in stances if (stance > 0).any()]
+    if not loaded:
+        return Scale(layout.threshold or 1.0, 0.0)
+    peak = float(np.median([readings.max() for readings in loaded]))
+    faintest = float(np.median([readings.min() for readings in loaded]))
+    return Scale(peak, min(faintest, layout.threshold, peak))
+
+
+def _screen(levels: Singles) -> tuple[Mask, Floats]:
+    """Return which stances are ordinary, and each one's weight."""
+    distances = np.sqrt(((levels - np.median(levels, axis=0)) ** 2).mean(axis=(1, 2)))
+    limit = ODD * max(np.median(distances), NOISE_FLOOR)
+    is_ordinary = distances <= limit
+    return is_ordinary, np.where(is_ordinary, 1, ODD_WEIGHT * limit / np.maximum(distances, limit))
+
+
+def _modes(deviations: Floats) -> Floats:
+    """Return the principal components: (stances, rows, sensors) → (rows, sensors, rank)."""
+    flat = deviations.reshape(len(deviations), -1).astype(float)
+    _, mixtures = np.linalg.eigh(flat @ flat.T)
+    modes: Floats = flat.T @ mixtures[:, -RANK:]
+    return modes.reshape(*deviations.shape[1:], -1)
+
+
+def _noise(deviations: Singles) -> Floats:
+    """Return the spread of what changes from frame to frame, shape (rows, sensors)."""
+    jitter = (np.diff(deviations, 2, axis=1) ** 2).mean(axis=0, dtype=float) / 6
+    jitter = gaussian_filter1d(np.pad(jitter, ((1, 1), (0, 0)), "edge"), 0.05 * len(jitter), axis=0)
+    return np.sqrt(NOISE_FLOOR**2 + NOISE_SHARE**2 * jitter)
+
+
+def _drift(load: Singles) -> Floats:
+    """Return the spread of changes never seen in calibration: wide, even where load is light."""
+    nearby = gaussian_filter1d(load.astype(float), 0.1 * len(load), axis=0, mode="nearest")
+    reach = (1 - DRIFT_PEAK_SHARE) * nearby + DRIFT_PEAK_SHARE * load.max(axis=0) + DRIFT_FLOOR
+    spread: Floats = DRIFT_SPREAD * reach**DRIFT_POWER
+    return spread

@@ -1,0 +1,95 @@
+"""From the metrics of plausible stances to a value and its 90 % interval."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from pipelines.arrays import Floats, Mask
+from pipelines.gait.metrics import HEADLINE, Meter
+from pipelines.gait.stride import Estimates
+
+USUAL_SURPRISE = 0.25
+"""The squared Mahalanobis distance a reading, in an ordinary stride. The prior is wide."""
+USUAL_WEIGHT = 5
+"""How many readings it takes for a stride's own surprise to count as much as the usual one."""
+DOUBT = 0.6
+"""Plausible stances are drawn at this share of the posterior's spread, which gives best onsets."""
+
+WIDTHS = {
+    "mean_peak": (2.8, 0.0),
+    "lateral_difference": (2.3, 0.0),
+    "heel_to_toe_s": (2.8, 0.25),
+    "peak": (2.4, 0.0),
+    "pti": (3.2, 0.0),
+    "contact_s": (2.0, 1.3),
+}
+"""By kind of metric: half an interval in spreads of the plausible values, and a floor in frames."""
+
+USUAL_MISS = 0.42
+"""The mean error in rehearsal, in half intervals, of intervals that go on to hold 9 times in 10."""
+USUAL_STRIDES = 6
+"""How many rehearsed strides it takes for a wearer's own misses to count as much as that."""
+NARROWEST = 0.7
+
+_HEEL_TO_TOE = HEADLINE.index("heel_to_toe_s")
+
+
+def doubt(distance: float, readings: int) -> float:
+    """Return the factor on the posterior's spread, given how surprising the readings were.
+
+    This makes the Gaussian a Student t process: an unusual stride widens its own intervals.
+    """
+    surprise = (USUAL_WEIGHT * USUAL_SURPRISE + distance) / (USUAL_WEIGHT + readings)
+    return DOUBT * float(np.sqrt(surprise))
+
+
+def summarise(metrics: Floats, unread: float, widths: Floats, meter: Meter) -> Estimates:
+    """Return the estimates, given some stances' metrics and the share of cells that went unread.
+
+    The rows of `metrics` are of the readings alone, of the rebuilt stance, and then of other
+    stances that the readings allow.
+    """
+    least, expected, plausible = metrics[0], metrics[1], metrics[2:]
+    rule = _rule_of(meter)
+    value = expected.copy()
+    # An onset jumps when a sensor hovers at the threshold, so its mean beats the mean's onset.
+    known = np.isfinite(plausible)
+    counts = known.sum(axis=0)
+    if counts[_HEEL_TO_TOE]:
+        value[_HEEL_TO_TOE] = plausible[known[:, _HEEL_TO_TOE], _HEEL_TO_TOE].mean()
+    variance = (np.where(known, plausible - value, 0) ** 2).sum(axis=0) / np.maximum(counts, 1)
+    margin = np.sqrt((widths * rule.factors) ** 2 * variance + unread * rule.floors**2)
+    bound = np.where(rule.grows_with_load, np.maximum(least, 0), -np.inf)
+    value = np.maximum(value, bound)
+    return Estimates(value, np.maximum(value - margin, bound), value + margin)
+
+
+def correction(estimates: Sequence[Estimates], truths: Floats) -> Floats:
+    """Return the factor that each metric's intervals need, given truths (stances, metrics)."""
+    value, _, high = np.array(estimates).transpose(1, 0, 2)
+    errors, margins = np.abs(value - truths), high - value
+    counted = np.isfinite(errors) & (margins > 0)
+    misses = np.divide(errors, margins, out=np.zeros_like(errors), where=counted).clip(max=3)
+    factors = (USUAL_STRIDES + misses.sum(axis=0) / USUAL_MISS) / (USUAL_STRIDES + counted.sum(0))
+    return np.asarray(factors.clip(NARROWEST))
+
+
+class _Rule(NamedTuple):
+    factors: Floats
+    floors: Floats
+    grows_with_load: Mask
+    """Such a metric is at least what the readings alone give."""
+
+
+@lru_cache(maxsize=64)
+def _rule_of(meter: Meter) -> _Rule:
+    kinds = [next(kind for kind in WIDTHS if _is_of(name, kind)) for name in meter.names]
+    factors, frames = np.array([WIDTHS[kind] for kind in kinds]).T
+    differences = np.isin(kinds, ["lateral_difference", "heel_to_toe_s"])
+    return _Rule(factors, frames / meter.rate_hz, ~differences)
+
+
+def _is_of(metric: str, kind: str) -> bool:
+    return metric == kind or (kind not in HEADLINE and metric.endswith(f"_{kind}"))

@@ -1,0 +1,42 @@
+"""Where in the usual stance each frame of a longer or shorter one belongs."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipelines.arrays import Floats
+
+Singles = NDArray[np.float32]
+
+RIGIDITY = 0.75
+"""How far foot strike and toe off keep their pace in a slower or faster stance: 1 is wholly."""
+EDGE = 0.2
+"""The share of the stance at either end that resists stretching."""
+
+
+def phases_of(frames: int, usual_frames: int) -> Floats:
+    """Return each frame's phase, rising from 0 to 1. Mid-stance takes most of any stretch."""
+    stretch = frames / usual_frames
+    between = (np.arange(frames - 1) + 0.5) * (max(stretch, 1) / EDGE / max(frames - 1, 1))
+    rigid = np.exp(-between)
+    phases = np.zeros(frames)
+    np.cumsum(stretch ** (RIGIDITY * (rigid + rigid[::-1])), out=phases[1:])
+    phases /= phases[-1] or 1.0
+    return phases
+
+
+def resample(table: Singles, phases: Floats) -> Singles:
+    """Interpolate along the first axis, whose rows lie evenly from phase 0 to phase 1."""
+    at = phases * (len(table) - 1)
+    below = at.astype(np.intp)
+    rows = table.take(below + 1, axis=0, mode="clip")
+    lower = table.take(below, axis=0)
+    rows -= lower
+    rows *= (at - below).astype(np.float32).reshape(-1, *[1] * (table.ndim - 1))
+    rows += lower
+    return rows
+
+
+def align(stance: Singles, usual_frames: int, rows: int) -> Singles:
+    """Return a stance at evenly spaced phases, shape (rows, sensors)."""
+    own = phases_of(len(stance), usual_frames)
+    return resample(stance, np.interp(np.linspace(0, 1, rows), own, np.linspace(0, 1, len(own))))
