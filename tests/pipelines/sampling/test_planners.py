@@ -6,7 +6,7 @@ from pipelines.errors import InputError
 from pipelines.gait.insoles import ULTRAFLEX_8
 from pipelines.gait.layout import Layout, Sensor
 from pipelines.sampling.plan import Task
-from pipelines.sampling.planners import check_task, dump_model, learn
+from pipelines.sampling.planners import PLANNERS, check_task, dump_model, learn
 
 PAIR = Layout("pair", "N", 20, (Sensor(0, 0.7, "forefoot"), Sensor(0, 0.9, "forefoot", cost=2)))
 DEAR = Layout("dear", "N", 20, (Sensor(0, 0.7, "forefoot", cost=2), Sensor(0, 0, "heel", cost=3)))
@@ -46,7 +46,7 @@ def test_a_model_is_stored_as_plain_data(walked):
     assert stored["ridge"]["margins"].keys() == {"dtype", "shape", "data"}
 
 
-@pytest.mark.parametrize("planner", ["pcss", "svd", "cica"])
+@pytest.mark.parametrize("planner", PLANNERS)
 @pytest.mark.parametrize("k", [1, 3, 4])
 def test_no_epoch_draws_more_power_than_k(walked, priced, planner, k):
     costs = (1, 1.1, 1.9, 2, 2, 3, 1, 5)
