@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from api.cli import options, planning
+from api.cli.energy import Hardware, PlatformFile
 from api.cli.output import console, print_json, remark, table, tracked, working
 from pipelines.errors import InputError
 
@@ -56,6 +57,7 @@ def compare(
     train: Train = None,
     folds: Folds = None,
     plot: Plot = None,
+    platform: PlatformFile = None,
     foot: options.Foot = None,
     layout: options.Layout = None,
     rate_hz: options.RateHz = None,
@@ -66,7 +68,10 @@ def compare(
         raise InputError(f"--max-error is a percentage above 0, not {max_error:g}.")
     if plot:
         _check_picture(plot)
+    hardware = Hardware.read(platform)
     recording = options.open_recording(file, layout, rate_hz, foot)
+    from msgspec.structs import asdict
+
     from pipelines.sampling.comparison import closest, recommend, trials_of
     from pipelines.sampling.planners import PLANNERS
 
@@ -77,6 +82,7 @@ def compare(
     results = _run(planners, tasks, [trial for trials in feet.values() for trial in trials])
     best = recommend(results, max_error)
     verdict = _verdict(best, closest(results), max_error, tolerate)
+    costed = [(r, hardware.energy(tasks[0], r.sample_share, r.schedules.values())) for r in results]
 
     if json:
         print_json(
@@ -87,7 +93,7 @@ def compare(
                 "tolerate": tolerate,
                 "max_error_percent": max_error,
                 "feet": {side: _counts(trials) for side, trials in feet.items()},
-                "results": results,
+                "results": [asdict(result) | {"energy": energy} for result, energy in costed],
                 "recommended": best and {"planner": best.planner, "k": best.k},
             }
         )
@@ -95,6 +101,8 @@ def compare(
         _print_tables(file.name, results, tasks[0])
         for side, trials in feet.items():
             console().print(f"{side.capitalize()} foot: {_division(trials)}.")
+        console().print()
+        hardware.show({f"{result.planner}, k = {result.k}": energy for result, energy in costed})
         console().print()
         console().print(verdict, style="bold")
     if plot:

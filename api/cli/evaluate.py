@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from api.cli import options, planning
+from api.cli.energy import Hardware, PlatformFile
 from api.cli.output import console, number, print_json, table, tracked, working
 from pipelines.errors import InputError
 
@@ -24,11 +25,13 @@ def evaluate(
     train: Train = 0.8,
     metric: planning.Metrics = None,
     tolerate: planning.Tolerate = 0,
+    platform: PlatformFile = None,
     layout: options.Layout = None,
     rate_hz: options.RateHz = None,
     json: options.Json = False,
 ) -> None:
     """Learn a plan on one foot's first strides, and score it on the rest."""
+    hardware = Hardware.read(platform)
     recording = options.open_recording(file, layout, rate_hz, foot)
     from pipelines.sampling.evaluation import apply, score, split
     from pipelines.sampling.planners import check_task, learn
@@ -42,6 +45,7 @@ def evaluate(
     with working(f"Learning from {len(taught)} strides"):
         plan = learn(planner, [stance.field for stance in taught], task)
     result = apply(plan, tracked(scored, "Scoring"))
+    energy = hardware.energy(task, result.sample_share, [plan.schedule])
     if json:
         print_json(
             {
@@ -49,6 +53,7 @@ def evaluate(
                 "k": k,
                 "schedule": plan.schedule,
                 "sample_share": result.sample_share,
+                "energy": energy,
                 "scores": {name: score(result.strides, name) for name in task.meter.names},
                 "strides": result.strides,
             }
@@ -57,8 +62,9 @@ def evaluate(
         _print_scores(result, f"{file.name}, {foot} foot: {planner} at k = {k}")
         console().print(
             f"Learned from {len(taught)} strides and scored on the next {len(scored)}, "
-            f"reading {result.sample_share:.1%} of their samples."
+            f"reading {result.sample_share:.1%} of their samples.\n"
         )
+        hardware.show({f"{planner}, k = {k}": energy})
 
 
 def _print_scores(result: "Evaluation", title: str) -> None:

@@ -67,7 +67,7 @@ def test_its_figures_are_those_of_evaluate(solebase):
 
 def test_the_tables_fit_80_columns_and_end_with_the_recommendation(solebase):
     printed = solebase(*QUICK, "--max-error", 50, "--tolerate", 1)
-    rows = [line.split() for line in printed.splitlines() if line.startswith("  cica")]
+    rows = [line.split() for line in printed.splitlines() if line.startswith("  cica ")]
     assert [len(row) for row in rows] == [9, 9, 8, 8]
     assert "N·s" in printed
     verdict = " ".join(printed.split("\n\n")[-1].split())
