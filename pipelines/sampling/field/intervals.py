@@ -18,16 +18,16 @@ DOUBT = 0.6
 """Plausible stances are drawn at this share of the posterior's spread, which gives best onsets."""
 
 WIDTHS = {
-    "mean_peak": (2.8, 0.0),
-    "lateral_difference": (2.3, 0.0),
-    "heel_to_toe_s": (2.8, 0.25),
+    "mean_peak": (2.7, 0.0),
+    "lateral_difference": (2.0, 0.0),
+    "heel_to_toe_s": (2.9, 0.25),
     "peak": (2.4, 0.0),
-    "pti": (3.2, 0.0),
-    "contact_s": (2.0, 1.3),
+    "pti": (3.3, 0.0),
+    "contact_s": (2.2, 1.1),
 }
 """By kind of metric: half an interval in spreads of the plausible values, and a floor in frames."""
 
-USUAL_MISS = 0.42
+USUAL_MISS = 0.46
 """The mean error in rehearsal, in half intervals, of intervals that go on to hold 9 times in 10."""
 USUAL_STRIDES = 6
 """How many rehearsed strides it takes for a wearer's own misses to count as much as that."""

@@ -1,0 +1,24 @@
+import numpy as np
+
+from pipelines.sampling.field.cache import ByteCache
+
+
+def block(size):
+    return lambda: np.zeros(size, dtype=np.uint8)
+
+
+def test_the_entry_unused_for_longest_makes_room():
+    cache = ByteCache(100)
+    first, second = cache.get("first", block(40)), cache.get("second", block(40))
+    cache.get("first", block(40))
+    cache.get("third", block(40))
+    assert cache.nbytes == 80
+    assert cache.get("first", block(40)) is first
+    assert cache.get("second", block(40)) is not second
+
+
+def test_a_huge_entry_is_returned_and_displaces_nothing():
+    cache = ByteCache(100)
+    small = cache.get("small", block(10))
+    assert cache.get("huge", block(99)).size == 99
+    assert cache.get("small", block(10)) is small

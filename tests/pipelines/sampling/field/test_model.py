@@ -1,0 +1,124 @@
+"""Estimates from any readings at all. test_contract.py holds what every planner promises."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from msgspec import structs
+
+from pipelines.gait.insoles import PEDAR_99, ULTRAFLEX_8
+from pipelines.sampling.field.planner import learn
+from pipelines.sampling.plan import Task
+from pipelines.sampling.planners import dump_model, load_model
+from pipelines.sampling.schedule import Readings, read_all
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+TASK = Task(ULTRAFLEX_8, 50.0)
+
+
+@pytest.fixture(scope="module")
+def plan(walked):
+    return learn(walked(20), TASK)
+
+
+@pytest.fixture(scope="module")
+def unseen(walked):
+    return walked(80)[20:]
+
+
+@pytest.fixture(scope="module")
+def pedar(walked):
+    *taught, unseen = walked(11, PEDAR_99)
+    return learn(taught, Task(PEDAR_99, 50.0)), unseen
+
+
+def width(model, field, schedule):
+    _, low, high = model.estimate(Readings.taken(field, schedule))
+    return high - low
+
+
+@given(
+    frames=st.integers(1, 80) | st.just(1000),
+    share=st.sampled_from([0, 0.02, 0.3, 0.98, 1]),
+    bounds=st.sampled_from([(0, 0), (0, 400), (-400, 400), (-9, -1), (-(2**31), 2**31 - 1)]),
+    seed=st.integers(0, 99),
+)
+def test_any_readings_give_ordered_finite_estimates(plan, frames, share, bounds, seed):
+    random = np.random.default_rng(seed)
+    mask = random.random((frames, 8)) < share
+    readings = Readings(mask, random.uniform(*bounds, mask.sum()))
+    value, low, high = estimates = plan.model.estimate(readings)
+    known = np.isfinite(estimates).all(axis=0)
+    assert np.delete(known, 2).all()
+    assert known[2] or np.isnan(value[2])
+    assert ((low <= value) & (value <= high))[known].all()
+    assert (np.delete(low, [1, 2]) >= 0).all()
+    field = plan.model.rebuild(readings)
+    np.testing.assert_array_equal(field[mask], readings.values)
+    assert (field[~mask] >= 0).all()
+
+
+def test_with_everything_read_there_is_no_doubt(plan, unseen):
+    for column in plan.model.estimate(Readings.taken(unseen[0], read_all(8))):
+        np.testing.assert_allclose(column, TASK.meter.measure(unseen[0]), atol=1e-9)
+
+
+def test_a_peak_is_never_put_below_a_reading(plan, unseen):
+    for field in unseen:
+        readings = Readings.taken(field, plan.schedule)
+        assert plan.model.estimate(readings).low[3] >= readings.values.max()
+
+
+def test_fewer_samples_give_wider_intervals(plan, unseen):
+    widths = [
+        np.mean([width(plan.model, field, plan.model.schedule(samples))[0] for field in unseen])
+        for samples in (0, 5, 15, None)
+    ]
+    assert widths == sorted(widths, reverse=True)
+
+
+def test_an_unusual_stride_is_followed_and_gets_a_wider_interval(plan, unseen):
+    limp = unseen[0] * np.array([0.4, 0.4, 1.3, 0.5, 1.8, 0.5, 1.6, 1.0])
+    value, low, high = plan.model.estimate(Readings.taken(limp, plan.schedule))
+    assert value[1] == pytest.approx(TASK.meter.measure(limp)[1], rel=0.1)
+    assert (high - low)[1] > 1.5 * width(plan.model, unseen[0], plan.schedule)[1]
+
+
+def test_a_missing_sensor_widens_only_its_own_region(plan, unseen):
+    widths = dict(
+        zip(TASK.meter.names, width(plan.model, unseen[0], (tuple(range(1, 8)),)), strict=True)
+    )
+    assert widths["heel_peak"] > 10
+    assert widths["forefoot_peak"] == 0
+
+
+def test_a_loaded_model_gives_the_very_same_numbers(plan, unseen):
+    loaded = load_model(dump_model(plan.model))
+    readings = Readings.taken(unseen[0], plan.schedule)
+    np.testing.assert_array_equal(loaded.estimate(readings), plan.model.estimate(readings))
+    assert loaded.schedule() == plan.schedule
+
+
+@pytest.mark.parametrize("factor", [2.0**-20, 2.0**20])
+def test_the_unit_of_the_readings_does_not_matter(plan, walked, unseen, factor):
+    task = Task(structs.replace(ULTRAFLEX_8, threshold=20 * factor), 50.0)
+    scaled = learn([factor * field for field in walked(20)], task)
+    assert scaled.schedule == plan.schedule
+    ours = np.array(scaled.model.estimate(Readings.taken(factor * unseen[0], plan.schedule)))
+    usual = np.array(plan.model.estimate(Readings.taken(unseen[0], plan.schedule)))
+    np.testing.assert_allclose(ours[:, :3], usual[:, :3] * [factor, factor, 1], rtol=1e-4)
+
+
+@pytest.mark.parametrize("stretch", [1, 25])
+def test_99_sensors_that_turn_to_full_sampling_are_read_more_closely(pedar, stretch):
+    plan, field = pedar[0], pedar[1].repeat(stretch, axis=0)
+    sparse, escalated = (
+        np.abs(plan.model.rebuild(Readings.taken(field, plan.schedule, full_from)) - field).mean()
+        for full_from in (None, 3)
+    )
+    assert escalated < sparse / 5
+
+
+def test_a_model_of_99_sensors_is_small(pedar):
+    assert len(dump_model(pedar[0].model)) < 300_000
