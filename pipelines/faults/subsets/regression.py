@@ -56,12 +56,13 @@ class Regression:
         """The residual standard deviation, less the luck of having picked the best candidates.
 
         The best of m useless candidates shrinks the squared error by about m ** (2 / freedom).
-        Undoing that for each member stops at the sensor's own variance.
+        Undoing that for each member stops at twice the sensor's own variance, the error of an
+        estimate that varies as much as the sensor and has nothing to do with it.
         """
         seen = self._squares / self.freedom
         own = self._wanted @ self._wanted / (self.table.stances - 1)
         luck = self.choices ** (2 * len(self.members) / self.freedom)
-        return math.sqrt(max(seen, min(seen * luck, own), LEAST_NOISE**2))
+        return math.sqrt(max(seen, min(seen * luck, 2 * own), LEAST_NOISE**2))
 
     @property
     def bound(self) -> float:
