@@ -1,0 +1,1 @@
+"""Unusual steps: checks for the shoe, and a norm for the gateway."""

@@ -1,0 +1,158 @@
+"""The checks with which a shoe notices an unusual step while it is still under way.
+
+`follow` is the reference for firmware. docs/outliers.md gives the wire format and the same rule.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Annotated, NamedTuple, Self
+
+from msgspec import Meta, Struct, structs
+
+from pipelines.arrays import Floats
+from pipelines.gait.stride import Contact
+from pipelines.sampling.schedule import Schedule
+
+MOST_PROBES = 64
+"""So that checks take at most 3 KiB in MessagePack and 8 KiB in JSON."""
+LARGEST = 1e12
+"""No number is larger, so that the rule cannot overflow a 32-bit float."""
+DIGITS = 5
+RECENTRING = 1 / 8
+"""The share of its miss by which a band follows each value."""
+
+_Signed = Annotated[float, Meta(ge=-LARGEST, le=LARGEST)]
+_Size = Annotated[float, Meta(ge=0, le=LARGEST)]
+_Uint16 = Annotated[int, Meta(ge=0, le=2**16 - 1)]
+
+
+class Band(Struct, frozen=True, array_like=True):
+    """A value is ordinary within `slack` of `centre`. Each unit beyond that scores `weight`."""
+
+    centre: _Signed
+    slack: _Size
+    weight: _Size
+
+    def score(self, miss: float) -> float:
+        """Return how suspicious it is to be that far from what was expected."""
+        return self.weight * max(abs(miss) - self.slack, 0.0)
+
+    def moved(self, miss: float) -> "Band":
+        """Return the band a little nearer to a value. A wild value counts as one at its edge."""
+        step = RECENTRING * min(max(miss, -self.slack), self.slack)
+        return Band(self.centre + step, self.slack, self.weight)
+
+    def scaled(self, scale: float) -> "Band":
+        """Return the band for values that are divided by `scale`, rounded for the wire."""
+        return Band(*map(_tidy, (self.centre / scale, self.slack / scale, self.weight * scale)))
+
+
+class Probe(Struct, frozen=True, array_like=True):
+    """A scheduled reading, expected to miss its centre by `slope` times an earlier probe's miss."""
+
+    epoch: _Uint16
+    sensor: _Uint16
+    band: Band
+    source: Annotated[int, Meta(ge=0, lt=MOST_PROBES)] = 0
+    """The earlier probe's place in the list. It means nothing if `slope` is 0."""
+    slope: _Signed = 0.0
+
+
+class Checks(Struct, frozen=True, omit_defaults=True):
+    """What a shoe watches. Times are in epochs, and `Checks()` never trips."""
+
+    probes: Annotated[tuple[Probe, ...], Meta(max_length=MOST_PROBES)] = ()
+    swing: Band | None = None
+    """For the swing that led to this stance."""
+    stance: Band | None = None
+    """For the length of the stance before it."""
+    overtime: _Uint16 | None = None
+    """How far this stance may outlast the centre of `stance`."""
+
+    def __post_init__(self) -> None:
+        if any((a.epoch, a.sensor) >= (b.epoch, b.sensor) for a, b in pairwise(self.probes)):
+            raise ValueError("probes must rise by epoch, and then by sensor")
+        if any(probe.slope and probe.source >= at for at, probe in enumerate(self.probes)):
+            raise ValueError("a probe's source must come before it")
+        if self.overtime is not None and self.stance is None:
+            raise ValueError("overtime needs a stance band")
+
+    def in_samples(self, scale: float | Sequence[float]) -> Self:
+        """Return these checks for a shoe whose reading is its integer sample times `scale`."""
+
+        def factor(probe: Probe) -> float:
+            return scale if isinstance(scale, int | float) else scale[probe.sensor]
+
+        def converted(probe: Probe) -> Probe:
+            source = self.probes[probe.source] if probe.slope else probe
+            slope = _tidy(probe.slope * factor(source) / factor(probe))
+            return structs.replace(probe, band=probe.band.scaled(factor(probe)), slope=slope)
+
+        return structs.replace(self, probes=tuple(map(converted, self.probes)))
+
+
+class Approach(NamedTuple):
+    """What a shoe knows at the strike: the epochs of its last stance, and of the swing since."""
+
+    stance: int
+    swing: int
+
+    @classmethod
+    def after(cls, previous: Contact | None, start_s: float, rate_hz: float) -> Self | None:
+        """Return the approach to a strike at `start_s`, or None if no stance came before."""
+        if previous is None:
+            return None
+        stance = round(previous.stance_s * rate_hz)
+        return cls(stance, round((start_s - previous.start_s) * rate_hz) - stance)
+
+
+class Verdict(NamedTuple):
+    """What the checks made of one stance."""
+
+    full_from: int | None
+    """The epoch from which the shoe read every sensor, if it came to that."""
+    checks: Checks
+    """Those for the next stance: the same, with their centres moved."""
+
+
+def follow(
+    checks: Checks, schedule: Schedule, field: Floats, approach: Approach | None = None
+) -> Verdict:
+    """Go through a stance, shape (epochs, sensors), as a shoe does.
+
+    Scores add up, and once they pass 1 every sensor is read from the next epoch on.
+    """
+    score, swing, stance = 0.0, checks.swing, checks.stance
+    if approach and swing:
+        score += swing.score(approach.swing - swing.centre)
+        swing = swing.moved(approach.swing - swing.centre)
+    if approach and stance:
+        score += stance.score(approach.stance - stance.centre)
+        stance = stance.moved(approach.stance - stance.centre)
+
+    trips = [0] if score > 1 else []
+    if stance and checks.overtime is not None:
+        trips.append(max(int(stance.centre), 0) + checks.overtime)
+
+    probes, misses = list(checks.probes), [0.0] * MOST_PROBES
+    for at, probe in enumerate(checks.probes):
+        if probe.epoch < len(field) and probe.sensor in schedule[probe.epoch % len(schedule)]:
+            misses[at] = float(field[probe.epoch, probe.sensor]) - probe.band.centre
+            score += probe.band.score(misses[at] - probe.slope * misses[probe.source])
+            probes[at] = structs.replace(probe, band=probe.band.moved(misses[at]))
+            if score > 1:
+                trips.append(probe.epoch + 1)
+
+    first = min((epoch for epoch in trips if epoch < len(field)), default=None)
+    return Verdict(first, Checks(tuple(probes), swing, stance, checks.overtime))
+
+
+def full_from(
+    checks: Checks, schedule: Schedule, field: Floats, approach: Approach | None = None
+) -> int | None:
+    """Return the epoch from which a shoe reads all of one stance. For a walk, use `follow`."""
+    return follow(checks, schedule, field, approach).full_from
+
+
+def _tidy(number: float) -> float:
+    return min(max(float(f"{number:.{DIGITS}g}"), -LARGEST), LARGEST)
