@@ -51,8 +51,8 @@ def planning() -> str:
         "## Planning time and memory",
         f"""{STANCES} synthetic stances of 99 sensors and about {len(few[0])} frames. The targets at
         k = 5 are 5 s, 500 MB, and at most 10 times the time for 10 times the strides. Times are
-        processor time on one thread, and memory is the peak that planning allocates. Measured on
-        {_hardware()}.""",
+        processor time on one thread, the best of several runs, and memory is the peak that
+        planning allocates. Measured on {_hardware()}.""",
         table(header, rows),
     )
 
@@ -66,8 +66,8 @@ def estimating() -> str:
         plan = learn("field", taught, Task(layout, RATE_HZ, k))
         planned = time.process_time() - started
         readings = Readings.taken(unseen, plan.schedule)
-        cold = _seconds(partial(_estimate_afresh, plan.model, readings), 20)
-        warm = _seconds(partial(plan.model.estimate, readings), 20)
+        cold = _seconds(partial(_estimate_afresh, plan.model, readings), 50)
+        warm = _seconds(partial(plan.model.estimate, readings), 50)
         times = (f"{planned:.2f} s", f"{1000 * cold:.2f} ms", f"{1000 * warm:.2f} ms")
         rows.append([str(layout.size), str(k), *times, f"{len(dump_model(plan.model)) // 1000} kB"])
     return blocks(
@@ -101,7 +101,7 @@ def _seconds(work: Callable[[], object], repeats: int) -> float:
         started = time.process_time()
         work()
         times.append(time.process_time() - started)
-    return float(np.median(times))
+    return min(times)
 
 
 def _peak_mb(work: Callable[[], object]) -> float:

@@ -35,7 +35,8 @@ def opening() -> str:
     return blocks(
         "# Accuracy",
         """`python -m benchmarks.accuracy` rebuilds this page, and `--quick` prints only the first
-        table. It needs the [public recordings](recordings.md) and `python-sensors`.""",
+        table. It takes about six minutes, and needs the [public recordings](recordings.md) and
+        `python-sensors`.""",
         """The **error ratio** is a planner's RMSE over that of `cica`, the best `k` fixed sensors,
         on the same unseen strides: a geometric mean over feet and over `mean_peak`,
         `lateral_difference` and `heel_to_toe_s`. Lower is better. For the default planner,
@@ -50,7 +51,8 @@ def opening() -> str:
         `field` were chosen: {gaitpdb[0]} of {gaitpdb[2]} `gaitpdb` feet (8 force sensors, 100 Hz)
         and {pedar[0]} of {pedar[2]} `pedar` feet (99 pressure sensors, 50 or 100 Hz). The reported
         half is the rest. For `pedar` that is one walk, and each foot has only 8 to 18 stances, so
-        its figures are rough and the tables below pool all six feet.""",
+        its figures are rough and the tables below pool all six feet. One odd stance a foot can
+        decide them: see [the limits](field.md#limits).""",
     )
 
 

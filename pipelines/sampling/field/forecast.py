@@ -11,8 +11,8 @@ from pipelines.sampling.field.targets import Targets
 from pipelines.sampling.plan import Task
 
 STANCES = 48
-"""The likely stances are the calibration's own, each disturbed by a draw from the prior."""
 DISTURBANCE = 0.55
+"""Likely stances are the calibration's own, each plus this share of a draw from the prior."""
 SETTLED = 0.005
 """The share of a metric's variance below which lowering it further counts for less and less."""
 

@@ -15,7 +15,7 @@ USUAL_SURPRISE = 0.25
 USUAL_WEIGHT = 5
 """How many readings it takes for a stride's own surprise to count as much as the usual one."""
 DOUBT = 0.6
-"""Plausible stances are drawn at this share of the posterior's spread, which gives best onsets."""
+"""Plausible stances are drawn at this share of the posterior's spread. More would bias onsets."""
 
 WIDTHS = {
     "mean_peak": (2.7, 0.0),
@@ -54,7 +54,7 @@ def summarise(metrics: Floats, unread: float, widths: Floats, meter: Meter) -> E
     least, expected, plausible = metrics[0], metrics[1], metrics[2:]
     rule = _rule_of(meter)
     value = expected.copy()
-    # An onset jumps when a sensor hovers at the threshold, so its mean beats the mean's onset.
+    # An onset jumps when a sensor hovers at the threshold, so it is averaged over stances.
     known = np.isfinite(plausible)
     counts = known.sum(axis=0)
     if counts[_HEEL_TO_TOE]:

@@ -16,6 +16,7 @@ STRIKE_HASTE = 0.25
 TOE_OFF_HASTE = 0.25
 """Load changes fastest at the two ends of a stance, so phases lie further apart there."""
 SMOOTHNESS = 0.3
+"""Blends the Matérn kernels of order 3/2 (at 0) and 5/2 (at 1)."""
 
 SOLE_REACH = 0.27
 """How far a change carries across the sole, in foot lengths."""

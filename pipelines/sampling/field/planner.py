@@ -23,6 +23,7 @@ MOST_COMPARISONS = 2_000_000
 
 FOLDS = 4
 MOST_REHEARSED = 32
+"""The intervals are tried out on this many of the latest stances."""
 
 
 def learn(stances: Sequence[Floats], task: Task) -> Plan:

@@ -25,6 +25,7 @@ RANK = 16
 ODD = 3.0
 """A stance this many times further from the median stance than is usual is a stumble or turn."""
 ODD_WEIGHT = 0.3
+"""In the modes, such a stance is shrunk to this share of that distance."""
 
 MODE_SPREAD = 1.8
 GAIN_SPREAD = 0.25

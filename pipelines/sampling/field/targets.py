@@ -19,6 +19,7 @@ CLINICAL_WEIGHTS = {"peak": 0.3, "pti": 0.3}
 FLATTEST_RISE = 1.0
 """In levels a stance. It bounds the pull of a sensor that creeps over the threshold."""
 TOUCH_WEIGHT = 0.2
+"""How much it counts whether a sensor is touched at all, beside when."""
 
 
 class Targets:
