@@ -48,7 +48,7 @@ def get_plan(device: str, plan: Number, hub: TheHub) -> Response:
 
 
 @router.post("/calibration", **spec(DeviceView, status=202))
-async def calibrate(device: str, hub: TheHub) -> Response:
-    """Learn the wearer anew, from the next full strides."""
-    await hub.recalibrate(device)
+async def calibrate(device: str, hub: TheHub, forget_faults: bool = False) -> Response:
+    """Learn the wearer anew, from the next full strides. After a repair, add `forget_faults`."""
+    await hub.recalibrate(device, forget_faults=forget_faults)
     return as_json(await run_in_threadpool(hub.queries.device, device), 202)

@@ -1,18 +1,20 @@
 """The real controller and the reference shoe, wired together with no socket, disk or clock."""
 
+import copy
 from collections.abc import Iterable
 
 import msgspec
 
 from gateway.control.device import Device, readings_of
-from gateway.control.insole import InsoleController, InsoleState
+from gateway.control.insole import InsoleController
+from gateway.control.insole_state import InsoleState
+from gateway.control.knowledge import Example, Knowledge, study
 from gateway.control.outcome import Boot, Event, KeptPacket, KeptPlan, KeptStride, Outcome
 from gateway.emulator.shoe import Shoe
 from gateway.protocol.codec import Encoding, decode_up
 from gateway.protocol.messages import Ack, Down, Stance, Up
 from pipelines.arrays import Floats
 from pipelines.errors import InputError
-from pipelines.sampling.planners import learn
 from pipelines.sampling.schedule import read_all
 
 
@@ -25,6 +27,7 @@ class MemoryArchive:
         self.events: list[Event] = []
         self.plans: dict[int, KeptPlan] = {}
         self.commands: dict[int, str] = {}
+        self.learned: dict[int, Knowledge] = {}
         self._boots: dict[int, bytes] = {}
 
     def record(self, outcome: Outcome) -> None:
@@ -35,6 +38,8 @@ class MemoryArchive:
         self.plans |= {kept.number: kept for kept in outcome.plans}
         self.commands |= {entry.message.command: "pending" for entry in outcome.commands}
         self.commands |= {closed.command: closed.state for closed in outcome.closed}
+        if outcome.knowledge:
+            self.learned[outcome.knowledge.number] = outcome.knowledge.knowledge
         if outcome.boot:
             self._boots[outcome.boot.boot] = msgspec.json.encode(outcome.boot)
 
@@ -52,6 +57,13 @@ class MemoryArchive:
     def stride(self, boot: int, seq: int) -> KeptStride | None:
         return next((s for s in self.strides.values() if (s.boot, s.seq) == (boot, seq)), None)
 
+    def latest(self, count: int) -> list[tuple[KeptStride, bytes]]:
+        strides = list(self.strides.values())[-count:]
+        return [(kept, self.packets[kept.number - 1].payload) for kept in strides]
+
+    def knowledge(self, number: int) -> Knowledge:
+        return self.learned[number]
+
     def plan(self, number: int) -> KeptPlan | None:
         return self.plans.get(number)
 
@@ -63,7 +75,7 @@ class Tabletop:
         if isinstance(device.scale, tuple) and shoe is None:
             raise ValueError("the reference shoe has one scale")
         scale = 1.0 if isinstance(device.scale, tuple) else device.scale
-        self.shoe = shoe or Shoe(device.layout.size, scale, boot=1)
+        self.shoe = shoe or Shoe(device.layout.size, scale, device.rate_hz, boot=1)
         self.archive = MemoryArchive()
         self.controller = InsoleController(device, InsoleState(), self.archive)
         self.now = self._began = 1_700_000_000.0
@@ -85,10 +97,8 @@ class Tabletop:
         if (lesson := self.controller.lesson) is None:
             return []
         try:
-            stances = [self._full_stance(number) for number in lesson.packets]
-            outcome = self.controller.learned(
-                lesson, learn(lesson.planner, stances, lesson.task), self.now
-            )
+            examples = [self._example(number) for number in lesson.packets]
+            outcome = self.controller.learned(lesson, study(lesson, examples), self.now)
         except InputError as error:
             outcome = self.controller.learned(lesson, str(error), self.now)
         return self.commit(outcome)
@@ -113,14 +123,27 @@ class Tabletop:
             if not answers:
                 return
 
+    def fork(self) -> "Tabletop":
+        """Return a copy that goes its own way from here."""
+        twin = copy.copy(self)
+        twin.shoe, twin.archive = copy.deepcopy(self.shoe), copy.copy(self.archive)
+        vars(twin.archive).update({name: kept.copy() for name, kept in vars(self.archive).items()})
+        twin.restart()
+        return twin
+
     def restart(self) -> None:
         """Make a new controller from nothing but what was stored."""
         state = msgspec.json.decode(msgspec.json.encode(self.controller.state), type=InsoleState)
         self.controller = InsoleController(self.controller.device, state, self.archive)
 
-    def _full_stance(self, number: int) -> Floats:
+    def _example(self, number: int) -> Example:
         stance, device = decode_up(self.archive.packets[number - 1].payload), self.controller.device
         if not isinstance(stance, Stance):
             raise TypeError(f"packet {number} is no stance")
         sensors = device.layout.size
-        return readings_of(stance, read_all(sensors), sensors, device.scale).scattered()
+        readings = readings_of(stance, read_all(sensors), sensors, device.scale)
+        kept, field = self.archive.strides[number], readings.scattered()
+        if kept.knowledge:
+            field = self.archive.learned[kept.knowledge].rebuild(readings, kept.ignored)
+        swing = kept.stride.metrics["swing_s"]
+        return Example(field, swing.value if swing else None)

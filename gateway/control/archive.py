@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Protocol
 
+from gateway.control.knowledge import Knowledge
 from gateway.control.outcome import Boot, KeptPlan, KeptStride
 
 
@@ -20,6 +21,12 @@ class Archive(Protocol):
 
     def stride(self, boot: int, seq: int) -> KeptStride | None:
         """Return the first stride that came under this identity."""
+
+    def latest(self, count: int) -> list[tuple[KeptStride, bytes]]:
+        """Return the strides that came last, each with its packet."""
+
+    def knowledge(self, number: int) -> Knowledge:
+        """Return what a lesson gave."""
 
     def plan(self, number: int) -> KeptPlan | None:
         """Return a plan other than plan 0."""

@@ -11,6 +11,8 @@ class Calibration(Struct):
     lessons: int = 0
     learning: bool = False
     """Whether the latest lesson awaits its result. Results of earlier ones are out of date."""
+    trusting: bool = False
+    """Whether the hardware has changed, so that what was learned before cannot judge it."""
 
     def restart(self) -> None:
         """Forget the stances, and gather new ones."""

@@ -5,10 +5,10 @@ from typing import Protocol
 from msgspec import Struct
 
 from gateway.control.device import Device
-from gateway.control.outcome import Lesson, Outcome
+from gateway.control.knowledge import Knowledge, Lesson
+from gateway.control.outcome import Outcome
 from gateway.protocol.codec import Encoding
 from gateway.protocol.messages import Command, FullStrides, Uint32, WireSchedule
-from pipelines.sampling.plan import Plan
 
 
 class FullOrder(Struct, frozen=True, tag_field="type", tag="full"):
@@ -59,8 +59,8 @@ class Controller(Protocol):
     def set_aside(self, payload: bytes, reason: str, now: float) -> Outcome:
         """Keep and acknowledge a message that `receive` failed on."""
 
-    def learned(self, lesson: Lesson, result: Plan | str, now: float) -> Outcome:
-        """Take in a lesson's plan, or the reason why there is none."""
+    def learned(self, lesson: Lesson, result: Knowledge | str, now: float) -> Outcome:
+        """Take in what a lesson gave, or the reason why it failed."""
 
     def order(self, order: Order, now: float) -> Outcome:
         """Turn a person's order into one command."""
@@ -68,5 +68,5 @@ class Controller(Protocol):
     def configure(self, device: Device, now: float) -> Outcome:
         """Go on under another scale or other settings."""
 
-    def recalibrate(self, now: float) -> Outcome:
+    def recalibrate(self, now: float, *, forget_faults: bool = False) -> Outcome:
         """Learn the wearer anew."""

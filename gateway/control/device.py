@@ -5,10 +5,12 @@ from typing import Annotated, Literal
 import numpy as np
 from msgspec import Meta, Struct
 
+from gateway.control.knowledge import CrossCheck
 from gateway.protocol.messages import Stance
 from gateway.protocol.topics import DEVICE_ID
 from pipelines.errors import InputError
 from pipelines.gait.layout import MAX_SENSORS, Foot, Layout
+from pipelines.gait.metrics import HEADLINE
 from pipelines.recordings.files import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 from pipelines.sampling.plan import Task
 from pipelines.sampling.planners import FEWEST_STANCES, check_task
@@ -20,6 +22,7 @@ _Factor = Annotated[float, Meta(ge=1e-12, le=1e6)]
 Scale = _Factor | Annotated[tuple[_Factor, ...], Meta(max_length=MAX_SENSORS)]
 """A reading is the integer sample times this: one number, or one for each sensor."""
 
+_Share = Annotated[float, Meta(ge=0, le=1)]
 Phase = Literal["calibrating", "planning", "sparse", "full"]
 
 
@@ -31,7 +34,24 @@ class Settings(Struct, frozen=True):
         int, Meta(ge=FEWEST_STANCES, le=1000, description="Full strides to learn a plan from")
     ] = 20
     planner: Annotated[str, Meta(max_length=32)] = "field"
-    tolerate: Annotated[int, Meta(ge=0, description="Sensor faults to plan for (pcss)")] = 0
+    tolerate: Annotated[int, Meta(ge=0, description="Sensor faults to plan for (pcss, svd)")] = 0
+    metrics: Annotated[
+        tuple[str, ...], Meta(max_length=64, description="The metrics to choose samples for")
+    ] = HEADLINE
+    cross_check: Annotated[CrossCheck, Meta(description="How broken sensors are found")] = "field"
+    relearn: Annotated[bool, Meta(description="Calibrate anew when the gait changes")] = True
+    audit_strides: Annotated[
+        int, Meta(ge=5, le=100_000, description="The most strides between two audits")
+    ] = 100
+    full_share: Annotated[_Share, Meta(description="Of strides, to be asked for in full")] = 0.12
+    escalated_share: Annotated[
+        _Share, Meta(description="Of strides, for the shoe to escalate. 0 sends no checks")
+    ] = 0.12
+
+    @property
+    def planned_for(self) -> tuple[object, ...]:
+        """The settings whose change takes a new lesson."""
+        return self.k, self.planner, self.tolerate, self.metrics, self.cross_check
 
 
 class Device(Struct, frozen=True):
@@ -47,7 +67,10 @@ class Device(Struct, frozen=True):
     @property
     def task(self) -> Task:
         """What its planner is asked for."""
-        return Task(self.layout, self.rate_hz, self.settings.k, self.settings.tolerate)
+        settings = self.settings
+        return Task(
+            self.layout, self.rate_hz, settings.k, settings.tolerate, metrics=settings.metrics
+        )
 
     def check(self) -> None:
         """Raise InputError if the parts do not fit together."""

@@ -2,10 +2,9 @@
 
 from msgspec import Struct
 
-from gateway.control.outcome import Closed, Event, Outcome, Pending
+from gateway.control.outcome import Closed, Event, KeptPlan, Outcome, Pending
 from gateway.errors import ConflictError
 from gateway.protocol.messages import Command, Done, SendFull, UsePlan
-from pipelines.sampling.schedule import Schedule
 
 FULL_LIFETIME_S = 600.0
 MAX_PENDING = 32
@@ -21,19 +20,25 @@ class Mailbox(Struct):
         """Return the commands to send, in order."""
         return [entry.message for entry in self.pending if not _expired(entry, now)]
 
+    def has_room(self, now: float) -> bool:
+        """Whether another request for full strides may be added."""
+        return len(self.due(now)) < MAX_PENDING
+
     def holds(self, kind: type[Command]) -> bool:
         """Whether a command of this kind is pending."""
         return any(isinstance(entry.message, kind) for entry in self.pending)
 
-    def post_plan(self, plan: int, schedule: Schedule, outcome: Outcome) -> None:
+    def post_plan(self, plan: KeptPlan, outcome: Outcome) -> None:
         """Add a plan, which replaces any that is pending."""
         for entry in [entry for entry in self.pending if isinstance(entry.message, UsePlan)]:
             self._close(entry, Closed(entry.message.command, "replaced"), outcome)
-        self._post(Pending(UsePlan(self.last + 1, plan, schedule)), outcome)
+        self._post(
+            Pending(UsePlan(self.last + 1, plan.number, plan.schedule, plan.checks)), outcome
+        )
 
     def post_full(self, strides: int, now: float, outcome: Outcome) -> None:
         """Add a request for full strides, which is of no use for long."""
-        if len(self.due(now)) >= MAX_PENDING:
+        if not self.has_room(now):
             raise ConflictError(
                 f"{MAX_PENDING} commands are pending. Wait for the device to answer."
             )

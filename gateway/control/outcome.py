@@ -6,12 +6,29 @@ from typing import Literal
 from msgspec import Struct
 
 from gateway.control.clock import Clock
+from gateway.control.knowledge import Knowledge
 from gateway.protocol.codec import Identity
 from gateway.protocol.messages import Command
+from pipelines.faults.symptoms import FaultKind
 from pipelines.gait.stride import Contact, Stride
-from pipelines.sampling.plan import Plan, Task
+from pipelines.outliers.checks import Checks
+from pipelines.sampling.schedule import Schedule
 
-EventKind = Literal["unreadable", "conflict", "gap", "plan_failed", "plan_lost", "command_failed"]
+EventKind = Literal[
+    "unreadable",
+    "conflict",
+    "gap",
+    "plan_failed",
+    "plan_lost",
+    "command_failed",
+    "sensor_suspect",
+    "sensor_cleared",
+    "sensor_fault",
+    "sensor_recovered",
+    "too_few_sensors",
+    "outlier",
+    "gait_changed",
+]
 CommandState = Literal["pending", "done", "failed", "replaced", "expired"]
 
 
@@ -23,6 +40,7 @@ class Event(Struct, frozen=True, kw_only=True):
     boot: int | None = None
     seq: int | None = None
     sensor: int | None = None
+    fault: FaultKind | None = None
     packet: int | None = None
     command: int | None = None
     count: int | None = None
@@ -59,15 +77,29 @@ class KeptStride:
     plan: int
     clock: int
     stride: Stride
+    knowledge: int
+    """The number of the knowledge that estimated it, or 0 if it was measured."""
+    ignored: tuple[int, ...]
+    """The sensors that were not believed."""
+
+
+@dataclass(frozen=True)
+class KeptKnowledge:
+    """What one lesson gave. A device's are numbered from 1."""
+
+    number: int
+    knowledge: Knowledge
 
 
 @dataclass(frozen=True)
 class KeptPlan:
-    """A numbered plan, and from how many strides its model was learned."""
+    """A numbered schedule, and the number of the knowledge that reads it. Plan 0 needs none."""
 
     number: int
-    plan: Plan
-    learned_from: int
+    schedule: Schedule
+    knowledge: int
+    checks: Checks | None = None
+    """In the shoe's integer samples."""
 
 
 class Pending(Struct, frozen=True):
@@ -86,16 +118,6 @@ class Closed:
     error: str | None = None
 
 
-@dataclass(frozen=True)
-class Lesson:
-    """A plan to learn, off the packet's path, from the full stances in these packets."""
-
-    number: int
-    planner: str
-    task: Task
-    packets: tuple[int, ...]
-
-
 @dataclass
 class Outcome:
     """Everything that must be committed, with the controller's new state, before any answer."""
@@ -104,6 +126,7 @@ class Outcome:
     strides: list[KeptStride] = field(default_factory=list)
     amended: list[KeptStride] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
+    knowledge: KeptKnowledge | None = None
     plans: list[KeptPlan] = field(default_factory=list)
     commands: list[Pending] = field(default_factory=list)
     closed: list[Closed] = field(default_factory=list)

@@ -3,9 +3,8 @@
 from msgspec import Struct, field
 
 from gateway.control.mailbox import Mailbox
-from gateway.control.outcome import Outcome
+from gateway.control.outcome import KeptPlan, Outcome
 from gateway.protocol.messages import Done, SendFull, UsePlan
-from pipelines.sampling.schedule import Schedule
 
 BACKLOG_S = 30.0
 """A stance dated this long before the latest `done` says nothing about the shoe's present plan."""
@@ -30,10 +29,10 @@ class Steering(Struct):
     answered_at: float = 0.0
     boot: int | None = None
 
-    def use_plan(self, plan: int, schedule: Schedule, outcome: Outcome) -> None:
+    def use_plan(self, plan: KeptPlan, outcome: Outcome) -> None:
         """Tell the shoe to use a plan."""
-        self.mailbox.post_plan(plan, schedule, outcome)
-        self.wanted, self.enforced, self.plan_grace = plan, True, True
+        self.mailbox.post_plan(plan, outcome)
+        self.wanted, self.enforced, self.plan_grace = plan.number, True, True
 
     def ask_full(self, strides: int, now: float, outcome: Outcome) -> None:
         """Tell the shoe to send its next stances in full."""

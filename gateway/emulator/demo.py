@@ -22,7 +22,7 @@ class DemoShoe:
         self.device = Device(f"demo-{foot}", foot, walker.layout, walker.rate_hz, _SCALE, settings)
         self.device.check()
         self._walker = walker
-        self._shoe = Shoe(walker.layout.size, _SCALE)
+        self._shoe = Shoe(walker.layout.size, _SCALE, walker.rate_hz)
         self._truths: deque[tuple[int, dict[str, float]]] = deque(maxlen=_REMEMBERED)
 
     async def fit(self, admin: Admin, transport: Transport) -> None:

@@ -59,7 +59,7 @@ class Rehearsal:
                 f"{stem}-{run}-{foot}", foot, layout, recording.rate_hz, scale, settings
             )
             device.check()
-            self._shoes[device] = Shoe(layout.size, scale, buffer)
+            self._shoes[device] = Shoe(layout.size, scale, recording.rate_hz, capacity=buffer)
 
     async def run(self, admin: Admin, transport: Transport, encoding: Encoding) -> None:
         """Register the shoes, and walk them side by side."""

@@ -10,8 +10,10 @@ from sqlalchemy.exc import DBAPIError, IntegrityError
 
 from gateway.control.controller import Controller
 from gateway.control.device import Device
-from gateway.control.insole import InsoleController, InsoleState
-from gateway.control.outcome import Lesson, Outcome
+from gateway.control.insole import InsoleController
+from gateway.control.insole_state import InsoleState
+from gateway.control.knowledge import Lesson
+from gateway.control.outcome import Outcome
 from gateway.errors import ConflictError, NotFoundError, UnavailableError
 from gateway.hub.intake import Delivery
 from gateway.protocol.codec import Encoding

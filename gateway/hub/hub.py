@@ -12,7 +12,8 @@ from sqlalchemy import Engine
 
 from gateway.control.controller import Order
 from gateway.control.device import Device
-from gateway.control.outcome import Lesson, Outcome
+from gateway.control.knowledge import Knowledge, Lesson
+from gateway.control.outcome import Outcome
 from gateway.errors import UnavailableError
 from gateway.hub.desk import Decision, Desk, Reply
 from gateway.hub.intake import Delivery, Intake
@@ -23,7 +24,6 @@ from gateway.store.queries import Queries
 from gateway.tasks import running
 from gateway.tokens import Bearer, Keyring, digest_of, new_token
 from pipelines.errors import InputError
-from pipelines.sampling.plan import Plan
 
 log = logging.getLogger(__name__)
 
@@ -100,9 +100,9 @@ class Hub:
         """Change a device's scale or settings."""
         await self._decide(device, lambda c: c.configure(change(c.device), self.now()))
 
-    async def recalibrate(self, device: str) -> None:
+    async def recalibrate(self, device: str, *, forget_faults: bool = False) -> None:
         """Learn a device's wearer anew."""
-        await self._decide(device, lambda controller: controller.recalibrate(self.now()))
+        await self._decide(device, lambda c: c.recalibrate(self.now(), forget_faults=forget_faults))
 
     async def order(self, device: str, order: Order) -> Command:
         """Store a command and send it, and return it with its number."""
@@ -162,7 +162,7 @@ class Hub:
             self.store_problem = None
         return result
 
-    async def _learned(self, device: str, lesson: Lesson, result: Plan | str) -> None:
+    async def _learned(self, device: str, lesson: Lesson, result: Knowledge | str) -> None:
         await self._decide_if_possible(device, lambda c: c.learned(lesson, result, self.now()))
 
     async def _resume(self) -> None:

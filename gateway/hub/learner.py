@@ -6,15 +6,13 @@ import threading
 from collections.abc import Awaitable, Callable
 from concurrent.futures import Future
 
-from gateway.control.outcome import Lesson
+from gateway.control.knowledge import Knowledge, Lesson, study
 from gateway.store.queries import Queries
 from pipelines.errors import InputError
-from pipelines.sampling.plan import Plan
-from pipelines.sampling.planners import learn
 
 log = logging.getLogger(__name__)
 
-Report = Callable[[str, Lesson, Plan | str], Awaitable[None]]
+Report = Callable[[str, Lesson, Knowledge | str], Awaitable[None]]
 
 
 class Learner:
@@ -47,9 +45,9 @@ class Learner:
                 await self._report(device, lesson, await self._in_thread(device, lesson))
                 self._current = None
 
-    async def _in_thread(self, device: str, lesson: Lesson) -> Plan | str:
+    async def _in_thread(self, device: str, lesson: Lesson) -> Knowledge | str:
         """Use a daemon thread, so that a long lesson cannot hold up the gateway's exit."""
-        result: Future[Plan | str] = Future()
+        result: Future[Knowledge | str] = Future()
         result.set_running_or_notify_cancel()
         threading.Thread(
             target=lambda: result.set_result(self._learn(device, lesson)),
@@ -58,10 +56,9 @@ class Learner:
         ).start()
         return await asyncio.wrap_future(result)
 
-    def _learn(self, device: str, lesson: Lesson) -> Plan | str:
+    def _learn(self, device: str, lesson: Lesson) -> Knowledge | str:
         try:
-            stances = self._queries.full_stances(device, lesson.packets)
-            return learn(lesson.planner, stances, lesson.task)
+            return study(lesson, self._queries.examples(device, lesson.packets))
         except InputError as error:
             return str(error)
         except Exception as error:

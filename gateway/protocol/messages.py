@@ -4,6 +4,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
+from pipelines.outliers.checks import Checks
 from pipelines.sampling.schedule import MAX_EPOCHS
 
 MAX_FRAMES = 1000
@@ -75,6 +76,8 @@ class UsePlan(Message, frozen=True, tag="plan"):
     command: Uint32
     plan: Uint32
     schedule: WireSchedule
+    checks: Checks | None = None
+    """When to read everything for the rest of a stance. A shoe may ignore them."""
 
 
 class SendFull(Message, frozen=True, tag="full"):

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import msgspec
 from sqlalchemy import select
 
+from gateway.control.knowledge import Knowledge
 from gateway.control.outcome import Boot, KeptPlan, KeptStride
 from gateway.store import schema
 from gateway.store.journal import Journal
-from gateway.store.rows import unpack_plan, unpack_stride
+from gateway.store.rows import unpack_knowledge, unpack_plan, unpack_stride
 
 _SEQS_AT_ONCE = 256
 
@@ -41,6 +42,19 @@ class StoredArchive:
         number = schema.strides.c.number
         row = self._journal.first(strides.where(number.in_(kept)).order_by(number))
         return None if row is None else unpack_stride(row)
+
+    def latest(self, count: int) -> list[tuple[KeptStride, bytes]]:
+        strides, packets = schema.strides, schema.packets
+        same = (packets.c.device == strides.c.device) & (packets.c.number == strides.c.number)
+        query = (
+            select(strides, packets.c.payload).filter_by(device=self._device).join(packets, same)
+        )
+        rows = self._journal.all(query.order_by(strides.c.number.desc()).limit(count))
+        return [(unpack_stride(row), row.payload) for row in rows]
+
+    def knowledge(self, number: int) -> Knowledge:
+        query = select(schema.knowledge).filter_by(device=self._device, number=number)
+        return unpack_knowledge(*self._journal.all(query))
 
     def plan(self, number: int) -> KeptPlan | None:
         query = select(schema.plans).filter_by(device=self._device, number=number)

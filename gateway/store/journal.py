@@ -14,7 +14,7 @@ from gateway.control.outcome import Outcome
 from gateway.store import schema
 from gateway.store.database import writing
 from gateway.store.rows import AnyRow, as_text, pack_stride
-from pipelines.sampling.planners import dump_model
+from pipelines import plain
 
 _Values = dict[str, object]
 
@@ -91,17 +91,7 @@ class Journal:
         self._record_stances(device, outcome, now)
         for event in outcome.events:
             self._add(schema.events, device, kind=event.kind, created_at=now, event=as_text(event))
-        for kept in outcome.plans:
-            self._add(
-                schema.plans,
-                device,
-                number=kept.number,
-                planner=kept.plan.planner,
-                schedule=as_text(kept.plan.schedule),
-                learned_from=kept.learned_from,
-                created_at=now,
-                model=dump_model(kept.plan.model),
-            )
+        self._record_plans(device, outcome, now)
         for entry in outcome.commands:
             self._add(
                 schema.commands,
@@ -115,6 +105,27 @@ class Journal:
         for closed in outcome.closed:
             ending: _Values = {"state": closed.state, "error": closed.error, "closed_at": now}
             self._amend(schema.commands, device, closed.command, ending)
+
+    def _record_plans(self, device: str, outcome: Outcome, now: float) -> None:
+        if learned := outcome.knowledge:
+            self._add(
+                schema.knowledge,
+                device,
+                number=learned.number,
+                planner=learned.knowledge.plan.planner,
+                learned_from=len(learned.knowledge.packets),
+                data=plain.dump(learned.knowledge),
+            )
+        for plan in outcome.plans:
+            self._add(
+                schema.plans,
+                device,
+                number=plan.number,
+                knowledge=plan.knowledge,
+                schedule=as_text(plan.schedule),
+                checks=as_text(plan.checks),
+                created_at=now,
+            )
 
     def _record_stances(self, device: str, outcome: Outcome, now: float) -> None:
         for packet in outcome.packets:
@@ -139,10 +150,10 @@ class Journal:
                 plan=kept.plan,
                 stretch=kept.clock,
                 start_s=kept.stride.start_s,
-                results=pack_stride(kept.stride),
+                results=pack_stride(kept),
             )
         for kept in outcome.amended:
-            self._amend(schema.strides, device, kept.number, {"results": pack_stride(kept.stride)})
+            self._amend(schema.strides, device, kept.number, {"results": pack_stride(kept)})
         if boot := outcome.boot:
             clock = boot.clock
             self._put(schema.boots, device=device, boot=boot.boot, record=as_text(boot))

@@ -2,19 +2,18 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from math import isnan
 from typing import Any, Literal
 
 import msgspec
-import numpy as np
 from sqlalchemy import ColumnElement, Engine, Executable, Select, Table, select, tuple_
 
 from gateway.control.device import Device, Scale, readings_of
+from gateway.control.knowledge import Example
 from gateway.errors import NotFoundError
 from gateway.protocol.codec import decode_up
 from gateway.protocol.messages import Stance
 from gateway.store import schema, views
-from gateway.store.rows import AnyRow, unpack_plan
+from gateway.store.rows import AnyRow, unpack_knowledge, unpack_stride
 from gateway.store.views import (
     CommandView,
     DeviceView,
@@ -25,11 +24,10 @@ from gateway.store.views import (
     PlanView,
     StrideView,
 )
-from pipelines.arrays import Floats
+from pipelines.arrays import Floats, Mask
 from pipelines.errors import InputError
 from pipelines.gait.stride import DECIMALS
-from pipelines.sampling.plan import Plan
-from pipelines.sampling.schedule import Readings, read_all, schedule_of
+from pipelines.sampling.schedule import read_all, schedule_of
 
 _AnySelect = Select[*tuple[Any, ...]]
 
@@ -41,7 +39,11 @@ _STRIDES = select(schema.strides, _STRIDE_TIME.label("time")).join(
     & (schema.clocks.c.stretch == schema.strides.c.stretch),
 )
 _DEVICES = select(schema.devices, schema.states.c.state).join(schema.states)
-_PLANS = select(*(column for column in schema.plans.c if column.name != "model"))
+_PLANS = select(schema.plans, schema.knowledge.c.planner, schema.knowledge.c.learned_from).join(
+    schema.knowledge,
+    (schema.knowledge.c.device == schema.plans.c.device)
+    & (schema.knowledge.c.number == schema.plans.c.knowledge),
+)
 
 
 @dataclass(frozen=True)
@@ -135,34 +137,40 @@ class Queries:
     def field(self, device: str, number: int) -> FieldView:
         """Rebuild a stride's field from its raw samples, under the scale and plan that it had."""
         registration = self.registration(device)
-        self._numbered(device, schema.strides, number)
-        readings, plan = self._reread(registration, number)
-        field = plan.model.rebuild(readings) if plan and not readings.complete else None
-        values = (readings.scattered(np.nan) if field is None else field).round(DECIMALS)
-        rows = [[None if isnan(value) else value for value in epoch] for epoch in values.tolist()]
-        unit, rate_hz = registration.layout.unit, registration.rate_hz
-        return FieldView(unit, rate_hz, rows, schedule_of(readings.mask))
+        field, measured = self._rebuilt(registration, number)
+        values = field.round(DECIMALS).tolist()
+        return FieldView(
+            registration.layout.unit, registration.rate_hz, values, schedule_of(measured)
+        )
 
-    def full_stances(self, device: str, numbers: Sequence[int]) -> list[Floats]:
-        """Return the readings of stances that were sent in full, each (epochs, sensors)."""
+    def examples(self, device: str, numbers: Sequence[int]) -> list[Example]:
+        """Return stances that were sent in full, with any broken sensor estimated from the rest."""
         registration = self.registration(device)
-        return [self._reread(registration, number)[0].scattered() for number in numbers]
+        swings = (self.stride(device, number).metrics["swing_s"] for number in numbers)
+        return [
+            Example(self._rebuilt(registration, number)[0], swing.value if swing else None)
+            for number, swing in zip(numbers, swings, strict=True)
+        ]
 
-    def _reread(self, device: Device, number: int) -> tuple[Readings, Plan | None]:
-        stance = decode_up(self._numbered(device.id, schema.packets, number).payload)
+    def _rebuilt(self, device: Device, number: int) -> tuple[Floats, Mask]:
+        """Return a stride's field (epochs, sensors), and which of it was measured and believed."""
+        kept = unpack_stride(self._numbered(device.id, schema.strides, number))
+        stance = decode_up(self.payload(device.id, number))
         if not isinstance(stance, Stance):
             raise NotFoundError(f"Packet {number} of {device.id} is not a readable stance.")
+        schedule = self.plan(device.id, stance.plan).schedule
+        readings = readings_of(stance, schedule, device.layout.size, self._scale(device.id, number))
+        if not kept.knowledge:
+            return readings.scattered(), readings.mask
+        knowledge = unpack_knowledge(self._numbered(device.id, schema.knowledge, kept.knowledge))
+        return knowledge.rebuild(readings, kept.ignored), readings.without(kept.ignored).mask
+
+    def _scale(self, device: str, packet: int) -> Scale:
         scales = schema.scales.c
-        earlier = select(scales.scale).where(
-            scales.device == device.id, scales.after_packet < number
-        )
+        earlier = select(scales.scale).where(scales.device == device, scales.after_packet < packet)
         (row,) = self._all(earlier.order_by(scales.after_packet.desc()).limit(1))
         scale: Scale = msgspec.json.decode(row.scale, type=Scale)
-        plan = None
-        if stance.plan:
-            plan = unpack_plan(self._numbered(device.id, schema.plans, stance.plan)).plan
-        schedule = plan.schedule if plan else read_all(device.layout.size)
-        return readings_of(stance, schedule, device.layout.size, scale), plan
+        return scale
 
     def _all(self, query: Executable) -> list[AnyRow]:
         with self._engine.connect() as connection:

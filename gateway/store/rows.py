@@ -5,11 +5,12 @@ from typing import Any
 import msgspec
 from sqlalchemy import Row
 
+from gateway.control.knowledge import Knowledge
 from gateway.control.outcome import KeptPlan, KeptStride
+from pipelines import plain
 from pipelines.gait.layout import Foot
 from pipelines.gait.stride import Estimate, Source, Stride
-from pipelines.sampling.plan import Plan
-from pipelines.sampling.planners import load_model
+from pipelines.outliers.checks import Checks
 from pipelines.sampling.schedule import Schedule
 
 AnyRow = Row[*tuple[Any, ...]]
@@ -25,6 +26,8 @@ class _Results(msgspec.Struct, array_like=True):
     samples: int
     flags: list[str]
     metrics: dict[str, float | tuple[float, float, float] | None]
+    knowledge: int
+    ignored: tuple[int, ...]
 
 
 def as_text(value: object) -> str:
@@ -32,33 +35,46 @@ def as_text(value: object) -> str:
     return msgspec.json.encode(value).decode()
 
 
-def pack_stride(stride: Stride) -> bytes:
+def pack_stride(kept: KeptStride) -> bytes:
     """Return the `results` column of a stride."""
+    stride = kept.stride
     metrics = {
         name: None if m is None else m.value if m.low == m.high else (m.value, m.low, m.high)
         for name, m in stride.metrics.items()
     }
-    described = (stride.stance_s, stride.unit, stride.source, stride.samples, stride.flags)
-    return msgspec.msgpack.encode(_Results(stride.foot, *described, metrics))
+    described = (stride.foot, stride.stance_s, stride.unit, stride.source, stride.samples)
+    results = _Results(*described, stride.flags, metrics, kept.knowledge, kept.ignored)
+    return msgspec.msgpack.encode(results)
 
 
 def unpack_stride(row: AnyRow) -> KeptStride:
     """Return the stride in a row of `strides`."""
     results = msgspec.msgpack.decode(row.results, type=_Results)
-    metrics = {
-        name: None if m is None else Estimate(*m) if isinstance(m, tuple) else Estimate(m, m, m)
-        for name, m in results.metrics.items()
-    }
-    fields: dict[str, Any] = msgspec.structs.asdict(results) | {"metrics": metrics}
-    stride = Stride(**fields, start_s=row.start_s)
-    return KeptStride(row.number, row.boot, row.seq, row.plan, row.stretch, stride)
-
-
-def unpack_schedule(row: AnyRow) -> Schedule:
-    """Return the schedule in a row of `plans`."""
-    return msgspec.json.decode(row.schedule, type=Schedule)
+    stride = Stride(
+        foot=results.foot,
+        start_s=row.start_s,
+        stance_s=results.stance_s,
+        unit=results.unit,
+        source=results.source,
+        samples=results.samples,
+        flags=results.flags,
+        metrics={
+            name: None if m is None else Estimate(*m) if isinstance(m, tuple) else Estimate(m, m, m)
+            for name, m in results.metrics.items()
+        },
+    )
+    origin = (row.boot, row.seq, row.plan, row.stretch)
+    return KeptStride(row.number, *origin, stride, results.knowledge, results.ignored)
 
 
 def unpack_plan(row: AnyRow) -> KeptPlan:
     """Return the plan in a row of `plans`."""
-    return KeptPlan(row.number, Plan(unpack_schedule(row), load_model(row.model)), row.learned_from)
+    schedule = msgspec.json.decode(row.schedule, type=Schedule)
+    checks = msgspec.json.decode(row.checks, type=Checks | None)
+    return KeptPlan(row.number, schedule, row.knowledge, checks)
+
+
+def unpack_knowledge(row: AnyRow) -> Knowledge:
+    """Return the knowledge in a row of `knowledge`."""
+    knowledge: Knowledge = plain.load(row.data, Knowledge)
+    return knowledge

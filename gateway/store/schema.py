@@ -86,11 +86,18 @@ strides = _of_device(
 plans = _of_device(
     "plans",
     _key("number"),
-    Column("planner", Text, nullable=False),
+    Column("knowledge", BigInteger, nullable=False),
     Column("schedule", Text, nullable=False),
-    Column("learned_from", Integer, nullable=False),
+    Column("checks", Text, nullable=False),
     Column("created_at", Double, nullable=False),
-    Column("model", LargeBinary, nullable=False),
+)
+
+knowledge = _of_device(
+    "knowledge",
+    _key("number"),
+    Column("planner", Text, nullable=False),
+    Column("learned_from", Integer, nullable=False),
+    Column("data", LargeBinary, nullable=False),
 )
 
 commands = _of_device(

@@ -1,18 +1,21 @@
 """What is stored, as readers are shown it. These are the JSON documents of the REST API."""
 
 from datetime import UTC, datetime, timedelta
-from typing import Generic, Literal, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
 import msgspec
 from msgspec import Struct
 
+from gateway.control.audits import Accuracy
 from gateway.control.device import Device, Phase, Scale, Settings
-from gateway.control.insole import InsoleState
+from gateway.control.insole_state import InsoleState
 from gateway.control.outcome import CommandState, Event
 from gateway.protocol.messages import Status
-from gateway.store.rows import AnyRow, unpack_schedule, unpack_stride
+from gateway.store.rows import AnyRow, unpack_plan, unpack_stride
+from pipelines.faults.symptoms import FaultKind
 from pipelines.gait.layout import Foot
 from pipelines.gait.stride import DECIMALS, Stride
+from pipelines.outliers.checks import Checks
 from pipelines.sampling.schedule import Schedule
 
 Item = TypeVar("Item")
@@ -38,6 +41,14 @@ class Page(Struct, Generic[Item]):
     last: str | None
 
 
+class FaultView(Struct):
+    """A sensor that is not believed. `gain` is what it reads over what it should."""
+
+    sensor: int
+    fault: FaultKind
+    gain: float | None
+
+
 class DeviceView(Struct, kw_only=True):
     """A device, and how far it has come."""
 
@@ -55,6 +66,10 @@ class DeviceView(Struct, kw_only=True):
     calibration_strides_held: int
     strides: int
     sparse: int
+    faults: list[FaultView]
+    suspects: list[int]
+    audited: dict[str, Accuracy | None]
+    full_allowance: float
     status: Status | None
     created: datetime
     last_seen: datetime | None
@@ -68,18 +83,19 @@ class StrideView(Stride, frozen=True, kw_only=True):
     boot: int
     seq: int
     plan: int
+    ignored: tuple[int, ...]
     time: datetime
 
 
 class FieldView(Struct):
     """A stance's readings, epochs by sensors. `measured` lists those read at each epoch.
 
-    The others are estimates, or null under a planner that gives only metrics.
+    The others, and all of a broken sensor's, are estimates.
     """
 
     unit: str
     rate_hz: float
-    values: list[list[float | None]]
+    values: list[list[float]]
     measured: Schedule
 
 
@@ -100,6 +116,7 @@ class PlanView(Struct):
     sample_share: float
     learned_from: int
     created: datetime
+    checks: Checks | None = None
 
 
 class CommandView(Struct, kw_only=True):
@@ -121,6 +138,7 @@ def device_view(row: AnyRow) -> DeviceView:
     """Show a row of `devices`, joined with its state."""
     device = msgspec.json.decode(row.registration, type=Device)
     state = msgspec.json.decode(row.state, type=InsoleState)
+    watch = state.supervisor.watch
     return DeviceView(
         id=device.id,
         kind=row.kind,
@@ -136,6 +154,10 @@ def device_view(row: AnyRow) -> DeviceView:
         calibration_strides_held=len(state.calibration.packets),
         strides=state.strides,
         sparse=state.sparse,
+        faults=[FaultView(s, fault.kind, fault.gain) for s, fault in sorted(watch.faults.items())],
+        suspects=watch.suspicion.sensors if watch.suspicion else [],
+        audited=state.supervisor.audits.accuracy(),
+        full_allowance=round(state.supervisor.full.balance, 2),
         status=state.status,
         created=utc(row.created_at),
         last_seen=utc_or_none(state.seen_at),
@@ -145,7 +167,8 @@ def device_view(row: AnyRow) -> DeviceView:
 
 def stride_view(row: AnyRow) -> StrideView:
     """Show a row of `strides`, joined with its `time`."""
-    stride = msgspec.structs.asdict(unpack_stride(row).stride)
+    kept = unpack_stride(row)
+    stride: dict[str, Any] = msgspec.structs.asdict(kept.stride) | {"ignored": kept.ignored}
     return StrideView(
         **stride, id=row.number, boot=row.boot, seq=row.seq, plan=row.plan, time=utc(row.time)
     )
@@ -172,10 +195,15 @@ def command_view(row: AnyRow, now: float) -> CommandView:
 
 def plan_view(row: AnyRow, sensors: int) -> PlanView:
     """Show a row of `plans`."""
-    schedule = unpack_schedule(row)
-    counts = [len(epoch) for epoch in schedule]
-    share = round(sum(counts) / (len(counts) * sensors), DECIMALS)
-    created = utc(row.created_at)
+    plan = unpack_plan(row)
+    counts = [len(epoch) for epoch in plan.schedule]
     return PlanView(
-        row.number, row.planner, schedule, max(counts), share, row.learned_from, created
+        plan=plan.number,
+        planner=row.planner,
+        schedule=plan.schedule,
+        k=max(counts),
+        sample_share=round(sum(counts) / (len(counts) * sensors), DECIMALS),
+        learned_from=row.learned_from,
+        created=utc(row.created_at),
+        checks=plan.checks,
     )

@@ -1,11 +1,10 @@
 """The planners by name, and their plans as plain data."""
 
 from collections.abc import Sequence
-from typing import Any
 
-import msgspec
 import numpy as np
 
+from pipelines import plain
 from pipelines.arrays import Floats
 from pipelines.errors import InputError
 from pipelines.sampling import cica, svd
@@ -23,7 +22,7 @@ PLANNERS: dict[str, Learner] = {
     "svd": svd.learn,
     "cica": cica.learn,
 }
-_AnyModel = FieldModel | PcssModel | svd.SvdModel | cica.CicaModel
+AnyModel = FieldModel | PcssModel | svd.SvdModel | cica.CicaModel
 
 MOST_TOLERATED = {"pcss": pcss.MOST_TOLERATED}
 """The planners that can plan for failures, and for how many at once."""
@@ -109,29 +108,12 @@ def learn(planner: str, stances: Sequence[Floats], task: Task) -> Plan:
     return plan
 
 
-class _Array(msgspec.Struct):
-    dtype: str
-    shape: tuple[int, ...]
-    data: bytes
-
-
 def dump_model(model: Model) -> bytes:
-    """Return a model as MessagePack, with each array as its type, shape and bytes."""
-    return msgspec.msgpack.encode(model, enc_hook=_dump_array)
+    """Return a model as plain data."""
+    return plain.dump(model)
 
 
 def load_model(data: bytes) -> Model:
     """Return the model that `dump_model` wrote."""
-    model: Model = msgspec.msgpack.decode(data, type=_AnyModel, dec_hook=_load_array)
+    model: Model = plain.load(data, AnyModel)
     return model
-
-
-def _dump_array(value: Any) -> object:
-    if isinstance(value, np.generic):
-        return value.item()
-    return _Array(value.dtype.str, value.shape, value.tobytes())
-
-
-def _load_array(_: type, value: object) -> object:
-    array = msgspec.convert(value, _Array)
-    return np.frombuffer(array.data, dtype=array.dtype).reshape(array.shape)

@@ -1,5 +1,6 @@
 """Which sensors a shoe reads at each epoch, and the readings that come of it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
@@ -73,6 +74,14 @@ class Readings:
     def complete(self) -> bool:
         """Whether every sensor was read at every epoch."""
         return self.values.size == self.mask.size
+
+    def without(self, sensors: Sequence[int]) -> "Readings":
+        """Return what is left when some sensors' readings are not believed."""
+        if not sensors:
+            return self
+        mask = self.mask.copy()
+        mask[:, list(sensors)] = False
+        return Readings(mask, self.values[mask[self.mask]])
 
     def scattered(self, unread: float = 0.0) -> Floats:
         """Return the values in their places, shape (epochs, sensors)."""

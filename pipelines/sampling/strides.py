@@ -18,16 +18,20 @@ def stride_of(
     contact: Contact,
     previous: Contact | None,
     escalated: bool = False,
+    ignored: Sequence[int] = (),
     flags: Sequence[str] = (),
 ) -> Stride:
-    """Measure complete readings; estimate from any others, for which `model` is needed."""
-    if readings.complete:
+    """Measure complete readings; estimate from any others, for which `model` is needed.
+
+    The readings of `ignored` sensors count as taken, but are not believed.
+    """
+    if readings.complete and not ignored:
         measured = meter.measure(readings.values.reshape(readings.mask.shape))
         estimates = Estimates(measured, measured, measured)
     elif model is None:
         raise ValueError("incomplete readings need a model")
     else:
-        estimates = model.estimate(readings)
+        estimates = model.estimate(readings.without(ignored))
     source: Source = "escalated" if escalated else "full" if readings.complete else "sparse"
     return Stride(
         foot=foot,

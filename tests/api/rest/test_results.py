@@ -29,6 +29,7 @@ def test_a_stride_has_the_contracts_fields(gateway, shoe):
         "boot": 1,
         "seq": 2,
         "plan": 0,
+        "ignored": [],
         "time": None,
     }
     assert first["metrics"]["stride_s"] is None
@@ -83,12 +84,13 @@ def test_a_sparse_strides_field_is_rebuilt_around_what_was_measured(gateway, sho
     assert np.abs(values - truth).mean() < 0.1 * truth.mean()
 
 
-def test_a_planner_that_gives_only_metrics_leaves_the_unread_null(gateway):
+def test_a_field_is_rebuilt_even_under_a_planner_that_gives_only_metrics(gateway):
     settings = {"planner": "cica", "calibration_strides": 5}
     shoe = HttpShoe(gateway, register(gateway, settings=settings))
     shoe.send(stance(6, shoe.calibrate()))
     field = gateway.get(f"/v1/devices/{shoe.id}/strides/6/field")
-    assert {epoch.count(None) for epoch in field["values"]} == {7}
+    assert len({tuple(sensors) for sensors in field["measured"]}) == 1
+    assert np.abs(field["values"] - FIELDS[6]).mean() < 0.25 * FIELDS[6].mean()
 
 
 def test_an_unreadable_packet_can_be_fetched_as_it_came(gateway, shoe):

@@ -5,6 +5,7 @@ import pytest
 
 from benchmarks.rigs.tabletop import Tabletop
 from gateway.control.device import Device, Settings
+from gateway.emulator.shoe import Shoe
 from pipelines.gait.insoles import ULTRAFLEX_8
 from tests.shoes import SCALE, stance
 
@@ -14,8 +15,9 @@ class Table(Tabletop):
 
     def __init__(self, scale=SCALE, **settings):
         settings = Settings(**{"calibration_strides": 5} | settings)
-        super().__init__(Device("shoe", "left", ULTRAFLEX_8, 100.0, SCALE, settings))
-        self.controller.device = msgspec.structs.replace(self.controller.device, scale=scale)
+        super().__init__(
+            Device("shoe", "left", ULTRAFLEX_8, 100.0, scale, settings), Shoe(8, SCALE, boot=1)
+        )
 
     def say(self, *messages):
         for message in messages:

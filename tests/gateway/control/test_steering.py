@@ -108,4 +108,5 @@ def test_after_any_mishaps_the_shoe_ends_sparse_with_every_stance_stored_once(ma
         else:
             table.now += 61
     assert len(table.strides) == shoe.tally.made == shoe.tally.acked
-    assert (table.phase, table.strides[-1].source, table.pending()) == ("sparse", "sparse", [])
+    assert (table.phase, table.pending(), shoe.flash.plan) == ("sparse", [], 1)
+    assert "sparse" in [stride.source for stride in table.strides[-4:]]  # Audits come between.

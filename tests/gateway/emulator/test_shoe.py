@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from gateway.emulator.fitting import scale_for
-from gateway.emulator.shoe import WINDOW, Shoe
+from gateway.emulator.outbox import WINDOW
+from gateway.emulator.shoe import Shoe
 from gateway.protocol.messages import Ack, Done, SendFull, Stance, Status, UsePlan
 
 FIELD = np.arange(12.0).reshape(4, 3)
@@ -68,6 +69,14 @@ def test_it_keeps_what_is_not_acknowledged():
     shoe.receive(Ack(1, 2), 1)
     shoe.receive(Ack(9, 3), 1)
     assert (stances(shoe, 5), stances(shoe, 6)) == ([], [(1, 3, None)])
+
+
+def test_while_later_stances_arrive_it_resends_only_the_one_that_is_missing():
+    shoe = walked(4)
+    stances(shoe, 0)
+    for now in (4, 6):
+        shoe.receive(Ack(1, 0), now)
+        assert stances(shoe, now) == ([(1, 1, None)] if now == 6 else [])
 
 
 def test_a_backlog_goes_out_a_window_at_a_time():

@@ -6,7 +6,7 @@ import threading
 import pytest
 from sqlalchemy import event
 
-from gateway.control import insole
+from gateway.control import reader
 from gateway.control.device import Device, Settings
 from gateway.errors import UnavailableError
 from gateway.hub import learner
@@ -75,14 +75,14 @@ async def test_a_failed_commit_is_not_acknowledged_and_the_resend_is_stored(engi
 
 
 async def test_a_stance_that_crashes_the_estimator_stops_nobody(engine, monkeypatch):
-    real = insole.stride_of
+    real = reader.stride_of
 
     def flawed(*arguments, contact, **more):
         if contact.start_s == 2.2:
             raise ZeroDivisionError("a bug")
         return real(*arguments, contact=contact, **more)
 
-    monkeypatch.setattr(insole, "stride_of", flawed)
+    monkeypatch.setattr(reader, "stride_of", flawed)
     async with (hub := Hub(engine)).running():
         await hub.register(device("a"))
         await hub.register(device("b"))
@@ -99,7 +99,7 @@ async def test_a_stance_that_crashes_the_estimator_stops_nobody(engine, monkeypa
 async def test_the_shoe_streams_on_during_a_lesson_and_a_restart_takes_it_up(engine, monkeypatch):
     began, release = threading.Event(), threading.Event()
     with monkeypatch.context() as patch:
-        patch.setattr(learner, "learn", lambda *_: began.set() or release.wait(60))
+        patch.setattr(learner, "study", lambda *_: began.set() or release.wait(60))
         async with (hub := Hub(engine)).running():
             await hub.register(device("a"))
             await hub.relay("a", payloads(1, 2, 3))
@@ -112,7 +112,7 @@ async def test_the_shoe_streams_on_during_a_lesson_and_a_restart_takes_it_up(eng
 
 
 async def test_a_planner_that_crashes_is_told_as_an_event(engine, monkeypatch):
-    monkeypatch.setattr(learner, "learn", lambda *_: 1 / 0)
+    monkeypatch.setattr(learner, "study", lambda *_: 1 / 0)
     async with (hub := Hub(engine)).running():
         await hub.register(device("a"))
         await hub.relay("a", payloads(1, 2, 3))

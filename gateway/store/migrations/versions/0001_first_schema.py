@@ -68,8 +68,12 @@ def upgrade() -> None:
     _of_device(
         "plans",
         ["number"],
-        *_required(planner=sa.Text, schedule=sa.Text, learned_from=sa.Integer),
-        *_required(created_at=sa.Double, model=sa.LargeBinary),
+        *_required(knowledge=big, schedule=sa.Text, checks=sa.Text, created_at=sa.Double),
+    )
+    _of_device(
+        "knowledge",
+        ["number"],
+        *_required(planner=sa.Text, learned_from=sa.Integer, data=sa.LargeBinary),
     )
     _of_device(
         "commands",

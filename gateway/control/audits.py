@@ -1,0 +1,86 @@
+"""Measuring a plan's true error, on the occasional stride that is read in full."""
+
+import math
+
+import numpy as np
+from msgspec import Struct
+
+from pipelines.arrays import Floats
+from pipelines.gait.metrics import HEADLINE
+from pipelines.gait.stride import Estimates
+
+FIRST_PAUSE = 14
+SHORT_PAUSE = 3
+GROWTH = 1.5
+REMEMBERED = 30
+
+POOR = 2.0
+"""An audit is poor if its errors are this many times the margins that calibration promised."""
+DRIFT = (5, 6)
+"""The error has drifted when so many of the last so many audits were poor."""
+
+
+class Audit(Struct, frozen=True, array_like=True):
+    """Each headline metric's error, if it had one, and whether its interval held the truth."""
+
+    errors: list[float | None]
+    held: list[bool]
+
+
+class Accuracy(Struct, frozen=True):
+    """One metric over the latest audits."""
+
+    strides: int
+    rmse: float
+    coverage: float
+
+
+class Audits(Struct):
+    """When the next audit is due, and how the latest went. They thin out while they go well."""
+
+    pause: float = FIRST_PAUSE
+    wait: float = FIRST_PAUSE
+    latest: list[Audit] = []
+    poor: list[bool] = []
+
+    @property
+    def drifted(self) -> bool:
+        """Whether the error has stayed well above what was promised."""
+        return sum(self.poor) >= DRIFT[0]
+
+    def hasten(self) -> None:
+        """Look again soon, and then less and less often."""
+        self.pause = self.wait = FIRST_PAUSE / GROWTH
+
+    def asked(self, longest_pause: int) -> None:
+        """Note that an audit was asked for."""
+        self.pause = self.wait = min(self.pause * GROWTH, longest_pause)
+
+    def record(self, estimates: Estimates, truth: Floats, margins: Floats, *, fair: bool) -> None:
+        """Note what the plan makes of a full stride. It is `fair` unless picked for being odd."""
+        value, low, high = (column[: len(HEADLINE)] for column in estimates)
+        errors = value - truth
+        judged = np.isfinite(errors) & (margins > 0)
+        poor = judged.any() and math.sqrt(((errors[judged] / margins[judged]) ** 2).mean()) > POOR
+        self.poor = [*self.poor, bool(poor)][-DRIFT[1] :]
+        if poor:
+            self.wait = min(self.wait, SHORT_PAUSE)
+        if fair:
+            known = [error if math.isfinite(error) else None for error in errors.tolist()]
+            held = ((low - 1e-6 <= truth) & (truth <= high + 1e-6)).tolist()
+            self.latest = [*self.latest, Audit(known, held)][-REMEMBERED:]
+
+    def accuracy(self) -> dict[str, Accuracy | None]:
+        """Return each headline metric's audited error."""
+        return {name: self._accuracy(at) for at, name in enumerate(HEADLINE)}
+
+    def _accuracy(self, at: int) -> Accuracy | None:
+        rows = [
+            (error, one.held[at]) for one in self.latest if (error := one.errors[at]) is not None
+        ]
+        if not rows:
+            return None
+        errors, held = np.array(rows).T
+        return Accuracy(
+            len(rows), round(math.sqrt((errors**2).mean()), 6), round(float(held.mean()), 3)
+        )

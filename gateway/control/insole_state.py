@@ -1,0 +1,40 @@
+"""All that an insole's controller remembers. Its size does not grow with time."""
+
+from msgspec import Struct, field
+
+from gateway.control.calibration import Calibration
+from gateway.control.device import Phase
+from gateway.control.steering import Steering
+from gateway.control.supervisor import Supervisor
+from gateway.protocol.codec import Encoding
+from gateway.protocol.messages import Status, UsePlan
+
+
+class InsoleState(Struct):
+    """Stored with every commit."""
+
+    steering: Steering = field(default_factory=Steering)
+    calibration: Calibration = field(default_factory=Calibration)
+    supervisor: Supervisor = field(default_factory=Supervisor)
+    knowledge: int = 0
+    """The number of the latest knowledge, or 0 before the first."""
+    last_plan: int = 0
+    by_hand: bool = False
+    """Whether a person chose the plan. The gateway then leaves it alone until it learns again."""
+    packets: int = 0
+    strides: int = 0
+    sparse: int = 0
+    encoding: Encoding = Encoding.JSON
+    status: Status | None = None
+    seen_at: float | None = None
+
+    @property
+    def phase(self) -> Phase:
+        """Where the device is in the loop. `full` is plan 0 by order, or after a refused plan."""
+        steering = self.steering
+        if self.calibration.gathering:
+            return "calibrating"
+        unconfirmed = steering.held != steering.wanted and steering.mailbox.holds(UsePlan)
+        if self.calibration.learning or unconfirmed:
+            return "planning"
+        return "sparse" if steering.held else "full"

@@ -1,0 +1,119 @@
+"""What is learned from one calibration. Every plan made from it shares it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, cast
+
+import numpy as np
+from msgspec import Struct
+
+from pipelines.arrays import Floats, Mask
+from pipelines.faults.baseline import MOST_STANCES, Baseline, learn_baseline
+from pipelines.faults.crosscheck import gaussian_deviations
+from pipelines.faults.subsets.check import SubsetCheck, learn_subsets
+from pipelines.gait.metrics import HEADLINE
+from pipelines.outliers.checks import Checks
+from pipelines.outliers.learning import learn_checks
+from pipelines.sampling.field.model import FieldModel
+from pipelines.sampling.plan import Model, Plan, Task
+from pipelines.sampling.planners import AnyModel, learn
+from pipelines.sampling.schedule import Readings, Schedule, mask_of
+
+CrossCheck = Literal["field", "subsets", "off"]
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """Something to learn, off the packet's path, from the full stances in these packets."""
+
+    number: int
+    planner: str
+    task: Task
+    cross_check: CrossCheck
+    packets: tuple[int, ...]
+
+
+class Knowledge(Struct, eq=False):
+    """A planner's model and schedule, and what it takes to notice when they are wrong."""
+
+    model: AnyModel
+    schedule: Schedule
+    spare: FieldModel | None
+    """Stands in where the planner's own model cannot rebuild a stance from any readings."""
+    baseline: Baseline
+    subsets: SubsetCheck | None
+    checks: Checks
+    """For the shoe, under `schedule`, in the readings' unit."""
+    margins: Floats
+    """Half the usual width of each headline metric's interval: the error to expect."""
+    packets: tuple[int, ...]
+
+    @property
+    def plan(self) -> Plan:
+        """The planner's own plan."""
+        return Plan(self.schedule, self.model)
+
+    @property
+    def field(self) -> FieldModel:
+        """The model that rebuilds a stance from any readings."""
+        model = self.spare or self.model
+        if not isinstance(model, FieldModel):
+            raise TypeError("knowledge without a field model")
+        return model
+
+    def model_for(self, schedule: Schedule, readings: Readings, ignored: Sequence[int]) -> Model:
+        """Return the planner's model for its own schedule, whole, and otherwise the field model."""
+        as_planned = schedule == self.schedule and not readings.mask[:, list(ignored)].any()
+        return self.model if as_planned else self.field
+
+    def rebuild(self, readings: Readings, ignored: Sequence[int]) -> Floats:
+        """Return the whole stance, with the ignored sensors estimated from the others."""
+        left = readings.without(ignored)
+        return left.scattered() if left.complete else self.field.rebuild(left)
+
+    def watched(self, schedule: Schedule) -> Mask:
+        """Return the sensors whose gain shows under a schedule."""
+        return self.baseline.watched(
+            mask_of(schedule, self.baseline.frames, self.model.layout.size)
+        )
+
+    def deviations(self, reference: Floats, loads: Floats, used: Mask) -> tuple[Floats, Floats]:
+        """The chosen cross-check. See `Deviations`."""
+        if self.subsets is None:
+            return gaussian_deviations(reference, loads, used)
+        shifts, spreads = self.subsets.deviations(loads, used)
+        return np.where(used, shifts, np.nan), spreads
+
+
+class Example(NamedTuple):
+    """A full stance to learn from, shape (epochs, sensors), and the swing that led to it."""
+
+    field: Floats
+    swing_s: float | None
+
+
+def study(lesson: Lesson, examples: Sequence[Example]) -> Knowledge:
+    """Learn all that a lesson asks for."""
+    task, stances = lesson.task, [example.field for example in examples]
+    plan = learn(lesson.planner, stances, task)
+    own = isinstance(plan.model, FieldModel)
+    spare = None if own else learn("field", stances, replace(task, tolerate=0)).model
+    baseline = learn_baseline(stances, task.layout)
+    watched = baseline.watched(mask_of(plan.schedule, baseline.frames, task.layout.size))
+    return Knowledge(
+        model=cast("AnyModel", plan.model),
+        schedule=plan.schedule,
+        spare=cast("FieldModel | None", spare),
+        baseline=baseline,
+        subsets=learn_subsets(baseline.loads, watched) if lesson.cross_check == "subsets" else None,
+        checks=learn_checks(stances, plan, [example.swing_s for example in examples]),
+        margins=_margins(plan, stances[-MOST_STANCES:]),
+        packets=lesson.packets,
+    )
+
+
+def _margins(plan: Plan, stances: Sequence[Floats]) -> Floats:
+    estimates = [plan.model.estimate(Readings.taken(stance, plan.schedule)) for stance in stances]
+    widths = np.nan_to_num([(one.high - one.low)[: len(HEADLINE)] for one in estimates])
+    margins: Floats = np.median(widths, axis=0) / 2
+    return margins

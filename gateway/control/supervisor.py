@@ -1,0 +1,188 @@
+"""Noticing when the model is wrong: a broken sensor, an unusual step, a changed gait."""
+
+from dataclasses import dataclass, field
+
+import msgspec
+import numpy as np
+
+from gateway.control.allowance import MOST, START, Allowance
+from gateway.control.audits import Audits
+from gateway.control.device import Settings
+from gateway.control.knowledge import Knowledge
+from gateway.control.outcome import Event
+from pipelines.faults.baseline import load_of
+from pipelines.faults.symptoms import symptoms_of
+from pipelines.faults.verdicts import shift_between
+from pipelines.faults.watch import Finding, Sight, Watch
+from pipelines.gait.metrics import HEADLINE
+from pipelines.gait.stride import Stride
+from pipelines.outliers.norm import Norm
+from pipelines.sampling.schedule import Readings, Schedule
+
+ROUGH_RUN = 3
+"""After this many unusual strides in a row, as many are asked for in full."""
+RESERVE = 4.0
+"""What a rough walk leaves of the allowance, for audits. A suspicion may even overdraw it."""
+
+CHANGED_SHIFT = 0.3
+CHANGED_STRIDES = 24
+"""The gait has changed when the loads of that many strides lie that far from the calibration's."""
+
+
+@dataclass
+class Report:
+    """What one stride showed."""
+
+    events: list[Event] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
+
+    @property
+    def faults_changed(self) -> bool:
+        """Whether a sensor broke or came back."""
+        return any(finding.what in ("fault", "recovered") for finding in self.findings)
+
+    @property
+    def tainted(self) -> int:
+        """How many earlier strides a newly confirmed fault has spoiled."""
+        return max((finding.strides - 1 for finding in self.findings if finding.fault), default=0)
+
+
+class Supervisor(msgspec.Struct):
+    """All of a device's vigilance, as plain data. It looks at strides in their own order."""
+
+    watch: Watch = msgspec.field(default_factory=Watch)
+    norm: Norm = msgspec.field(default_factory=Norm)
+    audits: Audits = msgspec.field(default_factory=Audits)
+    full: Allowance = msgspec.field(default_factory=Allowance)
+    escalations: Allowance = msgspec.field(default_factory=Allowance)
+    checks_affordable: bool = True
+    too_few: bool = False
+    picked: bool = False
+    """Whether the full strides now coming were asked for because something looked odd."""
+
+    @property
+    def broken(self) -> tuple[int, ...]:
+        """The sensors whose readings are not believed."""
+        return tuple(sorted(self.watch.faults))
+
+    @property
+    def flags(self) -> list[str]:
+        """What every stride must say for now."""
+        shown = {
+            "sensor_suspect": self.watch.suspicion,
+            "sensor_fault": self.watch.faults,
+            "too_few_sensors": self.too_few,
+        }
+        return [flag for flag, holds in shown.items() if holds]
+
+    def begin_anew(self) -> None:
+        """Forget the gait, after a new calibration. The faults and the allowances stay."""
+        self.watch.begin_anew()
+        self.audits = Audits()
+
+    def forget_faults(self) -> None:
+        """Believe every sensor again."""
+        self.watch, self.too_few = Watch(), False
+
+    def inspect(self, readings: Readings, knowledge: Knowledge, schedule: Schedule) -> Report:
+        """Check a stance's sensors against each other, before its stride is computed."""
+        baseline = knowledge.baseline
+        loads = load_of(knowledge.rebuild(readings, () if readings.complete else self.broken))
+        symptoms = symptoms_of(readings, baseline)
+        sight = Sight(loads, symptoms, readings.complete, knowledge.watched(schedule))
+        findings = self.watch.observe(sight, baseline, knowledge.deviations)
+        report = Report([_told(finding) for finding in findings], findings)
+        if report.faults_changed:
+            self.audits.hasten()
+            self.audits.poor = []
+            loaded, lost = int(baseline.loaded.sum()), int(baseline.loaded[list(self.broken)].sum())
+            enough, self.too_few = not self.too_few, 0 < loaded <= 2 * lost
+            if self.too_few and enough:
+                reason = f"{lost} of {loaded} loaded sensors are broken: too few are left to trust."
+                report.events.append(Event(kind="too_few_sensors", reason=reason, count=lost))
+        return report
+
+    def judge(self, stride: Stride, rate_hz: float) -> Event | None:
+        """Return the event for a stride that is unlike the wearer's latest."""
+        if not (unusual := self.norm.judge(stride, rate_hz)):
+            return None
+        return Event(
+            kind="outlier", reason=f"Unlike the wearer's latest strides in {', '.join(unusual)}."
+        )
+
+    def audit(
+        self, readings: Readings, stride: Stride, knowledge: Knowledge, schedule: Schedule
+    ) -> None:
+        """Measure what the plan would have made of a stance that was read in full."""
+        if self.watch.suspicion is None:
+            taken = Readings.taken(readings.scattered(), schedule)
+            model = knowledge.model_for(schedule, taken, self.broken)
+            estimates = model.estimate(taken.without(self.broken))
+            truth = np.array(
+                [m.value if (m := stride.metrics[name]) else np.nan for name in HEADLINE]
+            )
+            self.audits.record(estimates, truth, knowledge.margins, fair=not self.picked)
+
+    def account(self, stride: Stride, settings: Settings) -> None:
+        """Earn a stride's share of the allowances, and pay for it if the shoe escalated it."""
+        self.audits.wait -= 1
+        self.full.earn(settings.full_share)
+        self.escalations.earn(settings.escalated_share)
+        if stride.source == "escalated" and not self.escalations.spend(1):
+            self.checks_affordable = False
+        self.checks_affordable |= self.escalations.balance >= START
+
+    def full_strides_wanted(self, settings: Settings) -> int:
+        """Return how many strides to ask for in full now, and pay for them."""
+        self.picked = True
+        if wanted := self.watch.looks_wanted:
+            overdraft = -(MOST + settings.calibration_strides)
+            return wanted if self.full.spend(wanted, down_to=overdraft) else 0
+        if self.norm.run >= ROUGH_RUN and self.full.spend(ROUGH_RUN, down_to=RESERVE):
+            return ROUGH_RUN
+        self.picked = any(self.audits.poor[-1:])
+        if self.audits.wait <= 0 and self.full.spend(1):
+            self.audits.asked(settings.audit_strides)
+            return 1
+        return 0
+
+    def gait_change(self, knowledge: Knowledge, settings: Settings) -> Event | None:
+        """Return why to calibrate anew, and pay for it. An open suspicion must be settled first."""
+        if not settings.relearn or self.watch.suspicion or self.full.balance < 0:
+            return None
+        baseline, reason = knowledge.baseline, None
+        latest = self.watch.later_loads(baseline)[-CHANGED_STRIDES:]
+        working = baseline.loaded.copy()
+        working[list(self.broken)] = False
+        if self.audits.drifted:
+            reason = "The audited error stays above what the calibration promised."
+        elif (
+            len(latest) == CHANGED_STRIDES
+            and shift_between(baseline.loads, latest, working) > CHANGED_SHIFT
+        ):
+            reason = "The load lies differently on the sole than in the calibration."
+        if reason is None:
+            return None
+        self.full.spend(settings.calibration_strides, down_to=-np.inf)
+        return Event(kind="gait_changed", reason=f"{reason} Calibrating anew.")
+
+
+def _told(finding: Finding) -> Event:
+    sensor, fault = finding.sensor, finding.fault
+    if fault is not None:
+        what = {
+            "dead": "reads nothing",
+            "stuck": "is stuck at one value",
+            "gain": f"reads {fault.gain} times what the others imply",
+            "offset": "does not return to its unloaded value",
+            "noise": "is noisy",
+        }[fault.kind]
+        reason = f"Sensor {sensor} {what}. It is estimated from the others until it works again."
+        return Event(kind="sensor_fault", reason=reason, sensor=sensor, fault=fault.kind)
+    if finding.what == "suspect":
+        reason = f"Sensor {sensor} disagrees with the others. Full strides will tell."
+        return Event(kind="sensor_suspect", reason=reason, sensor=sensor)
+    if finding.what == "cleared":
+        reason = f"Full strides show no fault in sensor {sensor}."
+        return Event(kind="sensor_cleared", reason=reason, sensor=sensor)
+    return Event(kind="sensor_recovered", reason=f"Sensor {sensor} works again.", sensor=sensor)

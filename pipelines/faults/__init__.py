@@ -1,0 +1,1 @@
+"""Finding broken sensors by checking each against the others."""

@@ -1,0 +1,87 @@
+"""What a wearer's healthy sensors read, learned from the calibration stances."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from msgspec import Struct
+
+from pipelines.arrays import Floats, Mask
+from pipelines.gait.layout import Layout
+
+PHASES = 32
+MOST_STANCES = 50
+LOADED = 2.0
+"""A sensor is loaded if it usually peaks at this many thresholds. No other can read too little."""
+TELLING = 0.3
+"""A reading tells of a sensor's gain where the sensor usually bears this share of its peak."""
+
+
+class Baseline(Struct, dict=True, eq=False):
+    """Arrays are of shape (sensors,) unless said."""
+
+    threshold: float
+    frames: int
+    shape: Floats
+    """The median stance, shape (PHASES, sensors)."""
+    loads: Floats
+    """Each stance's `load_of`, shape (stances, sensors)."""
+    peak: Floats
+    trough: Floats
+    """What a sensor's lowest reading in a stance seldom exceeds."""
+    roughness: Floats
+
+    @cached_property
+    def loaded(self) -> Mask:
+        """The sensors that this wearer steps on."""
+        return self.peak > max(LOADED * self.threshold, 0.05 * self.peak.max())
+
+    @cached_property
+    def usual_load(self) -> Floats:
+        """Each sensor's median load."""
+        median: Floats = np.median(self.loads, axis=0)
+        return median
+
+    def expected(self, frames: int) -> Floats:
+        """Return the median stance at another length, shape (frames, sensors)."""
+        return self.shape.take(np.linspace(0.5, PHASES - 0.5, frames).astype(np.intp), axis=0)
+
+    def watched(self, mask: Mask) -> Mask:
+        """Return the loaded sensors whose gain shows in the readings that `mask` marks."""
+        telling = mask & (self.expected(len(mask)) >= TELLING * self.shape.max(axis=0))
+        watched: Mask = self.loaded & telling.any(axis=0)
+        return watched
+
+
+def learn_baseline(stances: Sequence[Floats], layout: Layout) -> Baseline:
+    """Summarise full stances, each of shape (epochs, sensors)."""
+    stances = stances[-MOST_STANCES:]
+    shapes = [
+        stance[np.linspace(0, len(stance) - 1, PHASES).round().astype(int)] for stance in stances
+    ]
+    return Baseline(
+        threshold=layout.threshold,
+        frames=int(np.median([len(stance) for stance in stances])),
+        shape=np.median(shapes, axis=0),
+        loads=np.array([load_of(stance) for stance in stances]),
+        peak=np.median([stance.max(axis=0) for stance in stances], axis=0),
+        trough=np.quantile([stance.min(axis=0) for stance in stances], 0.8, axis=0),
+        roughness=np.quantile([roughness_of(stance) for stance in stances], 0.8, axis=0),
+    )
+
+
+def load_of(field: Floats) -> Floats:
+    """Return each sensor's root mean square over a stance.
+
+    Of the peak, the mean and this, it is the one that the other sensors predict best.
+    """
+    load: Floats = np.sqrt((field.clip(0) ** 2).mean(axis=0))
+    return load
+
+
+def roughness_of(field: Floats) -> Floats:
+    """Return how much each sensor jumps from frame to frame. An impact alone leaves it low."""
+    if len(field) < 4:
+        return np.zeros(field.shape[1])
+    jumps: Floats = np.quantile(np.abs(np.diff(field, 2, axis=0)), 0.7, axis=0)
+    return jumps

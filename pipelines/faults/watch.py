@@ -1,0 +1,173 @@
+"""Watching a device's sensors from stride to stride: suspect, look closely, confirm, take back."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from msgspec import Struct
+
+from pipelines.arrays import Floats, Mask
+from pipelines.faults.baseline import Baseline
+from pipelines.faults.crosscheck import Deviations
+from pipelines.faults.symptoms import FaultKind
+from pipelines.faults.verdicts import Case, Fault, Look
+
+REFERENCE_STRIDES = 50
+RECENT_STRIDES = 12
+LONGEST_CASE = 20
+LOOKS = 3
+"""How many full strides it takes to confirm a fault, or a recovery."""
+STREAK = 3
+"""How many sparse strides in a row must show a symptom."""
+
+
+@dataclass(frozen=True)
+class Sight:
+    """One stride, as the watch sees it."""
+
+    loads: Floats
+    """Each sensor's load: measured in a full stride, and otherwise from the rebuilt field."""
+    symptoms: dict[int, FaultKind]
+    complete: bool
+    watched: Mask
+    """The sensors whose gain the plan's readings show."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A change in what is believed of a sensor."""
+
+    what: Literal["suspect", "cleared", "fault", "recovered"]
+    sensor: int
+    fault: Fault | None = None
+    strides: int = 0
+    """For a fault: how many strides ago it began, this one included."""
+
+
+class Suspicion(Struct):
+    """Sensors under suspicion, since that many strides, and the full ones among those."""
+
+    sensors: list[int]
+    strides: int
+    looks: list[Look] = []
+
+
+class Watch(Struct):
+    """Plain data of bounded size, so that it can be stored after every stride."""
+
+    history: bytes = b""
+    """The loads since calibration, newest last, as 16-bit shares of the usual highest."""
+    streaks: dict[int, int] = {}
+    suspicion: Suspicion | None = None
+    faults: dict[int, Fault] = {}
+    mending: list[Look] = []
+    """The latest full strides, while a broken sensor looks well in all of them."""
+    untried: int = 0
+    """How many strides have come since a case was closed. Earlier ones must not open the next."""
+
+    @property
+    def looks_wanted(self) -> int:
+        """How many more full strides would settle what is open."""
+        wanted = LOOKS - len(self.suspicion.looks) if self.suspicion else 0
+        return max(wanted, LOOKS - len(self.mending) if self.mending else 0)
+
+    def begin_anew(self) -> None:
+        """Forget the gait, for a new baseline. The faults stay."""
+        self.history, self.streaks, self.suspicion, self.mending = b"", {}, None, []
+
+    def later_loads(self, baseline: Baseline) -> Floats:
+        """Return the remembered loads since calibration, shape (strides, sensors)."""
+        shares = np.frombuffer(self.history, dtype="<f2").reshape(-1, len(baseline.peak))
+        return shares.astype(np.float64) * float(baseline.peak.max())
+
+    def observe(self, sight: Sight, baseline: Baseline, check: Deviations) -> list[Finding]:
+        """Take in the next stride."""
+        loads = self._remember(sight, baseline)
+        self.untried = min(self.untried + 1, LONGEST_CASE)
+        working = np.ones(len(sight.loads), dtype=bool)
+        working[list(self.faults)] = False
+        symptoms = {sensor: kind for sensor, kind in sight.symptoms.items() if working[sensor]}
+        self.streaks = {sensor: self.streaks.get(sensor, 0) + 1 for sensor in symptoms}
+        look = Look(sight.loads.tolist(), sight.symptoms) if sight.complete else None
+        span = self.suspicion.strides if self.suspicion else min(RECENT_STRIDES, len(loads))
+        reference = np.vstack([baseline.loads, loads[:-span]])[-REFERENCE_STRIDES:]
+        case = Case(baseline, check, reference, loads[-span:], working, sight.watched & working)
+        findings = self._mend(look, case) if look and self.faults else []
+        if self.suspicion:
+            findings += self._try(self.suspicion, look, case)
+        if not findings and not self.looks_wanted:
+            findings += self._suspect(symptoms, look, case)
+        return findings
+
+    def _remember(self, sight: Sight, baseline: Baseline) -> Floats:
+        """Add a stride. One under suspicion never slips into the reference."""
+        usual = np.array(baseline.usual_load)
+        row = sight.loads.copy()
+        row[list(self.faults)] = usual[list(self.faults)]
+        rows = np.vstack([self.later_loads(baseline), row.clip(0, 100 * baseline.peak.max())])
+        if self.suspicion and self.suspicion.strides >= LONGEST_CASE:
+            rows = np.delete(rows, -LONGEST_CASE - 1, axis=0)
+        elif self.suspicion:
+            self.suspicion.strides += 1
+        rows = rows[-REFERENCE_STRIDES - LONGEST_CASE :]
+        self.history = (rows / baseline.peak.max()).astype("<f2").tobytes()
+        return self.later_loads(baseline)
+
+    def _suspect(
+        self, symptoms: dict[int, FaultKind], look: Look | None, case: Case
+    ) -> list[Finding]:
+        """Open a case. One that lingers after its full strides gives way to other sensors'."""
+        earlier = self.suspicion.sensors if self.suspicion else []
+        sensors = [
+            sensor
+            for sensor, kind in symptoms.items()
+            if self.streaks[sensor] >= STREAK
+            or (look and (kind != "dead" or not case.watched[sensor]))
+        ]
+        strides = min(len(case.recent), max((self.streaks[s] for s in sensors), default=1))
+        if not sensors:
+            sensors, strides = case.stepped(within=self.untried)
+        if not sensors and look:
+            sensors, strides = list(case.drifted([look], sure=False)), 1
+        if set(sensors) <= set(earlier):
+            return []
+        self.suspicion = Suspicion(sensors, strides, [look] if look else [])
+        return [
+            *(Finding("cleared", sensor) for sensor in earlier if sensor not in sensors),
+            *(Finding("suspect", sensor) for sensor in sensors if sensor not in earlier),
+        ]
+
+    def _try(self, suspicion: Suspicion, look: Look | None, case: Case) -> list[Finding]:
+        if look:
+            suspicion.looks = [*suspicion.looks, look][-LOOKS:]
+        faults = case.verdict(suspicion.looks) if len(suspicion.looks) == LOOKS else None
+        if faults is None and (len(suspicion.looks) < LOOKS or suspicion.strides < LONGEST_CASE):
+            return []
+        faults = faults or {}
+        self.suspicion, self.untried = None, 0
+        self.streaks = {s: n for s, n in self.streaks.items() if s not in suspicion.sensors}
+        self.faults |= faults
+        if faults:
+            self.history = self.history[: -2 * suspicion.strides * len(case.working)]
+        return [
+            *(Finding("suspect", sensor) for sensor in faults if sensor not in suspicion.sensors),
+            *(
+                Finding("fault", sensor, fault, suspicion.strides)
+                for sensor, fault in faults.items()
+            ),
+            *(Finding("cleared", sensor) for sensor in suspicion.sensors if sensor not in faults),
+        ]
+
+    def _mend(self, look: Look, case: Case) -> list[Finding]:
+        self.mending = [*self.mending, look]
+        well = [
+            sensor
+            for sensor, fault in self.faults.items()
+            if case.mended(sensor, fault, self.mending)
+        ]
+        if well and len(self.mending) < LOOKS:
+            return []
+        self.mending = []
+        for sensor in well:
+            del self.faults[sensor]
+        return [Finding("recovered", sensor) for sensor in well]
