@@ -1,5 +1,6 @@
 """solebase evaluate"""
 
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -10,10 +11,18 @@ from api.cli.output import console, number, print_json, table, tracked, working
 from pipelines.errors import InputError
 
 if TYPE_CHECKING:
+    from pipelines.recordings.recording import Stance
     from pipelines.sampling.evaluation import Evaluation
+    from pipelines.sampling.schedule import Schedule
 
 Train = Annotated[
     float, typer.Option(help="Strides to learn from: a share below 1, or a number of them.")
+]
+Escalate = Annotated[
+    bool,
+    typer.Option(
+        "--escalate", help="Run the shoe's checks, which read the rest of an unusual step in full."
+    ),
 ]
 
 
@@ -25,6 +34,7 @@ def evaluate(
     train: Train = 0.8,
     metric: planning.Metrics = None,
     tolerate: planning.Tolerate = 0,
+    escalate: Escalate = False,
     platform: PlatformFile = None,
     layout: options.Layout = None,
     rate_hz: options.RateHz = None,
@@ -33,7 +43,7 @@ def evaluate(
     """Learn a plan on one foot's first strides, and score it on the rest."""
     hardware = Hardware.read(platform)
     recording = options.open_recording(file, layout, rate_hz, foot)
-    from pipelines.sampling.evaluation import apply, score, split
+    from pipelines.sampling.evaluation import apply, learn_escalation, score, split
     from pipelines.sampling.planners import check_task, learn
 
     task = planning.task_of(recording, k, tolerate, metric)
@@ -44,8 +54,10 @@ def evaluate(
     taught, scored = split(recording.stances(foot), train)
     with working(f"Learning from {len(taught)} strides"):
         plan = learn(planner, [stance.field for stance in taught], task)
-    result = apply(plan, tracked(scored, "Scoring"))
-    energy = hardware.energy(task, result.sample_share, [plan.schedule])
+        escalation = learn_escalation(plan, task, taught) if escalate else None
+    result = apply(plan, tracked(scored, "Scoring"), escalation)
+    followed = _followed(result, scored) if result.escalated_share else [plan.schedule]
+    energy = hardware.energy(task, result.sample_share, followed)
     if json:
         print_json(
             {
@@ -53,6 +65,7 @@ def evaluate(
                 "k": k,
                 "schedule": plan.schedule,
                 "sample_share": result.sample_share,
+                "escalated_share": result.escalated_share,
                 "energy": energy,
                 "scores": {name: score(result.strides, name) for name in task.meter.names},
                 "strides": result.strides,
@@ -62,9 +75,21 @@ def evaluate(
         _print_scores(result, f"{file.name}, {foot} foot: {planner} at k = {k}")
         console().print(
             f"Learned from {len(taught)} strides and scored on the next {len(scored)}, "
-            f"reading {result.sample_share:.1%} of their samples.\n"
+            f"reading {result.sample_share:.1%} of their samples."
         )
+        if escalate:
+            console().print(f"The checks escalated {result.escalated_share:.1%} of those strides.")
+        console().print()
         hardware.show({f"{planner}, k = {k}": energy})
+
+
+def _followed(result: "Evaluation", scored: Sequence["Stance"]) -> Iterator["Schedule"]:
+    """Yield what was read of each stance, as escalation brings in sensors of other costs."""
+    from pipelines.sampling.schedule import mask_of, schedule_of
+
+    for stance, full_from in zip(scored, result.full_from, strict=True):
+        frames, sensors = stance.field.shape
+        yield schedule_of(mask_of(result.plan.schedule, frames, sensors, full_from))
 
 
 def _print_scores(result: "Evaluation", title: str) -> None:

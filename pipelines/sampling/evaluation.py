@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from msgspec import Struct, structs
 
 from pipelines.errors import InputError
 from pipelines.gait.metrics import HEADLINE, Meter
-from pipelines.gait.stride import Stride
+from pipelines.gait.stride import Stride, timing
+from pipelines.outliers.checks import Approach, Checks, follow
+from pipelines.outliers.learning import learn_checks
 from pipelines.recordings.recording import Stance
-from pipelines.sampling.plan import Plan, Task
+from pipelines.sampling.plan import Model, Plan, Task
 from pipelines.sampling.planners import FEWEST_STANCES, learn
-from pipelines.sampling.schedule import Readings, read_all
+from pipelines.sampling.schedule import Readings, Schedule, read_all
 from pipelines.sampling.strides import stride_of
 
 
@@ -42,11 +44,26 @@ class Evaluation:
     strides: list[ScoredStride]
     sample_share: float
     """Samples read, over all that there were."""
+    full_from: Sequence[int | None] = ()
+    """For each stride, the epoch from which the shoe's checks had it read every sensor."""
+
+    @property
+    def escalated_share(self) -> float:
+        """The share of strides in which a check tripped."""
+        return sum(stride.source == "escalated" for stride in self.strides) / len(self.strides)
+
+
+@dataclass(frozen=True)
+class Escalation:
+    """A plan's checks for the shoe, and a model that can use what is read once they trip."""
+
+    checks: Checks
+    model: Model
 
 
 def measure(stance: Stance, meter: Meter) -> Stride:
     """Return a recorded stance's stride, from all of its samples."""
-    return _stride(stance, meter, None)
+    return _stride(stance, meter, read_all(meter.layout.size))
 
 
 def split(stances: Sequence[Stance], train: float) -> tuple[Sequence[Stance], Sequence[Stance]]:
@@ -69,16 +86,33 @@ def evaluate(
     return apply(learn(planner, [stance.field for stance in taught], task), scored)
 
 
-def apply(plan: Plan, scored: Iterable[Stance]) -> Evaluation:
-    """Read stances through a plan, and set the truth beside each."""
+def learn_escalation(plan: Plan, task: Task, taught: Sequence[Stance]) -> Escalation:
+    """Learn a plan's checks and, if its model knows only its own schedule, a `field` model."""
+    fields = [stance.field for stance in taught]
+    swings = (timing(stance.contact, stance.previous)["swing_s"] for stance in taught)
+    checks = learn_checks(fields, plan, [swing.value for swing in swings if swing])
+    if plan.model.reads_any_schedule:
+        return Escalation(checks, plan.model)
+    return Escalation(checks, learn("field", fields, replace(task, tolerate=0)).model)
+
+
+def apply(plan: Plan, scored: Iterable[Stance], escalation: Escalation | None = None) -> Evaluation:
+    """Read stances through a plan in order of time, and set the truth beside each."""
     meter = plan.model.meter
-    strides, available = [], 0
+    escalation = escalation or Escalation(Checks(), plan.model)
+    checks = escalation.checks
+    strides, trips, available = [], [], 0
     for stance in scored:
+        approach = Approach.after(stance.previous, stance.contact.start_s, meter.rate_hz)
+        full_from, checks = follow(checks, plan.schedule, stance.field, approach)
+        model = plan.model if full_from is None else escalation.model
+        stride = _stride(stance, meter, plan.schedule, model, full_from)
         measured = measure(stance, meter).metrics
         truth = {name: metric.value if metric else None for name, metric in measured.items()}
-        strides.append(ScoredStride(**structs.asdict(_stride(stance, meter, plan)), truth=truth))
+        strides.append(ScoredStride(**structs.asdict(stride), truth=truth))
+        trips.append(full_from)
         available += stance.field.size
-    return Evaluation(plan, strides, sum(stride.samples for stride in strides) / available)
+    return Evaluation(plan, strides, sum(stride.samples for stride in strides) / available, trips)
 
 
 def score(strides: Iterable[ScoredStride], metric: str) -> Score | None:
@@ -109,14 +143,20 @@ def error_ratios(
     }
 
 
-def _stride(stance: Stance, meter: Meter, plan: Plan | None) -> Stride:
-    schedule = plan.schedule if plan else read_all(meter.layout.size)
+def _stride(
+    stance: Stance,
+    meter: Meter,
+    schedule: Schedule,
+    model: Model | None = None,
+    full_from: int | None = None,
+) -> Stride:
     return stride_of(
-        Readings.taken(stance.field, schedule),
+        Readings.taken(stance.field, schedule, full_from),
         meter,
-        plan.model if plan else None,
+        model,
         foot=stance.foot,
         contact=stance.contact,
         previous=stance.previous,
+        escalated=full_from is not None,
         flags=stance.flags,
     )
