@@ -15,7 +15,7 @@ from pipelines.gait.layout import Foot
 from pipelines.recordings.recording import Stance
 from pipelines.sampling.evaluation import Score, ScoredStride, apply, error_ratios, score, split
 from pipelines.sampling.plan import Plan, Task
-from pipelines.sampling.planners import FEWEST_STANCES, MOST_TOLERATED, learn
+from pipelines.sampling.planners import FEWEST_STANCES, MOST_TOLERATED, lacks_room, learn
 from pipelines.sampling.schedule import Schedule
 
 BASELINE = "cica"
@@ -100,7 +100,8 @@ def trials_of(
 
 def task_for(planner: str, task: Task) -> Task:
     """Return the task as a planner can take it: one that cannot plan for failures just has them."""
-    return task if planner in MOST_TOLERATED else replace(task, tolerate=0)
+    able = planner in MOST_TOLERATED and not lacks_room(planner, task)
+    return task if able else replace(task, tolerate=0)
 
 
 def attempt(planner: str, task: Task, trial: Trial) -> Attempt:

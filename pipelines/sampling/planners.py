@@ -24,7 +24,7 @@ PLANNERS: dict[str, Learner] = {
 }
 AnyModel = FieldModel | PcssModel | svd.SvdModel | cica.CicaModel
 
-MOST_TOLERATED = {"pcss": pcss.MOST_TOLERATED}
+MOST_TOLERATED = {"pcss": pcss.MOST_TOLERATED, "svd": svd.MOST_TOLERATED}
 """The planners that can plan for failures, and for how many at once."""
 
 FEWEST_STANCES = 3
@@ -75,6 +75,16 @@ def _check_tolerance(planner: str, task: Task) -> None:
             f"To tolerate {asked} takes {asked + 1} sensors, and {task.layout.name} has "
             f"{readable} that can be read. Lower tolerate."
         )
+    if lacks_room(planner, task):
+        raise InputError(
+            f"To tolerate {asked}, svd reads a sensor and {asked + 1} more that check it, which "
+            f"takes a k of at least {svd.least_k(task)}, not {task.k}. Raise k or lower tolerate."
+        )
+
+
+def lacks_room(planner: str, task: Task) -> bool:
+    """Return whether `k` is too small for the cross-checks with which `svd` tolerates faults."""
+    return planner == "svd" and task.tolerate > 0 and task.k < svd.least_k(task)
 
 
 def _check_metrics(task: Task) -> None:

@@ -2,17 +2,23 @@
 
 Algorithm 5 tries a subset by stressing its columns in the table of features, and cutting the
 table to the subset's rank by singular value decomposition. What is then left of the other
-sensors' columns is what the subset can say about them.
+sensors' columns is what the subset can say about them. To tolerate faults, algorithm 7 adds an
+augmenting subset.
 """
 
+import math
 from collections.abc import Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 
 from pipelines.arrays import Floats
+from pipelines.errors import InputError
+from pipelines.faults.subsets import SubsetCheck, learn_subsets
+from pipelines.faults.subsets.budget import fit_within
 from pipelines.gait.stride import Estimates
 from pipelines.sampling.features import Feature, features_of, features_read, needs
-from pipelines.sampling.plan import Model, Plan, Task
+from pipelines.sampling.plan import POWER_SLACK, Model, Plan, Task
 from pipelines.sampling.ridge import Ridge, fit_ridge, standardised
 from pipelines.sampling.schedule import Readings
 
@@ -25,31 +31,78 @@ The spare rank then fits the other sensors from data that the subset lacks, and 
 SPARE_RANK = 15
 """How many directions beyond the subset's rank take part when a candidate is tried."""
 
+MOST_TOLERATED = 2
+FALSE_ALARMS = 0.01
+"""The level at which a reading is set aside. The thesis's 0.1 discards too many sound ones."""
+
 
 class SvdModel(Model, tag="svd"):
-    """A regression from the sensing subset's features to the metrics."""
+    """A regression from the read sensors' features to the metrics."""
 
     sensors: tuple[int, ...]
     features: tuple[Feature, ...]
     ridge: Ridge
+    tolerate: int = 0
+    check: SubsetCheck | None = None
+    """The cross-check of the read sensors' maxima, if the plan tolerates faults."""
 
     def estimate(self, readings: Readings) -> Estimates:
-        """Return the metrics that the sensing subset predicts."""
+        """Return the metrics that the read sensors predict, without any that are faulty."""
         features = features_read(readings, self.meter, self.sensors, self.features)
+        features[np.isin(self.sensors, self.faulty(readings))] = np.nan
         return self.ridge.estimate(features.ravel(), wary=True)
+
+    def faulty(self, readings: Readings) -> list[int]:
+        """Name the sensors that all their estimators contradict.
+
+        If those are more than the plan tolerates, the stance is unusual and none is named.
+        """
+        if self.check is None:
+            return []
+        maxima = features_read(readings, self.meter, self.sensors, ["maximum"]).T
+        arrived = np.isfinite(maxima[0])
+        (named,) = self.check.faulty(maxima, arrived, FALSE_ALARMS)
+        if 0 < named.sum() < self.tolerate:  # An estimator that uses one fault can hide another.
+            (both,) = named | self.check.faulty(maxima, arrived & ~named, FALSE_ALARMS)
+            named = both if both.sum() <= self.tolerate else named
+        return list(compress(self.sensors, named)) if named.sum() <= self.tolerate else []
 
 
 def learn(stances: Sequence[Floats], task: Task) -> Plan:
     """Choose the largest sensing subset that the power limit allows."""
     features = tuple(needs(task.metrics, task.layout))
     table = np.stack([features_of(stance, task.meter, features) for stance in stances])
-    highest = np.max([stance.max(axis=0) for stance in stances], axis=0)
-    table[:, highest <= task.layout.threshold] = 0  # Their onsets only tell the stance's length.
+    maxima = np.stack([stance.max(axis=0) for stance in stances])
+    untouched = maxima.max(axis=0) <= task.layout.threshold
+    table[:, untouched] = maxima[:, untouched] = 0  # Their onsets only tell the stance's length.
     metrics = np.stack([task.meter.measure(stance) for stance in stances])
     subset = task.affordable([]) if task.affords_all else sensing_order(table, metrics, task)
+    if task.tolerate and not task.affords_all:
+        subset = _augmented(list(subset), maxima, task)
     sensors = tuple(sorted(subset))
     ridge = fit_ridge(table[:, sensors].reshape(len(stances), -1), metrics)
-    return Plan((sensors,), SvdModel(task.layout, task.rate_hz, sensors, features, ridge))
+    model = SvdModel(task.layout, task.rate_hz, sensors, features, ridge, task.tolerate)
+    if task.tolerate:
+        model.check = learn_subsets(maxima[:, sensors], np.full(len(sensors), True), task.tolerate)
+    return Plan((sensors,), model)
+
+
+def least_k(task: Task) -> int:
+    """Return the k below which no fault can be named: one sensor, and its f + 1 estimators."""
+    cheapest = np.sort(np.delete(task.layout.costs, list(task.broken)))[: task.tolerate + 2]
+    return max(task.tolerate + 2, math.ceil(cheapest.sum() - POWER_SLACK))
+
+
+def _augmented(order: Sequence[int], maxima: Floats, task: Task) -> list[int]:
+    limit = task.k + POWER_SLACK
+    read = fit_within(maxima, order, task.readable, task.layout.costs, limit, task.tolerate)
+    if read is None:
+        raise InputError(
+            f"To tolerate {task.tolerate}, svd needs {task.tolerate + 2} sensors whose load varies "
+            f"from stride to stride, and found too few within k = {task.k}. "
+            "Raise k or lower tolerate."
+        )
+    return read
 
 
 def sensing_order(table: Floats, metrics: Floats, task: Task) -> Iterator[int]:

@@ -113,7 +113,7 @@ def test_it_draws_a_picture(solebase, tmp_path):
         (("-k", "1,9"), "k is 9, but must be from 1 to 8"),
         (("--planner", "pcss,best"), "no planner 'best'"),
         (("--metric", "speed"), "Cannot plan for 'speed'"),
-        (("--planner", "svd", "--tolerate", 1), "svd cannot plan for failures"),
+        (("--planner", "cica", "--tolerate", 1), "cica cannot plan for failures"),
         (("--tolerate", -1), "cannot be -1"),
         (("--max-error", 0), "percentage above 0"),
         (("--max-error", "nan"), "percentage above 0"),
