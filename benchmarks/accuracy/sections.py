@@ -35,7 +35,7 @@ def opening() -> str:
     return blocks(
         "# Accuracy",
         """`python -m benchmarks.accuracy` rebuilds this page, and `--quick` prints only the first
-        table. It takes about six minutes, and needs the [public recordings](recordings.md) and
+        table. It takes up to ten minutes, and needs the [public recordings](recordings.md) and
         `python-sensors`.""",
         """The **error ratio** is a planner's RMSE over that of `cica`, the best `k` fixed sensors,
         on the same unseen strides: a geometric mean over feet and over `mean_peak`,
