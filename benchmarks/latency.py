@@ -45,7 +45,7 @@ class _Trial:
         self.message = b""
 
     def heard(self, message: Down) -> None:
-        self._shoe.receive(message, time.monotonic())
+        self._shoe.receive(message)
         self._heard.set()
 
     def connected(self) -> None:

@@ -1,9 +1,10 @@
 """The daemon's settings. Each comes from a flag, or else from SOLEBASE_<NAME>."""
 
+import re
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field, SecretStr, ValidationError
+from pydantic import Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from pipelines.errors import InputError
@@ -21,6 +22,13 @@ class Config(BaseSettings):
     broker_url: SecretStr | None = None
     admin_token: SecretStr | None = None
 
+    @field_validator("admin_token")
+    @classmethod
+    def _fits_a_header(cls, token: SecretStr | None) -> SecretStr | None:
+        if token is not None and not re.fullmatch(r"\s*[!-~][ -~]*\s*", token.get_secret_value()):
+            raise ValueError("it must be printable ASCII")
+        return token
+
 
 def load_config(**flags: Any) -> Config:
     """Return the settings, where a flag that is None leaves the choice to the environment."""
@@ -29,5 +37,5 @@ def load_config(**flags: Any) -> Config:
     except ValidationError as error:
         first = error.errors()[0]
         name = str(first["loc"][0])
-        flag = name.replace("_", "-")
-        raise InputError(f"--{flag} or SOLEBASE_{name.upper()}: {first['msg']}.") from error
+        given = f"--{name.replace('_', '-')}" if flags.get(name) else f"SOLEBASE_{name.upper()}"
+        raise InputError(f"{given}: {first['msg'].removeprefix('Value error, ')}.") from error

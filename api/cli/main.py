@@ -1,5 +1,6 @@
 """The entry point: the list of commands, and how a user's mistake is told."""
 
+import io
 import os
 import sys
 from typing import Annotated
@@ -66,4 +67,6 @@ def main() -> None:
     """Run the command that the process was started with."""
     # Our matrices are small: more threads only make them slower, and starve the event loop.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # An ASCII terminal has no ± sign.
     sys.exit(run())

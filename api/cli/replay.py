@@ -1,7 +1,8 @@
 """solebase replay"""
 
+import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -14,7 +15,11 @@ if TYPE_CHECKING:
     from gateway.emulator.replay import Rehearsal, Report
     from gateway.protocol.codec import Encoding
 
-_ADVANCED = "The shoe and its mishaps"
+_SETTINGS, _SHOE, _RADIO = "The devices' settings", "The shoes", "Their radio"
+
+
+def _option(panel: str, text: str, *names: str, **limits: Any) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel=panel, **limits)
 
 
 def replay(
@@ -23,53 +28,85 @@ def replay(
     token: Annotated[
         str | None, typer.Option(envvar="SOLEBASE_ADMIN_TOKEN", help="The admin token.")
     ] = None,
-    transport: Annotated[
-        Literal["mqtt", "http"], typer.Option(help="How the shoes talk.")
-    ] = "mqtt",
     speed: Annotated[
-        float, typer.Option(min=0, help="Times real time; 0 is as fast as it goes.")
+        float, typer.Option(min=0, max=1e6, help="Times real time; 0 is as fast as it goes.")
     ] = 1.0,
-    k: options.K = 1,
-    calibration_strides: Annotated[
-        int, typer.Option(min=3, max=1000, help="Full strides to learn the plan from.")
-    ] = 20,
-    planner: options.Planner = "field",
     layout: options.Layout = None,
     rate_hz: options.RateHz = None,
     foot: options.Foot = None,
-    encoding: Annotated[
-        Literal["json", "msgpack"], typer.Option(help="Of messages.", rich_help_panel=_ADVANCED)
-    ] = "json",
-    buffer: Annotated[
-        int, typer.Option(min=1, help="Stances that a shoe can hold.", rich_help_panel=_ADVANCED)
-    ] = 4096,
-    reboot: Annotated[
-        list[float] | None, typer.Option(help="Restart at this second.", rich_help_panel=_ADVANCED)
-    ] = None,
-    offline: Annotated[
-        list[str] | None,
-        typer.Option(help="Lose the link for these seconds: 30-50.", rich_help_panel=_ADVANCED),
-    ] = None,
     json: options.Json = False,
+    k: Annotated[int, _option(_SETTINGS, "The most sensors to read an epoch.", "-k", "--k")] = 1,
+    calibration_strides: Annotated[
+        int, _option(_SETTINGS, "Full strides to learn from.", min=3, max=1000)
+    ] = 20,
+    planner: Annotated[str, _option(_SETTINGS, "field, cica, pcss or svd.")] = "field",
+    tolerate: Annotated[int, _option(_SETTINGS, "Sensor faults to plan for.")] = 0,
+    priority: Annotated[float, _option(_SETTINGS, "Their weight on a scarce link.")] = 1.0,
+    battery_hours: Annotated[
+        float | None, _option(_SETTINGS, "How long a charge must last.")
+    ] = None,
+    platform: Annotated[Path | None, _option(_SETTINGS, "A JSON file of their power draw.")] = None,
+    fault: Annotated[
+        list[str] | None,
+        _option(
+            _SHOE, "Break a sensor, as in gain:3:0.5@60. Also dead, stuck, offset, drift, noise."
+        ),
+    ] = None,
+    escalate: Annotated[bool, _option(_SHOE, "Follow a plan's checks for unusual steps.")] = True,
+    battery: Annotated[
+        float | None, _option(_SHOE, "Start with this share of a charge.", min=0, max=1)
+    ] = None,
+    buffer: Annotated[int, _option(_SHOE, "Stances that a shoe can hold.", min=1)] = 4096,
+    reboot: Annotated[list[float] | None, _option(_SHOE, "Restart at this second.")] = None,
+    transport: Annotated[Literal["mqtt", "http"], _option(_RADIO, "How they talk.")] = "mqtt",
+    encoding: Annotated[Literal["json", "msgpack"], _option(_RADIO, "Of messages.")] = "json",
+    offline: Annotated[
+        list[str] | None, _option(_RADIO, "Lose it for these seconds: 30-50.")
+    ] = None,
+    link_capacity: Annotated[
+        list[str] | None,
+        _option(_RADIO, "Samples a second for both: 300, or 150@60 from a second on."),
+    ] = None,
+    link_loss: Annotated[
+        float, _option(_RADIO, "The share of messages lost.", min=0, max=0.9)
+    ] = 0.0,
+    link_delay: Annotated[float, _option(_RADIO, "Seconds each way.", min=0, max=60)] = 0.0,
 ) -> None:
     """Register a shoe for each foot of a recording, and walk it through a running gateway."""
     import asyncio
 
     recording = options.open_recording(file, layout, rate_hz, foot)
+    from api.cli import energy
     from gateway.control.device import Settings
-    from gateway.emulator.replay import Rehearsal
+    from gateway.emulator.channel import Channel
+    from gateway.emulator.replay import Hardware, Rehearsal
     from gateway.emulator.wearer import Script
     from gateway.protocol.codec import Encoding
+    from pipelines.faults.injection import Injection
 
     if not token:
         raise InputError("The admin token is missing. Set SOLEBASE_ADMIN_TOKEN, or give --token.")
-    script = Script(
-        speed=speed,
-        reboots_s=tuple(reboot or ()),
-        offline_s=tuple(_span(text) for text in offline or ()),
+    channel = None
+    if link_capacity or link_loss or link_delay:
+        if not speed:
+            raise InputError("An emulated link takes time to cross. Give a --speed above 0.")
+        channel = Channel(sorted(map(_capacity, link_capacity or ())), link_loss, link_delay)
+    offline_s = tuple(map(_span, offline or ()))
+    script = Script(speed, reboots_s=tuple(reboot or ()), offline_s=offline_s, channel=channel)
+    settings = Settings(
+        k,
+        calibration_strides,
+        planner,
+        tolerate,
+        priority=priority,
+        battery_hours=battery_hours,
+        platform=energy.Hardware.read(platform).platform,
     )
-    settings = Settings(k, calibration_strides, planner)
-    rehearsal = Rehearsal(recording, file.stem, settings, script, buffer)
+    faults = [Injection.parse(text, recording.layout.size) for text in fault or ()]
+    charge = 1.0 if battery is None and battery_hours else battery
+    rehearsal = Rehearsal(
+        recording, file.stem, settings, script, Hardware(buffer, escalate, charge, faults)
+    )
     for side, steps in rehearsal.steps.items():
         if len(steps) <= calibration_strides:
             remark(
@@ -81,6 +118,15 @@ def replay(
     if waiting := sum(report.sent - report.acked - report.dropped for report in reports):
         remark(f"solebase: the gateway never acknowledged {waiting} stances.")
         raise typer.Exit(1)
+
+
+def _capacity(text: str) -> tuple[float, float]:
+    found = re.fullmatch(r"(\d+(?:\.\d+)?)(?:@(\d+(?:\.\d+)?))?", text)
+    if not found or not float(found[1]):
+        raise InputError(
+            f"--link-capacity takes a rate above 0, as in 300 or 150@60, not {text!r}."
+        )
+    return float(found[2] or 0), float(found[1])
 
 
 def _span(text: str) -> tuple[float, float]:
@@ -119,7 +165,10 @@ def _print(reports: "list[Report]", file: Path, json: bool) -> None:
     if json:
         print_json({"devices": reports})
         return
-    rows = ([r.id, r.foot, *map(str, (r.sent, r.acked, r.sparse, r.dropped))] for r in reports)
-    columns = ["device", "foot", "sent", "acked", "sparse", "dropped"]
+    rows = (
+        [r.id, r.foot, *map(str, (r.sent, r.acked, r.sparse, r.escalated, r.dropped))]
+        for r in reports
+    )
+    columns = ["device", "foot", "sent", "acked", "sparse", "escalated", "dropped"]
     console().print(table(f"Stances of {file.name}", columns, rows))
     console().print(f"Read them with GET /v1/devices/{reports[0].id}/strides", soft_wrap=True)

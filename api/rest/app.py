@@ -8,7 +8,7 @@ from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 from msgspec import Struct
 
-from api.rest import devices, relay, results, steering
+from api.rest import devices, link, relay, results, steering
 from api.rest.bodies import add_schemas, as_json, spec
 from api.rest.needs import TheGateway
 from api.rest.problems import handle_problems
@@ -54,7 +54,14 @@ def create_app(gateway: Gateway) -> FastAPI:
     )
     app.state.gateway = gateway
     handle_problems(app)
-    for router in (devices.router, results.router, steering.router, relay.router, _open):
+    for router in (
+        devices.router,
+        results.router,
+        steering.router,
+        link.router,
+        relay.router,
+        _open,
+    ):
         app.include_router(router)
     add_schemas(app)
     return app

@@ -4,6 +4,7 @@ from fastapi import APIRouter, Depends, Response
 
 from api.rest.bodies import as_json, spec
 from api.rest.needs import Number, TheHub, ThePaging, admin_only
+from gateway.control.outcome import EventKind
 from gateway.store.views import EventView, FieldView, Page, StrideView
 
 router = APIRouter(
@@ -30,7 +31,9 @@ def get_field(device: str, stride: Number, hub: TheHub) -> Response:
 
 
 @router.get("/events", **spec(Page[EventView]))
-def list_events(device: str, hub: TheHub, paging: ThePaging, kind: str | None = None) -> Response:
+def list_events(
+    device: str, hub: TheHub, paging: ThePaging, kind: EventKind | None = None
+) -> Response:
     """List what an operator should know about a device."""
     return as_json(hub.queries.events(device, paging, kind))
 

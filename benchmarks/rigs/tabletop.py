@@ -9,6 +9,7 @@ from gateway.control.device import Device, readings_of
 from gateway.control.insole import InsoleController
 from gateway.control.insole_state import InsoleState
 from gateway.control.knowledge import Example, Knowledge, study
+from gateway.control.link import Link
 from gateway.control.outcome import Boot, Event, KeptPacket, KeptPlan, KeptStride, Outcome
 from gateway.emulator.shoe import Shoe
 from gateway.protocol.codec import Encoding, decode_up
@@ -77,7 +78,7 @@ class Tabletop:
         scale = 1.0 if isinstance(device.scale, tuple) else device.scale
         self.shoe = shoe or Shoe(device.layout.size, scale, device.rate_hz, boot=1)
         self.archive = MemoryArchive()
-        self.controller = InsoleController(device, InsoleState(), self.archive)
+        self.controller = InsoleController(device, InsoleState(), self.archive, Link())
         self.now = self._began = 1_700_000_000.0
         self._walk_s = 0.0
 
@@ -117,7 +118,7 @@ class Tabletop:
         answers: list[Down] = list(self.controller.due(self.now))
         while True:
             for answer in answers:
-                self.shoe.receive(answer, self.now)
+                self.shoe.receive(answer)
             due = self.shoe.due(self.now, self._walk_s)
             answers = [answer for message in due for answer in self.send(message)] + self.learn()
             if not answers:
@@ -134,7 +135,7 @@ class Tabletop:
     def restart(self) -> None:
         """Make a new controller from nothing but what was stored."""
         state = msgspec.json.decode(msgspec.json.encode(self.controller.state), type=InsoleState)
-        self.controller = InsoleController(self.controller.device, state, self.archive)
+        self.controller = InsoleController(self.controller.device, state, self.archive, Link())
 
     def _example(self, number: int) -> Example:
         stance, device = decode_up(self.archive.packets[number - 1].payload), self.controller.device

@@ -36,7 +36,7 @@ def on_message(_client, _userdata, packet):
             if message["type"] == "plan":
                 plan, schedule = message["plan"], message["schedule"]
             else:
-                full_left = message["strides"]
+                full_left = max(full_left, message["strides"])
         send({"type": "done", "command": message["command"]})
 
 

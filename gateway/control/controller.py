@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from gateway.control.device import Device
 from gateway.control.knowledge import Knowledge, Lesson
+from gateway.control.link import Allotment, Demand
 from gateway.control.outcome import Outcome
 from gateway.protocol.codec import Encoding
 from gateway.protocol.messages import Command, FullStrides, Uint32, WireSchedule
@@ -18,7 +19,10 @@ class FullOrder(Struct, frozen=True, tag_field="type", tag="full"):
 
 
 class PlanOrder(Struct, frozen=True, tag_field="type", tag="plan"):
-    """Go back to an earlier plan (0 reads everything), or follow a schedule of one's own."""
+    """Go back to an earlier plan (0 reads everything), or follow a schedule of one's own.
+
+    It holds until an order with neither gives the choice back to the gateway.
+    """
 
     plan: Uint32 | None = None
     schedule: WireSchedule | None = None
@@ -53,8 +57,8 @@ class Controller(Protocol):
     def due(self, now: float) -> list[Command]:
         """Return the commands to send, in order."""
 
-    def receive(self, payload: bytes, now: float) -> Outcome:
-        """Take in a message from the device."""
+    def receive(self, payload: bytes, now: float, *, watchful: bool = True) -> Outcome:
+        """Take in a message. Unless `watchful`, do no more than read and keep it."""
 
     def set_aside(self, payload: bytes, reason: str, now: float) -> Outcome:
         """Keep and acknowledge a message that `receive` failed on."""
@@ -70,3 +74,9 @@ class Controller(Protocol):
 
     def recalibrate(self, now: float, *, forget_faults: bool = False) -> Outcome:
         """Learn the wearer anew."""
+
+    def demand(self, now: float) -> Demand:
+        """Return what the device sends over the link, and could."""
+
+    def allot(self, allotment: Allotment, now: float) -> Outcome:
+        """Take a new share of the link."""

@@ -8,6 +8,8 @@ from msgspec import Meta, Struct
 from gateway.control.knowledge import CrossCheck
 from gateway.protocol.messages import Stance
 from gateway.protocol.topics import DEVICE_ID
+from pipelines.energy.model import EnergyModel
+from pipelines.energy.platform import HERMES, Platform
 from pipelines.errors import InputError
 from pipelines.gait.layout import MAX_SENSORS, Foot, Layout
 from pipelines.gait.metrics import HEADLINE
@@ -47,6 +49,11 @@ class Settings(Struct, frozen=True):
     escalated_share: Annotated[
         _Share, Meta(description="Of strides, for the shoe to escalate. 0 sends no checks")
     ] = 0.12
+    priority: Annotated[
+        float, Meta(ge=1e-6, le=1e6, description="The weight of its error on a scarce link")
+    ] = 1.0
+    battery_hours: Annotated[float, Meta(gt=0, le=1e6)] | None = None
+    platform: Platform = HERMES
 
     @property
     def planned_for(self) -> tuple[object, ...]:
@@ -71,6 +78,11 @@ class Device(Struct, frozen=True):
         return Task(
             self.layout, self.rate_hz, settings.k, settings.tolerate, metrics=settings.metrics
         )
+
+    @property
+    def energy(self) -> EnergyModel:
+        """The model of its power draw."""
+        return EnergyModel.of(self.settings.platform, self.layout, self.rate_hz)
 
     def check(self) -> None:
         """Raise InputError if the parts do not fit together."""

@@ -6,16 +6,21 @@ from gateway.control.controller import PlanOrder
 from gateway.control.device import Device
 from gateway.control.insole_state import InsoleState
 from gateway.control.knowledge import Knowledge
+from gateway.control.link import Link
 from gateway.control.outcome import Event, KeptKnowledge, KeptPlan, Outcome
 from gateway.control.plans import PlanBook
+from gateway.control.thrift import Thrift
 from gateway.protocol.messages import SendFull, Stance, Status
 
 
 class Director:
     """Acts on an insole's state. What it decides goes into the outcome that it is given."""
 
-    def __init__(self, device: Device, state: InsoleState, plans: PlanBook) -> None:
+    def __init__(
+        self, device: Device, state: InsoleState, plans: PlanBook, thrift: Thrift, link: Link
+    ) -> None:
         self._device, self._state, self._plans = device, state, plans
+        self._thrift, self._link = thrift, link
         self._steering = state.steering
 
     def adopt(self, knowledge: Knowledge, outcome: Outcome) -> None:
@@ -27,15 +32,21 @@ class Director:
         ):
             state.supervisor.begin_anew()
         state.knowledge += 1
-        state.by_hand = state.calibration.trusting = False
+        state.calibration.trusting = False
         outcome.knowledge = KeptKnowledge(state.knowledge, knowledge)
-        self._send(self._fitting(knowledge), outcome)
+        self._thrift.review_battery(knowledge, outcome)
+        if not state.by_hand:
+            self._send(self._thrift.fitting(knowledge), outcome)
 
     def order(self, order: PlanOrder, outcome: Outcome) -> None:
         """Send the plan that a person asks for."""
         state = self._state
-        self._send(self._plans.ordered(order, state.last_plan, state.knowledge), outcome)
-        state.by_hand = True
+        if order == PlanOrder():
+            own = state.knowledge and self._thrift.fitting(self._plans.knowledge(state.knowledge))
+            self._send(own or self._plans.plan(0), outcome)
+        else:
+            self._send(self._plans.ordered(order, state.last_plan, state.knowledge), outcome)
+        state.by_hand = order != PlanOrder()
 
     def recalibrate(self, now: float, outcome: Outcome) -> None:
         """Gather full stances anew."""
@@ -44,22 +55,38 @@ class Director:
         self._ask_for_calibration(now, outcome)
 
     def after_status(self, status: Status, outcome: Outcome) -> None:
-        """React to the plan that a shoe reports."""
+        """React to the plan and the charge that a shoe reports."""
         if status.plan is not None and self._steering.strayed_in_status(status.boot, status.plan):
             self._send_again(status.boot, None, outcome)
+        if status.battery is not None:
+            self.refit(outcome)
 
-    def after_stance(self, stance: Stance, now: float, outcome: Outcome) -> None:
-        """React to a stance that shows what the shoe does now."""
+    def after_stance(self, stance: Stance, struck_at: float, now: float, outcome: Outcome) -> None:
+        """React to the newest stance, unless it is too old to show what the shoe does now."""
         state, steering = self._state, self._steering
-        if steering.strayed_in_stance(stance.boot, stance.plan):
+        if not steering.is_current(stance, struck_at, now):
+            return
+        if steering.strayed_in_stance(stance.boot, stance.plan, struck_at):
             self._send_again(stance.boot, stance.seq, outcome)
-        if steering.full_left or steering.mailbox.holds(SendFull):
+        if steering.full_left or steering.full_refused or steering.mailbox.holds(SendFull):
             return
         if state.calibration.gathering:
             if stance.plan:
                 self._ask_for_calibration(now, outcome)
         elif steering.wanted and steering.held and steering.enforced:
             self._supervise(stance, now, outcome)
+
+    def refit(self, outcome: Outcome) -> None:
+        """Send another plan if the link, the battery or the allowance for checks calls for one."""
+        state = self._state
+        if not state.knowledge:
+            return
+        knowledge = self._plans.knowledge(state.knowledge)
+        self._thrift.review_battery(knowledge, outcome)
+        if not state.by_hand and self._steering.enforced:
+            sent, fitting = self._plans.plan(self._steering.wanted), self._thrift.fitting(knowledge)
+            if (sent.schedule, sent.checks) != (fitting.schedule, fitting.checks):
+                self._send(fitting, outcome)
 
     def _supervise(self, stance: Stance, now: float, outcome: Outcome) -> None:
         state, settings = self._state, self._device.settings
@@ -69,26 +96,30 @@ class Director:
             outcome.events.append(structs.replace(event, boot=stance.boot, seq=stance.seq))
             self.recalibrate(now, outcome)
             return
-        if free and (self._plans.plan(self._steering.wanted).checks is None) == self._wants_checks:
-            self._send(self._fitting(knowledge), outcome)
-        if strides := state.supervisor.full_strides_wanted(settings):
-            self._steering.ask_full(strides, now, outcome)
+        sent = self._plans.plan(self._steering.wanted)
+        if sent.schedule == knowledge.schedule and bool(sent.checks) != self._thrift.wants_checks(
+            knowledge
+        ):
+            self.refit(outcome)
+        extra = self._thrift.extra_samples(knowledge)
+        if strides := state.supervisor.full_strides_wanted(
+            settings, self._link.affords(extra, now)
+        ):
+            self.ask_full(strides, now, outcome)
 
-    def _fitting(self, knowledge: Knowledge) -> KeptPlan:
-        """Return the plan that the device should have now, under the next number."""
-        state = self._state
-        checks = knowledge.checks.in_samples(self._device.scale) if self._wants_checks else None
-        return KeptPlan(state.last_plan + 1, knowledge.schedule, state.knowledge, checks)
-
-    @property
-    def _wants_checks(self) -> bool:
-        allowed = self._device.settings.escalated_share > 0
-        return allowed and self._state.supervisor.checks_affordable
+    def ask_full(self, strides: int, now: float, outcome: Outcome) -> None:
+        """Ask for full strides, and charge them to the link. A person's are never refused."""
+        self._steering.ask_full(strides, now, outcome)
+        if self._state.knowledge:
+            extra = self._thrift.extra_samples(self._plans.knowledge(self._state.knowledge))
+            self._link.charge(strides * extra, now)
 
     def _send(self, plan: KeptPlan, outcome: Outcome) -> None:
         if plan.number > self._state.last_plan:
             self._state.last_plan = plan.number
+            self._plans.remember(plan)
             outcome.plans.append(plan)
+        self._state.density = plan.density
         self._steering.use_plan(plan, outcome)
 
     def _send_again(self, boot: int, seq: int | None, outcome: Outcome) -> None:

@@ -4,6 +4,8 @@ from msgspec import Struct, field
 
 from gateway.control.calibration import Calibration
 from gateway.control.device import Phase
+from gateway.control.endurance import Endurance
+from gateway.control.pace import Pace
 from gateway.control.steering import Steering
 from gateway.control.supervisor import Supervisor
 from gateway.protocol.codec import Encoding
@@ -16,11 +18,15 @@ class InsoleState(Struct):
     steering: Steering = field(default_factory=Steering)
     calibration: Calibration = field(default_factory=Calibration)
     supervisor: Supervisor = field(default_factory=Supervisor)
+    pace: Pace = field(default_factory=Pace)
+    endurance: Endurance = field(default_factory=Endurance)
     knowledge: int = 0
     """The number of the latest knowledge, or 0 before the first."""
     last_plan: int = 0
+    density: float | None = None
+    """The samples in a mean epoch of the plan that was last sent, for the energy model."""
     by_hand: bool = False
-    """Whether a person chose the plan. The gateway then leaves it alone until it learns again."""
+    """Whether a person chose the plan. The gateway then leaves it alone."""
     packets: int = 0
     strides: int = 0
     sparse: int = 0

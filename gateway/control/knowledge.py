@@ -14,10 +14,13 @@ from pipelines.faults.subsets.check import SubsetCheck, learn_subsets
 from pipelines.gait.metrics import HEADLINE
 from pipelines.outliers.checks import Checks
 from pipelines.outliers.learning import learn_checks
+from pipelines.rates.ladder import Ladder, ladder_of
 from pipelines.sampling.field.model import FieldModel
 from pipelines.sampling.plan import Model, Plan, Task
 from pipelines.sampling.planners import AnyModel, learn
 from pipelines.sampling.schedule import Readings, Schedule, mask_of
+
+_MARGIN_IN_SD = 1.645
 
 CrossCheck = Literal["field", "subsets", "off"]
 
@@ -46,6 +49,7 @@ class Knowledge(Struct, eq=False):
     """For the shoe, under `schedule`, in the readings' unit."""
     margins: Floats
     """Half the usual width of each headline metric's interval: the error to expect."""
+    ladder: Ladder
     packets: tuple[int, ...]
 
     @property
@@ -61,10 +65,12 @@ class Knowledge(Struct, eq=False):
             raise TypeError("knowledge without a field model")
         return model
 
-    def model_for(self, schedule: Schedule, readings: Readings, ignored: Sequence[int]) -> Model:
-        """Return the planner's model for its own schedule, whole, and otherwise the field model."""
-        as_planned = schedule == self.schedule and not readings.mask[:, list(ignored)].any()
-        return self.model if as_planned else self.field
+    def model_for(self, readings: Readings, ignored: Sequence[int]) -> Model:
+        """Return the planner's model for just what it planned, and otherwise the field model."""
+        if self.spare is None or readings.mask[:, list(ignored)].any():
+            return self.field
+        planned = mask_of(self.schedule, *readings.mask.shape)
+        return self.model if np.array_equal(readings.mask, planned) else self.field
 
     def rebuild(self, readings: Readings, ignored: Sequence[int]) -> Floats:
         """Return the whole stance, with the ignored sensors estimated from the others."""
@@ -97,17 +103,22 @@ def study(lesson: Lesson, examples: Sequence[Example]) -> Knowledge:
     task, stances = lesson.task, [example.field for example in examples]
     plan = learn(lesson.planner, stances, task)
     own = isinstance(plan.model, FieldModel)
-    spare = None if own else learn("field", stances, replace(task, tolerate=0)).model
+    rebuilding = plan if own else learn("field", stances, replace(task, tolerate=0))
+    field, latest = cast("FieldModel", rebuilding.model), stances[-MOST_STANCES:]
+    margins = _margins(plan, latest)
+    error = _relative(margins, latest, task)
+    field_error = error if own else _relative(_margins(rebuilding, latest), latest, task)
     baseline = learn_baseline(stances, task.layout)
     watched = baseline.watched(mask_of(plan.schedule, baseline.frames, task.layout.size))
     return Knowledge(
         model=cast("AnyModel", plan.model),
         schedule=plan.schedule,
-        spare=cast("FieldModel | None", spare),
+        spare=None if own else field,
         baseline=baseline,
         subsets=learn_subsets(baseline.loads, watched) if lesson.cross_check == "subsets" else None,
         checks=learn_checks(stances, plan, [example.swing_s for example in examples]),
-        margins=_margins(plan, stances[-MOST_STANCES:]),
+        margins=margins,
+        ladder=ladder_of(field, field_error, plan.schedule, error, [len(s) for s in latest]),
         packets=lesson.packets,
     )
 
@@ -117,3 +128,11 @@ def _margins(plan: Plan, stances: Sequence[Floats]) -> Floats:
     widths = np.nan_to_num([(one.high - one.low)[: len(HEADLINE)] for one in estimates])
     margins: Floats = np.median(widths, axis=0) / 2
     return margins
+
+
+def _relative(margins: Floats, stances: Sequence[Floats], task: Task) -> float:
+    """Return one error that compares wearers: loads over the mean peak, time over a stance."""
+    mean_peak = max(float(np.median([stance.max(axis=0).mean() for stance in stances])), 1e-9)
+    stance_s = float(np.median([len(stance) for stance in stances])) / task.rate_hz
+    shares = margins / _MARGIN_IN_SD / [mean_peak, mean_peak, stance_s]
+    return max(float(np.sqrt((shares**2).mean())), 1e-6)

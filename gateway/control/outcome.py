@@ -1,6 +1,7 @@
 """What a controller decides: things to commit, and what to say once they are committed."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 from msgspec import Struct
@@ -18,6 +19,7 @@ EventKind = Literal[
     "unreadable",
     "conflict",
     "gap",
+    "clock_jump",
     "plan_failed",
     "plan_lost",
     "command_failed",
@@ -28,6 +30,7 @@ EventKind = Literal[
     "too_few_sensors",
     "outlier",
     "gait_changed",
+    "battery_short",
 ]
 CommandState = Literal["pending", "done", "failed", "replaced", "expired"]
 
@@ -100,6 +103,11 @@ class KeptPlan:
     knowledge: int
     checks: Checks | None = None
     """In the shoe's integer samples."""
+
+    @cached_property
+    def density(self) -> float:
+        """The samples that it reads in a mean epoch."""
+        return sum(map(len, self.schedule)) / len(self.schedule)
 
 
 class Pending(Struct, frozen=True):

@@ -4,11 +4,12 @@ from functools import lru_cache
 
 from gateway.control.archive import Archive
 from gateway.control.controller import PlanOrder
-from gateway.control.knowledge import Knowledge
 from gateway.control.outcome import KeptPlan
 from gateway.errors import ConflictError
 from pipelines.errors import InputError
 from pipelines.sampling.schedule import check_schedule, read_all
+
+_AT_HAND = 6
 
 
 class PlanBook:
@@ -17,15 +18,31 @@ class PlanBook:
     def __init__(self, archive: Archive, sensors: int) -> None:
         self._archive = archive
         self._sensors = sensors
-        self.plan = lru_cache(maxsize=4)(self._plan)
-        self.knowledge = lru_cache(maxsize=2)(self._knowledge)
+        self._plans: dict[int, KeptPlan] = {}
+        self.knowledge = lru_cache(maxsize=2)(archive.knowledge)
+
+    def plan(self, number: int) -> KeptPlan:
+        """Return a plan, or raise InputError."""
+        kept = self._plans.get(number)
+        kept = kept or (
+            self._archive.plan(number) if number else KeptPlan(0, read_all(self._sensors), 0)
+        )
+        if kept is None:
+            raise InputError(f"Plan {number} was never sent to this device.")
+        self.remember(kept)
+        return kept
+
+    def remember(self, plan: KeptPlan) -> None:
+        """Keep a plan at hand. A new one is not in the archive until its outcome is recorded."""
+        self._plans.pop(plan.number, None)
+        self._plans[plan.number] = plan
+        if len(self._plans) > _AT_HAND:
+            del self._plans[next(iter(self._plans))]
 
     def ordered(self, order: PlanOrder, last: int, knowledge: int) -> KeptPlan:
         """Return the known plan that an order names, or a new one with a number above `last`."""
         if order.schedule is None:
-            if order.plan is None:
-                raise InputError("Give the number of an earlier plan, or a schedule.")
-            return self.plan(order.plan)
+            return self.plan(order.plan or 0)
         check_schedule(order.schedule, self._sensors)
         if order.plan is not None and order.plan <= last:
             if self.plan(order.plan).schedule != order.schedule:
@@ -40,12 +57,3 @@ class PlanBook:
                 f"Plan {order.plan} would leave too few numbers. Leave the number out."
             )
         return KeptPlan(order.plan or last + 1, order.schedule, knowledge)
-
-    def _plan(self, number: int) -> KeptPlan:
-        kept = self._archive.plan(number) if number else KeptPlan(0, read_all(self._sensors), 0)
-        if kept is None:
-            raise InputError(f"Plan {number} was never sent to this device.")
-        return kept
-
-    def _knowledge(self, number: int) -> Knowledge:
-        return self._archive.knowledge(number)

@@ -9,7 +9,7 @@ from gateway.control.archive import Archive
 from gateway.control.device import Device, readings_of
 from gateway.control.outcome import KeptStride
 from gateway.control.plans import PlanBook
-from gateway.protocol.codec import decode_up
+from gateway.protocol.codec import Identity, decode_up
 from gateway.protocol.messages import Stance
 from pipelines.gait.stride import Contact, Stride, timing
 from pipelines.sampling.schedule import Readings
@@ -44,8 +44,7 @@ class Reader:
         """Return the stride, with the `ignored` sensors estimated from the others."""
         model = None
         if ignored or not readings.complete:
-            schedule = self._plans.plan(stance.plan).schedule
-            model = self._plans.knowledge(knowledge).model_for(schedule, readings, ignored)
+            model = self._plans.knowledge(knowledge).model_for(readings, ignored)
         return stride_of(
             readings,
             self._meter,
@@ -67,11 +66,14 @@ class Reader:
         before = self._archive.stride(late.boot, late.seq - 1)
         return (before.stride.contact if before else None), amended
 
-    def reread(self, count: int, knowledge: int, broken: Sequence[int]) -> list[KeptStride]:
-        """Return the latest strides again, without the sensors that turned out to be broken."""
+    def reread(
+        self, before: Identity, count: int, knowledge: int, broken: Sequence[int]
+    ) -> list[KeptStride]:
+        """Return the strides just before a stance again, without the sensors found broken."""
         amended = []
         for kept, payload in self._archive.latest(count):
-            if isinstance(stance := decode_up(payload), Stance):
+            recent = kept.boot != before.boot or kept.seq >= before.seq - 2 * count
+            if recent and isinstance(stance := decode_up(payload), Stance):
                 old, number = kept.stride, kept.knowledge or knowledge
                 flags = [flag for flag in old.flags if not flag.startswith("sensor_")]
                 new = self.stride(

@@ -4,10 +4,11 @@ from msgspec import Struct, field
 
 from gateway.control.mailbox import Mailbox
 from gateway.control.outcome import KeptPlan, Outcome
-from gateway.protocol.messages import Done, SendFull, UsePlan
+from gateway.protocol.messages import Done, SendFull, Stance, UsePlan
 
 BACKLOG_S = 30.0
 """A stance dated this long before the latest `done` says nothing about the shoe's present plan."""
+AFTER_REFUSAL = 100
 
 
 class Steering(Struct):
@@ -28,6 +29,10 @@ class Steering(Struct):
     full_grace: bool = False
     answered_at: float = 0.0
     boot: int | None = None
+    former_boot: int | None = None
+    heard_at: float = 0.0
+    full_refused: int = 0
+    """For how many more stances the gateway does not ask for full ones, after a refusal."""
 
     def use_plan(self, plan: KeptPlan, outcome: Outcome) -> None:
         """Tell the shoe to use a plan."""
@@ -49,18 +54,28 @@ class Steering(Struct):
         if isinstance(command, UsePlan):
             self.enforced = not done.error
             self.held = self.held if done.error else command.plan
+        elif done.error:
+            self.full_left, self.full_refused = 0, AFTER_REFUSAL
 
-    def is_current(self, struck_at: float, now: float) -> bool:
+    def is_current(self, stance: Stance, struck_at: float, now: float) -> bool:
         """Whether a stance is recent enough to show what the shoe does now."""
-        return struck_at > min(self.answered_at, now) - BACKLOG_S
+        self.answered_at = min(self.answered_at, now)  # Our own clock may have been set back.
+        overtaken = stance.boot == self.former_boot and struck_at < self.heard_at <= now
+        if overtaken or struck_at <= self.answered_at - BACKLOG_S:
+            return False
+        self.heard_at, self.full_refused = now, max(0, self.full_refused - 1)
+        return True
 
-    def strayed_in_stance(self, boot: int, plan: int) -> bool:
+    def strayed_in_stance(self, boot: int, plan: int, struck_at: float) -> bool:
         """Note a current stance's plan, and return whether the shoe needs its plan again."""
         self._meet(boot)
+        self.plan_grace &= plan != self.wanted
         if plan == 0 and self.full_left:
             self.full_left -= 1
             self.full_grace = False
             return False
+        if plan and struck_at < self.answered_at - 1:
+            return False  # It was on its way before the latest command was applied.
         if not self.mailbox.holds(SendFull):
             self.full_left = self.full_left if self.full_grace else 0
             self.full_grace = False
@@ -85,6 +100,6 @@ class Steering(Struct):
     def _meet(self, boot: int) -> None:
         """A restart forgets the stance under way, and the count of full ones."""
         if self.boot not in (None, boot):
-            self.plan_grace = self.mailbox.holds(UsePlan)
+            self.former_boot, self.plan_grace = self.boot, self.mailbox.holds(UsePlan)
             self.full_left = self.full_left if self.mailbox.holds(SendFull) else 0
         self.boot = boot

@@ -13,7 +13,7 @@ from gateway.control.outcome import Event
 from pipelines.faults.baseline import load_of
 from pipelines.faults.symptoms import symptoms_of
 from pipelines.faults.verdicts import shift_between
-from pipelines.faults.watch import Finding, Sight, Watch
+from pipelines.faults.watch import LOOKS, Finding, Sight, Watch
 from pipelines.gait.metrics import HEADLINE
 from pipelines.gait.stride import Stride
 from pipelines.outliers.norm import Norm
@@ -116,12 +116,15 @@ class Supervisor(msgspec.Struct):
         """Measure what the plan would have made of a stance that was read in full."""
         if self.watch.suspicion is None:
             taken = Readings.taken(readings.scattered(), schedule)
-            model = knowledge.model_for(schedule, taken, self.broken)
+            rung = knowledge.ladder.within(taken.values.size)
+            model = knowledge.model_for(taken, self.broken)
             estimates = model.estimate(taken.without(self.broken))
             truth = np.array(
                 [m.value if (m := stride.metrics[name]) else np.nan for name in HEADLINE]
             )
-            self.audits.record(estimates, truth, knowledge.margins, fair=not self.picked)
+            thinner = knowledge.ladder.errors[rung] / knowledge.ladder.errors[-1]
+            margins = max(1.0, thinner) * knowledge.margins
+            self.audits.record(estimates, truth, margins, fair=not self.picked)
 
     def account(self, stride: Stride, settings: Settings) -> None:
         """Earn a stride's share of the allowances, and pay for it if the shoe escalated it."""
@@ -132,13 +135,17 @@ class Supervisor(msgspec.Struct):
             self.checks_affordable = False
         self.checks_affordable |= self.escalations.balance >= START
 
-    def full_strides_wanted(self, settings: Settings) -> int:
-        """Return how many strides to ask for in full now, and pay for them."""
+    def full_strides_wanted(self, settings: Settings, affordable: float) -> int:
+        """Return how many strides to ask for in full, at most `affordable`, and pay for them."""
+        if affordable < 1:
+            return 0
         self.picked = True
-        if wanted := self.watch.looks_wanted:
+        if wanted := int(min(self.watch.looks_wanted, affordable)):
             overdraft = -(MOST + settings.calibration_strides)
             return wanted if self.full.spend(wanted, down_to=overdraft) else 0
-        if self.norm.run >= ROUGH_RUN and self.full.spend(ROUGH_RUN, down_to=RESERVE):
+        # A scarce link keeps enough for a suspicion.
+        rough = self.norm.run >= ROUGH_RUN and affordable >= ROUGH_RUN + LOOKS
+        if rough and self.full.spend(ROUGH_RUN, down_to=RESERVE):
             return ROUGH_RUN
         self.picked = any(self.audits.poor[-1:])
         if self.audits.wait <= 0 and self.full.spend(1):

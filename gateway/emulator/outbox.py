@@ -2,7 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass
-from itertools import islice
+from itertools import pairwise
 
 from msgspec import structs
 
@@ -11,7 +11,7 @@ from gateway.protocol.messages import Ack, Stance
 RESEND_S = 5.0
 LONGEST_RESEND_S = 60.0
 WINDOW = 32
-"""The most stances that are under way at once, so that a backlog does not flood the link."""
+"""The most stances of a backlog that are under way at once, so that it does not flood the link."""
 
 
 @dataclass
@@ -27,10 +27,10 @@ class Tally:
 
 
 class Outbox:
-    """Oldest first. A full outbox drops its oldest.
+    """Oldest first. A full outbox drops its oldest, but keeps a boot's last to tell of the gap.
 
-    After a silence, all that is under way is sent again. While `ack`s come that stop short of an
-    overdue stance, the later ones are arriving, so only that one is.
+    Resending everything at once would choke a link that is already full, so it does as TCP does.
+    It resends only the first stance that is overdue, and the next as soon as that one is stored.
     """
 
     def __init__(self, capacity: int, tally: Tally) -> None:
@@ -39,52 +39,48 @@ class Outbox:
         self._sent_at: dict[tuple[int, int], float] = {}
         self._gapped: set[int] = set()
         self._pause_s = RESEND_S
-        self._resend_at = 0.0
 
     def add(self, stance: Stance) -> None:
         """Hold a stance until it is acknowledged."""
         self.held.append(stance)
         if len(self.held) > self._capacity:
-            lost = self.held.popleft()
-            self._sent_at.pop((lost.boot, lost.seq), None)
+            followed = (one for one, after in pairwise(self.held) if one.boot == after.boot)
+            self.held.remove(lost := next(followed, self.held[0]))
+            self._sent_at.pop(_key(lost), None)
             self._gapped.add(lost.boot)
             self._tally.dropped += 1
 
-    def acknowledge(self, ack: Ack, now: float) -> None:
+    def acknowledge(self, ack: Ack) -> None:
         """Let go of what the gateway has stored."""
-        kept = deque(s for s in self.held if s.boot != ack.boot or s.seq > ack.seq)
-        stored = len(self.held) - len(kept)
-        self._tally.acked += stored
-        self.held, self._pause_s, self._resend_at = kept, RESEND_S, now + RESEND_S
-        self._sent_at = {
-            (boot, seq): at
-            for (boot, seq), at in self._sent_at.items()
-            if boot != ack.boot or seq > ack.seq
-        }
-        firsts = {stance.boot: stance.seq for stance in reversed(list(islice(kept, WINDOW)))}
-        for first in firsts.items():
-            merely_next = stored == 1 and first[0] == ack.boot
-            if not merely_next and self._sent_at.get(first, now) <= now - RESEND_S:
-                del self._sent_at[first]
+        stored = {_key(s) for s in self.held if s.boot == ack.boot and s.seq <= ack.seq}
+        self.held = deque(stance for stance in self.held if _key(stance) not in stored)
+        self._sent_at = {key: at for key, at in self._sent_at.items() if key not in stored}
+        self._tally.acked += len(stored)
+        self._pause_s = RESEND_S
 
     def start_over(self) -> None:
-        """Send everything again, at once."""
+        """Send everything again, on a new connection."""
         self._sent_at.clear()
         self._pause_s = RESEND_S
 
     def due(self, now: float) -> list[Stance]:
         """Return the stances to send now."""
-        if self._sent_at and now >= self._resend_at:
-            self._sent_at.clear()
+        oldest = {stance.boot: stance.seq for stance in reversed(self.held)}
+        overdue = [
+            key for key in oldest.items() if self._sent_at.get(key, now) <= now - self._pause_s
+        ]
+        for key in overdue:
+            del self._sent_at[key]
+        if overdue:
             self._pause_s = min(2 * self._pause_s, LONGEST_RESEND_S)
-        if not self._sent_at:
-            self._resend_at = now + self._pause_s
-        oldest: dict[int, int] = {}
-        due = []
-        for stance in islice(self.held, WINDOW):
-            first = oldest.setdefault(stance.boot, stance.seq)
-            if (stance.boot, stance.seq) not in self._sent_at:
-                self._sent_at[stance.boot, stance.seq] = now
-                gapped = stance.boot in self._gapped
-                due.append(structs.replace(stance, oldest=first) if gapped else stance)
-        return due
+        unsent = [(at, s) for at, s in enumerate(self.held) if _key(s) not in self._sent_at]
+        keeping_up = len(unsent) <= len(overdue) + 1
+        due = [stance for at, stance in unsent if at < WINDOW or keeping_up]
+        self._sent_at |= dict.fromkeys(map(_key, due), now)
+        return [
+            structs.replace(s, oldest=oldest[s.boot]) if s.boot in self._gapped else s for s in due
+        ]
+
+
+def _key(stance: Stance) -> tuple[int, int]:
+    return stance.boot, stance.seq

@@ -2,16 +2,20 @@
 
 import re
 import secrets
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 from msgspec import Struct
 
 from gateway.control.device import Device, Settings
+from gateway.emulator.battery import Battery
 from gateway.emulator.fitting import Admin, Transport, scale_for
 from gateway.emulator.shoe import Shoe
 from gateway.emulator.wearer import Script, Step, Wearer
 from gateway.protocol.codec import Encoding
 from gateway.tasks import together
 from pipelines.errors import InputError
+from pipelines.faults.injection import Injection, spoiled
 from pipelines.gait.layout import Foot
 from pipelines.recordings.recording import Recording
 
@@ -26,7 +30,19 @@ class Report(Struct, frozen=True):
     sent: int
     acked: int
     sparse: int
+    escalated: int
     dropped: int
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """What each emulated shoe is like."""
+
+    buffer: int = 4096
+    escalates: bool = True
+    charge: float | None = None
+    """How full its battery starts. Without one, it reports none and never runs flat."""
+    faults: Sequence[Injection] = ()
 
 
 class Rehearsal:
@@ -38,28 +54,36 @@ class Rehearsal:
         name: str,
         settings: Settings,
         script: Script,
-        buffer: int = 4096,
+        hardware: Hardware,
     ) -> None:
         first_s, last_s = recording.time_s[[0, -1]].tolist()
         boot_s = 0.0 if first_s >= 0 and last_s < _LONGEST_UPTIME_S else first_s
-        self.steps: dict[Foot, list[Step]] = {
-            foot: [(stance.contact.start_s - boot_s, stance.field) for stance in stances]
-            for foot in recording.feet
-            if (stances := recording.stances(foot))
-        }
-        if not self.steps:
-            raise InputError("The recording holds no strides, so there is nothing to replay.")
         stem = re.sub(r"[^A-Za-z0-9_]+", "-", name).strip("-_")[:40] or "walk"
         run = secrets.token_hex(3)
         self._script, self._start_s = script, first_s - boot_s
+        self.steps: dict[Foot, list[Step]] = {}
         self._shoes: dict[Device, Shoe] = {}
-        for foot in self.steps:
-            layout, scale = recording.layout, scale_for(recording.feet[foot])
-            device = Device(
-                f"{stem}-{run}-{foot}", foot, layout, recording.rate_hz, scale, settings
-            )
+        for foot, readings in recording.feet.items():
+            starts = [(one.contact.start_s - boot_s, one.field) for one in recording.stances(foot)]
+            if not starts:
+                continue
+            self.steps[foot] = [(at, spoiled(field, at, hardware.faults)) for at, field in starts]
+            layout, rate_hz = recording.layout, recording.rate_hz
+            scale = scale_for(readings)
+            device = Device(f"{stem}-{run}-{foot}", foot, layout, rate_hz, scale, settings)
             device.check()
-            self._shoes[device] = Shoe(layout.size, scale, recording.rate_hz, capacity=buffer)
+            charge = hardware.charge
+            battery = None if charge is None else Battery(device.energy, charge, self._start_s)
+            self._shoes[device] = Shoe(
+                layout.size,
+                scale,
+                rate_hz,
+                capacity=hardware.buffer,
+                escalates=hardware.escalates,
+                battery=battery,
+            )
+        if not self.steps:
+            raise InputError("The recording holds no strides, so there is nothing to replay.")
 
     async def run(self, admin: Admin, transport: Transport, encoding: Encoding) -> None:
         """Register the shoes, and walk them side by side."""
@@ -73,4 +97,7 @@ class Rehearsal:
     def reports(self) -> list[Report]:
         """Return how far each shoe has come."""
         tallies = ((device, shoe.tally) for device, shoe in self._shoes.items())
-        return [Report(d.id, d.foot, t.made, t.acked, t.sparse, t.dropped) for d, t in tallies]
+        return [
+            Report(d.id, d.foot, t.made, t.acked, t.sparse, t.escalated, t.dropped)
+            for d, t in tallies
+        ]

@@ -89,10 +89,10 @@ class Shoe:
         )
         return full_from
 
-    def receive(self, message: Down, now: float) -> None:
+    def receive(self, message: Down) -> None:
         """Take in a message from the gateway."""
         if isinstance(message, Ack):
-            self.outbox.acknowledge(message, now)
+            self.outbox.acknowledge(message)
             return
         if message.command > self.flash.command:
             self.flash.command, self.flash.error = message.command, self._apply(message)

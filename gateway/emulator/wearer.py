@@ -6,11 +6,13 @@ import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 from gateway.control.device import Device
+from gateway.emulator.channel import Channel
 from gateway.emulator.radios import RadioMaker
 from gateway.emulator.shoe import Shoe
-from gateway.protocol.messages import Down
+from gateway.protocol.messages import Down, Message
 from gateway.tasks import running
 from pipelines.arrays import Floats
 from pipelines.errors import InputError
@@ -35,6 +37,8 @@ class Script:
     """Go through calibration as fast as the gateway answers."""
     reboots_s: tuple[float, ...] = ()
     offline_s: tuple[tuple[float, float], ...] = ()
+    channel: Channel | None = None
+    """A radio to squeeze through, which several shoes may share. It goes by the walk's clock."""
     patience_s: float = 60.0
     """How long to wait for the first plan, and at the end for each next `ack`."""
 
@@ -49,17 +53,21 @@ class Wearer:
         self.radio = make_radio(self)
         self._script = script
         self._reboots_s = sorted(script.reboots_s)
-        self._walk_s = 0.0
+        self._walk_s = self._from_s = 0.0
+        self._began = time.monotonic()
         self._offline = self._reached = False
         self._news = asyncio.Event()
 
     async def walk(self, steps: Iterable[Step], from_s: float = 0.0) -> None:
         """Take every step, and then wait until all are acknowledged or patience ends."""
-        shoe, self._walk_s = self.shoe, from_s
+        shoe, self._walk_s, self._from_s = self.shoe, from_s, from_s
         async with running(self.radio.run(), self._tick()):
             if not await self._until(lambda: self._reached, _CONNECT_S):
                 raise InputError(f"The shoe cannot connect. {self.radio.problem or 'No answer'}.")
             for start_s, field in steps:
+                if shoe.battery and not shoe.battery.charge:
+                    log.warning("The battery is flat after %d stances.", shoe.tally.made)
+                    break
                 await self._step(start_s, field)
                 if shoe.tally.made == self._calibration_strides:
                     await self._await_plan()
@@ -70,10 +78,22 @@ class Wearer:
 
     def heard(self, message: Down) -> None:
         """Take in a message from the gateway."""
+        self._carry(message, partial(self._take, message))
+
+    def _take(self, message: Down) -> None:
         if not self._offline:
-            self.shoe.receive(message, time.monotonic())
+            self.shoe.receive(message)
             self._news.set()
             self._flush()
+
+    def _carry(self, message: Message, deliver: Callable[[], None]) -> None:
+        """Deliver a message when the channel has carried it, if it does."""
+        if (channel := self._script.channel) is None:
+            deliver()
+            return
+        now = self._from_s + (time.monotonic() - self._began) * self._script.speed
+        if (arrives := channel.carry(message, now)) is not None:
+            asyncio.get_running_loop().call_later((arrives - now) / self._script.speed, deliver)
 
     def connected(self) -> None:
         """Send whatever the link may have lost."""
@@ -89,7 +109,8 @@ class Wearer:
         due = time.monotonic()
         if script.speed and not hurrying:
             due += (end_s - self._walk_s) / script.speed
-        if not self._offline:  # However fast the replay, the gateway gets a real swing to answer.
+        if not (self._offline or script.channel):
+            # However fast the replay, the gateway gets a real swing in which to answer.
             await self._until(lambda: not shoe.outbox.held, _SWING_S)
         await asyncio.sleep(due - time.monotonic())
         while self._reboots_s and self._reboots_s[0] <= start_s:
@@ -115,7 +136,8 @@ class Wearer:
 
     def _flush(self) -> None:
         if not self._offline:
-            self.radio.send(self.shoe.due(time.monotonic(), self._walk_s))
+            for message in self.shoe.due(time.monotonic(), self._walk_s):
+                self._carry(message, partial(self.radio.send, [message]))
 
     async def _tick(self) -> None:
         while True:

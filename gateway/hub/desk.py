@@ -13,6 +13,8 @@ from gateway.control.device import Device
 from gateway.control.insole import InsoleController
 from gateway.control.insole_state import InsoleState
 from gateway.control.knowledge import Lesson
+from gateway.control.link import Demand, Link
+from gateway.control.link_report import LinkReport, report
 from gateway.control.outcome import Outcome
 from gateway.errors import ConflictError, NotFoundError, UnavailableError
 from gateway.hub.intake import Delivery
@@ -52,8 +54,8 @@ class Desk:
     Every method raises UnavailableError if the database cannot be written.
     """
 
-    def __init__(self, journal: Journal) -> None:
-        self._journal = journal
+    def __init__(self, journal: Journal, link: Link) -> None:
+        self._journal, self._link = journal, link
         self._controllers: dict[str, Controller] = {}
 
     def receive(self, deliveries: Sequence[Delivery], now: float) -> Replies:
@@ -85,6 +87,30 @@ class Desk:
                 self._journal.set_scale(device, last, controller.device.scale)
         return reply
 
+    def share_link(self, now: float) -> Replies:
+        """Give each device the share that it should have now."""
+        with self._transaction(now) as replies:
+            for device, allotment in self._link.share(self._demands(now), now).items():
+                reply = replies.setdefault(device, Reply())
+                self._record(device, self._controllers[device].allot(allotment, now), reply, now)
+        return replies
+
+    def set_budget(self, samples_per_s: float | None, now: float) -> None:
+        """Change the link's budget."""
+        with self._transaction(now):
+            self._journal.set_setting("link_budget", samples_per_s)
+        self._link.set_budget(samples_per_s, now)
+
+    def probe(self, now: float) -> None:
+        """Write something, to see whether the database can be written."""
+        with self._transaction(now):
+            self._journal.set_setting("probed_at", now)
+
+    def link_report(self, now: float) -> LinkReport:
+        """Describe the link."""
+        with self._transaction(now):
+            return report(self._link, self._demands(now), now)
+
     def register(self, device: Device, token_digest: bytes, now: float) -> None:
         """Add a device. An id is never given twice, so two devices' strides cannot mix."""
         device.check()
@@ -94,6 +120,8 @@ class Desk:
                 raise ConflictError(f"The device {device.id} {was}. Choose another id.")
             self._journal.add_device(device, "insole", token_digest, now)
             self._journal.set_state(device.id, InsoleState())
+        with self._transaction(now):
+            self._find(device.id)
 
     def retire(self, device: str, now: float) -> None:
         """Take no more from a device. Retiring it twice changes nothing."""
@@ -111,6 +139,9 @@ class Desk:
                 self._active(device)
             self._journal.set_token(device, digest, now)
 
+    def _demands(self, now: float) -> dict[str, Demand]:
+        return {device: one.demand(now) for device, one in self._controllers.items()}
+
     def _receive_together(self, deliveries: Sequence[Delivery], now: float) -> Replies:
         with self._transaction(now) as replies:
             for delivery in deliveries:
@@ -122,24 +153,22 @@ class Desk:
         return replies
 
     def _receive_alone(self, single: Delivery, now: float) -> Replies:
-        """Set a packet aside if it cannot be handled, so that those behind it go through."""
-        try:
-            return self._receive_together([single], now)
-        except UnavailableError:
-            raise
-        except Exception as error:  # noqa: BLE001 - Logged with its batch.
-            reason = f"The gateway failed on this message: {error!r}"[:300]
-        try:
-            (payload,) = single.payloads
-            reply = self.decide(single.device, lambda c: c.set_aside(payload, reason, now), now)
-        except UnavailableError:
-            raise
-        except Exception:
-            log.exception(
-                "Nothing can be stored for %s, so nothing is acknowledged.", single.device
-            )
-            return {}
-        return {single.device: reply}
+        """Do as much for a packet as can be done, so that those behind it go through."""
+        payload, at, reason = b"".join(single.payloads), single.received_at, ""
+        attempts: list[Decision] = [
+            lambda controller: controller.receive(payload, at),
+            lambda controller: controller.receive(payload, at, watchful=False),
+            lambda controller: controller.set_aside(payload, reason, at),
+        ]
+        for attempt in attempts if single.payloads else [lambda _: Outcome()]:
+            try:
+                return {single.device: self.decide(single.device, attempt, now)}
+            except UnavailableError:
+                raise
+            except Exception as error:  # noqa: BLE001 - Logged with its batch.
+                reason = f"The gateway failed on this message: {error!r}"[:300]
+        log.error("Nothing is stored for %s, so nothing is acknowledged. %s", single.device, reason)
+        return {}
 
     def _record(self, device: str, outcome: Outcome, reply: Reply, now: float) -> None:
         self._journal.record(device, outcome, now)
@@ -186,5 +215,6 @@ class Desk:
                 msgspec.json.decode(row.registration, type=Device),
                 msgspec.json.decode(row.state, type=InsoleState),
                 StoredArchive(self._journal, device),
+                self._link,
             )
         return self._controllers[device]

@@ -13,6 +13,8 @@ from sqlalchemy import Engine
 from gateway.control.controller import Order
 from gateway.control.device import Device
 from gateway.control.knowledge import Knowledge, Lesson
+from gateway.control.link import Link
+from gateway.control.link_report import LinkReport
 from gateway.control.outcome import Outcome
 from gateway.errors import UnavailableError
 from gateway.hub.desk import Decision, Desk, Reply
@@ -32,6 +34,7 @@ Downlink = Callable[[str, bytes], None]
 """Sends bytes to a device if it can, without waiting."""
 
 BATCH_PACKETS = 200
+STEERING_S = 1.0
 
 
 class Hub:
@@ -44,7 +47,7 @@ class Hub:
         self.downlinks: list[Downlink] = []
         self.store_problem: str | None = None
         """Why the latest write failed, if it did."""
-        self._desk = Desk(Journal(engine))
+        self._desk = Desk(Journal(engine), Link(self.queries.budget()))
         self._writer = ThreadPoolExecutor(max_workers=1, thread_name_prefix="writer")
         self._learner = Learner(self.queries, self._learned)
         self._intake = Intake()
@@ -54,7 +57,7 @@ class Hub:
     async def running(self) -> AsyncIterator[None]:
         """Take in packets and learn plans, beginning with any that a restart interrupted."""
         try:
-            async with running(self._pump(), self._learner.run(), self._resume()):
+            async with running(self._pump(), self._learner.run(), self._resume(), self._steer()):
                 yield
         finally:
             self._writer.shutdown(cancel_futures=True)
@@ -109,6 +112,32 @@ class Hub:
         reply = await self._decide(device, lambda controller: controller.order(order, self.now()))
         return reply.issued[-1]
 
+    async def set_budget(self, samples_per_s: float | None) -> None:
+        """Set or lift the link's budget, and send the plans that follow from it."""
+        await self._write(lambda: self._desk.set_budget(samples_per_s, self.now()))
+        await self._share_link()
+
+    async def link_report(self) -> LinkReport:
+        """Describe how the link is shared."""
+        return await self._at_desk(lambda: self._desk.link_report(self.now()))
+
+    async def _steer(self) -> None:
+        while True:
+            await asyncio.sleep(STEERING_S)
+            try:
+                if self.store_problem is not None:
+                    await self._write(lambda: self._desk.probe(self.now()))
+                await self._share_link()
+            except UnavailableError:
+                continue  # The packets that cannot be stored say so.
+            except Exception:
+                log.exception("The link could not be shared.")
+
+    async def _share_link(self) -> None:
+        replies = await self._at_desk(lambda: self._desk.share_link(self.now()))
+        for device, reply in replies.items():
+            self._follow_up(device, reply, push=bool(reply.issued))
+
     def _put(self, delivery: Delivery) -> bool:
         self._arrived.set()
         return self._intake.put(delivery)
@@ -149,9 +178,12 @@ class Hub:
             for send in self.downlinks:
                 send(device, reply.encoding.encode(message))
 
+    async def _at_desk(self, work: Callable[[], Result]) -> Result:
+        return await asyncio.get_running_loop().run_in_executor(self._writer, work)
+
     async def _write(self, work: Callable[[], Result]) -> Result:
         try:
-            result = await asyncio.get_running_loop().run_in_executor(self._writer, work)
+            result = await self._at_desk(work)
         except UnavailableError as error:
             if self.store_problem is None:
                 log.error("%s Nothing is acknowledged until it can.", error)

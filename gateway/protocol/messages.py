@@ -1,6 +1,6 @@
 """Every message, declared once for JSON and MessagePack. docs/protocol.md explains them."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from msgspec import Meta, Struct
 
@@ -35,7 +35,7 @@ class Stance(Message, frozen=True, tag="stance"):
     samples: list[Int32]
     full_from: Uint32 | None = None
     """From this epoch on, every sensor was read."""
-    oldest: Seq | None = None
+    oldest: Uint32 | None = None
     """The lowest `seq` of this boot that the shoe still holds, if it had to drop any."""
 
     def __post_init__(self) -> None:
@@ -49,7 +49,7 @@ class Done(Message, frozen=True, tag="done"):
     """The command was applied or, with `error`, could not be."""
 
     command: Uint32
-    error: str | int | bool | None = None
+    error: Any = None
 
 
 class Status(Message, frozen=True, tag="status"):
@@ -58,9 +58,16 @@ class Status(Message, frozen=True, tag="status"):
     boot: Uint32
     now_ms: Milliseconds
     plan: Uint32 | None = None
-    battery: Annotated[float, Meta(ge=0, le=1)] | None = None
+    battery: Annotated[float, Meta(ge=-1e6, le=1e6)] | None = None
     worn_s: Seconds | None = None
     standing_s: Seconds | None = None
+
+    @property
+    def charge(self) -> float | None:
+        """The battery's share. A gauge may overshoot a little; anything further off is no share."""
+        if self.battery is None or not -0.1 <= self.battery <= 1.1:
+            return None
+        return min(max(self.battery, 0.0), 1.0)
 
 
 class Ack(Message, frozen=True, tag="ack"):

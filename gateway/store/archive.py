@@ -47,7 +47,9 @@ class StoredArchive:
         strides, packets = schema.strides, schema.packets
         same = (packets.c.device == strides.c.device) & (packets.c.number == strides.c.number)
         query = (
-            select(strides, packets.c.payload).filter_by(device=self._device).join(packets, same)
+            select(strides, packets.c.payload)
+            .join(packets, same)
+            .where(strides.c.device == self._device)
         )
         rows = self._journal.all(query.order_by(strides.c.number.desc()).limit(count))
         return [(unpack_stride(row), row.payload) for row in rows]

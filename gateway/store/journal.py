@@ -75,6 +75,10 @@ class Journal:
         """Note the scale with which later packets are read."""
         self._put(schema.scales, device=device, after_packet=after_packet, scale=as_text(scale))
 
+    def set_setting(self, name: str, value: object) -> None:
+        """Store something that belongs to the gateway as a whole."""
+        self._put(schema.settings, name=name, value=as_text(value))
+
     def last_packet(self, device: str) -> int:
         """Return the number of a device's latest packet, or 0."""
         packets = schema.packets.c

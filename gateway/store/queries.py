@@ -65,6 +65,12 @@ class Queries:
         """Return the device to which each token belongs; None stands for the admin."""
         return {row.digest: row.device for row in self._all(select(schema.tokens))}
 
+    def budget(self) -> float | None:
+        """Return the link's budget, in samples a second."""
+        rows = self._all(select(schema.settings).filter_by(name="link_budget"))
+        budget: float | None = msgspec.json.decode(rows[0].value) if rows else None
+        return budget
+
     def active_devices(self) -> list[str]:
         """Return the ids of the devices that are not retired."""
         active = select(schema.devices.c.id).filter_by(retired_at=None)

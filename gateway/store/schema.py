@@ -44,6 +44,13 @@ devices = Table(
 # Apart from `devices`, because it is rewritten at every commit and a layout is large.
 states = _of_device("states", Column("state", Text, nullable=False))
 
+settings = Table(
+    "settings",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("value", Text, nullable=False),
+)
+
 tokens = Table(
     "tokens",
     metadata,

@@ -12,6 +12,7 @@ from gateway.control.insole_state import InsoleState
 from gateway.control.outcome import CommandState, Event
 from gateway.protocol.messages import Status
 from gateway.store.rows import AnyRow, unpack_plan, unpack_stride
+from pipelines.energy.model import Energy
 from pipelines.faults.symptoms import FaultKind
 from pipelines.gait.layout import Foot
 from pipelines.gait.stride import DECIMALS, Stride
@@ -49,6 +50,16 @@ class FaultView(Struct):
     gain: float | None
 
 
+class BatteryView(Struct, kw_only=True):
+    """The last reported charge, and what the energy model makes of it."""
+
+    charge: float | None
+    modelled_hours_left: float | None
+    drain_over_model: float
+    goal_hours_left: float | None
+    goal_reachable: bool | None
+
+
 class DeviceView(Struct, kw_only=True):
     """A device, and how far it has come."""
 
@@ -70,6 +81,8 @@ class DeviceView(Struct, kw_only=True):
     suspects: list[int]
     audited: dict[str, Accuracy | None]
     full_allowance: float
+    energy: Energy
+    battery: BatteryView
     status: Status | None
     created: datetime
     last_seen: datetime | None
@@ -138,7 +151,14 @@ def device_view(row: AnyRow) -> DeviceView:
     """Show a row of `devices`, joined with its state."""
     device = msgspec.json.decode(row.registration, type=Device)
     state = msgspec.json.decode(row.state, type=InsoleState)
-    watch = state.supervisor.watch
+    watch, endurance, goal_h = (
+        state.supervisor.watch,
+        state.endurance,
+        device.settings.battery_hours,
+    )
+    density = (
+        state.density if state.steering.held and state.density is not None else device.layout.size
+    )
     return DeviceView(
         id=device.id,
         kind=row.kind,
@@ -158,6 +178,14 @@ def device_view(row: AnyRow) -> DeviceView:
         suspects=watch.suspicion.sensors if watch.suspicion else [],
         audited=state.supervisor.audits.accuracy(),
         full_allowance=round(state.supervisor.full.balance, 2),
+        energy=device.energy.energy(density),
+        battery=BatteryView(
+            charge=endurance.charge,
+            modelled_hours_left=endurance.hours_left(device.energy, density),
+            drain_over_model=round(endurance.drain, 3),
+            goal_hours_left=None if goal_h is None else max(0.0, goal_h - endurance.used_h),
+            goal_reachable=None if goal_h is None or not state.knowledge else not endurance.short,
+        ),
         status=state.status,
         created=utc(row.created_at),
         last_seen=utc_or_none(state.seen_at),

@@ -28,6 +28,10 @@ BORNE_OUT = 0.4
 """The full strides alone, against the calibration, must show this share of a shift."""
 CALM = 0.18
 """The other sensors are as before while their loads' root mean square shift is below this."""
+HEAVY = 5
+"""No change of gait takes one sensor from this many thresholds to nothing at all."""
+FEWEST_STRIDES = 10
+"""A gain is judged against no fewer healthy strides."""
 MENDED_SHIFT = 0.25
 
 
@@ -100,6 +104,11 @@ class Case:
         undone = fault.gain is None or (fault.shift - shift) / np.log(fault.gain) > 0.65
         return abs(shift) < MENDED_SHIFT and undone
 
+    def ordinary(self, look: Look) -> bool:
+        """Return whether a full stride is like the others, but for the sensors that look wrong."""
+        others = _without(self.working & self.baseline.loaded, look.symptoms)
+        return shift_between(self.reference, np.array([look.loads]), others) < 1.5 * CALM
+
     def _by_symptoms(self, looks: Sequence[Look]) -> dict[int, Fault]:
         """A sensor that bears no load any more is dead only if the gait does not explain it."""
         lasting = {
@@ -110,7 +119,8 @@ class Case:
         dead = [sensor for sensor, kind in lasting.items() if kind == "dead"]
         loads = np.array([look.loads for look in looks])
         others = _without(self.working & self.baseline.loaded, lasting)
-        silent = len(dead) <= AT_ONCE and not loads[:, dead].any()
+        heavy = (self.baseline.peak[dead] > HEAVY * self.baseline.threshold).all()
+        silent = len(dead) <= AT_ONCE and heavy and not loads[:, dead].any()
         believed = silent or shift_between(self.reference, loads, others) < CALM
         return {s: Fault(kind) for s, kind in lasting.items() if kind != "dead" or believed}
 
@@ -142,6 +152,8 @@ class _Trial:
 
     def culprits(self, used: Mask) -> dict[int, tuple[float, float]]:
         """Return the shift and score of the few sensors without which all the rest agree."""
+        if len(self.reference) < FEWEST_STRIDES:
+            return {}
         named: list[int] = []
         while (scores := self._judge(_without(used, named))[1]).max() > (
             SUSPECT_SCORE if named else 0

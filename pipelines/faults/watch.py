@@ -118,11 +118,12 @@ class Watch(Struct):
     ) -> list[Finding]:
         """Open a case. One that lingers after its full strides gives way to other sensors'."""
         earlier = self.suspicion.sensors if self.suspicion else []
+        telling = look and symptoms and case.ordinary(look)
         sensors = [
             sensor
             for sensor, kind in symptoms.items()
             if self.streaks[sensor] >= STREAK
-            or (look and (kind != "dead" or not case.watched[sensor]))
+            or (telling and (kind != "dead" or not case.watched[sensor]))
         ]
         strides = min(len(case.recent), max((self.streaks[s] for s in sensors), default=1))
         if not sensors:

@@ -4,9 +4,10 @@ docs/protocol.md states the rule for firmware authors. No stance depends on a la
 the one that ends it, so a recording that is cut short gives the same stances as far as it goes.
 """
 
+import math
 from collections import deque
 from collections.abc import Iterator
-from statistics import median
+from statistics import median_low
 
 import numpy as np
 
@@ -17,6 +18,8 @@ CONTACT_SHARE = 0.08
 SHORTEST_S = 0.2
 LONGEST_S = 3.0
 REMEMBERED_PEAKS = 5
+SPIKE = 4
+"""A peak counts as at most this many usual ones, so that a glitch cannot split a stance."""
 
 
 def find_stances(load: Floats, rate_hz: float, layout: Layout) -> list[slice]:
@@ -35,19 +38,20 @@ def _loads(load: Floats, rate_hz: float, layout: Layout) -> Iterator[tuple[int, 
     """Yield (start, stop) of each finished load that is neither a tap nor too faint to count."""
     faint = layout.threshold * max(4, layout.size / 4)
     peaks: deque[float] = deque(maxlen=REMEMBERED_PEAKS)
-    level = layout.threshold
+    level, highest = layout.threshold, math.inf
     start, peak = 0, None
     for frame, value in enumerate(load.tolist()):
         if peak is None:
             if value > level:
-                start, peak = frame, value
+                start, peak = frame, min(value, highest)
         elif value > peak:
-            peak = value
+            peak = min(value, highest)
         elif value <= level or value <= CONTACT_SHARE * peak:
             if not peaks:  # The first load has only its own peak to go by.
                 start += int(np.argmax(load[start:frame] > CONTACT_SHARE * peak))
             if (frame - start) / rate_hz >= SHORTEST_S and peak > faint:
                 peaks.append(peak)
-                level = max(layout.threshold, CONTACT_SHARE * median(peaks))
+                usual = median_low(peaks)
+                level, highest = max(layout.threshold, CONTACT_SHARE * usual), SPIKE * usual
                 yield start, frame
             peak = None

@@ -10,7 +10,7 @@ from pipelines.errors import InputError
 from pipelines.gait.insoles import BUILT_IN
 from pipelines.gait.layout import Foot, Layout
 from pipelines.recordings.formats import READERS, Contents
-from pipelines.recordings.frames import mended, rate_of
+from pipelines.recordings.frames import evened, mended, rate_of
 from pipelines.recordings.recording import Recording
 from pipelines.recordings.text import TextFile, read_text
 
@@ -85,6 +85,7 @@ def _time_line(file: TextFile, contents: Contents, rate_hz: float | None) -> tup
             f"the time {time_s[row]:g} s is not after {time_s[row - 1]:g} s. "
             "Mend it, or give --rate-hz to ignore the times.",
         )
+    time_s = evened(time_s)
     stated_hz = rate_of(time_s)
     if rate_hz is not None and abs(stated_hz / rate_hz - 1) > 0.01:
         return np.arange(len(time_s)) / rate_hz, rate_hz

@@ -12,6 +12,18 @@ LONGEST_LOSS_S = 0.15
 _LOADED_SHARE = 0.1
 
 
+def evened(time_s: Floats) -> Floats:
+    """Return rising times as they are, or evenly spaced if rounding or jitter alone fakes gaps."""
+    steps, frames = np.diff(time_s), np.arange(len(time_s))
+    period_s = float(steps.mean())
+    if steps.max() <= LONGEST_STEP_FRAMES * min(period_s, float(np.median(steps))):
+        return time_s
+    line = np.polyval(np.polyfit(frames, time_s - time_s[0], 1), frames) + time_s[0]
+    # One missing row leaves a single long step. Rounding and jitter leave many.
+    common = np.mean(steps > 1.4 * period_s) > 0.02
+    return line if common and np.abs(line - time_s).max() < 0.75 * period_s else time_s
+
+
 def rate_of(time_s: Floats) -> float:
     """Return the rate of rising times, in spite of gaps and rounding."""
     steps = np.diff(time_s)

@@ -16,6 +16,7 @@ from pipelines.errors import InputError
 MAX_FILE_BYTES = 2 << 30
 LARGEST_NUMBER = 1e15
 _SNIFFED_BYTES = 4096
+_COMMENT = re.compile(r"```|#(?!\s*time_s\W+(left|right)_0)")  # numpy comments its header out.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -100,9 +101,9 @@ class TextFile:
         """Read a file with any kind of line end."""
         text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
         lines = [
-            Line(number, line)
+            Line(number, line.removeprefix("#"))
             for number, line in enumerate(text.split("\n"), start=1)
-            if line.strip(' \t,;"\x1a\xa0') and not line.startswith(("#", "```"))
+            if line.strip(' \t,;"\x1a\xa0') and not _COMMENT.match(line)
         ]
         return cls(str(path), lines)
 

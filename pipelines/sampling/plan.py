@@ -31,8 +31,6 @@ class Task:
     """How many sensors may fail without loss of coverage, for the planners that can plan so."""
     broken: frozenset[int] = frozenset()
     """Sensors that the schedule must not read. The metrics still cover them."""
-    others: Sequence[Sequence[Floats]] = ()
-    """Other wearers' full stances, on the same layout, for planners that can use them."""
     metrics: tuple[str, ...] = HEADLINE
     """The metrics to choose the samples for. The others are estimated all the same."""
 

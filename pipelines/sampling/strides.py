@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from pipelines.gait.layout import Foot
 from pipelines.gait.metrics import Meter
 from pipelines.gait.stride import DECIMALS, Contact, Estimates, Source, Stride, timing
@@ -30,8 +32,10 @@ def stride_of(
         estimates = Estimates(measured, measured, measured)
     elif model is None:
         raise ValueError("incomplete readings need a model")
-    else:
-        estimates = model.estimate(readings.without(ignored))
+    elif (believed := readings.without(ignored)).values.size:
+        estimates = model.estimate(believed)
+    else:  # The model would give the wearer's usual values, which say nothing of this stride.
+        estimates = Estimates(*np.full((3, len(meter.names)), np.nan))
     source: Source = "escalated" if escalated else "full" if readings.complete else "sparse"
     return Stride(
         foot=foot,

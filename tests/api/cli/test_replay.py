@@ -36,7 +36,7 @@ def test_a_real_walk_goes_round_the_loop_and_reads_as_evaluate_reads_it(
     assert_served_once(gateway, devices, json.loads(cli("analyze", path, "--json")[1])["strides"])
     offline = json.loads(cli("evaluate", path, "--foot", "left", "--train", 20, "--json")[1])
     pairs = zip(gateway.items(devices[0]["id"], "strides")[20:], offline["strides"], strict=True)
-    alike = [(live, scored) for live, scored in pairs if live["plan"] == 1 and not live["flags"]]
+    alike = [(live, scored) for live, scored in pairs if live["source"] == "sparse"]
     assert len(alike) > 40
     for live, scored in alike:
         assert live["metrics"]["mean_peak"] == pytest.approx(
@@ -67,7 +67,10 @@ def test_it_works_through_mosquitto_in_messagepack(cli, needs_mosquitto, walk_cs
 def test_a_shoe_that_reboots_and_overflows_loses_only_what_it_dropped(gateway, walk_csv):
     flags = "--layout ultraflex-8 --foot left --calibration-strides 5 --buffer 4 --reboot 30"
     (device,) = replayed(gateway, walk_csv, *flags.split(), "--offline", "10-20")
-    strides, (gap,) = gateway.items(device["id"], "strides"), gateway.items(device["id"], "events")
+    strides, (gap,) = (
+        gateway.items(device["id"], "strides"),
+        gateway.items(device["id"], "events", kind="gap"),
+    )
     assert (device["sent"], len(strides)) == (40, device["acked"])
     assert (gap["kind"], gap["count"]) == ("gap", device["dropped"]) == ("gap", 40 - len(strides))
     assert len({stride["boot"] for stride in strides}) == 2

@@ -131,10 +131,16 @@ def test_a_schedule_of_ones_own_is_read_with_the_latest_model(table):
     assert table.strides[-1].metrics["mean_peak"].value == pytest.approx(true_mean_peak(6), rel=0.1)
 
 
+def test_a_stance_with_no_readings_has_its_times_and_no_other_metric(table):
+    table.calibrate()
+    table.say(stance(6, table.order(PlanOrder(schedule=((),)))))
+    known = [name for name, metric in table.strides[-1].metrics.items() if metric]
+    assert known == ["stance_s", "stride_s", "swing_s"]
+
+
 @pytest.mark.parametrize(
     ("order", "message"),
     [
-        (PlanOrder(), "Give the number"),
         (PlanOrder(plan=7), "never sent"),
         (PlanOrder(plan=1, schedule=((0,),)), "another schedule"),
         (PlanOrder(schedule=((3, 1),)), "rising"),

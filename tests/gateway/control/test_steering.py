@@ -85,6 +85,31 @@ def test_a_refused_plan_is_told_and_not_pressed(table):
     assert "schedule too long" in table.archive.events[0].reason
 
 
+def test_a_late_upload_from_the_boot_before_is_no_fallback(table):
+    plan = table.calibrate()
+    table.now += 20
+    table.say(stance(1, plan, boot=2), stance(6), stance(7), stance(8))
+    assert (table.pending(), table.events, table.phase) == ([], [], "sparse")
+
+
+def test_a_shoe_that_refuses_full_is_left_in_peace(table):
+    plan = table.calibrate()
+    table.commit(table.controller.recalibrate(table.now))
+    table.confirm(error={"code": 7})
+    table.say(*(stance(seq, plan) for seq in range(6, 40)))
+    assert table.archive.commands == {1: "done", 2: "failed"}
+
+
+def test_a_plan_chosen_by_hand_holds_until_the_choice_is_given_back(table):
+    table.order(PlanOrder(plan=0))
+    for field in FIELDS[:8]:
+        table.step(field)
+    assert (table.phase, table.shoe.flash.plan) == ("full", 0)
+    table.order(PlanOrder())
+    table.settle()
+    assert (table.phase, table.shoe.flash.plan) == ("sparse", 1)
+
+
 MISHAPS = ["step", "lose a step's messages", "reboot", "amnesia", "restart", "full", "wait"]
 
 

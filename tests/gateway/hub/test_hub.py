@@ -8,6 +8,7 @@ from sqlalchemy import event
 
 from gateway.control import reader
 from gateway.control.device import Device, Settings
+from gateway.control.supervisor import Supervisor
 from gateway.errors import UnavailableError
 from gateway.hub import learner
 from gateway.hub.hub import Hub
@@ -69,6 +70,7 @@ async def test_a_failed_commit_is_not_acknowledged_and_the_resend_is_stored(engi
             await hub.relay("a", payloads(2))
         assert hub.store_problem
         event.remove(engine, "commit", refuse)
+        await until(lambda: hub.store_problem is None)
         assert await hub.relay("a", []) == []
         assert await hub.relay("a", payloads(2)) == [Ack(1, 2)]
         assert (seqs(hub), hub.store_problem) == ([1, 2], None)
@@ -94,6 +96,14 @@ async def test_a_stance_that_crashes_the_estimator_stops_nobody(engine, monkeypa
         (told,) = hub.queries.events("a", Paging()).items
         assert (told.seq, "a bug" in told.reason) == (2, True)
         assert hub.queries.payload("a", told.packet) == payloads(2)[0]
+
+
+async def test_a_stance_that_crashes_the_supervisor_is_still_served(engine, monkeypatch):
+    monkeypatch.setattr(Supervisor, "judge", lambda *_: 1 / 0)
+    async with (hub := Hub(engine)).running():
+        await hub.register(device("a"))
+        assert await hub.relay("a", payloads(1, 2)) == [Ack(1, 2)]
+        assert seqs(hub) == [1, 2]
 
 
 async def test_the_shoe_streams_on_during_a_lesson_and_a_restart_takes_it_up(engine, monkeypatch):

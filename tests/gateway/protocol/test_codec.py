@@ -121,6 +121,12 @@ def test_without_a_readable_boot_and_seq_there_is_no_identity(changes):
     assert decoded(**changes).identity is None
 
 
+def test_a_careless_optional_field_spoils_no_message():
+    assert isinstance(decoded(oldest=0), Stance)
+    charges = [decoded(type="status", now_ms=1, battery=level).charge for level in (1.02, 80)]
+    assert charges == [1, None]
+
+
 def test_unknown_types_and_fields_are_ignored():
     assert decoded(type="weather") is None
     assert decoded(colour="red") == decoded()

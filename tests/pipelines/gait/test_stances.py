@@ -41,6 +41,13 @@ def test_one_jump_does_not_hide_the_steps_after_it():
     assert len(found(*[SWING, STANCE] * 3, SWING, (30, 20000), *[SWING, STANCE] * 3, SWING)) == 7
 
 
+@pytest.mark.parametrize("before", [1, 3])
+def test_a_glitch_neither_splits_a_stance_nor_hides_the_later_ones(before):
+    glitched = [(30, 800), (1, 32767), (29, 800)]
+    stances = found(*[SWING, STANCE] * before, SWING, *glitched, *[SWING, STANCE] * 3, SWING)
+    assert [stop - start for start, stop in stances] == [60] * (before + 4)
+
+
 @given(
     st.lists(st.tuples(st.integers(1, 90), st.sampled_from([0, 30, 70, 400, 900])), min_size=1),
     st.floats(0, 1),

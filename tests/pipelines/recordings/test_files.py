@@ -169,6 +169,16 @@ def test_a_file_without_times_takes_its_rate_from_the_user(read):
     assert read(text_of(LEFT, NAMES[1:9]), rate_hz=50).time_s[:2].tolist() == [0, 0.02]
 
 
+def test_times_that_are_rounded_or_jittery_give_the_true_rate_and_no_lost_frames(read):
+    jitter = np.random.default_rng(0).uniform(-0.0045, 0.0045, len(TIME))
+    for times, rate_hz in (((TIME * 1.25).round(2), 80), (TIME + jitter, 100)):
+        rows = "".join(
+            f"{time},{','.join(map(str, row))}\n" for time, row in zip(times, LEFT, strict=True)
+        )
+        recording = read("# " + ",".join(NAMES[:9]) + "\n" + rows)
+        assert (recording.rate_hz, recording.lost.any()) == (rate_hz, False)
+
+
 def test_pedar_names_a_single_foot_and_converts_its_unit(read):
     in_kpa = read(pedar_text(["right"]), None)
     in_n_cm2 = read(pedar_text(["right"], "N/cm²"), None)

@@ -49,6 +49,9 @@ def upgrade() -> None:
         *_required(kind=sa.Text, created_at=sa.Double, event=sa.Text),
         sqlite_autoincrement=True,
     )
+    op.create_table(
+        "settings", sa.Column("name", sa.Text, primary_key=True), *_required(value=sa.Text)
+    )
     _of_device("states", [], *_required(state=sa.Text))
     _of_device("scales", ["after_packet"], *_required(scale=sa.Text))
     _of_device("boots", ["boot"], *_required(record=sa.Text))

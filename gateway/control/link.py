@@ -1,0 +1,139 @@
+"""Sharing one radio among all devices: each sample goes where it lowers the error most."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from pipelines.rates.capacity import CapacityFinder
+from pipelines.rates.shares import Bid, best_rungs
+
+MINUTE_S = 60.0
+HEADROOM = 0.96
+"""Of the limit, since a wearer's pace varies."""
+RESERVE = (0.1, 0.4)
+"""The least and the most of the limit that is kept for audits."""
+BURST_S = 10.0
+CHECKS_MARGIN = 1.5
+HOLD_S = 30.0
+"""A device gets a richer plan no sooner than this after its last."""
+SLACK = 0.96
+WORTHWHILE = 1.05
+"""New shares fill SLACK of the room, and stand until they overflow it or are this much too poor."""
+
+Role = Literal["idle", "calibrating", "fixed", "steered"]
+
+
+class Allotment(NamedTuple):
+    """A rung of the device's ladder, and whether the link can pay for its escalations."""
+
+    rung: int
+    checks: bool
+
+
+_NOTHING = Allotment(0, checks=False)
+
+
+@dataclass(frozen=True)
+class Demand:
+    """What one device sends, and could. Rates are samples a second."""
+
+    role: Role
+    priority: float
+    rate: float = 0.0
+    """Under the plan that it has now, apart from full and escalated strides."""
+    bid: Bid | None = None
+    held: Allotment = _NOTHING
+    changed_at: float = 0.0
+    full_samples: float = 0.0
+    escalations: float = 0.0
+    """The most that its checks would add."""
+
+
+class Link:
+    """The budget, the capacity that was found, and what was spent beside the plans."""
+
+    def __init__(self, budget: float | None = None) -> None:
+        self.budget = budget
+        self.finder = CapacityFinder()
+        self._extras: deque[tuple[float, float]] = deque(maxlen=100_000)
+        self._allowance = 0.0
+        """The samples a second that may go beyond the plans."""
+        self._released_at = -math.inf
+
+    @property
+    def limit(self) -> float | None:
+        """The lower of the budget and of what the link was found to carry."""
+        return min(
+            (one for one in (self.budget, self.finder.limit) if one is not None), default=None
+        )
+
+    def set_budget(self, budget: float | None, now: float) -> None:
+        """Change the budget. Shares follow at once, with no hold and no debt from before."""
+        self.budget, self._released_at = budget, now
+        self._extras.clear()
+
+    def charge(self, samples: float, now: float) -> None:
+        """Count samples beyond a plan's: a full stride, or the rest of an escalated one."""
+        self._extras.append((now, samples))
+
+    def extras(self, now: float, window_s: float = MINUTE_S) -> float:
+        """Return the samples a second that lately went beyond the plans."""
+        while self._extras and not now - MINUTE_S < self._extras[0][0] <= now + MINUTE_S:
+            self._extras.popleft()
+        return sum(samples for at, samples in self._extras if at > now - window_s) / window_s
+
+    def affords(self, samples: float, now: float) -> float:
+        """Return how many times the link can pay for that many more samples now."""
+        if self.limit is None or samples <= 0:
+            return math.inf
+        times = (self._allowance - self.extras(now)) * MINUTE_S // samples
+        if self.finder.limit is not None:  # A budget can take a burst, but a full radio cannot.
+            spent = self.extras(now, BURST_S) * BURST_S
+            times = min(times, max((self._allowance * BURST_S - spent) // samples, not spent))
+        return max(0.0, times)
+
+    def share(self, demands: Mapping[str, Demand], now: float) -> dict[str, Allotment]:
+        """Return the allotments that should change."""
+        ranked = sorted(demands.items(), key=lambda named: -named[1].priority)
+        steered = {name: (one, one.bid) for name, one in ranked if one.bid}
+        bids = [bid for _, bid in steered.values()]
+        fixed = sum(one.rate for one in demands.values() if one.role == "fixed")
+        wanted = sum(bid.rate(bid.ceiling) + one.escalations for one, bid in steered.values())
+        self.finder.review(now, fixed + wanted)
+        reserve = self._reserve(max((one.full_samples for one in demands.values()), default=0))
+        room = HEADROOM * (self.limit or math.inf) - fixed - reserve
+        if self.budget is not None and self.limit == self.budget:
+            room -= max(0.0, self.extras(now) - max(self._allowance, reserve))  # A debt.
+        rungs = self._rungs(list(steered.values()), room)
+        whole = rungs == [bid.ceiling for bid in bids]
+        spare = room - sum(map(Bid.rate, bids, rungs)) if whole else 0.0
+        self._allowance = reserve + max(0.0, spare)
+        changes = {}
+        for (name, (demand, bid)), rung in zip(steered.items(), rungs, strict=True):
+            margin = 1 if demand.held.checks else CHECKS_MARGIN
+            checks = rung == bid.ladder.top and margin * demand.escalations <= spare
+            spare -= demand.escalations * checks
+            due = Allotment(rung, checks)
+            if due < demand.held or (due > demand.held and not self._holding(demand, now)):
+                changes[name] = due
+        return changes
+
+    def _holding(self, demand: Demand, now: float) -> bool:
+        return self._released_at < demand.changed_at <= now < demand.changed_at + HOLD_S
+
+    def _reserve(self, full_samples: float) -> float:
+        """Return the samples a second to keep for audits: none, if not even one a minute fits."""
+        least, most = (share * (self.limit or 0) for share in RESERVE)
+        one_audit = 1.1 * full_samples / MINUTE_S
+        return max(least, one_audit) if one_audit <= most else 0.0
+
+    def _rungs(self, steered: list[tuple[Demand, Bid]], room: float) -> list[int]:
+        bids = [bid for _, bid in steered]
+        best = best_rungs(bids, SLACK * room)
+        held = [min(demand.held.rung, bid.ceiling) for demand, bid in steered]
+        if best == [bid.ceiling for bid in bids] or sum(map(Bid.rate, bids, held)) > room:
+            return best
+        poor = sum(map(Bid.loss, bids, held)) > WORTHWHILE * sum(map(Bid.loss, bids, best))
+        return best if poor else held

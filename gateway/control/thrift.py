@@ -1,0 +1,109 @@
+"""How much of its plan an insole may read, given the link and its battery."""
+
+from gateway.control.device import Device
+from gateway.control.insole_state import InsoleState
+from gateway.control.knowledge import Knowledge
+from gateway.control.link import Allotment, Demand, Role
+from gateway.control.outcome import Event, KeptPlan, Outcome
+from gateway.control.plans import PlanBook
+from gateway.protocol.messages import Status
+from pipelines.rates.shares import Bid
+
+FEWEST_FOR_CHECKS = 10
+"""Checks that were learned from fewer strides trip on most."""
+FEWEST_SAMPLES = 8
+"""A battery goal never thins a plan below this many samples a stance. They cost next to nothing."""
+
+
+class Thrift:
+    """Reads and changes an insole's state. It sends nothing."""
+
+    def __init__(self, device: Device, state: InsoleState, plans: PlanBook) -> None:
+        self._device, self._state, self._plans = device, state, plans
+
+    def fitting(self, knowledge: Knowledge) -> KeptPlan:
+        """Return the plan that the device should have now, under the next number."""
+        state, ladder = self._state, knowledge.ladder
+        rung = min(ladder.within(state.pace.samples), self._ceiling(knowledge))
+        if rung < ladder.top:
+            schedule = knowledge.field.schedule(int(ladder.picks[rung]))
+            return KeptPlan(state.last_plan + 1, schedule, state.knowledge)
+        checks = (
+            knowledge.checks.in_samples(self._device.scale)
+            if self.wants_checks(knowledge)
+            else None
+        )
+        return KeptPlan(state.last_plan + 1, knowledge.schedule, state.knowledge, checks)
+
+    def wants_checks(self, knowledge: Knowledge) -> bool:
+        """Whether a whole plan should carry checks. A thinned one never does."""
+        state = self._state
+        allowed = self._device.settings.escalated_share > 0 and state.supervisor.checks_affordable
+        return allowed and state.pace.checks and len(knowledge.packets) >= FEWEST_FOR_CHECKS
+
+    @property
+    def samples_per_epoch(self) -> float:
+        """What the shoe's plan reads, as a mean."""
+        steering = self._state.steering
+        return self._plans.plan(steering.wanted if steering.enforced else steering.held).density
+
+    def extra_samples(self, knowledge: Knowledge) -> float:
+        """Return how many more samples a full stride has than one under the present plan."""
+        frames, sensors = knowledge.baseline.frames, self._device.layout.size
+        return frames * (sensors - self.samples_per_epoch)
+
+    def demand(self, now: float) -> Demand:
+        """Return what the device sends, and could."""
+        state, settings = self._state, self._device.settings
+        pace, steering = state.pace, state.steering
+        if pace.idle(now):
+            return Demand("idle", settings.priority)
+        if not state.knowledge:
+            return Demand("calibrating", settings.priority, self._full_rate)
+        knowledge = self._plans.knowledge(state.knowledge)
+        epochs_per_s = knowledge.baseline.frames * pace.strides_per_s
+        if state.by_hand or not steering.enforced:
+            return Demand("fixed", settings.priority, self.samples_per_epoch * epochs_per_s)
+        bid = Bid(knowledge.ladder, pace.strides_per_s, settings.priority, self._ceiling(knowledge))
+        held = Allotment(knowledge.ladder.within(pace.samples), pace.checks)
+        extra = self.extra_samples(knowledge)
+        escalations = settings.escalated_share * pace.strides_per_s * extra
+        role: Role = "calibrating" if state.calibration.gathering else "steered"
+        rate = bid.rate(min(held.rung, bid.ceiling)) if role == "steered" else self._full_rate
+        return Demand(role, settings.priority, rate, bid, held, pace.changed_at, extra, escalations)
+
+    def allot(self, allotment: Allotment, now: float) -> None:
+        """Take a share of the link."""
+        pace, ladder = self._state.pace, self._plans.knowledge(self._state.knowledge).ladder
+        pace.samples = (
+            float(ladder.samples[allotment.rung]) if allotment.rung < ladder.top else None
+        )
+        pace.checks, pace.changed_at = allotment.checks, now
+
+    def report(self, status: Status, now: float) -> None:
+        """Take in the battery's charge."""
+        self._state.endurance.report(status, now, self._device.energy, self.samples_per_epoch)
+
+    def review_battery(self, knowledge: Knowledge, outcome: Outcome) -> None:
+        """Set the battery's cap on the plan, and say so when the goal falls out of reach."""
+        endurance, goal_h = self._state.endurance, self._device.settings.battery_hours
+        samples, frames = knowledge.ladder.samples, knowledge.baseline.frames
+        least = float(min([*samples[samples >= FEWEST_SAMPLES], samples[-1]])) / frames
+        was_short, model = endurance.short, self._device.energy
+        endurance.review(goal_h, model, least, float(samples[-1]) / frames)
+        if endurance.short and not was_short and goal_h:
+            full_h = model.platform.hours_at(model.power(least).total_mw)
+            hours = endurance.hours_left(model, least)
+            reason = (
+                f"The battery cannot last another {goal_h - endurance.used_h:.3g} h. On the "
+                f"thinnest plan it is modelled to last {full_h if hours is None else hours:.3g} h."
+            )
+            outcome.events.append(Event(kind="battery_short", reason=reason))
+
+    def _ceiling(self, knowledge: Knowledge) -> int:
+        cap = self._state.endurance.cap
+        return knowledge.ladder.within(cap and cap * knowledge.baseline.frames + 1e-6)
+
+    @property
+    def _full_rate(self) -> float:
+        return self._state.pace.stance_share * self._device.rate_hz * self._device.layout.size

@@ -1,0 +1,76 @@
+"""The thinner versions of one plan: what each costs in samples, and the error to expect of it."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from msgspec import Struct
+
+from pipelines.arrays import Floats, Indices
+from pipelines.sampling.field.model import FieldModel
+from pipelines.sampling.schedule import Schedule, mask_of
+
+STEP = 1.12
+"""Rungs lie this far apart, so that a small change of share changes no plan."""
+
+
+class Ladder(Struct, dict=True, eq=False):
+    """Rungs from no samples up to the whole plan. Every array has the shape (rungs,)."""
+
+    picks: Indices
+    """How many cells of the model's nested order a rung reads. The top is the plan itself."""
+    samples: Floats
+    """Samples in a mean stance."""
+    errors: Floats
+
+    @property
+    def top(self) -> int:
+        """The rung of the whole plan."""
+        return len(self.samples) - 1
+
+    def within(self, samples: float | None) -> int:
+        """Return the highest rung that reads at most so many samples. None sets no limit."""
+        if samples is None:
+            return self.top
+        return max(0, int(self.samples.searchsorted(samples, side="right")) - 1)
+
+    @cached_property
+    def hull(self) -> Indices:
+        """The rungs on the lower convex hull: each step along it gains less than the one before."""
+        samples, errors = self.samples.tolist(), self.errors.tolist()
+
+        def gain(low: int, high: int) -> float:
+            return float((errors[low] - errors[high]) / (samples[high] - samples[low]))
+
+        hull = [0]
+        for rung in range(1, len(samples)):
+            if gain(hull[-1], rung) > 0:
+                while len(hull) > 1 and gain(hull[-2], hull[-1]) <= gain(hull[-1], rung):
+                    hull.pop()
+                hull.append(rung)
+        return np.array(hull, dtype=np.intp)
+
+
+def ladder_of(
+    model: FieldModel, model_error: float, top: Schedule, top_error: float, lengths: Sequence[int]
+) -> Ladder:
+    """Return the rungs under the schedule `top`, for stances of these lengths.
+
+    `model_error` is that of the model's whole order. It sets the scale of the model's own curve.
+    """
+    sensors, whole = model.layout.size, len(model.order)
+    visits = np.mean(
+        [np.bincount(np.arange(n) % model.epochs, minlength=model.epochs) for n in lengths], 0
+    )
+    costs = np.concatenate([[0], visits[model.order // sensors].cumsum()])
+    most = float(np.mean([mask_of(top, frames, sensors).sum() for frames in lengths]))
+    picks = [0]
+    for count in range(1, whole + 1):
+        if STEP * costs[picks[-1]] < costs[count] < most / STEP**0.5:
+            picks.append(count)
+    errors = model_error * model.errors[picks] / max(float(model.errors[-1]), 1e-9)
+    if most == 0:
+        return Ladder(np.array([whole]), np.zeros(1), np.array([top_error]))
+    return Ladder(
+        np.array([*picks, whole]), np.append(costs[picks], most), np.append(errors, top_error)
+    )
