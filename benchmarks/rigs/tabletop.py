@@ -104,23 +104,26 @@ class Tabletop:
             outcome = self.controller.learned(lesson, str(error), self.now)
         return self.commit(outcome)
 
-    def step(self, field: Floats, start_s: float | None = None) -> KeptStride:
+    def step(
+        self, field: Floats, start_s: float | None = None, *, learn: bool = True
+    ) -> KeptStride:
         """Let the shoe take a step, and both ends talk until neither has more to say."""
         start_s = self._walk_s + 0.4 if start_s is None else start_s
         self._walk_s = start_s + len(field) / self.controller.device.rate_hz
         self.now = max(self.now, self._began + self._walk_s)
         self.shoe.step(field, start_s)
-        self.settle()
+        self.settle(learn=learn)
         return next(reversed(self.archive.strides.values()))
 
-    def settle(self) -> None:
+    def settle(self, *, learn: bool = True) -> None:
         """Carry messages both ways, and learn what is wanted, until all is quiet."""
         answers: list[Down] = list(self.controller.due(self.now))
         while True:
             for answer in answers:
                 self.shoe.receive(answer)
             due = self.shoe.due(self.now, self._walk_s)
-            answers = [answer for message in due for answer in self.send(message)] + self.learn()
+            answers = [answer for message in due for answer in self.send(message)]
+            answers += self.learn() if learn else []
             if not answers:
                 return
 

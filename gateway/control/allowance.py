@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-START = 12.0
+START = 10.0
 MOST = 24.0
 
 

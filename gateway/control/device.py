@@ -45,7 +45,7 @@ class Settings(Struct, frozen=True):
     audit_strides: Annotated[
         int, Meta(ge=5, le=100_000, description="The most strides between two audits")
     ] = 100
-    full_share: Annotated[_Share, Meta(description="Of strides, to be asked for in full")] = 0.12
+    full_share: Annotated[_Share, Meta(description="Of strides, to be asked for in full")] = 0.1
     escalated_share: Annotated[
         _Share, Meta(description="Of strides, for the shoe to escalate. 0 sends no checks")
     ] = 0.12

@@ -101,9 +101,10 @@ class Director:
             knowledge
         ):
             self.refit(outcome)
-        extra = self._thrift.extra_samples(knowledge)
+        affordable = self._link.affords(self._thrift.extra_samples(knowledge), now)
+        escalating = stance.full_from is not None
         if strides := state.supervisor.full_strides_wanted(
-            settings, self._link.affords(extra, now)
+            settings, affordable, escalating=escalating
         ):
             self.ask_full(strides, now, outcome)
 

@@ -21,7 +21,7 @@ from pipelines.sampling.schedule import Readings, Schedule
 
 ROUGH_RUN = 3
 """After this many unusual strides in a row, as many are asked for in full."""
-RESERVE = 4.0
+RESERVE = 5.0
 """What a rough walk leaves of the allowance, for audits. A suspicion may even overdraw it."""
 
 CHANGED_SHIFT = 0.3
@@ -88,7 +88,7 @@ class Supervisor(msgspec.Struct):
         """Check a stance's sensors against each other, before its stride is computed."""
         baseline = knowledge.baseline
         loads = load_of(knowledge.rebuild(readings, () if readings.complete else self.broken))
-        symptoms = symptoms_of(readings, baseline)
+        symptoms = symptoms_of(readings, baseline, self.watch.repeats)
         sight = Sight(loads, symptoms, readings.complete, knowledge.watched(schedule))
         findings = self.watch.observe(sight, baseline, knowledge.deviations)
         report = Report([_told(finding) for finding in findings], findings)
@@ -135,8 +135,13 @@ class Supervisor(msgspec.Struct):
             self.checks_affordable = False
         self.checks_affordable |= self.escalations.balance >= START
 
-    def full_strides_wanted(self, settings: Settings, affordable: float) -> int:
-        """Return how many strides to ask for in full, at most `affordable`, and pay for them."""
+    def full_strides_wanted(
+        self, settings: Settings, affordable: float, *, escalating: bool
+    ) -> int:
+        """Return how many strides to ask for in full, at most `affordable`, and pay for them.
+
+        A shoe that is `escalating` already reads a rough stretch in full.
+        """
         if affordable < 1:
             return 0
         self.picked = True
@@ -145,7 +150,7 @@ class Supervisor(msgspec.Struct):
             return wanted if self.full.spend(wanted, down_to=overdraft) else 0
         # A scarce link keeps enough for a suspicion.
         rough = self.norm.run >= ROUGH_RUN and affordable >= ROUGH_RUN + LOOKS
-        if rough and self.full.spend(ROUGH_RUN, down_to=RESERVE):
+        if rough and not escalating and self.full.spend(ROUGH_RUN, down_to=RESERVE):
             return ROUGH_RUN
         self.picked = any(self.audits.poor[-1:])
         if self.audits.wait <= 0 and self.full.spend(1):

@@ -9,7 +9,7 @@ from msgspec import Struct
 from pipelines.arrays import Floats, Mask
 from pipelines.faults.baseline import Baseline
 from pipelines.faults.crosscheck import Deviations
-from pipelines.faults.symptoms import FaultKind
+from pipelines.faults.symptoms import FaultKind, Repeats
 from pipelines.faults.verdicts import Case, Fault, Look
 
 REFERENCE_STRIDES = 50
@@ -58,6 +58,7 @@ class Watch(Struct):
     history: bytes = b""
     """The loads since calibration, newest last, as 16-bit shares of the usual highest."""
     streaks: dict[int, int] = {}
+    repeats: Repeats = {}
     suspicion: Suspicion | None = None
     faults: dict[int, Fault] = {}
     mending: list[Look] = []
@@ -122,7 +123,7 @@ class Watch(Struct):
         sensors = [
             sensor
             for sensor, kind in symptoms.items()
-            if self.streaks[sensor] >= STREAK
+            if self.streaks[sensor] >= (2 if kind == "stuck" else STREAK)
             or (telling and (kind != "dead" or not case.watched[sensor]))
         ]
         strides = min(len(case.recent), max((self.streaks[s] for s in sensors), default=1))

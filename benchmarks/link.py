@@ -1,0 +1,241 @@
+"""Rate control: eight real walks on one scarce link, and the speed of the allocation.
+
+python -m benchmarks.link
+
+The real desk and database run in simulated time, with the reference shoes at k = 2.
+"""
+
+import random
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.optimize import linprog
+from scipy.sparse import block_diag
+
+from api.cli.output import console, table, tracked
+from benchmarks import walks
+from benchmarks.rigs.ward import Walk, Ward, open_ward
+from gateway.control.device import Device, Settings
+from gateway.control.knowledge import Example, Knowledge, Lesson, study
+from gateway.emulator.channel import Channel
+from gateway.emulator.shoe import Shoe
+from gateway.emulator.wearer import Step
+from gateway.store.queries import Paging
+from pipelines.gait.insoles import ULTRAFLEX_8
+from pipelines.gait.metrics import HEADLINE
+from pipelines.rates.shares import Bid, best_rungs
+from pipelines.recordings.files import read_recording
+from pipelines.sampling.plan import Task
+from pipelines.sampling.schedule import Readings
+
+SHOES, CALIBRATION, CALIBRATED_S = 8, 20, 40.0
+TASK = Task(ULTRAFLEX_8, 100.0, k=2)
+PRIORITIES = {"equal": (1.0,) * SHOES, "1 and 4": (1.0, 4.0) * (SHOES // 2)}
+
+
+def groups() -> list[list[list[Step]]]:
+    """Return the feet of the two-minute walks, in groups of eight different walks."""
+    recordings = [r for r in map(read_recording, walks.gaitpdb()) if r.time_s[-1] > 115]
+    feet = [
+        [(stance.contact.start_s, stance.field) for stance in recording.stances(foot)]
+        for foot in recordings[0].feet
+        for recording in recordings
+    ]
+    return [feet[first : first + SHOES] for first in range(0, len(feet) - SHOES + 1, SHOES)]
+
+
+@contextmanager
+def calibrated(
+    feet: Sequence[list[Step]], priorities: Sequence[float], channel: Channel
+) -> Iterator[Ward]:
+    """Yield a ward whose shoes have their plans."""
+    with tempfile.TemporaryDirectory() as folder, open_ward(Path(folder), channel) as ward:
+        for at, (steps, priority) in enumerate(zip(feet, priorities, strict=True)):
+            settings = Settings(k=TASK.k, priority=priority)
+            device = Device(f"shoe-{at}", "left", TASK.layout, TASK.rate_hz, 0.01, settings)
+            ward.add(device, Shoe(TASK.layout.size, 0.01, boot=1), steps)
+        ward.run_until(CALIBRATED_S)
+        yield ward
+
+
+def on_a_budget(
+    feet: Sequence[list[Step]], priorities: Sequence[float]
+) -> tuple[float, float, float]:
+    """Return the busiest minute over the budget, the error over equal shares', and plans a minute.
+
+    Both are scored on the strides that came sparse. Equal shares divide the very samples that those
+    took, so that only the sharing differs.
+    """
+    with calibrated(feet, priorities, Channel()) as ward:
+        budget = (
+            sum(one.wanted_samples_per_s for one in ward.desk.link_report(ward.now).devices) / 3
+        )
+        ward.desk.set_budget(budget, ward.now)
+        ward.run_until(121)
+        from_s = CALIBRATED_S + 3
+        sent = np.array(
+            [(at, len(s.samples)) for w in ward.walks.values() for at, s in w.made if at > from_s]
+        )
+        busiest = max(
+            sent[(sent[:, 0] >= at) & (sent[:, 0] < at + 60), 1].sum() for at in sent[:, 0]
+        )
+        scored = [_sparse(ward, walk, from_s) for walk in ward.walks.values()]
+        each = sum(samples for rows in scored for _, samples, _ in rows) / SHOES
+        ours, equal = np.array(
+            [_errors(steps, rows, each) for steps, rows in zip(feet, scored, strict=True)]
+        ).T
+        plans = sum(at > from_s for walk in ward.walks.values() for at in walk.plans)
+        ratio = float(np.dot(priorities, ours) / np.dot(priorities, equal))
+        return busiest / 60 / budget, ratio, plans / SHOES / ((121 - from_s) / 60)
+
+
+_Row = tuple[int, int, list[float]]
+
+
+def _sparse(ward: Ward, walk: Walk, from_s: float) -> list[_Row]:
+    """Return each sparse stride's place in the walk, its samples, and its headline metrics."""
+    return [
+        (s.seq - 1, s.samples, [m.value if (m := s.metrics[name]) else np.nan for name in HEADLINE])
+        for s in ward.queries.strides(walk.device.id, Paging(1000)).items
+        if s.source == "sparse" and s.start_s > from_s
+    ]
+
+
+def _knowledge(steps: list[Step]) -> Knowledge:
+    examples = [Example(stance, None) for _, stance in steps[:CALIBRATION]]
+    return study(Lesson(1, "field", TASK, "field", ()), examples)
+
+
+def _errors(steps: list[Step], rows: list[_Row], total: float) -> tuple[float, float]:
+    """Return a shoe's relative error as served, and with `total` samples in all."""
+    model, stances = _knowledge(steps).field, [steps[at][1] for at, _, _ in rows]
+    schedules = [model.schedule(cells) for cells in range(1, len(model.order) + 1)]
+    schedule = min(
+        schedules, key=lambda s: abs(sum(Readings.taken(f, s).values.size for f in stances) - total)
+    )
+    truths = np.array([TASK.meter.measure(stance)[:3] for stance in stances])
+    served = np.array([metrics for _, _, metrics in rows])
+    equal = np.array(
+        [model.estimate(Readings.taken(stance, schedule)).value[:3] for stance in stances]
+    )
+    mean_peak, stance_s = (
+        np.median(truths[:, 0]),
+        np.median([len(s) for s in stances]) / TASK.rate_hz,
+    )
+    scale = [mean_peak, mean_peak, stance_s]
+    ours, theirs = (
+        float(np.sqrt(np.nanmean(((v - truths) / scale) ** 2))) for v in (served, equal)
+    )
+    return ours, theirs
+
+
+def _repeated(steps: list[Step], until_s: float) -> list[Step]:
+    longer = list(steps)
+    while longer[-1][0] < until_s:
+        shift = longer[-1][0] + len(longer[-1][1]) / TASK.rate_hz + 0.45 - steps[0][0]
+        longer += [(start_s + shift, stance) for start_s, stance in steps]
+    return [step for step in longer if step[0] < until_s]
+
+
+def on_a_channel(feet: Sequence[list[Step]], channel: Channel, change_s: float) -> list[str]:
+    """Return when the backlog peaked after `change_s`, what was sent later, plans, and losses."""
+    end_s = change_s + 300
+    with calibrated(
+        [_repeated(steps, end_s) for steps in feet], PRIORITIES["equal"], channel
+    ) as ward:
+        ward.run_until(change_s)
+        backlogs = []
+        for second in range(1, 61):
+            ward.run_until(change_s + second)
+            backlogs.append(ward.backlog)
+        ward.run_until(end_s + 200)
+        shoes = ward.walks.values()
+        rate = sum(len(s.samples) for w in shoes for at, s in w.made if at > change_s + 60) / 240
+        plans = sum(change_s + 60 < at < end_s for walk in shoes for at in walk.plans) / SHOES / 4
+        lost = sum(w.shoe.tally.made - ward.queries.device(w.device.id).strides for w in shoes)
+        return [
+            f"{np.argmax(backlogs) + 1} s ({max(backlogs)})",
+            f"{rate:.0f}",
+            f"{plans:.1f}",
+            str(lost),
+        ]
+
+
+def allocation_speed(feet: Sequence[list[Step]]) -> str:
+    """Time the shares of 1,000 devices, beside the same problem as a linear programme."""
+    ladders, chance = [_knowledge(steps).ladder for steps in feet], random.Random(0)
+    bids = [
+        Bid(
+            ladder := chance.choice(ladders),
+            chance.uniform(0.7, 1.1),
+            chance.uniform(1, 4),
+            ladder.top,
+        )
+        for _ in range(1000)
+    ]
+    budget = sum(bid.rate(bid.ceiling) for bid in bids) / 3
+    began = time.perf_counter()
+    rungs = best_rungs(bids, budget)
+    ours_s = time.perf_counter() - began
+    losses = np.concatenate([bid.priority * bid.ladder.errors for bid in bids])
+    rates = np.concatenate([bid.strides_per_s * bid.ladder.samples for bid in bids])
+    one_each: Any = block_diag([np.ones((1, bid.ladder.top + 1)) for bid in bids], format="csr")
+    began = time.perf_counter()
+    bound = linprog(
+        losses, A_ub=rates[None], b_ub=np.array([budget]), A_eq=one_each, b_eq=np.ones(len(bids))
+    ).fun
+    theirs_s = time.perf_counter() - began
+    excess = sum(map(Bid.loss, bids, rungs)) / (bound or 1) - 1
+    return (
+        f"1,000 devices: {1000 * ours_s:.1f} ms, {ours_s / theirs_s:.3f} of the time that HiGHS "
+        f"takes, and {excess:.3%} above its lower bound."
+    )
+
+
+def main() -> None:
+    """Measure and print."""
+    wards = groups()
+    rows = []
+    for name, priorities in PRIORITIES.items():
+        use, ratios, plans = np.array(
+            [on_a_budget(feet, priorities) for feet in tracked(wards, name)]
+        ).T
+        gains = ", ".join(f"{1 - ratio:.0%}" for ratio in ratios)
+        rows.append(
+            [name, f"{use.max():.0%}", f"{1 - ratios.mean():.1%} ({gains})", f"{plans.mean():.1f}"]
+        )
+    columns = ["priorities", "busiest minute", "error below equal shares", "plans a shoe a minute"]
+    console().print(table(f"A third of the demand, {len(wards)} groups of 8 shoes", columns, rows))
+
+    channels = {
+        "2,000 halves to 1,000": ([(CALIBRATED_S, 2000.0), (100.0, 1000.0)], 0.0),
+        "700 halves to 350": ([(CALIBRATED_S, 700.0), (160.0, 350.0)], 0.0),
+        "the same, 5 % lost": ([(CALIBRATED_S, 700.0), (160.0, 350.0)], 0.05),
+        "no limit, none lost": ([], 0.0),
+        "no limit, 20 % lost": ([], 0.2),
+    }
+    rows = []
+    for name in tracked(list(channels), "Channels"):
+        capacities, loss = channels[name]
+        channel = Channel(capacities, loss, 0.05, random.Random(0))
+        rows.append(
+            [name, *on_a_channel(wards[0], channel, capacities[-1][0] if capacities else 60)]
+        )
+    columns = [
+        "samples a second",
+        "backlog peaks after",
+        "then sent a second",
+        "plans a shoe a minute",
+        "lost",
+    ]
+    console().print(table("With no budget", columns, rows))
+    console().print(allocation_speed(wards[0]))
+
+
+if __name__ == "__main__":
+    main()
