@@ -2,8 +2,8 @@
 
 python -m benchmarks.faults [--every N]
 
-Each foot calibrates on 20 strides and goes on at k = 1. At a seeded stride the walk forks, for a seeded
-sample of its loaded sensors and the faults. `--every N` runs an Nth of those, for a quick look.
+Each foot calibrates on 20 strides and goes on at k = 1. At a seeded stride the walk forks, for a
+seeded sample of its loaded sensors and the faults. `--every N` runs an Nth of those.
 """
 
 import argparse
@@ -42,6 +42,16 @@ FAULTS = {
     "30 % high": ("gain", 1.3, 20),
     "offset, 30 % of peak": ("offset", 0.3, 20),
     "noise, 15 % of peak": ("noise", 0.15, 20),
+}
+
+# Each sensor's factor under a changed gait. None puts another person in the shoe.
+GAITS = {
+    "another person": None,
+    "all 30 % lighter": (0.7,) * 8,
+    "heel 40 % lighter": (0.6, 0.6, 0.6, 1, 1, 1, 1, 1),
+    "heel half, forefoot 30 % more": (0.5, 0.5, 0.5, 1, 1, 1.3, 1.3, 1.3),
+    "on tiptoe": (0, 0, 0, 0.3, 0.3, 1.6, 1.6, 1.6),
+    "25 % from medial to lateral": (1, 1.25, 0.75, 1.25, 0.75, 1.25, 0.75, 1),
 }
 
 
@@ -143,6 +153,27 @@ def _fail_over(loop: Tabletop, steps: Iterator[Step], fault: Injection, tally: T
         tally.failover.append(float(np.sqrt(np.mean(np.square(errors))) / np.mean(truths)))
 
 
+def change_gait(feet: Sequence[list[Step]]) -> list[list[str]]:
+    """Change each long walk's gait after 30 strides, and count what the gateway makes of it."""
+    long = [[stance for _, stance in steps] for steps in feet if len(steps) > 90]
+    rows = []
+    for name in tracked(list(GAITS), "Gaits"):
+        accused, delays = 0, []
+        for at, stances in enumerate(long):
+            gains, other = GAITS[name], long[(at + 7) % len(long)]
+            changed = [stance * gains for stance in stances[30:90]] if gains else other[:60]
+            device = Device("shoe", "left", ULTRAFLEX_8, 100.0, 0.01)
+            loop = Tabletop(device, Shoe(ULTRAFLEX_8.size, 0.01, boot=1, escalates=False))
+            for stance in [*stances[:30], *changed]:
+                loop.step(stance)
+            events = loop.archive.events
+            accused += any(event.kind == "sensor_fault" for event in events)
+            delays += [(e.seq or 0) - 30 for e in events if e.kind == "gait_changed"][:1]
+        after = f" ({np.median(delays):.0f})" if delays else ""
+        rows.append([name, f"{accused} of {len(long)}", f"{len(delays)}{after}"])
+    return rows
+
+
 def _cells(tally: Tally) -> dict[str, str]:
     strides, trials = tally.sources.total(), sum(map(len, tally.delays.values()))
     cells = {
@@ -190,6 +221,8 @@ def main() -> None:
     results = [_cells(run(feet, setup, title)) for title, (feet, setup) in columns.items()]
     rows = ([name, *(cells.get(name, "-") for cells in results)] for name in results[0])
     console().print(table("Sensor faults at k = 1", ["", *columns], rows))
+    titles = ["gait", "feet with a fault confirmed", "calibrated anew (median strides)"]
+    console().print(table("Healthy sensors, changed gait", titles, change_gait(real[::every])))
 
 
 if __name__ == "__main__":

@@ -97,7 +97,7 @@ class HttpShoe(PlainShoe):
 
 class MqttShoe(PlainShoe):
     def __init__(self, gateway, device, client_id="", will=None, clean=True, topic=None):
-        self.id = device["id"]
+        self.id, self.token = device["id"], device["token"]
         self.heard, self.codes = queue.Queue(), queue.Queue()
         client = paho.Client(paho.CallbackAPIVersion.VERSION2, client_id, clean_session=clean)
         client.username_pw_set(self.id, device["token"])

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import msgspec
 
 from gateway.control.device import Device, readings_of
-from gateway.control.insole import InsoleController
-from gateway.control.insole_state import InsoleState
+from gateway.control.insole.controller import InsoleController
+from gateway.control.insole.state import InsoleState
 from gateway.control.knowledge import Example, Knowledge, study
 from gateway.control.link import Link
 from gateway.control.outcome import Boot, Event, KeptPacket, KeptPlan, KeptStride, Outcome

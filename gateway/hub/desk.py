@@ -10,8 +10,8 @@ from sqlalchemy.exc import DBAPIError, IntegrityError
 
 from gateway.control.controller import Controller
 from gateway.control.device import Device
-from gateway.control.insole import InsoleController
-from gateway.control.insole_state import InsoleState
+from gateway.control.insole.controller import InsoleController
+from gateway.control.insole.state import InsoleState
 from gateway.control.knowledge import Lesson
 from gateway.control.link import Demand, Link
 from gateway.control.link_report import LinkReport, report

@@ -6,9 +6,9 @@ from typing import Any, Generic, Literal, TypeVar
 import msgspec
 from msgspec import Struct
 
-from gateway.control.audits import Accuracy
 from gateway.control.device import Device, Phase, Scale, Settings
-from gateway.control.insole_state import InsoleState
+from gateway.control.insole.audits import Accuracy
+from gateway.control.insole.state import InsoleState
 from gateway.control.outcome import CommandState, Event
 from gateway.protocol.messages import Status
 from gateway.store.rows import AnyRow, unpack_plan, unpack_stride

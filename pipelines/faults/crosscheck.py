@@ -21,6 +21,7 @@ SETTLED_STRIDES = 25
 
 CORRELATED = 2.0
 """Strides in a row are alike, so their mean is this much less sure than if they were not."""
+SCATTER = 1.5
 LEAST_DOUBT = 0.03
 RISE_OVER_FALL = 1.25
 """On the logarithmic scale, 30 % less lies this much further off than 30 % more."""
@@ -83,5 +84,8 @@ def weigh(check: Deviations, reference: Floats, recent: Floats, used: Mask) -> E
     before, since = slice(len(settled)), slice(None, len(settled) - 1, -1)
     usual = (weights[before] * shifts[before]).sum(axis=0) / weights[before].sum(axis=0)
     total = weights[since].cumsum(axis=0)
-    shift = (weights[since] * shifts[since]).cumsum(axis=0) / total - usual
-    return Evidence(shift, np.sqrt(CORRELATED**2 / total + LEAST_DOUBT**2))
+    mean = (weights[since] * shifts[since]).cumsum(axis=0) / total
+    # A gain shifts every stride alike. Where the strides disagree, their mean is the less sure.
+    scatter = (weights[since] * shifts[since] ** 2).cumsum(axis=0) - total * mean**2
+    disagreement = np.maximum(1, scatter / (SCATTER * np.arange(1, len(recent) + 1)[:, None]))
+    return Evidence(mean - usual, np.sqrt(CORRELATED**2 * disagreement / total + LEAST_DOUBT**2))

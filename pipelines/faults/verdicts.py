@@ -1,5 +1,6 @@
-"""Telling a sensor's fault from a change of gait: a fault moves one sensor, and leaves the rest."""
+"""Weighing a case: which sensors the strides in question accuse, and whether that holds."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -8,6 +9,7 @@ from msgspec import Struct
 
 from pipelines.arrays import Floats, Mask
 from pipelines.faults.baseline import Baseline
+from pipelines.faults.calm import CALM, ROUGH, shift_between, stand_alone, without
 from pipelines.faults.crosscheck import Deviations, Evidence, gaussian_deviations, weigh
 from pipelines.faults.symptoms import FaultKind
 
@@ -26,10 +28,10 @@ SURE_STRIDES = 8
 
 BORNE_OUT = 0.4
 """The full strides alone, against the calibration, must show this share of a shift."""
-CALM = 0.18
-"""The other sensors are as before while their loads' root mean square shift is below this."""
+ALONE = 0.45
+"""To confirm a gain, the others must have moved by under ALONE times its shift."""
 HEAVY = 5
-"""No change of gait takes one sensor from this many thresholds to nothing at all."""
+"""No change of gait takes a sensor from this many thresholds to nothing, and spares the next."""
 FEWEST_STRIDES = 10
 """A gain is judged against no fewer healthy strides."""
 MENDED_SHIFT = 0.25
@@ -43,11 +45,16 @@ class Look(Struct, frozen=True):
 
 
 class Fault(Struct, frozen=True):
-    """A confirmed fault. For the kind `gain`, it has the factor, and the shift from calibration."""
+    """A confirmed fault. One of gain has its shift from calibration, and from just before it."""
 
     kind: FaultKind
-    gain: float | None = None
     shift: float = 0.0
+    step: float = 0.0
+
+    @property
+    def gain(self) -> float | None:
+        """What the sensor reads over what it should, for a fault of gain."""
+        return round(math.exp(self.shift), 2) if self.kind == "gain" else None
 
 
 @dataclass(frozen=True)
@@ -76,6 +83,9 @@ class Case:
         loads, used = np.array([look.loads for look in looks]), self.working & self.baseline.loaded
         trial = _Trial(gaussian_deviations, self.baseline.loads, loads, DRIFT_TOLERANCE)
         found = trial.culprits(used)
+        rest = without(used, found)
+        if np.median([shift_between(self.baseline.loads, row[None], rest) for row in loads]) > CALM:
+            return {}
         least = SURE_SCORE if sure else 0
         return {sensor: shift for sensor, (shift, score) in found.items() if score > least}
 
@@ -86,9 +96,15 @@ class Case:
         steps = self._steps(len(self.recent))
         needed = SURE_SCORE if len(self.recent) >= SURE_STRIDES else PLAIN_SCORE
         shifts = {sensor: shift for sensor, (shift, score) in steps.items() if score > needed}
-        shifts = shifts or self.drifted(looks, sure=True)
+        if not stand_alone(
+            shifts, self.reference, self.recent, without(self.watched, steps), ALONE
+        ):
+            shifts = self.drifted(looks, sure=True)
+        others = without(self.watched, [*steps, *shifts])
+        if not stand_alone(shifts, self.baseline.loads, self.recent, others, 1.4 * ALONE):
+            shifts = {}
         faults = {
-            sensor: Fault("gain", round(float(np.exp(shift)), 2), seen)
+            sensor: Fault("gain", seen, shift)
             for sensor, shift in shifts.items()
             if (seen := self._from_calibration(sensor, looks, shifts)) / shift > BORNE_OUT
         }
@@ -101,27 +117,46 @@ class Case:
         if not self.baseline.loaded[sensor]:
             return True
         shift = self._from_calibration(sensor, looks, [])
-        undone = fault.gain is None or (fault.shift - shift) / np.log(fault.gain) > 0.65
+        undone = not fault.step or (fault.shift - shift) / fault.step > 0.65
         return abs(shift) < MENDED_SHIFT and undone
 
     def ordinary(self, look: Look) -> bool:
         """Return whether a full stride is like the others, but for the sensors that look wrong."""
-        others = _without(self.working & self.baseline.loaded, look.symptoms)
-        return shift_between(self.reference, np.array([look.loads]), others) < 1.5 * CALM
+        others = without(self.working & self.baseline.loaded, look.symptoms)
+        return shift_between(self.reference, np.array([look.loads]), others) < ROUGH
+
+    def unexplained(
+        self, dead: list[int], loads: Floats, doubted: Iterable[int], calm: float
+    ) -> bool:
+        """Return whether the gait in these loads gives no reason why some sensors bear no load."""
+        heavy = self.baseline.peak[dead] > HEAVY * self.baseline.threshold
+        if len(dead) <= AT_ONCE and heavy.all() and not self._neighbours_fell(dead, loads):
+            return True
+        others = without(self.working & self.baseline.loaded, doubted)
+        since_calibration = shift_between(self.baseline.loads, loads, others)
+        return (
+            shift_between(self.reference, loads, others) < calm and since_calibration < 1.5 * calm
+        )
+
+    def _neighbours_fell(self, dead: list[int], loads: Floats) -> bool:
+        """Whether the sensors that load at the same time as these have lost most of theirs too."""
+        others = np.flatnonzero(without(self.working & self.baseline.loaded, dead))
+        if not others.size:
+            return False
+        shape = self.baseline.shape / (np.linalg.norm(self.baseline.shape, axis=0) + 1e-9)
+        alike = others[(shape[:, dead].T @ shape[:, others]).argmax(axis=1)]
+        return bool(
+            (np.median(loads[:, alike], axis=0) < 0.4 * self.baseline.usual_load[alike]).any()
+        )
 
     def _by_symptoms(self, looks: Sequence[Look]) -> dict[int, Fault]:
-        """A sensor that bears no load any more is dead only if the gait does not explain it."""
         lasting = {
             sensor: kind
             for sensor, kind in looks[-1].symptoms.items()
             if self.working[sensor] and all(sensor in look.symptoms for look in looks)
         }
         dead = [sensor for sensor, kind in lasting.items() if kind == "dead"]
-        loads = np.array([look.loads for look in looks])
-        others = _without(self.working & self.baseline.loaded, lasting)
-        heavy = (self.baseline.peak[dead] > HEAVY * self.baseline.threshold).all()
-        silent = len(dead) <= AT_ONCE and heavy and not loads[:, dead].any()
-        believed = silent or shift_between(self.reference, loads, others) < CALM
+        believed = self.unexplained(dead, np.array([look.loads for look in looks]), lasting, CALM)
         return {s: Fault(kind) for s, kind in lasting.items() if kind != "dead" or believed}
 
     def _lingers(self) -> bool:
@@ -137,7 +172,7 @@ class Case:
     def _from_calibration(
         self, sensor: int, looks: Sequence[Look], doubted: Iterable[int]
     ) -> float:
-        used = _without(self.working & self.baseline.loaded, doubted)
+        used = without(self.working & self.baseline.loaded, doubted)
         used[sensor] = True
         loads = np.array([look.loads for look in looks])
         return float(weigh(gaussian_deviations, self.baseline.loads, loads, used).shift[-1, sensor])
@@ -155,41 +190,21 @@ class _Trial:
         if len(self.reference) < FEWEST_STRIDES:
             return {}
         named: list[int] = []
-        while (scores := self._judge(_without(used, named))[1]).max() > (
+        while (scores := self._judge(without(used, named))[1]).max() > (
             SUSPECT_SCORE if named else 0
         ):
             if len(named) == AT_ONCE:
                 return {}
             named.append(int(scores.argmax()))
-        rest = _without(used, named)
+        rest = without(used, named)
         if not named or shift_between(self.reference, self.loads, rest) > CALM:
             return {}
         found = {}
         for sensor in named:
-            shifts, scores = self._judge(_without(used, set(named) - {sensor}))
+            shifts, scores = self._judge(without(used, set(named) - {sensor}))
             found[sensor] = float(shifts[sensor]), float(scores[sensor])
         return {sensor: one for sensor, one in found.items() if one[1] > 0}
 
     def _judge(self, used: Mask) -> tuple[Floats, Floats]:
         evidence = weigh(self.check, self.reference, self.loads, used)
         return evidence.shift[-1], evidence.score(self.tolerance)[-1]
-
-
-def shift_between(before: Floats, after: Floats, sensors: Mask) -> float:
-    """Return how far some sensors' loads have moved, as a root mean square logarithm.
-
-    It goes by the half of the later strides that moved least, since a turn is no change of gait.
-    """
-    if not sensors.any():
-        return 0.0
-    usual = np.median(before[:, sensors], axis=0)
-    floor = 0.2 * usual.mean() + 1e-9
-    shifts = np.log((after[:, sensors] + floor) / (usual + floor))
-    calmest = np.argsort((shifts**2).sum(axis=1))[: (len(shifts) + 1) // 2]
-    return float(np.sqrt((shifts[calmest].mean(axis=0) ** 2).mean()))
-
-
-def _without(sensors: Mask, left_out: Iterable[int]) -> Mask:
-    kept = sensors.copy()
-    kept[list(left_out)] = False
-    return kept

@@ -8,6 +8,7 @@ from msgspec import Struct
 
 from pipelines.arrays import Floats, Mask
 from pipelines.faults.baseline import Baseline
+from pipelines.faults.calm import ROUGH
 from pipelines.faults.crosscheck import Deviations
 from pipelines.faults.symptoms import FaultKind, Repeats
 from pipelines.faults.verdicts import Case, Fault, Look
@@ -126,6 +127,9 @@ class Watch(Struct):
             if self.streaks[sensor] >= (2 if kind == "stuck" else STREAK)
             or (telling and (kind != "dead" or not case.watched[sensor]))
         ]
+        dead = [sensor for sensor in sensors if symptoms[sensor] == "dead"]
+        if dead and not case.unexplained(dead, case.recent[-STREAK:], symptoms, ROUGH):
+            sensors = [sensor for sensor in sensors if sensor not in dead]
         strides = min(len(case.recent), max((self.streaks[s] for s in sensors), default=1))
         if not sensors:
             sensors, strides = case.stepped(within=self.untried)

@@ -22,6 +22,10 @@ class Norm(Struct):
     history: bytes = b""
     run: int = 0
 
+    def keep(self, strides: int) -> None:
+        """Forget all but the latest strides."""
+        self.history, self.run = self.history[-4 * len(JUDGED) * strides :], 0
+
     def judge(self, stride: Stride, rate_hz: float) -> list[str]:
         """Return the metrics in which a stride is unusual, and remember it."""
         known = np.frombuffer(self.history, dtype="<f4").reshape(-1, len(JUDGED))

@@ -1,9 +1,12 @@
 import json
 import socket
 
+import numpy as np
 import pytest
 
 from benchmarks.rigs.daemon import TOKEN, Daemon, Mosquitto
+from pipelines.gait.insoles import ULTRAFLEX_8
+from pipelines.recordings.files import read_recording
 
 
 def replayed(gateway, file, *flags):
@@ -85,3 +88,35 @@ def test_a_wrong_token_and_an_absent_gateway_each_get_one_line(cli, gateway, wal
             flags = ("--layout", "ultraflex-8", "--gateway", url, "--token", token)
             status, _, errors = cli("replay", walk_csv, *flags)
             assert (status, len(errors.splitlines()), cause in errors) == (2, 1, True)
+
+
+def test_an_injected_fault_is_named_worked_around_and_remembered(tmp_path, walk_csv):
+    flags = "--layout ultraflex-8 --foot left --calibration-strides 12 --fault gain:3:0.5@20"
+    with Daemon(tmp_path) as gateway:
+        (device,) = replayed(gateway, walk_csv, *flags.split())
+        gateway.stop(kill=True)
+        gateway.start()
+        route = f"/v1/devices/{device['id']}"
+        (fault,) = gateway.items(device["id"], "events", kind="sensor_fault")
+        assert (fault["sensor"], fault["fault"]) == (3, "gain")
+        assert gateway.get(route)["faults"] == [
+            {"sensor": 3, "fault": "gain", "gain": pytest.approx(0.5, abs=0.08)}
+        ]
+        strides = gateway.items(device["id"], "strides")
+        assert len(strides) == 40
+        assert [s["ignored"] for s in strides if s["start_s"] > 20] == [[3]] * sum(
+            s["start_s"] > 20 for s in strides
+        )
+        looked = next(s for s in strides if s["seq"] == fault["seq"])
+        field = gateway.get(f"{route}/strides/{looked['id']}/field")
+        assert field["measured"][0] == [0, 1, 2, 4, 5, 6, 7]
+        truth = read_recording(walk_csv, ULTRAFLEX_8).stances("left")[fault["seq"] - 1].field
+        assert np.max(field["values"], axis=0)[3] == pytest.approx(truth[:, 3].max(), rel=0.2)
+
+
+def test_a_lossy_narrow_link_and_a_battery_lose_nothing(gateway, walk_csv):
+    flags = "--layout ultraflex-8 --calibration-strides 5 --speed 20 --battery 0.5"
+    link = "--link-capacity 900 --link-loss 0.05 --link-delay 0.1"
+    for device in replayed(gateway, walk_csv, *flags.split(), *link.split()):
+        assert sorted(s["seq"] for s in gateway.items(device["id"], "strides")) == [*range(1, 41)]
+        assert 0.49 < gateway.get(f"/v1/devices/{device['id']}")["battery"]["charge"] <= 0.5

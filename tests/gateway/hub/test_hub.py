@@ -6,9 +6,9 @@ import threading
 import pytest
 from sqlalchemy import event
 
-from gateway.control import reader
 from gateway.control.device import Device, Settings
-from gateway.control.supervisor import Supervisor
+from gateway.control.insole import reader
+from gateway.control.insole.supervisor import Supervisor
 from gateway.errors import UnavailableError
 from gateway.hub import learner
 from gateway.hub.hub import Hub

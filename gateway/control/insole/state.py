@@ -2,12 +2,12 @@
 
 from msgspec import Struct, field
 
-from gateway.control.calibration import Calibration
 from gateway.control.device import Phase
-from gateway.control.endurance import Endurance
-from gateway.control.pace import Pace
-from gateway.control.steering import Steering
-from gateway.control.supervisor import Supervisor
+from gateway.control.insole.calibration import Calibration
+from gateway.control.insole.endurance import Endurance
+from gateway.control.insole.pace import Pace
+from gateway.control.insole.steering import Steering
+from gateway.control.insole.supervisor import Supervisor
 from gateway.protocol.codec import Encoding
 from gateway.protocol.messages import Status, UsePlan
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 import msgspec
 import numpy as np
 
-from gateway.control.allowance import MOST, START, Allowance
-from gateway.control.audits import Audits
 from gateway.control.device import Settings
+from gateway.control.insole.allowance import MOST, START, Allowance
+from gateway.control.insole.audits import Audits
 from gateway.control.knowledge import Knowledge
 from gateway.control.outcome import Event
 from pipelines.faults.baseline import load_of
+from pipelines.faults.calm import shift_between
 from pipelines.faults.symptoms import symptoms_of
-from pipelines.faults.verdicts import shift_between
 from pipelines.faults.watch import LOOKS, Finding, Sight, Watch
 from pipelines.gait.metrics import HEADLINE
 from pipelines.gait.stride import Stride
@@ -24,7 +24,7 @@ ROUGH_RUN = 3
 RESERVE = 5.0
 """What a rough walk leaves of the allowance, for audits. A suspicion may even overdraw it."""
 
-CHANGED_SHIFT = 0.3
+CHANGED_SHIFT = 0.22
 CHANGED_STRIDES = 24
 """The gait has changed when the loads of that many strides lie that far from the calibration's."""
 
@@ -75,9 +75,10 @@ class Supervisor(msgspec.Struct):
         }
         return [flag for flag, holds in shown.items() if holds]
 
-    def begin_anew(self) -> None:
+    def begin_anew(self, calibration_strides: int) -> None:
         """Forget the gait, after a new calibration. The faults and the allowances stay."""
         self.watch.begin_anew()
+        self.norm.keep(calibration_strides)
         self.audits = Audits()
 
     def forget_faults(self) -> None:
@@ -160,7 +161,7 @@ class Supervisor(msgspec.Struct):
 
     def gait_change(self, knowledge: Knowledge, settings: Settings) -> Event | None:
         """Return why to calibrate anew, and pay for it. An open suspicion must be settled first."""
-        if not settings.relearn or self.watch.suspicion or self.full.balance < 0:
+        if not settings.relearn or self.watch.suspicion or self.full.balance < -START:
             return None
         baseline, reason = knowledge.baseline, None
         latest = self.watch.later_loads(baseline)[-CHANGED_STRIDES:]

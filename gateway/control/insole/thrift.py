@@ -1,14 +1,18 @@
 """How much of its plan an insole may read, given the link and its battery."""
 
 from gateway.control.device import Device
-from gateway.control.insole_state import InsoleState
+from gateway.control.insole.plans import PlanBook
+from gateway.control.insole.state import InsoleState
 from gateway.control.knowledge import Knowledge
-from gateway.control.link import Allotment, Demand, Role
-from gateway.control.outcome import Event, KeptPlan, Outcome
-from gateway.control.plans import PlanBook
-from gateway.protocol.messages import Status
+from gateway.control.link import Allotment, Demand, Link, Role
+from gateway.control.outcome import Boot, Event, KeptPlan, Outcome
+from gateway.protocol.messages import Stance, Status
+from pipelines.gait.stride import Contact
+from pipelines.rates.capacity import Arrival
 from pipelines.rates.shares import Bid
 
+MOST_MISSED = 5
+"""A longer hole is one shoe out of range, and says little about the link."""
 FEWEST_FOR_CHECKS = 10
 """Checks that were learned from fewer strides trip on most."""
 FEWEST_SAMPLES = 8
@@ -18,8 +22,8 @@ FEWEST_SAMPLES = 8
 class Thrift:
     """Reads and changes an insole's state. It sends nothing."""
 
-    def __init__(self, device: Device, state: InsoleState, plans: PlanBook) -> None:
-        self._device, self._state, self._plans = device, state, plans
+    def __init__(self, device: Device, state: InsoleState, plans: PlanBook, link: Link) -> None:
+        self._device, self._state, self._plans, self._link = device, state, plans, link
 
     def fitting(self, knowledge: Knowledge) -> KeptPlan:
         """Return the plan that the device should have now, under the next number."""
@@ -47,10 +51,30 @@ class Thrift:
         steering = self._state.steering
         return self._plans.plan(steering.wanted if steering.enforced else steering.held).density
 
-    def extra_samples(self, knowledge: Knowledge) -> float:
-        """Return how many more samples a full stride has than one under the present plan."""
-        frames, sensors = knowledge.baseline.frames, self._device.layout.size
-        return frames * (sensors - self.samples_per_epoch)
+    def affords_full(self, now: float) -> float:
+        """Return how many full strides the link can pay for now."""
+        return self._link.affords(self._extra_samples, now)
+
+    def charge_full(self, strides: int, now: float) -> None:
+        """Charge the link for full strides that were asked for. A first calibration is free."""
+        if self._state.knowledge:
+            self._link.charge(strides * self._extra_samples, now)
+
+    def meter(
+        self, stance: Stance, boot: Boot, contact: Contact, previous: Contact | None, now: float
+    ) -> None:
+        """Tell the link of a stance that it carried, before the ledger takes it in."""
+        arrival = Arrival(now, samples := len(stance.samples))
+        if stance.seq > boot.highest:
+            skipped = stance.seq - max(boot.highest + 1, stance.oldest or 0)
+            missed = min(skipped, MOST_MISSED) if boot.highest else 0
+            age_s = now - (boot.clock.origin + contact.start_s + contact.stance_s)
+            lag = self._state.pace.step(contact, previous, now)
+            arrival = Arrival(now, samples, missed, age_s, lag)
+            if stance.full_from is not None:
+                planned = self._plans.plan(stance.plan).density * stance.frames
+                self._link.charge(max(0.0, samples - planned), now)
+        self._link.finder.note(arrival)
 
     def demand(self, now: float) -> Demand:
         """Return what the device sends, and could."""
@@ -66,7 +90,7 @@ class Thrift:
             return Demand("fixed", settings.priority, self.samples_per_epoch * epochs_per_s)
         bid = Bid(knowledge.ladder, pace.strides_per_s, settings.priority, self._ceiling(knowledge))
         held = Allotment(knowledge.ladder.within(pace.samples), pace.checks)
-        extra = self.extra_samples(knowledge)
+        extra = self._extra_samples
         escalations = settings.escalated_share * pace.strides_per_s * extra
         role: Role = "calibrating" if state.calibration.gathering else "steered"
         rate = bid.rate(min(held.rung, bid.ceiling)) if role == "steered" else self._full_rate
@@ -103,6 +127,12 @@ class Thrift:
     def _ceiling(self, knowledge: Knowledge) -> int:
         cap = self._state.endurance.cap
         return knowledge.ladder.within(cap and cap * knowledge.baseline.frames + 1e-6)
+
+    @property
+    def _extra_samples(self) -> float:
+        """How many more samples a full stride has than one under the present plan."""
+        frames = self._plans.knowledge(self._state.knowledge).baseline.frames
+        return frames * (self._device.layout.size - self.samples_per_epoch)
 
     @property
     def _full_rate(self) -> float:

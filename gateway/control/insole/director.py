@@ -4,23 +4,20 @@ from msgspec import structs
 
 from gateway.control.controller import PlanOrder
 from gateway.control.device import Device
-from gateway.control.insole_state import InsoleState
+from gateway.control.insole.plans import PlanBook
+from gateway.control.insole.state import InsoleState
+from gateway.control.insole.thrift import Thrift
 from gateway.control.knowledge import Knowledge
-from gateway.control.link import Link
 from gateway.control.outcome import Event, KeptKnowledge, KeptPlan, Outcome
-from gateway.control.plans import PlanBook
-from gateway.control.thrift import Thrift
 from gateway.protocol.messages import SendFull, Stance, Status
 
 
 class Director:
     """Acts on an insole's state. What it decides goes into the outcome that it is given."""
 
-    def __init__(
-        self, device: Device, state: InsoleState, plans: PlanBook, thrift: Thrift, link: Link
-    ) -> None:
+    def __init__(self, device: Device, state: InsoleState, plans: PlanBook, thrift: Thrift) -> None:
         self._device, self._state, self._plans = device, state, plans
-        self._thrift, self._link = thrift, link
+        self._thrift = thrift
         self._steering = state.steering
 
     def adopt(self, knowledge: Knowledge, outcome: Outcome) -> None:
@@ -30,7 +27,7 @@ class Director:
             not state.knowledge
             or self._plans.knowledge(state.knowledge).packets != knowledge.packets
         ):
-            state.supervisor.begin_anew()
+            state.supervisor.begin_anew(len(knowledge.packets))
         state.knowledge += 1
         state.calibration.trusting = False
         outcome.knowledge = KeptKnowledge(state.knowledge, knowledge)
@@ -101,7 +98,7 @@ class Director:
             knowledge
         ):
             self.refit(outcome)
-        affordable = self._link.affords(self._thrift.extra_samples(knowledge), now)
+        affordable = self._thrift.affords_full(now)
         escalating = stance.full_from is not None
         if strides := state.supervisor.full_strides_wanted(
             settings, affordable, escalating=escalating
@@ -111,9 +108,7 @@ class Director:
     def ask_full(self, strides: int, now: float, outcome: Outcome) -> None:
         """Ask for full strides, and charge them to the link. A person's are never refused."""
         self._steering.ask_full(strides, now, outcome)
-        if self._state.knowledge:
-            extra = self._thrift.extra_samples(self._plans.knowledge(self._state.knowledge))
-            self._link.charge(strides * extra, now)
+        self._thrift.charge_full(strides, now)
 
     def _send(self, plan: KeptPlan, outcome: Outcome) -> None:
         if plan.number > self._state.last_plan:

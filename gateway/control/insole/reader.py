@@ -7,8 +7,8 @@ from msgspec import structs
 
 from gateway.control.archive import Archive
 from gateway.control.device import Device, readings_of
+from gateway.control.insole.plans import PlanBook
 from gateway.control.outcome import KeptStride
-from gateway.control.plans import PlanBook
 from gateway.protocol.codec import Identity, decode_up
 from gateway.protocol.messages import Stance
 from pipelines.gait.stride import Contact, Stride, timing

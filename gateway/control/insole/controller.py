@@ -1,0 +1,144 @@
+"""The controller of an insole: calibrating, then planning, then sparse, and always on the watch."""
+
+from dataclasses import replace
+
+from gateway.control.archive import Archive
+from gateway.control.controller import FullOrder, Order
+from gateway.control.device import Device
+from gateway.control.insole.director import Director
+from gateway.control.insole.plans import PlanBook
+from gateway.control.insole.stances import StanceWay
+from gateway.control.insole.state import InsoleState
+from gateway.control.insole.thrift import Thrift
+from gateway.control.keeper import Keeper
+from gateway.control.knowledge import Knowledge, Lesson
+from gateway.control.ledger import Ledger
+from gateway.control.link import Allotment, Demand, Link
+from gateway.control.outcome import Event, Outcome
+from gateway.protocol.codec import Encoding, Unreadable, decode_up, identity_of
+from gateway.protocol.messages import Command, Done, Stance, Status
+
+
+class InsoleController:
+    """See `Controller` for what each method promises."""
+
+    def __init__(self, device: Device, state: InsoleState, archive: Archive, link: Link) -> None:
+        self.state = state
+        self._archive, self._link = archive, link
+        self._ledger = Ledger(archive)
+        self._keeper = Keeper(self._ledger, state)
+        self._plans = PlanBook(archive, device.layout.size)
+        self._fit(device)
+
+    def _fit(self, device: Device) -> None:
+        self.device = device
+        state, plans = self.state, self._plans
+        self._thrift = Thrift(device, state, plans, self._link)
+        self._director = Director(device, state, plans, self._thrift)
+        self._stances = StanceWay(
+            device, state, self._archive, self._ledger, plans, self._thrift, self._director
+        )
+
+    @property
+    def encoding(self) -> Encoding:
+        return self.state.encoding
+
+    @property
+    def lesson(self) -> Lesson | None:
+        calibration, settings = self.state.calibration, self.device.settings
+        if not calibration.learning:
+            return None
+        task = replace(self.device.task, broken=frozenset(self.state.supervisor.broken))
+        packets = tuple(calibration.packets)
+        return Lesson(calibration.lessons, settings.planner, task, settings.cross_check, packets)
+
+    def due(self, now: float) -> list[Command]:
+        return self.state.steering.mailbox.due(now)
+
+    def receive(self, payload: bytes, now: float, *, watchful: bool = True) -> Outcome:
+        outcome = Outcome()
+        self.state.seen_at = now
+        self.state.steering.mailbox.expire(now, outcome)
+        message = decode_up(payload)
+        match message:
+            case Stance():
+                self._stances.take(message, payload, now, outcome, watchful=watchful)
+            case Done():
+                self.state.steering.answer(message, now, outcome)
+            case Status():
+                self._on_status(message, now, outcome)
+            case Unreadable():
+                self._keeper.set_aside(message, payload, now, outcome)
+        if not (isinstance(message, Unreadable) and message.identity is None):
+            self.state.encoding = Encoding.of(payload)
+        return outcome
+
+    def set_aside(self, payload: bytes, reason: str, now: float) -> Outcome:
+        outcome, message = Outcome(), decode_up(payload)
+        identity = identity_of(message) if isinstance(message, Stance) else None
+        self._keeper.set_aside(Unreadable(reason, identity), payload, now, outcome)
+        return outcome
+
+    def learned(self, lesson: Lesson, result: Knowledge | str, now: float) -> Outcome:
+        outcome, calibration = Outcome(), self.state.calibration
+        if not calibration.learning or lesson.number != calibration.lessons:
+            return outcome
+        calibration.learning = False
+        if isinstance(result, Knowledge):
+            self._director.adopt(result, outcome)
+        else:
+            outcome.events.append(Event(kind="plan_failed", reason=result))
+            if not self.state.steering.wanted:
+                calibration.restart()
+        return outcome
+
+    def order(self, order: Order, now: float) -> Outcome:
+        outcome = Outcome()
+        if isinstance(order, FullOrder):
+            self._director.ask_full(order.strides, now, outcome)
+        else:
+            self._director.order(order, outcome)
+        return outcome
+
+    def configure(self, device: Device, now: float) -> Outcome:
+        device.check()
+        before = self.device
+        self._fit(device)
+        if device.settings.battery_hours != before.settings.battery_hours:
+            self.state.endurance.begin()
+        if device.scale != before.scale:  # All that was learned is in the old scale's units.
+            return self.recalibrate(now, forget_faults=True)
+        if device.settings.cross_check == "off":
+            self.state.supervisor.forget_faults()
+        if device.settings.planned_for != before.settings.planned_for:
+            self.state.by_hand = False
+            self.state.calibration.relearn()
+        self.state.calibration.review(device.settings.calibration_strides)
+        outcome = Outcome()
+        self._director.refit(outcome)
+        return outcome
+
+    def demand(self, now: float) -> Demand:
+        return self._thrift.demand(now)
+
+    def allot(self, allotment: Allotment, now: float) -> Outcome:
+        outcome = Outcome()
+        self._thrift.allot(allotment, now)
+        self._director.refit(outcome)
+        return outcome
+
+    def recalibrate(self, now: float, *, forget_faults: bool = False) -> Outcome:
+        outcome = Outcome()
+        if forget_faults:
+            self.state.supervisor.forget_faults()
+        self.state.by_hand = False
+        self._director.recalibrate(now, outcome)
+        self.state.calibration.trusting = forget_faults
+        return outcome
+
+    def _on_status(self, status: Status, now: float, outcome: Outcome) -> None:
+        self.state.status = status
+        outcome.boot = self._ledger.open(status.boot, now)
+        outcome.boot.clock.observe_status(status.now_ms / 1000, now)
+        self._thrift.report(status, now)
+        self._director.after_status(status, outcome)

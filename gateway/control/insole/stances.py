@@ -1,0 +1,154 @@
+"""A stance's way through the controller: keep it, date it, check it, read it, and react."""
+
+from dataclasses import dataclass
+
+from msgspec import structs
+
+from gateway.control.archive import Archive
+from gateway.control.device import Device
+from gateway.control.insole.director import Director
+from gateway.control.insole.plans import PlanBook
+from gateway.control.insole.reader import Reader
+from gateway.control.insole.state import InsoleState
+from gateway.control.insole.thrift import Thrift
+from gateway.control.keeper import Keeper
+from gateway.control.ledger import Arrival, Ledger
+from gateway.control.outcome import Boot, Event, KeptStride, Outcome
+from gateway.protocol.codec import Identity, Unreadable, identity_of
+from gateway.protocol.messages import Stance
+from pipelines.errors import InputError
+from pipelines.gait.stride import Contact, Stride
+from pipelines.sampling.schedule import Readings
+
+
+@dataclass
+class _Visit:
+    """One readable stance, on its way."""
+
+    stance: Stance
+    identity: Identity
+    readings: Readings
+    contact: Contact
+    boot: Boot
+    outcome: Outcome
+
+
+class StanceWay:
+    """Only the newest stance of a boot is judged, since the supervisor needs them in order."""
+
+    def __init__(
+        self,
+        device: Device,
+        state: InsoleState,
+        archive: Archive,
+        ledger: Ledger,
+        plans: PlanBook,
+        thrift: Thrift,
+        director: Director,
+    ) -> None:
+        self._device, self._state, self._ledger, self._plans = device, state, ledger, plans
+        self._thrift, self._director = thrift, director
+        self._keeper, self._reader = Keeper(ledger, state), Reader(device, plans, archive)
+
+    def take(
+        self, stance: Stance, payload: bytes, now: float, outcome: Outcome, *, watchful: bool
+    ) -> None:
+        """Take in a stance."""
+        identity = identity_of(stance)
+        try:
+            readings = self._reader.readings(stance)
+        except InputError as error:
+            self._keeper.set_aside(Unreadable(str(error), identity), payload, now, outcome)
+            return
+        boot, contact = self._ledger.open(stance.boot, now), self._reader.contact(stance)
+        visit = _Visit(stance, identity, readings, contact, boot, outcome)
+        previous = boot.latest if stance.seq == boot.highest + 1 else None
+        self._thrift.meter(stance, boot, contact, previous, now)
+        arrival = self._keeper.keep(boot, identity, payload, outcome)
+        if arrival is Arrival.RESEND:
+            return
+        self._date(visit, arrival, now)
+        if arrival is Arrival.LATE:
+            previous, outcome.amended = self._reader.neighbours(stance)
+        if arrival is Arrival.NEWEST and watchful:
+            self._inspect(visit)
+            self._keep(visit, self._review(visit, self._read(visit, previous)))
+            self._director.after_stance(stance, boot.clock.origin + contact.start_s, now, outcome)
+        else:
+            flags = ["conflict"] if arrival is Arrival.CONFLICT else []
+            self._keep(visit, self._read(visit, previous, *flags))
+
+    def _date(self, visit: _Visit, arrival: Arrival, now: float) -> None:
+        boot, contact = visit.boot, visit.contact
+        ended_s = contact.start_s + contact.stance_s
+        if arrival is Arrival.NEWEST:
+            if boot.latest and contact.start_s < boot.latest.start_s:
+                boot.clock.rewind(ended_s, now)
+                reason = "t_ms is below the last stance's. A clock that wraps needs a new boot."
+                self._tell(visit, Event(kind="clock_jump", reason=reason))
+            boot.latest = contact
+        boot.clock.observe(ended_s, now)
+
+    def _inspect(self, visit: _Visit) -> None:
+        """Cross-check the sensors first, so that this very stride is read without a broken one."""
+        state, supervisor = self._state, self._state.supervisor
+        unchecked = state.calibration.trusting or self._device.settings.cross_check == "off"
+        if unchecked or not state.knowledge:
+            return
+        schedule = self._plans.plan(state.steering.wanted).schedule
+        report = supervisor.inspect(
+            visit.readings, self._plans.knowledge(state.knowledge), schedule
+        )
+        for event in report.events:
+            self._tell(visit, event)
+        if report.tainted:
+            visit.outcome.amended = self._reader.reread(
+                visit.identity, report.tainted, state.knowledge, supervisor.broken
+            )
+        if report.faults_changed and len(supervisor.broken) < self._device.layout.size:
+            state.calibration.relearn()
+
+    def _read(self, visit: _Visit, previous: Contact | None, *flags: str) -> Stride:
+        supervisor = self._state.supervisor
+        return self._reader.stride(
+            visit.stance,
+            visit.readings,
+            previous,
+            self._knowledge_for(visit.stance),
+            supervisor.broken,
+            [*supervisor.flags, *flags],
+        )
+
+    def _knowledge_for(self, stance: Stance) -> int:
+        """A full stance needs none, unless a sensor is broken."""
+        latest = self._state.knowledge if self._state.supervisor.broken else 0
+        return self._plans.plan(stance.plan).knowledge or latest
+
+    def _review(self, visit: _Visit, stride: Stride) -> Stride:
+        """Set a stride against the wearer's others, and a full one against the plan."""
+        state, supervisor = self._state, self._state.supervisor
+        unusual = supervisor.judge(stride, self._device.rate_hz)
+        if not state.knowledge:
+            return stride
+        supervisor.account(stride, self._device.settings)
+        plan = self._plans.plan(state.steering.wanted)
+        if visit.readings.complete and plan.knowledge and not state.calibration.gathering:
+            knowledge = self._plans.knowledge(plan.knowledge)
+            supervisor.audit(visit.readings, stride, knowledge, plan.schedule)
+        if unusual is None:
+            return stride
+        self._tell(visit, unusual)
+        return structs.replace(stride, flags=[*stride.flags, "outlier"])
+
+    def _keep(self, visit: _Visit, stride: Stride) -> None:
+        state, stance = self._state, visit.stance
+        state.strides += 1
+        state.sparse += stride.source == "sparse"
+        origin = (stance.boot, stance.seq, stance.plan, visit.boot.clock.stretch)
+        read_with = (self._knowledge_for(stance), state.supervisor.broken)
+        visit.outcome.strides.append(KeptStride(state.packets, *origin, stride, *read_with))
+        if visit.readings.complete:
+            state.calibration.offer(state.packets, self._device.settings.calibration_strides)
+
+    def _tell(self, visit: _Visit, event: Event) -> None:
+        self._keeper.tell(event, visit.identity, visit.outcome)
