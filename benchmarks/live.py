@@ -2,8 +2,9 @@
 
 python -m benchmarks.live
 
-Each foot calibrates on 20 strides and then reads one sensor an epoch. The strides that REST serves
-as sparse are scored against the recording, and against `cica` on the very same strides.
+Each foot calibrates on 20 strides and then reads one sensor an epoch, with no checks on the shoe.
+The strides that REST serves as sparse are scored against the recording, and against `cica` on the
+very same strides.
 """
 
 import json
@@ -33,7 +34,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, Daemon(Path(folder)) as gateway:
         for path in tracked(walks.gaitpdb(), "Replaying"):
             recording = read_recording(path)
-            for device in json.loads(gateway.replay(path).stdout)["devices"]:
+            for device in json.loads(gateway.replay(path, "--no-escalate").stdout)["devices"]:
                 served = gateway.items(device["id"], "strides")
                 if not len(served) == device["sent"] == device["acked"]:
                     raise SystemExit(f"{path.name}: {len(served)} strides served of {device}")

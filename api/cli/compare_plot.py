@@ -113,8 +113,8 @@ def _trade_off(axes: Axes, results: Sequence[Result], shown: Result, max_error: 
     axes.axhspan(floor / 10, max_error, color="#0072B2", alpha=0.07, lw=0)
     axes.axhline(max_error, color=_GREY, ls="--", lw=1)
     axes.annotate(
-        f"within {max_error:g} %", (1, max_error), (-4, -13), xycoords=("axes fraction", "data"),
-        textcoords="offset points", ha="right", color=_GREY,
+        f"within {max_error:g} %", (0, max_error), (4, -13), xycoords=("axes fraction", "data"),
+        textcoords="offset points", color=_GREY,
     )  # fmt: skip
     wide = max(errors) > 100 * min(errors)
     axes.yaxis.set_major_locator(LogLocator(subs=(1,) if wide else (1, 2, 3, 5, 7)))

@@ -57,6 +57,7 @@ class Desk:
     def __init__(self, journal: Journal, link: Link) -> None:
         self._journal, self._link = journal, link
         self._controllers: dict[str, Controller] = {}
+        self._unloaded: set[str] = set()
 
     def receive(self, deliveries: Sequence[Delivery], now: float) -> Replies:
         """Commit deliveries together. Those of unknown or retired devices get no reply."""
@@ -120,8 +121,7 @@ class Desk:
                 raise ConflictError(f"The device {device.id} {was}. Choose another id.")
             self._journal.add_device(device, "insole", token_digest, now)
             self._journal.set_state(device.id, InsoleState())
-        with self._transaction(now):
-            self._find(device.id)
+        self._unloaded.add(device.id)
 
     def retire(self, device: str, now: float) -> None:
         """Take no more from a device. Retiring it twice changes nothing."""
@@ -140,6 +140,8 @@ class Desk:
             self._journal.set_token(device, digest, now)
 
     def _demands(self, now: float) -> dict[str, Demand]:
+        while self._unloaded:
+            self._find(self._unloaded.pop())
         return {device: one.demand(now) for device, one in self._controllers.items()}
 
     def _receive_together(self, deliveries: Sequence[Delivery], now: float) -> Replies:
@@ -195,6 +197,7 @@ class Desk:
         except BaseException as error:
             for device in replies:
                 del self._controllers[device]
+            self._unloaded |= replies.keys()
             if isinstance(error, DBAPIError) and not isinstance(error, IntegrityError):
                 raise UnavailableError(f"The database cannot be written: {error.orig}.") from error
             raise

@@ -1,4 +1,4 @@
-"""The built-in layouts. docs/layouts.md says where their geometry comes from."""
+"""The built-in layouts. docs/recordings.md says where their geometry comes from."""
 
 from collections.abc import Iterator
 
