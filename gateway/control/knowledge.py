@@ -10,6 +10,7 @@ from msgspec import Struct
 from pipelines.arrays import Floats, Mask
 from pipelines.faults.baseline import MOST_STANCES, Baseline, learn_baseline
 from pipelines.faults.crosscheck import gaussian_deviations
+from pipelines.faults.screening import Break, find_break
 from pipelines.faults.subsets.check import SubsetCheck, learn_subsets
 from pipelines.gait.metrics import HEADLINE
 from pipelines.outliers.checks import Checks
@@ -51,6 +52,8 @@ class Knowledge(Struct, eq=False):
     """Half the usual width of each headline metric's interval: the error to expect."""
     ladder: Ladder
     packets: tuple[int, ...]
+    interrupted: Break | None
+    """A sensor that broke during the calibration. Only the stances before that were learned."""
 
     @property
     def plan(self) -> Plan:
@@ -100,7 +103,13 @@ class Example(NamedTuple):
 
 def study(lesson: Lesson, examples: Sequence[Example]) -> Knowledge:
     """Learn all that a lesson asks for."""
-    task, stances = lesson.task, [example.field for example in examples]
+    task = lesson.task
+    found = find_break([example.field for example in examples], task.layout.threshold)
+    if found and lesson.cross_check != "off" and found.sensor not in task.broken:
+        examples = examples[: found.stance]
+    else:
+        found = None
+    stances = [example.field for example in examples]
     plan = learn(lesson.planner, stances, task)
     own = isinstance(plan.model, FieldModel)
     rebuilding = plan if own else learn("field", stances, replace(task, tolerate=0))
@@ -120,6 +129,7 @@ def study(lesson: Lesson, examples: Sequence[Example]) -> Knowledge:
         margins=margins,
         ladder=ladder_of(field, field_error, plan.schedule, error, [len(s) for s in latest]),
         packets=lesson.packets,
+        interrupted=found,
     )
 
 

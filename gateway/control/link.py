@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
+from statistics import fmean
 from typing import Literal, NamedTuple
 
 from pipelines.rates.capacity import CapacityFinder
@@ -12,6 +13,7 @@ from pipelines.rates.shares import Bid, best_rungs
 MINUTE_S = 60.0
 HEADROOM = 0.96
 """Of the limit, since a wearer's pace varies."""
+BRIM = 0.975
 RESERVE = (0.1, 0.4)
 """The least and the most of the limit that is kept for audits."""
 BURST_S = 10.0
@@ -49,6 +51,9 @@ class Demand:
     full_samples: float = 0.0
     escalations: float = 0.0
     """The most that its checks would add."""
+    looks: int = 0
+    """Full strides that a suspicion waits for."""
+    overdue: bool = False
 
 
 class Link:
@@ -60,6 +65,9 @@ class Link:
         self._extras: deque[tuple[float, float]] = deque(maxlen=100_000)
         self._allowance = 0.0
         """The samples a second that may go beyond the plans."""
+        self._planned: deque[float] = deque(maxlen=round(MINUTE_S))
+        """The plans' rate at each of the last minute's reviews."""
+        self._suspicions = False
         self._released_at = -math.inf
 
     @property
@@ -73,6 +81,7 @@ class Link:
         """Change the budget. Shares follow at once, with no hold and no debt from before."""
         self.budget, self._released_at = budget, now
         self._extras.clear()
+        self._planned.clear()
 
     def charge(self, samples: float, now: float) -> None:
         """Count samples beyond a plan's: a full stride, or the rest of an escalated one."""
@@ -84,11 +93,15 @@ class Link:
             self._extras.popleft()
         return sum(samples for at, samples in self._extras if at > now - window_s) / window_s
 
-    def affords(self, samples: float, now: float) -> float:
-        """Return how many times the link can pay for that many more samples now."""
-        if self.limit is None or samples <= 0:
+    def affords(self, samples: float, now: float, *, urgent: bool) -> float:
+        """Return how often the link can pay for that many more samples. Suspicions go first."""
+        if (limit := self.limit) is None or samples <= 0:
             return math.inf
-        times = (self._allowance - self.extras(now)) * MINUTE_S // samples
+        if self._suspicions and not urgent:
+            return 0.0
+        planned = fmean(self._planned) if self._planned else 0.0
+        left = min(self._allowance, BRIM * limit - planned) - self.extras(now)
+        times = left * MINUTE_S // samples
         if self.finder.limit is not None:  # A budget can take a burst, but a full radio cannot.
             spent = self.extras(now, BURST_S) * BURST_S
             times = min(times, max((self._allowance * BURST_S - spent) // samples, not spent))
@@ -102,7 +115,8 @@ class Link:
         fixed = sum(one.rate for one in demands.values() if one.role == "fixed")
         wanted = sum(bid.rate(bid.ceiling) + one.escalations for one, bid in steered.values())
         self.finder.review(now, fixed + wanted)
-        reserve = self._reserve(max((one.full_samples for one in demands.values()), default=0))
+        reserve = self._reserve(list(demands.values()), now)
+        self._suspicions = any(one.looks for one in demands.values())
         room = HEADROOM * (self.limit or math.inf) - fixed - reserve
         if self.budget is not None and self.limit == self.budget:
             room -= max(0.0, self.extras(now) - max(self._allowance, reserve))  # A debt.
@@ -110,6 +124,7 @@ class Link:
         whole = rungs == [bid.ceiling for bid in bids]
         spare = room - sum(map(Bid.rate, bids, rungs)) if whole else 0.0
         self._allowance = reserve + max(0.0, spare)
+        self._planned.append(fixed + sum(map(Bid.rate, bids, rungs)))
         changes = {}
         for (name, (demand, bid)), rung in zip(steered.items(), rungs, strict=True):
             margin = 1 if demand.held.checks else CHECKS_MARGIN
@@ -123,16 +138,18 @@ class Link:
     def _holding(self, demand: Demand, now: float) -> bool:
         return self._released_at < demand.changed_at <= now < demand.changed_at + HOLD_S
 
-    def _reserve(self, full_samples: float) -> float:
-        """Return the samples a second to keep for audits: none, if not even one a minute fits."""
+    def _reserve(self, demands: list[Demand], now: float) -> float:
+        """Return the samples a second to keep for audits, and for suspicions that are overdue."""
         least, most = (share * (self.limit or 0) for share in RESERVE)
-        one_audit = 1.1 * full_samples / MINUTE_S
-        return max(least, one_audit) if one_audit <= most else 0.0
+        one_audit = 1.1 * max((one.full_samples for one in demands), default=0) / MINUTE_S
+        owed = sum(one.looks * one.full_samples for one in demands if one.overdue) / MINUTE_S
+        usual = max(least, one_audit) if one_audit <= most else 0.0
+        return max(usual, min(most, 1.1 * owed + self.extras(now))) if owed and usual else usual
 
     def _rungs(self, steered: list[tuple[Demand, Bid]], room: float) -> list[int]:
         bids = [bid for _, bid in steered]
         best = best_rungs(bids, SLACK * room)
-        held = [min(demand.held.rung, bid.ceiling) for demand, bid in steered]
+        held = [demand.held.rung for demand, _ in steered]
         if best == [bid.ceiling for bid in bids] or sum(map(Bid.rate, bids, held)) > room:
             return best
         poor = sum(map(Bid.loss, bids, held)) > WORTHWHILE * sum(map(Bid.loss, bids, best))

@@ -71,10 +71,12 @@ def _share(name: str, demand: Demand) -> Share:
     }[demand.role]
     wanted, error = demand.rate, None
     if (bid := demand.bid) and demand.role == "steered":
-        rung = min(demand.held.rung, bid.ceiling)
+        rung = demand.held.rung
         wanted, error = bid.rate(bid.ladder.top), round(float(bid.ladder.errors[rung]), 6)
-        if rung < bid.ceiling:
-            reason = "The link is scarce, and more samples would lower the error more elsewhere."
+        if rung == 0 < bid.ceiling:
+            reason, error = "Nothing is left for it, so its strides have only their times.", None
+        elif rung < bid.ceiling:
+            reason = "The link is scarce, so it reads the field planner's best samples only."
         elif rung < bid.ladder.top:
             reason = "It is thinned so that its battery lasts."
     return Share(

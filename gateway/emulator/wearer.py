@@ -86,12 +86,17 @@ class Wearer:
             self._news.set()
             self._flush()
 
+    def _now(self) -> float:
+        """Return the time for the shoe's timers. An emulated radio is as fast as the replay."""
+        speed = self._script.speed if self._script.channel else 1.0
+        return self._from_s + (time.monotonic() - self._began) * speed
+
     def _carry(self, message: Message, deliver: Callable[[], None]) -> None:
         """Deliver a message when the channel has carried it, if it does."""
         if (channel := self._script.channel) is None:
             deliver()
             return
-        now = self._from_s + (time.monotonic() - self._began) * self._script.speed
+        now = self._now()
         if (arrives := channel.carry(message, now)) is not None:
             asyncio.get_running_loop().call_later((arrives - now) / self._script.speed, deliver)
 
@@ -136,7 +141,7 @@ class Wearer:
 
     def _flush(self) -> None:
         if not self._offline:
-            for message in self.shoe.due(time.monotonic(), self._walk_s):
+            for message in self.shoe.due(self._now(), self._walk_s):
                 self._carry(message, partial(self.radio.send, [message]))
 
     async def _tick(self) -> None:

@@ -37,6 +37,12 @@ class Baseline(Struct, dict=True, eq=False):
         return self.peak > max(LOADED * self.threshold, 0.05 * self.peak.max())
 
     @cached_property
+    def varies(self) -> bool:
+        """Whether most loaded sensors change within a stance, as they do under any real foot."""
+        changing = np.ptp(self.shape, axis=0) > 0.25 * self.peak
+        return bool(2 * (changing & self.loaded).sum() > self.loaded.sum())
+
+    @cached_property
     def usual_load(self) -> Floats:
         """Each sensor's median load."""
         median: Floats = np.median(self.loads, axis=0)

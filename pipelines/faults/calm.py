@@ -38,6 +38,7 @@ def stand_alone(
     own = np.median(after[:, named], axis=0) / (np.median(before[:, named], axis=0) + 1e-9)
     # A prediction from the others can overstate a shift, so the plain one must show it too.
     least = min(*map(abs, shifts.values()), *1.25 * np.abs(np.log(own + 1e-9)), LARGE_SHIFT)
+    least /= len(named) ** 0.5  # Two at once are less likely than a change of gait.
     rows = _shifts(before, after, others)
     moved = np.median(rows, axis=0)
     still = _size(moved) < share * least and np.abs(moved).max() < 2 * share * least

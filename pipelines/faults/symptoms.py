@@ -49,6 +49,7 @@ def symptoms_of(readings: Readings, baseline: Baseline, repeats: Repeats) -> dic
         flat = (flat & baseline.loaded) | (signs["offset"] & (highest - lowest <= FLAT * least))
     else:
         flat &= baseline.loaded & (counts >= 3)
+    if baseline.varies:
         flat[[sensor for sensor, (_, count) in repeats.items() if count >= REPEATS]] = True
     signs["stuck"] = flat
     silent = np.maximum(highest, -lowest) <= FLAT * expected_high

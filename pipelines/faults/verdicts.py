@@ -50,6 +50,8 @@ class Fault(Struct, frozen=True):
     kind: FaultKind
     shift: float = 0.0
     step: float = 0.0
+    blind: bool = False
+    """Whether the gait was learned anew without this sensor, so that its true load is unknown."""
 
     @property
     def gain(self) -> float | None:
@@ -108,13 +110,13 @@ class Case:
             for sensor, shift in shifts.items()
             if (seen := self._from_calibration(sensor, looks, shifts)) / shift > BORNE_OUT
         }
-        return faults or (None if self._lingers() else {})
+        return faults or (None if self.lingers() else {})
 
     def mended(self, sensor: int, fault: Fault, looks: Sequence[Look]) -> bool:
         """Return whether a broken sensor reads well in these full strides."""
         if any(sensor in look.symptoms for look in looks):
             return False
-        if not self.baseline.loaded[sensor]:
+        if not self.baseline.loaded[sensor] or (fault.blind and fault.kind != "gain"):
             return True
         shift = self._from_calibration(sensor, looks, [])
         undone = not fault.step or (fault.shift - shift) / fault.step > 0.65
@@ -159,7 +161,8 @@ class Case:
         believed = self.unexplained(dead, np.array([look.loads for look in looks]), lasting, CALM)
         return {s: Fault(kind) for s, kind in lasting.items() if kind != "dead" or believed}
 
-    def _lingers(self) -> bool:
+    def lingers(self) -> bool:
+        """Return whether any sensor is still further off than healthy ones drift."""
         return bool(self._weigh(self.watched).score(STEP_TOLERANCE)[-1].max() > 0)
 
     def _weigh(self, used: Mask) -> Evidence:

@@ -4,18 +4,20 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from pipelines.arrays import Floats, Mask
 from pipelines.faults.baseline import Baseline
 from pipelines.faults.calm import ROUGH
 from pipelines.faults.crosscheck import Deviations
+from pipelines.faults.screening import Break
 from pipelines.faults.symptoms import FaultKind, Repeats
 from pipelines.faults.verdicts import Case, Fault, Look
 
 REFERENCE_STRIDES = 50
 RECENT_STRIDES = 12
 LONGEST_CASE = 20
+LONGEST_AMENDMENT = 120
 LOOKS = 3
 """How many full strides it takes to confirm a fault, or a recovery."""
 STREAK = 3
@@ -64,6 +66,10 @@ class Watch(Struct):
     faults: dict[int, Fault] = {}
     mending: list[Look] = []
     """The latest full strides, while a broken sensor looks well in all of them."""
+    inherited: tuple[Break, int] | None = None
+    """A break in the calibration, and how many strides ago, to be told with the next stride."""
+    unaudited: int = 0
+    """How many strides have come since a full one that showed no symptom."""
     untried: int = 0
     """How many strides have come since a case was closed. Earlier ones must not open the next."""
 
@@ -76,6 +82,7 @@ class Watch(Struct):
     def begin_anew(self) -> None:
         """Forget the gait, for a new baseline. The faults stay."""
         self.history, self.streaks, self.suspicion, self.mending = b"", {}, None, []
+        self.faults = {s: structs.replace(fault, blind=True) for s, fault in self.faults.items()}
 
     def later_loads(self, baseline: Baseline) -> Floats:
         """Return the remembered loads since calibration, shape (strides, sensors)."""
@@ -84,11 +91,20 @@ class Watch(Struct):
 
     def observe(self, sight: Sight, baseline: Baseline, check: Deviations) -> list[Finding]:
         """Take in the next stride."""
+        if self.inherited:
+            (found, strides), self.inherited = self.inherited, None
+            self.faults[found.sensor] = found.fault
+            return [
+                Finding("suspect", found.sensor),
+                Finding("fault", found.sensor, found.fault, strides + 1),
+            ]
         loads = self._remember(sight, baseline)
         self.untried = min(self.untried + 1, LONGEST_CASE)
         working = np.ones(len(sight.loads), dtype=bool)
         working[list(self.faults)] = False
         symptoms = {sensor: kind for sensor, kind in sight.symptoms.items() if working[sensor]}
+        clean = sight.complete and not symptoms
+        self.unaudited = 0 if clean else min(self.unaudited + 1, LONGEST_AMENDMENT)
         self.streaks = {sensor: self.streaks.get(sensor, 0) + 1 for sensor in symptoms}
         look = Look(sight.loads.tolist(), sight.symptoms) if sight.complete else None
         span = self.suspicion.strides if self.suspicion else min(RECENT_STRIDES, len(loads))
@@ -97,7 +113,8 @@ class Watch(Struct):
         findings = self._mend(look, case) if look and self.faults else []
         if self.suspicion:
             findings += self._try(self.suspicion, look, case)
-        if not findings and not self.looks_wanted:
+        waiting = self.suspicion and len(self.suspicion.looks) < LOOKS
+        if not findings and not (waiting and span < RECENT_STRIDES):
             findings += self._suspect(symptoms, look, case)
         return findings
 
@@ -118,7 +135,7 @@ class Watch(Struct):
     def _suspect(
         self, symptoms: dict[int, FaultKind], look: Look | None, case: Case
     ) -> list[Finding]:
-        """Open a case. One that lingers after its full strides gives way to other sensors'."""
+        """Open a case. One that lingers, or waits long, gives way to other sensors'."""
         earlier = self.suspicion.sensors if self.suspicion else []
         telling = look and symptoms and case.ordinary(look)
         sensors = [
@@ -147,8 +164,14 @@ class Watch(Struct):
         if look:
             suspicion.looks = [*suspicion.looks, look][-LOOKS:]
         faults = case.verdict(suspicion.looks) if len(suspicion.looks) == LOOKS else None
-        if faults is None and (len(suspicion.looks) < LOOKS or suspicion.strides < LONGEST_CASE):
+        if faults is None and suspicion.strides < LONGEST_CASE:
             return []
+        showing = case.lingers() or any(sensor in self.streaks for sensor in suspicion.sensors)
+        if len(suspicion.looks) < LOOKS and showing:
+            return []  # The full strides are slow to come, and the doubt remains.
+        # These show only in full strides, so they may have begun just after the last clean one.
+        unseen = any(fault.kind in ("noise", "offset") for fault in (faults or {}).values())
+        strides = max(suspicion.strides, self.unaudited if unseen else 0)
         faults = faults or {}
         self.suspicion, self.untried = None, 0
         self.streaks = {s: n for s, n in self.streaks.items() if s not in suspicion.sensors}
@@ -157,10 +180,7 @@ class Watch(Struct):
             self.history = self.history[: -2 * suspicion.strides * len(case.working)]
         return [
             *(Finding("suspect", sensor) for sensor in faults if sensor not in suspicion.sensors),
-            *(
-                Finding("fault", sensor, fault, suspicion.strides)
-                for sensor, fault in faults.items()
-            ),
+            *(Finding("fault", sensor, fault, strides) for sensor, fault in faults.items()),
             *(Finding("cleared", sensor) for sensor in suspicion.sensors if sensor not in faults),
         ]
 
@@ -174,6 +194,4 @@ class Watch(Struct):
         if well and len(self.mending) < LOOKS:
             return []
         self.mending = []
-        for sensor in well:
-            del self.faults[sensor]
-        return [Finding("recovered", sensor) for sensor in well]
+        return [Finding("recovered", sensor, self.faults.pop(sensor)) for sensor in well]

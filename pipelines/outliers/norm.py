@@ -30,6 +30,8 @@ class Norm(Struct):
         """Return the metrics in which a stride is unusual, and remember it."""
         known = np.frombuffer(self.history, dtype="<f4").reshape(-1, len(JUDGED))
         values = np.array([m.value if (m := stride.metrics[name]) else np.nan for name in JUDGED])
+        if np.isnan(values[0]):  # Nothing was read.
+            return []
         self.history = np.vstack([known, values])[-REMEMBERED:].astype("<f4").tobytes()
         usual = np.isfinite(known).mean(axis=0) > 0.8 if len(known) >= FEWEST else np.zeros(4, bool)
         rows = known[np.isfinite(known[:, usual]).all(axis=1)]

@@ -15,6 +15,7 @@ from typing import NamedTuple
 WINDOW_S = 6.0
 LOSS_WINDOW_S = 20.0
 TRIAL_S = 12.0
+LONGEST_TRIAL_S = 180.0
 QUEUE_S = 1.5
 """A queue that has grown by this much, and still grows, is congestion."""
 GROWING = 0.03
@@ -51,7 +52,9 @@ class Arrival(NamedTuple):
 
 @dataclass
 class _Trial:
+    opened: float
     began: float
+    """When its present round did."""
     limit_before: float | None
     capacity_before: float | None
     queued: bool
@@ -94,7 +97,7 @@ class CapacityFinder:
         self._queue_s = max(0.0, self._queue_s + (growth - GROWING / 3) * elapsed)
         queueing = growth > GROWING and self._queue_s > QUEUE_S and now > self._deaf_until
         if self._trial is None and (queueing or self._lossy()):
-            self._cut(now, _Trial(now, self.limit, self.capacity, queueing))
+            self._cut(now, _Trial(now, now, self.limit, self.capacity, queueing))
         elif self._trial and now - self._trial.began >= TRIAL_S:
             self._conclude(now, self._trial, queueing)
         elif self._trial is None and self.limit is not None:
@@ -119,8 +122,10 @@ class CapacityFinder:
         lossy = lost > (self.random_loss + EXCESS_LOSS) * expected
         delivered, behind = self._delivered(now), self._behind(now)
         full = delivered > SATURATED * capacity or (behind and delivered > SATURATED * limit)
-        if full and (behind or trial.retries < MOST_RETRIES):
-            trial.retries += not behind  # The backlog is still draining.
+        if full and (
+            (behind and now - trial.opened < LONGEST_TRIAL_S) or trial.retries < MOST_RETRIES
+        ):
+            trial.retries += not behind or now - trial.opened >= LONGEST_TRIAL_S  # It drains.
             self.limit = max(CUT * limit, DEEPEST_CUT * capacity) if queueing or behind else limit
             self._begin(now, trial)
         elif (queueing or behind) and trial.retries < MOST_RETRIES:

@@ -12,6 +12,9 @@ from pipelines.sampling.schedule import Schedule, mask_of
 
 STEP = 1.12
 """Rungs lie this far apart, so that a small change of share changes no plan."""
+FEWEST = 2.5
+NOTHING = 100
+"""With no samples there is no estimate at all, so every device gets a few before any gets more."""
 
 
 class Ladder(Struct, dict=True, eq=False):
@@ -66,9 +69,10 @@ def ladder_of(
     most = float(np.mean([mask_of(top, frames, sensors).sum() for frames in lengths]))
     picks = [0]
     for count in range(1, whole + 1):
-        if STEP * costs[picks[-1]] < costs[count] < most / STEP**0.5:
+        if max(FEWEST, STEP * costs[picks[-1]]) < costs[count] < most / STEP**0.5:
             picks.append(count)
     errors = model_error * model.errors[picks] / max(float(model.errors[-1]), 1e-9)
+    errors[0] *= NOTHING
     if most == 0:
         return Ladder(np.array([whole]), np.zeros(1), np.array([top_error]))
     return Ladder(

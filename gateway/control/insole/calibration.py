@@ -1,5 +1,7 @@
 """Gathering the full stances from which a plan is learned."""
 
+from collections.abc import Sequence
+
 from msgspec import Struct
 
 
@@ -11,6 +13,8 @@ class Calibration(Struct):
     lessons: int = 0
     learning: bool = False
     """Whether the latest lesson awaits its result. Results of earlier ones are out of date."""
+    unheeded: int = 0
+    """How often full stances were asked for since the last one came."""
     trusting: bool = False
     """Whether the hardware has changed, so that what was learned before cannot judge it."""
 
@@ -18,10 +22,15 @@ class Calibration(Struct):
         """Forget the stances, and gather new ones."""
         self.packets, self.gathering, self.learning = [], True, False
 
+    def fall_back(self, packets: Sequence[int]) -> None:
+        """Give up a calibration that failed, for the last one that worked."""
+        self.packets, self.trusting = list(packets), False
+
     def offer(self, packet: int, needed: int) -> None:
         """Take a full stance, if one is wanted."""
         if self.gathering:
             self.packets.append(packet)
+            self.unheeded = 0
             self.review(needed)
 
     def review(self, needed: int) -> None:

@@ -88,7 +88,9 @@ class InsoleController:
             self._director.adopt(result, outcome)
         else:
             outcome.events.append(Event(kind="plan_failed", reason=result))
-            if not self.state.steering.wanted:
+            if self.state.knowledge:
+                calibration.fall_back(self._plans.knowledge(self.state.knowledge).packets)
+            else:
                 calibration.restart()
         return outcome
 

@@ -6,10 +6,14 @@ from gateway.control.controller import PlanOrder
 from gateway.control.device import Device
 from gateway.control.insole.plans import PlanBook
 from gateway.control.insole.state import InsoleState
+from gateway.control.insole.steering import AFTER_REFUSAL
 from gateway.control.insole.thrift import Thrift
 from gateway.control.knowledge import Knowledge
 from gateway.control.outcome import Event, KeptKnowledge, KeptPlan, Outcome
 from gateway.protocol.messages import SendFull, Stance, Status
+from pipelines.faults.watch import LONGEST_AMENDMENT
+
+MOST_UNHEEDED = 3
 
 
 class Director:
@@ -28,6 +32,9 @@ class Director:
             or self._plans.knowledge(state.knowledge).packets != knowledge.packets
         ):
             state.supervisor.begin_anew(len(knowledge.packets))
+            if found := knowledge.interrupted:
+                since = state.packets - knowledge.packets[found.stance] + 1
+                state.supervisor.watch.inherited = found, min(since, LONGEST_AMENDMENT)
         state.knowledge += 1
         state.calibration.trusting = False
         outcome.knowledge = KeptKnowledge(state.knowledge, knowledge)
@@ -127,5 +134,13 @@ class Director:
     def _ask_for_calibration(self, now: float, outcome: Outcome) -> None:
         """Ask a sparse shoe for the full stances that are missing."""
         steering, needed = self._steering, self._device.settings.calibration_strides
-        if (steering.wanted or steering.held) and steering.mailbox.has_room(now):
-            steering.ask_full(needed - len(self._state.calibration.packets), now, outcome)
+        if not (steering.wanted or steering.held) or steering.mailbox.holds(SendFull):
+            return
+        calibration = self._state.calibration
+        if calibration.unheeded >= MOST_UNHEEDED:
+            calibration.unheeded, steering.full_refused = MOST_UNHEEDED - 1, AFTER_REFUSAL
+            reason = "The device confirms `full` but sends no full stances, so it cannot calibrate."
+            outcome.events.append(Event(kind="command_failed", reason=reason))
+        else:
+            calibration.unheeded += 1
+            steering.ask_full(needed - len(calibration.packets), now, outcome)

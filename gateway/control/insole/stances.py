@@ -105,7 +105,10 @@ class StanceWay:
             visit.outcome.amended = self._reader.reread(
                 visit.identity, report.tainted, state.knowledge, supervisor.broken
             )
-        if report.faults_changed and len(supervisor.broken) < self._device.layout.size:
+        if report.unlearned:
+            state.calibration.restart()
+            state.calibration.trusting = True
+        elif report.faults_changed and len(supervisor.broken) < self._device.layout.size:
             state.calibration.relearn()
 
     def _read(self, visit: _Visit, previous: Contact | None, *flags: str) -> Stride:

@@ -22,7 +22,7 @@ from pipelines.sampling.schedule import Readings, Schedule
 ROUGH_RUN = 3
 """After this many unusual strides in a row, as many are asked for in full."""
 RESERVE = 5.0
-"""What a rough walk leaves of the allowance, for audits. A suspicion may even overdraw it."""
+"""What a rough walk leaves of the allowance. Audits and suspicions may even overdraw it."""
 
 CHANGED_SHIFT = 0.22
 CHANGED_STRIDES = 24
@@ -42,9 +42,14 @@ class Report:
         return any(finding.what in ("fault", "recovered") for finding in self.findings)
 
     @property
+    def unlearned(self) -> bool:
+        """Whether a sensor came back whose load the latest calibration never saw."""
+        return any(f.what == "recovered" and f.fault and f.fault.blind for f in self.findings)
+
+    @property
     def tainted(self) -> int:
         """How many earlier strides a newly confirmed fault has spoiled."""
-        return max((finding.strides - 1 for finding in self.findings if finding.fault), default=0)
+        return max((finding.strides - 1 for finding in self.findings if finding.strides), default=0)
 
 
 class Supervisor(msgspec.Struct):
@@ -146,15 +151,15 @@ class Supervisor(msgspec.Struct):
         if affordable < 1:
             return 0
         self.picked = True
+        overdraft = -(MOST + settings.calibration_strides)
         if wanted := int(min(self.watch.looks_wanted, affordable)):
-            overdraft = -(MOST + settings.calibration_strides)
             return wanted if self.full.spend(wanted, down_to=overdraft) else 0
         # A scarce link keeps enough for a suspicion.
         rough = self.norm.run >= ROUGH_RUN and affordable >= ROUGH_RUN + LOOKS
         if rough and not escalating and self.full.spend(ROUGH_RUN, down_to=RESERVE):
             return ROUGH_RUN
         self.picked = any(self.audits.poor[-1:])
-        if self.audits.wait <= 0 and self.full.spend(1):
+        if self.audits.wait <= 0 and self.full.spend(1, down_to=overdraft + 2 * LOOKS):
             self.audits.asked(settings.audit_strides)
             return 1
         return 0
@@ -182,7 +187,7 @@ class Supervisor(msgspec.Struct):
 
 def _told(finding: Finding) -> Event:
     sensor, fault = finding.sensor, finding.fault
-    if fault is not None:
+    if finding.what == "fault" and fault is not None:
         what = {
             "dead": "reads nothing",
             "stuck": "is stuck at one value",

@@ -11,6 +11,7 @@ from pipelines.gait.stride import Contact
 from pipelines.rates.capacity import Arrival
 from pipelines.rates.shares import Bid
 
+PATIENCE = 10
 MOST_MISSED = 5
 """A longer hole is one shoe out of range, and says little about the link."""
 FEWEST_FOR_CHECKS = 10
@@ -53,7 +54,8 @@ class Thrift:
 
     def affords_full(self, now: float) -> float:
         """Return how many full strides the link can pay for now."""
-        return self._link.affords(self._extra_samples, now)
+        urgent = self._state.supervisor.watch.looks_wanted > 0
+        return self._link.affords(self._extra_samples, now, urgent=urgent)
 
     def charge_full(self, strides: int, now: float) -> None:
         """Charge the link for full strides that were asked for. A first calibration is free."""
@@ -89,19 +91,28 @@ class Thrift:
         if state.by_hand or not steering.enforced:
             return Demand("fixed", settings.priority, self.samples_per_epoch * epochs_per_s)
         bid = Bid(knowledge.ladder, pace.strides_per_s, settings.priority, self._ceiling(knowledge))
-        held = Allotment(knowledge.ladder.within(pace.samples), pace.checks)
+        held = Allotment(min(knowledge.ladder.within(pace.samples), bid.ceiling), pace.checks)
         extra = self._extra_samples
         escalations = settings.escalated_share * pace.strides_per_s * extra
         role: Role = "calibrating" if state.calibration.gathering else "steered"
-        rate = bid.rate(min(held.rung, bid.ceiling)) if role == "steered" else self._full_rate
-        return Demand(role, settings.priority, rate, bid, held, pace.changed_at, extra, escalations)
+        rate = bid.rate(held.rung) if role == "steered" else self._full_rate
+        return Demand(
+            role,
+            settings.priority,
+            rate,
+            bid,
+            held,
+            pace.changed_at,
+            extra,
+            escalations,
+            *self._looks,
+        )
 
     def allot(self, allotment: Allotment, now: float) -> None:
         """Take a share of the link."""
-        pace, ladder = self._state.pace, self._plans.knowledge(self._state.knowledge).ladder
-        pace.samples = (
-            float(ladder.samples[allotment.rung]) if allotment.rung < ladder.top else None
-        )
+        pace, knowledge = self._state.pace, self._plans.knowledge(self._state.knowledge)
+        scarce = allotment.rung < self._ceiling(knowledge)
+        pace.samples = float(knowledge.ladder.samples[allotment.rung]) if scarce else None
         pace.checks, pace.changed_at = allotment.checks, now
 
     def report(self, status: Status, now: float) -> None:
@@ -113,9 +124,8 @@ class Thrift:
         endurance, goal_h = self._state.endurance, self._device.settings.battery_hours
         samples, frames = knowledge.ladder.samples, knowledge.baseline.frames
         least = float(min([*samples[samples >= FEWEST_SAMPLES], samples[-1]])) / frames
-        was_short, model = endurance.short, self._device.energy
-        endurance.review(goal_h, model, least, float(samples[-1]) / frames)
-        if endurance.short and not was_short and goal_h:
+        model = self._device.energy
+        if endurance.review(goal_h, model, least, float(samples[-1]) / frames) and goal_h:
             full_h = model.platform.hours_at(model.power(least).total_mw)
             hours = endurance.hours_left(model, least)
             reason = (
@@ -127,6 +137,13 @@ class Thrift:
     def _ceiling(self, knowledge: Knowledge) -> int:
         cap = self._state.endurance.cap
         return knowledge.ladder.within(cap and cap * knowledge.baseline.frames + 1e-6)
+
+    @property
+    def _looks(self) -> tuple[int, bool]:
+        """How many full strides a suspicion has yet to ask for, and whether it is overdue."""
+        watch = self._state.supervisor.watch
+        wanted = max(0, watch.looks_wanted - self._state.steering.full_left)
+        return wanted, bool(watch.suspicion and watch.suspicion.strides >= PATIENCE)
 
     @property
     def _extra_samples(self) -> float:

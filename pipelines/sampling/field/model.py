@@ -83,10 +83,6 @@ class FieldModel(Model, tag="field"):
         field[readings.mask] = readings.values
         return field
 
-    def conditioner(self, mask: Mask) -> Conditioner:
-        """Return the Gaussian for a stance of the mask's length, ready for the cells it marks."""
-        return self._prepared(mask).conditioner
-
     def _expect(self, prepared: _Prepared, readings: Readings) -> tuple[Singles, float]:
         return prepared.conditioner.expect(self.prior.scale.levels(readings.values[prepared.used]))
 

@@ -17,6 +17,7 @@ from gateway.emulator.shoe import Shoe
 from gateway.store.queries import Paging
 from pipelines.energy.model import EnergyModel
 from pipelines.energy.platform import Platform
+from pipelines.faults.injection import Injection, spoiled
 from pipelines.gait.insoles import ULTRAFLEX_8
 from pipelines.gait.walker import Walker
 
@@ -127,6 +128,28 @@ def test_a_plan_chosen_by_hand_is_not_thinned_and_the_others_make_room(make_ward
     ward.run_until(90)
     assert (shares(ward)["a"].state, ward.walks["a"].shoe.flash.plan) == ("fixed", 0)
     assert sent(ward, 25, 85) <= 600
+
+
+def test_a_dead_sensor_is_confirmed_on_a_scarce_link_within_the_budget(make_ward):
+    ward = make_ward("abcd")
+    steps = ward.walks["a"].steps
+    steps[:] = [
+        (at, spoiled(field, at, [Injection("dead", 6, 0, from_s=50)])) for at, field in steps
+    ]
+    budget(ward, 160)
+    ward.run_until(150)
+    (fault,) = ward.queries.events("a", Paging(), "sensor_fault").items
+    assert (fault.sensor, fault.fault) == (6, "dead")
+    assert ward.queries.stride("a", fault.packet).start_s < 50 + 40
+    assert max(sent(ward, second, second + 60) for second in range(CALIBRATED_S + 3, 90)) <= 160
+
+
+def test_every_shoe_gets_a_few_samples_before_any_gets_more(make_ward):
+    ward = make_ward("ab")
+    add(ward, "vip", priority=20)
+    budget(ward, 12)
+    ward.run_until(30)
+    assert all(share.samples_per_s > 0 for share in shares(ward).values())
 
 
 def test_another_planners_shoe_is_thinned_too(make_ward):

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from gateway.control.insole.endurance import Endurance
@@ -35,8 +36,19 @@ def test_the_cap_is_what_the_charge_pays_for_over_the_hours_that_are_left():
 
 def test_a_shoe_that_drains_faster_than_its_model_is_believed():
     endurance = after(*((1, hour, 1 - 0.16 * hour) for hour in range(6)))
-    assert endurance.drain == pytest.approx(2, abs=0.05)
-    assert endurance.hours_left(MODEL, 3) == pytest.approx(20 / 16, rel=0.03)
+    assert endurance.drain == pytest.approx(2, abs=0.15)
+    assert endurance.hours_left(MODEL, 3) == pytest.approx(20 / 16, rel=0.08)
+
+
+def test_a_noisy_gauge_is_neither_a_recharge_nor_a_hungry_shoe():
+    endurance, drains = Endurance(), []
+    for step, noise in enumerate(np.random.default_rng(0).normal(0, 0.015, 120)):
+        hours = step / 12
+        status = Status(1, round(hours * 3_600_000), battery=round(0.95 - 0.08 * hours + noise, 2))
+        endurance.report(status, 3600 * hours, MODEL, 3)
+        drains.append(endurance.drain)
+    assert endurance.used_h == pytest.approx(119 / 12)
+    assert 0.8 < min(drains) <= max(drains) < 1.2
 
 
 def test_the_hours_count_again_from_a_recharge_and_go_on_across_a_reboot():

@@ -100,6 +100,17 @@ def test_a_shoe_that_refuses_full_is_left_in_peace(table):
     assert table.archive.commands == {1: "done", 2: "failed"}
 
 
+def test_a_shoe_that_confirms_full_but_stays_sparse_is_told_of_and_not_pestered(table):
+    plan = table.calibrate()
+    table.commit(table.controller.recalibrate(table.now))
+    for seq in range(6, 60):
+        table.say(
+            *({"type": "done", "command": c["command"]} for c in table.pending()), stance(seq, plan)
+        )
+    assert len(table.archive.commands) == 4
+    assert ("command_failed", None) in table.events
+
+
 def test_a_plan_chosen_by_hand_holds_until_the_choice_is_given_back(table):
     table.order(PlanOrder(plan=0))
     for field in FIELDS[:8]:

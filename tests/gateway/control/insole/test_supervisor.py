@@ -23,11 +23,12 @@ def fields(layout=ULTRAFLEX_8, seed=0):
 class Walk:
     """A calibrated shoe. A plain one knows only the five messages."""
 
-    def __init__(self, layout=ULTRAFLEX_8, *, plain=True, source=None, **settings):
+    def __init__(self, layout=ULTRAFLEX_8, *, plain=True, source=None, calibrated=True, **settings):
         device = Device("shoe", "left", layout, 100.0, 0.01, Settings(**settings))
         self.loop = Tabletop(device, Shoe(layout.size, 0.01, boot=1, escalates=not plain))
         self.source, self.truths = source or fields(layout), []
-        self.go(22)
+        if calibrated:
+            self.go(22)
 
     def go(self, strides, *faults, gait=lambda field: field, restarting=False):
         """Walk on, and return the strides as they stand afterwards."""
@@ -166,6 +167,50 @@ def test_a_fault_that_begins_with_a_new_calibration_is_not_learned_either():
     strides = walk.go(40, "dead:5")
     assert walk.faults == [(5, "dead")]
     assert walk.error(strides[-15:]) < 0.03
+
+
+@pytest.mark.parametrize(("fault", "kind"), [("dead:0", "dead"), ("gain:0:0.5", "gain")])
+@pytest.mark.parametrize("healthy", [8, 15])
+def test_a_sensor_that_breaks_during_the_first_calibration_is_not_learned(fault, kind, healthy):
+    walk = Walk(calibrated=False)
+    walk.go(healthy)
+    strides = walk.go(40, fault)
+    assert walk.faults == [(0, kind)]
+    assert walk.error(strides) < 0.03
+    walk.go(60)
+    assert (len(walk.told("sensor_recovered")), len(walk.faults)) == (1, 1)
+
+
+def test_a_sensor_that_is_stuck_from_the_start_is_named_once():
+    walk = Walk(calibrated=False)
+    walk.go(60, "stuck:0:100")
+    assert (walk.faults, walk.told("sensor_cleared")) == ([(0, "stuck")], [])
+
+
+def test_noise_taints_the_strides_since_the_last_clean_full_one():
+    assert all("sensor_fault" in stride.flags for stride in Walk().go(30, "noise:4:15"))
+
+
+def test_a_sensor_that_comes_back_after_a_calibration_without_it_is_learned():
+    def sore(field):
+        return field * [0.6, 0.6, 0.6, 1, 1, 1.3, 1.3, 1.3]
+
+    walk = Walk()
+    walk.go(12, "dead:0")
+    walk.go(70, "dead:0", gait=sore)
+    strides = walk.go(120, gait=sore)
+    assert (walk.faults, 0 in walk.scheduled) == ([(0, "dead")], True)
+    assert walk.error(strides[-30:]) < 0.01
+
+
+def test_a_calibration_that_fails_leaves_the_last_one_and_the_watch_in_force():
+    walk = Walk()
+    walk.loop.commit(walk.loop.controller.recalibrate(walk.loop.now, forget_faults=True))
+    walk.loop.settle()
+    walk.go(20, gait=lambda field: field / 100)
+    walk.go(15, "dead:5")
+    assert (len(walk.told("plan_failed")), walk.faults) == (1, [(5, "dead")])
+    assert 5 not in walk.scheduled
 
 
 def test_after_a_repair_the_faults_can_be_forgotten():

@@ -1,0 +1,56 @@
+"""Finding a sensor that broke during a calibration, before anything is learned from it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from msgspec import Struct
+
+from pipelines.arrays import Floats
+from pipelines.faults.baseline import LOADED, load_of
+from pipelines.faults.calm import stand_alone, without
+from pipelines.faults.symptoms import FLAT
+from pipelines.faults.verdicts import ALONE, Fault
+
+FEWEST_BEFORE = 5
+FEWEST_AFTER = 5
+STEP = 0.5
+"""With so few strides, only a step of this size, as a logarithm, can be told from the wearer."""
+CLEAN = 0.9
+"""The share of stances that must lie well on their own side of the step."""
+
+
+class Break(Struct, frozen=True):
+    """A sensor that was faulty from this stance of the calibration on."""
+
+    sensor: int
+    stance: int
+    fault: Fault
+
+
+def find_break(stances: Sequence[Floats], threshold: float) -> Break | None:
+    """Return the clearest lasting step in one sensor's load that no other sensor shares."""
+    if len(stances) < FEWEST_BEFORE + FEWEST_AFTER:
+        return None
+    loads = np.array([load_of(stance) for stance in stances])
+    peaks = np.median([stance.max(axis=0) for stance in stances[:FEWEST_BEFORE]], axis=0)
+    loaded = peaks > max(2 * LOADED * threshold, 0.2 * peaks.max())
+    if loaded.sum() < 3:
+        return None
+    usual = np.median(loads[:FEWEST_BEFORE], axis=0) + 1e-9
+    levels = np.log((loads / usual).clip(FLAT / 2))
+    levels -= np.median(levels[:, loaded], axis=1, keepdims=True)
+    splits = np.arange(FEWEST_BEFORE, len(stances) - FEWEST_AFTER + 1)[:, None]
+    sums = levels.cumsum(axis=0)
+    before, after = sums[splits[:, 0] - 1], sums[-1] - sums[splits[:, 0] - 1]
+    steps = after / (len(stances) - splits) - before / splits
+    strengths = np.abs(steps) * np.sqrt(splits * (len(stances) - splits)) * loaded
+    at, sensor = map(int, np.unravel_index(strengths.argmax(), strengths.shape))
+    split, step = FEWEST_BEFORE + at, float(steps[at, sensor])
+    progress = (levels[:, sensor] - levels[:split, sensor].mean()) / (step or 1)
+    clean = np.concatenate([progress[:split] < 0.4, progress[split:] > 0.6]).mean()
+    others = without(loaded, [sensor])
+    alone = stand_alone({sensor: step}, loads[:split], loads[split:], others, ALONE)
+    if abs(step) < STEP or clean < CLEAN or not alone:
+        return None
+    dead = np.median(loads[split:, sensor]) < FLAT * usual[sensor]
+    return Break(sensor, split, Fault("dead") if dead else Fault("gain", step, step))
