@@ -14,6 +14,8 @@ CALM = 0.18
 ROUGH = 0.27
 """A stride whose sensors have shifted by more than this is no ordinary one."""
 LARGE_SHIFT = 0.45
+CLEARLY = 0.4
+"""Times the share allowed: a sensor that has moved this far, beyond its scatter, has moved."""
 
 
 def shift_between(before: Floats, after: Floats, sensors: Mask) -> float:
@@ -42,7 +44,10 @@ def stand_alone(
     rows = _shifts(before, after, others)
     moved = np.median(rows, axis=0)
     still = _size(moved) < share * least and np.abs(moved).max() < 2 * share * least
-    return bool(still and np.quantile(_size(rows), 0.35) < ROUGH)
+    usual = np.median(np.abs(_shifts(before, before, others)), axis=0)
+    movers = np.abs(moved) > np.maximum(CLEARLY * share, 3 * usual)
+    few = movers.sum() < max(2, others.sum() / 4)
+    return bool(still and few and np.quantile(_size(rows), 0.35) < ROUGH)
 
 
 def without(sensors: Mask, left_out: Iterable[int]) -> Mask:
