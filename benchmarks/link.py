@@ -33,20 +33,21 @@ from pipelines.recordings.files import read_recording
 from pipelines.sampling.plan import Task
 from pipelines.sampling.schedule import Readings
 
-SHOES, CALIBRATION, CALIBRATED_S = 8, 20, 40.0
+GROUPS, SHOES, CALIBRATION, CALIBRATED_S = 10, 8, 20, 40.0
 TASK = Task(ULTRAFLEX_8, 100.0, k=2)
 PRIORITIES = {"equal": (1.0,) * SHOES, "1 and 4": (1.0, 4.0) * (SHOES // 2)}
 
 
 def groups() -> list[list[list[Step]]]:
-    """Return the feet of the two-minute walks, in groups of eight different walks."""
+    """Return seeded groups of eight feet, from the two-minute walks."""
     recordings = [r for r in map(read_recording, walks.gaitpdb()) if r.time_s[-1] > 115]
     feet = [
         [(stance.contact.start_s, stance.field) for stance in recording.stances(foot)]
         for foot in recordings[0].feet
         for recording in recordings
     ]
-    return [feet[first : first + SHOES] for first in range(0, len(feet) - SHOES + 1, SHOES)]
+    chance = random.Random(0)
+    return [chance.sample(feet, SHOES) for _ in range(GROUPS)]
 
 
 @contextmanager
@@ -205,7 +206,7 @@ def main() -> None:
         use, ratios, plans = np.array(
             [on_a_budget(feet, priorities) for feet in tracked(wards, name)]
         ).T
-        gains = ", ".join(f"{1 - ratio:.0%}" for ratio in ratios)
+        gains = f"{1 - ratios.max():.0%} to {1 - ratios.min():.0%}"
         rows.append(
             [name, f"{use.max():.0%}", f"{1 - ratios.mean():.1%} ({gains})", f"{plans.mean():.1f}"]
         )

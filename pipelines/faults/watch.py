@@ -79,6 +79,14 @@ class Watch(Struct):
         wanted = LOOKS - len(self.suspicion.looks) if self.suspicion else 0
         return max(wanted, LOOKS - len(self.mending) if self.mending else 0)
 
+    @property
+    def overdue(self) -> bool:
+        """Whether a suspicion is worth making room for. Most weak ones fade by themselves."""
+        if self.suspicion is None:
+            return False
+        streaks = (self.streaks.get(sensor, 0) for sensor in self.suspicion.sensors)
+        return self.suspicion.strides >= LONGEST_CASE or max(streaks) >= 2 * STREAK
+
     def begin_anew(self) -> None:
         """Forget the gait, for a new baseline. The faults stay."""
         self.history, self.streaks, self.suspicion, self.mending = b"", {}, None, []

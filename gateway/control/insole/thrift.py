@@ -11,7 +11,6 @@ from pipelines.gait.stride import Contact
 from pipelines.rates.capacity import Arrival
 from pipelines.rates.shares import Bid
 
-PATIENCE = 10
 MOST_MISSED = 5
 """A longer hole is one shoe out of range, and says little about the link."""
 FEWEST_FOR_CHECKS = 10
@@ -143,7 +142,7 @@ class Thrift:
         """How many full strides a suspicion has yet to ask for, and whether it is overdue."""
         watch = self._state.supervisor.watch
         wanted = max(0, watch.looks_wanted - self._state.steering.full_left)
-        return wanted, bool(watch.suspicion and watch.suspicion.strides >= PATIENCE)
+        return wanted, watch.overdue
 
     @property
     def _extra_samples(self) -> float:
