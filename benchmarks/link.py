@@ -183,7 +183,7 @@ def allocation_speed(feet: Sequence[list[Step]]) -> str:
     began = time.perf_counter()
     rungs = best_rungs(bids, budget)
     ours_s = time.perf_counter() - began
-    losses = np.concatenate([bid.priority * bid.ladder.errors for bid in bids])
+    losses = np.concatenate([bid.priority * bid.ladder.losses for bid in bids])
     rates = np.concatenate([bid.strides_per_s * bid.ladder.samples for bid in bids])
     one_each: Any = block_diag([np.ones((1, bid.ladder.top + 1)) for bid in bids], format="csr")
     began = time.perf_counter()

@@ -81,10 +81,12 @@ class Knowledge(Struct, eq=False):
         return left.scattered() if left.complete else self.field.rebuild(left)
 
     def watched(self, schedule: Schedule) -> Mask:
-        """Return the sensors whose gain shows under a schedule."""
-        return self.baseline.watched(
-            mask_of(schedule, self.baseline.frames, self.model.layout.size)
-        )
+        """Return the sensors whose gain shows under a schedule.
+
+        A thinned one rebuilds loads more from the prior, which must not pass for a change of gain.
+        """
+        mask = mask_of(schedule, self.baseline.frames, self.model.layout.size)
+        return self.baseline.watched(mask, 1 if schedule == self.schedule else 3)
 
     def deviations(self, reference: Floats, loads: Floats, used: Mask) -> tuple[Floats, Floats]:
         """The chosen cross-check. See `Deviations`."""

@@ -52,10 +52,10 @@ class Baseline(Struct, dict=True, eq=False):
         """Return the median stance at another length, shape (frames, sensors)."""
         return self.shape.take(np.linspace(0.5, PHASES - 0.5, frames).astype(np.intp), axis=0)
 
-    def watched(self, mask: Mask) -> Mask:
-        """Return the loaded sensors whose gain shows in the readings that `mask` marks."""
+    def watched(self, mask: Mask, readings: int = 1) -> Mask:
+        """Return the loaded sensors whose gain shows in that many of the marked cells."""
         telling = mask & (self.expected(len(mask)) >= TELLING * self.shape.max(axis=0))
-        watched: Mask = self.loaded & telling.any(axis=0)
+        watched: Mask = self.loaded & (telling.sum(axis=0) >= readings)
         return watched
 
 

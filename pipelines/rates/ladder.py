@@ -12,6 +12,10 @@ from pipelines.sampling.schedule import Schedule, mask_of
 
 STEP = 1.12
 """Rungs lie this far apart, so that a small change of share changes no plan."""
+OWN_WEIGHT = 0.25
+TYPICAL_DECAY = 0.85
+"""A calibration foresees little of the turns that make most of a thin plan's error. So a wearer's
+own curve gets this weight, beside an error that falls with this power of the samples."""
 FEWEST = 2.5
 NOTHING = 100
 """With no samples there is no estimate at all, so every device gets a few before any gets more."""
@@ -25,6 +29,8 @@ class Ladder(Struct, dict=True, eq=False):
     samples: Floats
     """Samples in a mean stance."""
     errors: Floats
+    losses: Floats
+    """What the shares go by: the errors, drawn towards those of a typical wearer."""
 
     @property
     def top(self) -> int:
@@ -40,10 +46,10 @@ class Ladder(Struct, dict=True, eq=False):
     @cached_property
     def hull(self) -> Indices:
         """The rungs on the lower convex hull: each step along it gains less than the one before."""
-        samples, errors = self.samples.tolist(), self.errors.tolist()
+        samples, losses = self.samples.tolist(), self.losses.tolist()
 
         def gain(low: int, high: int) -> float:
-            return float((errors[low] - errors[high]) / (samples[high] - samples[low]))
+            return float((losses[low] - losses[high]) / (samples[high] - samples[low]))
 
         hull = [0]
         for rung in range(1, len(samples)):
@@ -72,9 +78,9 @@ def ladder_of(
         if max(FEWEST, STEP * costs[picks[-1]]) < costs[count] < most / STEP**0.5:
             picks.append(count)
     errors = model_error * model.errors[picks] / max(float(model.errors[-1]), 1e-9)
-    errors[0] *= NOTHING
     if most == 0:
-        return Ladder(np.array([whole]), np.zeros(1), np.array([top_error]))
-    return Ladder(
-        np.array([*picks, whole]), np.append(costs[picks], most), np.append(errors, top_error)
-    )
+        return Ladder(np.array([whole]), np.zeros(1), np.array([top_error]), np.ones(1))
+    samples, errors = np.append(costs[picks], most), np.append(errors, top_error)
+    losses = errors**OWN_WEIGHT * np.maximum(samples, 1) ** (TYPICAL_DECAY * (OWN_WEIGHT - 1))
+    losses[0] *= NOTHING
+    return Ladder(np.array([*picks, whole]), samples, errors, losses)

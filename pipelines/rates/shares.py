@@ -27,7 +27,7 @@ class Bid(NamedTuple):
 
     def loss(self, rung: int) -> float:
         """Return a rung's weighted error."""
-        return self.priority * float(self.ladder.errors[rung])
+        return self.priority * float(self.ladder.losses[rung])
 
 
 def best_rungs(bids: Sequence[Bid], budget: float) -> list[int]:
@@ -40,7 +40,7 @@ def best_rungs(bids: Sequence[Bid], budget: float) -> list[int]:
     owners = np.repeat(np.arange(len(bids)), [len(hull) for hull in hulls])
     pairs = list(zip(bids, hulls, strict=True))
     rates = np.concatenate([bid.strides_per_s * bid.ladder.samples[hull] for bid, hull in pairs])
-    losses = np.concatenate([bid.priority * bid.ladder.errors[hull] for bid, hull in pairs])
+    losses = np.concatenate([bid.priority * bid.ladder.losses[hull] for bid, hull in pairs])
     steps = np.flatnonzero(owners[1:] == owners[:-1]) + 1
     costs, gains = rates[steps] - rates[steps - 1], losses[steps - 1] - losses[steps]
     order = np.argsort(-gains / costs, kind="stable")

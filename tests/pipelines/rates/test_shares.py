@@ -16,7 +16,7 @@ from tests.shoes import FIELDS
 
 def bid(errors, priority=1.0, strides_per_s=1.0, ceiling=None):
     rungs = np.arange(len(errors))
-    ladder = Ladder(rungs, 10.0 * rungs, np.array(errors, dtype=float))
+    ladder = Ladder(rungs, 10.0 * rungs, *[np.array(errors, dtype=float)] * 2)
     return Bid(ladder, strides_per_s, priority, ladder.top if ceiling is None else ceiling)
 
 
