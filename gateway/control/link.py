@@ -11,9 +11,9 @@ from pipelines.rates.capacity import CapacityFinder
 from pipelines.rates.shares import Bid, best_rungs
 
 MINUTE_S = 60.0
-HEADROOM = 0.96
-"""Of the limit, since a wearer's pace varies."""
-BRIM = 0.975
+HEADROOM = 0.94
+BRIM = 0.95
+"""The share of the limit that is planned, and that a minute may hold, since a pace varies."""
 RESERVE = (0.1, 0.4)
 """The least and the most of the limit that is kept for audits."""
 BURST_S = 10.0
