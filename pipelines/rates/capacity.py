@@ -21,6 +21,9 @@ QUEUE_S = 1.5
 GROWING = 0.03
 FEWEST_LAGS = 5
 EXCESS_LOSS = 0.1
+FEWEST_EXPECTED = 15
+FEWEST_HOLES = 8
+"""A hole or two, however long, is one shoe out of range."""
 CUT = 0.7
 DEEPEST_CUT = 0.3
 BEHIND_S = 3.0
@@ -175,10 +178,13 @@ class CapacityFinder:
     def _lossy(self) -> bool:
         """Whether more is lost than chance explains. Calm spells teach it what chance is."""
         lost, expected = self._losses()
-        if expected < 15:
+        if expected < FEWEST_EXPECTED:
             return False
+        holes = sum(bool(one.missed) for one in self._arrivals)
         usual = min(self.random_loss + EXCESS_LOSS, 1.0)
-        if lost > usual * expected + 3 * math.sqrt(usual * (1 - usual) * expected):
+        if holes >= FEWEST_HOLES and lost > usual * expected + 3 * math.sqrt(
+            usual * (1 - usual) * expected
+        ):
             return True
         self.random_loss += 0.01 * (lost / expected - self.random_loss)
         return False

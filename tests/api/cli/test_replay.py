@@ -114,7 +114,15 @@ def test_an_injected_fault_is_named_worked_around_and_remembered(tmp_path, walk_
         assert np.max(field["values"], axis=0)[3] == pytest.approx(truth[:, 3].max(), rel=0.2)
 
 
-def test_a_lossy_narrow_link_and_a_battery_lose_nothing(gateway, walk_csv):
+@pytest.fixture
+def own_gateway(tmp_path):
+    """For a test whose congestion must not thin the plans of others."""
+    with Daemon(tmp_path) as daemon:
+        yield daemon
+
+
+def test_a_lossy_narrow_link_and_a_battery_lose_nothing(own_gateway, walk_csv):
+    gateway = own_gateway
     flags = "--layout ultraflex-8 --calibration-strides 5 --speed 20 --battery 0.5"
     link = "--link-capacity 900 --link-loss 0.05 --link-delay 0.1"
     for device in replayed(gateway, walk_csv, *flags.split(), *link.split()):
