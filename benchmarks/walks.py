@@ -8,21 +8,22 @@ DATA = Path(os.environ.get("SOLEBASE_DATA", Path(__file__).parents[2] / "shared"
 
 def gaitpdb() -> list[Path]:
     """Return every gaitpdb walk."""
-    return _found("gaitpdb", "*_*.txt")
+    return found("gaitpdb", "*_*.txt")
 
 
 def pedar() -> list[Path]:
     """Return every Pedar walk."""
-    return _found("pedar", "*.asc")
+    return found("pedar", "*.asc")
 
 
 def moticon() -> list[Path]:
     """Return every Moticon walk that has the vendor's steps beside it."""
-    sheets = _found("moticon", "*_vendor_steps.csv")
+    sheets = found("moticon", "*_vendor_steps.csv")
     return [path.with_name(path.name.replace("_vendor_steps.csv", ".txt")) for path in sheets]
 
 
-def _found(folder: str, pattern: str) -> list[Path]:
+def found(folder: str, pattern: str) -> list[Path]:
+    """Return the files of a data set, in order of name."""
     paths = sorted((DATA / folder).glob(pattern))
     if not paths:
         raise SystemExit(f"No {folder} walks in {DATA}. Set SOLEBASE_DATA: see docs/recordings.md.")

@@ -38,7 +38,7 @@ def grid_layout(
     sensors = []
     for row, along, off in zip(rows.tolist(), y.tolist(), across.tolist(), strict=True):
         side: Side = "medial" if off < -0.25 else "lateral" if off > 0.25 else "centre"
-        region = regions[row] or _region_at(along)
+        region = regions[row] or region_at(along)
         x = float(np.clip(off * aspect / length, -1, 1))
         sensors.append(Sensor(round(x, 3), round(along, 3), region, side))
     return Layout(f"{vendor}-{len(sensors)}", "kPa", THRESHOLD_KPA, tuple(sensors))
@@ -53,10 +53,11 @@ def regions_under(loaded: Mask) -> list[str | None]:
     rows = np.flatnonzero(widths > _STRAY_SHARE * widths.max())
     if not rows.size or (length := rows[-1] - rows[0] + 1) < _SHORTEST_PRINT * len(loaded):
         return [None] * len(loaded)
-    return [_region_at((row - rows[0] + 0.5) / length) for row in range(len(loaded))]
+    return [region_at((row - rows[0] + 0.5) / length) for row in range(len(loaded))]
 
 
-def _region_at(y: float) -> str:
+def region_at(y: float) -> str:
+    """Return the region at a distance from the heel, in foot lengths."""
     return "heel" if y < _MIDFOOT_FROM else "midfoot" if y < _FOREFOOT_FROM else "forefoot"
 
 
