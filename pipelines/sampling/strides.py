@@ -7,6 +7,7 @@ import numpy as np
 from pipelines.gait.layout import Foot
 from pipelines.gait.metrics import Meter
 from pipelines.gait.stride import DECIMALS, Contact, Estimates, Source, Stride, timing
+from pipelines.sampling.correction import Correction
 from pipelines.sampling.plan import Model
 from pipelines.sampling.schedule import Readings
 
@@ -23,6 +24,7 @@ def stride_of(
     ignored: Sequence[int] = (),
     flags: Sequence[str] = (),
     known: Estimates | None = None,
+    correction: Correction | None = None,
 ) -> Stride:
     """Measure complete readings; estimate from any others, for which `model` is needed.
 
@@ -36,6 +38,8 @@ def stride_of(
         raise ValueError("incomplete readings need a model")
     elif (believed := readings.without(ignored)).values.size:
         estimates = known or model.estimate(believed)
+        if correction and not (readings.complete or escalated):
+            estimates = correction.apply(estimates, meter)
     else:  # The model would give the wearer's usual values, which say nothing of this stride.
         estimates = Estimates(*np.full((3, len(meter.names)), np.nan))
     source: Source = "escalated" if escalated else "full" if readings.complete else "sparse"

@@ -3,11 +3,12 @@
 import math
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, field
 
 from pipelines.arrays import Floats
 from pipelines.gait.metrics import HEADLINE
 from pipelines.gait.stride import Estimates
+from pipelines.sampling.correction import Correction
 
 FIRST_PAUSE = 14
 SHORT_PAUSE = 3
@@ -42,6 +43,7 @@ class Audits(Struct):
     wait: float = FIRST_PAUSE
     latest: list[Audit] = []
     poor: list[bool] = []
+    correction: Correction = field(default_factory=Correction)
 
     @property
     def drifted(self) -> bool:

@@ -13,6 +13,7 @@ from gateway.control.parcel import Parcel
 from gateway.protocol.codec import Identity, decode_up
 from gateway.protocol.messages import Stance
 from pipelines.gait.stride import DECIMALS, Contact, Stride, timing
+from pipelines.sampling.correction import Correction
 from pipelines.sampling.schedule import Readings
 from pipelines.sampling.strides import stride_of
 
@@ -42,6 +43,7 @@ class Reader:
         ignored: Sequence[int],
         flags: Sequence[str],
         parcel: Parcel | None = None,
+        correction: Correction | None = None,
     ) -> Stride:
         """Return the stride, with the `ignored` sensors estimated from the others."""
         if not (readings.complete or knowledge):
@@ -61,6 +63,7 @@ class Reader:
             ignored=ignored,
             flags=flags,
             known=preview.estimates if preview else None,
+            correction=correction,
         )
 
     def _times_only(

@@ -141,8 +141,10 @@ class StanceWay:
 
     def _read(self, visit: _Visit, previous: Contact | None, means: _Means, *flags: str) -> Stride:
         flags = (*self._state.supervisor.flags, *flags)
+        current = means[0] == self._state.knowledge
+        correction = self._state.supervisor.audits.correction if current else None
         return self._reader.stride(
-            visit.stance, visit.readings, previous, *means, flags, visit.parcel
+            visit.stance, visit.readings, previous, *means, flags, visit.parcel, correction
         )
 
     def _means_for(self, visit: _Visit) -> _Means:

@@ -146,12 +146,13 @@ class Supervisor(msgspec.Struct):
             rung = knowledge.ladder.within(taken.values.size)
             model = knowledge.model_for(taken, self.broken)
             estimates = model.estimate(taken.without(self.broken))
-            truth = np.array(
-                [m.value if (m := stride.metrics[name]) else np.nan for name in HEADLINE]
-            )
+            meter, correction = model.meter, self.audits.correction
+            truth = np.array([m.value if (m := stride.metrics[n]) else np.nan for n in meter.names])
+            served = correction.apply(estimates, meter)
+            correction.record(estimates, truth, meter, fair=not self.picked)
             thinner = knowledge.ladder.errors[rung] / knowledge.ladder.errors[-1]
             margins = max(1.0, thinner) * knowledge.margins
-            self.audits.record(estimates, truth, margins, fair=not self.picked)
+            self.audits.record(served, truth[: len(HEADLINE)], margins, fair=not self.picked)
 
     def account(self, stride: Stride, settings: Settings) -> None:
         """Earn a stride's share of the allowances, and pay for it if the shoe escalated it."""
