@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+from msgspec import structs
 from numpy.typing import NDArray
 
 from pipelines.arrays import Floats, Reals
@@ -42,6 +43,10 @@ class FieldModel(Model, tag="field"):
         mask = np.zeros((self.epochs, self.layout.size), dtype=bool)
         mask.flat[self.order[:samples]] = True
         return schedule_of(mask)
+
+    def scaled(self, gains: Floats) -> "FieldModel":
+        """Return the model in which each sensor bears `gains` (sensors,) times its usual load."""
+        return structs.replace(self, prior=self.prior.scaled(gains))
 
     def estimate(self, readings: Readings) -> Estimates:
         """Return the metrics of the rebuilt stance, with intervals from other plausible ones."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, structs
 from scipy.ndimage import gaussian_filter1d
 
 from pipelines.arrays import Floats, Mask, Reals
@@ -80,6 +80,15 @@ class Prior(Struct, eq=False):
     usual_frames: int
     table: Singles
     """Shape (rows, sensors, 4 + rank): mean; spreads of noise, gain and drift; modes."""
+
+    def scaled(self, gains: Floats) -> "Prior":
+        """Return the prior in which each sensor bears `gains` (sensors,) times its usual load."""
+        table = self.table * (gains**POWER).astype(np.float32)[:, None]
+        mean = self.table[..., 0]
+        moved = self.scale.levels(self.scale.readings(mean) * gains)
+        table[..., 0] = np.where(gains == 1, mean, moved)
+        table[..., 1] = table[..., 1].clip(NOISE_FLOOR)
+        return structs.replace(self, table=table)
 
 
 class Calibration(NamedTuple):

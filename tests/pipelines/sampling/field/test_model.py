@@ -85,6 +85,19 @@ def test_an_unusual_stride_is_followed_and_gets_a_wider_interval(plan, unseen):
     assert (high - low)[1] > 1.5 * width(plan.model, unseen[0], plan.schedule)[1]
 
 
+def test_a_scaled_model_expects_that_many_times_each_sensors_load(plan, unseen):
+    gains = np.array([1, 1.5, 1, 0.5, 1, 0, 2, 1])
+    nothing = Readings(np.zeros(unseen[0].shape, dtype=bool), np.zeros(0))
+    usual = plan.model.rebuild(nothing)
+    scaled = plan.model.scaled(gains)
+    np.testing.assert_allclose(scaled.rebuild(nothing), gains * usual, atol=0.01 * usual.max())
+    assert scaled.rebuild(nothing)[usual == 0].max() < 0.01
+    np.testing.assert_array_equal(plan.model.rebuild(nothing), usual)
+    changed = gains * unseen[0]
+    estimates = scaled.estimate(Readings.taken(changed, plan.schedule))
+    assert estimates.value[0] == pytest.approx(TASK.meter.measure(changed)[0], rel=0.02)
+
+
 def test_a_missing_sensor_widens_only_its_own_region(plan, unseen):
     widths = dict(
         zip(TASK.meter.names, width(plan.model, unseen[0], (tuple(range(1, 8)),)), strict=True)
