@@ -11,7 +11,7 @@ from api.cli.process import start_log, stop_signal
 from gateway.config import Config
 from gateway.control.device import Settings
 from gateway.emulator import history
-from gateway.emulator.demo import DemoShoe
+from gateway.emulator.demo import DemoShoe, HotSpot
 from gateway.emulator.fitting import Admin
 from gateway.tasks import running
 from pipelines.gait.layout import Layout
@@ -41,6 +41,8 @@ class Show:
             patient = history.LIVE_PATIENT if scene.new_token else None
             if patient:
                 await history.admit(admin)
+                first = self._shoes[0]
+                first.hot_spot = HotSpot.after_calibration(self._layout, first.device.settings)
             for shoe, transport in zip(self._shoes, scene.transports, strict=True):
                 await shoe.fit(admin, transport, patient)
             self._introduce(scene)
@@ -73,6 +75,11 @@ class Show:
             names = " and ".join(shoe.device.id for shoe in self._shoes)
             self._say(f"BLE    {names}, {self._stage.air}")
         self._say("")
+        if spot := self._shoes[0].hot_spot:
+            self._say(
+                f"From stride {spot.from_stride} on, a spot of the left forefoot carries "
+                f"{100 * (spot.factor - 1):.0f} % more. Watch for its alert in the dashboard."
+            )
         self._say(
             f"Calibrating: each shoe sends {strides} stances in full, and waits for its plan."
         )
@@ -102,8 +109,8 @@ class Show:
                 stride["foot"],
                 stride["seq"],
                 f"{stride['samples']} of {available}",
-                f"{metric['value']:.1f}",
-                f"{metric['low']:.1f} to {metric['high']:.1f}",
+                f"{metric['value']:.1f}" if metric else "-",
+                f"{metric['low']:.1f} to {metric['high']:.1f}" if metric else "nothing to go by",
                 "-" if truth is None else f"{truth:.1f}",
             )
         )

@@ -10,7 +10,7 @@ import typer
 from api.cli import options
 from api.cli.compress import Channel, Kind, Loss, Method, RateHz, Record
 from api.cli.output import console, print_json, remark, table
-from api.cli.replay import LOOPBACK, Gateway, Speed, Token, required
+from api.cli.replay import LOOPBACK, Gateway, Patient, Speed, Token, required
 from pipelines.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from gateway.emulator.fitting import Admin
     from pipelines.arrays import Floats
 
-Patient = Annotated[str | None, typer.Option(help="The id of the patient who wears it.")]
 Transport = Annotated[Literal["mqtt", "http"], typer.Option(help="How it talks.")]
 Seconds = Annotated[float | None, typer.Option(min=1, help="Play only so much of the record.")]
 

@@ -21,6 +21,7 @@ Token = Annotated[str | None, typer.Option(envvar="SOLEBASE_ADMIN_TOKEN", help="
 Speed = Annotated[
     float, typer.Option(min=0, max=1e6, help="Times real time; 0 is as fast as it goes.")
 ]
+Patient = Annotated[str | None, typer.Option(help="The id of the patient who wears it.")]
 
 _SETTINGS, _SHOE, _RADIO = "The devices' settings", "The shoes", "Their radio"
 
@@ -33,6 +34,7 @@ def replay(
     files: options.Pair,
     gateway: Gateway = LOOPBACK,
     token: Token = None,
+    patient: Patient = None,
     speed: Speed = 1.0,
     layout: options.Layout = None,
     rate_hz: options.RateHz = None,
@@ -58,6 +60,10 @@ def replay(
         _option(
             _SHOE, "Break a sensor, as in gain:3:0.5@60. Also dead, stuck, offset, drift, noise."
         ),
+    ] = None,
+    hot_spot: Annotated[
+        list[str] | None,
+        _option(_SHOE, "Multiply some sensors' load from a second on, as in 5,6:1.4@60."),
     ] = None,
     escalate: Annotated[bool, _option(_SHOE, "Follow a plan's checks for unusual steps.")] = True,
     battery: Annotated[
@@ -91,7 +97,7 @@ def replay(
     from gateway.emulator.channel import Channel
     from gateway.emulator.replay import Hardware, Rehearsal
     from gateway.protocol.codec import Encoding
-    from pipelines.faults.injection import Injection
+    from pipelines.faults import injection
     from pipelines.harvesting.parameters import Harvester
 
     token = required(token)
@@ -112,7 +118,9 @@ def replay(
         platform=energy.Hardware.read(platform).platform,
         harvester=read_document(harvester, Harvester) if harvester else None,
     )
-    faults = [Injection.parse(text, recording.layout.size) for text in fault or ()]
+    sensors = recording.layout.size
+    faults = [one for text in hot_spot or () for one in injection.hot_spot(text, sensors)]
+    faults += [injection.Injection.parse(text, sensors) for text in fault or ()]
     charge = 1.0 if battery is None and battery_hours else battery
     rehearsal = Rehearsal(
         recording, files[0].stem, settings, script, Hardware(buffer, escalate, charge, faults)
@@ -123,7 +131,9 @@ def replay(
                 f"The {side} foot has {len(steps)} strides, so none will be sparse. "
                 f"That takes {calibration_strides + 1}, or a lower --calibration-strides, from 3."
             )
-    reports = asyncio.run(_replay(rehearsal, gateway, token, transport, Encoding(encoding)))
+    reports = asyncio.run(
+        _replay(rehearsal, gateway, token, transport, Encoding(encoding), patient)
+    )
     _print(reports, name, json)
     if waiting := sum(report.sent - report.acked - report.dropped for report in reports):
         remark(f"solebase: the gateway never acknowledged {waiting} stances.")
@@ -159,7 +169,12 @@ def _span(text: str) -> tuple[float, float]:
 
 
 async def _replay(
-    rehearsal: "Rehearsal", url: str, token: str, transport: "Transport", encoding: "Encoding"
+    rehearsal: "Rehearsal",
+    url: str,
+    token: str,
+    transport: "Transport",
+    encoding: "Encoding",
+    patient: str | None,
 ) -> "list[Report]":
     import asyncio
 
@@ -174,7 +189,7 @@ async def _replay(
                 await asyncio.sleep(0.1)
 
     async with admin_of(url, token) as admin, running(show_progress()):
-        await rehearsal.run(admin, transport, encoding)
+        await rehearsal.run(admin, transport, encoding, patient)
     return rehearsal.reports()
 
 

@@ -47,6 +47,8 @@ class Carrier:
         self._reboots_s = sorted(script.reboots_s)
         self._walk_s = self._from_s = 0.0
         self._began = time.monotonic()
+        self._due: float | None = None
+        """When the latest reading should have ended."""
         self._offline = self._reached = False
         self._news = asyncio.Event()
 
@@ -68,11 +70,16 @@ class Carrier:
     async def reading(
         self, start_s: float, end_s: float, *, hurrying: bool = False
     ) -> AsyncIterator[None]:
-        """Wait until a reading is over, and afterwards send what came of it."""
+        """Wait until a reading is over, and afterwards send what came of it.
+
+        Time lost on a busy machine is made up. Readings that came ever later would look like a
+        congested link to the gateway, which would thin the plan until it read nothing.
+        """
         firmware, script = self._firmware, self._script
-        due = time.monotonic()
-        if script.speed and not hurrying:
-            due += (end_s - self._walk_s) / script.speed
+        due, paced = time.monotonic(), script.speed and not hurrying
+        if paced:
+            due = (self._due or due) + (end_s - self._walk_s) / script.speed
+        self._due = due if paced else None
         if not (self._offline or script.channel):
             # However fast the replay, the gateway gets a real swing in which to answer.
             await self._until(lambda: not firmware.outbox.held, _SWING_S)
@@ -87,7 +94,10 @@ class Carrier:
     async def await_plan(self, at_most_s: float = math.inf) -> bool:
         """Pause for a plan, and return False if one should have come and did not."""
         patience_s = 0 if self._offline else min(at_most_s, self._script.patience_s)
+        paused_at = time.monotonic()
         planned = await self._until(lambda: self._firmware.flash.plan > 0, patience_s)
+        if self._due is not None:
+            self._due += time.monotonic() - paused_at
         return planned or not patience_s
 
     @property

@@ -2,6 +2,10 @@
 
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
 
 from gateway.control.device import Device, Settings
 from gateway.emulator.carrier import Script
@@ -9,13 +13,33 @@ from gateway.emulator.fitting import Admin, Transport
 from gateway.emulator.shoe import Shoe
 from gateway.emulator.wearer import Step, Wearer
 from gateway.protocol.codec import Encoding
-from pipelines.gait.layout import Foot
+from pipelines.gait.layout import Foot, Layout
 from pipelines.gait.walker import Walker
 
 _SCALE = 0.25
 _REMEMBERED = 1000
 _CONNECT_S = 600.0
 """Time enough to pick the shoe on a phone."""
+_FIRST_METATARSAL_HEAD = (-0.09, 0.74)
+_STRIDES_BEFORE_HOT_SPOT = 10
+
+
+@dataclass(frozen=True)
+class HotSpot:
+    """Sensors that carry `factor` times their load, from the stride of that number on."""
+
+    sensors: list[int]
+    from_stride: int
+    factor: float = 1.5
+
+    @classmethod
+    def after_calibration(cls, layout: Layout, settings: Settings) -> Self:
+        """Return one under the first metatarsal head, which begins soon after the first plan."""
+        distances = np.linalg.norm(layout.positions - _FIRST_METATARSAL_HEAD, axis=1)
+        sensors = np.argsort(distances)[: 1 if layout.size <= 32 else 3]
+        return cls(
+            sorted(sensors.tolist()), settings.calibration_strides + _STRIDES_BEFORE_HOT_SPOT + 1
+        )
 
 
 class DemoShoe:
@@ -26,6 +50,7 @@ class DemoShoe:
             f"{name}-{foot}", foot, walker.layout, walker.rate_hz, _SCALE, settings
         )
         self.device.check()
+        self.hot_spot: HotSpot | None = None
         self._walker = walker
         self._shoe = Shoe(walker.layout.size, _SCALE, walker.rate_hz)
         self._truths: deque[tuple[int, dict[str, float]]] = deque(maxlen=_REMEMBERED)
@@ -48,6 +73,8 @@ class DemoShoe:
     def _steps(self) -> Iterator[Step]:
         meter = self.device.task.meter
         for seq, (frame, field) in enumerate(self._walker.strides(self.device.foot), start=1):
+            if self.hot_spot and seq >= self.hot_spot.from_stride:
+                field[:, self.hot_spot.sensors] *= self.hot_spot.factor
             metrics = dict(zip(meter.names, meter.measure(field).tolist(), strict=True))
             self._truths.append((seq, metrics))
             yield frame / self.device.rate_hz, field

@@ -50,7 +50,7 @@ STORIES = (
     Story("demo-2", "Synthetic: offloading", PEDAR_99, 2, 0.5, left_forefoot=1.3, limit_kpa=200),
     Story("demo-3", "Synthetic: worn-out shoe", MOTICON_16, 3, dead_sensor=9, charge=0.12),
     Story("demo-4", "Synthetic: slowing down", MOTICON_16, 4, 0.9, False, stride_time=1.2),
-    Story(LIVE_PATIENT, "Synthetic: walking now", MOTICON_16, 1, sparse=False),
+    Story(LIVE_PATIENT, "Synthetic: walking now, with a hot spot", MOTICON_16, 1, sparse=False),
 )
 
 

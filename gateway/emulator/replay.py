@@ -72,7 +72,8 @@ class Rehearsal:
                 continue
             self.steps[foot] = [(at, spoiled(field, at, hardware.faults)) for at, field in starts]
             layout, rate_hz = recording.layout, recording.rate_hz
-            scale = scale_for(readings)
+            gains = [one.amount for one in hardware.faults if one.kind == "gain"]
+            scale = scale_for(readings, headroom=max([1.0, *gains]))
             device = Device(f"{stem}-{foot}", foot, layout, rate_hz, scale, settings)
             device.check()
             charge = hardware.charge
@@ -89,10 +90,14 @@ class Rehearsal:
         if not self.steps:
             raise InputError("The recording holds no strides, and a replay needs at least 1.")
 
-    async def run(self, admin: Admin, transport: Transport, encoding: Encoding) -> None:
+    async def run(
+        self, admin: Admin, transport: Transport, encoding: Encoding, patient: str | None = None
+    ) -> None:
         """Register the shoes, and walk them side by side."""
         wearers = [
-            Wearer(device, shoe, await admin.fit(device, transport, encoding), self._script)
+            Wearer(
+                device, shoe, await admin.fit(device, transport, encoding, patient), self._script
+            )
             for device, shoe in self._shoes.items()
         ]
         feet = zip(wearers, self.steps.values(), strict=True)

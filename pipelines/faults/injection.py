@@ -1,4 +1,4 @@
-"""Breaking a sensor on purpose, to see whether it is noticed."""
+"""Breaking a sensor on purpose, or loading some more, to see whether it is noticed."""
 
 import re
 from collections.abc import Sequence
@@ -15,9 +15,9 @@ AMOUNTS = {"dead": 0.0, "stuck": 100.0, "gain": 0.5, "offset": 50.0, "drift": 2.
 """Each kind's default: a stuck value, a factor, an offset, its rise a second, or a spread."""
 
 _NUMBER = r"\d{1,9}(?:\.\d+)?|\.\d+"
-_FORM = re.compile(
-    rf"(\w+):(\d{{1,9}})(?::([-+]?(?:{_NUMBER})))?(?:@({_NUMBER})(?:-({_NUMBER}))?)?"
-)
+_WHEN = rf"(?:@({_NUMBER})(?:-({_NUMBER}))?)?"
+_FORM = re.compile(rf"(\w+):(\d{{1,9}})(?::([-+]?(?:{_NUMBER})))?{_WHEN}")
+_HOT_SPOT = re.compile(rf"(\d{{1,9}}(?:,\d{{1,9}})*):({_NUMBER}){_WHEN}")
 
 
 @dataclass(frozen=True)
@@ -46,13 +46,15 @@ class Injection:
             float(from_s or 0),
             float(to_s or inf),
         )
-        if fault.sensor >= sensors:
-            raise InputError(
-                f"The fault {text} names sensor {sensor}, but the last is {sensors - 1}."
-            )
-        if fault.to_s <= fault.from_s:
-            raise InputError(f"The fault {text} ends before it begins.")
+        fault.check(f"The fault {text}", sensors)
         return fault
+
+    def check(self, name: str, sensors: int) -> None:
+        """Raise InputError, calling it by `name`, unless it fits an insole of so many sensors."""
+        if self.sensor >= sensors:
+            raise InputError(f"{name} names sensor {self.sensor}, but the last is {sensors - 1}.")
+        if self.to_s <= self.from_s:
+            raise InputError(f"{name} ends before it begins.")
 
     def spoil(self, readings: Floats, start_s: float) -> Floats:
         """Return what the sensor reads in place of `readings`, shape (epochs,)."""
@@ -70,6 +72,26 @@ class Injection:
             case _:
                 random = np.random.default_rng([self.sensor, round(1000 * abs(start_s))])
                 return readings + self.amount * random.standard_normal(len(readings))
+
+
+def hot_spot(text: str, sensors: int) -> list[Injection]:
+    """Read SENSORS:FACTOR[@FROM[-TO]], such as 5,6:1.4@60.
+
+    To the gateway, more load on a sensor looks just like a higher gain, so it is injected as one.
+    """
+    if not (found := _HOT_SPOT.fullmatch(text.replace(" ", ""))) or not float(found[2]):
+        raise InputError(
+            "A hot spot is SENSORS:FACTOR[@FROM[-TO]] with a factor above 0, such as 5,6:1.4@60, "
+            f"not {text!r}."
+        )
+    named, factor, from_s, to_s = found.groups()
+    spot = [
+        Injection("gain", sensor, float(factor), float(from_s or 0), float(to_s or inf))
+        for sensor in sorted({int(sensor) for sensor in named.split(",")})
+    ]
+    for one in spot:
+        one.check(f"The hot spot {text}", sensors)
+    return spot
 
 
 def spoiled(field: Floats, start_s: float, faults: Sequence[Injection]) -> Floats:

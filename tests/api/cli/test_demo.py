@@ -105,3 +105,23 @@ def test_the_link_opens_on_synthetic_patients_with_history_a_fault_and_an_alert(
     assert [one["name"].split(":")[0] for one in patients] == ["Synthetic"] * 4
     assert max(sum(bool(steps) for steps in one["recent_steps"]) for one in patients) >= 13
     assert demo.returncode == 0
+
+
+def test_strides_that_a_plan_leaves_without_samples_are_shown_as_such():
+    command = [SOLEBASE, "demo", "--seconds", "120", "--transport", "http"]
+    with subprocess.Popen(command, env=environment(), stdout=subprocess.PIPE, text=True) as demo:
+        try:
+            link = next(line.split()[1] for line in demo.stdout if line.startswith("Open"))
+            url, token = link.split("#token=")
+            headers = {"Authorization": f"Bearer {token}"}
+            next(line for line in demo.stdout if line.startswith("Sparse"))
+            with httpx.Client(base_url=url, headers=headers, trust_env=False) as http:
+                nothing = {"type": "plan", "schedule": [[]]}
+                eventually(
+                    lambda: http.post("/v1/devices/demo-left/commands", json=nothing).is_success
+                )
+            row = next((line for line in demo.stdout if " 0 of " in line), "")
+        finally:
+            demo.terminate()
+            demo.communicate()
+    assert ("nothing to go by" in row, demo.returncode) == (True, 0)
