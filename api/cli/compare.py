@@ -63,7 +63,7 @@ def compare(
     unit: options.Unit = None,
     json: options.Json = False,
 ) -> None:
-    """Set the planners side by side on a recording, and recommend the smallest k that will do."""
+    """Set planners and simple baselines side by side, and recommend the smallest k that will do."""
     if not 0 < max_error < math.inf:
         raise InputError(f"--max-error is a percentage above 0, not {max_error:g}.")
     if plot:
@@ -95,7 +95,7 @@ def compare(
                 "tolerate": tolerate,
                 "max_error_percent": max_error,
                 "feet": {side: _counts(trials) for side, trials in feet.items()},
-                "results": [asdict(result) | {"energy": energy} for result, energy in costed],
+                "results": [asdict(r) | {"lead": r.lead, "energy": energy} for r, energy in costed],
                 "recommended": best and {"planner": best.planner, "k": best.k},
             }
         )
@@ -103,6 +103,8 @@ def compare(
         _print_tables(name, results, tasks[0])
         for side, trials in feet.items():
             console().print(f"{side.capitalize()} foot: {_division(trials)}.")
+        console().print()
+        _print_baselines(results)
         console().print()
         hardware.show({f"{result.planner}, k = {result.k}": energy for result, energy in costed})
         console().print()
@@ -140,16 +142,18 @@ def _check(planners: Sequence[str], tasks: Sequence["Task"]) -> None:
 def _run(
     planners: Sequence[str], tasks: Sequence["Task"], trials: Sequence["Trial"]
 ) -> list["Result"]:
-    from pipelines.sampling.comparison import BASELINE, Attempt, attempt, summarise
+    from pipelines.sampling.comparison import BASELINE, Attempt, attempt, summarise, with_baselines
 
     attempts: dict[tuple[str, int], list[Attempt]] = {}
     jobs = list(product(trials, tasks, dict.fromkeys([*planners, BASELINE])))
     for trial, task, planner in tracked(jobs, f"Learning and scoring {len(jobs)} plans"):
         attempts.setdefault((planner, task.k), []).append(attempt(planner, task, trial))
-    return [
-        summarise(planner, task, attempts[planner, task.k], attempts[BASELINE, task.k])
-        for planner, task in product(planners, tasks)
-    ]
+    results = []
+    for planner, task in tracked(list(product(planners, tasks)), "Scoring the simple baselines"):
+        fixed = attempts[BASELINE, task.k]
+        result = summarise(planner, task, attempts[planner, task.k], fixed)
+        results.append(with_baselines(result, task, trials, fixed))
+    return results
 
 
 def _counts(trials: Sequence["Trial"]) -> dict[str, int]:
@@ -173,15 +177,28 @@ def _verdict(best: "Result | None", closest: "Result", max_error: float, tolerat
     if best:
         return (
             f"Recommended: {best.planner} at k = {best.k}, the smallest k tried that stays within "
-            f"{limit}. It reads {100 * best.sample_share:.1f} % of the samples, and its worst "
-            f"error is {best.judged_error_percent:.1f} %."
+            f"{limit}. It reads {100 * best.sample_share:.1f} % of the samples, or "
+            f"{100 * best.share_with_audits:.1f} % with audits, and its worst "
+            f"error is {best.judged_error_percent:.1f} %.{_outdone(best)}"
         )
     if math.isinf(closest.judged_error_percent):
         return "No recommendation: the scored strides have no value for the planned metrics."
     return (
         f"No plan stays within {limit}. The closest is {closest.planner} at k = {closest.k}, with "
         f"{closest.judged_error_percent:.1f} %. Try a larger -k, more strides to learn from, "
-        "or a higher --max-error."
+        f"or a higher --max-error.{_outdone(closest)}"
+    )
+
+
+def _outdone(result: "Result") -> str:
+    """Return a sentence for each simple baseline whose worst error is below the planner's."""
+    from pipelines.sampling.baselines import LABELS
+
+    ours = result.worst_error_percent or 0
+    return "".join(
+        f" At that cost, {LABELS[name]} has a lower worst error: {theirs:.1f} %."
+        for name, baseline in result.baselines.items()
+        if (theirs := baseline.worst_error_percent) is not None and theirs < ours
     )
 
 
@@ -190,7 +207,7 @@ def _print_tables(name: str, results: Sequence["Result"], task: "Task") -> None:
 
     overall = {
         "samples\n%": [_percent(100 * result.sample_share) for result in results],
-        "error\nratio": ["-" if r.error_ratio is None else f"{r.error_ratio:.2f}" for r in results],
+        "error\nratio": [_ratio(result.error_ratio) for result in results],
         "worst\n%": [_percent(result.worst_error_percent) for result in results],
     }
     if task.tolerate:
@@ -210,6 +227,26 @@ def _print_tables(name: str, results: Sequence["Result"], task: "Task") -> None:
     say(f"Worst: the largest error on a foot in {', '.join(task.metrics)}, against its size.")
     if task.tolerate:
         say(f"Failed: the same, after losing the plan's {task.tolerate} most-read sensor(s).")
+
+
+def _print_baselines(results: Sequence["Result"]) -> None:
+    from pipelines.sampling.baselines import BASELINES
+
+    columns = {
+        "samples with\naudits, %": [_percent(100 * r.share_with_audits) for r in results],
+        "its error\nratio": [_ratio(r.error_ratio) for r in results],
+    }
+    for name in BASELINES:
+        heading = name.replace("_nth", " Nth\nstride")
+        columns[heading] = [_ratio(r.baselines[name].error_ratio) for r in results]
+    columns["lead"] = [_ratio(r.lead) for r in results]
+    _print_table("Error ratios of simple baselines, given as many samples", results, columns)
+
+    say = console().print
+    say("Audits: the strides that a gateway asks for in full. Not in the energy below.")
+    say("Rotation: read the sensors in turn and interpolate, with no calibration.")
+    say("Every Nth stride: read it in full, and hold the median of the last few.")
+    say("Lead: the least error of these two and cica, over the planner's. Above 1 wins.")
 
 
 def _errors(
@@ -238,6 +275,10 @@ def _print_table(title: str, results: Sequence["Result"], columns: dict[str, lis
     shown = table(title, ["planner", "k", *columns], rows)
     shown.collapse_padding = True
     console().print(shown)
+
+
+def _ratio(value: float | None) -> str:
+    return "-" if value is None else f"{value:.2f}"
 
 
 def _percent(value: float | None) -> str:

@@ -17,6 +17,7 @@ from scipy.interpolate import CubicSpline
 from pipelines.arrays import Floats, Mask
 from pipelines.errors import InputError
 from pipelines.gait.layout import Foot, Layout
+from pipelines.sampling.baselines import LABELS
 from pipelines.sampling.comparison import Result
 from pipelines.sampling.plan import Task
 from pipelines.sampling.planners import PLANNERS
@@ -24,6 +25,7 @@ from pipelines.sampling.schedule import mask_of
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Each has its own marker too.
 _LOOKS = (("#0072B2", "o"), ("#D55E00", "s"), ("#009E73", "p"), ("#555555", "D"), ("#CC79A7", "h"))
+_BASELINE_LOOKS = (("#E69F00", "^"), ("#CC79A7", "v"))
 _TIME_COLOURS = "viridis"
 _INK, _GREY, _PALE = "#222222", "#6B6B6B", "#F4F1EC"
 
@@ -86,7 +88,7 @@ def _trade_off(axes: Axes, results: Sequence[Result], shown: Result, max_error: 
     floor = min(max_error, 1) / 10
 
     def place(result: Result) -> tuple[float, float]:
-        return 100 * result.sample_share, max(result.judged_error_percent, floor)
+        return 100 * result.share_with_audits, max(result.judged_error_percent, floor)
 
     for planner, (colour, marker) in zip(PLANNERS, cycle(_LOOKS)):
         if own := [result for result in judged if result.planner == planner]:
@@ -102,14 +104,15 @@ def _trade_off(axes: Axes, results: Sequence[Result], shown: Result, max_error: 
                     ha="center",
                     va="center_baseline",
                 )
+    simple = _baselines(axes, [r for r in results if r.planner == shown.planner], floor)
     if shown in judged:
         axes.plot(*place(shown), "o", ms=24, mfc="none", mec=_INK, mew=1.3)
-        axes.legend(frameon=False, ncols=len(PLANNERS), loc="upper right", markerscale=0.6)
+        axes.legend(frameon=False, ncols=3, loc="upper right", markerscale=0.7)
 
-    errors = (max_error, *(place(result)[1] for result in judged))
+    errors = (max_error, *simple, *(place(result)[1] for result in judged))
     margin = max(1.3, (max(errors) / min(errors)) ** 0.08)
-    axes.set(yscale="log", ylim=(min(errors) / margin, max(errors) * margin**2))
-    axes.set_xlim(0, 110 * max(result.sample_share for result in results) or 1)
+    axes.set(yscale="log", ylim=(min(errors) / margin, max(errors) * margin**3))
+    axes.set_xlim(0, 110 * max(result.share_with_audits for result in results) or 1)
     axes.axhspan(floor / 10, max_error, color="#0072B2", alpha=0.07, lw=0)
     axes.axhline(max_error, color=_GREY, ls="--", lw=1)
     axes.annotate(
@@ -122,8 +125,26 @@ def _trade_off(axes: Axes, results: Sequence[Result], shown: Result, max_error: 
     axes.yaxis.set_minor_formatter(NullFormatter())
     axes.grid(axis="y", color="#E6E6E6")
     axes.set_title("Error against samples; each mark shows its k")
-    axes.set_xlabel("Samples read (% of all)")
+    axes.set_xlabel("Samples read, audits included (% of all)")
     axes.set_ylabel("Worst error on unseen strides (%)")
+
+
+def _baselines(axes: Axes, results: Sequence[Result], floor: float) -> list[float]:
+    """Draw the simple baselines at the costs of these results, and return the errors drawn."""
+    drawn: list[float] = []
+    for (name, label), (colour, marker) in zip(LABELS.items(), _BASELINE_LOOKS, strict=True):
+        places = [
+            (100 * result.share_with_audits, max(error, floor))
+            for result in results
+            if (error := result.baselines[name].worst_error_percent) is not None
+        ]
+        if places:
+            shares, errors = zip(*places, strict=True)
+            axes.plot(
+                shares, errors, ":", color=colour, marker=marker, ms=9, label=label, zorder=1.9
+            )
+            drawn += errors
+    return drawn
 
 
 def _sole(axes: Axes, mask: Mask, layout: Layout, foot: Foot) -> None:

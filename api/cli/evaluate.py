@@ -45,7 +45,13 @@ def evaluate(
     hardware = Hardware.read(platform)
     recording = options.open_recording(files, layout, rate_hz, foot, unit)
     name = options.name_of(files)
-    from pipelines.sampling.evaluation import apply, learn_escalation, score, split
+    from pipelines.sampling.evaluation import (
+        apply,
+        learn_escalation,
+        score,
+        share_with_audits,
+        split,
+    )
     from pipelines.sampling.planners import check_task, learn
 
     task = planning.task_of(recording, k, tolerate, metric)
@@ -60,6 +66,7 @@ def evaluate(
     result = apply(plan, tracked(scored, "Scoring"), escalation)
     followed = _followed(result, scored) if result.escalated_share else [plan.schedule]
     energy = hardware.energy(task, result.sample_share, followed)
+    cost = share_with_audits(result.sample_share, plan.schedule, task.layout.size)
     if json:
         print_json(
             {
@@ -67,6 +74,7 @@ def evaluate(
                 "k": k,
                 "schedule": plan.schedule,
                 "sample_share": result.sample_share,
+                "share_with_audits": cost,
                 "escalated_share": result.escalated_share,
                 "energy": energy,
                 "scores": {one: score(result.strides, one) for one in task.meter.names},
@@ -77,7 +85,8 @@ def evaluate(
         _print_scores(result, f"{name}, {foot} foot: {planner} at k = {k}")
         console().print(
             f"Learned from {len(taught)} strides and scored on the next {len(scored)}, "
-            f"reading {result.sample_share:.1%} of their samples."
+            f"reading {result.sample_share:.1%} of their samples, "
+            f"or {cost:.1%} with a gateway's audits."
         )
         if escalate:
             console().print(f"The checks escalated {result.escalated_share:.1%} of those strides.")

@@ -1,4 +1,4 @@
-"""Planners side by side on one recording, and the smallest `k` that is good enough."""
+"""Planners and simple baselines side by side, and the smallest `k` that is good enough."""
 
 import math
 from collections import Counter
@@ -8,12 +8,22 @@ from itertools import chain, pairwise
 from statistics import fmean, geometric_mean, median
 from typing import NamedTuple
 
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from pipelines.errors import InputError
 from pipelines.gait.layout import Foot
 from pipelines.recordings.recording import Stance
-from pipelines.sampling.evaluation import Score, ScoredStride, apply, error_ratios, score, split
+from pipelines.sampling.baselines import BASELINES
+from pipelines.sampling.evaluation import (
+    Score,
+    ScoredStride,
+    apply,
+    apply_baseline,
+    error_ratios,
+    score,
+    share_with_audits,
+    split,
+)
 from pipelines.sampling.plan import Plan, Task
 from pipelines.sampling.planners import FEWEST_STANCES, MOST_TOLERATED, lacks_room, learn
 from pipelines.sampling.schedule import Schedule
@@ -45,6 +55,15 @@ class Attempt(NamedTuple):
     """The samples that there were to read."""
 
 
+class BaselineResult(Struct, frozen=True, kw_only=True):
+    """One of the simple baselines at one planner's cost. The fields are as in `Result`."""
+
+    sample_share: float
+    error_ratio: float | None
+    worst_error_percent: float | None
+    rmse: dict[str, float | None]
+
+
 class Result(Struct, frozen=True, kw_only=True):
     """One planner at one `k`, over all feet and trials."""
 
@@ -62,6 +81,16 @@ class Result(Struct, frozen=True, kw_only=True):
     scores: dict[str, Score | None]
     schedules: dict[Foot, Schedule]
     """From each foot's first trial."""
+    share_with_audits: float = 0.0
+    """`sample_share`, and the strides that a gateway asks for in full over a long walk."""
+    baselines: dict[str, BaselineResult] = {}
+    """The simple baselines, each given `share_with_audits` of the samples."""
+
+    @property
+    def lead(self) -> float | None:
+        """The error ratio of the best simple baseline, fixed sensors included, over this one's."""
+        ratios = [one.error_ratio for one in self.baselines.values() if one.error_ratio]
+        return min(1, *ratios) / self.error_ratio if ratios and self.error_ratio else None
 
     @property
     def judged_error_percent(self) -> float:
@@ -128,25 +157,45 @@ def summarise(
     """Pool a planner's attempts, given the baseline's on the same trials."""
     strides = [stride for one in attempts for stride in one.strides]
     failed = [stride for one in attempts for stride in one.after_failure]
-    theirs = _by_foot(stride for one in baseline for stride in one.strides)
-    ratios = [
-        ratio
-        for foot, ours in _by_foot(strides).items()
-        for ratio in error_ratios(ours, theirs[foot], task.metrics).values()
-    ]
+    costs = [_cost(one, task) for one in attempts]
+    available = [one.available for one in attempts]
     return Result(
         planner=planner,
         k=task.k,
-        sample_share=sum(s.samples for s in strides) / sum(one.available for one in attempts),
-        error_ratio=geometric_mean(ratios) if ratios else None,
+        sample_share=sum(s.samples for s in strides) / sum(available),
+        share_with_audits=fmean(costs, available),
+        error_ratio=_error_ratio(strides, baseline, task.metrics),
         worst_error_percent=_worst_error(strides, task.metrics),
         failure_error_percent=_worst_error(failed, task.metrics),
         stance_s=median(stride.stance_s for stride in strides),
         scores={name: score(strides, name) for name in task.meter.names},
         schedules={
-            foot: next(one.schedule for one in attempts if one.foot == foot) for foot in theirs
+            foot: next(one.schedule for one in attempts if one.foot == foot)
+            for foot in _by_foot(strides)
         },
     )
+
+
+def with_baselines(
+    result: Result, task: Task, trials: Sequence[Trial], fixed: Sequence[Attempt]
+) -> Result:
+    """Add what the simple baselines make of the same trials at its cost. `fixed` are `cica`'s."""
+
+    def run(name: str) -> BaselineResult:
+        strides = [
+            stride
+            for _, taught, scored in trials
+            for stride in apply_baseline(name, task.meter, result.share_with_audits, taught, scored)
+        ]
+        scores = {metric: score(strides, metric) for metric in task.meter.names}
+        return BaselineResult(
+            sample_share=sum(s.samples for s in strides) / sum(one.available for one in fixed),
+            error_ratio=_error_ratio(strides, fixed, task.metrics),
+            worst_error_percent=_worst_error(strides, task.metrics),
+            rmse={metric: found.rmse if found else None for metric, found in scores.items()},
+        )
+
+    return structs.replace(result, baselines={name: run(name) for name in BASELINES})
 
 
 def error_percent(strides: Sequence[ScoredStride], metric: str) -> float | None:
@@ -172,6 +221,23 @@ def recommend(results: Iterable[Result], max_error_percent: float) -> Result | N
 def closest(results: Iterable[Result]) -> Result:
     """Return the most accurate result."""
     return min(results, key=lambda result: (result.judged_error_percent, result.k))
+
+
+def _cost(done: Attempt, task: Task) -> float:
+    share = sum(stride.samples for stride in done.strides) / done.available
+    return share_with_audits(share, done.schedule, task.layout.size)
+
+
+def _error_ratio(
+    strides: Iterable[ScoredStride], baseline: Sequence[Attempt], metrics: Sequence[str]
+) -> float | None:
+    theirs = _by_foot(stride for one in baseline for stride in one.strides)
+    ratios = [
+        ratio
+        for foot, ours in _by_foot(strides).items()
+        for ratio in error_ratios(ours, theirs[foot], metrics).values()
+    ]
+    return geometric_mean(ratios) if ratios else None
 
 
 def _by_foot(strides: Iterable[ScoredStride]) -> Mapping[Foot, list[ScoredStride]]:

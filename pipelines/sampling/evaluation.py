@@ -9,14 +9,16 @@ from msgspec import Struct, structs
 
 from pipelines.errors import InputError
 from pipelines.gait.metrics import HEADLINE, Meter
-from pipelines.gait.stride import Stride, timing
+from pipelines.gait.stride import Estimates, Stride, timing
 from pipelines.outliers.checks import Approach, Checks, follow
 from pipelines.outliers.learning import learn_checks
 from pipelines.recordings.recording import Stance
+from pipelines.sampling.baselines import BASELINES
 from pipelines.sampling.plan import Model, Plan, Task
 from pipelines.sampling.planners import FEWEST_STANCES, learn
 from pipelines.sampling.schedule import Readings, Schedule, read_all
 from pipelines.sampling.strides import stride_of
+from pipelines.sampling.validation import validation_share
 
 
 class ScoredStride(Stride, frozen=True, kw_only=True):
@@ -108,12 +110,35 @@ def apply(plan: Plan, scored: Iterable[Stance], escalation: Escalation | None = 
         full_from, checks = follow(checks, plan.schedule, stance.field, approach)
         model = plan.model if full_from is None else escalation.model
         stride = _stride(stance, meter, plan.schedule, model, full_from)
-        measured = measure(stance, meter).metrics
-        truth = {name: metric.value if metric else None for name, metric in measured.items()}
-        strides.append(ScoredStride(**structs.asdict(stride), truth=truth))
+        strides.append(_scored(stride, measure(stance, meter)))
         trips.append(full_from)
         available += stance.field.size
     return Evaluation(plan, strides, sum(stride.samples for stride in strides) / available, trips)
+
+
+def apply_baseline(
+    name: str, meter: Meter, share: float, taught: Sequence[Stance], scored: Sequence[Stance]
+) -> list[ScoredStride]:
+    """Read a share of the samples as one of `BASELINES` does. Its intervals have no width."""
+    earlier, later = ([stance.field for stance in stances] for stances in (taught, scored))
+    estimated = BASELINES[name](earlier, later, meter, share)
+    strides = []
+    for stance, (values, samples) in zip(scored, estimated, strict=True):
+        full = measure(stance, meter)
+        stride = structs.replace(
+            full,
+            source="full" if samples == full.samples else "sparse",
+            samples=samples,
+            metrics=full.metrics | Estimates(values, values, values).named(meter.names),
+        )
+        strides.append(_scored(stride, full))
+    return strides
+
+
+def share_with_audits(sample_share: float, schedule: Schedule, sensors: int) -> float:
+    """Return the share of all samples that a plan costs, with the strides audited in full."""
+    audited = validation_share(sensors, len(set().union(*schedule)))
+    return sample_share + audited * (1 - sample_share)
 
 
 def score(strides: Iterable[ScoredStride], metric: str) -> Score | None:
@@ -142,6 +167,11 @@ def error_ratios(
         for metric, (ours, theirs) in pairs.items()
         if ours and theirs and ours.rmse and theirs.rmse
     }
+
+
+def _scored(stride: Stride, full: Stride) -> ScoredStride:
+    truth = {name: metric.value if metric else None for name, metric in full.metrics.items()}
+    return ScoredStride(**structs.asdict(stride), truth=truth)
 
 
 def _stride(

@@ -9,6 +9,7 @@ from pipelines.gait.insoles import ULTRAFLEX_8
 from pipelines.gait.walker import Walker
 from pipelines.recordings.files import write_recording
 from pipelines.recordings.recording import Recording
+from pipelines.sampling.validation import validation_share
 
 QUICK = ("--planner", "pcss,cica", "-k", "1,2", "--train", "12")
 
@@ -51,6 +52,24 @@ def test_by_default_it_tries_every_planner_at_three_ks(solebase):
     ]
 
 
+def test_the_simple_baselines_get_the_samples_of_the_plan_and_of_its_audits(solebase):
+    (result,) = solebase("--json", "--planner", "cica", "-k", 2, "--train", 4)["results"]
+    rotation, every_nth = result["baselines"].values()
+    assert result["share_with_audits"] == pytest.approx(2 / 8 + 6 / 8 * validation_share(8, 2))
+    assert rotation["sample_share"] == pytest.approx(result["share_with_audits"], abs=0.002)
+    assert every_nth["sample_share"] == pytest.approx(3 / 12, abs=0.02)
+    assert result["lead"] == rotation["error_ratio"] < 1
+    assert rotation["rmse"]["mean_peak"] < result["scores"]["mean_peak"]["rmse"]
+
+
+def test_it_says_when_a_simple_baseline_beats_the_plan_that_it_recommends(solebase):
+    def verdict(planner):
+        return " ".join(solebase("--planner", planner, "-k", 2, "--train", 12).split())
+
+    assert "At that cost, rotation has a lower worst error" in verdict("cica")
+    assert "At that cost" not in verdict("field")
+
+
 def test_a_short_walk_is_scored_in_folds_on_both_feet(solebase):
     folded = {"trials": 4, "taught": 12, "scored": 16}
     assert solebase("--json", "--planner", "svd")["feet"] == {"left": folded, "right": folded}
@@ -62,13 +81,14 @@ def test_its_figures_are_those_of_evaluate(solebase):
     (compared,) = solebase(*same)["results"]
     evaluated = solebase(*same, command="evaluate")
     assert compared["scores"] == evaluated["scores"]
+    assert compared["share_with_audits"] == pytest.approx(evaluated["share_with_audits"])
     assert compared["schedules"]["right"] == evaluated["schedule"]
 
 
 def test_the_tables_fit_80_columns_and_end_with_the_recommendation(solebase):
     printed = solebase(*QUICK, "--max-error", 50, "--tolerate", 1)
     rows = [line.split() for line in printed.splitlines() if line.startswith("  cica ")]
-    assert [len(row) for row in rows] == [9, 9, 8, 8]
+    assert [len(row) for row in rows] == [9, 9, 8, 8, 7, 7]
     assert "N·s" in printed
     verdict = " ".join(printed.split("\n\n")[-1].split())
     assert verdict.startswith("Recommended: ")
