@@ -1,6 +1,6 @@
 """Activity recognition on `dsads`: each person's first half teaches, and the second is scored.
 
-python -m benchmarks.activity [--data FOLDER] [--people 4 5 6]
+python -m benchmarks.activity [--data FOLDER] [--people 1 2 3]
 """
 
 import argparse
@@ -15,6 +15,7 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
+from benchmarks.people import DSADS_HELD_OUT
 from pipelines.activity import evaluation
 from pipelines.activity.allocation import Splits, allocations_of
 from pipelines.activity.body import Body
@@ -195,7 +196,7 @@ def main() -> None:
     """Print the tables, in Markdown. Each figure is a mean over the people."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", default=os.environ.get("SOLEBASE_DATA", "../shared/data"))
-    parser.add_argument("--people", type=int, nargs="+", choices=PEOPLE, default=PEOPLE)
+    parser.add_argument("--people", type=int, nargs="+", choices=PEOPLE, default=DSADS_HELD_OUT)
     given = parser.parse_args()
     tables: dict[str, dict[str, list[list[float]]]] = defaultdict(lambda: defaultdict(list))
     for person in given.people:

@@ -3,22 +3,20 @@
     python -m benchmarks.escalation
 
 `field` at k = 1 learns from each foot's first 20 strides, and reads the rest with and without
-checks. Their constants were chosen on every other gaitpdb person, so the rest are shown apart.
+checks. Their constants were chosen on the tuning people, so the others are shown apart.
 """
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from statistics import fmean, geometric_mean
 
 import numpy as np
 from msgspec import structs
 
-from benchmarks import walks
+from benchmarks import people
 from pipelines.arrays import Floats, Mask
 from pipelines.gait.metrics import HEADLINE
 from pipelines.outliers.checks import Checks
-from pipelines.recordings.files import read_recording
 from pipelines.recordings.recording import Stance
 from pipelines.sampling.evaluation import Evaluation, apply, learn_escalation, split
 from pipelines.sampling.plan import Task
@@ -76,14 +74,12 @@ def outcomes_of(stances: Sequence[Stance], task: Task) -> Iterator[tuple[str, Ou
         yield name, outcome
 
 
-def walked(paths: Sequence[Path]) -> dict[str, list[Outcome]]:
-    """Return each variant's outcomes on both feet of some walks."""
+def walked(half: people.Half) -> dict[str, list[Outcome]]:
+    """Return each variant's outcomes on the feet of some gaitpdb people."""
     found: dict[str, list[Outcome]] = {name: [] for name in VARIANTS}
-    for recording in map(read_recording, paths):
-        task = Task(recording.layout, recording.rate_hz)
-        for foot in recording.feet:
-            for name, outcome in outcomes_of(recording.stances(foot), task):
-                found[name].append(outcome)
+    for walk in people.feet_of("gaitpdb", half):
+        for name, outcome in outcomes_of(walk.stances, Task(walk.layout, walk.rate_hz)):
+            found[name].append(outcome)
     return found
 
 
@@ -126,18 +122,10 @@ def figures(feet: Sequence[Outcome]) -> dict[str, str]:
 
 def main() -> None:
     """Print the tables, in Markdown."""
-    paths = walks.gaitpdb()
-    people = sorted({_person(path) for path in paths})
-    tuned, held_out = (
-        walked([path for path in paths if _person(path) in people[half::2]]) for half in (0, 1)
-    )
+    held_out, tuned = walked("held-out"), walked("tuning")
     _table({"held-out people": held_out[SHIPPED], "people tuned on": tuned[SHIPPED]})
     print("\nOn the held-out people:")
     _table(held_out)
-
-
-def _person(path: Path) -> str:
-    return path.stem.partition("_")[0]
 
 
 def _values(evaluation: Evaluation) -> Floats:

@@ -19,7 +19,7 @@ from scipy.optimize import linprog
 from scipy.sparse import block_diag
 
 from api.cli.output import console, table, tracked
-from benchmarks import walks
+from benchmarks import people
 from benchmarks.rigs.ward import Walk, Ward, open_ward
 from gateway.control.device import Device, Settings
 from gateway.control.knowledge import Example, Knowledge, Lesson, study
@@ -40,8 +40,9 @@ PRIORITIES = {"equal": (1.0,) * SHOES, "1 and 4": (1.0, 4.0) * (SHOES // 2)}
 
 
 def groups() -> list[list[list[Step]]]:
-    """Return seeded groups of eight feet, from the two-minute walks."""
-    recordings = [r for r in map(read_recording, walks.gaitpdb()) if r.time_s[-1] > 115]
+    """Return seeded groups of eight feet, from the held-out people's two-minute walks."""
+    paths = people.paths_of("gaitpdb", "held-out")
+    recordings = [r for r in map(read_recording, paths) if r.time_s[-1] > 115]
     feet = [
         [(stance.contact.start_s, stance.field) for stance in recording.stances(foot)]
         for foot in recordings[0].feet

@@ -2,16 +2,14 @@
 
     python -m benchmarks.pcss
 
-Its constants were chosen on the even-numbered gaitpdb walks and the left Pedar feet, so this
-reports the others. Every figure is an error ratio against `cica` with all its sensors working.
+Every figure is an error ratio on the held-out people, against `cica` with all its sensors working.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean, geometric_mean
 
-from benchmarks import walks
-from pipelines.recordings.files import read_recording
+from benchmarks import people
 from pipelines.sampling.comparison import (
     Attempt,
     Trial,
@@ -44,18 +42,17 @@ class Walked:
 
 
 def held_out() -> dict[str, list[Walked]]:
-    """Return the feet on which nothing was tuned."""
-    forces = [read_recording(path, foot="right") for path in walks.gaitpdb()[1::2]]
-    pressures = [read_recording(path, foot="right") for path in walks.pedar()]
+    """Return the held-out people's feet. Of gaitpdb's many, the right ones are enough."""
+    forces = [walk for walk in people.feet_of("gaitpdb", "held-out") if walk.foot == "right"]
     return {
         name: [
-            Walked(Task(one.layout, one.rate_hz), trials_of(one.stances("right"), "right", train))
-            for one in recordings
+            Walked(Task(walk.layout, walk.rate_hz), trials_of(walk.stances, walk.foot, train))
+            for walk in feet
         ]
-        for name, recordings, train in (
+        for name, feet, train in (
             ("gaitpdb 80 %", forces, 0.8),
             ("gaitpdb 8 strides", forces, 8),
-            ("pedar", pressures, None),
+            ("Pedar", people.feet_of("pedar", "held-out"), None),
         )
     }
 

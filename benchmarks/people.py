@@ -32,6 +32,12 @@ TUNING = {
 }
 """Every other person of each data set, in order of name. JuPt03 is in two, and held out of both."""
 
+DSADS_HELD_OUT = (4, 5, 6)
+"""Of the six people whose activities are in `dsads`. The first three are for tuning."""
+
+WATERMARK_TUNING = {"GaCo01_01", "GaPt03_01", "GaPt04_01", "GaPt13_01", "JuCo01_01", "JuPt01_01"}
+"""The one exception: the watermark's constants were chosen on these walks, and on all of Pedar."""
+
 _PATTERNS = {
     "gaitpdb": "*_*.txt",
     "gaitpdb_repeats": "*_*.txt",

@@ -3,6 +3,7 @@
     python -m benchmarks.subsets
 
 The feature is each sensor's maximum in a stance, and the first 80 % of a foot's stances teach.
+The real feet are those of the held-out people.
 """
 
 from collections.abc import Sequence
@@ -12,7 +13,7 @@ from statistics import fmean
 
 import numpy as np
 
-from benchmarks import walks
+from benchmarks import people
 from pipelines.arrays import Floats
 from pipelines.faults.subsets.augmenting import Cover, augment
 from pipelines.faults.subsets.check import check_of
@@ -20,7 +21,6 @@ from pipelines.faults.subsets.regression import Table
 from pipelines.faults.subsets.stepwise import Goal
 from pipelines.gait.insoles import PEDAR_99
 from pipelines.gait.walker import Walker
-from pipelines.recordings.files import read_recording
 from pipelines.sampling.features import features_of, needs
 from pipelines.sampling.plan import Task
 from pipelines.sampling.planners import learn
@@ -121,9 +121,8 @@ def planned_errors(stances: Sequence[Floats], task: Task) -> tuple[float, float]
 def main() -> None:
     """Print the tables."""
     walked = [
-        ([stance.field for stance in walk.stances(side)], Task(walk.layout, walk.rate_hz, k=4))
-        for walk in map(read_recording, walks.gaitpdb())
-        for side in walk.feet
+        ([stance.field for stance in walk.stances], Task(walk.layout, walk.rate_hz, k=4))
+        for walk in people.feet_of("gaitpdb", "held-out")
     ]
     report("gaitpdb", [foot_of(*foot) for foot in walked], (1, 3), (0.5, 0.3, 0.1))
     report("Synthetic walker", synthetic(4, noise=0), (1, 10), (0.5, 0.1))
@@ -131,7 +130,7 @@ def main() -> None:
 
     print("\n| `svd`, k = 4 | all sound | one read sensor dead |\n|---|---|---|")
     for faults in FAULTS:
-        errors = [planned_errors(f, replace(task, tolerate=faults)) for f, task in walked[::2]]
+        errors = [planned_errors(f, replace(task, tolerate=faults)) for f, task in walked]
         sound, dead = 100 * np.mean(errors, axis=0)
         print(f"| `--tolerate {faults}` | {sound:.1f} % | {dead:.1f} % |")
 

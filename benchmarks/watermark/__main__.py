@@ -13,6 +13,7 @@ from scipy.special import ndtr
 
 from benchmarks import walks
 from benchmarks.accuracy.markdown import table
+from benchmarks.people import WATERMARK_TUNING
 from benchmarks.watermark import speed, travels
 from benchmarks.watermark.promises import Distance, distance
 from benchmarks.watermark.tampering import TAMPERINGS
@@ -31,7 +32,6 @@ WRONG_TRIES = 10_000
 _CUTS = 3
 _OPENING = slice(3000)
 """The frames of a walk on which the slower trials are run."""
-_CHOSEN_ON = {"GaCo01_01", "GaPt03_01", "GaPt04_01", "GaPt13_01", "JuCo01_01", "JuPt01_01"}
 
 
 class Results:
@@ -141,8 +141,8 @@ def _print(groups: dict[str, Results]) -> None:
 def main() -> None:
     """Print the tables, in Markdown."""
     paths = {
-        "gaitpdb, used for choices": [p for p in walks.gaitpdb() if p.stem in _CHOSEN_ON],
-        "gaitpdb, the rest": [p for p in walks.gaitpdb() if p.stem not in _CHOSEN_ON],
+        "gaitpdb, used for choices": [p for p in walks.gaitpdb() if p.stem in WATERMARK_TUNING],
+        "gaitpdb, the rest": [p for p in walks.gaitpdb() if p.stem not in WATERMARK_TUNING],
         "Pedar": walks.pedar(),
     }
     groups = {name: Results() for name, some in paths.items() if some}

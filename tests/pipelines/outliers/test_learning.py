@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.escalation import SHIPPED, outcomes_of
+from benchmarks.people import paths_of
 from pipelines.gait.insoles import BUILT_IN, ULTRAFLEX_8
 from pipelines.gait.walker import Walker
 from pipelines.outliers.checks import MOST_PROBES, Approach, Checks, follow, full_from
@@ -113,7 +114,7 @@ def test_a_plan_that_reads_everything_has_nothing_to_check():
 
 def test_on_real_walks_the_error_of_unusual_strides_falls_by_60_percent(data):
     feet = []
-    for path in sorted((data / "gaitpdb").glob("*_01.txt"))[1::2]:  # Nothing was tuned on these.
+    for path in [path for path in paths_of("gaitpdb", "held-out") if path.stem.endswith("_01")]:
         walk = read_recording(path, foot="left")
         outcomes = outcomes_of(walk.stances("left"), Task(walk.layout, walk.rate_hz))
         feet.append(next(outcome for variant, outcome in outcomes if variant == SHIPPED))

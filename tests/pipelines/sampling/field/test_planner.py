@@ -4,6 +4,7 @@ from itertools import chain
 import numpy as np
 import pytest
 
+from benchmarks.people import TUNING, person_of
 from pipelines.gait.insoles import PEDAR_99, ULTRAFLEX_8
 from pipelines.gait.metrics import HEADLINE
 from pipelines.recordings.files import read_recording
@@ -58,8 +59,10 @@ def test_a_stance_longer_than_any_schedule_has_every_sensor_read_in_turn(walked)
 def real(data):
     """The strides of `field` and `cica` for eight feet on which nothing was tuned."""
     feet = []
-    for name in ("GaCo02_01", "GaPt03_01", "GaPt14_01", "JuPt02_01"):
-        walk = read_recording(data / "gaitpdb" / f"{name}.txt")
+    for name in ("GaCo02_01", "GaPt03_01", "GaPt14_01", "JuPt01_01"):
+        path = data / "gaitpdb" / f"{name}.txt"
+        assert person_of(path) not in TUNING
+        walk = read_recording(path)
         for foot in walk.feet:
             task, halves = Task(walk.layout, walk.rate_hz), split(walk.stances(foot), 20)
             feet.append([evaluate(planner, task, *halves).strides for planner in ("field", "cica")])

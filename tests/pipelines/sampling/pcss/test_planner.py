@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.people import TUNING, person_of
 from pipelines.errors import InputError
 from pipelines.gait.insoles import MOTICON_16, ULTRAFLEX_8
 from pipelines.gait.layout import Layout, Sensor
@@ -116,7 +117,9 @@ def test_it_plans_for_a_thousand_sensors(walked):
 def test_on_real_walks_it_gains_at_least_the_thesis_s_tenth_over_fixed_sensors(data):
     ratios = []
     for name in ("GaCo02_01", "GaPt03_01", "JuCo04_01"):
-        recording = read_recording(data / "gaitpdb" / f"{name}.txt")
+        path = data / "gaitpdb" / f"{name}.txt"
+        assert person_of(path) not in TUNING
+        recording = read_recording(path)
         taught, scored = split(recording.stances("left"), 0.8)
         task = Task(recording.layout, recording.rate_hz)
         ours, theirs = (evaluate(p, task, taught, scored).strides for p in ("pcss", "cica"))
