@@ -1,65 +1,88 @@
-"""The error ratio of the running gateway: every gaitpdb walk, replayed over MQTT.
+"""The error ratio of the running gateway: the held-out gaitpdb walks, replayed over MQTT.
 
 python -m benchmarks.live
 
 Each foot calibrates on 20 strides and then reads one sensor an epoch, with no checks on the shoe.
-The strides that REST serves as sparse are scored against the recording, and against `cica` on the
-very same strides.
+The later strides that REST serves are scored against the recording, and against `cica` on the very
+same strides. The simple baselines get as many samples as the shoe really sent for those strides.
 """
 
 import json
 import tempfile
 from pathlib import Path
 from statistics import fmean, geometric_mean
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
 from api.cli.output import console, table, tracked
-from benchmarks import walks
+from benchmarks import people
 from benchmarks.rigs.daemon import Daemon
 from pipelines.gait.metrics import HEADLINE
 from pipelines.recordings.files import read_recording
 from pipelines.recordings.recording import Recording
-from pipelines.sampling.evaluation import ScoredStride, error_ratios, evaluate
+from pipelines.sampling.baselines import LABELS
+from pipelines.sampling.evaluation import ScoredStride, apply_baseline, error_ratios, evaluate
 from pipelines.sampling.plan import Task
 
 CALIBRATION = 20
+SERVED = "all served strides"
+
+
+class Replayed(NamedTuple):
+    """One foot's strides after its calibration."""
+
+    ratios: dict[str, dict[str, float]]
+    """For each way of reading them, each headline metric's error ratio."""
+    sample_share: float
+    sparse_share: float
 
 
 def main() -> None:
     """Replay, score and print."""
-    ratios: list[dict[str, float]] = []
-    shares = []
+    feet = []
     with tempfile.TemporaryDirectory() as folder, Daemon(Path(folder)) as gateway:
-        for path in tracked(walks.gaitpdb(), "Replaying"):
+        for path in tracked(people.paths_of("gaitpdb", "held-out"), "Replaying"):
             recording = read_recording(path)
             for device in json.loads(gateway.replay(path, "--no-escalate").stdout)["devices"]:
                 served = gateway.items(device["id"], "strides")
                 if not len(served) == device["sent"] == device["acked"]:
                     raise SystemExit(f"{path.name}: {len(served)} strides served of {device}")
-                ratios.append(_ratios(recording, served))
-                shares.append(
-                    fmean(stride["source"] == "sparse" for stride in served[CALIBRATION:])
-                )
-    means = {name: geometric_mean(r[name] for r in ratios if name in r) for name in HEADLINE}
-    rows = [[name, f"{mean:.3f}"] for name, mean in means.items()]
-    rows.append(["all three", f"{geometric_mean(means.values()):.3f}"])
-    console().print(table(f"Live, {len(ratios)} feet, k = 1", ["metric", "error ratio"], rows))
-    console().print(f"{fmean(shares):.1%} of the strides after calibration were sparse.")
+                feet.append(_score(recording, served[CALIBRATION:]))
+    rows, overall = [], {}
+    for way in feet[0].ratios:
+        ratios = [foot.ratios[way] for foot in feet]
+        means = [geometric_mean(r[name] for r in ratios if name in r) for name in HEADLINE]
+        overall[way] = geometric_mean(means)
+        rows.append([way, *(f"{mean:.3f}" for mean in (*means, overall[way]))])
+    title = f"Live error ratios, {len(feet)} held-out feet, k = 1"
+    console().print(table(title, ["", *HEADLINE, "all three"], rows))
+    best = min(1, *(overall[label] for label in LABELS.values()))
+    console().print(
+        f"After calibration, {fmean(foot.sparse_share for foot in feet):.1%} of the strides were "
+        f"sparse, and {fmean(foot.sample_share for foot in feet):.1%} of the samples were sent. "
+        f"The lead over the best simple baseline is {best / overall[SERVED]:.1f}."
+    )
 
 
-def _ratios(recording: Recording, served: list[Any]) -> dict[str, float]:
-    sparse = [stride for stride in served if stride["source"] == "sparse"]
+def _score(recording: Recording, served: list[Any]) -> Replayed:
     stances = recording.stances(served[0]["foot"])
     task = Task(recording.layout, recording.rate_hz)
-    scored = [stances[stride["seq"] - 1] for stride in sparse]
-    baseline = evaluate("cica", task, stances[:CALIBRATION], scored).strides
+    taught, scored = stances[:CALIBRATION], [stances[stride["seq"] - 1] for stride in served]
+    fixed = evaluate("cica", task, taught, scored).strides
     ours = [
         msgspec.convert(stride | {"truth": theirs.truth}, ScoredStride)
-        for stride, theirs in zip(sparse, baseline, strict=True)
+        for stride, theirs in zip(served, fixed, strict=True)
     ]
-    return error_ratios(ours, baseline)
+    sparse = [at for at, stride in enumerate(ours) if stride.source == "sparse"]
+    share = sum(stride.samples for stride in ours) / sum(one.field.size for one in scored)
+    ratios = {
+        SERVED: error_ratios(ours, fixed),
+        "the sparse ones": error_ratios([ours[at] for at in sparse], [fixed[at] for at in sparse]),
+    }
+    for name, label in LABELS.items():
+        ratios[label] = error_ratios(apply_baseline(name, task.meter, share, taught, scored), fixed)
+    return Replayed(ratios, share, len(sparse) / len(ours))
 
 
 if __name__ == "__main__":

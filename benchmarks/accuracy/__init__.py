@@ -1,4 +1,4 @@
-"""How accurate each planner is, and what it costs. Rebuilds docs/accuracy.md.
+"""How accurate each planner is, and what it costs. Writes the tables of docs/accuracy.md.
 
-python -m benchmarks.accuracy [--quick]
+python -m benchmarks.accuracy [SECTION ...] [--quick] [--write]
 """

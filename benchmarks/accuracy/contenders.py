@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
+from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
@@ -14,10 +15,18 @@ from pipelines.gait.stride import Estimates
 from pipelines.sampling.field.model import FieldModel
 from pipelines.sampling.plan import Plan, Task
 from pipelines.sampling.planners import PLANNERS, learn
-from pipelines.sampling.schedule import Readings
+from pipelines.sampling.schedule import Readings, Schedule, schedule_of
 
-Reader = Callable[[Floats], Estimates]
-"""Given a whole stance, takes its few samples and estimates the metrics from those."""
+
+class Reader(NamedTuple):
+    """What a contender learned."""
+
+    estimate: Callable[[Floats], Estimates]
+    """Given a whole stance, takes its few samples and estimates the metrics from those."""
+    schedule: Schedule
+    """What it reads of a usual stance."""
+
+
 Contender = Callable[[Sequence[Floats], Task], Reader]
 
 FIXED_FIELD = "field, fixed sensors"
@@ -30,7 +39,9 @@ def has_pysensors() -> bool:
 
 
 def _reader(plan: Plan) -> Reader:
-    return lambda field: plan.model.estimate(Readings.taken(field, plan.schedule))
+    return Reader(
+        lambda field: plan.model.estimate(Readings.taken(field, plan.schedule)), plan.schedule
+    )
 
 
 def _planner(name: str, stances: Sequence[Floats], task: Task) -> Reader:
@@ -73,7 +84,7 @@ def _pysensors(stances: Sequence[Floats], task: Task) -> Reader:
         value = task.meter.measure(_stretched(rebuilt.reshape(epochs, -1), len(field)))
         return Estimates(value, value, value)
 
-    return read
+    return Reader(read, schedule_of(np.isin(np.arange(mean.size), cells).reshape(epochs, -1)))
 
 
 def _stretched(field: Floats, epochs: int) -> Floats:

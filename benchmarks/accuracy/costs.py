@@ -1,4 +1,4 @@
-"""The page's sections on time and memory, measured on the synthetic walker."""
+"""The tables on time and memory, measured on the synthetic walker."""
 
 import os
 import platform
@@ -47,14 +47,7 @@ def planning() -> str:
             for name, taken in seconds.items()
         ]
     header = ["planner", "k", "time", f"× `{BASELINE}`", "memory", "× with 10 times the strides"]
-    return blocks(
-        "## Planning time and memory",
-        f"""{STANCES} synthetic stances of 99 sensors and about {len(few[0])} frames. The targets at
-        k = 5 are 5 s, 500 MB, and at most 10 times the time for 10 times the strides. Times are
-        processor time on one thread, the best of several runs, and memory is the peak that
-        planning allocates. Measured on {_hardware()}.""",
-        table(header, rows),
-    )
+    return blocks(table(header, rows), f"Measured on {_hardware()}.")
 
 
 def estimating() -> str:
@@ -70,10 +63,8 @@ def estimating() -> str:
         warm = _seconds(partial(plan.model.estimate, readings), 50)
         times = (f"{planned:.2f} s", f"{1000 * cold:.2f} ms", f"{1000 * warm:.2f} ms")
         rows.append([str(layout.size), str(k), *times, f"{len(dump_model(plan.model)) // 1000} kB"])
-    return blocks(
-        "## The cost of `field` for each stride",
-        "An estimate is warm if the same model has lately read a stance of the same length.",
-        table(["sensors", "k", "planning", "cold estimate", "warm estimate", "stored model"], rows),
+    return table(
+        ["sensors", "k", "planning", "cold estimate", "warm estimate", "stored model"], rows
     )
 
 

@@ -1,4 +1,4 @@
-"""The page's two building blocks."""
+"""Markdown tables, and their places in a page."""
 
 import textwrap
 from collections.abc import Iterable, Sequence
@@ -8,6 +8,15 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     """Return a Markdown table."""
     head, *body = (f"| {' | '.join(cells)} |" for cells in (header, *rows))
     return "\n".join([head, "|---" * len(header) + "|", *body])
+
+
+def with_table(page: str, name: str, content: str) -> str:
+    """Return a page with new content between `<!-- name -->` and `<!-- /name -->`."""
+    before, opening, rest = page.partition(f"<!-- {name} -->")
+    _, closing, after = rest.partition(f"<!-- /{name} -->")
+    if not closing:
+        raise ValueError(f"The page has no markers for {name}.")
+    return f"{before}{opening}\n\n{content}\n\n{closing}{after}"
 
 
 def blocks(*parts: str) -> str:
