@@ -25,13 +25,15 @@ from tests.shoes import IN_KPA, SCALE
 
 END_S = 150.0
 """How long after its start the release's gateway was stopped."""
+STAIRS_S = ((104, 132), (160, 200))
+"""From when until when the wearers of motion sensors climb. Otherwise they walk."""
 ON_STAIRS = np.array([0.3, 0.3, 0.3, 0.7, 0.7, 1.6, 1.6, 1.3])
 """Each sensor's load on stairs, as a share of that on level ground."""
 
 
 def activity_at(gateway_s):
     """Return what the wearer of a motion sensor does, so long after the gateway's start."""
-    return "stairs" if 104 <= gateway_s < 132 else "walk"
+    return "stairs" if any(since <= gateway_s < until for since, until in STAIRS_S) else "walk"
 
 
 @dataclass(frozen=True, kw_only=True)

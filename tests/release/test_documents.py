@@ -1,0 +1,117 @@
+"""Every document that a release stored is read by today's types with nothing dropped.
+
+msgspec passes over a key that it does not know, so a renamed field would lose its value in silence.
+"""
+
+import sqlite3
+from contextlib import closing
+from types import SimpleNamespace
+
+import msgspec
+import pytest
+
+from gateway.clinic.outline import Outline
+from gateway.clinic.uploads import Upload
+from gateway.control.kinds import KINDS
+from gateway.control.motion.lesson import Labelled
+from gateway.control.outcome import Boot, Event
+from gateway.protocol.messages import Command
+from gateway.protocol.upstream import Dispatch
+from gateway.store.clinic.alerts import Acknowledgement, Finding
+from gateway.store.clinic.copies import Copy
+from gateway.store.clinic.patients import Patient
+from gateway.store.clinic.summaries import Day, Walk
+from gateway.store.rows import pack_stride, unpack_stride
+from gateway.store.sensors.examples import Example
+from gateway.store.sensors.windows import Result
+from gateway.tokens import Terms
+from pipelines import plain
+from pipelines.harvesting.table import Table
+from pipelines.outliers.checks import Checks
+from tests.release import devices
+from tests.release.differences import lost
+
+DOCUMENTS = {
+    "devices.registration": "device",
+    "states.state": "state",
+    "knowledge.data": "model",
+    "boots.record": Boot,
+    "plans.checks": Checks | None,
+    "plans.timing": Table | None,
+    "commands.message": Command,
+    "events.event": Event,
+    "windows.result": Result,
+    "examples.record": Example,
+    "examples.data": Labelled,
+    "patients.record": Patient,
+    "recordings.record": Upload,
+    "walks.record": Walk,
+    "days.record": Day,
+    "alerts.finding": Finding,
+    "alerts.acknowledgement": Acknowledgement,
+    "copies.record": Copy,
+    "copies.outline": Outline,
+    "tokens.terms": Terms,
+}
+"""Each column's type, or the attribute of the device's `Kind` that holds it."""
+
+
+@pytest.fixture(scope="module")
+def stored(release, tmp_path_factory):
+    """The release's database, before any migration."""
+    folder = release.unpack(tmp_path_factory.mktemp("data"))
+    with closing(sqlite3.connect(folder / "solebase.db")) as db:
+        db.row_factory = sqlite3.Row
+        yield db
+
+
+def dropped(document, kind):
+    """Return what is lost when JSON text, or MessagePack, is read as a type and written again."""
+    if isinstance(document, str):
+        codec, again = msgspec.json, msgspec.json.encode(msgspec.json.decode(document, type=kind))
+    else:
+        codec, again = msgspec.msgpack, plain.dump(plain.load(document, kind))
+    return [*lost(codec.decode(document), codec.decode(again))]
+
+
+@pytest.mark.parametrize(("place", "kind"), DOCUMENTS.items(), ids=DOCUMENTS)
+def test_a_stored_document_keeps_every_key_and_value(stored, place, kind):
+    table, column = place.split(".")
+    kinds = {row["id"]: KINDS[row["kind"]] for row in stored.execute("SELECT * FROM devices")}
+    rows = stored.execute(f"SELECT * FROM {table} WHERE {column} IS NOT NULL").fetchall()
+    assert rows
+    for row in rows:
+        if isinstance(kind, str):
+            device = row["id" if table == "devices" else "device"]
+            assert dropped(row[column], getattr(kinds[device], kind)) == [], device
+        else:
+            assert dropped(row[column], kind) == []
+
+
+def test_a_stored_stride_keeps_every_value(stored):
+    rows = stored.execute("SELECT * FROM strides").fetchall()
+    assert rows
+    for row in rows:
+        again = pack_stride(unpack_stride(SimpleNamespace(**row)))
+        assert [*lost(*map(msgspec.msgpack.decode, (row["results"], again)))] == []
+
+
+def test_a_homes_dispatch_keeps_every_key_and_value(release):
+    assert {problem for one in release.dispatches for problem in dropped(one, Dispatch)} == set()
+
+
+def test_a_renamed_key_is_found_though_the_state_still_decodes(stored):
+    query = "SELECT state FROM states WHERE device = ?"
+    state = msgspec.json.decode(stored.execute(query, [devices.SUSPECT.id]).fetchone()[0])
+    mailbox = state["steering"]["mailbox"]
+    mailbox["former_name"] = mailbox.pop("pending")
+    assert dropped(msgspec.json.encode(state).decode(), KINDS["insole"].state) == [
+        "/steering/mailbox/former_name is gone"
+    ]
+
+
+def test_a_renamed_key_is_found_though_the_model_still_decodes(stored):
+    query = "SELECT data FROM knowledge WHERE device = 'harvesting'"
+    model = msgspec.msgpack.decode(stored.execute(query).fetchone()[0])
+    model["former_name"] = model.pop("timing")
+    assert dropped(msgspec.msgpack.encode(model), KINDS["insole"].model) == ["/former_name is gone"]
