@@ -90,7 +90,7 @@ def test_all_that_the_release_served_is_served_with_the_same_values(release, upg
         (one["method"], one["path"]) for one in changed
     }
     traced = upgraded.call("POST", "/v1/copies/trace", content=release.load("copy.csv")).json()
-    assert "Gait lab" in str(traced), traced
+    assert [(one["recipient"], one["intact"]) for one in traced["matches"]] == [("Gait lab", True)]
 
 
 def test_the_folder_passes_the_check_before_and_after_todays_gateway_has_had_it(release, tmp_path):
