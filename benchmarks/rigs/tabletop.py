@@ -2,11 +2,12 @@
 
 import copy
 from collections.abc import Iterable
+from itertools import islice
 
 import msgspec
 
 from gateway.control.archive import Model
-from gateway.control.device import Device, readings_of
+from gateway.control.device import Device, Scale, readings_of
 from gateway.control.insole.controller import InsoleController
 from gateway.control.insole.state import InsoleState
 from gateway.control.knowledge import Example, Knowledge, study
@@ -14,6 +15,7 @@ from gateway.control.link import Link
 from gateway.control.outcome import (
     Boot,
     Event,
+    KeptEvent,
     KeptPacket,
     KeptPlan,
     KeptStride,
@@ -40,6 +42,7 @@ class MemoryArchive:
         self.commands: dict[int, str] = {}
         self.learned: dict[int, Knowledge] = {}
         self.windows: dict[int, KeptWindow] = {}
+        self.scales: dict[int, Scale] = {}
         self._models: dict[int, bytes] = {}
         self._boots: dict[int, bytes] = {}
 
@@ -73,9 +76,17 @@ class MemoryArchive:
     def stride(self, boot: int, seq: int) -> KeptStride | None:
         return next((s for s in self.strides.values() if (s.boot, s.seq) == (boot, seq)), None)
 
-    def latest(self, count: int) -> list[tuple[KeptStride, bytes]]:
-        strides = list(self.strides.values())[-count:]
-        return [(kept, self.packets[kept.number - 1].payload) for kept in strides]
+    def latest(self, count: int, up_to: int | None = None) -> list[tuple[KeptStride, bytes]]:
+        earlier = (s for s in reversed(self.strides.values()) if up_to is None or s.number <= up_to)
+        return [(kept, self.packets[kept.number - 1].payload) for kept in islice(earlier, count)]
+
+    def scale(self, packet: int) -> Scale:
+        return next(scale for after, scale in reversed(self.scales.items()) if after < packet)
+
+    def fault_events(self) -> list[KeptEvent]:
+        about_faults = (e for e in self.events if e.kind in ("sensor_fault", "sensor_recovered"))
+        wearings = {number: kept.wearing for number, kept in self.strides.items()}
+        return [KeptEvent(event, wearings.get(event.packet or 0, 0)) for event in about_faults]
 
     def window(self, number: int) -> KeptWindow | None:
         return self.windows.get(number)
@@ -104,6 +115,7 @@ class Tabletop:
         scale = 1.0 if isinstance(device.scale, tuple) else device.scale
         self.shoe = shoe or Shoe(device.layout.size, scale, device.rate_hz, boot=1)
         self.archive = MemoryArchive()
+        self.archive.scales[0] = device.scale
         self.controller = InsoleController(device, InsoleState(), self.archive, Link())
         self.now = self._began = 1_700_000_000.0
         self._walk_s = 0.0
@@ -120,7 +132,9 @@ class Tabletop:
         return [*self.controller.due(self.now), *([Ack(boot.boot, boot.acked)] if boot else [])]
 
     def learn(self) -> list[Down]:
-        """Do the controller's lesson, if it has one."""
+        """Do the controller's amendments, and its lesson if it has one."""
+        while self.controller.amending:
+            self.archive.record(self.controller.amend(self.now))
         if (lesson := self.controller.lesson) is None:
             return []
         try:
@@ -174,6 +188,7 @@ class Tabletop:
         readings = readings_of(stance, read_all(sensors), sensors, device.scale)
         kept, field = self.archive.strides[number], readings.scattered()
         if kept.knowledge:
-            field = self.archive.learned[kept.knowledge].rebuild(readings, kept.ignored)
+            knowledge = self.archive.learned[kept.knowledge].scaled(kept.gains)
+            field = knowledge.rebuild(readings, kept.ignored)
         swing = kept.stride.metrics["swing_s"]
         return Example(field, swing.value if swing else None)

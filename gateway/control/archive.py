@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 from typing import Protocol, TypeVar
 
+from gateway.control.device import Scale
 from gateway.control.knowledge import Knowledge
-from gateway.control.outcome import Boot, KeptPlan, KeptStride, KeptWindow
+from gateway.control.outcome import Boot, KeptEvent, KeptPlan, KeptStride, KeptWindow
 
 Model = TypeVar("Model")
 
@@ -24,8 +25,14 @@ class Archive(Protocol):
     def stride(self, boot: int, seq: int) -> KeptStride | None:
         """Return the first stride that came under this identity."""
 
-    def latest(self, count: int) -> list[tuple[KeptStride, bytes]]:
-        """Return the strides that came last, each with its packet."""
+    def latest(self, count: int, up_to: int | None = None) -> list[tuple[KeptStride, bytes]]:
+        """Return the last strides up to a number, newest first, each with its packet if kept."""
+
+    def scale(self, packet: int) -> Scale:
+        """Return the scale that held when a packet came."""
+
+    def fault_events(self) -> list[KeptEvent]:
+        """Return each `sensor_fault` and `sensor_recovered`, oldest first."""
 
     def window(self, number: int) -> KeptWindow | None:
         """Return a window."""

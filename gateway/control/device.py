@@ -58,6 +58,12 @@ class Settings(Struct, frozen=True):
     battery_hours: Annotated[float, Meta(gt=0, le=1e6)] | None = None
     platform: Platform = HERMES
     harvester: Harvester | None = None
+    estimate_gain_faults: Annotated[
+        bool,
+        Meta(
+            description="Take a lasting change at one or two sensors for their fault, and hide it"
+        ),
+    ] = False
 
     @property
     def planned_for(self) -> tuple[object, ...]:

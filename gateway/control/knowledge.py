@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Literal, NamedTuple, cast
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from pipelines.arrays import Floats, Mask
 from pipelines.faults.baseline import MOST_STANCES, Baseline, learn_baseline
-from pipelines.faults.crosscheck import Deviations, gaussian_deviations
 from pipelines.faults.screening import Break, find_break
 from pipelines.faults.subsets.check import SubsetCheck, learn_subsets
+from pipelines.faults.verdicts import Check
 from pipelines.gait.metrics import HEADLINE
 from pipelines.harvesting.insole import Insole
 from pipelines.harvesting.learning import learn as learn_timing
@@ -26,8 +26,11 @@ from pipelines.sampling.planners import AnyModel, learn
 from pipelines.sampling.schedule import Readings, Schedule, mask_of
 
 _MARGIN_IN_SD = 1.645
+_MOST_SCALED = 4
 
 CrossCheck = Literal["field", "subsets", "off"]
+Gains = tuple[tuple[int, float], ...]
+"""Some sensors, each with a factor on its usual load."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class Lesson:
     cross_check: CrossCheck
     packets: tuple[int, ...]
     harvesting: Insole | None = None
+    discounted: tuple[int, ...] = ()
 
 
 class Knowledge(Struct, eq=False, weakref=True, dict=True):
@@ -61,6 +65,8 @@ class Knowledge(Struct, eq=False, weakref=True, dict=True):
     """A sensor that broke during the calibration. Only the stances before that were learned."""
     timing: Table | None = None
     """When to charge each generator, in the readings' unit."""
+    discounted: tuple[int, ...] = ()
+    """The sensors whose change of load was taken out of the stances, as the sensor's fault."""
 
     @property
     def plan(self) -> Plan:
@@ -74,6 +80,22 @@ class Knowledge(Struct, eq=False, weakref=True, dict=True):
         if not isinstance(model, FieldModel):
             raise TypeError("knowledge without a field model")
         return model
+
+    def scaled(self, gains: Gains) -> "Knowledge":
+        """Return it for a foot whose load has changed. Only the field model can be scaled."""
+        if not gains:
+            return self
+        if (scaled := self._scaled.get(gains)) is None:
+            factors = np.ones(len(self.baseline.peak))
+            factors[[sensor for sensor, _ in gains]] = [gain for _, gain in gains]
+            model, baseline = self.field.scaled(factors), self.baseline.scaled(factors)
+            scaled = structs.replace(self, model=model, spare=None, baseline=baseline, subsets=None)
+            self._scaled = dict([*self._scaled.items(), (gains, scaled)][-_MOST_SCALED:])
+        return scaled
+
+    @cached_property
+    def _scaled(self) -> dict[Gains, "Knowledge"]:
+        return {}
 
     def model_for(self, readings: Readings, ignored: Sequence[int]) -> Model:
         """Return the planner's model for just what it planned, and otherwise the field model."""
@@ -101,22 +123,13 @@ class Knowledge(Struct, eq=False, weakref=True, dict=True):
         return _watched(self.baseline, self.schedule)
 
     @property
-    def deviations(self) -> Deviations:
-        """The chosen cross-check."""
-        if self.subsets is None:
-            return gaussian_deviations
-        return partial(_subset_deviations, self.subsets)
+    def check(self) -> Check | None:
+        """The chosen cross-check, unless it is the default one."""
+        return self.subsets.unexplained if self.subsets else None
 
 
 def _watched(baseline: Baseline, schedule: Schedule, readings: int = 1) -> Mask:
     return baseline.watched(mask_of(schedule, baseline.frames, len(baseline.peak)), readings)
-
-
-def _subset_deviations(
-    subsets: SubsetCheck, _: Floats, loads: Floats, used: Mask
-) -> tuple[Floats, Floats]:
-    shifts, spreads = subsets.deviations(loads, used)
-    return np.where(used, shifts, np.nan), spreads
 
 
 class Example(NamedTuple):
@@ -159,6 +172,7 @@ def study(lesson: Lesson, examples: Sequence[Example]) -> Knowledge:
         packets=lesson.packets,
         interrupted=found,
         timing=timing,
+        discounted=lesson.discounted,
     )
 
 

@@ -155,6 +155,8 @@ class Link:
             reserve, room = self._room({**demands, **thinned}, fixed, now)
             if sum(map(Bid.rate, bids, rungs)) > room:
                 rungs = best_rungs(bids, SLACK * room)
+        if self.limit != self.budget:  # A limit that was only inferred must not hide the foot.
+            rungs = [max(rung, bid.fewest) for rung, bid in zip(rungs, bids, strict=True)]
         whole = rungs == [bid.ceiling for bid in bids]
         spare = room - sum(map(Bid.rate, bids, rungs)) if whole else 0.0
         self._allowance = reserve + max(0.0, spare)

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from msgspec import Struct
 
 from gateway.control.clock import Clock
-from gateway.control.knowledge import Knowledge
+from gateway.control.knowledge import Gains, Knowledge
 from gateway.protocol.codec import Identity
 from gateway.protocol.messages import Command
 from pipelines.faults.symptoms import FaultKind
@@ -36,6 +36,12 @@ EventKind = Literal[
     "signal_trouble",
     "signal_restored",
     "quality_short",
+    "load_changed",
+    "load_restored",
+    "sensor_verdict",
+    "sensors_clipped",
+    "calibration_refused",
+    "amendment_incomplete",
 ]
 CommandState = Literal["pending", "done", "failed", "replaced", "expired"]
 
@@ -57,6 +63,16 @@ class Event(Struct, frozen=True, kw_only=True):
     packet: int | None = None
     command: int | None = None
     count: int | None = None
+    sensors: list[int] | None = None
+    region: str | None = None
+    factor: float | None = None
+
+
+class KeptEvent(NamedTuple):
+    """A stored event, and the wearing that it belongs to."""
+
+    event: Event
+    wearing: int
 
 
 class Boot(Struct):
@@ -101,6 +117,8 @@ class KeptStride:
     ignored: tuple[int, ...]
     """The sensors that were not believed."""
     wearing: int = 0
+    gains: Gains = ()
+    """What the knowledge was scaled by, since the load had changed."""
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,9 @@ import msgspec
 from sqlalchemy import select
 
 from gateway.control.archive import Model
+from gateway.control.device import Scale
 from gateway.control.knowledge import Knowledge
-from gateway.control.outcome import Boot, KeptPlan, KeptStride, KeptWindow
+from gateway.control.outcome import Boot, Event, KeptEvent, KeptPlan, KeptStride, KeptWindow
 from gateway.store import schema
 from gateway.store.journal import Journal
 from gateway.store.rows import unpack_knowledge, unpack_plan, unpack_stride
@@ -49,7 +50,7 @@ class StoredArchive:
         row = self._journal.first(strides.where(number.in_(kept)).order_by(number))
         return None if row is None else unpack_stride(row)
 
-    def latest(self, count: int) -> list[tuple[KeptStride, bytes]]:
+    def latest(self, count: int, up_to: int | None = None) -> list[tuple[KeptStride, bytes]]:
         strides, packets = schema.strides, schema.packets
         same = (packets.c.device == strides.c.device) & (packets.c.number == strides.c.number)
         query = (
@@ -57,8 +58,26 @@ class StoredArchive:
             .join(packets, same)
             .where(strides.c.device == self._device)
         )
+        if up_to is not None:
+            query = query.where(strides.c.number <= up_to)
         rows = self._journal.all(query.order_by(strides.c.number.desc()).limit(count))
         return [(unpack_stride(row), row.payload) for row in rows]
+
+    def scale(self, packet: int) -> Scale:
+        scales = schema.scales.c
+        query = (
+            select(scales.scale).filter_by(device=self._device).where(scales.after_packet < packet)
+        )
+        (row,) = self._journal.all(query.order_by(scales.after_packet.desc()).limit(1))
+        scale: Scale = msgspec.json.decode(row.scale, type=Scale)
+        return scale
+
+    def fault_events(self) -> list[KeptEvent]:
+        events = schema.events.c
+        query = select(events.event, events.wearing).filter_by(device=self._device)
+        query = query.where(events.kind.in_(("sensor_fault", "sensor_recovered")))
+        rows = self._journal.all(query.order_by(events.number))
+        return [KeptEvent(msgspec.json.decode(row.event, type=Event), row.wearing) for row in rows]
 
     def window(self, number: int) -> KeptWindow | None:
         return self._window(number=number)

@@ -8,6 +8,7 @@ from msgspec import Struct, structs
 
 from gateway.control.device import Device, Phase, Scale, Settings
 from gateway.control.insole.audits import Accuracy
+from gateway.control.insole.load_changes import Cause, SensorChange, describe
 from gateway.control.insole.state import InsoleState
 from gateway.control.kinds import KINDS
 from gateway.control.motion.device import MotionDevice, MotionResult, MotionSettings, MotionState
@@ -21,15 +22,35 @@ from pipelines.activity.body import Sensor
 from pipelines.compressive.matrices import Kind
 from pipelines.energy.model import Energy
 from pipelines.faults.symptoms import FaultKind
-from pipelines.gait.layout import Foot
+from pipelines.gait.layout import Foot, Layout
 
 
 class FaultView(Struct):
-    """A sensor that is not believed. `gain` is what it reads over what it should."""
+    """A sensor that is not believed. `gain` is what it reads over what it should.
+
+    It is `declared` if a person has said so.
+    """
 
     sensor: int
     fault: FaultKind
     gain: float | None
+    declared: bool = False
+
+
+class LoadChangeView(Struct, kw_only=True):
+    """A lasting rise or fall of load, from `stride` on. `sensor` changed most, by `factor`.
+
+    It is an open question while any of its `sensors` are `unsettled`.
+    """
+
+    sensor: int
+    sensors: list[int]
+    region: str
+    factor: float
+    stride: int
+    unsettled: list[int]
+    cause: Cause | None
+    reason: str
 
 
 class BatteryView(Struct, kw_only=True):
@@ -58,7 +79,11 @@ class CommonView(Struct, kw_only=True, tag_field="kind"):
 
 
 class InsoleView(CommonView, kw_only=True, tag="insole"):
-    """A shoe. `activity` is the one whose plan is in force, and `activities` all that have one."""
+    """A shoe. `activity` is the one whose plan is in force, and `activities` all that have one.
+
+    `believed` are the sensors whose fault a person has overruled, and `clipped` those that often
+    reach the top of their range. It is `amending` while stored strides are being read again.
+    """
 
     foot: Foot
     layout: str
@@ -78,6 +103,12 @@ class InsoleView(CommonView, kw_only=True, tag="insole"):
     battery: BatteryView
     activity: str | None
     activities: list[str]
+    load_changes: list[LoadChangeView] = []
+    believed: list[int] = []
+    clipped: list[int] = []
+    too_few_sensors: bool = False
+    calibration_problem: str | None = None
+    amending: bool = False
 
 
 class RecordingView(InsoleView, kw_only=True, tag="recording"):
@@ -146,6 +177,7 @@ def _insole(
     device: Device, state: InsoleState, common: dict[str, Any], kind: type[InsoleView] = InsoleView
 ) -> InsoleView:
     watch, endurance, repertoire = state.supervisor.watch, state.endurance, state.repertoire
+    wearing, clipping = state.wearers.current.number, state.supervisor.clipping
     goal_h = device.settings.battery_hours
     density = (
         state.density if state.steering.held and state.density is not None else device.layout.size
@@ -166,7 +198,7 @@ def _insole(
         calibration_strides_held=len(state.calibration.packets),
         strides=state.strides,
         sparse=state.sparse,
-        faults=[FaultView(s, fault.kind, fault.gain) for s, fault in sorted(watch.faults.items())],
+        faults=[FaultView(s, f.kind, f.gain, f.declared) for s, f in sorted(watch.faults.items())],
         suspects=watch.suspicion.sensors if watch.suspicion else [],
         audited=state.supervisor.audits.accuracy(),
         full_allowance=round(state.supervisor.full.balance, 2),
@@ -180,6 +212,26 @@ def _insole(
         ),
         activity=repertoire.activity or None,
         activities=sorted(name for name, knowledge in learned.items() if name and knowledge),
+        load_changes=[_load_change(one, device.layout) for one in state.changes.groups(wearing)],
+        believed=sorted(state.changes.overruled(wearing)),
+        clipped=sorted(clipping.ceilings) if clipping.often else [],
+        too_few_sensors=state.supervisor.too_few,
+        calibration_problem=state.calibration.problem,
+        amending=state.amending(device.settings),
+    )
+
+
+def _load_change(group: list[SensorChange], layout: Layout) -> LoadChangeView:
+    lead, causes = group[0], {one.cause for one in group}
+    return LoadChangeView(
+        sensor=lead.sensor,
+        sensors=sorted(one.sensor for one in group),
+        region=layout.sensors[lead.sensor].region,
+        factor=round(lead.factor, 2),
+        stride=lead.since.packet,
+        unsettled=sorted(one.sensor for one in group if one.cause is None),
+        cause=None if None in causes else "foot" if "foot" in causes else "sensor",
+        reason=describe(group, layout),
     )
 
 

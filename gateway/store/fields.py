@@ -64,7 +64,7 @@ class Fields:
         readings = readings_of(stance, self._schedule(stance.plan), self.device.layout.size, scale)
         if not kept.knowledge:
             return readings.scattered(), readings.mask
-        field = self._knowledge(kept.knowledge).rebuild(readings, kept.ignored)
+        field = self._knowledge(kept.knowledge).scaled(kept.gains).rebuild(readings, kept.ignored)
         return field, readings.without(kept.ignored).mask
 
     def _load_knowledge(self, number: int) -> Knowledge:

@@ -7,7 +7,7 @@ from weakref import WeakValueDictionary
 import msgspec
 from sqlalchemy import Row
 
-from gateway.control.knowledge import Knowledge
+from gateway.control.knowledge import Gains, Knowledge
 from gateway.control.outcome import KeptPlan, KeptStride
 from pipelines import plain
 from pipelines.gait.layout import Foot
@@ -21,7 +21,7 @@ AnyRow = Row[*tuple[Any, ...]]
 _in_use: WeakValueDictionary[bytes, Knowledge] = WeakValueDictionary()
 
 
-class _Results(msgspec.Struct, array_like=True):
+class _Results(msgspec.Struct, array_like=True, omit_defaults=True):
     """A stride in MessagePack. An exact metric is one number, and an estimate is three."""
 
     foot: Foot
@@ -33,6 +33,7 @@ class _Results(msgspec.Struct, array_like=True):
     metrics: dict[str, float | tuple[float, float, float] | None]
     knowledge: int
     ignored: tuple[int, ...]
+    gains: Gains = ()
 
 
 def as_text(value: object) -> str:
@@ -48,7 +49,7 @@ def pack_stride(kept: KeptStride) -> bytes:
         for name, m in stride.metrics.items()
     }
     described = (stride.foot, stride.stance_s, stride.unit, stride.source, stride.samples)
-    results = _Results(*described, stride.flags, metrics, kept.knowledge, kept.ignored)
+    results = _Results(*described, stride.flags, metrics, kept.knowledge, kept.ignored, kept.gains)
     return msgspec.msgpack.encode(results)
 
 
@@ -74,7 +75,8 @@ def unpack_stride(row: AnyRow) -> KeptStride:
         },
     )
     origin = (row.boot, row.seq, row.plan, row.stretch)
-    return KeptStride(row.number, *origin, stride, results.knowledge, results.ignored, row.wearing)
+    read_with = results.knowledge, results.ignored
+    return KeptStride(row.number, *origin, stride, *read_with, row.wearing, results.gains)
 
 
 def unpack_plan(row: AnyRow) -> KeptPlan:

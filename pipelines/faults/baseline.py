@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property, lru_cache
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from pipelines.arrays import Floats, Indices, Mask
 from pipelines.gait.layout import Layout
@@ -57,6 +57,19 @@ class Baseline(Struct, dict=True, eq=False):
         """Each sensor's median load."""
         median: Floats = np.median(self.loads, axis=0)
         return median
+
+    def scaled(self, gains: Floats) -> "Baseline":
+        """Return it with each load times a factor. `highest` stays: loads are stored in it."""
+        scaled = structs.replace(
+            self,
+            shape=self.shape * gains,
+            loads=self.loads * gains,
+            peak=self.peak * gains,
+            trough=self.trough * gains,
+            roughness=self.roughness * np.maximum(gains, 1),
+        )
+        scaled.highest = self.highest
+        return scaled
 
     def expected(self, frames: int) -> Floats:
         """Return the median stance at another length, shape (frames, sensors)."""

@@ -1,77 +1,173 @@
-"""Predicting each sensor's load from the others', and weighing the evidence of many strides.
+"""Finding the neighbouring sensors whose load has risen or fallen while the rest is as before.
 
-Loads have shape (strides, sensors). A *shift* is the logarithm of a sensor's load over its
-prediction, and its *spread* is how far a healthy sensor's would stray on that stride.
+Loads have shape (strides, sensors), and are compared as logarithms.
+
+1. Fit a robust Gaussian to the loads of a *reference*: earlier strides of the same foot.
+2. Average the strides in question. Those unlike the others, such as a turn's, count for little.
+3. Work out how far such a mean strays in health: by the noise of so few strides, by a lasting
+   drift of the gait and of each sensor, and by a factor that all sensors share. That last one
+   also takes up what the other sensors bear to make up for a change.
+4. From each sensor, grow the group of neighbours whose common shift is the most significant, by
+   generalised least squares. The best group is the change.
+5. Say how far the other sensors have moved too. Much of that means another gait.
+
+The constants were chosen on the tuning people: see docs/faults.md.
 """
 
-from collections.abc import Callable
+import math
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
-from pipelines.arrays import Floats, Mask, median
+from pipelines.arrays import Floats, Indices, Mask, median
+from pipelines.gait.layout import Layout
 
-FLOOR = 0.4
+FLOOR = 0.3
 """Added to each load, as a share of the mean one, lest light sensors rule the logarithms."""
-SHRINKAGE = 1.0
-"""How many strides' worth of independence the covariance assumes."""
-HEAVY_TAIL = 4.0
-"""Degrees of freedom: a stride on which the other sensors are odd too counts for less."""
-SETTLED_STRIDES = 25
-
+LEAST_RESPONSE = 0.4
+"""A sensor that bears next to nothing is taken to follow a factor this much, as it may rise."""
 CORRELATED = 2.0
-"""Strides in a row are alike, so their mean is this much less sure than if they were not."""
-SCATTER = 1.5
-LEAST_DOUBT = 0.03
-RISE_OVER_FALL = 1.25
-"""On the logarithmic scale, 30 % less lies this much further off than 30 % more."""
+"""Strides in a row are alike, so their mean's variance is this many times higher."""
+GAIT_DRIFT = 0.15
+"""The share of the stride-to-stride covariance that does not average out."""
+SENSOR_DRIFT = 0.03
+COMMON_DRIFT = 0.15
+"""The spreads of each sensor's own lasting shift, and of one that all share."""
 
-Deviations = Callable[[Floats, Floats, Mask], tuple[Floats, Floats]]
-"""A cross-check: (healthy loads, loads to judge, sensors to use) → shifts and spreads, or NaN."""
-
-
-class Fit:
-    """A robust Gaussian over healthy loads, which conditions each sensor on all the others."""
-
-    def __init__(self, reference: Floats) -> None:
-        usual = median(reference)
-        usual = np.maximum(usual, 1e-3 * usual.max() + 1e-9)
-        self._floor = FLOOR * usual.sum() / len(usual)
-        self._centre, self._precision = _fit(np.log(reference + self._floor))
-        self._own = self._precision.diagonal()
-        self._lift = self._floor / usual
-        self._stretch = 1 + self._lift
-        self._variance = self._stretch**2 / self._own / (HEAVY_TAIL + len(usual) - 1)
-
-    def deviations(self, loads: Floats) -> tuple[Floats, Floats]:
-        """Return the shifts and the spreads."""
-        deviations = np.log(loads + self._floor) - self._centre
-        pulls = deviations.dot(self._precision)
-        misses = pulls / self._own
-        oddness = (HEAVY_TAIL + np.vecdot(pulls, deviations))[:, None] - pulls * misses
-        gains = np.exp(np.minimum(misses, 9)) * self._stretch - self._lift
-        return np.log(np.maximum(gains, 0.05)), np.sqrt(oddness * self._variance)
-
-    def band(self, lowest: Floats, highest: Floats) -> Callable[[Floats], bool]:
-        """Return a quick test of whether one stride's shifts all lie between two bounds."""
-        low, high = np.log((np.exp([lowest, highest]) + self._lift) / self._stretch)
-        per_miss = self._precision / (self._own * (high - low) / 2)
-        middle = self._centre @ per_miss + (high + low) / (high - low)
-        floor = self._floor
-        return lambda loads: bool(np.abs(np.log(loads + floor).dot(per_miss) - middle).max() < 1)
+MEMBER_COST = 2.0
+"""What each further sensor must add to a group's squared score."""
+MOST_MEMBERS = 4, 12
+"""A group holds up to an eighth of the sensors, within these bounds."""
+UNEVEN_INSIDE, UNEVEN_OUTSIDE = 0.25, 0.07
+"""As shares of a change's shift: how unevenly it may fall on its own sensors, and on the rest."""
+BORNE_NEARBY = 0.5
+"""The spread of the share of a change's load that its neighbours make up for."""
+FACTORS = 0.01, 100.0
 
 
-def gaussian_deviations(reference: Floats, loads: Floats, used: Mask) -> tuple[Floats, Floats]:
-    """The default cross-check: a `Fit` to the reference."""
-    shifts, spreads = np.full((2, *loads.shape), np.nan)
-    if used.any():
-        shifts[:, used], spreads[:, used] = Fit(reference[:, used]).deviations(loads[:, used])
-    return shifts, spreads
+@dataclass(frozen=True)
+class Change:
+    """A group of sensors that has moved, over some strides."""
+
+    factors: dict[int, float]
+    """Each sensor's load over its reference's. The sensor that changed most comes first."""
+    shift: float
+    """The logarithm of the group's factor, relative to the other sensors."""
+    score: float
+    """That shift in standard deviations of a healthy one."""
+    rest: float
+    """How far all else has moved, as a chi-square for each sensor. In health it is under 1."""
+    share: float
+    """Of the strides, those that show about this shift."""
+    strides: int
+    """How many of the latest strides it has lasted."""
+
+
+@lru_cache(maxsize=32)
+def neighbours_of(layout: Layout) -> Mask:
+    """Return which sensors have no third one between them (the Gabriel graph), shape (s, s)."""
+    places = layout.positions
+    squares = ((places[:, None] - places) ** 2).sum(axis=-1)
+    between = [(row[:, None] + squares < 0.9 * row).any(axis=0) for row in squares]
+    neighbours: Mask = ~np.array(between) & ~np.eye(layout.size, dtype=bool)
+    return neighbours
+
+
+class Reference:
+    """How the loads of the `used` sensors vary together in health."""
+
+    def __init__(self, loads: Floats, used: Mask) -> None:
+        (self._sensors,) = np.nonzero(used)
+        loads = loads.take(self._sensors, axis=1)
+        self._usual = median(loads)
+        self._floor = FLOOR * float(self._usual.mean()) + 1e-9
+        self._response = np.maximum(self._usual / (self._usual + self._floor), LEAST_RESPONSE)
+        self._centre, self._covariance = _fit(np.log(loads + self._floor))
+        self._own = SENSOR_DRIFT**2 * np.eye(len(self._sensors))
+        self._common = COMMON_DRIFT**2 * np.outer(self._response, self._response)
+        self._precisions: dict[int, Floats] = {}
+
+    def distance(self, loads: Floats) -> float:
+        """Return the Mahalanobis distance of some strides' plain mean. No score is much higher."""
+        mean = self._levels(loads).sum(axis=0) / len(loads)
+        return math.sqrt(mean @ self._precision(len(loads)) @ mean)
+
+    def find(self, loads: Floats, neighbours: Mask) -> Change:
+        """Return the most significant change in some strides, however slight."""
+        levels = self._levels(loads)
+        mean, count = self._mean(levels)
+        near = neighbours[np.ix_(self._sensors, self._sensors)]
+        precision, response = self._precision(count), self._response
+        links = precision * np.outer(response, response)
+        members = _best_group(response * (precision @ mean), links, near)
+        direction = response * members
+        weights = precision @ direction
+        information = weights @ direction
+        shifts = levels @ weights / information
+        shift = float(mean @ weights / information)
+        progress = (shifts / (shift or 1.0))[::-1]
+        return Change(
+            factors=self._factors(mean, count, np.flatnonzero(members)),
+            shift=shift,
+            score=abs(shift) * math.sqrt(information),
+            rest=self._rest(mean, count, members, near, shift),
+            share=float((np.abs(progress - 1) < 0.5).mean()),
+            strides=1 + int((progress.clip(0, 1) - 0.5).cumsum().argmax()),
+        )
+
+    def factors(self, loads: Floats, sensors: list[int]) -> dict[int, float]:
+        """Return some of the used sensors' loads over their reference's, the most changed first."""
+        return self._factors(*self._mean(self._levels(loads)), self._sensors.searchsorted(sensors))
+
+    def _levels(self, loads: Floats) -> Floats:
+        levels: Floats = np.log(loads.take(self._sensors, axis=1) + self._floor) - self._centre
+        return levels
+
+    def _mean(self, levels: Floats) -> tuple[Floats, int]:
+        """Return the robust mean, and how many strides it is worth."""
+        apart = levels - median(levels)
+        oddness = CORRELATED * np.vecdot(apart @ self._precision(1), apart) / levels.shape[1]
+        weights = 1 / np.maximum(1, oddness)
+        return weights @ levels / weights.sum(), max(1, round(weights.sum()))
+
+    def _healthy(self, strides: int) -> Floats:
+        """Return the covariance of a healthy mean of so many strides."""
+        share = GAIT_DRIFT + CORRELATED / strides
+        covariance: Floats = share * self._covariance + self._own + self._common
+        return covariance
+
+    def _precision(self, strides: int) -> Floats:
+        if strides not in self._precisions:
+            self._precisions[strides] = np.linalg.inv(self._healthy(strides))
+        return self._precisions[strides]
+
+    def _factors(self, mean: Floats, count: int, members: Indices) -> dict[int, float]:
+        """Take out of the members' shifts what the other sensors show to be the gait's own."""
+        pulls = self._precision(count)
+        shifts = np.linalg.solve(pulls[np.ix_(members, members)], pulls[members] @ mean)
+        left = mean.copy()
+        left[members] -= shifts
+        shifts += (self._common @ pulls @ left)[members]
+        before = np.exp(self._centre[members])
+        gained = before * np.expm1(shifts)
+        factors = 1 + gained / np.maximum(before - self._floor, 0.03 * self._floor)
+        order = np.argsort(-np.abs(shifts))
+        sensors = self._sensors[members][order].tolist()
+        return dict(zip(sensors, factors[order].clip(*FACTORS).round(3).tolist(), strict=True))
+
+    def _rest(self, mean: Floats, count: int, members: Mask, near: Mask, shift: float) -> float:
+        response, ring = self._response, near[members].any(axis=0) & ~members
+        uneven = np.where(members, UNEVEN_INSIDE, UNEVEN_OUTSIDE) * shift * response
+        borne = min(1.0, self._usual[members].sum() / (self._usual[ring].sum() + self._floor))
+        nearby = BORNE_NEARBY * borne * shift * response * ring
+        covariance = self._healthy(count) + np.diag(uneven**2) + np.outer(nearby, nearby)
+        left = mean - shift * response * members
+        return float(left @ np.linalg.solve(covariance, left)) / max(1, len(left) - 1)
 
 
 def _fit(levels: Floats) -> tuple[Floats, Floats]:
-    """Return a mean and an inverse covariance in which turns and stumbles count little."""
+    """Return a mean and a covariance in which turns and stumbles count little."""
     strides, sensors = levels.shape
     apart = levels - median(levels)
     distances = np.sqrt(np.vecdot(apart, apart) / sensors) + 1e-9
@@ -79,78 +175,29 @@ def _fit(levels: Floats) -> tuple[Floats, Floats]:
     centre = weights**2 @ levels / weights.dot(weights)
     rows = (levels - centre) * (weights / strides**0.5)[:, None]
     # With few strides for many sensors, the rest of the variance lies outside their span.
-    own = max(SHRINKAGE, sensors / 8) / strides * (np.vecdot(rows.T, rows.T) + 1e-4)
-    if sensors <= strides:
-        return centre, np.linalg.inv(np.diag(own) + rows.T @ rows)
-    scaled = rows / own  # The same by Woodbury's identity, which solves the smaller system.
-    inner = np.eye(strides) + scaled @ rows.T
-    return centre, np.diag(1 / own) - scaled.T @ np.linalg.solve(inner, scaled)
+    own = min(max(1, sensors / 8) / strides, 1.0) * (np.vecdot(rows.T, rows.T) + 1e-4)
+    return centre, rows.T @ rows + np.diag(own)
 
 
-class Evidence(NamedTuple):
-    """What the last 1, 2, … strides say of each sensor, shape (strides, sensors)."""
+def _best_group(pulls: Floats, links: Floats, near: Mask) -> Mask:
+    """Grow a group from every sensor at once, one neighbour a round, and return the best of all.
 
-    shift: Floats
-    doubt: Floats
-
-    def score(self, tolerance: float) -> Floats:
-        """Return by how many doubts each shift lies beyond what healthy sensors drift."""
-        size = np.maximum(self.shift, self.shift / -RISE_OVER_FALL)
-        score: Floats = np.fmax((size - tolerance) / self.doubt, -np.inf)  # NaN is no evidence.
-        return score
-
-
-def weigh(check: Deviations, reference: Floats, recent: Floats, used: Mask) -> Evidence:
-    """Judge recent loads, less the shift that each sensor had at the reference's end."""
-    settled = reference[-SETTLED_STRIDES:]
-    shifts, spreads = check(reference, np.concatenate([settled, recent]), used)
-    before, since = slice(len(settled)), slice(len(settled), None)
-    return _evidence(shifts[since], spreads[since], _usual(shifts[before], spreads[before]))
-
-
-class HeldFit:
-    """Weighs as `weigh` does with the Gaussian, but fits its reference once for many strides."""
-
-    def __init__(self, reference: Floats, used: Mask, tolerance: float) -> None:
-        (self._used,) = np.nonzero(used)
-        reference = reference.take(self._used, axis=1)
-        self._fit = Fit(reference)
-        self._usual = usual = _usual(*self._fit.deviations(reference[-SETTLED_STRIDES:]))
-        self._band = self._fit.band(usual - RISE_OVER_FALL * tolerance, usual + tolerance)
-
-    def tolerates(self, loads: Floats) -> bool:
-        """Return whether every shift in one stride is within the tolerance."""
-        return self._band(loads.take(self._used))
-
-    def weigh(self, recent: Floats) -> Evidence:
-        """Return the evidence on the sensors that are used."""
-        return _evidence(*self._fit.deviations(recent.take(self._used, axis=1)), self._usual)
-
-
-def _weights(spreads: Floats) -> Floats:
-    weights: Floats = 1 / np.maximum(spreads * spreads, 1e-6)
-    return weights
-
-
-def _usual(shifts: Floats, spreads: Floats) -> Floats:
-    weights = _weights(spreads)
-    usual: Floats = (weights * shifts).sum(axis=0) / weights.sum(axis=0)
-    return usual
-
-
-def _evidence(shifts: Floats, spreads: Floats, usual: Floats) -> Evidence:
-    latest, expected_scatter = _windows(len(shifts))
-    weights = _weights(spreads)
-    weighted = weights * shifts
-    total, moment = latest.dot(weights), latest.dot(weighted)
-    mean = moment / total
-    # A gain shifts every stride alike. Where the strides disagree, their mean is the less sure.
-    scatter = latest.dot(weighted * shifts) - moment * mean
-    disagreement = np.maximum(1, scatter / expected_scatter)
-    return Evidence(mean - usual, np.sqrt(CORRELATED**2 * disagreement / total + LEAST_DOUBT**2))
-
-
-@lru_cache(maxsize=64)
-def _windows(strides: int) -> tuple[Floats, Floats]:
-    """Return the matrix that sums the last 1, 2, … strides, and the scatter to expect of each."""
-    return np.tri(strides)[:, ::-1].copy(), SCATTER * np.arange(1.0, strides + 1)[:, None]
+    A group's squared score is the square of its summed `pulls`, over the sum of its `links`.
+    """
+    sensors, own = len(pulls), links.diagonal()
+    seeds, members = np.arange(sensors), np.eye(sensors, dtype=bool)
+    pull, size, linked, reach = pulls.copy(), own.copy(), links.copy(), near.copy()
+    best, best_score = members[(pull**2 / size).argmax()].copy(), (pull**2 / size).max()
+    most = min(int(np.clip(sensors // 8, *MOST_MEMBERS)), sensors // 2)
+    for added in range(1, most):
+        sizes = size[:, None] + 2 * linked + own
+        scores = np.where(reach & ~members, (pull[:, None] + pulls) ** 2 / sizes, -np.inf)
+        joins = scores.argmax(axis=1)
+        grown = scores[seeds, joins] - MEMBER_COST * added
+        members[seeds, joins] = True
+        pull, size = pull + pulls[joins], sizes[seeds, joins]
+        linked, reach = linked + links[joins], (reach | near[joins]) & np.isfinite(grown)[:, None]
+        if grown.max() > best_score:
+            best, best_score = members[grown.argmax()].copy(), grown.max()
+    chosen: Mask = best
+    return chosen

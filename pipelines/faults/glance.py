@@ -7,46 +7,39 @@ decides nothing: whatever comes near a suspicion is judged again, with a fresh f
 from collections.abc import Callable
 
 from pipelines.arrays import Floats, Mask
-from pipelines.faults.crosscheck import HeldFit
-from pipelines.faults.verdicts import STEP_TOLERANCE, SUSPECT_STRIDES
+from pipelines.faults.crosscheck import Reference
+from pipelines.faults.verdicts import WINDOWS
 
 HELD_STRIDES = 24
+MARGIN = 0.75
+"""The share of a suspicion's score from which a fresh fit is made."""
 
 
 class Glance:
     """It is not stored: after a restart it fits anew."""
 
     def __init__(self) -> None:
-        self._fit: HeldFit | None = None
+        self._fit: Reference | None = None
         self._used = b""
         self._age = 0
-        self._tolerable = True
-        """Whether the mean shift is within the tolerance over every run of latest strides."""
 
     def forget(self) -> None:
         """Fit anew at the next stride."""
         self._fit = None
 
     def steady(
-        self,
-        loads: Floats,
-        used: Mask,
-        reference: Callable[[], Floats],
-        recent: Callable[[], Floats],
+        self, recent: Floats, used: Mask, neighbours: Mask, reference: Callable[[], Floats]
     ) -> bool:
-        """Take in a stride's loads, and return whether the latest strides lie within the tolerance.
-
-        A suspicion needs more than that, which leaves room for the fit's age. `recent` gives the
-        loads in question, which end with these.
-        """
+        """Return whether the latest strides' loads lie well short of a suspicion."""
+        if not used.any():
+            return True
         self._age += 1
         if self._fit is None or self._age >= HELD_STRIDES or used.tobytes() != self._used:
-            if not used.any():
-                return True
-            self._fit = HeldFit(reference(), used, STEP_TOLERANCE)
+            self._fit = Reference(reference(), used)
             self._used, self._age = used.tobytes(), 0
-        elif self._tolerable and self._fit.tolerates(loads):
-            return True  # A mean of tolerable shifts is tolerable, whatever their weights.
-        scores = self._fit.weigh(recent()).score(STEP_TOLERANCE).max(axis=1).tolist()
-        self._tolerable = max(scores) < 0
-        return all(score < 0 for score in scores[SUSPECT_STRIDES - 1 :])
+        for strides, least in WINDOWS.items():
+            loads, near = recent[-strides:], MARGIN * least.score
+            far = len(loads) == strides and self._fit.distance(loads) > near
+            if far and self._fit.find(loads, neighbours).score > near:
+                return False
+        return True

@@ -9,18 +9,20 @@ from pipelines.arrays import Floats
 from pipelines.faults.baseline import LOADED, load_of
 from pipelines.faults.calm import stand_alone, without
 from pipelines.faults.symptoms import FLAT
-from pipelines.faults.verdicts import ALONE, Fault
+from pipelines.faults.verdicts import Fault
 
 FEWEST_BEFORE = 5
 FEWEST_AFTER = 5
 STEP = 0.5
 """With so few strides, only a step of this size, as a logarithm, can be told from the wearer."""
+ALONE = 0.45
+"""The other sensors must have moved by under this share of the step."""
 CLEAN = 0.9
 """The share of stances that must lie well on their own side of the step."""
 
 
 class Break(Struct, frozen=True):
-    """A sensor that was faulty from this stance of the calibration on."""
+    """A sensor that was dead, or had another gain, from this stance of the calibration on."""
 
     sensor: int
     stance: int

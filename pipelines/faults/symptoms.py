@@ -23,6 +23,8 @@ OFFSET = 0.08
 ROUGH = 4.0
 ROUGH_SHARE = 0.05
 """A noisy sensor jumps ROUGH times as much as it did, and by this share of its peak or more."""
+ALTERNATING = -0.2
+"""And its jumps undo each other, with an autocorrelation below this. A foot's load is smooth."""
 
 
 class _Limits:
@@ -90,11 +92,29 @@ def _in_full(
     readings: Readings, baseline: Baseline, highest: Floats, lowest: Floats
 ) -> list[list[int]]:
     """Return the sensors with an offset, those of them that stay level, and the noisy ones."""
-    least = np.maximum(baseline.threshold, OFFSET * baseline.peak)
-    rough = np.maximum(
-        ROUGH * baseline.roughness, np.maximum(ROUGH_SHARE * baseline.peak, least / 2)
+    field = readings.values.reshape(readings.mask.shape)
+    swing = highest - lowest
+    # Each is judged by its own swing too, which the calibration's steps may not have come near.
+    peak = np.maximum(baseline.peak, swing)
+    least = np.maximum(baseline.threshold, OFFSET * peak)
+    offset = (lowest - np.maximum(baseline.trough, 0) > least) | (
+        lowest - np.minimum(baseline.trough, 0) < -2 * least
     )
-    offset = (lowest - baseline.trough > least) | (lowest - baseline.trough < -2 * least)
-    level = offset & (highest - lowest <= FLAT * least)
-    noisy = roughness_of(readings.values.reshape(readings.mask.shape)) > rough
+    level = offset & (swing <= FLAT * least)
+    if 2 * (offset & ~level & (lowest > 0)).sum() >= baseline.loaded.sum() > 2:
+        offset &= level | (lowest < 0)  # The whole foot stays on the ground, as when it is dragged.
+    usual = baseline.roughness * peak / np.maximum(baseline.peak, baseline.threshold + 1e-9)
+    rough = np.maximum(ROUGH * usual, np.maximum(ROUGH_SHARE * peak, least / 2))
+    noisy = roughness_of(field) > rough
+    if noisy.any():
+        noisy &= _alternates(field)
     return [np.nonzero(shown)[0].tolist() for shown in (offset, level, noisy)]
+
+
+def _alternates(field: Floats) -> Mask:
+    """Return whose second differences swing from frame to frame. For white noise, by -2/3."""
+    bends = np.diff(field, 2, axis=0)
+    alternates: Mask = np.vecdot(bends[1:].T, bends[:-1].T) < ALTERNATING * np.vecdot(
+        bends.T, bends.T
+    )
+    return alternates

@@ -1,40 +1,70 @@
-"""Weighing a case: which sensors the strides in question accuse, and whether that holds."""
+"""Weighing a suspicion: whether a signal cannot be a foot's, or a load has changed for good.
+
+The thresholds were chosen on the tuning people: see docs/faults.md.
+"""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
 
 from pipelines.arrays import Floats, Mask
 from pipelines.faults.baseline import Baseline
-from pipelines.faults.calm import CALM, ROUGH, shift_between, stand_alone, without
-from pipelines.faults.crosscheck import Deviations, Evidence, gaussian_deviations, weigh
+from pipelines.faults.calm import CALM, ROUGH, shift_between, without
+from pipelines.faults.crosscheck import Change, Reference
 from pipelines.faults.symptoms import FaultKind
 
 AT_ONCE = 2
-"""The most gain faults that are named together. More than that is a change of gait."""
-
-STEP_TOLERANCE = 0.12
-DRIFT_TOLERANCE = 0.4
-"""The shift that a healthy sensor may show against the strides just before, and calibration."""
-SUSPECT_SCORE = 0.8
-SURE_SCORE = 1.6
-PLAIN_SCORE = 3.5
-"""Scores that raise a suspicion, confirm it after SURE_STRIDES, and confirm it at once."""
-SUSPECT_STRIDES = 3
-SURE_STRIDES = 8
-
-BORNE_OUT = 0.4
-"""The full strides alone, against the calibration, must show this share of a shift."""
-ALONE = 0.45
-"""To confirm a gain, the others must have moved by under ALONE times its shift."""
+"""The most sensors that are called dead without more ado, or ever given a fault of gain."""
 HEAVY = 5
 """No change of gait takes a sensor from this many thresholds to nothing, and spares the next."""
 FEWEST_STRIDES = 10
-"""A gain is judged against no fewer healthy strides."""
+"""A change is judged against no fewer strides."""
+RISE_OVER_FALL = 1.3
+"""On the logarithmic scale, 30 % less lies this much further off than 30 % more."""
+
+
+class Threshold(NamedTuple):
+    """What a `Change` must show. `shift` is that of a rise."""
+
+    score: float
+    shift: float
+    rest: float = math.inf
+    share: float = 0.0
+    strides: int = 1
+
+    def met_by(self, change: Change) -> bool:
+        """Return whether a change shows all of it, also in its first sensor's own load."""
+        own = math.log(next(iter(change.factors.values())))
+        shift, own = (max(one, -one / RISE_OVER_FALL) for one in (change.shift, own))
+        large = shift >= self.shift and own >= 0.7 * self.shift
+        lasting = change.share >= self.share and change.strides >= self.strides
+        return large and lasting and change.score >= self.score and change.rest <= self.rest
+
+
+WINDOWS = {
+    3: Threshold(score=4.2, shift=0.33, rest=2.5, share=1.0, strides=3),
+    9: Threshold(score=3.0, shift=0.19, rest=2.0, share=0.7, strides=7),
+}
+"""What raises a suspicion, over so many of the latest strides."""
+IN_FULL = Threshold(score=3.3, shift=0.3)
+"""What raises one in a single full stride, against the calibration."""
+LINGERS = Threshold(score=2.8, shift=0.16, share=0.5)
+LASTING = Threshold(score=3.5, shift=0.2, rest=1.3, share=0.7, strides=12)
+PLAIN = Threshold(score=5.3, shift=0.35, rest=1.6, share=0.8, strides=6)
+"""What keeps a suspicion open, confirms it, and confirms it early for up to AT_ONCE sensors."""
+DRIFTED = 0.35
+"""The shift from the calibration that counts where no step was seen."""
+BORNE_OUT = 0.4
+"""The full strides alone, against the calibration, must show this share of a step."""
 MENDED_SHIFT = 0.25
+
+Check = Callable[[Floats, Mask], Floats]
+"""Another cross-check: (loads, sensors to use) → loads without what the other sensors explain."""
 
 
 class Look(Struct, frozen=True):
@@ -52,11 +82,22 @@ class Fault(Struct, frozen=True):
     step: float = 0.0
     blind: bool = False
     """Whether the gait was learned anew without this sensor, so that its true load is unknown."""
+    declared: bool = False
+    """Whether a person said so. It has no shift if no change of load was seen."""
 
     @property
     def gain(self) -> float | None:
         """What the sensor reads over what it should, for a fault of gain."""
-        return round(math.exp(self.shift), 2) if self.kind == "gain" else None
+        return round(math.exp(self.shift), 2) if self.kind == "gain" and self.shift else None
+
+
+class Assessment(NamedTuple):
+    """The changes that are confirmed or, if none is, whether one still may be."""
+
+    changes: Sequence[Change] = ()
+    lingers: bool = False
+    needs_looks: bool = False
+    """Whether only more full strides can tell."""
 
 
 @dataclass(frozen=True)
@@ -64,83 +105,104 @@ class Case:
     """The strides in question, and the healthy ones before them. Loads are (strides, sensors)."""
 
     baseline: Baseline
-    check: Deviations
+    check: Check | None
+    neighbours: Mask
     reference: Floats
     recent: Floats
     working: Mask
     watched: Mask
 
-    def stepped(self, within: int) -> tuple[list[int], int]:
-        """Return the sensors whose gain seems to have changed lately, and how many strides ago."""
-        if min(len(self.recent), within) < SUSPECT_STRIDES:
-            return [], 0
-        scores = self._weigh(self.watched).score(STEP_TOLERANCE)[SUSPECT_STRIDES - 1 : within]
-        if scores.max() <= SUSPECT_SCORE:
-            return [], 0
-        strides = SUSPECT_STRIDES + int(scores.max(axis=1).argmax())
-        return list(self._steps(strides)), strides
+    def stepped(self, within: int) -> Change | None:
+        """Return a change that the latest strides, but no more than `within`, seem to show."""
+        for strides, least in WINDOWS.items():
+            if strides <= min(len(self.recent), within):
+                changes = self._steps(self.recent[-strides:], least)
+                if changes and least.met_by(changes[0]):
+                    return changes[0]
+        return None
 
-    def drifted(self, looks: Sequence[Look], *, sure: bool) -> dict[int, float]:
-        """Return the shift of each sensor that is far from calibration while the rest are not."""
-        loads, used = np.array([look.loads for look in looks]), self.working & self.baseline.loaded
-        trial = _Trial(gaussian_deviations, self.baseline.loads, loads, DRIFT_TOLERANCE)
-        found = trial.culprits(used)
-        if not found:
-            return {}
-        rest = without(used, found)
-        if np.median([shift_between(self.baseline.loads, row[None], rest) for row in loads]) > CALM:
-            return {}
-        least = SURE_SCORE if sure else 0
-        return {sensor: shift for sensor, (shift, score) in found.items() if score > least}
+    def drifted(self, look: Look) -> Change | None:
+        """Return a change since the calibration that one full stride seems to show."""
+        changes = self._since_calibration([look], IN_FULL)
+        if not (changes and IN_FULL.met_by(change := changes[0])):
+            return None
+        # Where the plan reads these sensors, the strides before must not speak against it.
+        if self.watched[list(change.factors)].all() and not self._sees_part:
+            drifts = self._find(self.baseline.loads, self.recent, self.watched, LINGERS)
+            return change if drifts and LINGERS._replace(shift=DRIFTED).met_by(drifts[0]) else None
+        return change
 
-    def verdict(self, looks: Sequence[Look]) -> dict[int, Fault] | None:
-        """Return the faults, if any, that full strides bear out, or None if it is too early."""
-        if faults := self._by_symptoms(looks):
-            return faults
-        steps = self._steps(len(self.recent))
-        needed = SURE_SCORE if len(self.recent) >= SURE_STRIDES else PLAIN_SCORE
-        shifts = {sensor: shift for sensor, (shift, score) in steps.items() if score > needed}
-        if not stand_alone(
-            shifts, self.reference, self.recent, without(self.watched, steps), ALONE
-        ):
-            shifts = self.drifted(looks, sure=True)
-        others = without(self.watched, [*steps, *shifts])
-        if not stand_alone(shifts, self.baseline.loads, self.recent, others, 1.4 * ALONE):
-            shifts = {}
-        faults = {
-            sensor: Fault("gain", seen, shift)
-            for sensor, shift in shifts.items()
-            if (seen := self._from_calibration(sensor, looks, shifts)) / shift > BORNE_OUT
+    def assess(self, looks: Sequence[Look], *, stepped: bool) -> Assessment:
+        """Judge a suspicion by the strides since it began, of which `looks` were full."""
+        least = 0.0 if stepped else DRIFTED
+        in_full = self._since_calibration(looks, LINGERS)
+        if self._sees_part or any(not self.watched[list(one.factors)].all() for one in in_full):
+            seen = _assess(in_full, least)
+            if seen.changes or seen.lingers or self._sees_part:
+                return seen._replace(needs_looks=seen.lingers)
+        seen = _assess(self._steps(self.recent, LINGERS), 0.0)
+        if not (seen.changes or seen.lingers):
+            drifts = self._find(self.baseline.loads, self.recent, self.watched, LINGERS)
+            seen = _assess(drifts, DRIFTED)
+        borne_out = [change for change in seen.changes if self._borne_out(change, looks)]
+        return seen._replace(changes=borne_out)
+
+    def lingers(self) -> bool:
+        """Return whether the strides in question still show a step."""
+        return any(map(LINGERS.met_by, self._steps(self.recent, LINGERS)))
+
+    def faults(self, looks: Sequence[Look]) -> dict[int, Fault]:
+        """Return the faults whose symptoms show in all of these full strides."""
+        lasting = {
+            sensor: kind
+            for sensor, kind in looks[-1].symptoms.items()
+            if self.working[sensor] and all(sensor in look.symptoms for look in looks)
         }
-        return faults or (None if self.lingers() else {})
+        dead = [sensor for sensor, kind in lasting.items() if kind == "dead"]
+        believed = self.unexplained(dead, _loads_of(looks), lasting, CALM)
+        return {s: Fault(kind) for s, kind in lasting.items() if kind != "dead" or believed}
 
     def mended(self, sensor: int, fault: Fault, looks: Sequence[Look]) -> bool:
-        """Return whether a broken sensor reads well in these full strides."""
+        """Return whether a broken sensor behaves like one again, or has lost its fault of gain."""
         if any(sensor in look.symptoms for look in looks):
             return False
-        if not self.baseline.loaded[sensor] or (fault.blind and fault.kind != "gain"):
+        if fault.kind != "gain":
             return True
-        shift = self._from_calibration(sensor, looks, [])
-        undone = not fault.step or (fault.shift - shift) / fault.step > 0.65
-        return abs(shift) < MENDED_SHIFT and undone
+        if not fault.step:
+            return False
+        shift = self.shift_from_calibration(sensor, looks)
+        return abs(shift) < MENDED_SHIFT and (fault.shift - shift) / fault.step > 0.65
+
+    def shift_from_calibration(self, sensor: int, looks: Sequence[Look], *others: int) -> float:
+        """Return the logarithm of a sensor's factor in full strides. `others` have changed too."""
+        used = self.working.copy()
+        used[sensor] = True
+        reference = Reference(self.baseline.loads, used)
+        return math.log(reference.factors(_loads_of(looks), sorted({sensor, *others}))[sensor])
 
     def ordinary(self, look: Look) -> bool:
         """Return whether a full stride is like the others, but for the sensors that look wrong."""
         others = without(self.working & self.baseline.loaded, look.symptoms)
-        return shift_between(self.reference, np.array([look.loads]), others) < ROUGH
+        return shift_between(self.reference, _loads_of([look]), others) < ROUGH
 
     def unexplained(
         self, dead: list[int], loads: Floats, doubted: Iterable[int], calm: float
     ) -> bool:
         """Return whether the gait in these loads gives no reason why some sensors bear no load."""
-        heavy = self.baseline.peak[dead] > HEAVY * self.baseline.threshold
-        if len(dead) <= AT_ONCE and heavy.all() and not self._neighbours_fell(dead, loads):
-            return True
         others = without(self.working & self.baseline.loaded, doubted)
         since_calibration = shift_between(self.baseline.loads, loads, others)
+        heavy = self.baseline.peak[dead] > HEAVY * self.baseline.threshold
+        alone = len(dead) <= AT_ONCE and heavy.all() and not self._neighbours_fell(dead, loads)
+        if alone and since_calibration < 2 * ROUGH:
+            return True
         return (
             shift_between(self.reference, loads, others) < calm and since_calibration < 1.5 * calm
         )
+
+    @cached_property
+    def _sees_part(self) -> bool:
+        """Whether the plan skips loaded sensors, so that only full strides show a change whole."""
+        return bool((self.working & self.baseline.loaded & ~self.watched).any())
 
     def _neighbours_fell(self, dead: list[int], loads: Floats) -> bool:
         """Whether the sensors that load at the same time as these have lost most of theirs too."""
@@ -153,63 +215,53 @@ class Case:
             (np.median(loads[:, alike], axis=0) < 0.4 * self.baseline.usual_load[alike]).any()
         )
 
-    def _by_symptoms(self, looks: Sequence[Look]) -> dict[int, Fault]:
-        lasting = {
-            sensor: kind
-            for sensor, kind in looks[-1].symptoms.items()
-            if self.working[sensor] and all(sensor in look.symptoms for look in looks)
-        }
-        dead = [sensor for sensor, kind in lasting.items() if kind == "dead"]
-        believed = self.unexplained(dead, np.array([look.loads for look in looks]), lasting, CALM)
-        return {s: Fault(kind) for s, kind in lasting.items() if kind != "dead" or believed}
+    def _borne_out(self, change: Change, looks: Sequence[Look]) -> bool:
+        (sensor, factor), *_ = change.factors.items()
+        seen = self.shift_from_calibration(sensor, looks, *change.factors)
+        return seen / math.log(factor) > BORNE_OUT
 
-    def lingers(self) -> bool:
-        """Return whether any sensor is still further off than healthy ones drift."""
-        return bool(self._weigh(self.watched).score(STEP_TOLERANCE)[-1].max() > 0)
+    def _steps(self, loads: Floats, least: Threshold) -> list[Change]:
+        reference = self.reference
+        if self.check:
+            reference, loads = (self.check(one, self.watched) for one in (reference, loads))
+        return self._find(reference, loads, self.watched, least)
 
-    def _weigh(self, used: Mask) -> Evidence:
-        return weigh(self.check, self.reference, self.recent, used)
+    def _since_calibration(self, looks: Sequence[Look], least: Threshold) -> list[Change]:
+        loads = _loads_of(looks)
+        touched = self.baseline.loaded | (loads.max(axis=0) > self.baseline.threshold / 2)
+        return self._find(self.baseline.loads, loads, self.working & touched, least)
 
-    def _steps(self, strides: int) -> dict[int, tuple[float, float]]:
-        trial = _Trial(self.check, self.reference, self.recent[-strides:], STEP_TOLERANCE)
-        return trial.culprits(self.watched)
+    def _find(self, reference: Floats, loads: Floats, used: Mask, least: Threshold) -> list[Change]:
+        """Return the clearest change if it has the least score, and any second one elsewhere."""
+        if len(reference) < FEWEST_STRIDES or used.sum() < 2:
+            return []
+        first = Reference(reference, used).find(loads, self.neighbours)
+        if first.score < least.score:
+            return []
+        others = without(used, first.factors)
+        if first.rest <= 1 or others.sum() < 4:
+            return [first]
+        second = Reference(reference, others).find(loads, self.neighbours)
+        few = len(first.factors) + len(second.factors) <= max(AT_ONCE, used.sum() / 4)
+        if not (few and LINGERS.met_by(second)):
+            return [first]
+        apart = Reference(reference, without(used, second.factors))
+        return [apart.find(loads, self.neighbours), second]
 
-    def _from_calibration(
-        self, sensor: int, looks: Sequence[Look], doubted: Iterable[int]
-    ) -> float:
-        used = without(self.working & self.baseline.loaded, doubted)
-        used[sensor] = True
-        loads = np.array([look.loads for look in looks])
-        return float(weigh(gaussian_deviations, self.baseline.loads, loads, used).shift[-1, sensor])
+
+def _assess(changes: Sequence[Change], least_shift: float) -> Assessment:
+    lingers, lasting, plain = (
+        one._replace(shift=max(one.shift, least_shift)) for one in (LINGERS, LASTING, PLAIN)
+    )
+    confirmed = [
+        change
+        for change in changes
+        if lasting.met_by(change) or (len(change.factors) <= AT_ONCE and plain.met_by(change))
+    ]
+    if len(confirmed) < len(changes) and changes[0].strides < LASTING.strides:
+        confirmed = []  # The other one may need a few more strides.
+    return Assessment(confirmed, not confirmed and any(map(lingers.met_by, changes)))
 
 
-@dataclass(frozen=True)
-class _Trial:
-    check: Deviations
-    reference: Floats
-    loads: Floats
-    tolerance: float
-
-    def culprits(self, used: Mask) -> dict[int, tuple[float, float]]:
-        """Return the shift and score of the few sensors without which all the rest agree."""
-        if len(self.reference) < FEWEST_STRIDES:
-            return {}
-        named: list[int] = []
-        while (scores := self._judge(without(used, named))[1]).max() > (
-            SUSPECT_SCORE if named else 0
-        ):
-            if len(named) == AT_ONCE:
-                return {}
-            named.append(int(scores.argmax()))
-        rest = without(used, named)
-        if not named or shift_between(self.reference, self.loads, rest) > CALM:
-            return {}
-        found = {}
-        for sensor in named:
-            shifts, scores = self._judge(without(used, set(named) - {sensor}))
-            found[sensor] = float(shifts[sensor]), float(scores[sensor])
-        return {sensor: one for sensor, one in found.items() if one[1] > 0}
-
-    def _judge(self, used: Mask) -> tuple[Floats, Floats]:
-        evidence = weigh(self.check, self.reference, self.loads, used)
-        return evidence.shift[-1], evidence.score(self.tolerance)[-1]
+def _loads_of(looks: Sequence[Look]) -> Floats:
+    return np.array([look.loads for look in looks])

@@ -1,8 +1,15 @@
-"""Watching a device's sensors from stride to stride: suspect, look closely, confirm, take back."""
+"""Watching a device's sensors from stride to stride: suspect, look closely, confirm, take back.
 
-from dataclasses import dataclass
+A suspicion ends in one of three ways. A signal that cannot be a foot's is a *fault*, and the sensor
+is no longer believed. A lasting rise or fall of the load is a *change*, and the sensor is still
+believed. Otherwise the suspicion is cleared.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from msgspec import Struct, structs
@@ -10,11 +17,11 @@ from msgspec import Struct, structs
 from pipelines.arrays import Floats, Mask
 from pipelines.faults.baseline import Baseline
 from pipelines.faults.calm import ROUGH, without
-from pipelines.faults.crosscheck import Deviations, gaussian_deviations
+from pipelines.faults.crosscheck import Change
 from pipelines.faults.glance import Glance
 from pipelines.faults.screening import Break
 from pipelines.faults.symptoms import FaultKind, Repeats
-from pipelines.faults.verdicts import Case, Fault, Look
+from pipelines.faults.verdicts import AT_ONCE, Assessment, Case, Check, Fault, Look
 
 REFERENCE_STRIDES = 50
 RECENT_STRIDES = 12
@@ -23,6 +30,8 @@ REMEMBERED = REFERENCE_STRIDES + LONGEST_CASE
 LONGEST_AMENDMENT = 120
 LOOKS = 3
 """How many full strides it takes to confirm a fault, or a recovery."""
+MOST_LOOKS = 15
+"""The most that are spent on a change at sensors which the plan skips."""
 STREAK = 3
 """How many sparse strides in a row must show a symptom."""
 
@@ -38,15 +47,29 @@ class Sight(Struct, frozen=True):
     """The sensors whose gain the plan's readings show."""
 
 
+class Rules(NamedTuple):
+    """What a stride is judged by."""
+
+    baseline: Baseline
+    check: Check | None
+    neighbours: Mask
+    gain_faults: bool
+    """Whether a change at one or two sensors is taken for their fault."""
+
+
 @dataclass(frozen=True)
 class Finding:
     """A change in what is believed of a sensor."""
 
-    what: Literal["suspect", "cleared", "fault", "recovered"]
+    what: Literal["suspect", "cleared", "fault", "recovered", "changed"]
     sensor: int
     fault: Fault | None = None
     strides: int = 0
-    """For a fault: how many strides ago it began, this one included."""
+    """For a fault or a change: how many strides ago it began, this one included."""
+    factors: dict[int, float] = field(default_factory=dict)
+    """For a change: each sensor's load over what it was."""
+    unseen: int = 0
+    """For a change: how many strides before those may have had it too, at sensors not read."""
 
 
 class Suspicion(Struct):
@@ -55,6 +78,11 @@ class Suspicion(Struct):
     sensors: list[int]
     strides: int
     looks: list[Look] = []
+    wanted: int = LOOKS
+    stepped: bool = True
+    """Otherwise one full stride raised it, against the calibration."""
+    unseen: int = 0
+    """How many strides lie between it and the last full one that showed nothing."""
 
 
 class Watch(Struct, dict=True):
@@ -78,7 +106,7 @@ class Watch(Struct, dict=True):
     @property
     def looks_wanted(self) -> int:
         """How many more full strides would settle what is open."""
-        wanted = LOOKS - len(self.suspicion.looks) if self.suspicion else 0
+        wanted = self.suspicion.wanted - len(self.suspicion.looks) if self.suspicion else 0
         return max(wanted, LOOKS - len(self.mending) if self.mending else 0)
 
     @property
@@ -106,15 +134,11 @@ class Watch(Struct, dict=True):
         shares = np.frombuffer(self.history[-2 * sensors * most :], dtype="<f2")
         return shares.astype(np.float64).reshape(-1, sensors) * baseline.highest
 
-    def observe(self, sight: Sight, baseline: Baseline, check: Deviations) -> list[Finding]:
-        """Take in the next stride."""
+    def observe(self, sight: Sight, rules: Rules) -> list[Finding]:
+        """Take in the next stride. After a change, the caller must scale the baseline by it."""
         if self.inherited:
-            (found, strides), self.inherited = self.inherited, None
-            self.faults[found.sensor] = found.fault
-            return [
-                Finding("suspect", found.sensor),
-                Finding("fault", found.sensor, found.fault, strides + 1),
-            ]
+            return self._inherit(*self.inherited, rules)
+        baseline, unaudited = rules.baseline, self.unaudited
         self._remember(sight, baseline)
         self.untried = min(self.untried + 1, LONGEST_CASE)
         symptoms = {s: kind for s, kind in sight.symptoms.items() if s not in self.faults}
@@ -122,27 +146,30 @@ class Watch(Struct, dict=True):
         self.unaudited = 0 if clean else min(self.unaudited + 1, LONGEST_AMENDMENT)
         self.streaks = {sensor: self.streaks.get(sensor, 0) + 1 for sensor in symptoms}
         watched = without(sight.watched, self.faults) if self.faults else sight.watched
-        if self.suspicion or check is not gaussian_deviations:
+        if self.suspicion or rules.check:
             self._glance.forget()
             steady = False
         else:
+            recent = self.later_loads(baseline, min(self.untried, RECENT_STRIDES))
             steady = self._glance.steady(
-                sight.loads,
-                watched,
-                reference=lambda: self._split(baseline)[0],
-                recent=lambda: self.later_loads(baseline, min(self.untried, RECENT_STRIDES)),
+                recent, watched, rules.neighbours, lambda: self._split(baseline)[0]
             )
         if steady and not (symptoms or sight.complete):
             return []
         working = without(np.ones(len(watched), dtype=bool), self.faults)
-        case = Case(baseline, check, *self._split(baseline), working, watched)
-        look = Look(sight.loads.tolist(), sight.symptoms) if sight.complete else None
+        case = Case(
+            baseline, rules.check, rules.neighbours, *self._split(baseline), working, watched
+        )
+        look = Look(sight.loads.round(6).tolist(), sight.symptoms) if sight.complete else None
         findings = self._mend(look, case) if look and self.faults else []
         if self.suspicion:
-            findings += self._try(self.suspicion, look, case)
+            findings += self._try(self.suspicion, look, case, rules)
         waiting = self.suspicion and len(self.suspicion.looks) < LOOKS
         if not findings and not (waiting and len(case.recent) < RECENT_STRIDES):
-            findings += self._suspect(symptoms, look, case, steady=steady)
+            suspicion = self._by_symptoms(symptoms, look, case)
+            if not (suspicion or self.suspicion):
+                suspicion = self._by_loads(look, case, unaudited, steady=steady)
+            findings += self._open(suspicion, look) if suspicion else []
         return findings
 
     @cached_property
@@ -158,10 +185,10 @@ class Watch(Struct, dict=True):
 
     def _remember(self, sight: Sight, baseline: Baseline) -> None:
         """Add a stride. One under suspicion never slips into the reference."""
-        shares = np.minimum(sight.loads / baseline.highest, 100)
+        loads = sight.loads.copy()
         for sensor in self.faults:
-            shares[sensor] = baseline.usual_load[sensor] / baseline.highest
-        row = shares.astype("<f2").tobytes()
+            loads[sensor] = baseline.usual_load[sensor]
+        row = _packed(loads, baseline)
         history = self.history + row
         if self.suspicion and self.suspicion.strides >= LONGEST_CASE:
             case = LONGEST_CASE * len(row)
@@ -170,11 +197,17 @@ class Watch(Struct, dict=True):
             self.suspicion.strides += 1
         self.history = history[-REMEMBERED * len(row) :]
 
-    def _suspect(
-        self, symptoms: dict[int, FaultKind], look: Look | None, case: Case, *, steady: bool
-    ) -> list[Finding]:
-        """Open a case. One that lingers, or waits long, gives way to other sensors'."""
-        earlier = self.suspicion.sensors if self.suspicion else []
+    def _inherit(self, found: Break, strides: int, rules: Rules) -> list[Finding]:
+        self.inherited, sensor, fault = None, found.sensor, found.fault
+        if fault.kind == "gain" and not rules.gain_faults:
+            factors = {sensor: round(math.exp(fault.shift), 3)}
+            return [Finding("changed", sensor, None, strides + 1, factors)]
+        self.faults[sensor] = fault
+        return [Finding("suspect", sensor), Finding("fault", sensor, fault, strides + 1)]
+
+    def _by_symptoms(
+        self, symptoms: dict[int, FaultKind], look: Look | None, case: Case
+    ) -> Suspicion | None:
         telling = look and symptoms and case.ordinary(look)
         sensors = [
             sensor
@@ -185,41 +218,95 @@ class Watch(Struct, dict=True):
         dead = [sensor for sensor in sensors if symptoms[sensor] == "dead"]
         if dead and not case.unexplained(dead, case.recent[-STREAK:], symptoms, ROUGH):
             sensors = [sensor for sensor in sensors if sensor not in dead]
-        strides = min(len(case.recent), max((self.streaks[s] for s in sensors), default=1))
-        if not sensors and not steady:
-            sensors, strides = case.stepped(within=self.untried)
-        if not sensors and look:
-            sensors, strides = list(case.drifted([look], sure=False)), 1
+        if not sensors:
+            return None
+        return Suspicion(sensors, min(len(case.recent), max(self.streaks[s] for s in sensors)))
+
+    def _by_loads(
+        self, look: Look | None, case: Case, unaudited: int, *, steady: bool
+    ) -> Suspicion | None:
+        if not steady and (change := case.stepped(within=self.untried)):
+            return Suspicion([*change.factors][:1], change.strides)
+        if look and (change := case.drifted(look)):
+            return Suspicion([*change.factors][:1], 1, stepped=False, unseen=unaudited)
+        return None
+
+    def _open(self, suspicion: Suspicion, look: Look | None) -> list[Finding]:
+        """Open a case. One that lingers, or waits long, gives way to other sensors' symptoms."""
+        earlier, sensors = self.suspicion.sensors if self.suspicion else [], suspicion.sensors
         if set(sensors) <= set(earlier):
             return []
-        self.suspicion = Suspicion(sensors, strides, [look] if look else [])
+        self.suspicion = structs.replace(suspicion, looks=[look] if look else [])
         return [
             *(Finding("cleared", sensor) for sensor in earlier if sensor not in sensors),
             *(Finding("suspect", sensor) for sensor in sensors if sensor not in earlier),
         ]
 
-    def _try(self, suspicion: Suspicion, look: Look | None, case: Case) -> list[Finding]:
+    def _try(
+        self, suspicion: Suspicion, look: Look | None, case: Case, rules: Rules
+    ) -> list[Finding]:
         if look:
-            suspicion.looks = [*suspicion.looks, look][-LOOKS:]
-        faults = case.verdict(suspicion.looks) if len(suspicion.looks) == LOOKS else None
-        if faults is None and suspicion.strides < LONGEST_CASE:
+            suspicion.looks = [*suspicion.looks, look][-MOST_LOOKS:]
+        looks, in_time = suspicion.looks, suspicion.strides < LONGEST_CASE
+        if len(looks) < LOOKS:
+            showing = not suspicion.stepped or any(s in self.streaks for s in suspicion.sensors)
+            # Where the full strides are slow to come, the doubt remains.
+            return [] if in_time or showing or case.lingers() else self._close(suspicion, [])
+        if faults := case.faults(looks[-LOOKS:]):
+            # These show only in full strides, so they may have begun just after the last clean one.
+            unseen = any(fault.kind in ("noise", "offset") for fault in faults.values())
+            strides = max(suspicion.strides, self.unaudited if unseen else 0)
+            return self._close(suspicion, self._condemn(faults, strides, case))
+        seen: Assessment = case.assess(looks, stepped=suspicion.stepped)
+        if seen.changes:
+            return self._close(suspicion, self._confirm(seen.changes, suspicion, case, rules))
+        if seen.needs_looks and len(looks) < MOST_LOOKS:
+            if len(looks) >= suspicion.wanted:
+                suspicion.wanted = len(looks) + LOOKS
             return []
-        showing = case.lingers() or any(sensor in self.streaks for sensor in suspicion.sensors)
-        if len(suspicion.looks) < LOOKS and showing:
-            return []  # The full strides are slow to come, and the doubt remains.
-        # These show only in full strides, so they may have begun just after the last clean one.
-        unseen = any(fault.kind in ("noise", "offset") for fault in (faults or {}).values())
-        strides = max(suspicion.strides, self.unaudited if unseen else 0)
-        faults = faults or {}
+        return [] if seen.lingers and in_time else self._close(suspicion, [])
+
+    def _confirm(
+        self, changes: Sequence[Change], suspicion: Suspicion, case: Case, rules: Rules
+    ) -> list[Finding]:
+        factors = {s: factor for change in changes for s, factor in change.factors.items()}
+        if rules.gain_faults and len(factors) <= AT_ONCE:
+            looks = suspicion.looks[-LOOKS:]
+            faults = {
+                s: Fault("gain", case.shift_from_calibration(s, looks, *factors), math.log(factor))
+                for s, factor in factors.items()
+            }
+            return self._condemn(faults, suspicion.strides, case)
+        self._rescale(factors, suspicion.strides, case.baseline)
+        findings = []
+        for change in changes:
+            sensors = list(change.factors)
+            unseen = 0 if case.watched[sensors].all() else suspicion.unseen
+            findings.append(
+                Finding("changed", sensors[0], None, suspicion.strides, change.factors, unseen)
+            )
+        return findings
+
+    def _condemn(self, faults: Mapping[int, Fault], strides: int, case: Case) -> list[Finding]:
+        self.faults |= faults
+        self.history = self.history[: -2 * len(case.recent) * len(case.working)]
+        return [Finding("fault", sensor, fault, strides) for sensor, fault in faults.items()]
+
+    def _rescale(self, factors: Mapping[int, float], strides: int, baseline: Baseline) -> None:
+        """Bring the loads from before a change, which has lasted some strides, to its level."""
+        loads = self.later_loads(baseline)
+        loads[:-strides, list(factors)] *= list(factors.values())
+        self.history = _packed(loads, baseline)
+
+    def _close(self, suspicion: Suspicion, found: list[Finding]) -> list[Finding]:
         self.suspicion, self.untried = None, 0
         self.streaks = {s: n for s, n in self.streaks.items() if s not in suspicion.sensors}
-        self.faults |= faults
-        if faults:
-            self.history = self.history[: -2 * suspicion.strides * len(case.working)]
+        named = {sensor for one in found for sensor in (one.sensor, *one.factors)}
+        unsuspected = [f.sensor for f in found if f.fault and f.sensor not in suspicion.sensors]
         return [
-            *(Finding("suspect", sensor) for sensor in faults if sensor not in suspicion.sensors),
-            *(Finding("fault", sensor, fault, strides) for sensor, fault in faults.items()),
-            *(Finding("cleared", sensor) for sensor in suspicion.sensors if sensor not in faults),
+            *(Finding("suspect", sensor) for sensor in unsuspected),
+            *found,
+            *(Finding("cleared", sensor) for sensor in suspicion.sensors if sensor not in named),
         ]
 
     def _mend(self, look: Look, case: Case) -> list[Finding]:
@@ -233,3 +320,7 @@ class Watch(Struct, dict=True):
             return []
         self.mending = []
         return [Finding("recovered", sensor, self.faults.pop(sensor)) for sensor in well]
+
+
+def _packed(loads: Floats, baseline: Baseline) -> bytes:
+    return np.minimum(loads / baseline.highest, 100).astype("<f2").tobytes()

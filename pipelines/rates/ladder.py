@@ -16,6 +16,8 @@ OWN_WEIGHT = 0.25
 TYPICAL_DECAY = 0.85
 """A calibration foresees little of the turns that make most of a thin plan's error. So a wearer's
 own curve gets this weight, beside an error that falls with this power of the samples."""
+FEWEST_SAMPLES = 8
+"""Only a budget that a person has set thins a plan below this. They cost next to nothing."""
 FEWEST = 2.5
 NOTHING = 100
 """With no samples there is no estimate at all, so every device gets a few before any gets more."""
@@ -36,6 +38,11 @@ class Ladder(Struct, dict=True, eq=False):
     def top(self) -> int:
         """The rung of the whole plan."""
         return len(self.samples) - 1
+
+    @property
+    def fewest(self) -> int:
+        """The lowest rung with FEWEST_SAMPLES, or else the top."""
+        return min(self.top, int(self.samples.searchsorted(FEWEST_SAMPLES)))
 
     def within(self, samples: float | None) -> int:
         """Return the highest rung that reads at most so many samples. None sets no limit."""

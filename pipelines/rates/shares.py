@@ -22,6 +22,11 @@ class Bid(NamedTuple):
     ceiling: int
     """The highest rung that it may have."""
 
+    @property
+    def fewest(self) -> int:
+        """The lowest rung that still shows the foot, if it may have that."""
+        return min(self.ceiling, self.ladder.fewest)
+
     def rate(self, rung: int) -> float:
         """Return a rung's samples a second."""
         return self.strides_per_s * float(self.ladder.samples[rung])

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pipelines.faults.clipping import clipped_in
 from pipelines.gait.layout import Foot
 from pipelines.gait.metrics import Meter
 from pipelines.gait.stride import DECIMALS, Contact, Estimates, Source, Stride, timing
@@ -31,6 +32,10 @@ def stride_of(
     The readings of `ignored` sensors count as taken, but are not believed. `known` is what
     the model makes of the others, if the caller has that already.
     """
+    flags = list(flags)
+    if readings.complete and "clipped" not in flags:
+        believed_field = np.delete(readings.values.reshape(readings.mask.shape), ignored, axis=1)
+        flags += ["clipped"] * bool(clipped_in(believed_field, meter.layout.threshold))
     if readings.complete and not ignored:
         measured = meter.measure(readings.values.reshape(readings.mask.shape))
         estimates = Estimates(measured, measured, measured)
@@ -42,6 +47,7 @@ def stride_of(
             estimates = correction.apply(estimates, meter)
     else:  # The model would give the wearer's usual values, which say nothing of this stride.
         estimates = Estimates(*np.full((3, len(meter.names)), np.nan))
+        flags.append("no_samples")
     source: Source = "escalated" if escalated else "full" if readings.complete else "sparse"
     return Stride(
         foot=foot,
@@ -50,6 +56,6 @@ def stride_of(
         unit=meter.layout.unit,
         source=source,
         samples=readings.values.size,
-        flags=list(flags),
+        flags=flags,
         metrics=estimates.named(meter.names) | timing(contact, previous),
     )

@@ -5,7 +5,8 @@ GROWTH = 1.5
 """The strides before the first validation stride, and the factor by which each pause grows."""
 LONGEST_PAUSE = 100
 UNREAD_PAUSE = 59
-"""The longest pause under a plan that skips some sensors: each is seen once in 60 strides."""
+UNREAD_GROWTH = 3.0
+"""Under a plan that skips sensors, each is seen within 60 strides. Fewer early looks pay for it."""
 
 
 def validation_share(sensors: int, read: int) -> float:

@@ -9,10 +9,9 @@ from pipelines.arrays import Floats
 from pipelines.gait.metrics import HEADLINE
 from pipelines.gait.stride import Estimates
 from pipelines.sampling.correction import Correction
+from pipelines.sampling.validation import FIRST_PAUSE, GROWTH
 
-FIRST_PAUSE = 14
 SHORT_PAUSE = 3
-GROWTH = 1.5
 REMEMBERED = 30
 
 POOR = 2.0
@@ -54,9 +53,9 @@ class Audits(Struct):
         """Look again soon, and then less and less often."""
         self.pause = self.wait = FIRST_PAUSE / GROWTH
 
-    def asked(self, longest_pause: int) -> None:
+    def asked(self, longest_pause: int, growth: float) -> None:
         """Note that an audit was asked for."""
-        self.pause = self.wait = min(self.pause * GROWTH, longest_pause)
+        self.pause = self.wait = min(self.pause * growth, longest_pause)
 
     def record(self, estimates: Estimates, truth: Floats, margins: Floats, *, fair: bool) -> None:
         """Note what the plan makes of a full stride. It is `fair` unless picked for being odd."""

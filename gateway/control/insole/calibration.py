@@ -4,6 +4,12 @@ from collections.abc import Sequence
 
 from msgspec import Struct
 
+MOST_REFUSED = 5
+SATURATED = (
+    "Most sensors hold one value all through a stance, as they do when saturated or wired wrongly, "
+    "so nothing can be learned and the metrics are not the foot's."
+)
+
 
 class Calibration(Struct):
     """The packets to learn from, and whether a plan is being learned from them."""
@@ -17,6 +23,18 @@ class Calibration(Struct):
     """How often full stances were asked for since the last one came."""
     trusting: bool = False
     """Whether the hardware has changed, so that what was learned before cannot judge it."""
+    refused: int = 0
+    """How many full stances in a row were saturated, and so not taken."""
+
+    @property
+    def problem(self) -> str | None:
+        """Why the gathering makes no progress, if it does not."""
+        return SATURATED if self.gathering and self.refused >= MOST_REFUSED else None
+
+    def refuse(self) -> str | None:
+        """Note a saturated stance, and return the problem if it has just become one."""
+        self.refused, self.unheeded = min(self.refused + 1, MOST_REFUSED + 1), 0
+        return self.problem if self.refused == MOST_REFUSED else None
 
     def restart(self) -> None:
         """Forget the stances, and gather new ones."""
@@ -30,7 +48,7 @@ class Calibration(Struct):
         """Take a full stance, if one is wanted."""
         if self.gathering:
             self.packets.append(packet)
-            self.unheeded = 0
+            self.unheeded = self.refused = 0
             self.review(needed)
 
     def review(self, needed: int) -> None:

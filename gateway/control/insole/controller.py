@@ -2,15 +2,21 @@
 
 from dataclasses import replace
 
+from msgspec import structs
+
 from gateway.control.aftermath import Aftermath
 from gateway.control.archive import Archive
 from gateway.control.controller import FullOrder, Order, RecordOrder
 from gateway.control.device import Device
+from gateway.control.insole.amendments import Amender
 from gateway.control.insole.director import Director
+from gateway.control.insole.load_changes import Cause, Position
 from gateway.control.insole.plans import PlanBook
+from gateway.control.insole.reader import Reader
 from gateway.control.insole.stances import StanceWay
 from gateway.control.insole.state import InsoleState
 from gateway.control.insole.thrift import Thrift
+from gateway.control.insole.verdicts import Verdicts
 from gateway.control.keeper import Keeper
 from gateway.control.knowledge import Knowledge, Lesson
 from gateway.control.ledger import Ledger
@@ -20,6 +26,7 @@ from gateway.control.parcel import Parcel, previewed
 from gateway.protocol.codec import Encoding, Unreadable, decode_up, identity_of
 from gateway.protocol.messages import Command, Done, Stance, Status
 from pipelines.errors import InputError
+from pipelines.faults.clipping import Clipping
 
 
 class InsoleController:
@@ -32,6 +39,7 @@ class InsoleController:
         self._keeper = Keeper(self._ledger, state)
         self._plans = PlanBook(archive, device.layout.size)
         self._fit(device)
+        state.backlog.reviewed |= not state.last_knowledge  # No sensor was ever judged.
 
     def _fit(self, device: Device) -> None:
         self.device = device
@@ -41,6 +49,8 @@ class InsoleController:
         self._stances = StanceWay(
             device, state, self._archive, self._ledger, plans, self._thrift, self._director
         )
+        self._amender = Amender(state, self._archive, Reader(device, state, plans, self._archive))
+        self._verdicts = Verdicts(device, state, self._archive, self._amender)
 
     @property
     def encoding(self) -> Encoding:
@@ -51,10 +61,19 @@ class InsoleController:
         calibration, settings = self.state.calibration, self.device.settings
         if not calibration.learning:
             return None
+        first = min(calibration.packets, default=0)
+        if any(one.last >= first for one in self.state.backlog.amendments):
+            return None  # It learns from the strides as they are stored.
         task = replace(self.device.task, broken=frozenset(self.state.supervisor.broken))
         packets = tuple(calibration.packets)
         how = settings.planner, task, settings.cross_check
-        return Lesson(calibration.lessons, *how, packets, self.device.harvesting)
+        discounted = self.state.changes.discounted(self.wearing)
+        return Lesson(calibration.lessons, *how, packets, self.device.harvesting, discounted)
+
+    @property
+    def amending(self) -> bool:
+        """Whether `amend` has work to do."""
+        return self.state.amending(self.device.settings)
 
     @property
     def packets(self) -> int:
@@ -131,7 +150,7 @@ class InsoleController:
         if device.scale != before.scale:  # All that was learned is in the old scale's units.
             return self.recalibrate(now, forget_faults=True)
         if device.settings.cross_check == "off":
-            self.state.supervisor.forget_faults()
+            self.state.supervisor.forget_faults(declared_too=False)
         if device.settings.planned_for != before.settings.planned_for:
             self.state.by_hand = False
             self.state.calibration.relearn()
@@ -139,6 +158,23 @@ class InsoleController:
         self.state.calibration.review(device.settings.calibration_strides)
         outcome = Outcome()
         self._director.refit(outcome)
+        return outcome
+
+    def verdict(self, sensor: int, cause: Cause | None, now: float) -> Outcome:
+        """Take a person's word on why a sensor reads as it does, or with None take it back."""
+        outcome = Outcome(events=self._verdicts.give(sensor, cause))
+        outcome.events = [structs.replace(one, packet=self.packets) for one in outcome.events]
+        if self.state.backlog.amendments:
+            self._amender.next_batch(outcome)
+        return outcome
+
+    def amend(self, now: float) -> Outcome:
+        """Read the next batch of stored strides again. Call it until `amending` is false."""
+        outcome = Outcome()
+        if self.state.holds_gain_faults(self.device.settings):
+            outcome.events += self._verdicts.reopen_gain_faults()
+        if self.state.backlog.amendments:
+            self._amender.next_batch(outcome)
         return outcome
 
     def follow(self, doing: Doing, now: float) -> Outcome:
@@ -162,6 +198,8 @@ class InsoleController:
         outcome = Outcome()
         if forget_faults:
             self.state.supervisor.forget_faults()
+            self.state.supervisor.clipping = Clipping()
+            self.state.changes.archive(Position(self.packets + 1))
         self.state.by_hand = False
         self.state.repertoire.forget()
         self._director.recalibrate(now, outcome)

@@ -1,10 +1,13 @@
 """Deciding what an insole is told: which plan, when in full, and when to calibrate anew."""
 
+import math
+
 from msgspec import structs
 
 from gateway.control.aftermath import unused_after
 from gateway.control.controller import PlanOrder
 from gateway.control.device import Device
+from gateway.control.insole.load_changes import Position
 from gateway.control.insole.plans import PlanBook
 from gateway.control.insole.repertoire import Gait, Repertoire
 from gateway.control.insole.state import InsoleState
@@ -153,9 +156,8 @@ class Director:
         if state.supervisor.doubting and state.repertoire.awaits_window(now):
             return
         knowledge = self._plans.knowledge(state.knowledge)
-        free = not (state.calibration.learning or state.by_hand)
-        if free and (event := state.supervisor.gait_change(knowledge, settings)):
-            outcome.events.append(structs.replace(event, boot=stance.boot, seq=stance.seq))
+        if self._recalibrates(stance, knowledge, outcome):
+            state.supervisor.full.spend(settings.calibration_strides, down_to=-math.inf)
             self.recalibrate(now, outcome)
             return
         sent = self._plans.plan(self._steering.wanted)
@@ -165,10 +167,24 @@ class Director:
             self.refit(outcome)
         affordable = self._thrift.affords_full(now)
         escalating = stance.full_from is not None
+        skips = not knowledge.watched(sent.schedule).all()
         if strides := state.supervisor.full_strides_wanted(
-            settings, affordable, escalating=escalating
+            settings, affordable, escalating=escalating, skips=skips
         ):
             self.ask_full(strides, now, outcome)
+
+    def _recalibrates(self, stance: Stance, knowledge: Knowledge, outcome: Outcome) -> bool:
+        """Return whether the load or the gait has left the calibration, and say so of the gait."""
+        state = self._state
+        busy = state.calibration.learning or state.by_hand
+        if busy or not state.supervisor.may_recalibrate(self._device.settings):
+            return False
+        here = Position(state.packets, stance.boot, stance.seq), state.wearers.current.number
+        if state.changes.outdate(state.knowledge, knowledge, *here):
+            return True
+        if event := state.supervisor.gait_change(knowledge.baseline):
+            outcome.events.append(structs.replace(event, boot=stance.boot, seq=stance.seq))
+        return event is not None
 
     def ask_full(self, strides: int, now: float, outcome: Outcome) -> None:
         """Ask for full strides, and charge them to the link. A person's are never refused."""

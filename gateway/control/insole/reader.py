@@ -2,33 +2,61 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from msgspec import structs
 
 from gateway.control.archive import Archive
-from gateway.control.device import Device, readings_of
+from gateway.control.device import Device, Scale, readings_of
+from gateway.control.insole.load_changes import Position
 from gateway.control.insole.plans import PlanBook
+from gateway.control.insole.state import InsoleState
+from gateway.control.knowledge import Gains, Knowledge
 from gateway.control.outcome import KeptStride
 from gateway.control.parcel import Parcel
-from gateway.protocol.codec import Identity, decode_up
 from gateway.protocol.messages import Stance
+from pipelines.faults.clipping import reaches
 from pipelines.gait.stride import DECIMALS, Contact, Stride, timing
-from pipelines.sampling.correction import Correction
 from pipelines.sampling.schedule import Readings
 from pipelines.sampling.strides import stride_of
 
 
-class Reader:
-    """Reads one device's stances, and amends earlier strides when more becomes known."""
+class Means(NamedTuple):
+    """What a stance is read with. See the same fields of `KeptStride`."""
 
-    def __init__(self, device: Device, plans: PlanBook, archive: Archive) -> None:
-        self._device, self._plans, self._archive = device, plans, archive
+    knowledge: int = 0
+    ignored: tuple[int, ...] = ()
+    gains: Gains = ()
+
+
+class Reader:
+    """Reads one device's stances. It changes nothing."""
+
+    def __init__(
+        self, device: Device, state: InsoleState, plans: PlanBook, archive: Archive
+    ) -> None:
+        self._device, self._state, self._plans, self._archive = device, state, plans, archive
         self._meter = device.task.meter
 
-    def readings(self, stance: Stance) -> Readings:
+    def readings(self, stance: Stance, scale: Scale | None = None) -> Readings:
         """Return a stance's readings, or raise InputError with the reason why there are none."""
         schedule, device = self._plans.plan(stance.plan).schedule, self._device
-        return readings_of(stance, schedule, device.layout.size, device.scale)
+        return readings_of(stance, schedule, device.layout.size, scale or device.scale)
+
+    def means(
+        self, number: int, ignored: tuple[int, ...], position: Position, wearing: int
+    ) -> Means:
+        """Return how to read a stance with some knowledge, given the changes of load."""
+        changes = self._state.changes
+        if not (number and changes.kept):
+            return Means(number, ignored)
+        gains = changes.gains(number, self._plans.knowledge(number), position, wearing)
+        return Means(number, ignored, gains)
+
+    def knowledge_at(self, number: int, position: Position) -> Knowledge:
+        """Return some of the present wearer's knowledge, scaled to the load at a stance."""
+        means = self.means(number, (), position, self._state.wearers.current.number)
+        return self._plans.knowledge(number).scaled(means.gains)
 
     def contact(self, stance: Stance) -> Contact:
         """Return a stance's times, by the shoe's clock."""
@@ -39,20 +67,19 @@ class Reader:
         stance: Stance,
         readings: Readings,
         previous: Contact | None,
-        knowledge: int,
-        ignored: Sequence[int],
+        means: Means,
         flags: Sequence[str],
         parcel: Parcel | None = None,
-        correction: Correction | None = None,
     ) -> Stride:
-        """Return the stride, with the `ignored` sensors estimated from the others."""
-        if not (readings.complete or knowledge):
+        """Return the stride, with the ignored sensors estimated from the others."""
+        state, (number, ignored, gains) = self._state, means
+        if not (readings.complete or number):
             return self._times_only(stance, readings, previous, flags)
         model = None
         if ignored or not readings.complete:
-            model = self._plans.knowledge(knowledge).model_for(readings, ignored)
+            model = self._plans.knowledge(number).scaled(gains).model_for(readings, ignored)
         preview = parcel.preview_by(model, ignored) if parcel else None
-        return stride_of(
+        stride = stride_of(
             readings,
             self._meter,
             model,
@@ -63,8 +90,14 @@ class Reader:
             ignored=ignored,
             flags=flags,
             known=preview.estimates if preview else None,
-            correction=correction,
+            correction=state.supervisor.audits.correction if number == state.knowledge else None,
         )
+        ceilings, believed = state.supervisor.clipping.ceilings, readings.without(ignored)
+        if "clipped" in stride.flags or not reaches(
+            ceilings, believed, stride.metrics, self._device.layout
+        ):
+            return stride
+        return structs.replace(stride, flags=[*stride.flags, "clipped"])
 
     def _times_only(
         self, stance: Stance, readings: Readings, previous: Contact | None, flags: Sequence[str]
@@ -90,26 +123,3 @@ class Reader:
             amended.append(replace(after, stride=structs.replace(after.stride, metrics=metrics)))
         before = self._archive.stride(late.boot, late.seq - 1)
         return (before.stride.contact if before else None), amended
-
-    def reread(
-        self, before: Identity, count: int, knowledge: int, broken: Sequence[int], wearing: int
-    ) -> list[KeptStride]:
-        """Return the strides just before a stance again, without the sensors found broken."""
-        amended = []
-        for kept, payload in self._archive.latest(count):
-            recent = kept.boot != before.boot or kept.seq >= before.seq - 2 * count
-            own = kept.wearing == wearing and "uncalibrated" not in kept.stride.flags
-            if recent and own and isinstance(stance := decode_up(payload), Stance):
-                old, number = kept.stride, kept.knowledge or knowledge
-                flags = [flag for flag in old.flags if not flag.startswith("sensor_")]
-                new = self.stride(
-                    stance, self.readings(stance), None, number, broken, [*flags, "sensor_fault"]
-                )
-                metrics = new.metrics | {
-                    name: old.metrics[name] for name in ("stride_s", "swing_s")
-                }
-                stride = structs.replace(new, metrics=metrics)
-                amended.append(
-                    replace(kept, stride=stride, knowledge=number, ignored=tuple(broken))
-                )
-        return amended

@@ -2,14 +2,18 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from msgspec import structs
 
 from gateway.control.archive import Archive
 from gateway.control.device import Device
+from gateway.control.insole.amendments import Amender
 from gateway.control.insole.director import Director
+from gateway.control.insole.load_changes import Position
 from gateway.control.insole.plans import PlanBook
-from gateway.control.insole.reader import Reader
-from gateway.control.insole.state import InsoleState
+from gateway.control.insole.reader import Means, Reader
+from gateway.control.insole.state import Amendment, InsoleState
+from gateway.control.insole.supervisor import Report
 from gateway.control.insole.thrift import Thrift
 from gateway.control.keeper import Keeper
 from gateway.control.ledger import Arrival, Ledger
@@ -19,11 +23,10 @@ from gateway.control.wearers import Wearing
 from gateway.protocol.codec import Identity, Unreadable, identity_of
 from gateway.protocol.messages import Stance
 from pipelines.errors import InputError
+from pipelines.faults.clipping import is_saturated
 from pipelines.faults.watch import LONGEST_AMENDMENT
 from pipelines.gait.stride import Contact, Stride
 from pipelines.sampling.schedule import Readings
-
-_Means = tuple[int, tuple[int, ...]]
 
 
 @dataclass(slots=True)
@@ -38,6 +41,7 @@ class _Visit:
     boot: Boot
     wearing: Wearing
     outcome: Outcome
+    position: Position
 
     @property
     def struck_at(self) -> float:
@@ -59,7 +63,8 @@ class StanceWay:
     ) -> None:
         self._device, self._state, self._ledger, self._plans = device, state, ledger, plans
         self._thrift, self._director = thrift, director
-        self._keeper, self._reader = Keeper(ledger, state), Reader(device, plans, archive)
+        self._keeper, self._reader = Keeper(ledger, state), Reader(device, state, plans, archive)
+        self._amender = Amender(state, archive, self._reader)
 
     def open(self, stance: Stance, parcel: Parcel) -> None:
         """Add a stance's readings to its parcel and, in the usual case, the model to read them."""
@@ -70,7 +75,8 @@ class StanceWay:
         number, broken = self._plans.plan(stance.plan).knowledge, self._state.supervisor.broken
         usual = number and number == self._state.knowledge and readings.without(broken) is readings
         if usual and not readings.complete and not self._ledger.is_past(stance.boot, stance.seq):
-            parcel.model = self._plans.knowledge(number).field
+            position = Position(self._state.packets + 1, stance.boot, stance.seq)
+            parcel.model = self._reader.knowledge_at(number, position).field
 
     def take(
         self, stance: Stance, parcel: Parcel, now: float, outcome: Outcome, *, watchful: bool
@@ -85,7 +91,10 @@ class StanceWay:
         boot, contact = self._ledger.open(stance.boot, now), self._reader.contact(stance)
         if (wearing := self._keeper.attribute(boot, contact, identity, now, outcome)) is None:
             return
-        visit = _Visit(stance, parcel, identity, readings, contact, boot, wearing, outcome)
+        position = Position(self._state.packets + 1, stance.boot, stance.seq)
+        visit = _Visit(
+            stance, parcel, identity, readings, contact, boot, wearing, outcome, position
+        )
         previous = boot.latest if stance.seq == boot.highest + 1 else None
         self._thrift.meter(stance, boot, contact, previous, now)
         arrival = self._keeper.keep(boot, identity, payload, outcome)
@@ -105,49 +114,90 @@ class StanceWay:
             self._keep(visit, self._read(visit, previous, means, *flags), means)
 
     def _inspect(self, visit: _Visit, now: float) -> None:
-        """Cross-check the sensors first, so that this very stride is read without a broken one."""
+        """Check the sensors first, so that this very stride is read without a broken one."""
         state, supervisor = self._state, self._state.supervisor
-        unchecked = state.calibration.trusting or self._device.settings.cross_check == "off"
-        if unchecked or not state.knowledge:
-            return
-        repertoire, passed_over = state.repertoire, state.repertoire.passed_over
+        since_full, amendments = supervisor.watch.unaudited, []
+        if supervisor.learn_range(visit.readings, self._device.layout.threshold):
+            amendments.append(self._amendment(visit, since_full + 1))
+        passed_over = state.repertoire.passed_over
+        if report := self._cross_check(visit, now):
+            for event in report.events:
+                self._tell(visit, event)
+            amendments += self._follow_faults(visit, report, passed_over)
+            amendments += self._follow_changes(visit, report, passed_over)
+        if amendments:
+            visit.outcome.amended = self._amender.latest(amendments)
+
+    def _cross_check(self, visit: _Visit, now: float) -> Report | None:
+        state, supervisor, settings = self._state, self._state.supervisor, self._device.settings
+        if state.calibration.trusting or settings.cross_check == "off" or not state.knowledge:
+            return None
+        repertoire = state.repertoire
         if supervisor.doubting and repertoire.awaits_window(now):
             repertoire.passed_over += 1
-            return
-        schedule = self._plans.plan(state.steering.wanted).schedule
-        knowledge = self._plans.knowledge(state.knowledge)
-        preview = visit.parcel.preview_by(knowledge.field, supervisor.broken)
-        report = supervisor.inspect(visit.readings, preview, knowledge, schedule)
+            return None
+        knowledge = self._reader.knowledge_at(state.knowledge, visit.position)
+        report = supervisor.inspect(
+            visit.readings,
+            visit.parcel.preview_by(knowledge.field, supervisor.broken),
+            knowledge,
+            self._plans.plan(state.steering.wanted).schedule,
+            overruled=state.changes.overruled(visit.wearing.number),
+            gain_faults=settings.estimate_gain_faults,
+        )
         repertoire.note_doubt(visit.struck_at, doubting=supervisor.doubting)
-        if report is None:
-            return
-        for event in report.events:
-            self._tell(visit, event)
-        if report.tainted:
-            visit.outcome.amended = self._reader.reread(
-                visit.identity,
-                min(report.tainted + passed_over, LONGEST_AMENDMENT),
-                state.knowledge,
-                supervisor.broken,
-                visit.wearing.number,
-            )
+        return report
+
+    def _follow_faults(self, visit: _Visit, report: Report, passed_over: int) -> list[Amendment]:
+        """Plan again if a sensor broke or came back, and return which strides a fault spoiled."""
+        state = self._state
+        for finding in report.of("recovered"):
+            state.changes.end(finding.sensor, visit.position)
         if report.unlearned:
             state.calibration.restart()
             state.calibration.trusting = True
-            repertoire.forget()
-        elif report.faults_changed and len(supervisor.broken) < self._device.layout.size:
-            state.calibration.relearn()
-            repertoire.relearn()
+            state.repertoire.forget()
+        elif report.faults_changed:
+            state.replan(self._device.layout.size)
+        return [
+            self._amendment(visit, finding.strides + passed_over, ignored=(finding.sensor,))
+            for finding in report.of("fault")
+        ]
 
-    def _read(self, visit: _Visit, previous: Contact | None, means: _Means, *flags: str) -> Stride:
+    def _follow_changes(self, visit: _Visit, report: Report, passed_over: int) -> list[Amendment]:
+        """Keep each change of load, and return which strides must be read at its level."""
+        state, amendments = self._state, []
+        for finding in report.of("changed"):
+            since = self._amendment(visit, strides := finding.strides + passed_over)
+            told = state.changes.add(
+                finding.factors, since.since, visit.wearing.number, self._device.layout
+            )
+            for event in told:
+                self._tell(visit, event)
+            amendments.append(since)
+            if finding.unseen:
+                unseen = self._amendment(visit, strides + finding.unseen)
+                last = since.since.packet - 1
+                amendments.append(structs.replace(unseen, last=last, later=visit.position))
+            visit.outcome.changed = True
+        if amendments and state.calibration.gathering:
+            state.calibration.restart()  # What it holds is partly from before the change.
+        if amendments and not state.backlog.amendments:
+            state.changes.prune()
+        return amendments
+
+    def _amendment(self, visit: _Visit, strides: int, ignored: tuple[int, ...] = ()) -> Amendment:
+        """Return an amendment of the latest strides, this one included."""
+        since = self._amender.began(min(strides, LONGEST_AMENDMENT), visit.position)
+        return Amendment(since, visit.position.packet, visit.wearing.number, ignored)
+
+    def _read(self, visit: _Visit, previous: Contact | None, means: Means, *flags: str) -> Stride:
         flags = (*self._state.supervisor.flags, *flags)
-        current = means[0] == self._state.knowledge
-        correction = self._state.supervisor.audits.correction if current else None
         return self._reader.stride(
-            visit.stance, visit.readings, previous, *means, flags, visit.parcel, correction
+            visit.stance, visit.readings, previous, means, flags, visit.parcel
         )
 
-    def _means_for(self, visit: _Visit) -> _Means:
+    def _means_for(self, visit: _Visit) -> Means:
         """Return the wearer's own knowledge to read a stance with, and the sensors to ignore.
 
         A full stance needs none, unless a sensor is broken.
@@ -157,44 +207,52 @@ class StanceWay:
             own = self._plans.plan(visit.stance.plan).knowledge
             for number in (own, state.knowledge, state.last_knowledge):
                 if state.wearers.learned_from(visit.wearing, number):
-                    return number, broken
-        return 0, ()
+                    return self._reader.means(number, broken, visit.position, visit.wearing.number)
+        return Means()
 
     def _review(self, visit: _Visit, stride: Stride) -> Stride:
         """Set a stride against the wearer's others, and a full one against the plan."""
         state, supervisor = self._state, self._state.supervisor
         unusual = supervisor.judge(stride, self._device.rate_hz)
+        if event := supervisor.count_clipped(stride):
+            self._tell(visit, event)
         if not state.knowledge:
             return stride
         supervisor.account(stride, self._device.settings)
         plan = self._plans.plan(state.steering.wanted)
         if visit.readings.complete and plan.knowledge and not state.calibration.gathering:
-            knowledge = self._plans.knowledge(plan.knowledge)
+            knowledge = self._reader.knowledge_at(plan.knowledge, visit.position)
             supervisor.audit(visit.readings, stride, knowledge, plan.schedule)
         if unusual is None:
             return stride
         self._tell(visit, unusual)
         return structs.replace(stride, flags=[*stride.flags, "outlier"])
 
-    def _keep(self, visit: _Visit, stride: Stride, means: _Means) -> None:
+    def _keep(self, visit: _Visit, stride: Stride, means: Means) -> None:
         state, stance = self._state, visit.stance
         state.strides += 1
         state.sparse += stride.source == "sparse"
         stretch = visit.boot.clock.stretch_of(visit.contact.start_s).number
         origin = (state.packets, stance.boot, stance.seq, stance.plan, stretch)
-        kept = KeptStride(*origin, stride, *means, visit.wearing.number)
+        kept = KeptStride(*origin, stride, wearing=visit.wearing.number, **means._asdict())
         visit.outcome.strides.append(kept)
         if visit.readings.complete and visit.wearing is state.wearers.current:
-            self._offer(visit.struck_at)
+            self._offer(visit)
 
-    def _offer(self, struck_at: float) -> None:
+    def _offer(self, visit: _Visit) -> None:
         """An activity's plan is learned only from stances that its windows bear out."""
         state = self._state
+        if state.calibration.gathering:
+            believed = np.delete(visit.readings.scattered(), state.supervisor.broken, axis=1)
+            if is_saturated(believed, self._device.layout.threshold):
+                if reason := state.calibration.refuse():
+                    self._tell(visit, Event(kind="calibration_refused", reason=reason))
+                return
         if not state.repertoire.activity:
             state.calibration.offer(state.packets, self._device.settings.calibration_strides)
         elif state.calibration.gathering:
             state.calibration.unheeded = 0
-            state.repertoire.hold(state.packets, struck_at)
+            state.repertoire.hold(state.packets, visit.struck_at)
             self.offer_confirmed()
 
     def offer_confirmed(self) -> None:

@@ -3,9 +3,10 @@
 from msgspec import Struct, field
 
 from gateway.control.aftermath import Aftermath
-from gateway.control.device import Phase
+from gateway.control.device import Phase, Settings
 from gateway.control.insole.calibration import Calibration
 from gateway.control.insole.endurance import Endurance
+from gateway.control.insole.load_changes import LoadChanges, Position
 from gateway.control.insole.pace import Pace
 from gateway.control.insole.repertoire import Repertoire
 from gateway.control.insole.steering import Steering
@@ -13,6 +14,33 @@ from gateway.control.insole.supervisor import Supervisor
 from gateway.control.wearers import Wearers
 from gateway.protocol.codec import Encoding
 from gateway.protocol.messages import Status, UsePlan
+
+
+class Amendment(Struct, frozen=True, omit_defaults=True):
+    """Stored strides to read again, up to the packet `last`, of one wearing or of any."""
+
+    since: Position
+    last: int
+    wearing: int | None
+    ignored: tuple[int, ...] = ()
+    believed: tuple[int, ...] = ()
+    later: Position | None = None
+    """A stance after a change that these strides may have had already."""
+
+    def covers(self, position: Position, wearing: int) -> bool:
+        """Return whether a stride is one of them."""
+        within = self.since.packet <= position.packet <= self.last
+        return within and position.follows(self.since) and self.wearing in (None, wearing)
+
+
+class Backlog(Struct):
+    """The amendments that wait, in the order in which they apply."""
+
+    amendments: list[Amendment] = []
+    lost: int = 0
+    """How many of their strides had no samples left."""
+    reviewed: bool = False
+    """False in a state from a release that estimated every change of gain away."""
 
 
 class InsoleState(Struct):
@@ -25,6 +53,8 @@ class InsoleState(Struct):
     endurance: Endurance = field(default_factory=Endurance)
     repertoire: Repertoire = field(default_factory=Repertoire)
     wearers: Wearers = field(default_factory=Wearers)
+    changes: LoadChanges = field(default_factory=LoadChanges)
+    backlog: Backlog = field(default_factory=Backlog)
     aftermath: Aftermath | None = None
     knowledge: int = 0
     """The number of the knowledge in force, or 0 before the first of this wearer and gait."""
@@ -51,3 +81,18 @@ class InsoleState(Struct):
         if self.calibration.learning or unconfirmed:
             return "planning"
         return "sparse" if steering.held else "full"
+
+    def replan(self, sensors: int) -> None:
+        """Have every gait's plan learned again, since other sensors are believed."""
+        if len(self.supervisor.broken) < sensors:
+            self.calibration.relearn()
+            self.repertoire.relearn()
+
+    def holds_gain_faults(self, settings: Settings) -> bool:
+        """Return whether changes of load may be stored as faults, against the settings."""
+        unreviewed = self.last_knowledge > 0 and not self.backlog.reviewed
+        return not settings.estimate_gain_faults and bool(unreviewed or self.supervisor.gain_faults)
+
+    def amending(self, settings: Settings) -> bool:
+        """Return whether stored strides have yet to be read again."""
+        return bool(self.backlog.amendments) or self.holds_gain_faults(settings)

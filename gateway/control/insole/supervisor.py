@@ -1,5 +1,6 @@
 """Noticing when the model is wrong: a broken sensor, an unusual step, a changed gait."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import msgspec
@@ -13,12 +14,16 @@ from gateway.control.outcome import Event
 from gateway.control.parcel import Preview
 from pipelines.faults.baseline import Baseline, load_of
 from pipelines.faults.calm import shift_between, strides_beyond, without
+from pipelines.faults.clipping import Clipping
+from pipelines.faults.crosscheck import neighbours_of
 from pipelines.faults.symptoms import symptoms_of
-from pipelines.faults.watch import LOOKS, Finding, Sight, Watch
+from pipelines.faults.verdicts import Fault
+from pipelines.faults.watch import LOOKS, Finding, Rules, Sight, Watch
 from pipelines.gait.metrics import HEADLINE
 from pipelines.gait.stride import Stride
 from pipelines.outliers.norm import Norm
 from pipelines.sampling.schedule import Readings, Schedule
+from pipelines.sampling.validation import GROWTH, UNREAD_GROWTH, UNREAD_PAUSE
 
 ROUGH_RUN = 3
 """After this many unusual strides in a row, as many are asked for in full."""
@@ -47,10 +52,9 @@ class Report:
         """Whether a sensor came back whose load the latest calibration never saw."""
         return any(f.what == "recovered" and f.fault and f.fault.blind for f in self.findings)
 
-    @property
-    def tainted(self) -> int:
-        """How many earlier strides a newly confirmed fault has spoiled."""
-        return max((finding.strides - 1 for finding in self.findings if finding.strides), default=0)
+    def of(self, what: str) -> list[Finding]:
+        """Return the findings of one kind."""
+        return [finding for finding in self.findings if finding.what == what]
 
 
 class Supervisor(msgspec.Struct):
@@ -61,6 +65,7 @@ class Supervisor(msgspec.Struct):
     audits: Audits = msgspec.field(default_factory=Audits)
     full: Allowance = msgspec.field(default_factory=Allowance)
     escalations: Allowance = msgspec.field(default_factory=Allowance)
+    clipping: Clipping = msgspec.field(default_factory=Clipping)
     checks_affordable: bool = True
     too_few: bool = False
     picked: bool = False
@@ -72,6 +77,12 @@ class Supervisor(msgspec.Struct):
     def broken(self) -> tuple[int, ...]:
         """The sensors whose readings are not believed."""
         return tuple(sorted(self.watch.faults)) if self.watch.faults else ()
+
+    @property
+    def gain_faults(self) -> dict[int, Fault]:
+        """The faults of gain that no person has confirmed."""
+        faults = self.watch.faults.items()
+        return {s: fault for s, fault in faults if fault.kind == "gain" and not fault.declared}
 
     @property
     def doubting(self) -> bool:
@@ -102,32 +113,69 @@ class Supervisor(msgspec.Struct):
         reason = "The activity has changed, so sensor {} is judged anew."
         return [Event(kind="sensor_cleared", reason=reason.format(s), sensor=s) for s in suspects]
 
-    def forget_faults(self) -> None:
-        """Believe every sensor again."""
-        self.watch, self.too_few = Watch(), False
+    def forget_faults(self, *, declared_too: bool = True) -> None:
+        """Believe every sensor again, or all but those that a person has called faulty."""
+        kept = {s: f for s, f in self.watch.faults.items() if f.declared and not declared_too}
+        self.watch, self.too_few = Watch(faults=kept), self.too_few and bool(kept)
+
+    def learn_range(self, readings: Readings, threshold: float) -> bool:
+        """Note how high the sensors read, and return whether they are first seen to clip."""
+        first = self.clipping.learn(readings, self.broken, threshold)
+        if self.clipping.seems_reached and not readings.complete:
+            self.audits.wait = 0
+        return first
+
+    def count_clipped(self, stride: Stride) -> Event | None:
+        """Return the event for sensors that have begun to clip often."""
+        if not self.clipping.count(clipped="clipped" in stride.flags):
+            return None
+        reason = "Sensors reach the top of their range, so the peaks are lower bounds."
+        return Event(kind="sensors_clipped", reason=reason, sensors=sorted(self.clipping.ceilings))
 
     def inspect(
-        self, readings: Readings, preview: Preview | None, knowledge: Knowledge, schedule: Schedule
+        self,
+        readings: Readings,
+        preview: Preview | None,
+        knowledge: Knowledge,
+        schedule: Schedule,
+        *,
+        overruled: Mapping[int, Fault],
+        gain_faults: bool,
     ) -> Report | None:
         """Check a stance's sensors against each other, and return the news, if there is any."""
         baseline, ignored = knowledge.baseline, () if readings.complete else self.broken
         loads = preview.loads if preview else load_of(knowledge.rebuild(readings, ignored))
-        symptoms = symptoms_of(readings, baseline, self.watch.repeats)
+        symptoms = {
+            sensor: kind
+            for sensor, kind in symptoms_of(readings, baseline, self.watch.repeats).items()
+            if not (sensor in overruled and overruled[sensor].kind == kind)
+            and not (kind == "stuck" and not readings.complete and self.clipping.often)
+        }
         sight = Sight(loads, symptoms, readings.complete, knowledge.watched(schedule))
-        findings = self.watch.observe(sight, baseline, knowledge.deviations)
+        neighbours = neighbours_of(knowledge.model.layout)
+        findings = self.watch.observe(
+            sight, Rules(baseline, knowledge.check, neighbours, gain_faults)
+        )
         self.unchanged_for = 0 if findings else max(0, self.unchanged_for - 1)
         if not findings:
             return None
-        report = Report([_told(finding) for finding in findings], findings)
+        report = Report([_told(one) for one in findings if one.what != "changed"], findings)
         if report.faults_changed:
-            self.audits.hasten()
+            report.events += self.count_faults(baseline)
+        if changed := report.of("changed"):
+            self.norm.keep(changed[0].strides)
             self.audits.poor = []
-            loaded, lost = int(baseline.loaded.sum()), int(baseline.loaded[list(self.broken)].sum())
-            enough, self.too_few = not self.too_few, 0 < loaded <= 2 * lost
-            if self.too_few and enough:
-                reason = f"{lost} of {loaded} loaded sensors are broken: too few are left to trust."
-                report.events.append(Event(kind="too_few_sensors", reason=reason, count=lost))
         return report
+
+    def count_faults(self, baseline: Baseline) -> list[Event]:
+        """Take note that a sensor broke or came back, and say so if too few are left."""
+        self.audits.hasten()
+        self.audits.poor = []
+        loaded, lost = int(baseline.loaded.sum()), int(baseline.loaded[list(self.broken)].sum())
+        enough, self.too_few = not self.too_few, 0 < loaded <= 2 * lost
+        reason = f"{lost} of {loaded} loaded sensors are broken: too few are left to trust."
+        told = Event(kind="too_few_sensors", reason=reason, count=lost)
+        return [told] if self.too_few and enough else []
 
     def judge(self, stride: Stride, rate_hz: float) -> Event | None:
         """Return the event for a stride that is unlike the wearer's latest."""
@@ -164,11 +212,12 @@ class Supervisor(msgspec.Struct):
         self.checks_affordable |= self.escalations.balance >= START
 
     def full_strides_wanted(
-        self, settings: Settings, affordable: float, *, escalating: bool
+        self, settings: Settings, affordable: float, *, escalating: bool, skips: bool
     ) -> int:
         """Return how many strides to ask for in full, at most `affordable`, and pay for them.
 
-        A shoe that is `escalating` already reads a rough stretch in full.
+        A shoe that is `escalating` already reads a rough stretch in full. A plan that `skips`
+        sensors leaves them to the audits.
         """
         if affordable < 1:
             return 0
@@ -181,22 +230,25 @@ class Supervisor(msgspec.Struct):
         if rough and not escalating and self.full.spend(ROUGH_RUN, down_to=RESERVE):
             return ROUGH_RUN
         self.picked = any(self.audits.poor[-1:])
+        longest = min(settings.audit_strides, UNREAD_PAUSE) if skips else settings.audit_strides
+        self.audits.wait = min(self.audits.wait, longest)
         if self.audits.wait <= 0 and self.full.spend(1, down_to=overdraft + 2 * LOOKS):
-            self.audits.asked(settings.audit_strides)
+            self.audits.asked(longest, UNREAD_GROWTH if skips else GROWTH)
             return 1
         return 0
 
-    def gait_change(self, knowledge: Knowledge, settings: Settings) -> Event | None:
-        """Return why to calibrate anew, and pay for it. An open suspicion must be settled first."""
-        if not settings.relearn or self.watch.suspicion or self.full.balance < -START:
-            return None
+    def may_recalibrate(self, settings: Settings) -> bool:
+        """Whether a new calibration can be afforded. An open suspicion must be settled first."""
+        return settings.relearn and not self.watch.suspicion and self.full.balance >= -START
+
+    def gait_change(self, baseline: Baseline) -> Event | None:
+        """Return why the gait must be learned anew, if it must."""
         if self.audits.drifted:
             reason = "The audited error stays above what the calibration promised."
-        elif not self.unchanged_for and self._loads_moved(knowledge.baseline):
+        elif not self.unchanged_for and self._loads_moved(baseline):
             reason = "The load lies differently on the sole than in the calibration."
         else:
             return None
-        self.full.spend(settings.calibration_strides, down_to=-np.inf)
         return Event(kind="gait_changed", reason=f"{reason} Calibrating anew.")
 
     def _loads_moved(self, baseline: Baseline) -> bool:
@@ -209,22 +261,27 @@ class Supervisor(msgspec.Struct):
         return missing <= 0 and shift_between(*loads) > CHANGED_SHIFT
 
 
+def fault_event(sensor: int, fault: Fault) -> Event:
+    """Return the event that tells of a fault."""
+    what = {
+        "dead": "reads nothing",
+        "stuck": "is stuck at one value",
+        "gain": f"reads {fault.gain} times what it should" if fault.gain else "reads wrongly",
+        "offset": "does not return to its unloaded value",
+        "noise": "is noisy",
+    }[fault.kind]
+    reason = f"Sensor {sensor} {what}. It is estimated from the others until it works again."
+    return Event(kind="sensor_fault", reason=reason, sensor=sensor, fault=fault.kind)
+
+
 def _told(finding: Finding) -> Event:
     sensor, fault = finding.sensor, finding.fault
     if finding.what == "fault" and fault is not None:
-        what = {
-            "dead": "reads nothing",
-            "stuck": "is stuck at one value",
-            "gain": f"reads {fault.gain} times what the others imply",
-            "offset": "does not return to its unloaded value",
-            "noise": "is noisy",
-        }[fault.kind]
-        reason = f"Sensor {sensor} {what}. It is estimated from the others until it works again."
-        return Event(kind="sensor_fault", reason=reason, sensor=sensor, fault=fault.kind)
+        return fault_event(sensor, fault)
     if finding.what == "suspect":
         reason = f"Sensor {sensor} disagrees with the others. Full strides will tell."
         return Event(kind="sensor_suspect", reason=reason, sensor=sensor)
     if finding.what == "cleared":
-        reason = f"Full strides show no fault in sensor {sensor}."
+        reason = f"Full strides show no fault and no lasting change at sensor {sensor}."
         return Event(kind="sensor_cleared", reason=reason, sensor=sensor)
     return Event(kind="sensor_recovered", reason=f"Sensor {sensor} works again.", sensor=sensor)

@@ -15,8 +15,6 @@ MOST_MISSED = 5
 """A longer hole is one shoe out of range, and says little about the link."""
 FEWEST_FOR_CHECKS = 10
 """Checks that were learned from fewer strides trip on most."""
-FEWEST_SAMPLES = 8
-"""A battery goal never thins a plan below this many samples a stance. They cost next to nothing."""
 
 
 class Thrift:
@@ -125,7 +123,7 @@ class Thrift:
         """Set the battery's cap on the plan, and say so when the goal falls out of reach."""
         endurance, goal_h = self._state.endurance, self._device.settings.battery_hours
         samples, frames = knowledge.ladder.samples, knowledge.baseline.frames
-        least = float(min([*samples[samples >= FEWEST_SAMPLES], samples[-1]])) / frames
+        least = float(samples[knowledge.ladder.fewest]) / frames
         model = self._device.energy
         if endurance.review(goal_h, model, least, float(samples[-1]) / frames) and goal_h:
             full_h = model.platform.hours_at(model.power(least).total_mw)

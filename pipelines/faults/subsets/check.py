@@ -49,6 +49,11 @@ class SubsetCheck(Struct, eq=False):
         spread = np.take_along_axis(spreads, best, axis=-1) / estimate
         return shift[..., 0], spread[..., 0]
 
+    def unexplained(self, loads: Floats, working: Mask) -> Floats:
+        """Return the usual loads, each times what its best estimator leaves unexplained."""
+        shifts, _ = self.deviations(loads, working)
+        return np.where(np.isnan(shifts), loads, self.usual * np.exp(shifts))
+
     def faulty(self, loads: Floats, working: Mask, alpha: float = ALPHA) -> Mask:
         """Return which loads lie outside the prediction bounds of all their estimators."""
         observed, estimates, spreads = self._compare(loads, working)

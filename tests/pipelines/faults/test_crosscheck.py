@@ -1,42 +1,70 @@
 import numpy as np
 import pytest
 
-from pipelines.faults.crosscheck import gaussian_deviations, weigh
+from pipelines.faults.crosscheck import Reference, neighbours_of
+from pipelines.gait.insoles import PEDAR_99, ULTRAFLEX_8
 
-EVERY = np.ones(6, dtype=bool)
+EVERY = np.ones(8, dtype=bool)
+NEIGHBOURS = neighbours_of(ULTRAFLEX_8)
+USUAL = np.array([200, 150, 90, 120, 60, 180, 140, 100])
 
 
 def loads(strides, seed):
-    """Six sensors that share the wearer's weight and lean, with 2 % of their own."""
+    """Eight sensors that share the wearer's weight and lean, with 2 % of their own."""
     random = np.random.default_rng(seed)
-    weight, lean = random.normal(0, (0.1, 0.2), (strides, 2)).T[..., None]
-    own = random.normal(0, 0.02, (strides, 6))
-    return [200, 150, 90, 120, 60, 180] * np.exp(weight + lean * [1, -1, 1, -1, 1, -1] + own)
+    weight, lean = random.normal(0, (0.04, 0.15), (strides, 2)).T[..., None]
+    own = random.normal(0, 0.02, (strides, 8))
+    return USUAL * np.exp(weight + lean * [0, 1, -1, 1, -1, 1, -1, 0] + own)
 
 
-def test_the_others_predict_a_sensor_far_better_than_its_own_mean_does():
-    later = loads(200, seed=1)
-    shifts, spreads = gaussian_deviations(loads(50, seed=0), later, EVERY)
-    assert (shifts.std(axis=0) < 0.3 * np.log(later).std(axis=0)).all()
-    assert 0.4 < (shifts / spreads).std() < 1.5
+def gains(sensors, factor, *, made_up=False):
+    inside = np.isin(range(8), sensors)
+    rest = (USUAL.sum() - factor * USUAL[inside].sum()) / USUAL[~inside].sum()
+    return np.where(inside, factor, rest if made_up else 1)
 
 
-@pytest.mark.parametrize("gain", [0.5, 0.7, 1.3])
-def test_a_gain_is_measured_and_scores_highest_at_its_own_sensor(gain):
-    evidence = weigh(gaussian_deviations, loads(50, 0), loads(10, 1) * [1, 1, gain, 1, 1, 1], EVERY)
-    assert np.exp(evidence.shift[-1, 2]) == pytest.approx(gain, rel=0.06)
-    assert evidence.score(0.12)[-1].argmax() == 2
+def find(later, used=EVERY):
+    return Reference(loads(50, seed=0), used).find(later, NEIGHBOURS)
+
+
+def test_neighbours_touch_each_other_and_skip_no_sensor():
+    assert np.flatnonzero(NEIGHBOURS[7]).tolist() == [5, 6]
+    dense = neighbours_of(PEDAR_99)
+    assert (dense == dense.T).all()
+    assert (dense[15, 16], dense[15, 22], dense[15, 17], dense[15, 29]) == (1, 1, 0, 0)
+
+
+def test_healthy_strides_score_low():
+    assert max(find(loads(12, seed)).score for seed in range(1, 20)) < 2
+
+
+@pytest.mark.parametrize("made_up", [False, True])
+@pytest.mark.parametrize("factor", [0.5, 0.7, 1.3, 2.0])
+@pytest.mark.parametrize("sensors", [[2], [5, 6], [5, 6, 7]])
+def test_a_change_is_found_at_its_own_sensors_and_measured(sensors, factor, made_up):
+    change = find(loads(12, 1) * gains(sensors, factor, made_up=made_up and factor < 2))
+    assert sorted(change.factors) == sensors
+    assert list(change.factors.values()) == pytest.approx([factor] * len(sensors), rel=0.08)
+    assert change.score > 4
+    assert change.rest < 1
 
 
 def test_a_sensor_that_is_not_used_is_not_judged_and_sways_no_other():
     used = np.array([False, *EVERY[1:]])
-    healthy, _ = gaussian_deviations(loads(30, 0), loads(3, 1), used)
-    broken, _ = gaussian_deviations(loads(30, 0), loads(3, 1) * used, used)
-    assert np.isnan(broken[:, 0]).all()
-    np.testing.assert_array_equal(broken, healthy)
+    assert find(loads(3, 1) * used, used) == find(loads(3, 1), used)
 
 
-def test_a_stride_on_which_all_is_odd_counts_for_little():
-    odd = loads(1, 1) * [0.3, 2, 1, 0.4, 1.8, 1]
-    _, spreads = gaussian_deviations(loads(50, 0), np.vstack([loads(1, 1), odd]), EVERY)
-    assert (spreads[1] > 4 * spreads[0]).all()
+def test_a_turn_among_the_strides_counts_for_little():
+    later = loads(12, 1)
+    later[4:7] *= [0.2, 0.3, 0.3, 1, 1, 1.5, 1.5, 1]
+    assert find(later).score < 2
+
+
+def test_another_gait_leaves_much_unexplained():
+    assert find(loads(12, 1) * [1.5, 0.6, 1, 0.7, 1.6, 1.5, 0.6, 1.4]).rest > 3
+
+
+def test_it_tells_how_long_a_change_has_lasted():
+    later = loads(12, 1)
+    later[3:] *= gains([6], 1.5)
+    assert find(later).strides == 9

@@ -1,0 +1,128 @@
+"""Reading stored strides again, after what is believed of a sensor has changed.
+
+The raw packets are the record, so a stride can always be derived anew. A verdict may reach back
+over weeks of walking. The work therefore waits in the controller's state, and is done a batch at a
+time, newest strides first.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from msgspec import structs
+
+from gateway.control.archive import Archive
+from gateway.control.device import Scale
+from gateway.control.insole.load_changes import Position
+from gateway.control.insole.reader import Reader
+from gateway.control.insole.state import Amendment, InsoleState
+from gateway.control.outcome import Event, KeptStride, Outcome
+from gateway.protocol.codec import decode_up
+from gateway.protocol.messages import Stance
+from pipelines.faults.watch import LONGEST_AMENDMENT
+from pipelines.gait.stride import Estimate, Stride
+
+BATCH = 30
+"""Strides in one commit, during which no packet is taken in."""
+
+_RENEWED = ("sensor_suspect", "sensor_fault", "no_samples")
+
+
+class Amender:
+    """Amends one insole's strides. It returns them, and its caller stores them."""
+
+    def __init__(self, state: InsoleState, archive: Archive, reader: Reader) -> None:
+        self._state, self._archive, self._reader = state, archive, reader
+
+    def began(self, strides: int, newest: Position) -> Position:
+        """Return the first of so many strides that end with one which is not stored yet."""
+        earlier = self._archive.latest(strides - 1) if strides > 1 else []
+        packet = min((kept.number for kept, _ in earlier), default=newest.packet)
+        return Position(packet, newest.boot, newest.seq - strides + 1)
+
+    def first_ignored(self, sensor: int, told_at: int) -> Position:
+        """Return the first stride that a fault has tainted, given the packet that confirmed it."""
+        first = Position(told_at)
+        for kept, _ in self._archive.latest(LONGEST_AMENDMENT + 1, up_to=told_at):
+            if sensor in kept.ignored:
+                first = _position_of(kept)
+            elif kept.number < told_at:
+                break
+        return first
+
+    def latest(self, amendments: Sequence[Amendment]) -> list[KeptStride]:
+        """Return the few strides since a fault or a change began, all at once."""
+        first = min(amendment.since.packet for amendment in amendments)
+        count = min(self._state.packets - first, LONGEST_AMENDMENT)
+        stored = self._archive.latest(count) if count > 0 else []
+        amended = (self._amend(kept, payload, amendments, None) for kept, payload in stored)
+        return [kept for kept in amended if kept]
+
+    def next_batch(self, outcome: Outcome) -> None:
+        """Do the next part of the amendments that wait."""
+        backlog = self._state.backlog
+        stored = self._archive.latest(BATCH, up_to=max(one.last for one in backlog.amendments))
+        for kept, payload in stored:
+            due = [
+                one for one in backlog.amendments if one.covers(_position_of(kept), kept.wearing)
+            ]
+            if due and not payload:
+                backlog.lost += 1
+            elif due and (new := self._amend(kept, payload, due, self._archive.scale(kept.number))):
+                outcome.amended.append(new)
+        below = stored[-1][0].number - 1 if len(stored) == BATCH else -1
+        left = (structs.replace(one, last=min(one.last, below)) for one in backlog.amendments)
+        backlog.amendments = [one for one in left if one.last >= one.since.packet]
+        if backlog.lost and not backlog.amendments:
+            reason = (
+                f"{backlog.lost:,} strides could not be read again, because their samples are no "
+                "longer kept. They stay as they were."
+            )
+            outcome.events.append(
+                Event(kind="amendment_incomplete", reason=reason, count=backlog.lost)
+            )
+            backlog.lost = 0
+
+    def _amend(
+        self, kept: KeptStride, payload: bytes, amendments: Sequence[Amendment], scale: Scale | None
+    ) -> KeptStride | None:
+        state, position, old = self._state, _position_of(kept), kept.stride
+        due = [one for one in amendments if one.covers(position, kept.wearing)]
+        if not due or "uncalibrated" in old.flags:
+            return None
+        if not (payload and isinstance(stance := decode_up(payload), Stance)):
+            return None
+        ignored = set(kept.ignored)
+        for one in due:
+            ignored = (ignored - set(one.believed)) | set(one.ignored)
+        readings = self._reader.readings(stance, scale)
+        own = state.knowledge if kept.wearing == state.wearers.current.number else 0
+        number = (kept.knowledge or own) if ignored or not readings.complete else 0
+        if ignored and not number:
+            return None
+        means = self._reader.means(number, tuple(sorted(ignored)), position, kept.wearing)
+        stale = (*_RENEWED, *(() if ignored else ("too_few_sensors",)))
+        flags = [flag for flag in old.flags if flag not in stale] + ["sensor_fault"] * bool(ignored)
+        new = self._reader.stride(stance, readings, None, means, flags)
+        if not readings.complete and (later := next((o.later for o in due if o.later), None)):
+            changed = self._reader.means(number, means.ignored, later, kept.wearing)
+            new = _either(new, self._reader.stride(stance, readings, None, changed, flags))
+        timed = {name: old.metrics[name] for name in ("stride_s", "swing_s")}
+        stride = structs.replace(new, metrics=new.metrics | timed)
+        amended = replace(kept, stride=stride, **means._asdict())
+        return amended if amended != kept else None
+
+
+def _position_of(kept: KeptStride) -> Position:
+    return Position(kept.number, kept.boot, kept.seq)
+
+
+def _either(before: Stride, after: Stride) -> Stride:
+    """Return a stride that may lie on either side of a change, with intervals that hold both."""
+    metrics = {
+        name: Estimate(one.value, min(one.low, other.low), max(one.high, other.high))
+        if one and (other := after.metrics[name])
+        else one
+        for name, one in before.metrics.items()
+    }
+    flags = list(dict.fromkeys([*before.flags, "load_uncertain"]))
+    return structs.replace(before, metrics=metrics, flags=flags)

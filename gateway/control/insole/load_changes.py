@@ -1,0 +1,210 @@
+"""The lasting rises and falls of load on one insole, and what people have said about them.
+
+The readings cannot tell a callus from a sensor that reads high. So a changed sensor is believed,
+and the change stays an open question until a person names its cause.
+
+A model describes the load of its own calibration. Where a stride lies on the other side of a
+change, or of a verdict, `gains` gives the factors that bring the model to that stride's level.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Literal
+
+from msgspec import Struct
+
+from gateway.control.knowledge import Gains, Knowledge
+from gateway.control.outcome import Event
+from pipelines.faults.verdicts import Fault
+from pipelines.gait.layout import Layout
+
+Cause = Literal["foot", "sensor"]
+
+MOST_KEPT = 96
+"""Of sensors' changes. The oldest that are over go first, and then the oldest that are settled."""
+UNDONE = 0.4
+"""A change is undone when a later one leaves less than this share of its logarithm."""
+
+
+class Position(Struct, frozen=True, array_like=True):
+    """A stance's place among a device's: its packet's number, and its place on the shoe."""
+
+    packet: int
+    boot: int | None = None
+    seq: int = 0
+
+    def follows(self, other: "Position") -> bool:
+        """Return whether it is that stance or a later one, even if it arrived out of order."""
+        return self.seq >= other.seq if self.boot == other.boot else self.packet >= other.packet
+
+
+class SensorChange(Struct, kw_only=True, omit_defaults=True):
+    """One sensor's part in a change, or a verdict on a sensor whose load did not change."""
+
+    sensor: int
+    lead: int | None
+    """The sensor that changed most. None if this is only a verdict."""
+    factor: float
+    wearing: int
+    since: Position
+    until: Position | None = None
+    cause: Cause | None = None
+    overruled: Fault | None = None
+    """The fault that the verdict `foot` has set aside."""
+    after_knowledge: int = 0
+    """Models up to this number were learned with the sensor estimated away."""
+    archived: bool = False
+    """Whether the insole was repaired or replaced since, so that nothing is left to ask."""
+
+    @property
+    def standing(self) -> bool:
+        """Whether it still holds, and a verdict can be given or taken back."""
+        return self.until is None and not self.archived
+
+    def shows_at(self, position: Position) -> bool:
+        """Return whether the foot itself is taken to bear the changed load in a stance."""
+        over = self.until is not None and position.follows(self.until)
+        return position.follows(self.since) and not over and self.cause != "sensor"
+
+    def learned_by(self, number: int, knowledge: Knowledge) -> bool:
+        """Return whether a model was calibrated on the changed load."""
+        began = knowledge.packets[0]
+        during = self.since.packet <= began < (self.until.packet if self.until else math.inf)
+        return during and number > self.after_knowledge and self.sensor not in knowledge.discounted
+
+
+class LoadChanges(Struct, omit_defaults=True):
+    """Oldest first. Each belongs to one wearing, and says nothing about another."""
+
+    kept: list[SensorChange] = []
+
+    def standing(self, wearing: int) -> list[SensorChange]:
+        """Return a wearer's changes and verdicts that still hold."""
+        return [one for one in self.kept if one.wearing == wearing and one.standing]
+
+    def groups(self, wearing: int) -> list[list[SensorChange]]:
+        """Return a wearer's standing changes, each as its sensors, the most changed first."""
+        groups = defaultdict(list)
+        for one in self.standing(wearing):
+            if one.lead is not None:
+                groups[one.since, one.lead].append(one)
+        return list(groups.values())
+
+    def overruled(self, wearing: int) -> dict[int, Fault]:
+        """Return the faults that a person has said are the foot's doing."""
+        return {one.sensor: one.overruled for one in self.standing(wearing) if one.overruled}
+
+    def discounted(self, wearing: int) -> tuple[int, ...]:
+        """Return the sensors whose change a person has blamed on the sensor."""
+        return tuple({one.sensor: 0 for one in self.standing(wearing) if one.cause == "sensor"})
+
+    def gains(self, number: int, knowledge: Knowledge, position: Position, wearing: int) -> Gains:
+        """Return the factors that bring a model to the load at a stance."""
+        gains: dict[int, float] = defaultdict(lambda: 1.0)
+        for one, power in self._mismatches(number, knowledge, position, wearing):
+            gains[one.sensor] *= one.factor**power
+        return tuple((s, round(gain, 4)) for s, gain in sorted(gains.items()) if gain != 1)
+
+    def outdate(self, number: int, knowledge: Knowledge, position: Position, wearing: int) -> bool:
+        """Return whether a model was calibrated on another load than the foot bears by now."""
+        mismatches = self._mismatches(number, knowledge, position, wearing)
+        return any(one.cause != "sensor" for one, _ in mismatches)
+
+    def add(
+        self, factors: Mapping[int, float], since: Position, wearing: int, layout: Layout
+    ) -> list[Event]:
+        """Take in a change that was just confirmed. It may undo one that nobody has settled."""
+        events, factors = [], dict(factors)
+        for group in reversed(self.groups(wearing)):
+            lead = group[0]
+            before, now = math.log(lead.factor), math.log(factors.get(lead.sensor, 1.0))
+            if all(one.cause is None for one in group) and abs(before + now) < UNDONE * abs(before):
+                events.append(_event("load_restored", group, layout))
+                for one in group:
+                    one.until = since
+                    factors.pop(one.sensor, None)
+        if factors and not (events and max(abs(math.log(f)) for f in factors.values()) < 0.25):
+            first = next(iter(factors))
+            group = [
+                SensorChange(sensor=s, lead=first, factor=factor, wearing=wearing, since=since)
+                for s, factor in factors.items()
+            ]
+            events.append(self.open(group, layout))
+        return events
+
+    def open(self, group: Sequence[SensorChange], layout: Layout) -> Event:
+        """Keep a change, and return the event that tells of it."""
+        self.kept = [*self.kept, *group]
+        return _event("load_changed", group, layout)
+
+    def end(self, sensor: int, position: Position) -> None:
+        """Note that a sensor which a person called faulty reads well again."""
+        for one in self.kept:
+            if one.sensor == sensor and one.standing and one.cause == "sensor":
+                one.until = position
+
+    def archive(self, position: Position) -> None:
+        """Ask nothing more about an insole that was repaired or replaced."""
+        for one in self.kept:
+            if one.standing and one.cause == "sensor":
+                one.until = position
+            one.archived = True
+
+    def prune(self) -> None:
+        """Keep within the bound."""
+        if len(self.kept) > MOST_KEPT:
+            ranked = sorted(self.kept, key=lambda one: (one.standing, one.cause != "foot"))
+            dropped = set(map(id, ranked[:-MOST_KEPT]))
+            self.kept = [one for one in self.kept if id(one) not in dropped]
+
+    def _mismatches(
+        self, number: int, knowledge: Knowledge, position: Position, wearing: int
+    ) -> Iterator[tuple[SensorChange, int]]:
+        for one in self.kept:
+            power = one.shows_at(position) - one.learned_by(number, knowledge)
+            if power and one.wearing == wearing:
+                yield one, power
+
+
+def describe(group: Sequence[SensorChange], layout: Layout) -> str:
+    """Say where the load has changed, by how much, and what is known of the cause."""
+    factor, causes = group[0].factor, {one.cause for one in group}
+    if factor >= 3:
+        size = (
+            f"risen to {factor:.0f} times what it was" if factor < 20 else "risen from almost none"
+        )
+    else:
+        size = f"{'risen' if factor > 1 else 'fallen'} by {100 * abs(factor - 1):.0f} %"
+    if None in causes:
+        cause = (
+            "It is the foot, the footwear or the sensor: the readings cannot tell which. "
+            "It is served as measured."
+        )
+    elif "foot" in causes:
+        cause = "A person has confirmed that it is the foot or the footwear."
+    else:
+        cause = "A person has found the sensor at fault, so it is estimated from the others."
+    return f"The load on {_place(group, layout)} has {size}. {cause}"
+
+
+def _place(group: Sequence[SensorChange], layout: Layout) -> str:
+    sensors = sorted(one.sensor for one in group)
+    sides = {layout.sensors[sensor].side for sensor in sensors} - {"centre"}
+    region = layout.sensors[group[0].sensor].region.replace("_", " ")
+    side = f"{sides.pop()} " if len(sides) == 1 else ""
+    return f"the {side}{region} (sensor{'s' * (len(sensors) > 1)} {', '.join(map(str, sensors))})"
+
+
+def _event(
+    kind: Literal["load_changed", "load_restored"], group: Sequence[SensorChange], layout: Layout
+) -> Event:
+    restored = f"The load on {_place(group, layout)} is back to what it was."
+    return Event(
+        kind=kind,
+        reason=describe(group, layout) if kind == "load_changed" else restored,
+        sensor=group[0].sensor,
+        sensors=sorted(one.sensor for one in group),
+        region=layout.sensors[group[0].sensor].region,
+        factor=round(group[0].factor, 2),
+    )
