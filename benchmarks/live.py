@@ -26,7 +26,7 @@ from pipelines.sampling.evaluation import ScoredStride, apply_baseline, error_ra
 from pipelines.sampling.plan import Task
 
 CALIBRATION = 20
-SERVED = "all served strides"
+SERVED = "served"
 
 
 class Replayed(NamedTuple):
@@ -56,7 +56,8 @@ def main() -> None:
         overall[way] = geometric_mean(means)
         rows.append([way, *(f"{mean:.3f}" for mean in (*means, overall[way]))])
     title = f"Live error ratios, {len(feet)} held-out feet, k = 1"
-    console().print(table(title, ["", *HEADLINE, "all three"], rows))
+    headings = [name.replace("_", " ") for name in HEADLINE]
+    console().print(table(title, ["", *headings, "all three"], rows))
     best = min(1, *(overall[label] for label in LABELS.values()))
     console().print(
         f"After calibration, {fmean(foot.sparse_share for foot in feet):.1%} of the strides were "
@@ -78,7 +79,7 @@ def _score(recording: Recording, served: list[Any]) -> Replayed:
     share = sum(stride.samples for stride in ours) / sum(one.field.size for one in scored)
     ratios = {
         SERVED: error_ratios(ours, fixed),
-        "the sparse ones": error_ratios([ours[at] for at in sparse], [fixed[at] for at in sparse]),
+        "sparse only": error_ratios([ours[at] for at in sparse], [fixed[at] for at in sparse]),
     }
     for name, label in LABELS.items():
         ratios[label] = error_ratios(apply_baseline(name, task.meter, share, taught, scored), fixed)
