@@ -1,12 +1,13 @@
 """The error ratio of the running gateway: the held-out gaitpdb walks, replayed over MQTT.
 
-python -m benchmarks.live
+python -m benchmarks.live [--write]
 
 Each foot calibrates on 20 strides and then reads one sensor an epoch, with no checks on the shoe.
 The later strides that REST serves are scored against the recording, and against `cica` on the very
 same strides. The simple baselines get as many samples as the shoe really sent for those strides.
 """
 
+import argparse
 import json
 import tempfile
 from pathlib import Path
@@ -15,8 +16,9 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from api.cli.output import console, table, tracked
+from api.cli.output import tracked
 from benchmarks import people
+from benchmarks.accuracy.markdown import blocks, table, write_table
 from benchmarks.rigs.daemon import Daemon
 from pipelines.gait.metrics import HEADLINE
 from pipelines.recordings.files import read_recording
@@ -40,6 +42,9 @@ class Replayed(NamedTuple):
 
 def main() -> None:
     """Replay, score and print."""
+    parser = argparse.ArgumentParser(description="Measure the running gateway's accuracy.")
+    parser.add_argument("--write", action="store_true", help="replace the figures in the manual")
+    write = parser.parse_args().write
     feet = []
     with tempfile.TemporaryDirectory() as folder, Daemon(Path(folder)) as gateway:
         for path in tracked(people.paths_of("gaitpdb", "held-out"), "Replaying"):
@@ -55,15 +60,22 @@ def main() -> None:
         means = [geometric_mean(r[name] for r in ratios if name in r) for name in HEADLINE]
         overall[way] = geometric_mean(means)
         rows.append([way, *(f"{mean:.3f}" for mean in (*means, overall[way]))])
-    title = f"Live error ratios, {len(feet)} held-out feet, k = 1"
-    headings = [name.replace("_", " ") for name in HEADLINE]
-    console().print(table(title, ["", *headings, "all three"], rows))
-    best = min(1, *(overall[label] for label in LABELS.values()))
-    console().print(
-        f"After calibration, {fmean(foot.sparse_share for foot in feet):.1%} of the strides were "
-        f"sparse, and {fmean(foot.sample_share for foot in feet):.1%} of the samples were sent. "
-        f"The lead over the best simple baseline is {best / overall[SERVED]:.1f}."
+    header = [f"error ratio, {len(feet)} feet", *(f"`{name}`" for name in HEADLINE), "all three"]
+    lead = min(1, *(overall[label] for label in LABELS.values())) / overall[SERVED]
+    sparse = 100 * fmean(foot.sparse_share for foot in feet)
+    sent = 100 * fmean(foot.sample_share for foot in feet)
+    figures = blocks(
+        table(header, rows),
+        f"""{sparse:.0f} % of the strides were sparse, and {sent:.1f} % of the samples were sent.
+        The lead is **{lead:.1f}**.""",
     )
+    print(figures)
+    if write:
+        write_table("docs/accuracy.md", "live", figures)
+        sentence = f"""[A running gateway](docs/accuracy.md#the-running-gateway) reads more strides
+            in full than that table counts. Charged for them all, its lead on two-minute walks with
+            8 sensors is {lead:.1f}."""
+        write_table("README.md", "live", blocks(sentence))
 
 
 def _score(recording: Recording, served: list[Any]) -> Replayed:

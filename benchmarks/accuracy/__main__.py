@@ -1,13 +1,11 @@
 """The command: print the tables, and put them into the manual."""
 
 import argparse
-from pathlib import Path
 
 from benchmarks.accuracy import costs, sections
 from benchmarks.accuracy.contenders import has_pysensors
-from benchmarks.accuracy.markdown import with_table
+from benchmarks.accuracy.markdown import write_table
 
-ROOT = Path(__file__).parents[2]
 QUICK = {
     "headline": sections.headline,
     "summary": sections.summary,
@@ -26,9 +24,9 @@ SECTIONS = QUICK | {
 }
 
 
-def page_of(section: str) -> Path:
+def page_of(section: str) -> str:
     """Return the page that holds a section's table."""
-    return ROOT / ("README.md" if section == "summary" else "docs/accuracy.md")
+    return "README.md" if section == "summary" else "docs/accuracy.md"
 
 
 def main() -> None:
@@ -47,8 +45,7 @@ def main() -> None:
         table = SECTIONS[name]()
         print(f"{name}\n\n{table}\n", flush=True)
         if given.write:
-            page = page_of(name)
-            page.write_text(with_table(page.read_text("utf-8"), name, table), "utf-8")
+            write_table(page_of(name), name, table)
 
 
 if __name__ == "__main__":

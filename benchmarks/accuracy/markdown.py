@@ -2,6 +2,9 @@
 
 import textwrap
 from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -17,6 +20,12 @@ def with_table(page: str, name: str, content: str) -> str:
     if not closing:
         raise ValueError(f"The page has no markers for {name}.")
     return f"{before}{opening}\n\n{content}\n\n{closing}{after}"
+
+
+def write_table(page: str, name: str, content: str) -> None:
+    """Replace what lies between a name's markers in one of the repository's pages."""
+    path = ROOT / page
+    path.write_text(with_table(path.read_text("utf-8"), name, content), "utf-8")
 
 
 def blocks(*parts: str) -> str:

@@ -1,7 +1,7 @@
 import pytest
 
 from benchmarks.accuracy.__main__ import SECTIONS, page_of
-from benchmarks.accuracy.markdown import with_table
+from benchmarks.accuracy.markdown import ROOT, with_table
 
 
 def test_a_table_replaces_only_what_lies_between_its_markers():
@@ -13,4 +13,4 @@ def test_a_table_replaces_only_what_lies_between_its_markers():
 
 @pytest.mark.parametrize("section", SECTIONS)
 def test_the_manual_has_a_place_for_every_section(section):
-    assert "| new |" in with_table(page_of(section).read_text(), section, "| new |")
+    assert "| new |" in with_table((ROOT / page_of(section)).read_text(), section, "| new |")
