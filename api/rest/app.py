@@ -27,6 +27,7 @@ from api.rest import (
     stream,
     summaries,
     tokens,
+    verdicts,
     waveforms,
     webhooks,
 )
@@ -72,6 +73,7 @@ def create_app(
         assignments.router,
         results.router,
         steering.router,
+        verdicts.router,
         activity.router,
         waveforms.router,
         link.router,

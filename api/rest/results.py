@@ -1,6 +1,8 @@
 """What a device sent, and what came of it."""
 
-from fastapi import APIRouter, Response
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
 
 from api.rest.bodies import as_json, spec
 from api.rest.needs import READERS, Number, TheQueries
@@ -11,6 +13,8 @@ from gateway.store.sensors.windows import WindowView
 from gateway.store.views import EventView, FieldView, StrideView
 
 router = APIRouter(prefix="/v1/devices/{device}", tags=["Results"], dependencies=READERS)
+
+Routine = Annotated[bool, Query(description="False leaves out suspicions and single outliers")]
 
 
 @router.get("/strides", **spec(Page[StrideView]))
@@ -39,10 +43,14 @@ def list_windows(device: str, queries: TheQueries, paging: ThePaging) -> Respons
 
 @router.get("/events", **spec(Page[EventView]))
 def list_events(
-    device: str, queries: TheQueries, paging: ThePaging, kind: EventKind | None = None
+    device: str,
+    queries: TheQueries,
+    paging: ThePaging,
+    kind: EventKind | None = None,
+    routine: Routine = True,
 ) -> Response:
     """List what an operator should know about a device."""
-    return as_json(queries.events(device, paging, kind))
+    return as_json(queries.events(device, paging, kind, routine=routine))
 
 
 @router.get("/packets/{packet}", response_class=Response, **spec())

@@ -9,9 +9,10 @@ from sqlalchemy import Connection
 from api.rest.bodies import as_json, spec
 from api.rest.needs import READERS, Number, SummarisedPatient, TheHub, ThePatient
 from api.rest.paging import TheirPaging, TheirPeriod
+from api.rest.results import Routine
 from gateway.clinic.overview import TRENDS, Trend, trend_of
 from gateway.control.outcome import EventKind
-from gateway.store import schema
+from gateway.store import lists
 from gateway.store.clinic import assignments, records, summaries
 from gateway.store.clinic.assignments import Assignment
 from gateway.store.clinic.summaries import Day, Walk
@@ -66,9 +67,10 @@ def list_patient_events(
     hub: TheHub,
     paging: TheirPaging,
     kind: Annotated[list[EventKind] | None, Query(description="Repeat for more")] = None,
+    routine: Routine = True,
 ) -> Response:
     """List the events of a patient's devices, from the time that they had them."""
-    wanted = [schema.events.c.kind.in_(kind)] if kind else []
+    wanted = lists.events_of(kind or [], routine=routine)
     return as_json(hub.queries.page(records.events(patient.id).where(*wanted), paging))
 
 

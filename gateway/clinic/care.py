@@ -4,10 +4,13 @@ from collections.abc import Callable
 
 from sqlalchemy import delete, func, select
 
+from gateway.control.controller import Controller
+from gateway.control.insole.controller import InsoleController
 from gateway.control.kinds import KINDS
 from gateway.control.outcome import Outcome
 from gateway.errors import ConflictError, NotFoundError
 from gateway.hub.desk import Counter
+from gateway.protocol.upstream import Verdict
 from gateway.store import schema
 from gateway.store.clinic import assignments, erasure, patients, stale
 from gateway.store.clinic.assignments import Assignment
@@ -72,6 +75,19 @@ def release_overdue(at: Counter) -> None:
     """End each assignment whose time is over."""
     for held in assignments.overdue(at.db, at.now):
         release(at, held.device, held.until.timestamp() if held.until else None)
+
+
+def give_verdict(at: Counter, verdict: Verdict) -> None:
+    """Settle what a sensor reads, or take that back. It must still be the same person's shoe."""
+
+    def decide(controller: Controller) -> Outcome:
+        if not isinstance(controller, InsoleController):
+            raise NotFoundError(f"{verdict.device} is not a shoe.")
+        if controller.wearing != verdict.wearing:
+            raise ConflictError(f"{verdict.device} has changed wearers since this verdict.")
+        return controller.verdict(verdict.sensor, verdict.cause, at.now)
+
+    at.decide(verdict.device, decide)
 
 
 def erase(at: Counter, patient: str, *, asked_by: str | None = None, ordered: bool = False) -> None:

@@ -15,6 +15,7 @@ from gateway.clinic.episodes import Review, silent_devices
 from gateway.clinic.sender import Sender
 from gateway.clinic.summariser import Rework
 from gateway.clinic.survey import CHANGES_AT_ONCE, Survey
+from gateway.clinic.swaps import SwapFinder
 from gateway.errors import UnavailableError
 from gateway.hub.desk import Work
 from gateway.hub.hub import Hub
@@ -40,6 +41,7 @@ class Clinic:
     def __init__(self, hub: Hub) -> None:
         self._hub = hub
         self._sender = Sender(hub)
+        self._swaps = SwapFinder()
         self.measuring = asyncio.Lock()
         """Held while an upload is read, so that only one is in memory."""
         self._summarising = asyncio.Lock()
@@ -90,8 +92,8 @@ class Clinic:
         async with self._summarising:
             now, listening_s = hub.now(), 0 if hub.clock.doubt() else hub.clock.running_s
             look = partial(Review.take, devices=devices, with_radio=hub.with_radio, now=now)
-            review = await hub.read(partial(look, listening_s=listening_s))
-            if review.raised or review.ended:
+            review = await hub.read(partial(look, swaps=self._swaps, listening_s=listening_s))
+            if review.raised or review.ended or review.reworded:
                 await hub.transact(lambda at: review.store(at.db, at.now))
 
     async def _repeat(self, one_round: _Round) -> None:

@@ -1,20 +1,26 @@
 """When a finding raises an alert, when it only adds to one, and when an alert ends.
 
 An alert about a patient stands until someone has acknowledged it and it has not been borne out for
-two days. One about a device ends by itself when the trouble does.
+two days, or until its strides are amended and no longer bear it out. One about a device ends
+by itself when the trouble does.
 """
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, func, select
 
 from gateway.clinic import findings
+from gateway.clinic.device_findings import of_device
+from gateway.clinic.swaps import SwapFinder
 from gateway.store import lists, schema
-from gateway.store.clinic import alerts, assignments, patients
+from gateway.store.clinic import alerts, assignments, patients, stale
 from gateway.store.clinic.alerts import Sighting
+from gateway.store.clinic.patients import Patient
+from gateway.store.clinic.summaries import Span
 from gateway.store.devices import DeviceView
+from pipelines.gait.layout import FEET
 
 QUIET_S = 2 * 86400.0
 TOO_OLD_S = 14 * 86400.0
@@ -24,6 +30,8 @@ RECONNECTING_S = 600.0
 
 _NAMED_AT_MOST = 1000
 """A statement takes only so many values. Beyond this, all are read."""
+_WORDED_ONCE = ("silent", "battery_low")
+"""Their reasons tell how it was when they were raised."""
 
 _alerts = schema.alerts.c
 
@@ -44,12 +52,46 @@ def report(db: Connection, sighting: Sighting, now: float) -> None:
         alerts.raise_new(db, sighting, now)
 
 
+def reconsider(
+    db: Connection, patient: Patient, walk: int, span: Span, found: Sequence[Sighting], now: float
+) -> None:
+    """Take from the standing limit alerts what a walk that was made again no longer bears out.
+
+    An alert that rested on that walk falls back on the one before, which is looked at in turn.
+    """
+    keys = [
+        findings.limit_key(limit, foot)
+        for limit in patient.limits
+        for foot in FEET
+        if limit.foot in (None, foot)
+    ]
+    last_seen, walks = {one.key: one.last_at for one in found}, schema.walks.c
+    earlier = select(func.max(walks.last_at)).filter_by(patient=patient.id)
+    earlier = earlier.where(walks.last_at < span.since)
+    standing = select(schema.alerts).filter_by(patient=patient.id).where(alerts.STANDING)
+    for row in db.execute(standing.where(_alerts.key.in_(keys))).all() if keys else ():
+        during = span.since <= row.last_at <= span.last_at
+        # Its times may be from before the shoe's clock was dated anew.
+        named = alerts.finding_of(row).evidence.walk == walk and row.last_at > span.last_at
+        if not (during or named):
+            continue
+        if row.key in last_seen:
+            if row.first_at <= last_seen[row.key] < row.last_at:
+                alerts.shorten(db, row, last_seen[row.key], now)
+        elif before := db.scalar(earlier.where(walks.last_at >= row.first_at)):
+            alerts.shorten(db, row, before, now)
+            stale.mark(db, [stale.at(patient.id, before)], now)
+        else:
+            alerts.withdraw(db, row, "Its strides were amended, and no longer bear this out.", now)
+
+
 @dataclass
 class Review:
-    """The alerts to raise and to end."""
+    """The alerts to raise, to end, and to bring up to date."""
 
     raised: list[Sighting] = field(default_factory=list)
     ended: list[int] = field(default_factory=list)
+    reworded: list[Sighting] = field(default_factory=list)
 
     @classmethod
     def take(
@@ -57,6 +99,7 @@ class Review:
         db: Connection,
         devices: Collection[str] | None,
         with_radio: Callable[[DeviceView], DeviceView],
+        swaps: SwapFinder,
         now: float,
         listening_s: float,
     ) -> "Review":
@@ -71,16 +114,25 @@ class Review:
         views = [with_radio(view) for view in in_use.all(db)]
         told = {row.device for row in rows.values() if row.kind == "silent"}
         silent = _silences(db, views, now, listening_s, told)
+        swapped = swaps.find(db, devices)
         seen = {
             (sighting.patient, sighting.key): sighting
             for view in views
-            for sighting in findings.of_device(view, silent.get(view.id), view.id in low, now)
+            for sighting in of_device(
+                view, silent.get(view.id), view.id in low, swapped.get(view.id), now
+            )
         }
         over = alerts.IN_STATE["acknowledged"], _alerts.last_at < now - QUIET_S
         passed = db.scalars(select(_alerts.number).where(*over, _alerts.device.is_(None)))
         return cls(
             [sighting for key, sighting in seen.items() if key not in rows],
             [*passed, *(row.number for key, row in rows.items() if key not in seen)],
+            [
+                seen[key]
+                for key, row in rows.items()
+                if key in seen and row.kind not in _WORDED_ONCE
+                if alerts.finding_of(row) != seen[key].finding
+            ],
         )
 
     def store(self, db: Connection, now: float) -> None:
@@ -88,6 +140,10 @@ class Review:
         standing = select(_alerts.number).where(alerts.STANDING)
         for number in db.scalars(standing.where(_alerts.number.in_(self.ended))).all():
             alerts.end(db, number, now)
+        for sighting in self.reworded:
+            its = select(schema.alerts).filter_by(patient=sighting.patient, key=sighting.key)
+            if row := db.execute(its.where(alerts.STANDING)).first():
+                alerts.extend(db, row, sighting, now)
         for sighting in self.raised:
             there = sighting.patient is None or patients.find(db, sighting.patient)
             same = standing.filter_by(patient=sighting.patient, key=sighting.key)

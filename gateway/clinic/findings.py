@@ -1,4 +1,4 @@
-"""What deserves an alert, and the words for it. A finding is a measurement, never a diagnosis."""
+"""What deserves an alert about a patient. A finding is a measurement, never a diagnosis."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
@@ -8,25 +8,15 @@ from msgspec import structs
 from sqlalchemy import Connection
 
 from gateway.store.clinic import summaries
-from gateway.store.clinic.alerts import AlertKind, Evidence, Finding, Sighting
+from gateway.store.clinic.alerts import Evidence, Finding, Sighting
 from gateway.store.clinic.patients import Patient
 from gateway.store.clinic.summaries import Day
-from gateway.store.devices import DeviceView, InsoleView, MotionView
 from gateway.store.rows import as_text
-from pipelines.gait.layout import FEET
+from pipelines.gait.layout import FEET, Foot
 from pipelines.walks import baseline
-from pipelines.walks.limits import breach
+from pipelines.walks.limits import Limit, breach
 from pipelines.walks.steps import Step
 from pipelines.walks.wording import amount, label_of, unit_for
-
-LOW_CHARGE, RECHARGED = 0.15, 0.25
-
-_FAULTS = {
-    "dead": "reads nothing",
-    "stuck": "is stuck on one value",
-    "offset": "reads a load where there is none",
-    "noise": "is noisy",
-}
 
 
 def of_walk(patient: Patient, walk: Sequence[Step]) -> Iterator[Sighting]:
@@ -46,8 +36,12 @@ def of_walk(patient: Patient, walk: Sequence[Step]) -> Iterator[Sighting]:
                 foot=foot, metric=limit.metric, reference=bound, unit=unit, **typical
             ),
         )
-        key = as_text(["limit", limit.metric, foot, limit.above, limit.below])
-        yield _of_patient(patient, key, found.first_s, found.last_s, finding)
+        yield _of_patient(patient, limit_key(limit, foot), found.first_s, found.last_s, finding)
+
+
+def limit_key(limit: Limit, foot: Foot) -> str:
+    """Return the key of the alert for one foot's going past a limit."""
+    return as_text(["limit", limit.metric, foot, limit.above, limit.below])
 
 
 def in_walk(sighting: Sighting, walk: int) -> Sighting:
@@ -77,40 +71,6 @@ def of_days(
             key = as_text(["change", change.metric, change.foot, higher])
             finding = _changed(day, change, "up" if higher else "down")
             yield _of_patient(patient, key, since, min(until, max(now, since)), finding)
-
-
-def of_device(
-    view: DeviceView, silent_since: float | None, was_low: bool, now: float
-) -> Iterator[Sighting]:
-    """Yield what is wrong with a device now."""
-    shoe = view if isinstance(view, InsoleView) else None
-    name = "Motion sensor" if isinstance(view, MotionView) else "Waveform sensor"
-
-    def sighting(kind: AlertKind, what: str, reason: str, sensor: int | None = None) -> Sighting:
-        evidence = Evidence(foot=shoe.foot if shoe else None, sensor=sensor)
-        title = f"{shoe.foot.capitalize()} shoe: {what}" if shoe else f"{name}: {what}"
-        return Sighting(
-            key=as_text([kind, view.id, sensor]),
-            patient=view.patient,
-            device=view.id,
-            first_at=silent_since if kind == "silent" and silent_since else now,
-            last_at=now,
-            finding=Finding(kind=kind, title=title, reason=reason, evidence=evidence),
-        )
-
-    for fault in shoe.faults if shoe else ():
-        how = f"reads {100 * fault.gain:.0f} % of what it should" if fault.gain else "reads wrongly"
-        reason = f"It {_FAULTS.get(fault.fault, how)}, and is estimated from the others."
-        yield sighting("sensor_fault", f"sensor {fault.sensor} is faulty", reason, fault.sensor)
-    told = (view.radio and view.radio.battery, view.status and view.status.charge)
-    last = shoe.battery.charge if shoe else None
-    charge = next((one for one in told if isinstance(one, float)), last)
-    if charge is not None and charge <= (RECHARGED if was_low else LOW_CHARGE):
-        yield sighting("battery_low", "battery low", f"It was down to {100 * charge:.0f} %.")
-    if silent_since is not None:
-        hours = (now - silent_since) / 3600
-        reason = f"Nothing has come from it for over {hours:.3g} hours. Is it charged and in reach?"
-        yield sighting("silent", "silent", reason)
 
 
 def _changed(day: Day, change: baseline.Change, way: str) -> Finding:

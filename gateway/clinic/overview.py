@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
+from typing import get_args
 
 from msgspec import Struct, structs
 from sqlalchemy import Connection, select
@@ -24,7 +25,7 @@ from pipelines.walks.wording import label_of, unit_for
 RECENT_DAYS = 14
 TRENDS = ("steps", "forefoot_peak", "heel_peak", "cadence_per_min", "stance_symmetry_pct")
 
-_URGENCY: Sequence[AlertKind] = ("battery_low", "silent", "sensor_fault", "change", "limit")
+_URGENCY: Sequence[AlertKind] = get_args(AlertKind)[::-1]
 
 
 class PatientView(Patient, frozen=True, kw_only=True):

@@ -12,7 +12,7 @@ from msgspec import structs
 from sqlalchemy import Connection
 
 from gateway.clinic import findings
-from gateway.clinic.episodes import report
+from gateway.clinic.episodes import reconsider, report
 from gateway.store import feed, schema
 from gateway.store.clinic import patients, stale, summaries
 from gateway.store.clinic.alerts import Sighting
@@ -102,6 +102,8 @@ class Rework:
             overlapping = (n for n, old in free.items() if _overlap(old, span))
             free.pop(number := next(overlapping, 0), None)
             number = summaries.put_walk(db, patient.id, structs.replace(walk, id=number), span, now)
+            if number in self.replaced and self.replaced[number].since == span.since:
+                reconsider(db, patient, number, span, sightings, now)
             for sighting in sightings:
                 report(db, findings.in_walk(sighting, number), now)
         summaries.drop_walks(db, list(free))

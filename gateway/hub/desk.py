@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
@@ -49,6 +49,8 @@ class Reply:
     lesson: AnyLesson | None = None
     issued: list[Command] = field(default_factory=list)
     """Those of the commands that are new."""
+    amending: bool = False
+    """Whether it has stored strides to read again."""
     heard: bool = False
     """Whether the device itself has sent anything."""
 
@@ -109,6 +111,24 @@ class Desk:
         """Let a device's controller decide something, and commit the outcome."""
         work = partial(self._decide, now, device=device, decision=decision)
         return self._commit(work, now, [device], in_turn=False)[1][device]
+
+    def amend(self, device: str, now: float) -> Reply:
+        """Commit the next batch of a shoe's strides that are read again, even if it is retired."""
+
+        def amend(replies: Replies) -> Reply:
+            if shoe := self._drawer.find(device, now):
+                if isinstance(shoe, InsoleController) and shoe.amending:
+                    self._decide(now, replies, device, lambda _: shoe.amend(now))
+                return replies.get(device, Reply())
+            shoe = self._drawer.retired_shoe(device)
+            if shoe is None or not shoe.amending:
+                return Reply()
+            outcome = replace(shoe.amend(now), commands=[], closed=[], changed=True)
+            self._journal.record(Whose(device, shoe.wearing), outcome, now)
+            self._journal.set_state(device, shoe.state)
+            return Reply(amending=shoe.amending)
+
+        return self._commit(amend, now, [device], in_turn=False)[0]
 
     def transact(self, work: Work[Result], now: float) -> tuple[Result, Replies]:
         """Commit whatever `work` writes and has controllers decide, all of it or none."""
@@ -313,6 +333,9 @@ class Desk:
                     controller = self._drawer[device]
                     reply.lesson = self._drawer.save(device, now, heard=reply.heard)
                     reply.commands, reply.encoding = controller.due(now), controller.encoding
+                    reply.amending = (
+                        isinstance(controller, InsoleController) and controller.amending
+                    )
         except BaseException:
             self._drawer.drop(replies)
             raise

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable
 
 from gateway.control.controller import AnyLesson, Controller
+from gateway.control.insole.controller import InsoleController
 from gateway.control.kinds import KINDS
 from gateway.control.link import Demand, Link
 from gateway.control.motion.controller import MotionController
@@ -75,6 +76,14 @@ class Drawer:
         if row:
             raise ConflictError(f"The device {device} is retired.")
         raise NotFoundError(f"There is no device {device!r}.")
+
+    def retired_shoe(self, device: str) -> InsoleController | None:
+        """Return a controller for one of this gateway's retired shoes. It is not kept."""
+        row, kind = self._journal.find_device(device), KINDS["insole"]
+        if row is None or row.retired_at is None or row.gateway or row.kind != kind.name:
+            return None
+        stored = kind.registered(row.registration), kind.remembered(row.state)
+        return InsoleController(*stored, StoredArchive(self._journal, device), Link())
 
     def save(self, device: str, now: float, *, heard: bool) -> AnyLesson | None:
         """Store a controller's state, and return its lesson if that is this worker's to learn."""

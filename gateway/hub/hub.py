@@ -18,6 +18,7 @@ from gateway.control.link import Link
 from gateway.control.link_report import LinkReport
 from gateway.control.outcome import Outcome
 from gateway.errors import ConflictError, UnavailableError
+from gateway.hub.amender import Amender
 from gateway.hub.clock import Clock, ClockWatch, steady_s
 from gateway.hub.company import Company
 from gateway.hub.desk import Decision, Desk, Replies, Reply, Work
@@ -77,17 +78,17 @@ class Hub:
         self._desk = Desk(journal, link, self._leases)
         self._writer = Writer(self.sentry)
         self._learner = Learner(self.queries, self._learned)
+        self._amender = Amender(self._amend)
         self._pump = Pump(self._commit, self._commit_period_s, self.meters, clock)
         self.sharer = Sharer(link, self._desk, self._writer, self.queries, clock)
         self._orphaned = asyncio.Event()
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        """Take in packets and learn plans, beginning with any that a restart interrupted."""
+        """Take in packets, learn plans and amend strides, first those that a restart cut short."""
         try:
-            async with running(
-                self._pump.run(), self._learner.run(), self._resume(), self._steer()
-            ):
+            workers = self._pump, self._learner, self._amender
+            async with running(*(one.run() for one in workers), self._resume(), self._steer()):
                 yield
         finally:
             self._writer.close()
@@ -294,6 +295,8 @@ class Hub:
 
     def _follow_up(self, device: str, reply: Reply, *, push: bool) -> None:
         self._learner.want(device, reply.lesson)
+        if reply.amending:
+            self._amender.want(device)
         for message in reply.messages if push else ():
             for send in self.downlinks:
                 send(device, reply.encoding.encode(message))
@@ -306,8 +309,14 @@ class Hub:
     async def _learned(self, device: str, lesson: AnyLesson, result: object) -> None:
         await self._decide_if_possible(device, lambda c: c.learned(lesson, result, self.now()))
 
+    async def _amend(self, device: str) -> bool:
+        reply = await self._write(lambda: self._desk.amend(device, self.now()))
+        if reply.issued or reply.lesson:
+            self._follow_up(device, reply, push=bool(reply.issued))
+        return reply.amending
+
     async def _resume(self) -> None:
-        """Alone, take up every device. Among workers, take up the lessons of one that has gone."""
+        """Alone, take up every device. Among workers, take up the work of one that has gone."""
         if self._leases is None:
             return await self._take_up(partial(self.queries.active_devices, here=True))
         while True:
@@ -320,6 +329,8 @@ class Hub:
     async def _take_up(self, find: Callable[[], list[str]]) -> None:
         for device in await asyncio.to_thread(find):
             await self._decide_if_possible(device, lambda _: Outcome())
+        for device in await asyncio.to_thread(self.queries.amending):
+            self._amender.want(device)
 
     async def _decide_if_possible(self, device: str, decision: Decision) -> None:
         """A lesson that is not committed stays wanted, and the next packet starts it again."""

@@ -1,6 +1,6 @@
 """What a home gateway and its centre say to each other, in MessagePack over HTTP."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Raw, Struct
 
@@ -12,6 +12,7 @@ _YEAR_10000 = 253_402_300_800
 Id = Annotated[str, Meta(pattern=DEVICE_ID)]
 Count = Annotated[int, Meta(ge=0, le=2**62)]
 Time = Annotated[float, Meta(ge=-1e10, le=3e10)]
+Cause = Literal["foot", "sensor"]
 _Words = Annotated[str, Meta(max_length=500)]
 
 
@@ -40,13 +41,22 @@ class Calibrate(Wish, frozen=True, tag="calibration"):
     forget_faults: bool = False
 
 
+class Verdict(Wish, frozen=True, tag="verdict"):
+    """Give a verdict on a shoe's sensor, or take it back, unless the shoe has changed hands."""
+
+    device: Id
+    sensor: Count
+    cause: Cause | None
+    wearing: Count
+
+
 class Erase(Wish, frozen=True, tag="erasure"):
     """Erase a patient."""
 
     patient: Id
 
 
-AnyWish = Command | Change | Calibrate | Erase
+AnyWish = Command | Change | Calibrate | Verdict | Erase
 
 
 class Order(Struct, frozen=True):

@@ -1,9 +1,11 @@
 """The lists of what devices sent and were told, before they are narrowed to anyone."""
 
+from collections.abc import Sequence
 from functools import partial
 
 from sqlalchemy import BigInteger, ColumnElement, Table, and_, cast, select
 
+from gateway.control.outcome import EventKind
 from gateway.store import schema, views
 from gateway.store.devices import device_view
 from gateway.store.paging import Listing
@@ -38,6 +40,8 @@ DEVICES = Listing(
 EVENTS = Listing(
     select(schema.events), schema.events.c.number, schema.events.c.created_at, views.event_view
 )
+ROUTINE_EVENTS: tuple[EventKind, ...] = ("sensor_suspect", "sensor_cleared", "outlier")
+"""Healthy walks have many of these. A suspicion that is borne out raises another event."""
 
 TOKENS = Listing(
     select(schema.tokens).where(schema.tokens.c.name.is_not(None)),
@@ -45,6 +49,13 @@ TOKENS = Listing(
     schema.tokens.c.created_at,
     views.token_view,
 )
+
+
+def events_of(kinds: Sequence[str], *, routine: bool) -> list[ColumnElement[bool]]:
+    """Return the conditions for events of some kinds, or of any, with or without routine ones."""
+    kind = schema.events.c.kind
+    wanted: list[ColumnElement[bool]] = [kind.in_(kinds)] if kinds else []
+    return wanted if routine else [*wanted, kind.not_in(ROUTINE_EVENTS)]
 
 
 def commands(now: float) -> Listing[views.CommandView]:

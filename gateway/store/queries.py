@@ -1,6 +1,7 @@
 """Reading what devices sent. Safe from any thread, and never in the writer's way."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TypeVar
 
 import msgspec
@@ -11,9 +12,9 @@ from gateway.control.kinds import KINDS, AnyDevice
 from gateway.control.knowledge import Example
 from gateway.errors import NotFoundError
 from gateway.store import lists, schema, views
-from gateway.store.devices import DeviceView
+from gateway.store.devices import DeviceView, InsoleView
 from gateway.store.fields import Fields, any_registration, registration
-from gateway.store.paging import Item, Listing, Page, Paging
+from gateway.store.paging import Item, Listing, Page, Paging, every
 from gateway.store.sensors import windows
 from gateway.store.sensors.windows import WindowView
 from gateway.store.views import (
@@ -99,6 +100,14 @@ class Queries:
         waiting = query.where(unheld, states.state.contains('"learning":true'))
         return self.read(lambda db: list(db.scalars(waiting)))
 
+    def amending(self) -> list[str]:
+        """Return this gateway's shoes, retired or not, that have strides to read again."""
+        own = lists.DEVICES.where(
+            schema.devices.c.gateway.is_(None), schema.devices.c.kind == "insole"
+        )
+        shoes = every(partial(self.page, own), Paging())
+        return [shoe.id for shoe in shoes if isinstance(shoe, InsoleView) and shoe.amending]
+
     def active_devices(self, *, here: bool = False) -> list[str]:
         """Return the ids of the devices that are not retired and, if asked, at this gateway."""
         active = self._devices.query.where(schema.devices.c.retired_at.is_(None))
@@ -154,10 +163,12 @@ class Queries:
         """Return one stride."""
         return self._numbered(device, schema.strides, lists.STRIDES, number)
 
-    def events(self, device: str, paging: Paging, kind: str | None = None) -> Page[EventView]:
-        """Return a device's events, or those of one kind."""
-        of_kind = lists.EVENTS.where(*([] if kind is None else [schema.events.c.kind == kind]))
-        return self.page(self._of(device, schema.events, of_kind), paging)
+    def events(
+        self, device: str, paging: Paging, kind: str | None = None, *, routine: bool = True
+    ) -> Page[EventView]:
+        """Return a device's events, or those of one kind, with or without the routine ones."""
+        chosen = lists.EVENTS.where(*lists.events_of([kind] if kind else [], routine=routine))
+        return self.page(self._of(device, schema.events, chosen), paging)
 
     def commands(self, device: str, paging: Paging, now: float) -> Page[CommandView]:
         """Return a device's commands."""

@@ -9,7 +9,16 @@ from gateway.control.controller import Order as Asked
 from gateway.control.outcome import Outcome
 from gateway.hub.desk import Counter
 from gateway.hub.hub import Hub
-from gateway.protocol.upstream import Answer, AnyWish, Calibrate, Change, Command, Erase, Order
+from gateway.protocol.upstream import (
+    Answer,
+    AnyWish,
+    Calibrate,
+    Change,
+    Command,
+    Erase,
+    Order,
+    Verdict,
+)
 from gateway.store.clinic import patients
 from gateway.store.rows import as_text
 from gateway.store.upstream import outbox
@@ -48,7 +57,9 @@ def _do(at: Counter, wish: AnyWish) -> int | None:
                 forget_faults = isinstance(wish, Calibrate) and wish.forget_faults
                 return controller.recalibrate(at.now, forget_faults=forget_faults)
 
-    if not isinstance(wish, Erase):
+    if isinstance(wish, Verdict):
+        care.give_verdict(at, wish)
+    elif not isinstance(wish, Erase):
         at.decide(wish.device, decide)
     elif patients.find(at.db, wish.patient):
         care.erase(at, wish.patient, ordered=True)

@@ -16,7 +16,19 @@ from gateway.store.rows import AnyRow, as_text
 from gateway.store.views import utc, utc_or_none
 from pipelines.gait.layout import Foot
 
-AlertKind = Literal["limit", "change", "sensor_fault", "battery_low", "silent"]
+AlertKind = Literal[
+    "limit",
+    "load_changed",
+    "change",
+    "shoes_swapped",
+    "too_few_sensors",
+    "calibration_refused",
+    "sensor_fault",
+    "sensors_clipped",
+    "silent",
+    "battery_low",
+]
+"""The most urgent first."""
 AlertState = Literal["open", "acknowledged", "ended"]
 
 _alerts = schema.alerts
@@ -35,6 +47,9 @@ class Evidence(Struct, frozen=True, kw_only=True):
     walk: int | None = None
     day: date | None = None
     sensor: int | None = None
+    sensors: tuple[int, ...] | None = None
+    region: str | None = None
+    factor: float | None = None
 
 
 class Finding(Struct, frozen=True, kw_only=True):
@@ -55,7 +70,10 @@ class Acknowledgement(Struct, frozen=True):
 
 
 class Alert(Finding, frozen=True, kw_only=True):
-    """An alert, raised at `time`. What it is about happened from `first` to `last`."""
+    """An alert, raised at `time`. What it is about happened from `first` to `last`.
+
+    `sensor`, `sensors`, `region` and `factor` repeat the evidence's, where an event has them.
+    """
 
     id: int
     patient: str | None
@@ -66,6 +84,10 @@ class Alert(Finding, frozen=True, kw_only=True):
     last: datetime
     acknowledged: Acknowledgement | None
     ended: datetime | None
+    sensor: int | None = None
+    sensors: tuple[int, ...] | None = None
+    region: str | None = None
+    factor: float | None = None
 
 
 class Sighting(Struct, frozen=True, kw_only=True):
@@ -79,10 +101,20 @@ class Sighting(Struct, frozen=True, kw_only=True):
     finding: Finding
 
 
+def finding_of(row: AnyRow) -> Finding:
+    """Return what a row of `alerts` says."""
+    return msgspec.json.decode(row.finding, type=Finding)
+
+
 def _alert(row: AnyRow) -> Alert:
     seen = msgspec.json.decode(row.acknowledgement or "null", type=Acknowledgement | None)
+    finding = finding_of(row)
     return Alert(
-        **structs.asdict(msgspec.json.decode(row.finding, type=Finding)),
+        **structs.asdict(finding),
+        sensor=finding.evidence.sensor,
+        sensors=finding.evidence.sensors,
+        region=finding.evidence.region,
+        factor=finding.evidence.factor,
         id=row.number,
         patient=row.patient,
         device=row.device,
@@ -136,6 +168,21 @@ def extend(db: Connection, row: AnyRow, sighting: Sighting, now: float) -> None:
     if any(getattr(row, name) != value for name, value in values.items()):
         db.execute(update(_alerts).filter_by(number=row.number).values(values))
         feed.announce(db, "alert", now, patient=row.patient, device=row.device, item=row.number)
+
+
+def shorten(db: Connection, row: AnyRow, last_at: float, now: float) -> None:
+    """Note that nothing after a time bears an alert out any more."""
+    db.execute(update(_alerts).filter_by(number=row.number).values(last_at=last_at))
+    feed.announce(db, "alert", now, patient=row.patient, device=row.device, item=row.number)
+
+
+def withdraw(db: Connection, row: AnyRow, why: str, now: float) -> None:
+    """End an alert whose evidence is gone. Should that come back, it raises a new one."""
+    finding = finding_of(row)
+    said = as_text(structs.replace(finding, reason=f"{why} Before that: {finding.reason}"))
+    key = as_text(["withdrawn", row.key])
+    db.execute(update(_alerts).filter_by(number=row.number).values(finding=said, key=key))
+    end(db, row.number, now)
 
 
 def acknowledge(db: Connection, alert: Alert, by: str, note: str, now: float) -> None:

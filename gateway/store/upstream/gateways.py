@@ -53,14 +53,17 @@ class OrderView(Struct, kw_only=True):
 
 def _order(row: AnyRow) -> OrderView:
     answer = msgspec.json.decode(row.answer or "null", type=Answer | None)
+    order, error = msgspec.json.decode(row.wish), answer.error if answer else None
+    if error == f"Invalid value {order['type']!r} - at `$.type`":  # As a home's decoder says it.
+        error = f"Its version of Solebase does not know a {order['type']}. Upgrade it."
     return OrderView(
         id=row.number,
         gateway=row.gateway,
         device=row.device,
-        order=msgspec.json.decode(row.wish),
+        order=order,
         state="waiting" if answer is None else "failed" if answer.error else "done",
         command=answer.command if answer else None,
-        error=answer.error if answer else None,
+        error=error,
         created=utc(row.created_at),
     )
 

@@ -83,7 +83,7 @@ def test_a_dongle_that_is_not_there_is_named(gateway, tmp_path):
     assert "Cannot open the dongle unix:" in demo.stderr
 
 
-def test_the_link_opens_on_synthetic_patients_with_history_a_fault_and_an_alert():
+def test_the_link_opens_on_synthetic_patients_with_history_a_fault_a_limit_and_a_hot_spot():
     command = [SOLEBASE, "demo", "--seconds", "280"]
     with subprocess.Popen(command, env=environment(), stdout=subprocess.PIPE, text=True) as demo:
         try:
@@ -98,11 +98,14 @@ def test_the_link_opens_on_synthetic_patients_with_history_a_fault_and_an_alert(
                     raised = {alert["kind"] for one in patients for alert in one["alerts"]}
                     return raised.issuperset(kinds) and patients
 
-                patients = eventually(lambda: patients_with("limit", "sensor_fault"), 240)
+                kinds = "limit", "sensor_fault", "load_changed"
+                patients = eventually(lambda: patients_with(*kinds), 240)
         finally:
             demo.terminate()
             demo.communicate()
     assert [one["name"].split(":")[0] for one in patients] == ["Synthetic"] * 4
+    changes = [alert for one in patients for alert in one["alerts"] if alert["factor"]]
+    assert [(one["device"], one["sensors"]) for one in changes] == [("demo-left", [8])]
     assert max(sum(bool(steps) for steps in one["recent_steps"]) for one in patients) >= 13
     assert demo.returncode == 0
 

@@ -8,6 +8,11 @@ import { ask, field, input } from "./dialog.js";
 // Each kind has a shape and a word of its own, so that colour never stands alone.
 const KINDS = {
   limit: ["▲", "Limit", "grave"],
+  load_changed: ["●", "Load", "notable"],
+  shoes_swapped: ["⇄", "Shoes", "notable"],
+  too_few_sensors: ["⊘", "Insole", "technical"],
+  calibration_refused: ["■", "Set-up", "technical"],
+  sensors_clipped: ["⊤", "Range", "technical"],
   change: ["◆", "Change", "notable"],
   sensor_fault: ["✕", "Sensor", "technical"],
   silent: ["○", "Silent", "technical"],

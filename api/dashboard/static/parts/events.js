@@ -1,13 +1,33 @@
 // The latest events of a patient or a device.
 
-import { empty, h } from "../dom.js";
+import { get, query } from "../api.js";
+import { card, empty, fill, h, toast } from "../dom.js";
 import { capital, moment } from "../words.js";
 
 /** What a clinician should see. Single odd strides and passing suspicions would bury these. */
-export const NOTABLE = ["sensor_fault", "sensor_recovered", "too_few_sensors", "gait_changed", "gap", "plan_failed", "battery_short", "clock_jump", "signal_trouble", "quality_short"];
+export const NOTABLE = [
+  ...["load_changed", "load_restored", "sensor_verdict", "amendment_incomplete", "sensor_fault", "sensor_recovered", "too_few_sensors", "sensors_clipped", "calibration_refused"],
+  ...["gait_changed", "gap", "plan_failed", "battery_short", "clock_jump", "signal_trouble", "quality_short"],
+];
 
-export function eventList(events, timeZone) {
-  const item = (event) =>
-    h("li", h("b", capital(event.kind.replaceAll("_", " "))), h("small", `${moment(event.time, timeZone)} · ${event.device}`), h("p", event.reason));
-  return events.length ? h("ul.events", events.map(item)) : empty("No events", "Broken sensors, lost strides and changes of gait show here.");
+/** The events at `route` that pass `filter`, with a box to tick for all. */
+export function eventsPanel(route, filter) {
+  const list = h("div");
+  let [everything, zone, loads] = [false, undefined, 0];
+  const onchange = ({ target }) => {
+    everything = target.checked;
+    load(zone).catch((error) => toast(error.message));
+  };
+  const toggle = h("label.check", h("input", { type: "checkbox", onchange }), "Show all");
+  const item = (event) => h("li", h("b", capital(event.kind.replaceAll("_", " "))), h("small", `${moment(event.time, zone)} · ${event.device}`), h("p", event.reason));
+
+  async function load(timeZone) {
+    const turn = (loads += 1);
+    const { items } = await get(route + query({ order: "newest", ...(everything ? { limit: 30 } : { limit: 8, ...filter }) }));
+    if (turn !== loads) return;
+    zone = timeZone;
+    fill(list, items.length ? h("ul.events", items.map(item)) : empty("No events", "Changes of load or gait, broken sensors and lost strides show here."));
+  }
+
+  return { element: card("Events", toggle, list), load };
 }

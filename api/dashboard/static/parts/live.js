@@ -45,6 +45,7 @@ function strideView(stride, field, sole) {
       drawable && loadCurve(field, share < 1),
       facts(shown),
       h("small", share < 1 ? `From ${percent(share)} of the readings` : "All readings taken"),
+      stride.flags.includes("clipped") && h("p.caveats", "A sensor was at the top of its range, so the peaks are lower bounds."),
     ),
   ];
 }

@@ -13,7 +13,7 @@ export function colourOf(share) {
   return `rgb(${from.map((channel, i) => Math.round(channel + (to[i] - channel) * (at % 1))).join(" ")})`;
 }
 
-/** `cell(sensor)` gives {fill, mark, title}. A mark is "read", "rebuilt" or "broken". */
+/** `cell(sensor)` gives {fill, mark, title}. A mark is "read", "rebuilt" or "broken", or null for none. */
 export function soleDrawing(sole, foot, label, cell, route) {
   const place = ([x, y]) => [(foot === "left" ? -100 : 100) * x, 100 * (1 - y)];
   const points = (list) => list.map((point) => place(point).map((n) => n.toFixed(2))).join(" ");
@@ -23,6 +23,7 @@ export function soleDrawing(sole, foot, label, cell, route) {
   const cells = sole.sensors.map((_, sensor) => cell(sensor));
   const clip = `sole-${(drawn += 1)}`;
   const mark = ({ mark }, sensor) => {
+    if (!mark) return null;
     const [x, y] = place(sole.sensors[sensor]);
     if (mark !== "broken") return s(`circle.${mark}`, { cx: x, cy: y, r: radius, "stroke-width": radius / 3 });
     return ["halo", "broken"].map((kind) => s(`path.${kind}`, { d: `M${x - 2} ${y - 2}l4 4m0 -4l-4 4` }));

@@ -4,8 +4,9 @@ import { all, call, get, listen, mayChange, paced, path } from "../api.js";
 import { action, card, empty, facts, fill, h, table, toast } from "../dom.js";
 import { alertList } from "../parts/alerts.js";
 import { assignDevice, calibrate } from "../parts/device-forms.js";
-import { eventList } from "../parts/events.js";
+import { eventsPanel } from "../parts/events.js";
 import { key, scale, soleDrawing } from "../parts/sole.js";
+import { changesCard, healthCard } from "../parts/verdicts.js";
 import { COMMAND_STATES, STATES, ago, amount, capital, chargeOf, count, labelOf, percent, unitOf } from "../words.js";
 import { sensorView } from "./sensor.js";
 
@@ -29,14 +30,6 @@ function planCard(device, plan, sole) {
   const legend = key(["read", "Read"], ["rebuilt", "Never read"], ["broken", "Faulty"]);
   const gaits = device.activities.length > 0 && h("p.basis", `It follows the wearer's activity, and has a plan for ${device.activities.join(", ")}.`);
   return card("Plan", null, h("div.footprints", drawing, scale(Math.round(100 * top), "% of frames", TINTS), legend), h("p.basis", words), gaits);
-}
-
-function healthCard(device) {
-  const faults = device.faults.map(({ sensor, fault, gain }) => `Sensor ${sensor}: ${gain && fault === "gain" ? `reads ${percent(gain)}` : fault}. It is estimated from the others.`);
-  const notes = [...faults, ...device.suspects.map((sensor) => `Sensor ${sensor} is being looked at.`)];
-  const checked = device.settings.cross_check !== "off" && device.state !== "calibrating";
-  const working = `${device.sensors - faults.length} of ${device.sensors} sensors are believed.`;
-  return card("Sensor health", null, h("p", checked || faults.length ? working : "The sensors are not being cross-checked."), notes.length > 0 && h("ul.caveats", notes.map((note) => h("li", note))));
 }
 
 function auditCard(device) {
@@ -94,6 +87,7 @@ export async function deviceView({ signal }, id) {
   if (!(await get(route)).layout) return sensorView({ signal }, id);
   const [head, body] = [h("header.page"), h("div.stack")];
   const sole = await get(path`dashboard/devices/${id}/sole`);
+  const events = eventsPanel(`${route}/events`, { routine: false });
   let asked = null;
 
   function controls(device) {
@@ -112,15 +106,15 @@ export async function deviceView({ signal }, id) {
 
   async function load() {
     const device = await get(route);
-    const [plan, link, commands, events, open, seen, patient] = await Promise.all([
+    const [plan, link, commands, open, seen, patient] = await Promise.all([
       get(`${route}/plans/${device.plan}`).catch((error) => (error.status === 404 ? get(`${route}/plans/0`) : Promise.reject(error))),
       get("v1/link"),
       get(`${route}/commands?order=newest&limit=5`),
-      get(`${route}/events?order=newest&limit=6`),
       all("v1/alerts", { device: id, state: "open" }),
       all("v1/alerts", { device: id, state: "acknowledged" }),
       device.patient && get(path`v1/patients/${device.patient}`),
     ]);
+    await events.load(patient?.timezone);
     const steered = mayChange() && device.state !== "retired";
     const wearer = patient ? h("a", { href: path`#/patients/${patient.id}` }, patient.name) : "No patient";
     const lead = h("p.lead", `${capital(device.foot)} · ${device.layout} · ${STATES[device.state]} · `, wearer, device.gateway && ` · At ${device.gateway}`);
@@ -128,8 +122,9 @@ export async function deviceView({ signal }, id) {
     fill(
       body,
       alertList([...open, ...seen], load),
-      h("div.columns", h("div.stack", planCard(device, plan, sole), healthCard(device)), h("div.stack", commandsCard(device, commands.items, asked, steered && controls(device)), auditCard(device), supplyCard(device, link))),
-      card("Events", null, eventList(events.items, patient?.timezone)),
+      changesCard([[device, sole]], load),
+      h("div.columns", h("div.stack", planCard(device, plan, sole), healthCard(device, load)), h("div.stack", commandsCard(device, commands.items, asked, steered && controls(device)), auditCard(device), supplyCard(device, link))),
+      events.element,
     );
   }
 

@@ -1,15 +1,16 @@
 // One patient: the alerts, the evidence, and how far to trust it.
 
-import { all, get, listen, mayChange, paced, path, query } from "../api.js";
+import { all, get, listen, mayChange, paced, path } from "../api.js";
 import { action, card, empty, fill, h } from "../dom.js";
 import { activityPanel } from "../parts/activity.js";
 import { alertList } from "../parts/alerts.js";
 import { addDevice } from "../parts/device-forms.js";
-import { NOTABLE, eventList } from "../parts/events.js";
+import { NOTABLE, eventsPanel } from "../parts/events.js";
 import { livePanel } from "../parts/live.js";
 import { addLimit, dropLimit, dropRecording, editPatient, exportPatient, uploadRecording } from "../parts/patient-forms.js";
 import { summaryPanel } from "../parts/summary.js";
 import { trendPanel } from "../parts/trends.js";
+import { changesCard } from "../parts/verdicts.js";
 import { waveformPanel } from "../parts/waveform.js";
 import { STATES, ago, chargeOf, count, dayAfter, dayOf, kindOf, limitText, moment, percent } from "../words.js";
 
@@ -60,7 +61,8 @@ function sourcesCard(patient, devices, uploads, refresh) {
 
 export async function patientView({ signal, search }, id) {
   const route = path`v1/patients/${id}`;
-  const [head, alerts, side, events] = [h("header.page"), h("div.contents"), h("div.stack"), h("div")];
+  const [head, alerts, side] = [h("header.page"), h("div.contents"), h("div.stack")];
+  const events = eventsPanel(`${route}/events`, { kind: NOTABLE });
   let patient = await get(route);
   const summary = summaryPanel(() => patient, search);
   const trends = trendPanel(() => patient, summary.showDay);
@@ -70,18 +72,15 @@ export async function patientView({ signal, search }, id) {
   let moving = [];
 
   async function loadPatient() {
-    const [found, held, uploads, latest] = await Promise.all([
-      get(route),
-      all(`${route}/assignments`),
-      all(`${route}/recordings`),
-      get(`${route}/events${query({ order: "newest", limit: 8, kind: NOTABLE })}`),
-    ]);
+    const [found, held, uploads] = await Promise.all([get(route), all(`${route}/assignments`), all(`${route}/recordings`)]);
     const devices = await Promise.all(found.devices.map((device) => get(path`v1/devices/${device}`)));
+    const withSole = async (device) => [device, await get(path`dashboard/devices/${device.id}/sole`)];
+    const changed = await Promise.all(devices.filter((device) => device.load_changes?.length).map(withSole));
+    await events.load(found.timezone);
     patient = found;
     fill(head, heading(patient, load, (upload) => summary.showDay(dayOf(upload.start, patient.timezone)).then(load)));
-    fill(alerts, alertList(patient.alerts, load));
+    fill(alerts, alertList(patient.alerts, load), changesCard(changed, load));
     fill(side, limitsCard(patient, devices, load), sourcesCard(patient, devices, uploads, load));
-    fill(events, eventList(latest.items, patient.timezone));
     const worn = (kind) => held.filter((one) => !one.ended && devices.some((device) => device.id === one.device && device.kind === kind));
     live.watch(worn("insole"));
     waveforms.watch(worn("waveform"));
@@ -103,6 +102,6 @@ export async function patientView({ signal, search }, id) {
   listen({ patient: id, kind }, signal, (heard, data) => (hearers[heard] ?? reload)(data.device, data.result));
   return [
     head,
-    h("div.stack", alerts, walking, activity.element, waveforms.element, h("div.columns", side, card("Events", null, events))),
+    h("div.stack", alerts, walking, activity.element, waveforms.element, h("div.columns", side, events.element)),
   ];
 }

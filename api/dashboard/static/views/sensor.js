@@ -5,7 +5,7 @@ import { action, card, empty, facts, fill, h, table } from "../dom.js";
 import { alertList } from "../parts/alerts.js";
 import { assignDevice } from "../parts/device-forms.js";
 import { ask, field, input, select } from "../parts/dialog.js";
-import { eventList } from "../parts/events.js";
+import { eventsPanel } from "../parts/events.js";
 import { teachingControls } from "../parts/teaching.js";
 import { waveformCard } from "../parts/waveform.js";
 import { COMMAND_STATES, STATES, ago, amount, capital, chargeOf, count, kindOf, moment, percent } from "../words.js";
@@ -67,17 +67,18 @@ function supplyCard(sensor, link) {
 export async function sensorView({ signal }, id) {
   const route = path`v1/devices/${id}`;
   const [head, body] = [h("header.page"), h("div.stack")];
+  const events = eventsPanel(`${route}/events`, { routine: false });
 
   async function load() {
     const sensor = await get(route);
-    const [link, commands, events, open, seen, patient] = await Promise.all([
+    const [link, commands, open, seen, patient] = await Promise.all([
       get("v1/link"),
       get(`${route}/commands?order=newest&limit=5`),
-      get(`${route}/events?order=newest&limit=6`),
       ...["open", "acknowledged"].map((state) => all("v1/alerts", { device: id, state })),
       sensor.patient && get(path`v1/patients/${sensor.patient}`),
     ]);
     const [steered, timeZone] = [mayChange() && sensor.state !== "retired", patient?.timezone ?? "UTC"];
+    await events.load(timeZone);
     const main = await (sensor.kind === "motion" ? examplesCard(sensor, timeZone, steered, load) : waveformCard(id, timeZone));
     const wearer = patient ? h("a", { href: path`#/patients/${patient.id}` }, patient.name) : "No patient";
     const controls = [
@@ -89,7 +90,7 @@ export async function sensorView({ signal }, id) {
     fill(head, h("div", h("a.back", { href: "#/devices" }, "Devices"), h("h1", id), lead), steered && h("div.controls", controls));
     const row = (command) => [COMMANDS[command.type](command), [COMMAND_STATES[command.state], command.error && `: ${command.error}`], ago(command.created)];
     const told = commands.items.length ? table(["Command", "State", "Sent"], commands.items.map(row)) : h("p.basis", "None has been sent.");
-    fill(body, alertList([...open, ...seen], load), main, h("div.columns", card("Commands", null, told), supplyCard(sensor, link)), card("Events", null, eventList(events.items, timeZone)));
+    fill(body, alertList([...open, ...seen], load), main, h("div.columns", card("Commands", null, told), supplyCard(sensor, link)), events.element);
   }
 
   await load();
