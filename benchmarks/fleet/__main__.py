@@ -26,6 +26,7 @@ from benchmarks.throughput.crowd import CALIBRATION, Crowd, recorded, synthetic
 from benchmarks.throughput.trial import register
 from benchmarks.throughput.wires import MqttWire
 from gateway.clinic.episodes import Review
+from gateway.clinic.swaps import SwapFinder
 from gateway.emulator.wearer import Step
 from gateway.store.postgres import connected
 from pipelines.gait.insoles import ULTRAFLEX_8
@@ -121,7 +122,7 @@ def _storage(service: Service) -> list[list[str]]:
 def _review_ms(service: Service, shoes: int) -> float:
     """Return the processor time that the leader's review takes for each device."""
     with connected(service.url) as engine, engine.connect() as db:
-        review = partial(Review.take, db, None, lambda view: view, time.time(), 0)
+        review = partial(Review.take, db, None, lambda view: view, SwapFinder(), time.time(), 0)
         review()  # The first compiles its queries.
         began = time.process_time()
         review()

@@ -93,7 +93,7 @@ class Clinic:
             now, listening_s = hub.now(), 0 if hub.clock.doubt() else hub.clock.running_s
             look = partial(Review.take, devices=devices, with_radio=hub.with_radio, now=now)
             review = await hub.read(partial(look, swaps=self._swaps, listening_s=listening_s))
-            if review.raised or review.ended or review.reworded:
+            if review.raised or review.ended or review.updated:
                 await hub.transact(lambda at: review.store(at.db, at.now))
 
     async def _repeat(self, one_round: _Round) -> None:

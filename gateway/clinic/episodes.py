@@ -16,7 +16,7 @@ from gateway.clinic.device_findings import of_device
 from gateway.clinic.swaps import SwapFinder
 from gateway.store import lists, schema
 from gateway.store.clinic import alerts, assignments, patients, stale
-from gateway.store.clinic.alerts import Sighting
+from gateway.store.clinic.alerts import Finding, Sighting
 from gateway.store.clinic.patients import Patient
 from gateway.store.clinic.summaries import Span
 from gateway.store.devices import DeviceView
@@ -30,8 +30,6 @@ RECONNECTING_S = 600.0
 
 _NAMED_AT_MOST = 1000
 """A statement takes only so many values. Beyond this, all are read."""
-_WORDED_ONCE = ("silent", "battery_low")
-"""Their reasons tell how it was when they were raised."""
 
 _alerts = schema.alerts.c
 
@@ -91,7 +89,7 @@ class Review:
 
     raised: list[Sighting] = field(default_factory=list)
     ended: list[int] = field(default_factory=list)
-    reworded: list[Sighting] = field(default_factory=list)
+    updated: list[Sighting] = field(default_factory=list)
 
     @classmethod
     def take(
@@ -130,8 +128,7 @@ class Review:
             [
                 seen[key]
                 for key, row in rows.items()
-                if key in seen and row.kind not in _WORDED_ONCE
-                if alerts.finding_of(row) != seen[key].finding
+                if key in seen and _differs(alerts.finding_of(row), seen[key].finding)
             ],
         )
 
@@ -140,7 +137,7 @@ class Review:
         standing = select(_alerts.number).where(alerts.STANDING)
         for number in db.scalars(standing.where(_alerts.number.in_(self.ended))).all():
             alerts.end(db, number, now)
-        for sighting in self.reworded:
+        for sighting in self.updated:
             its = select(schema.alerts).filter_by(patient=sighting.patient, key=sighting.key)
             if row := db.execute(its.where(alerts.STANDING)).first():
                 alerts.extend(db, row, sighting, now)
@@ -149,6 +146,11 @@ class Review:
             same = standing.filter_by(patient=sighting.patient, key=sighting.key)
             if there and not db.scalar(same):
                 alerts.raise_new(db, sighting, now)
+
+
+def _differs(old: Finding, new: Finding) -> bool:
+    """A reason alone may differ: that of a low battery gives the charge when it was raised."""
+    return (old.title, old.evidence) != (new.title, new.evidence)
 
 
 def silent_devices(db: Connection) -> set[str]:

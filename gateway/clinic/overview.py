@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
-from typing import get_args
 
 from msgspec import Struct, structs
 from sqlalchemy import Connection, select
@@ -25,7 +24,18 @@ from pipelines.walks.wording import label_of, unit_for
 RECENT_DAYS = 14
 TRENDS = ("steps", "forefoot_peak", "heel_peak", "cadence_per_min", "stance_symmetry_pct")
 
-_URGENCY: Sequence[AlertKind] = get_args(AlertKind)[::-1]
+_URGENCY: dict[AlertKind, int] = {
+    "limit": 5,
+    "load_changed": 4,
+    "change": 4,
+    "shoes_swapped": 3,
+    "too_few_sensors": 3,
+    "calibration_refused": 3,
+    "sensor_fault": 3,
+    "sensors_clipped": 3,
+    "silent": 2,
+    "battery_low": 1,
+}
 
 
 class PatientView(Patient, frozen=True, kw_only=True):
@@ -71,7 +81,7 @@ class Trend(Struct):
 
 def urgency(alert: Alert) -> int:
     """Any alert that nobody has seen comes before all that someone has."""
-    return _URGENCY.index(alert.kind) + 1 + (len(_URGENCY) if alert.state == "open" else 0)
+    return _URGENCY[alert.kind] + (max(_URGENCY.values()) if alert.state == "open" else 0)
 
 
 def views_of(db: Connection, people: Sequence[Patient], now: float) -> list[PatientView]:

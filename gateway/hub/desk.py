@@ -116,9 +116,9 @@ class Desk:
         """Commit the next batch of a shoe's strides that are read again, even if it is retired."""
 
         def amend(replies: Replies) -> Reply:
-            if shoe := self._drawer.find(device, now):
-                if isinstance(shoe, InsoleController) and shoe.amending:
-                    self._decide(now, replies, device, lambda _: shoe.amend(now))
+            if isinstance(in_use := self._drawer.find(device, now), InsoleController):
+                if in_use.amending:
+                    self._decide(now, replies, device, lambda _: in_use.amend(now))
                 return replies.get(device, Reply())
             shoe = self._drawer.retired_shoe(device)
             if shoe is None or not shoe.amending:

@@ -161,9 +161,8 @@ def check_walked_on(release, gateway, shoe):
 
 
 def models(gateway):
-    return gateway.hub.queries.read(
-        lambda db: db.scalar(select(func.count()).select_from(knowledge))
-    )
+    kept = select(func.count()).where(knowledge.c.device.not_in(AMENDED))
+    return gateway.hub.queries.read(lambda db: db.scalar(kept))
 
 
 def test_calibrated_shoes_walk_on_sparsely_with_the_models_that_they_have(release, upgraded):

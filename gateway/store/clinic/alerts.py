@@ -28,7 +28,6 @@ AlertKind = Literal[
     "silent",
     "battery_low",
 ]
-"""The most urgent first."""
 AlertState = Literal["open", "acknowledged", "ended"]
 
 _alerts = schema.alerts

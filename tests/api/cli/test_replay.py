@@ -4,7 +4,7 @@ import socket
 import numpy as np
 import pytest
 
-from benchmarks.rigs.daemon import TOKEN, Daemon, Mosquitto
+from benchmarks.rigs.daemon import TOKEN, Daemon, Mosquitto, eventually
 from pipelines.gait.insoles import ULTRAFLEX_8
 from pipelines.recordings.files import read_recording
 
@@ -90,27 +90,33 @@ def test_a_wrong_token_and_an_absent_gateway_each_get_one_line(cli, gateway, wal
             assert (status, len(errors.splitlines()), cause in errors) == (2, 1, True)
 
 
-def test_an_injected_fault_is_named_worked_around_and_remembered(tmp_path, walk_csv):
+def test_a_sensor_that_reads_half_is_worked_around_once_a_person_says_so_and_remembered(
+    tmp_path, walk_csv
+):
     flags = "--layout ultraflex-8 --foot left --calibration-strides 12 --fault gain:3:0.5@20"
     with Daemon(tmp_path) as gateway:
         (device,) = replayed(gateway, walk_csv, *flags.split())
+        route = f"/v1/devices/{device['id']}"
+        (change,) = gateway.items(device["id"], "events", kind="load_changed")
+        assert (change["sensors"], gateway.get(route)["faults"]) == ([3], [])
+        gateway.http.post(f"{route}/sensors/3/verdict", json={"cause": "sensor"}).raise_for_status()
         gateway.stop(kill=True)
         gateway.start()
-        route = f"/v1/devices/{device['id']}"
+        eventually(lambda: not gateway.get(route)["amending"])
         (fault,) = gateway.items(device["id"], "events", kind="sensor_fault")
         assert (fault["sensor"], fault["fault"]) == (3, "gain")
         assert gateway.get(route)["faults"] == [
-            {"sensor": 3, "fault": "gain", "gain": pytest.approx(0.5, abs=0.08)}
+            {"sensor": 3, "fault": "gain", "gain": pytest.approx(0.5, abs=0.08), "declared": True}
         ]
         strides = gateway.items(device["id"], "strides")
         assert len(strides) == 40
         assert [s["ignored"] for s in strides if s["start_s"] > 20] == [[3]] * sum(
             s["start_s"] > 20 for s in strides
         )
-        looked = next(s for s in strides if s["seq"] == fault["seq"])
+        looked = next(s for s in strides if s["seq"] == change["seq"])
         field = gateway.get(f"{route}/strides/{looked['id']}/field")
         assert field["measured"][0] == [0, 1, 2, 4, 5, 6, 7]
-        truth = read_recording(walk_csv, ULTRAFLEX_8).stances("left")[fault["seq"] - 1].field
+        truth = read_recording(walk_csv, ULTRAFLEX_8).stances("left")[change["seq"] - 1].field
         assert np.max(field["values"], axis=0)[3] == pytest.approx(truth[:, 3].max(), rel=0.2)
 
 
