@@ -98,6 +98,8 @@ class Assessment(NamedTuple):
     lingers: bool = False
     needs_looks: bool = False
     """Whether only more full strides can tell."""
+    widespread: bool = False
+    """Whether a change has lasted, but over too much of the sole to be given a place."""
 
 
 @dataclass(frozen=True)
@@ -260,7 +262,11 @@ def _assess(changes: Sequence[Change], least_shift: float) -> Assessment:
     ]
     if len(confirmed) < len(changes) and changes[0].strides < LASTING.strides:
         confirmed = []  # The other one may need a few more strides.
-    return Assessment(confirmed, not confirmed and any(map(lingers.met_by, changes)))
+    return Assessment(
+        changes=confirmed,
+        lingers=not confirmed and any(map(lingers.met_by, changes)),
+        widespread=any(map(lasting._replace(rest=math.inf).met_by, changes)),
+    )
 
 
 def _loads_of(looks: Sequence[Look]) -> Floats:

@@ -102,6 +102,8 @@ class Watch(Struct, dict=True):
     """How many strides have come since a full one that showed no symptom."""
     untried: int = 0
     """How many strides have come since a case was closed. Earlier ones must not open the next."""
+    widespread: bool = False
+    """Whether the load has changed for good over much of the sole, which is another gait."""
 
     @property
     def looks_wanted(self) -> int:
@@ -126,6 +128,7 @@ class Watch(Struct, dict=True):
     def change_gait(self) -> None:
         """Forget the loads so far, which the next ones will not resemble."""
         self.history, self.suspicion, self.mending = b"", None, []
+        self.widespread = False
         self._glance.forget()
 
     def later_loads(self, baseline: Baseline, most: int = REMEMBERED) -> Floats:
@@ -264,7 +267,10 @@ class Watch(Struct, dict=True):
             if len(looks) >= suspicion.wanted:
                 suspicion.wanted = len(looks) + LOOKS
             return []
-        return [] if seen.lingers and in_time else self._close(suspicion, [])
+        if seen.lingers and in_time and not seen.needs_looks:
+            return []
+        self.widespread |= seen.widespread
+        return self._close(suspicion, [])
 
     def _confirm(
         self, changes: Sequence[Change], suspicion: Suspicion, case: Case, rules: Rules

@@ -245,10 +245,11 @@ class Supervisor(msgspec.Struct):
         """Return why the gait must be learned anew, if it must."""
         if self.audits.drifted:
             reason = "The audited error stays above what the calibration promised."
-        elif not self.unchanged_for and self._loads_moved(baseline):
+        elif self.watch.widespread or (not self.unchanged_for and self._loads_moved(baseline)):
             reason = "The load lies differently on the sole than in the calibration."
         else:
             return None
+        self.watch.widespread = False
         return Event(kind="gait_changed", reason=f"{reason} Calibrating anew.")
 
     def _loads_moved(self, baseline: Baseline) -> bool:
