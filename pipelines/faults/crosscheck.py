@@ -118,7 +118,9 @@ class Reference:
 
     def factors(self, loads: Floats, sensors: list[int]) -> dict[int, float]:
         """Return some of the used sensors' loads over their reference's, the most changed first."""
-        return self._factors(*self._mean(self._levels(loads)), self._sensors.searchsorted(sensors))
+        return self._factors(
+            *self._mean(self._levels(loads)), np.searchsorted(self._sensors, sensors)
+        )
 
     def _levels(self, loads: Floats) -> Floats:
         levels: Floats = np.log(loads.take(self._sensors, axis=1) + self._floor) - self._centre

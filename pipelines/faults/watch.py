@@ -169,7 +169,7 @@ class Watch(Struct, dict=True):
             findings += self._try(self.suspicion, look, case, rules)
         waiting = self.suspicion and len(self.suspicion.looks) < LOOKS
         if not findings and not (waiting and len(case.recent) < RECENT_STRIDES):
-            suspicion = self._by_symptoms(symptoms, look, case)
+            suspicion = self._by_symptoms(symptoms, look, case, unaudited)
             if not (suspicion or self.suspicion):
                 suspicion = self._by_loads(look, case, unaudited, steady=steady)
             findings += self._open(suspicion, look) if suspicion else []
@@ -209,9 +209,10 @@ class Watch(Struct, dict=True):
         return [Finding("suspect", sensor), Finding("fault", sensor, fault, strides + 1)]
 
     def _by_symptoms(
-        self, symptoms: dict[int, FaultKind], look: Look | None, case: Case
+        self, symptoms: dict[int, FaultKind], look: Look | None, case: Case, unaudited: int
     ) -> Suspicion | None:
-        telling = look and symptoms and case.ordinary(look)
+        """One full stride is enough to open a case, but not to push another aside."""
+        telling = look and symptoms and not self.suspicion and case.ordinary(look)
         sensors = [
             sensor
             for sensor, kind in symptoms.items()
@@ -223,13 +224,15 @@ class Watch(Struct, dict=True):
             sensors = [sensor for sensor in sensors if sensor not in dead]
         if not sensors:
             return None
-        return Suspicion(sensors, min(len(case.recent), max(self.streaks[s] for s in sensors)))
+        strides = min(len(case.recent), max(self.streaks[sensor] for sensor in sensors))
+        return Suspicion(sensors, strides, unseen=max(0, unaudited - strides + 1))
 
     def _by_loads(
         self, look: Look | None, case: Case, unaudited: int, *, steady: bool
     ) -> Suspicion | None:
         if not steady and (change := case.stepped(within=self.untried)):
-            return Suspicion([*change.factors][:1], change.strides)
+            unseen = max(0, unaudited - change.strides + 1)
+            return Suspicion([*change.factors][:1], change.strides, unseen=unseen)
         if look and (change := case.drifted(look)):
             return Suspicion([*change.factors][:1], 1, stepped=False, unseen=unaudited)
         return None
@@ -287,7 +290,7 @@ class Watch(Struct, dict=True):
         findings = []
         for change in changes:
             sensors = list(change.factors)
-            unseen = 0 if case.watched[sensors].all() else suspicion.unseen
+            unseen = 0 if suspicion.stepped and case.watched[sensors].any() else suspicion.unseen
             findings.append(
                 Finding("changed", sensors[0], None, suspicion.strides, change.factors, unseen)
             )

@@ -1,59 +1,13 @@
 """The whole loop of the real controller and the reference shoe, on the synthetic walker."""
 
-from itertools import islice
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.rigs.tabletop import Tabletop
-from gateway.control.device import Device, Settings
-from gateway.emulator.shoe import Shoe
-from pipelines.faults.injection import Injection, spoiled
-from pipelines.gait.insoles import PEDAR_99, ULTRAFLEX_8
-from pipelines.gait.walker import Walker
+from pipelines.gait.insoles import PEDAR_99
 from pipelines.recordings.files import read_recording
-
-
-def fields(layout=ULTRAFLEX_8, seed=0):
-    return (field for _, field in Walker(layout, seed=seed).strides("left"))
-
-
-class Walk:
-    """A calibrated shoe. A plain one knows only the five messages."""
-
-    def __init__(self, layout=ULTRAFLEX_8, *, plain=True, source=None, calibrated=True, **settings):
-        device = Device("shoe", "left", layout, 100.0, 0.01, Settings(**settings))
-        self.loop = Tabletop(device, Shoe(layout.size, 0.01, boot=1, escalates=not plain))
-        self.source, self.truths = source or fields(layout), []
-        if calibrated:
-            self.go(22)
-
-    def go(self, strides, *faults, gait=lambda field: field, restarting=False):
-        """Walk on, and return the strides as they stand afterwards."""
-        injections = [Injection.parse(fault, self.loop.shoe.sensors) for fault in faults]
-        for field in map(gait, islice(self.source, strides)):
-            self.truths.append(field.max(axis=0).mean())
-            self.loop.step(spoiled(field, len(self.truths), injections))
-            if restarting:
-                self.loop.restart()
-        return [kept.stride for kept in self.loop.archive.strides.values()][-strides:]
-
-    def told(self, kind):
-        return [event for event in self.loop.archive.events if event.kind == kind]
-
-    @property
-    def faults(self):
-        return sorted((event.sensor, event.fault) for event in self.told("sensor_fault"))
-
-    @property
-    def scheduled(self):
-        return {sensor for epoch in self.loop.shoe.flash.schedule for sensor in epoch}
-
-    def error(self, strides):
-        values = [stride.metrics["mean_peak"].value for stride in strides]
-        return np.sqrt(np.mean((np.divide(values, self.truths[-len(strides) :]) - 1) ** 2))
+from tests.insoles import Walk, fields
 
 
 def width(stride):
@@ -74,7 +28,7 @@ def width(stride):
     ],
 )
 def test_each_kind_of_fault_is_suspected_looked_at_in_full_and_named(fault, kind, cross_check):
-    walk = Walk(cross_check=cross_check)
+    walk = Walk(cross_check=cross_check, estimate_gain_faults=kind == "gain")
     strides = walk.go(22, fault)
     (suspected, *_), (confirmed,) = walk.told("sensor_suspect"), walk.told("sensor_fault")
     assert (suspected.sensor, confirmed.sensor, confirmed.fault) == (5, 5, kind)
@@ -96,7 +50,7 @@ def test_after_a_fault_the_sensor_is_left_out_estimated_flagged_and_doubted():
 
 @pytest.mark.parametrize("fault", ["dead:1", "gain:1:0.6"])
 def test_a_sensor_is_taken_back_when_it_works_and_not_before(fault):
-    walk = Walk()
+    walk = Walk(estimate_gain_faults="gain" in fault)
     walk.go(40, fault)
     assert walk.told("sensor_recovered") == []
     last = walk.go(45)[-1]
@@ -106,7 +60,7 @@ def test_a_sensor_is_taken_back_when_it_works_and_not_before(fault):
 
 @pytest.mark.parametrize("faults", [("dead:0", "stuck:6:90"), ("gain:0:0.5", "gain:6:0.5")])
 def test_two_faults_at_once_are_both_named(faults):
-    walk = Walk()
+    walk = Walk(estimate_gain_faults="gain" in faults[0])
     strides = walk.go(30, *faults)
     assert [sensor for sensor, _ in walk.faults] == [0, 6]
     assert walk.error(strides[-10:]) < 0.04
@@ -130,27 +84,27 @@ def test_a_sensor_that_never_loads_is_not_broken_until_it_reads_something():
 
 
 @pytest.mark.parametrize(
-    "gains",
+    ("gains", "event"),
     [
-        [1.35] * 8,
-        [0.5, 0.5, 0.5, 1, 1, 1.4, 1.4, 1.4],
-        [0, 0, 0, 0.5, 0.5, 1.8, 1.8, 1.8],
-        [1, 1.4, 0.6, 1.4, 0.6, 1.4, 0.6, 1],
+        ([1.35] * 8, "gait_changed"),
+        ([0.5, 0.5, 0.5, 1, 1, 1.4, 1.4, 1.4], "load_changed"),
+        ([0, 0, 0, 0.5, 0.5, 1.8, 1.8, 1.8], "gait_changed"),
+        ([1, 1.4, 0.6, 1.4, 0.6, 1.4, 0.6, 1], "gait_changed"),
     ],
     ids=["a rucksack", "a sore heel", "on tiptoe", "on the outer edge"],
 )
-def test_a_change_of_gait_is_no_fault_and_is_learned(gains):
+def test_a_change_of_gait_is_no_fault_and_is_learned(gains, event):
     walk = Walk()
     walk.go(10)
     strides = walk.go(110, gait=lambda field: field * gains)
     assert walk.faults == []
-    assert len(walk.told("gait_changed")) == 1
+    assert len(walk.told(event)) == len(walk.told("gait_changed") + walk.told("load_changed")) == 1
     assert walk.error(strides[-20:]) < 0.01
     assert sum(stride.source == "full" for stride in strides[-20:]) <= 4
 
 
 def test_a_new_calibration_does_not_learn_a_fault_as_normal():
-    walk = Walk()
+    walk = Walk(estimate_gain_faults=True)
     walk.go(12, "gain:5:0.5")
     walk.loop.commit(walk.loop.controller.recalibrate(walk.loop.now))
     walk.loop.settle()
@@ -172,7 +126,7 @@ def test_a_fault_that_begins_with_a_new_calibration_is_not_learned_either():
 @pytest.mark.parametrize(("fault", "kind"), [("dead:0", "dead"), ("gain:0:0.5", "gain")])
 @pytest.mark.parametrize("healthy", [8, 15])
 def test_a_sensor_that_breaks_during_the_first_calibration_is_not_learned(fault, kind, healthy):
-    walk = Walk(calibrated=False)
+    walk = Walk(calibrated=False, estimate_gain_faults=kind == "gain")
     walk.go(healthy)
     strides = walk.go(40, fault)
     assert walk.faults == [(0, kind)]
@@ -299,7 +253,7 @@ def test_a_restart_after_every_stride_changes_nothing(legs):
 
 def test_a_real_walk_has_no_fault_until_one_is_put_in(data):
     stances = read_recording(data / "gaitpdb" / "GaCo01_01.txt").stances("left")
-    walk = Walk(source=(stance.field for stance in stances))
+    walk = Walk(source=(stance.field for stance in stances), estimate_gain_faults=True)
     walk.go(30)
     assert walk.faults == []
     walk.go(10, "gain:3:0.5")

@@ -1,0 +1,174 @@
+"""A person's word on a sensor, and the strides that follow it."""
+
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from gateway.control.insole.amendments import BATCH
+from gateway.errors import ConflictError
+from pipelines.errors import InputError
+from tests.insoles import Walk
+
+HIGH = "gain:5:1.8"
+
+
+@pytest.fixture(scope="module")
+def after_a_change():
+    walk = Walk()
+    walk.go(10)
+    walk.go(70, HIGH)
+    return walk
+
+
+@pytest.fixture
+def changed(after_a_change):
+    """A shoe whose sensor 5 has read high for 70 strides, and has calibrated on that."""
+    return after_a_change.fork()
+
+
+def causes(walk):
+    return [one.cause for one in walk.loop.controller.state.changes.standing(0)]
+
+
+def peaks(strides):
+    return [stride.metrics["forefoot_peak"].value for stride in strides]
+
+
+def test_the_verdict_foot_settles_it_and_changes_no_stride(changed):
+    before = changed.strides
+    changed.verdict(5, "foot")
+    assert (causes(changed), changed.faults, changed.strides) == (["foot"], [], before)
+    changed.verdict(5, None)
+    assert causes(changed) == [None]
+
+
+def test_the_verdict_sensor_amends_every_stride_since_the_change_and_no_earlier_one(changed):
+    before = changed.strides
+    changed.verdict(5, "sensor")
+    assert changed.faults == [(5, "gain")]
+    assert changed.strides[:32] == before[:32]
+    assert all("sensor_fault" in stride.flags for stride in changed.strides[32:])
+    assert changed.error(changed.strides[32:]) < 0.02 < 0.08 < changed.error(before[32:])
+    later = changed.go(30, HIGH)
+    assert (5 in changed.scheduled, later[-1].source) == (False, "sparse")
+    assert changed.error(later) < 0.02
+
+
+def test_taking_it_back_gives_the_strides_their_measured_values_again(changed):
+    before = peaks(changed.strides)
+    changed.verdict(5, "sensor")
+    changed.go(10, HIGH)
+    changed.verdict(5, None)
+    assert causes(changed) == [None]
+    assert peaks(changed.strides[:102]) == pytest.approx(before, rel=0.01)
+    assert abs(changed.misses("forefoot_peak", 10).mean()) < 0.08  # Sensor 5 was not read in these.
+    assert not any("sensor_fault" in stride.flags for stride in changed.strides)
+    changed.go(30, HIGH)
+    assert np.abs(changed.misses("forefoot_peak", 30)).max() < 0.05
+    assert (5 in changed.scheduled, len(changed.told("load_changed"))) == (True, 1)
+
+
+def test_a_long_amendment_goes_a_batch_at_a_time_and_outlasts_restarts(changed):
+    whole, loop = changed.fork(), changed.loop
+    whole.verdict(5, "sensor")
+    sizes = [len((outcome := loop.controller.verdict(5, "sensor", loop.now)).amended)]
+    loop.commit(outcome)
+    while loop.controller.amending:
+        loop.restart()
+        sizes.append(len((outcome := loop.controller.amend(loop.now)).amended))
+        loop.commit(outcome)
+    assert (sizes, changed.strides) == ([BATCH, BATCH, 70 - 2 * BATCH], whole.strides)
+
+
+def test_strides_whose_samples_are_gone_are_counted_and_left(changed):
+    packets, before = changed.loop.archive.packets, changed.strides
+    packets[32:36] = [replace(packet, payload=b"") for packet in packets[32:36]]
+    changed.verdict(5, "sensor")
+    assert [event.count for event in changed.told("amendment_incomplete")] == [4]
+    assert changed.strides[:36] == before[:36]
+
+
+def test_a_condemned_sensor_comes_back_when_it_reads_as_it_did(changed):
+    changed.verdict(5, "sensor")
+    changed.go(70)
+    assert (len(changed.told("sensor_recovered")), 5 in changed.scheduled) == (1, True)
+    assert (len(changed.told("load_changed")), causes(changed)) == (1, [])
+    assert changed.error(changed.strides[32:]) < 0.02
+
+
+def test_a_sensor_with_no_change_can_be_called_faulty_and_stays_so():
+    walk = Walk()
+    walk.verdict(2, "sensor")
+    later = walk.go(40)
+    assert not any("sensor_fault" in stride.flags for stride in walk.strides[:22])
+    assert all("sensor_fault" in stride.flags for stride in later)
+    assert walk.told("sensor_recovered") == []
+    walk.verdict(2, None)
+    assert not any("sensor_fault" in stride.flags for stride in walk.strides)
+    assert 2 in walk.scheduled
+
+
+def test_the_verdict_foot_overrules_a_fault_as_under_a_cut_out():
+    walk = Walk()
+    walk.go(15, "dead:5")
+    walk.verdict(5, "foot")
+    walk.go(40, "dead:5")
+    assert (walk.faults, walk.told("load_changed")) == ([(5, "dead")], [])
+    assert np.abs(walk.misses("mean_peak", 55)).max() < 0.03
+    walk.verdict(5, None)
+    assert walk.loop.controller.state.supervisor.broken == (5,)
+    assert all("sensor_fault" in stride.flags for stride in walk.strides[22:])
+
+
+@pytest.mark.parametrize(
+    ("sensor", "cause", "error", "words"),
+    [
+        (8, "foot", InputError, "sensors 0 to 7"),
+        (-1, "sensor", InputError, "sensors 0 to 7"),
+        (2, "foot", ConflictError, "no change of load and no fault"),
+        (5, None, ConflictError, "no verdict to take back"),
+    ],
+)
+def test_a_verdict_that_cannot_hold_is_refused_and_changes_nothing(
+    changed, sensor, cause, error, words
+):
+    before = msgspec.json.encode(changed.loop.controller.state)
+    with pytest.raises(error, match=words):
+        changed.verdict(sensor, cause)
+    assert msgspec.json.encode(changed.loop.controller.state) == before
+
+
+def test_turning_the_setting_off_reopens_the_faults_of_gain():
+    walk = Walk(estimate_gain_faults=True)
+    walk.go(30, HIGH)
+    assert (walk.faults, walk.told("load_changed")) == ([(5, "gain")], [])
+    device = walk.loop.controller.device
+    believing = msgspec.structs.replace(device.settings, estimate_gain_faults=False)
+    changed = msgspec.structs.replace(device, settings=believing)
+    walk.loop.commit(walk.loop.controller.configure(changed, walk.loop.now))
+    walk.loop.settle()
+    assert [event.sensor for event in walk.told("load_changed")] == [5]
+    assert abs(walk.misses("forefoot_peak", 30).mean()) < 0.06
+
+
+@settings(max_examples=8)
+@given(
+    st.lists(st.tuples(st.sampled_from(["foot", "sensor", None]), st.integers(0, 3)), max_size=4)
+)
+def test_only_the_last_verdict_counts(after_a_change, verdicts):
+    walk, last = after_a_change.fork(), None
+    for cause, strides in verdicts:
+        if cause or last:
+            walk.verdict(5, last := cause)
+        walk.go(strides, HIGH)
+    assert causes(walk) == [last]
+    since = walk.strides[32:]
+    assert {"sensor_fault" in stride.flags for stride in since} == {last == "sensor"}
+    if last == "sensor":
+        assert walk.error(since) < 0.025
+    else:
+        assert np.sqrt((walk.misses("mean_peak", len(since)) ** 2).mean()) < 0.025
