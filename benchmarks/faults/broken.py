@@ -37,7 +37,7 @@ class Tally:
 
 
 def run(feet: Sequence[Foot], each: int, **setup: Any) -> Tally:
-    """At a seeded stride of each foot, give so many seeded sensors that the plan reads each fault."""
+    """At a seeded stride of each foot, put each fault into some sensors that the plan reads."""
     tally, random = Tally(), np.random.default_rng(0)
     for foot in feet:
         if (room := min(len(foot.fields), 120) - TRIAL - CALIBRATION) < 0:

@@ -1,4 +1,4 @@
-"""Real changes of load on healthy sensors: is the region's peak served right, and the change told?"""
+"""Real changes of load: whether the region's peak is served right, and the change is told."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -30,7 +30,7 @@ class Trial(NamedTuple):
     """Of each of those that was not read in full."""
     named_after: int | None
     limit_raised: bool | None
-    """Whether a limit halfway between the old and the new peak is breached. None if they are near."""
+    """Whether a limit halfway from the old to the new peak is breached, if they lie apart."""
     condemned: bool
 
 

@@ -46,9 +46,10 @@ def run(foot: Foot, **setup: Any) -> Walked:
 def cells(feet: Sequence[Walked]) -> dict[str, str]:
     """Return the rows of one column."""
     strides, epochs = sum(one.strides for one in feet), sum(one.epochs for one in feet)
+    alarmed = sum(bool(one.alarms) for one in feet)
     return {
         "strides": f"{strides:,}",
-        "feet with a `load_changed` or a fault": f"{sum(bool(f.alarms) for f in feet)} of {len(feet)}",
+        "feet with a `load_changed` or a fault": f"{alarmed} of {len(feet)}",
         "feet with a `gait_changed`": f"{sum(bool(f.recalibrated) for f in feet)} of {len(feet)}",
         "strides in full": f"{sum(one.full for one in feet) / strides:.1%}",
         "samples an epoch, all included": f"{sum(one.samples for one in feet) / epochs:.2f}",

@@ -7,6 +7,7 @@ import numpy as np
 from msgspec import Struct, structs
 
 from pipelines.arrays import Floats, Indices, Mask
+from pipelines.faults.crosscheck import scaled_loads
 from pipelines.gait.layout import Layout
 
 PHASES = 32
@@ -63,7 +64,7 @@ class Baseline(Struct, dict=True, eq=False):
         scaled = structs.replace(
             self,
             shape=self.shape * gains,
-            loads=self.loads * gains,
+            loads=scaled_loads(self.loads, gains, self.usual_load),
             peak=self.peak * gains,
             trough=self.trough * gains,
             roughness=self.roughness * np.maximum(gains, 1),

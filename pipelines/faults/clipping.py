@@ -77,7 +77,9 @@ def reaches(
         return False
     sensors, limits = list(ceilings), np.array(list(ceilings.values()))
     tops = readings.scattered().max(axis=0)
-    if (tops[sensors] >= limits).any() or tops.max() in limits:
+    if (tops[sensors] > limits).any():
+        return False  # It is from before that ceiling.
+    if (tops[sensors] == limits).any() or tops.max() in limits:
         return True
     peaks = (metrics[f"{layout.sensors[sensor].region}_peak"] for sensor in sensors)
     pairs = zip(peaks, limits, strict=True)

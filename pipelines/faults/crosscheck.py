@@ -44,6 +44,8 @@ UNEVEN_INSIDE, UNEVEN_OUTSIDE = 0.25, 0.07
 BORNE_NEARBY = 0.5
 """The spread of the share of a change's load that its neighbours make up for."""
 FACTORS = 0.01, 100.0
+FAINT = 0.03
+"""A factor is never relative to less than this share of the mean load, or it could be infinite."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,13 @@ class Change:
     """Of the strides, those that show about this shift."""
     strides: int
     """How many of the latest strides it has lasted."""
+
+
+def scaled_loads(loads: Floats, gains: Floats, usual: Floats) -> Floats:
+    """Return loads after a change by some factors, also at sensors that usually bore none."""
+    short = np.maximum(FAINT * usual.mean() - usual, 0)
+    scaled: Floats = loads * gains + short * np.maximum(gains - 1, 0)
+    return scaled
 
 
 @lru_cache(maxsize=32)
@@ -93,10 +102,13 @@ class Reference:
         mean = self._levels(loads).sum(axis=0) / len(loads)
         return math.sqrt(mean @ self._precision(len(loads)) @ mean)
 
-    def find(self, loads: Floats, neighbours: Mask) -> Change:
-        """Return the most significant change in some strides, however slight."""
+    def find(self, loads: Floats, neighbours: Mask, latest: int = 0) -> Change:
+        """Return the most significant change in some strides, however slight.
+
+        With `latest`, the earlier strides serve only to tell when it began.
+        """
         levels = self._levels(loads)
-        mean, count = self._mean(levels)
+        mean, count = self._mean(levels[-latest:])
         near = neighbours[np.ix_(self._sensors, self._sensors)]
         precision, response = self._precision(count), self._response
         links = precision * np.outer(response, response)
@@ -112,7 +124,7 @@ class Reference:
             shift=shift,
             score=abs(shift) * math.sqrt(information),
             rest=self._rest(mean, count, members, near, shift),
-            share=float((np.abs(progress - 1) < 0.5).mean()),
+            share=float((np.abs(progress[: latest or None] - 1) < 0.5).mean()),
             strides=1 + int((progress.clip(0, 1) - 0.5).cumsum().argmax()),
         )
 
@@ -153,7 +165,7 @@ class Reference:
         shifts += (self._common @ pulls @ left)[members]
         before = np.exp(self._centre[members])
         gained = before * np.expm1(shifts)
-        factors = 1 + gained / np.maximum(before - self._floor, 0.03 * self._floor)
+        factors = 1 + gained / np.maximum(before - self._floor, FAINT * self._usual.mean() + 1e-9)
         order = np.argsort(-np.abs(shifts))
         sensors = self._sensors[members][order].tolist()
         return dict(zip(sensors, factors[order].clip(*FACTORS).round(3).tolist(), strict=True))

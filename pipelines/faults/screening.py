@@ -1,5 +1,6 @@
 """Finding a sensor that broke during a calibration, before anything is learned from it."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,6 +9,7 @@ from msgspec import Struct
 from pipelines.arrays import Floats
 from pipelines.faults.baseline import LOADED, load_of
 from pipelines.faults.calm import stand_alone, without
+from pipelines.faults.crosscheck import Reference
 from pipelines.faults.symptoms import FLAT
 from pipelines.faults.verdicts import Fault
 
@@ -55,4 +57,5 @@ def find_break(stances: Sequence[Floats], threshold: float) -> Break | None:
     if abs(step) < STEP or clean < CLEAN or not alone:
         return None
     dead = np.median(loads[split:, sensor]) < FLAT * usual[sensor]
+    step = math.log(Reference(loads[:split], loaded).factors(loads[split:], [sensor])[sensor])
     return Break(sensor, split, Fault("dead") if dead else Fault("gain", step, step))

@@ -118,7 +118,7 @@ class Case:
         """Return a change that the latest strides, but no more than `within`, seem to show."""
         for strides, least in WINDOWS.items():
             if strides <= min(len(self.recent), within):
-                changes = self._steps(self.recent[-strides:], least)
+                changes = self._steps(self.recent[-within:], least, strides)
                 if changes and least.met_by(changes[0]):
                     return changes[0]
         return None
@@ -222,33 +222,35 @@ class Case:
         seen = self.shift_from_calibration(sensor, looks, *change.factors)
         return seen / math.log(factor) > BORNE_OUT
 
-    def _steps(self, loads: Floats, least: Threshold) -> list[Change]:
+    def _steps(self, loads: Floats, least: Threshold, latest: int = 0) -> list[Change]:
         reference = self.reference
         if self.check:
             reference, loads = (self.check(one, self.watched) for one in (reference, loads))
-        return self._find(reference, loads, self.watched, least)
+        return self._find(reference, loads, self.watched, least, latest)
 
     def _since_calibration(self, looks: Sequence[Look], least: Threshold) -> list[Change]:
         loads = _loads_of(looks)
         touched = self.baseline.loaded | (loads.max(axis=0) > self.baseline.threshold / 2)
         return self._find(self.baseline.loads, loads, self.working & touched, least)
 
-    def _find(self, reference: Floats, loads: Floats, used: Mask, least: Threshold) -> list[Change]:
+    def _find(
+        self, reference: Floats, loads: Floats, used: Mask, least: Threshold, latest: int = 0
+    ) -> list[Change]:
         """Return the clearest change if it has the least score, and any second one elsewhere."""
         if len(reference) < FEWEST_STRIDES or used.sum() < 2:
             return []
-        first = Reference(reference, used).find(loads, self.neighbours)
+        first = Reference(reference, used).find(loads, self.neighbours, latest)
         if first.score < least.score:
             return []
         others = without(used, first.factors)
         if first.rest <= 1 or others.sum() < 4:
             return [first]
-        second = Reference(reference, others).find(loads, self.neighbours)
+        second = Reference(reference, others).find(loads, self.neighbours, latest)
         few = len(first.factors) + len(second.factors) <= max(AT_ONCE, used.sum() / 4)
         if not (few and LINGERS.met_by(second)):
             return [first]
         apart = Reference(reference, without(used, second.factors))
-        return [apart.find(loads, self.neighbours), second]
+        return [apart.find(loads, self.neighbours, latest), second]
 
 
 def _assess(changes: Sequence[Change], least_shift: float) -> Assessment:

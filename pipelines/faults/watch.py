@@ -17,7 +17,7 @@ from msgspec import Struct, structs
 from pipelines.arrays import Floats, Mask
 from pipelines.faults.baseline import Baseline
 from pipelines.faults.calm import ROUGH, without
-from pipelines.faults.crosscheck import Change
+from pipelines.faults.crosscheck import Change, scaled_loads
 from pipelines.faults.glance import Glance
 from pipelines.faults.screening import Break
 from pipelines.faults.symptoms import FaultKind, Repeats
@@ -303,8 +303,9 @@ class Watch(Struct, dict=True):
 
     def _rescale(self, factors: Mapping[int, float], strides: int, baseline: Baseline) -> None:
         """Bring the loads from before a change, which has lasted some strides, to its level."""
-        loads = self.later_loads(baseline)
-        loads[:-strides, list(factors)] *= list(factors.values())
+        loads, gains = self.later_loads(baseline), np.ones(len(baseline.peak))
+        gains[list(factors)] = list(factors.values())
+        loads[:-strides] = scaled_loads(loads[:-strides], gains, baseline.usual_load)
         self.history = _packed(loads, baseline)
 
     def _close(self, suspicion: Suspicion, found: list[Finding]) -> list[Finding]:

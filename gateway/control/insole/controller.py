@@ -67,7 +67,7 @@ class InsoleController:
         task = replace(self.device.task, broken=frozenset(self.state.supervisor.broken))
         packets = tuple(calibration.packets)
         how = settings.planner, task, settings.cross_check
-        discounted = self.state.changes.discounted(self.wearing)
+        discounted = self.state.changes.discounted(self.wearing, first)
         return Lesson(calibration.lessons, *how, packets, self.device.harvesting, discounted)
 
     @property

@@ -67,11 +67,14 @@ class SensorChange(Struct, kw_only=True, omit_defaults=True):
         over = self.until is not None and position.follows(self.until)
         return position.follows(self.since) and not over and self.cause != "sensor"
 
+    def spans(self, packet: int) -> bool:
+        """Return whether a packet came while it held."""
+        return self.since.packet <= packet < (self.until.packet if self.until else math.inf)
+
     def learned_by(self, number: int, knowledge: Knowledge) -> bool:
         """Return whether a model was calibrated on the changed load."""
-        began = knowledge.packets[0]
-        during = self.since.packet <= began < (self.until.packet if self.until else math.inf)
-        return during and number > self.after_knowledge and self.sensor not in knowledge.discounted
+        believed = number > self.after_knowledge and self.sensor not in knowledge.discounted
+        return believed and self.spans(knowledge.packets[0])
 
 
 class LoadChanges(Struct, omit_defaults=True):
@@ -95,9 +98,10 @@ class LoadChanges(Struct, omit_defaults=True):
         """Return the faults that a person has said are the foot's doing."""
         return {one.sensor: one.overruled for one in self.standing(wearing) if one.overruled}
 
-    def discounted(self, wearing: int) -> tuple[int, ...]:
-        """Return the sensors whose change a person has blamed on the sensor."""
-        return tuple({one.sensor: 0 for one in self.standing(wearing) if one.cause == "sensor"})
+    def discounted(self, wearing: int, packet: int) -> tuple[int, ...]:
+        """Return the sensors whose change, at a packet, a person has blamed on the sensor."""
+        blamed = (one for one in self.kept if one.wearing == wearing and one.cause == "sensor")
+        return tuple(sorted({one.sensor for one in blamed if one.spans(packet)}))
 
     def gains(self, number: int, knowledge: Knowledge, position: Position, wearing: int) -> Gains:
         """Return the factors that bring a model to the load at a stance."""

@@ -84,21 +84,21 @@ def test_a_sensor_that_never_loads_is_not_broken_until_it_reads_something():
 
 
 @pytest.mark.parametrize(
-    ("gains", "event"),
+    ("gains", "events"),
     [
-        ([1.35] * 8, "gait_changed"),
-        ([0.5, 0.5, 0.5, 1, 1, 1.4, 1.4, 1.4], "load_changed"),
-        ([0, 0, 0, 0.5, 0.5, 1.8, 1.8, 1.8], "gait_changed"),
-        ([1, 1.4, 0.6, 1.4, 0.6, 1.4, 0.6, 1], "gait_changed"),
+        ([1.35] * 8, ["gait_changed"]),
+        ([0.5, 0.5, 0.5, 1, 1, 1.4, 1.4, 1.4], ["load_changed"] * 2),
+        ([0, 0, 0, 0.5, 0.5, 1.8, 1.8, 1.8], ["gait_changed"]),
+        ([1, 1.4, 0.6, 1.4, 0.6, 1.4, 0.6, 1], ["gait_changed"]),
     ],
     ids=["a rucksack", "a sore heel", "on tiptoe", "on the outer edge"],
 )
-def test_a_change_of_gait_is_no_fault_and_is_learned(gains, event):
+def test_a_change_of_gait_is_no_fault_and_is_learned(gains, events):
     walk = Walk()
     walk.go(10)
     strides = walk.go(110, gait=lambda field: field * gains)
     assert walk.faults == []
-    assert len(walk.told(event)) == len(walk.told("gait_changed") + walk.told("load_changed")) == 1
+    assert [one.kind for one in walk.told("gait_changed") + walk.told("load_changed")] == events
     assert walk.error(strides[-20:]) < 0.01
     assert sum(stride.source == "full" for stride in strides[-20:]) <= 4
 
@@ -213,8 +213,9 @@ def test_a_shoe_with_checks_reads_a_stumble_in_full_by_itself():
     assert walk.error([stride]) < 0.02
 
 
-def test_a_long_rough_walk_stays_within_its_allowances_and_the_checks_come_back():
-    walk = Walk(plain=False)
+@pytest.mark.parametrize("relearn", [True, False])
+def test_a_long_rough_walk_stays_within_its_allowances_and_ends_with_checks(relearn):
+    walk = Walk(plain=False, relearn=relearn)
     sources = [stride.source for stride in walk.go(400, gait=stumbling())]
     # What may be saved up or overdrawn, and then the share of each stride.
     assert sources.count("escalated") <= 24 + 0.12 * 400
@@ -222,7 +223,8 @@ def test_a_long_rough_walk_stays_within_its_allowances_and_the_checks_come_back(
     assert walk.faults == []
     plans = walk.loop.archive.plans.values()
     with_checks = "".join("y" if plan.checks else "n" for plan in plans)
-    assert "yny" in with_checks.replace("nn", "n")
+    # Learned anew, the checks allow for the roughness. Otherwise they go, and come back.
+    assert with_checks.endswith("y") if relearn else "yny" in with_checks.replace("nn", "n")
 
 
 def test_audits_measure_the_true_error_and_thin_out_while_it_is_small():
