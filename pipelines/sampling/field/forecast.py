@@ -26,12 +26,12 @@ class Forecast:
     def __init__(
         self, calibration: Calibration, task: Task, frames: int, candidates: Indices, picks: int
     ) -> None:
-        prior, ordinary = calibration
+        prior, ordinary, _ = calibration
         gaussian = Gaussian(prior, task.layout, frames)
         cells = candidates[candidates < frames * task.layout.size]
         chosen = ordinary[np.arange(STANCES) * len(ordinary) // STANCES].transpose(1, 2, 0)
         likely = resample(chosen, phases_of(frames, prior.usual_frames))
-        likely += DISTURBANCE * gaussian.draws(STANCES)
+        likely += gaussian.mean[..., None] + DISTURBANCE * gaussian.draws(STANCES)
         weights, links, variances = [], [], []
         for weight, gradient in Targets(likely, prior.scale, task.layout).weighted(task.metrics):
             weights.append(weight)

@@ -2,7 +2,7 @@
 
 A cell is an (epoch, sensor) pair, numbered `epoch * sensors + sensor`. Its level is the sum of
 
-- the wearer's mean;
+- the wearer's mean for a stance of that length;
 - the wearer's modes, each with a weight that wanders slowly through the stance;
 - a slow change of gain and a quicker drift, both shared with nearby sensors;
 - noise of its own.
@@ -10,6 +10,7 @@ A cell is an (epoch, sensor) pair, numbered `epoch * sensors + sensor`. Its leve
 The covariance is never formed: `between` gives a block of it, and `spread` multiplies by it.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -55,24 +56,29 @@ class Gaussian:
         self._timing = timing = _timings.get(lengths, lambda: _Timing(*lengths))
         self._table = table = timing.resample(prior.table)
         table[..., 3] *= timing.doubt
-        self._sole = kernels.sole_of(layout)
+        if prior.lengths:
+            table[..., 0] += prior.lengths.excess(frames) * table[..., -1]
+            self._table = table = table[..., :-1]
+        gain, drift = (
+            kernels.sole_of(layout, one) for one in (kernels.GAIN_SHARING, kernels.DRIFT_SHARING)
+        )
         self.mean, self.noise = table[..., 0], table[..., 1]
         self._modes = table[..., 4:]
-        self._local = (table[..., 2], timing.gain), (table[..., 3], timing.drift)
+        self._local = (table[..., 2], timing.gain, gain), (table[..., 3], timing.drift, drift)
 
     def at(self, cells: Indices, precision: type[np.floating] = np.float64) -> "Cells":
         """Return some of the cells, ready to give their covariances."""
         epochs, sensors = np.divmod(cells, self.mean.shape[1])
         rows = self._table[epochs, sensors].astype(precision)
         waves = self._timing.waves[epochs].astype(precision)
-        return Cells(rows, waves, sensors, self._sole.correlation)
+        return Cells(rows, waves, sensors, [sole.correlation for *_, sole in self._local])
 
     def spread(self, weights: Singles) -> Singles:
         """Return the covariance, less noise, times each of some fields (frames, sensors, count)."""
         slow = self._timing.slow
         result = self._modes @ _along(slow, _along(slow.T, self._modes.mT @ weights))
-        for size, waves in self._local:
-            shared = self._sole.correlation @ _along(waves.T, size[..., None] * weights)
+        for size, waves, sole in self._local:
+            shared = sole.correlation @ _along(waves.T, size[..., None] * weights)
             result += size[..., None] * _along(waves, shared)
         return result
 
@@ -80,8 +86,8 @@ class Gaussian:
         """The same for one field (frames, sensors), at half the cost. Every stride takes this."""
         slow = self._timing.slow
         result: Singles = np.matvec(self._modes, slow @ (slow.T @ np.vecmat(weights, self._modes)))
-        for size, waves in self._local:
-            result += size * (waves @ (waves.T @ (size * weights)).dot(self._sole.correlation))
+        for size, waves, sole in self._local:
+            result += size * (waves @ (waves.T @ (size * weights)).dot(sole.correlation))
         return result
 
     def draws(self, count: int) -> Singles:
@@ -89,8 +95,8 @@ class Gaussian:
         _, sensors, rank = self._modes.shape
         wander = _normals(1, MODE_WAVES.stop, rank, count)
         result = self._modes @ _along(self._timing.slow, wander)
-        for seed, (size, waves) in enumerate(self._local, start=2):
-            shared = self._sole.root @ _normals(seed, waves.shape[1], sensors, count)
+        for seed, (size, waves, sole) in enumerate(self._local, start=2):
+            shared = sole.root @ _normals(seed, waves.shape[1], sensors, count)
             result += size[..., None] * _along(waves, shared)
         return result
 
@@ -104,28 +110,30 @@ class Gaussian:
 class Cells:
     """Some cells of a Gaussian, with their `mean` and the variance of their `noise`."""
 
-    def __init__(self, rows: Floats, waves: Floats, sensors: Indices, sole: Singles) -> None:
+    def __init__(
+        self, rows: Floats, waves: Floats, sensors: Indices, soles: Sequence[Singles]
+    ) -> None:
         self.mean = rows[:, 0]
         self.noise = rows[:, 1] ** 2
         self._modes = rows[:, 4:]
         self._slow = waves[:, MODE_WAVES]
-        self._local = np.hstack(
-            [rows[:, 2:3] * waves[:, GAIN_WAVES], rows[:, 3:4] * waves[:, DRIFT_WAVES]]
-        )
+        self._local = rows[:, 2:3] * waves[:, GAIN_WAVES], rows[:, 3:4] * waves[:, DRIFT_WAVES]
         self._sensors = sensors
-        self._sole = sole
+        self._soles = soles
 
     def variance(self) -> Floats:
         """Return each cell's variance, noise included."""
-        modes, slow, local = ((part**2).sum(1) for part in (self._modes, self._slow, self._local))
-        variance: Floats = modes * slow + local + self.noise
+        parts = self._modes, self._slow, *self._local
+        modes, slow, gain, drift = ((part**2).sum(1) for part in parts)
+        variance: Floats = modes * slow + gain + drift + self.noise
         return variance
 
     def between(self, which: slice = slice(None)) -> Floats:
         """Return the covariance, less noise, of some of these cells (rows) with all (columns)."""
-        covariance = self._local[which] @ self._local.T
-        covariance *= self._sole[self._sensors[which]].take(self._sensors, axis=1)
-        covariance += (self._modes[which] @ self._modes.T) * (self._slow[which] @ self._slow.T)
+        covariance = (self._modes[which] @ self._modes.T) * (self._slow[which] @ self._slow.T)
+        for local, sole in zip(self._local, self._soles, strict=True):
+            alike = sole[self._sensors[which]].take(self._sensors, axis=1)
+            covariance += (local[which] @ local.T) * alike
         return covariance
 
 

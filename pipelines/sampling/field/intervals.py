@@ -1,7 +1,6 @@
 """From the metrics of plausible stances to a value and its 90 % interval."""
 
 import math
-from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -9,9 +8,8 @@ import numpy as np
 
 from pipelines.arrays import Floats, Mask
 from pipelines.gait.metrics import HEADLINE, Meter
-from pipelines.gait.stride import Estimates
 
-USUAL_SURPRISE = 0.25
+USUAL_SURPRISE = 0.35
 """The squared Mahalanobis distance a reading, in an ordinary stride. The prior is wide."""
 USUAL_WEIGHT = 5
 """How many readings it takes for a stride's own surprise to count as much as the usual one."""
@@ -19,12 +17,12 @@ DOUBT = 0.6
 """Plausible stances are drawn at this share of the posterior's spread. More would bias onsets."""
 
 WIDTHS = {
-    "mean_peak": (2.7, 0.0),
-    "lateral_difference": (2.0, 0.0),
-    "heel_to_toe_s": (2.9, 0.25),
-    "peak": (2.4, 0.0),
-    "pti": (3.3, 0.0),
-    "contact_s": (2.2, 1.1),
+    "mean_peak": (3.25, 0.0),
+    "lateral_difference": (3.0, 0.0),
+    "heel_to_toe_s": (3.2, 0.35),
+    "peak": (2.95, 0.0),
+    "pti": (2.75, 0.0),
+    "contact_s": (3.6, 0.95),
 }
 """By kind of metric: half an interval in spreads of the plausible values, and a floor in frames."""
 
@@ -32,7 +30,15 @@ USUAL_MISS = 0.46
 """The mean error in rehearsal, in half intervals, of intervals that go on to hold 9 times in 10."""
 USUAL_STRIDES = 6
 """How many rehearsed strides it takes for a wearer's own misses to count as much as that."""
-NARROWEST = 0.7
+WORST_MISS = 1.8
+NARROWEST = 0.6
+OPTIMISM = 0.3
+"""The schedule is fitted to the rehearsed stances, so later ones have larger errors.
+
+They are larger by this share, divided by one more than the samples that a sensor gets in a stance.
+"""
+MOST_LIFT = 5.0
+"""In spreads of the plausible values, so that a peak that was read stays as it was."""
 
 _HEEL_TO_TOE = HEADLINE.index("heel_to_toe_s")
 
@@ -47,13 +53,21 @@ def doubt(distance: float, readings: int) -> float:
 
 
 def summarise(
-    least: Floats, expected: Floats, plausible: Floats, unread: Floats, widths: Floats, meter: Meter
+    least: Floats,
+    expected: Floats,
+    plausible: Floats,
+    unread: Floats,
+    *,
+    widths: Floats,
+    lifts: Floats,
+    meter: Meter,
 ) -> Floats:
     """Return the estimates of some stances, shape (stances, 3, metrics): value, low and high.
 
     Arguments are (stances, metrics): `least` is of the readings alone, and `expected` of the
     rebuilt stance. `plausible`, shape (stances, draws, metrics), is of others that the readings
-    allow. `unread` is the share of each stance's cells that went unread.
+    allow. `unread` is the share of each stance's cells that went unread. `widths` and `lifts`
+    are those of each stance's model.
     """
     rule = _rule_of(meter)
     value = expected.copy()
@@ -66,19 +80,20 @@ def summarise(
     squares = np.where(known, plausible - value[:, None], 0) ** 2
     variance = squares.sum(axis=1) / np.maximum(counts, 1)
     margin = np.sqrt((widths * rule.factors) ** 2 * variance + unread[:, None] * rule.floors**2)
+    most = MOST_LIFT * np.sqrt(variance)
+    value += (lifts * unread[:, None] * value).clip(-most, most)
     bound = np.where(rule.grows_with_load, np.maximum(least, 0), -np.inf)
     value = np.maximum(value, bound)
     return np.stack([value, np.maximum(value - margin, bound), value + margin], axis=1)
 
 
-def correction(estimates: Sequence[Estimates], truths: Floats) -> Floats:
-    """Return the factor that each metric's intervals need, given truths (stances, metrics)."""
-    value, _, high = np.array(estimates).transpose(1, 0, 2)
-    errors, margins = np.abs(value - truths), high - value
+def correction(errors: Floats, margins: Floats, samples_per_sensor: float) -> Floats:
+    """Return the factor that each metric's intervals need, from a rehearsal (stances, metrics)."""
     counted = np.isfinite(errors) & (margins > 0)
-    misses = np.divide(errors, margins, out=np.zeros_like(errors), where=counted).clip(max=3)
+    misses = np.divide(np.abs(errors), margins, out=np.zeros_like(errors), where=counted)
+    misses = misses.clip(max=WORST_MISS)
     factors = (USUAL_STRIDES + misses.sum(axis=0) / USUAL_MISS) / (USUAL_STRIDES + counted.sum(0))
-    return np.asarray(factors.clip(NARROWEST))
+    return np.asarray(factors.clip(NARROWEST) * (1 + OPTIMISM / (1 + samples_per_sensor)))
 
 
 class _Rule(NamedTuple):

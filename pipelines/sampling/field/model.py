@@ -37,6 +37,8 @@ class FieldModel(Model, tag="field"):
     """The scheduled cells, each as `epoch * sensors + sensor`."""
     errors: Singles
     """The planned metrics' expected error after 0, 1, 2, … of them, as a share of the first."""
+    lifts: Floats | None = None
+    """The share by which each metric of a wholly unread stance is raised, to remove its bias."""
 
     def schedule(self, samples: int | None = None) -> Schedule:
         """Return the schedule of the first `samples` cells of the order, or of all."""
@@ -116,7 +118,11 @@ def _infer_alike(cases: Sequence[Case]) -> tuple[Floats, Floats]:
     plausible = imagined[:, 1:] + np.where(np.isnan(rounding), 0, rounding)[:, None]
     unread = 1 - np.array([readings.values.size for _, readings in cases]) / (frames * sensors)
     widths = np.array([model.widths for model in models])
-    return fields[1], intervals.summarise(least, expected, plausible, unread, widths, meter)
+    none = np.zeros(len(meter.names))
+    lifts = np.array([none if model.lifts is None else model.lifts for model in models])
+    return fields[1], intervals.summarise(
+        least, expected, plausible, unread, widths=widths, lifts=lifts, meter=meter
+    )
 
 
 class _Scales:

@@ -7,20 +7,26 @@ from pipelines.arrays import Floats
 
 Singles = NDArray[np.float32]
 
-RIGIDITY = 0.75
-"""How far foot strike and toe off keep their pace in a slower or faster stance: 1 is wholly."""
-EDGE = 0.2
-"""The share of the stance at either end that resists stretching."""
+STRIKE_SHARE = 0.2
+TOE_OFF_SHARE = 0.4
+"""The shares of the stance, at its two ends, that resist stretching."""
+TOE_OFF_RIGIDITY = 0.5
+"""How far toe off keeps its pace in a slower or faster stance: 1 is wholly, as foot strike does."""
 
 
 def phases_of(frames: int, usual_frames: int) -> Floats:
-    """Return each frame's phase, rising from 0 to 1. Mid-stance takes most of any stretch."""
-    stretch = frames / usual_frames
-    between = (np.arange(frames - 1) + 0.5) * (max(stretch, 1) / EDGE / max(frames - 1, 1))
-    rigid = np.exp(-between)
+    """Return each frame's phase, rising from 0 to 1. Mid-stance takes most of any stretch.
+
+    The first frames fall on those of the usual stance, as the heel's impact lasts only one or two.
+    """
     phases = np.zeros(frames)
-    np.cumsum(stretch ** (RIGIDITY * (rigid + rigid[::-1])), out=phases[1:])
-    phases /= phases[-1] or 1.0
+    if frames > 1:
+        between = (np.arange(frames - 1) + 0.5) / max(min(frames, usual_frames) - 1, 1)
+        rigid = np.exp(-((between / STRIKE_SHARE) ** 2))
+        rigid += TOE_OFF_RIGIDITY * np.exp(-((between[::-1] / TOE_OFF_SHARE) ** 2))
+        pace = (max(usual_frames - 1, 1) - rigid.sum()) / (1 - rigid).sum()
+        np.cumsum(rigid + (1 - rigid) * pace, out=phases[1:])
+        phases /= phases[-1]
     return phases
 
 

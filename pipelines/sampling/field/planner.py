@@ -6,7 +6,7 @@ import numpy as np
 from msgspec import structs
 
 from pipelines.arrays import Floats, Indices
-from pipelines.sampling.field import intervals
+from pipelines.sampling.field import bias, intervals
 from pipelines.sampling.field.forecast import Forecast
 from pipelines.sampling.field.model import FieldModel
 from pipelines.sampling.field.prior import Calibration, calibrate
@@ -15,7 +15,8 @@ from pipelines.sampling.schedule import MAX_EPOCHS, Readings
 
 LENGTHS = {0.93: 0.4, 1.05: 0.4, 1.3: 0.2}
 """The stances that one schedule must serve, as multiples of the usual length, and their weights."""
-
+SHORT_SHARE = 0.15
+"""The shortest of them is shorter still if over this share of the calibration's stances are."""
 MOST_PICKS = 640
 """How many samples are chosen one by one. An even rotation fills any slots that remain."""
 MOST_COMPARISONS = 2_000_000
@@ -40,11 +41,11 @@ def learn(stances: Sequence[Floats], task: Task) -> Plan:
     curve = np.concatenate([errors, errors[-1] * later]).astype(np.float32)
     widths = np.ones(len(task.meter.names))
     model = FieldModel(task.layout, task.rate_hz, calibration.prior, widths, epochs, order, curve)
-    return Plan(model.schedule(), structs.replace(model, widths=_rehearse(model, stances)))
+    return Plan(model.schedule(), _rehearse(model, stances))
 
 
-def _rehearse(model: FieldModel, stances: Sequence[Floats]) -> Floats:
-    """Return this wearer's factors on the intervals, from stances left out of the prior in turn."""
+def _rehearse(model: FieldModel, stances: Sequence[Floats]) -> FieldModel:
+    """Return the model with its bias and intervals set by stances left out of the prior in turn."""
     schedule = model.schedule()
     first = max(len(stances) - MOST_REHEARSED, 0)
     estimates, truths = [], []
@@ -54,7 +55,12 @@ def _rehearse(model: FieldModel, stances: Sequence[Floats]) -> Floats:
         trial = structs.replace(model, prior=calibrate(rest or stances, model.layout).prior)
         estimates += [trial.estimate(Readings.taken(stances[at], schedule)) for at in hidden]
         truths += [model.meter.measure(stances[at]) for at in hidden]
-    return intervals.correction(estimates, np.array(truths))
+    (values, _, highs), true = np.array(estimates).transpose(1, 0, 2), np.array(truths)
+    lifts = bias.lifts_of(values, true, model.meter.names)
+    share = len(model.order) / (model.epochs * model.layout.size)
+    per_sensor = share * model.prior.usual_frames
+    widths = intervals.correction(values * (1 + lifts) - true, highs - values, per_sensor)
+    return structs.replace(model, widths=widths, lifts=lifts / (1 - share or 1))
 
 
 def _frames(calibration: Calibration, length: float) -> int:
@@ -81,9 +87,11 @@ def _pick(calibration: Calibration, task: Task, turns: Indices) -> tuple[list[in
     offered = min(readable, max(MOST_COMPARISONS // (most * epochs), 2 * slots))
     candidates = turns[:, :offered].ravel()
     costs = task.layout.costs[candidates % task.layout.size]
+    lengths = [_frames(calibration, length) for length in LENGTHS]
+    lengths[0] = min(lengths[0], round(np.quantile(calibration.frames, SHORT_SHARE)))
     forecasts = {
-        Forecast(calibration, task, _frames(calibration, length), candidates, most): weight
-        for length, weight in LENGTHS.items()
+        Forecast(calibration, task, frames, candidates, most): weight
+        for frames, weight in zip(lengths, LENGTHS.values(), strict=True)
     }
     room = np.full((epochs, offered), slots + POWER_SLACK)  # In each candidate's epoch.
     picks, errors = [], [1.0]

@@ -1,5 +1,6 @@
 """What a few full stances say about a wearer: the mean stance, and the ways in which it varies."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 from msgspec import Struct, structs
 from scipy.ndimage import gaussian_filter1d
 
-from pipelines.arrays import Floats, Mask, Reals
+from pipelines.arrays import Floats, Indices, Mask, Reals
 from pipelines.gait.layout import Layout
 from pipelines.sampling.field.phase import Singles, align
 
@@ -26,15 +27,22 @@ ODD = 3.0
 """A stance this many times further from the median stance than is usual is a stumble or turn."""
 ODD_WEIGHT = 0.3
 """In the modes, such a stance is shrunk to this share of that distance."""
+LEAST_DISTANCE = 0.01
+"""In levels. The usual distance is taken to be at least this."""
 
-MODE_SPREAD = 1.8
-GAIN_SPREAD = 0.25
-DRIFT_SPREAD = 0.12
-DRIFT_POWER = 0.2
-DRIFT_PEAK_SHARE = 0.2
+TREND_RIDGE = 0.06
+"""Shrinks the trend with length. It is added to the stances' sum of squared log lengths."""
+TREND_MARGIN = 0.05
+"""How far, in log length, the trend is followed beyond the shortest and longest stance learned."""
+
+MODE_SPREAD = 1.4
+GAIN_SPREAD = 0.3
+DRIFT_SPREAD = 0.08
+DRIFT_POWER = 0.35
+DRIFT_PEAK_SHARE = 0.8
 DRIFT_FLOOR = 0.02
-NOISE_FLOOR = 0.01
-NOISE_SHARE = 0.7
+NOISE_FLOOR = 0.005
+NOISE_SHARE = 0.65
 """The sizes of the prior's parts, in levels. docs/field.md says how they were chosen."""
 
 
@@ -73,6 +81,19 @@ def shares_of_peak(levels: Reals, faintest: Reals | float) -> Reals:
     return loads.clip(0, np.inf, out=loads)
 
 
+class Lengths(Struct, frozen=True):
+    """The logarithms of the frames in a calibration's ordinary stances."""
+
+    mean: float
+    least: float
+    most: float
+
+    def excess(self, frames: int) -> float:
+        """Return how much longer than the mean a stance is, as far as the trend can be trusted."""
+        within = min(max(math.log(frames), self.least - TREND_MARGIN), self.most + TREND_MARGIN)
+        return within - self.mean
+
+
 class Prior(Struct, eq=False):
     """A wearer's stance on the scale of levels, at evenly spaced phases."""
 
@@ -80,6 +101,8 @@ class Prior(Struct, eq=False):
     usual_frames: int
     table: Singles
     """Shape (rows, sensors, 4 + rank): mean; spreads of noise, gain and drift; modes."""
+    lengths: Lengths | None = None
+    """If given, the table has one more column: how the mean changes with a stance's log length."""
 
     def scaled(self, gains: Floats) -> "Prior":
         """Return the prior in which each sensor bears `gains` (sensors,) times its usual load."""
@@ -92,27 +115,36 @@ class Prior(Struct, eq=False):
 
 
 class Calibration(NamedTuple):
-    """A prior, and the ordinary stances behind it as levels, shape (stances, rows, sensors)."""
+    """A prior, and the ordinary stances behind it."""
 
     prior: Prior
     ordinary: Singles
+    """How their levels differ from the mean for their length, shape (stances, rows, sensors)."""
+    frames: Indices
 
 
 def calibrate(stances: Sequence[Floats], layout: Layout) -> Calibration:
     """Learn a prior. Stumbles and turns stay out of its mean, and count little in its modes."""
     stances = stances[-MOST_STANCES:]
     scale = _scale_of(stances, layout)
-    usual_frames = int(np.median([len(stance) for stance in stances]))
+    frames = np.array([len(stance) for stance in stances])
+    usual_frames = int(np.median(frames))
     rows = min(max(usual_frames, 3), MOST_ROWS)
     levels = np.stack([align(scale.levels(stance), usual_frames, rows) for stance in stances])
     is_ordinary, weights = _screen(levels)
-    ordinary = levels[is_ordinary]
-    mean = ordinary.mean(axis=0)
+    mean = levels[is_ordinary].mean(axis=0)
+    logs = np.log(frames[is_ordinary])
+    lengths = Lengths(float(logs.mean()), float(logs.min()), float(logs.max()))
+    excess = np.array([lengths.excess(count) for count in frames], dtype=np.float32)
+    known = excess[is_ordinary]
+    trend = np.tensordot(known, levels[is_ordinary] - mean, 1) / (known @ known + TREND_RIDGE)
+    deviations = levels - mean - excess[:, None, None] * trend
+    ordinary = deviations[is_ordinary]
     load = (mean - scale.levels(np.zeros(1))).clip(0)
-    spreads = [_noise(ordinary - mean), GAIN_SPREAD * load, _drift(load)]
-    modes = _modes((levels - mean) * weights[:, None, None]) / np.sqrt(max(len(ordinary) - 1, 1))
-    table = np.dstack([mean, *spreads, MODE_SPREAD * modes]).astype(np.float32)
-    return Calibration(Prior(scale, usual_frames, table), ordinary)
+    spreads = [_noise(ordinary), GAIN_SPREAD * load, _drift(load)]
+    modes = _modes(deviations * weights[:, None, None]) / np.sqrt(max(len(ordinary) - 1, 1))
+    table = np.dstack([mean, *spreads, MODE_SPREAD * modes, trend]).astype(np.float32)
+    return Calibration(Prior(scale, usual_frames, table, lengths), ordinary, frames[is_ordinary])
 
 
 def _scale_of(stances: Sequence[Floats], layout: Layout) -> Scale:
@@ -127,7 +159,7 @@ def _scale_of(stances: Sequence[Floats], layout: Layout) -> Scale:
 def _screen(levels: Singles) -> tuple[Mask, Floats]:
     """Return which stances are ordinary, and each one's weight."""
     distances = np.sqrt(((levels - np.median(levels, axis=0)) ** 2).mean(axis=(1, 2)))
-    limit = ODD * max(np.median(distances), NOISE_FLOOR)
+    limit = ODD * max(np.median(distances), LEAST_DISTANCE)
     is_ordinary = distances <= limit
     return is_ordinary, np.where(is_ordinary, 1, ODD_WEIGHT * limit / np.maximum(distances, limit))
 

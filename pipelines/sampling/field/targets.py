@@ -13,8 +13,10 @@ from pipelines.gait.layout import STANDARD_REGIONS, Layout
 from pipelines.sampling.field.phase import Singles
 from pipelines.sampling.field.prior import POWER, Scale
 
-CLINICAL_WEIGHTS = {"peak": 0.3, "pti": 0.3}
-"""Regional metrics that every schedule serves a little. A metric that was asked for weighs 1."""
+CLINICAL_WEIGHTS = {"peak": 1.0, "pti": 0.3}
+"""Regional metrics that every schedule serves. A metric that was asked for weighs 1."""
+MAP_WEIGHT = 1.0
+"""The weight of all the sensors' own peaks, so that the plan reads many that bear much load."""
 
 FLATTEST_RISE = 1.0
 """In levels a stance. It bounds the pull of a sensor that creeps over the threshold."""
@@ -41,6 +43,9 @@ class Targets:
                 stances = slice(turn, None, len(STANDARD_REGIONS))
                 mixed[..., stances] = self.of(f"{region}_{kind}")[..., stances]
             yield weight, mixed
+        # With random signs, the variance of a sum is the sum of its terms' variances.
+        signs = np.random.default_rng(0).choice(np.float32([-1, 1]), self._levels.shape[1:])
+        yield MAP_WEIGHT, self.of("mean_peak") * signs * self._levels.max(axis=0)
 
     def of(self, metric: str) -> Singles:
         """Return one metric's gradients, shaped as the levels."""
