@@ -1,0 +1,113 @@
+"""The bias of sparse strides and the truth of their intervals, where the gait varies.
+
+    python -m benchmarks.bias
+
+Each foot walks through the real controller at its default settings, which are k = 1 after 20
+strides. Only the strides that stay sparse are scored, as the others are read wholly or largely.
+On `gaitpdb_repeats` a foot calibrates on its first walk, and the later ones are scored.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.people import DataSet, Half, Walk, visits_of
+from benchmarks.rigs.tabletop import Tabletop
+from gateway.control.device import Device
+from pipelines.arrays import Floats
+from pipelines.gait.metrics import HEADLINE
+
+PEAKS = ("mean_peak", "heel_peak", "midfoot_peak", "forefoot_peak")
+METRICS = (*HEADLINE, *PEAKS[1:])
+HALVES: tuple[Half, ...] = ("held-out", "tuning")
+SCALE = 0.01
+BETWEEN_WALKS_S = 120.0
+
+
+class Scored(NamedTuple):
+    """Some sparse strides, each array of shape (strides, METRICS)."""
+
+    truth: Floats
+    value: Floats
+    low: Floats
+    high: Floats
+
+    def errors_pct(self, metric: str) -> Floats:
+        """Return each stride's error, in per cent of the mean true value."""
+        truth, value = (column[:, METRICS.index(metric)] for column in (self.truth, self.value))
+        return np.asarray(100 * (value - truth) / truth.mean())
+
+    def held(self, metric: str) -> Floats:
+        """Return 1 for each interval that held the truth, and 0 for each that did not."""
+        truth, value, low, high = (column[:, METRICS.index(metric)] for column in self)
+        held = (low - 1e-6 <= truth) & (truth <= high + 1e-6)
+        return np.asarray(held[np.isfinite(truth + value)], dtype=float)
+
+
+def walked(walks: Sequence[Walk]) -> list[Floats]:
+    """Return (truth, value, low, high) for each scored stride of one foot, shape (4, METRICS)."""
+    first = walks[0]
+    device = Device("shoe", first.foot, first.layout, first.rate_hz, SCALE)
+    loop, meter = Tabletop(device), device.task.meter
+    columns = [meter.names.index(name) for name in METRICS]
+    rows, began_s = [], 0.0
+    for walk in walks:
+        for stance in walk.stances:
+            field = np.rint(stance.field / SCALE) * SCALE
+            stride = loop.step(field, began_s + stance.contact.start_s).stride
+            if stride.source == "sparse" and (walk is not first or len(walks) == 1):
+                served = (stride.metrics[name] for name in METRICS)
+                bounds = [(m.value, m.low, m.high) if m else (np.nan,) * 3 for m in served]
+                rows.append(np.vstack([meter.measure(field)[columns], np.transpose(bounds)]))
+        began_s += walk.stances[-1].contact.start_s + BETWEEN_WALKS_S
+    return rows
+
+
+def people_of(data: DataSet, half: Half) -> dict[str, Scored]:
+    """Return the scored strides of each person, both feet together."""
+    rows = defaultdict(list)
+    for walks in visits_of(data, half):
+        rows[walks[0].person] += walked(walks)
+    return {person: Scored(*np.stack(own, axis=1)) for person, own in rows.items()}
+
+
+def figures(people: Sequence[Scored]) -> dict[str, str]:
+    """Return a column of the table: each figure over all strides, and then for each person."""
+    column = {"sparse strides": _cell([np.ones(len(p.truth)) for p in people], np.sum, ".0f")}
+    errors = {metric: [person.errors_pct(metric) for person in people] for metric in PEAKS}
+    for metric in PEAKS:
+        column[f"`{metric}`: RMSE, %"] = _cell(errors[metric], _rms, ".1f")
+    for metric in PEAKS:
+        column[f"`{metric}`: bias, %"] = _cell(errors[metric], np.mean, "+.1f")
+    for metric in METRICS:
+        held = [100 * person.held(metric) for person in people]
+        column[f"`{metric}`: held, %"] = _cell(held, np.mean, ".0f")
+    return column
+
+
+def main() -> None:
+    """Print the tables, in Markdown."""
+    data_sets: tuple[DataSet, ...] = ("speeds", "gaitpdb_repeats")
+    for data in data_sets:
+        halves = {half: people_of(data, half) for half in HALVES}
+        titles = [f"{half} ({', '.join(people)})" for half, people in halves.items()]
+        columns = [figures(list(people.values())) for people in halves.values()]
+        print(f"\n| `{data}` | {' | '.join(titles)} |")
+        print("|---" * (1 + len(columns)) + "|")
+        for label in columns[0]:
+            print(f"| {label} | {' | '.join(column[label] for column in columns)} |")
+
+
+def _cell(people: Sequence[Floats], statistic: Callable[[Floats], float], form: str) -> str:
+    each = ", ".join(format(statistic(person), form) for person in people)
+    return f"{statistic(np.concatenate(people)):{form}} ({each})"
+
+
+def _rms(errors: Floats) -> float:
+    return float(np.sqrt(np.mean(errors**2)))
+
+
+if __name__ == "__main__":
+    main()
