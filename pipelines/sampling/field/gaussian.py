@@ -18,9 +18,15 @@ from scipy.linalg.lapack import dpotrf, dtrttp, spotrs, spptrs, stpttr
 
 from pipelines.arrays import Floats, Indices
 from pipelines.gait.layout import Layout
-from pipelines.sampling.field import kernels
 from pipelines.sampling.field.cache import ByteCache
-from pipelines.sampling.field.kernels import DRIFT_WAVES, GAIN_WAVES, MODE_WAVES
+from pipelines.sampling.field.kernels import (
+    DRIFT_WAVES,
+    GAIN_WAVES,
+    MODE_WAVES,
+    Kernels,
+    sole_of,
+    waves_of,
+)
 from pipelines.sampling.field.phase import Resampler, Singles, phases_of, resample
 from pipelines.sampling.field.prior import Prior
 
@@ -31,10 +37,10 @@ LENGTH_DOUBT = 4.0
 class _Timing:
     """What all wearers with one usual length have in common, in a stance of another."""
 
-    def __init__(self, rows: int, usual_frames: int, frames: int) -> None:
-        phases = phases_of(frames, usual_frames)
+    def __init__(self, rows: int, usual_frames: int, frames: int, kernels: Kernels) -> None:
+        phases = phases_of(frames, usual_frames, rigid_strike=kernels.rigid_strike)
         self.resample = Resampler(rows, phases)
-        self.waves = resample(kernels.waves(), phases)
+        self.waves = resample(waves_of(kernels), phases)
         self.slow, self.gain, self.drift = (
             self.waves[:, kind] for kind in (MODE_WAVES, GAIN_WAVES, DRIFT_WAVES)
         )
@@ -52,16 +58,14 @@ class Gaussian:
     """
 
     def __init__(self, prior: Prior, layout: Layout, frames: int) -> None:
-        lengths = len(prior.table), prior.usual_frames, frames
-        self._timing = timing = _timings.get(lengths, lambda: _Timing(*lengths))
+        key = len(prior.table), prior.usual_frames, frames, prior.kernels
+        self._timing = timing = _timings.get(key, lambda: _Timing(*key))
         self._table = table = timing.resample(prior.table)
         table[..., 3] *= timing.doubt
         if prior.lengths:
             table[..., 0] += prior.lengths.excess(frames) * table[..., -1]
             self._table = table = table[..., :-1]
-        gain, drift = (
-            kernels.sole_of(layout, one) for one in (kernels.GAIN_SHARING, kernels.DRIFT_SHARING)
-        )
+        gain, drift = sole_of(layout, prior.kernels.gain), sole_of(layout, prior.kernels.drift)
         self.mean, self.noise = table[..., 0], table[..., 1]
         self._modes = table[..., 4:]
         self._local = (table[..., 2], timing.gain, gain), (table[..., 3], timing.drift, drift)

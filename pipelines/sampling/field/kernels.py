@@ -4,55 +4,76 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from pipelines.gait.layout import Layout
 from pipelines.sampling.field.phase import Singles
 
-MODE_REACH = 0.42
 GAIN_REACH = 1.3
-DRIFT_REACH = 0.38
-"""How far each kind of change carries along the stance, as a share of it."""
-STRIKE_HASTE = 0.43
 TOE_OFF_HASTE = 0.25
-"""Load changes fastest at the two ends of a stance, so phases lie further apart there."""
 SMOOTHNESS = 0.3
 """Blends the Matérn kernels of order 3/2 (at 0) and 5/2 (at 1)."""
-
 NEAR_REACH = 0.09
-FAR_REACH = 0.6
-"""How far the two shared parts of a change carry across the sole, in foot lengths."""
+"""How far a change carries among neighbouring sensors, in foot lengths."""
 
 
-class Sharing(NamedTuple):
-    """The shares of a change's variance that are one sensor's own, and common to those near it.
+class Sharing(Struct, frozen=True):
+    """The shares of a change's variance that are one sensor's own, and common to its neighbours.
 
-    The rest is common to much of the sole.
+    The rest fades as exp(-(distance / reach) ** power), with distances in foot lengths.
     """
 
-    own: float
-    near: float
+    own: float = 0.04
+    near: float = 0.0
+    reach: float = 0.27
+    power: float = 1.0
 
 
-GAIN_SHARING = Sharing(own=0.06, near=0.05)
-DRIFT_SHARING = Sharing(own=0.04, near=0.4)
+class Kernels(Struct, frozen=True):
+    """A prior keeps the kernels that it was learned with, so that a stored stride never changes.
+
+    The defaults are for stored priors that name none. New priors get `KERNELS`.
+    """
+
+    mode_reach: float = 0.5
+    drift_reach: float = 0.24
+    """How far each kind of change carries along the stance, as a share of it."""
+    strike_haste: float = 0.25
+    strike_share: float = 0.15
+    """Load changes fastest at the two ends of a stance, so phases lie further apart there."""
+    gain: Sharing = Sharing()
+    drift: Sharing = Sharing()
+    rigid_strike: bool = False
+    """Whether a stance's first frames fall on those of the usual stance, whatever its length."""
+
+
+KERNELS = Kernels(
+    mode_reach=0.42,
+    drift_reach=0.38,
+    strike_haste=0.43,
+    strike_share=0.18,
+    gain=Sharing(own=0.06, near=0.05, reach=0.6, power=1.5),
+    drift=Sharing(own=0.04, near=0.4, reach=0.6, power=1.5),
+    rigid_strike=True,
+)
 
 MODE_WAVES, GAIN_WAVES, DRIFT_WAVES = slice(0, 6), slice(6, 10), slice(10, 58)
 
 
 @cache
-def waves() -> Singles:
+def waves_of(kernels: Kernels) -> Singles:
     """Return curves over phase whose products give each kernel in time, shape (phases, waves).
 
     They are the leading eigenfunctions of a Matérn kernel, side by side for the three kinds.
     """
     phases = np.linspace(0, 1, 257)
-    paced = phases - STRIKE_HASTE * np.exp(-phases / 0.18)
+    paced = phases - kernels.strike_haste * np.exp(-phases / kernels.strike_share)
     paced += TOE_OFF_HASTE * np.exp((phases - 1) / 0.1)
     curves = []
     for reach, kept in (
-        (MODE_REACH, MODE_WAVES),
+        (kernels.mode_reach, MODE_WAVES),
         (GAIN_REACH, GAIN_WAVES),
-        (DRIFT_REACH, DRIFT_WAVES),
+        (kernels.drift_reach, DRIFT_WAVES),
     ):
         lag = np.sqrt(3) * np.abs(paced[:, None] - paced) / reach
         variances, shapes = np.linalg.eigh((1 + lag + SMOOTHNESS * lag**2 / 3) * np.exp(-lag))
@@ -75,5 +96,7 @@ def sole_of(layout: Layout, sharing: Sharing) -> Sole:
     apart = np.hypot(x[:, None] - x, y[:, None] - y)
     correlation = sharing.own * np.eye(layout.size)
     correlation += sharing.near * np.exp(-((apart / NEAR_REACH) ** 2))
-    correlation += (1 - sharing.own - sharing.near) * np.exp(-((apart / FAR_REACH) ** 1.5))
+    correlation += (1 - sharing.own - sharing.near) * np.exp(
+        -((apart / sharing.reach) ** sharing.power)
+    )
     return Sole(correlation.astype(np.float32), np.linalg.cholesky(correlation).astype(np.float32))

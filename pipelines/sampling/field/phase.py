@@ -13,21 +13,41 @@ TOE_OFF_SHARE = 0.4
 TOE_OFF_RIGIDITY = 0.5
 """How far toe off keeps its pace in a slower or faster stance: 1 is wholly, as foot strike does."""
 
+RIGIDITY = 0.75
+"""The same for both ends, where foot strike is not rigid."""
 
-def phases_of(frames: int, usual_frames: int) -> Floats:
+
+def phases_of(frames: int, usual_frames: int, *, rigid_strike: bool = True) -> Floats:
     """Return each frame's phase, rising from 0 to 1. Mid-stance takes most of any stretch.
 
-    The first frames fall on those of the usual stance, as the heel's impact lasts only one or two.
+    With a rigid strike the first frames fall on those of the usual stance, which keeps the heel's
+    impact sharp: it lasts only a frame or two.
     """
     phases = np.zeros(frames)
     if frames > 1:
-        between = (np.arange(frames - 1) + 0.5) / max(min(frames, usual_frames) - 1, 1)
-        rigid = np.exp(-((between / STRIKE_SHARE) ** 2))
-        rigid += TOE_OFF_RIGIDITY * np.exp(-((between[::-1] / TOE_OFF_SHARE) ** 2))
-        pace = (max(usual_frames - 1, 1) - rigid.sum()) / (1 - rigid).sum()
-        np.cumsum(rigid + (1 - rigid) * pace, out=phases[1:])
+        steps = _steps if rigid_strike else _yielding_steps
+        np.cumsum(steps(frames, usual_frames), out=phases[1:])
         phases /= phases[-1]
     return phases
+
+
+def _steps(frames: int, usual_frames: int) -> Floats:
+    """Return how many frames of the usual stance lie between each frame and the next."""
+    between = (np.arange(frames - 1) + 0.5) / max(min(frames, usual_frames) - 1, 1)
+    rigid = np.exp(-((between / STRIKE_SHARE) ** 2))
+    rigid += TOE_OFF_RIGIDITY * np.exp(-((between[::-1] / TOE_OFF_SHARE) ** 2))
+    pace = (max(usual_frames - 1, 1) - rigid.sum()) / (1 - rigid).sum()
+    steps: Floats = rigid + (1 - rigid) * pace
+    return steps
+
+
+def _yielding_steps(frames: int, usual_frames: int) -> Floats:
+    """The same up to a factor, where both ends stretch a little."""
+    stretch = frames / usual_frames
+    between = (np.arange(frames - 1) + 0.5) * (max(stretch, 1) / STRIKE_SHARE / (frames - 1))
+    rigid = np.exp(-between)
+    steps: Floats = stretch ** (RIGIDITY * (rigid + rigid[::-1]))
+    return steps
 
 
 class Resampler:

@@ -10,6 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from pipelines.arrays import Floats, Indices, Mask, Reals
 from pipelines.gait.layout import Layout
+from pipelines.sampling.field.kernels import KERNELS, Kernels
 from pipelines.sampling.field.phase import Singles, align
 
 POWER = 0.63
@@ -103,6 +104,7 @@ class Prior(Struct, eq=False):
     """Shape (rows, sensors, 4 + rank): mean; spreads of noise, gain and drift; modes."""
     lengths: Lengths | None = None
     """If given, the table has one more column: how the mean changes with a stance's log length."""
+    kernels: Kernels = Kernels()
 
     def scaled(self, gains: Floats) -> "Prior":
         """Return the prior in which each sensor bears `gains` (sensors,) times its usual load."""
@@ -144,7 +146,9 @@ def calibrate(stances: Sequence[Floats], layout: Layout) -> Calibration:
     spreads = [_noise(ordinary), GAIN_SPREAD * load, _drift(load)]
     modes = _modes(deviations * weights[:, None, None]) / np.sqrt(max(len(ordinary) - 1, 1))
     table = np.dstack([mean, *spreads, MODE_SPREAD * modes, trend]).astype(np.float32)
-    return Calibration(Prior(scale, usual_frames, table, lengths), ordinary, frames[is_ordinary])
+    return Calibration(
+        Prior(scale, usual_frames, table, lengths, KERNELS), ordinary, frames[is_ordinary]
+    )
 
 
 def _scale_of(stances: Sequence[Floats], layout: Layout) -> Scale:
