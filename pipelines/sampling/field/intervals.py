@@ -21,7 +21,7 @@ WIDTHS = {
     "lateral_difference": (3.0, 0.0),
     "heel_to_toe_s": (3.2, 0.35),
     "peak": (2.95, 0.0),
-    "pti": (2.75, 0.0),
+    "pti": (3.05, 0.0),
     "contact_s": (3.6, 0.95),
 }
 """By kind of metric: half an interval in spreads of the plausible values, and a floor in frames."""
