@@ -128,6 +128,18 @@ class Reference:
             strides=1 + int((progress.clip(0, 1) - 0.5).cumsum().argmax()),
         )
 
+    def pair(self, loads: Floats) -> tuple[int, int]:
+        """Return the two sensors, anywhere, whose own shifts explain the most of some strides."""
+        mean, count = self._mean(self._levels(loads))
+        precision = self._precision(count)
+        pulls, own = precision @ mean, precision.diagonal()
+        explained = np.outer(pulls**2, own) - precision * np.outer(pulls, pulls)
+        determinants = np.outer(own, own) - precision**2 + np.diag(own)
+        best = np.unravel_index(
+            ((explained + explained.T) / determinants).argmax(), precision.shape
+        )
+        return int(self._sensors[best[0]]), int(self._sensors[best[1]])
+
     def factors(self, loads: Floats, sensors: list[int]) -> dict[int, float]:
         """Return some of the used sensors' loads over their reference's, the most changed first."""
         return self._factors(

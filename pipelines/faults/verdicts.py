@@ -5,7 +5,7 @@ The thresholds were chosen on the tuning people: see docs/faults.md.
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -47,7 +47,7 @@ class Threshold(NamedTuple):
 
 
 WINDOWS = {
-    3: Threshold(score=4.2, shift=0.33, rest=2.5, share=1.0, strides=3),
+    3: Threshold(score=3.6, shift=0.28, rest=2.5, share=1.0, strides=3),
     9: Threshold(score=3.0, shift=0.19, rest=2.0, share=0.7, strides=7),
 }
 """What raises a suspicion, over so many of the latest strides."""
@@ -138,11 +138,12 @@ class Case:
         """Judge a suspicion by the strides since it began, of which `looks` were full."""
         least = 0.0 if stepped else DRIFTED
         in_full = self._since_calibration(looks, LINGERS)
+        steps = self._steps(self.recent, LINGERS)
         if self._sees_part or any(not self.watched[list(one.factors)].all() for one in in_full):
-            seen = _assess(in_full, least)
+            seen = _assess([_prolonged(change, steps) for change in in_full], least)
             if seen.changes or seen.lingers or self._sees_part:
                 return seen._replace(needs_looks=seen.lingers)
-        seen = _assess(self._steps(self.recent, LINGERS), 0.0)
+        seen = _assess(steps, 0.0)
         if not (seen.changes or seen.lingers):
             drifts = self._find(self.baseline.loads, self.recent, self.watched, LINGERS)
             seen = _assess(drifts, DRIFTED)
@@ -239,18 +240,22 @@ class Case:
         """Return the clearest change if it has the least score, and any second one elsewhere."""
         if len(reference) < FEWEST_STRIDES or used.sum() < 2:
             return []
-        first = Reference(reference, used).find(loads, self.neighbours, latest)
-        if first.score < least.score:
+
+        def without_these(sensors: Iterable[int]) -> Change:
+            return Reference(reference, without(used, sensors)).find(loads, self.neighbours, latest)
+
+        whole = Reference(reference, used)
+        single = whole.find(loads, self.neighbours, latest)
+        if single.score < least.score:
             return []
-        others = without(used, first.factors)
-        if first.rest <= 1 or others.sum() < 4:
-            return [first]
-        second = Reference(reference, others).find(loads, self.neighbours, latest)
+        if single.rest <= 1 or used.sum() < 6:
+            return [single]
+        # Two changes mislead the search for one, so each is sought without the other.
+        second = without_these(without_these([whole.pair(loads[-latest:])[1]]).factors)
+        first = without_these(second.factors)
         few = len(first.factors) + len(second.factors) <= max(AT_ONCE, used.sum() / 4)
-        if not (few and LINGERS.met_by(second)):
-            return [first]
-        apart = Reference(reference, without(used, second.factors))
-        return [apart.find(loads, self.neighbours, latest), second]
+        both = LINGERS.met_by(first) and LINGERS.met_by(second)
+        return [first, second] if few and both and first.rest < single.rest else [single]
 
 
 def _assess(changes: Sequence[Change], least_shift: float) -> Assessment:
@@ -269,6 +274,15 @@ def _assess(changes: Sequence[Change], least_shift: float) -> Assessment:
         lingers=not confirmed and any(map(lingers.met_by, changes)),
         widespread=any(map(lasting._replace(rest=math.inf).met_by, changes)),
     )
+
+
+def _prolonged(change: Change, steps: Sequence[Change]) -> Change:
+    """Return a change in full strides, with the sparse ones counted in if they show it too."""
+    for step in filter(LINGERS.met_by, steps):
+        if step.factors.keys() & change.factors.keys() and step.shift * change.shift > 0:
+            strides, score = max(change.strides, step.strides), max(change.score, step.score)
+            return replace(change, strides=strides, score=score)
+    return change
 
 
 def _loads_of(looks: Sequence[Look]) -> Floats:
