@@ -217,7 +217,10 @@ def _insole(
         clipped=sorted(clipping.ceilings) if clipping.often else [],
         too_few_sensors=state.supervisor.too_few,
         calibration_problem=state.calibration.problem,
-        amending=state.amending(device.settings),
+        # A home that runs an earlier release reviews nothing.
+        amending=bool(state.backlog.amendments)
+        if common["gateway"]
+        else state.amending(device.settings),
     )
 
 

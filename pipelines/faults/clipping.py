@@ -18,6 +18,8 @@ from pipelines.sampling.schedule import Readings
 SHORTEST_RUN = 4
 CORNER = 3.0
 """Beside a clipped top, the load falls this many times as fast as beside a rounded one."""
+LEAST_FALL = 0.04
+"""And by this share of the top, which a few readings that noise has made equal do not."""
 SAME_TOPS = 3
 """So many sparse stances in a row with the very same highest reading call for a full one."""
 
@@ -66,7 +68,7 @@ def _is_cut_off(readings: Floats, step: float) -> bool:
     rounded = step * (1 + 2 * away / (length - 1)) ** 2
     sides = [start - away] * (start > 0) + [stop - 1 + away] * (stop < len(readings))
     falls = top - readings[np.clip(sides, 0, len(readings) - 1)]
-    return bool(falls.min() > CORNER * rounded)
+    return bool(falls.min() > max(CORNER * rounded, LEAST_FALL * top))
 
 
 def reaches(

@@ -164,13 +164,13 @@ class Supervisor(msgspec.Struct):
             report.events += self.count_faults(baseline)
         if changed := report.of("changed"):
             self.norm.keep(changed[0].strides)
-            self.audits.poor = []
+            self.audits.forget_misses()
         return report
 
     def count_faults(self, baseline: Baseline) -> list[Event]:
         """Take note that a sensor broke or came back, and say so if too few are left."""
         self.audits.hasten()
-        self.audits.poor = []
+        self.audits.forget_misses()
         loaded, lost = int(baseline.loaded.sum()), int(baseline.loaded[list(self.broken)].sum())
         enough, self.too_few = not self.too_few, 0 < loaded <= 2 * lost
         reason = f"{lost} of {loaded} loaded sensors are broken: too few are left to trust."
@@ -200,7 +200,13 @@ class Supervisor(msgspec.Struct):
             correction.record(estimates, truth, meter, fair=not self.picked)
             thinner = knowledge.ladder.errors[rung] / knowledge.ladder.errors[-1]
             margins = max(1.0, thinner) * knowledge.margins
-            self.audits.record(served, truth[: len(HEADLINE)], margins, fair=not self.picked)
+            alike = knowledge.baseline.resembles(readings.scattered(), self.broken)
+            self.audits.record(
+                served, truth[: len(HEADLINE)], margins, fair=not self.picked, alike=alike
+            )
+            if schedule == knowledge.schedule and not taken.mask.any(axis=0).all():
+                named = served.named(meter.names)
+                self.audits.follow_peaks(named, stride.metrics, fair=not self.picked)
 
     def account(self, stride: Stride, settings: Settings) -> None:
         """Earn a stride's share of the allowances, and pay for it if the shoe escalated it."""
@@ -229,7 +235,7 @@ class Supervisor(msgspec.Struct):
         rough = self.norm.run >= ROUGH_RUN and affordable >= ROUGH_RUN + LOOKS
         if rough and not escalating and self.full.spend(ROUGH_RUN, down_to=RESERVE):
             return ROUGH_RUN
-        self.picked = any(self.audits.poor[-1:])
+        self.picked = self.audits.doubtful
         longest = min(settings.audit_strides, UNREAD_PAUSE) if skips else settings.audit_strides
         self.audits.wait = min(self.audits.wait, longest)
         if self.audits.wait <= 0 and self.full.spend(1, down_to=overdraft + 2 * LOOKS):
