@@ -165,7 +165,7 @@ class Reference:
 
     def _precision(self, strides: int) -> Floats:
         if strides not in self._precisions:
-            self._precisions[strides] = np.linalg.inv(self._healthy(strides))
+            self._precisions[strides] = np.asarray(np.linalg.inv(self._healthy(strides)))
         return self._precisions[strides]
 
     def _factors(self, mean: Floats, count: int, members: Indices) -> dict[int, float]:

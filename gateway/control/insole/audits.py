@@ -84,7 +84,7 @@ class Audits(Struct):
         poor = judged.any() and math.sqrt(((errors[judged] / margins[judged]) ** 2).mean()) > POOR
         poor = poor or not alike
         self.poor = [*self.poor, bool(poor)][-DRIFT[1] :]
-        if poor:
+        if poor or sum(self.poor[-3:]) >= 2:
             self.wait = min(self.wait, SHORT_PAUSE)
         if fair:
             known = [error if math.isfinite(error) else None for error in errors.tolist()]

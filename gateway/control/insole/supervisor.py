@@ -8,7 +8,7 @@ import numpy as np
 
 from gateway.control.device import Settings
 from gateway.control.insole.allowance import MOST, START, Allowance
-from gateway.control.insole.audits import Audits
+from gateway.control.insole.audits import SHORT_PAUSE, Audits
 from gateway.control.knowledge import Knowledge
 from gateway.control.outcome import Event
 from gateway.control.parcel import Preview
@@ -189,24 +189,24 @@ class Supervisor(msgspec.Struct):
         self, readings: Readings, stride: Stride, knowledge: Knowledge, schedule: Schedule
     ) -> None:
         """Measure what the plan would have made of a stance that was read in full."""
-        if self.watch.suspicion is None:
-            taken = Readings.taken(readings.scattered(), schedule)
-            rung = knowledge.ladder.within(taken.values.size)
-            model = knowledge.model_for(taken, self.broken)
-            estimates = model.estimate(taken.without(self.broken))
-            meter, correction = model.meter, self.audits.correction
-            truth = np.array([m.value if (m := stride.metrics[n]) else np.nan for n in meter.names])
-            served = correction.apply(estimates, meter)
-            correction.record(estimates, truth, meter, fair=not self.picked)
-            thinner = knowledge.ladder.errors[rung] / knowledge.ladder.errors[-1]
-            margins = max(1.0, thinner) * knowledge.margins
-            alike = knowledge.baseline.resembles(readings.scattered(), self.broken)
-            self.audits.record(
-                served, truth[: len(HEADLINE)], margins, fair=not self.picked, alike=alike
-            )
-            if schedule == knowledge.schedule and not taken.mask.any(axis=0).all():
-                named = served.named(meter.names)
-                self.audits.follow_peaks(named, stride.metrics, fair=not self.picked)
+        stance = readings.scattered()
+        alike = knowledge.baseline.resembles(stance, self.broken)
+        if self.watch.suspicion:  # It says nothing of the plan, unless the next is unlike too.
+            self.audits.wait = self.audits.wait if alike else min(self.audits.wait, SHORT_PAUSE)
+            return
+        taken, fair = Readings.taken(stance, schedule), not self.picked
+        model = knowledge.model_for(taken, self.broken)
+        estimates = model.estimate(taken.without(self.broken))
+        meter, correction = model.meter, self.audits.correction
+        truth = np.array([m.value if (m := stride.metrics[n]) else np.nan for n in meter.names])
+        served = correction.apply(estimates, meter)
+        correction.record(estimates, truth, meter, fair=fair)
+        errors = knowledge.ladder.errors
+        thinner = errors[knowledge.ladder.within(taken.values.size)] / errors[-1]
+        margins = max(1.0, thinner) * knowledge.margins
+        self.audits.record(served, truth[: len(HEADLINE)], margins, fair=fair, alike=alike)
+        if schedule == knowledge.schedule and not taken.mask.any(axis=0).all():
+            self.audits.follow_peaks(served.named(meter.names), stride.metrics, fair=fair)
 
     def account(self, stride: Stride, settings: Settings) -> None:
         """Earn a stride's share of the allowances, and pay for it if the shoe escalated it."""
