@@ -2,66 +2,117 @@
 
 python -m benchmarks.swaps [tuning|held-out]
 
-Each person's first 20 strides calibrate both shoes. Every later run of 20, of the same walk or
-of a later one, then stands for a new calibration of one shoe: as it was, with a hot spot, or with
-the other foot's readings or mirrored ones.
+The first table tries the comparison alone. Each person's first 20 strides calibrate both shoes,
+and every later 20, of the same walk or of a later one, stand for a new calibration of one shoe.
+The second goes through the controller, which must first decide to calibrate anew. There a shoe
+reads its own foot for 30 strides, and then the person's next 80 as each case has them.
 """
 
 import sys
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import cast
 
 import numpy as np
 
 from benchmarks.accuracy.markdown import table
-from benchmarks.people import Half, feet_of
+from benchmarks.people import Half, Walk, feet_of
+from benchmarks.rigs.tabletop import Tabletop
+from gateway.control.device import Device
 from pipelines.arrays import Floats
 from pipelines.faults.baseline import learn_baseline
 from pipelines.faults.swap import Calibration, mirror_of, swaps
-from pipelines.gait.layout import FEET, Foot
+from pipelines.gait.layout import FEET, Foot, Layout
 
 STRIDES = 20
+BEFORE, AFTER = 30, 80
 FACTORS = (0.5, 0.65, 1.5, 2.0)
 
+Person = dict[Foot, list[Walk]]
+Named = Mapping[str, Sequence[bool]]
 
-def calibrations_of(half: Half) -> list[dict[Foot, list[Calibration]]]:
-    """Return each person's runs of strides, foot by foot."""
-    people: dict[str, dict[Foot, list[Calibration]]] = defaultdict(lambda: defaultdict(list))
+
+def people_of(half: Half) -> list[Person]:
+    """Return each person's walks, foot by foot, in the order of their names."""
+    people: dict[str, Person] = defaultdict(lambda: defaultdict(list))
     walks = [*feet_of("gaitpdb", half), *feet_of("gaitpdb_repeats", half)]
     for (_, foot), walk in sorted({(walk.name, walk.foot): walk for walk in walks}.items()):
-        fields = [stance.field for stance in walk.stances]
-        for first in range(0, len(fields) - STRIDES + 1, STRIDES):
-            baseline = learn_baseline(fields[first : first + STRIDES], walk.layout)
-            people[walk.person][foot].append(Calibration(foot, walk.layout, baseline.usual_load))
+        people[walk.person][foot].append(walk)
     return list(people.values())
 
 
-def cases(own: Calibration, other: Calibration) -> Iterator[tuple[str, Floats]]:
-    """Yield what a shoe might read, given a run of each foot."""
-    mirror = mirror_of(own.layout)
-    yield "A left insole under a right foot, or the reverse", other.loads[mirror]
-    yield "The electronics have changed shoes", other.loads
-    yield "One insole mirrored", own.loads[mirror]
-    yield "Nothing changed", own.loads
-    for sensor in range(own.layout.size):
-        for factor in FACTORS:
-            gains = np.where(np.arange(own.layout.size) == sensor, factor, 1)
-            yield "One sensor carries 0.5 to 2 times its load", gains * own.loads
+def cases(own: Floats, other: Floats, layout: Layout) -> Iterator[tuple[str, Floats]]:
+    """Yield what a shoe might read, given what each foot bears, shape (..., sensors)."""
+    mirror = mirror_of(layout)
+    yield "A left insole under a right foot, or the reverse", other[..., mirror]
+    yield "The electronics have changed shoes", other
+    yield "One insole mirrored", own[..., mirror]
+    yield "Nothing changed", own
+
+
+def by_comparison(people: Sequence[Person]) -> Named:
+    """Return for each case whether each later run of strides is named as swapped."""
+    named = defaultdict(list)
+    for person in people:
+        runs = [[one for walk in person[foot] for one in _runs(walk)] for foot in FEET]
+        firsts = [own[0] for own in runs]
+        for pair in zip(*(own[1:] for own in runs), strict=False):
+            for own, other in (pair, pair[::-1]):
+                sensors = np.arange(own.layout.size)
+                spots = [np.where(sensors == one, by, 1) for one in sensors for by in FACTORS]
+                for case, loads in (
+                    *cases(own.loads, other.loads, own.layout),
+                    *(("One sensor carries 0.5 to 2 times its load", s * own.loads) for s in spots),
+                ):
+                    named[case].append(swaps([*firsts, own._replace(loads=loads)])[-1] is not None)
+    return named
+
+
+def by_controller(people: Sequence[Person]) -> Named:
+    """Return for each case whether each shoe stands named as swapped at the end."""
+    named = defaultdict(list)
+    for person in people:
+        fields = {foot: [s.field for walk in person[foot] for s in walk.stances] for foot in FEET}
+        shoes = {foot: _walked(person[foot][0], fields[foot][:BEFORE]) for foot in FEET}
+        for foot, other in (FEET, FEET[::-1]):
+            layout = person[foot][0].layout
+            later = zip(*(fields[one][BEFORE:][:AFTER] for one in (foot, other)), strict=False)
+            forks: dict[str, Tabletop] = defaultdict(shoes[foot].fork)
+            for own, others in later:
+                for case, field in cases(own, others, layout):
+                    forks[case].step(field)
+            for case, fork in forks.items():
+                history = [*_calibrations(shoes[other]), *_calibrations(fork)]
+                named[case].append(swaps(history)[-1] is not None)
+    return named
+
+
+def _runs(walk: Walk) -> Iterator[Calibration]:
+    fields = [stance.field for stance in walk.stances]
+    for first in range(0, len(fields) - STRIDES + 1, STRIDES):
+        baseline = learn_baseline(fields[first : first + STRIDES], walk.layout)
+        yield Calibration(walk.foot, walk.layout, baseline.usual_load)
+
+
+def _walked(walk: Walk, fields: Sequence[Floats]) -> Tabletop:
+    shoe = Tabletop(Device("shoe", walk.foot, walk.layout, walk.rate_hz, 0.01))
+    for field in fields:
+        shoe.step(field)
+    return shoe
+
+
+def _calibrations(shoe: Tabletop) -> list[Calibration]:
+    device, learned = shoe.controller.device, shoe.archive.learned.values()
+    return [Calibration(device.foot, device.layout, one.baseline.usual_load) for one in learned]
 
 
 def main() -> None:
-    """Print the table, in Markdown."""
-    people = calibrations_of(cast("Half", sys.argv[1] if sys.argv[1:] else "held-out"))
-    named = defaultdict(list)
-    for runs in people:
-        firsts = [runs[foot][0] for foot in FEET]
-        for pair in zip(*(runs[foot][1:] for foot in FEET), strict=False):
-            for own, other in (pair, pair[::-1]):
-                for case, loads in cases(own, other):
-                    named[case].append(swaps([*firsts, own._replace(loads=loads)])[-1] is not None)
-    rows = ([case, f"{len(of):,}", f"{100 * np.mean(of):.1f} %"] for case, of in named.items())
-    print(table([f"{len(people)} people", "calibrations", "named as swapped"], rows))
+    """Print the tables, in Markdown."""
+    people = people_of(cast("Half", sys.argv[1] if sys.argv[1:] else "held-out"))
+    for trials, measure in (("calibrations", by_comparison), ("shoes", by_controller)):
+        named = measure(people).items()
+        rows = ([case, f"{len(of):,}", f"{100 * np.mean(of):.1f} %"] for case, of in named)
+        print(table([f"{len(people)} people", trials, "named as swapped"], rows), end="\n\n")
 
 
 if __name__ == "__main__":
