@@ -5,7 +5,8 @@ python -m benchmarks.swaps [tuning|held-out]
 The first table tries the comparison alone. Each person's first 20 strides calibrate both shoes,
 and every later 20, of the same walk or of a later one, stand for a new calibration of one shoe.
 The second goes through the controller, which must first decide to calibrate anew. There a shoe
-reads its own foot for 30 strides, and then the person's next 80 as each case has them.
+reads its own foot for 30 strides, and then the person's next 70 as each case has them. People who walked
+less are left out of it.
 """
 
 import sys
@@ -25,7 +26,7 @@ from pipelines.faults.swap import Calibration, mirror_of, swaps
 from pipelines.gait.layout import FEET, Foot, Layout
 
 STRIDES = 20
-BEFORE, AFTER = 30, 80
+BEFORE, AFTER = 30, 70
 FACTORS = (0.5, 0.65, 1.5, 2.0)
 
 Person = dict[Foot, list[Walk]]
@@ -73,6 +74,8 @@ def by_controller(people: Sequence[Person]) -> Named:
     named = defaultdict(list)
     for person in people:
         fields = {foot: [s.field for walk in person[foot] for s in walk.stances] for foot in FEET}
+        if min(map(len, fields.values())) < BEFORE + AFTER:
+            continue
         shoes = {foot: _walked(person[foot][0], fields[foot][:BEFORE]) for foot in FEET}
         for foot, other in (FEET, FEET[::-1]):
             layout = person[foot][0].layout
@@ -112,7 +115,7 @@ def main() -> None:
     for trials, measure in (("calibrations", by_comparison), ("shoes", by_controller)):
         named = measure(people).items()
         rows = ([case, f"{len(of):,}", f"{100 * np.mean(of):.1f} %"] for case, of in named)
-        print(table([f"{len(people)} people", trials, "named as swapped"], rows), end="\n\n")
+        print(table(["", trials, "named as swapped"], rows), end="\n\n")
 
 
 if __name__ == "__main__":
