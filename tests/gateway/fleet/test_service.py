@@ -18,6 +18,7 @@ from benchmarks.fleet.street import Street, Stroller
 from benchmarks.rigs.daemon import Daemon, eventually
 from benchmarks.rigs.postgres import ask
 from benchmarks.throughput import crowd
+from gateway.control.insole.amendments import BATCH
 from gateway.fleet.routing import Routing
 from gateway.store.postgres import TURN
 from pipelines.gait.insoles import ULTRAFLEX_8
@@ -26,6 +27,7 @@ from tests.api.rest.test_stream import stream
 from tests.receiver import receiver
 from tests.sensors import as_csv, lessons, motion
 from tests.shoes import HttpShoe, MqttShoe, admit, grant, register, stance
+from tests.walkers import SPOT, HttpWalker, scaled
 
 WAITING = """
     SELECT 1 FROM pg_stat_activity WHERE application_name = %s AND wait_event_type = 'Lock'"""
@@ -276,6 +278,20 @@ def test_a_lesson_whose_worker_dies_is_taken_up_though_the_shoe_says_no_more(ser
         assert ask(service.url, "SELECT 1 FROM plans WHERE device = %s", shoe.id) == []
     (command,) = eventually(lambda: survivor.items(shoe.id, "commands"))
     assert command["type"] == "plan"
+
+
+def test_an_amendment_whose_worker_dies_is_finished_by_the_other(service):
+    doomed = service.other(survivor := service.leader)
+    shoe = HttpWalker(doomed).walk(30).walk(BATCH + 10, scaled(2))
+    with psycopg.connect(service.url) as gate:
+        gate.execute("SELECT 1 FROM strides WHERE device = %s AND seq = 31 FOR UPDATE", [shoe.id])
+        route = f"{shoe.route}/sensors/{SPOT}/verdict"
+        assert doomed.http.post(route, json={"cause": "sensor"}).json()["amending"]
+        eventually(lambda: ask(service.url, WAITING, service.names[doomed]))
+        service.stop(doomed, kill=True)
+    eventually(lambda: not survivor.get(shoe.route)["amending"])
+    ignored = [stride["ignored"] for stride in survivor.items(shoe.id, "strides")]
+    assert ignored[30:] == [[SPOT]] * (BATCH + 10)
 
 
 def kill_a_worker(service):

@@ -3,6 +3,7 @@ import asyncio
 import pytest
 
 from gateway.clinic import care
+from gateway.control.insole.amendments import BATCH
 from gateway.errors import UnavailableError
 from gateway.hub import amender
 from gateway.hub.amender import Amender
@@ -48,12 +49,12 @@ async def test_a_restart_finishes_the_amendment_of_a_shoe_that_never_sends_again
         patch.setattr(Amender, "want", lambda *_: None)
         async with closed_ward.running() as ward:
             await ward.admit("a")
-            await with_hot_spot(ward, strides=130)
+            await with_hot_spot(ward, strides=2 * BATCH + 10)
             await ward.do(care.give_verdict, verdict=Verdict("l", SPOT, "sensor", 0))
             if retired:
                 await ward.hub.retire("l")
             assert () in ignored()
     async with closed_ward.running() as ward:
         await amended(ward)
-        assert ignored() == [(SPOT,)] * 130
+        assert ignored() == [(SPOT,)] * (2 * BATCH + 10)
         assert ward.problems() == []
