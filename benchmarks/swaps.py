@@ -5,8 +5,8 @@ python -m benchmarks.swaps [tuning|held-out]
 The first table tries the comparison alone. Each person's first 20 strides calibrate both shoes,
 and every later 20, of the same walk or of a later one, stand for a new calibration of one shoe.
 The second goes through the controller, which must first decide to calibrate anew. There a shoe
-reads its own foot for 30 strides, and then the person's next 70 as each case has them. People who walked
-less are left out of it.
+reads its own foot for 30 strides, and then the person's next 70 as each case has them.
+People who walked less are left out of it.
 """
 
 import sys
