@@ -39,12 +39,19 @@ def test_a_real_walk_goes_round_the_loop_and_reads_as_evaluate_reads_it(
     assert_served_once(gateway, devices, json.loads(cli("analyze", path, "--json")[1])["strides"])
     offline = json.loads(cli("evaluate", path, "--foot", "left", "--train", 20, "--json")[1])
     pairs = zip(gateway.items(devices[0]["id"], "strides")[20:], offline["strides"], strict=True)
-    alike = [(live, scored) for live, scored in pairs if live["source"] == "sparse"]
-    assert len(alike) > 40
-    for live, scored in alike:
-        assert live["metrics"]["mean_peak"] == pytest.approx(
-            scored["metrics"]["mean_peak"], rel=1e-4
-        )
+    audited, compared = False, []
+    for live, scored in pairs:
+        audited |= live["source"] == "full"
+        served, expected = live["metrics"]["mean_peak"], scored["metrics"]["mean_peak"]
+        if live["source"] != "sparse":
+            continue
+        compared.append(audited)
+        if audited:  # Only the gateway has audits, by which it corrects what follows a little.
+            margin = expected["high"] - expected["value"]
+            assert served["value"] == pytest.approx(expected["value"], abs=0.3 * margin)
+        else:
+            assert served == pytest.approx(expected, rel=1e-4)
+    assert (len(compared) > 40, compared.count(False) >= 5) == (True, True)
 
 
 @pytest.mark.parametrize(
