@@ -175,6 +175,8 @@ class InsoleController:
             outcome.events += self._verdicts.reopen_gain_faults()
         if self.state.backlog.amendments:
             self._amender.next_batch(outcome)
+        if not self.state.backlog.amendments:
+            self.state.changes.prune()
         return outcome
 
     def follow(self, doing: Doing, now: float) -> Outcome:
@@ -213,6 +215,7 @@ class InsoleController:
 
     def erase(self, wearing: int) -> Outcome:
         self.state.wearers.erase(wearing)
+        self.state.changes.erase(wearing)
         return Outcome()
 
     def restored(self, now: float) -> Outcome:

@@ -155,6 +155,10 @@ class LoadChanges(Struct, omit_defaults=True):
                 one.until = position
             one.archived = True
 
+    def erase(self, wearing: int) -> None:
+        """Keep nothing of a wearer whose data is erased."""
+        self.kept = [one for one in self.kept if one.wearing != wearing]
+
     def prune(self) -> None:
         """Keep within the bound."""
         if len(self.kept) > MOST_KEPT:

@@ -148,6 +148,8 @@ def test_the_next_wearer_inherits_no_change():
     walk.go(35)
     assert walk.loop.controller.state.changes.groups(1) == []
     assert np.abs(walk.misses("forefoot_peak", 10)).max() < 0.05
+    walk.loop.controller.erase(0)
+    assert walk.loop.controller.state.changes.kept == []
 
 
 @pytest.mark.parametrize(("sensor", "factor"), [(6, 1.4), (5, 0.65)])
