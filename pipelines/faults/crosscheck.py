@@ -97,10 +97,17 @@ class Reference:
         self._common = COMMON_DRIFT**2 * np.outer(self._response, self._response)
         self._precisions: dict[int, Floats] = {}
 
-    def distance(self, loads: Floats) -> float:
-        """Return the Mahalanobis distance of some strides' plain mean. No score is much higher."""
-        mean = self._levels(loads).sum(axis=0) / len(loads)
-        return math.sqrt(mean @ self._precision(len(loads)) @ mean)
+    def is_far(self, loads: Floats, score: float) -> bool:
+        """Return whether some strides could hold a change with that score. It is quick.
+
+        No score exceeds the Mahalanobis distance of the mean. The median rules out a single turn.
+        """
+        levels, precision = self._levels(loads), self._precision(len(loads))
+        mean = levels.sum(axis=0) / len(loads)
+        if mean @ precision @ mean <= score**2:
+            return False
+        middle = median(levels)
+        return bool(middle @ precision @ middle > score**2)
 
     def find(self, loads: Floats, neighbours: Mask, latest: int = 0) -> Change:
         """Return the most significant change in some strides, however slight.

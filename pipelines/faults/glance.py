@@ -39,7 +39,8 @@ class Glance:
             self._used, self._age = used.tobytes(), 0
         for strides, least in WINDOWS.items():
             loads, near = recent[-strides:], MARGIN * least.score
-            far = len(loads) == strides and self._fit.distance(loads) > near
-            if far and self._fit.find(loads, neighbours).score > near:
-                return False
+            if len(loads) == strides and self._fit.is_far(loads, near):
+                change = self._fit.find(loads, neighbours)
+                if change.score > near and change.share >= MARGIN * least.share:
+                    return False
         return True

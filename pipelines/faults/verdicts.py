@@ -248,7 +248,7 @@ class Case:
         single = whole.find(loads, self.neighbours, latest)
         if single.score < least.score:
             return []
-        if single.rest <= 1 or used.sum() < 6:
+        if single.rest <= 1 or used.sum() < 6 or single.share < least.share or len(loads) == 1:
             return [single]
         # Two changes mislead the search for one, so each is sought without the other.
         second = without_these(without_these([whole.pair(loads[-latest:])[1]]).factors)
