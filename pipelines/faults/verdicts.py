@@ -36,12 +36,14 @@ class Threshold(NamedTuple):
     rest: float = math.inf
     share: float = 0.0
     strides: int = 1
+    own: float = 0.7
+    """The share of `shift` that its first sensor's own load must show, apart from the others'."""
 
     def met_by(self, change: Change) -> bool:
-        """Return whether a change shows all of it, also in its first sensor's own load."""
+        """Return whether a change shows all of it."""
         own = math.log(next(iter(change.factors.values())))
         shift, own = (max(one, -one / RISE_OVER_FALL) for one in (change.shift, own))
-        large = shift >= self.shift and own >= 0.7 * self.shift
+        large = shift >= self.shift and own >= self.own * self.shift
         lasting = change.share >= self.share and change.strides >= self.strides
         return large and lasting and change.score >= self.score and change.rest <= self.rest
 
@@ -53,7 +55,7 @@ WINDOWS = {
 """What raises a suspicion, over so many of the latest strides."""
 IN_FULL = Threshold(score=3.3, shift=0.3)
 """What raises one in a single full stride, against the calibration."""
-LINGERS = Threshold(score=2.8, shift=0.16, share=0.5)
+LINGERS = Threshold(score=2.8, shift=0.16, share=0.5, own=0.0)
 LASTING = Threshold(score=3.5, shift=0.2, rest=1.3, share=0.7, strides=12)
 PLAIN = Threshold(score=5.3, shift=0.35, rest=1.6, share=0.8, strides=6)
 """What keeps a suspicion open, confirms it, and confirms it early for up to AT_ONCE sensors."""
@@ -272,7 +274,7 @@ def _assess(changes: Sequence[Change], least_shift: float) -> Assessment:
     return Assessment(
         changes=confirmed,
         lingers=not confirmed and any(map(lingers.met_by, changes)),
-        widespread=any(map(lasting._replace(rest=math.inf).met_by, changes)),
+        widespread=any(map(lasting._replace(rest=math.inf, own=0.0).met_by, changes)),
     )
 
 

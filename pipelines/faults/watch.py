@@ -14,10 +14,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 from msgspec import Struct, structs
 
-from pipelines.arrays import Floats, Mask
+from pipelines.arrays import Floats, Mask, median
 from pipelines.faults.baseline import Baseline
 from pipelines.faults.calm import ROUGH, without
-from pipelines.faults.crosscheck import Change, scaled_loads
+from pipelines.faults.crosscheck import FAINT, Change, scaled_loads
 from pipelines.faults.glance import Glance
 from pipelines.faults.screening import Break
 from pipelines.faults.symptoms import FaultKind, Repeats
@@ -286,7 +286,7 @@ class Watch(Struct, dict=True):
                 for s, factor in factors.items()
             }
             return self._condemn(faults, suspicion.strides, case)
-        self._rescale(factors, suspicion.strides, case.baseline)
+        self._level(list(factors), suspicion.strides, case.baseline)
         findings = []
         for change in changes:
             sensors = list(change.factors)
@@ -301,12 +301,15 @@ class Watch(Struct, dict=True):
         self.history = self.history[: -2 * len(case.recent) * len(case.working)]
         return [Finding("fault", sensor, fault, strides) for sensor, fault in faults.items()]
 
-    def _rescale(self, factors: Mapping[int, float], strides: int, baseline: Baseline) -> None:
-        """Bring the loads from before a change, which has lasted some strides, to its level."""
-        loads, gains = self.later_loads(baseline), np.ones(len(baseline.peak))
-        gains[list(factors)] = list(factors.values())
-        loads[:-strides] = scaled_loads(loads[:-strides], gains, baseline.usual_load)
-        self.history = _packed(loads, baseline)
+    def _level(self, sensors: list[int], strides: int, baseline: Baseline) -> None:
+        """Bring the earlier loads of some sensors to the level of the latest strides'."""
+        loads = self.later_loads(baseline)
+        if len(loads) > strides:
+            before, gains = median(loads[:-strides]), np.ones(loads.shape[1])
+            least = FAINT * before.mean() + 1e-9
+            gains[sensors] = (median(loads[-strides:]) / np.maximum(before, least))[sensors]
+            loads[:-strides] = scaled_loads(loads[:-strides], gains, before)
+            self.history = _packed(loads, baseline)
 
     def _close(self, suspicion: Suspicion, found: list[Finding]) -> list[Finding]:
         self.suspicion, self.untried = None, 0
