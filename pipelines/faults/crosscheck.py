@@ -97,8 +97,8 @@ class Reference:
         self._common = COMMON_DRIFT**2 * np.outer(self._response, self._response)
         self._precisions: dict[int, Floats] = {}
 
-    def is_far(self, loads: Floats, score: float) -> bool:
-        """Return whether some strides could hold a change with that score. It is quick.
+    def is_far(self, loads: Floats, score: float, shift: float) -> bool:
+        """Return whether some strides could hold a change of that score and size. It is quick.
 
         No score exceeds the Mahalanobis distance of the mean. The median rules out a single turn.
         """
@@ -107,7 +107,8 @@ class Reference:
         if mean @ precision @ mean <= score**2:
             return False
         middle = median(levels)
-        return bool(middle @ precision @ middle > score**2)
+        large = (np.abs(middle) > shift * self._response).any()
+        return bool(large and middle @ precision @ middle > score**2)
 
     def find(self, loads: Floats, neighbours: Mask, latest: int = 0) -> Change:
         """Return the most significant change in some strides, however slight.

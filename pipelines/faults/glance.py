@@ -39,8 +39,10 @@ class Glance:
             self._used, self._age = used.tobytes(), 0
         for strides, least in WINDOWS.items():
             loads, near = recent[-strides:], MARGIN * least.score
-            if len(loads) == strides and self._fit.is_far(loads, near):
+            size = MARGIN * least.own * least.shift
+            if len(loads) == strides and self._fit.is_far(loads, near, size):
                 change = self._fit.find(loads, neighbours)
-                if change.score > near and change.share >= MARGIN * least.share:
+                large = change.score > near and abs(change.shift) > MARGIN * least.shift
+                if large and change.share >= MARGIN * least.share:
                     return False
         return True

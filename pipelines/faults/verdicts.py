@@ -51,14 +51,17 @@ class Threshold(NamedTuple):
 WINDOWS = {
     3: Threshold(score=3.6, shift=0.28, rest=2.5, share=1.0, strides=3),
     9: Threshold(score=3.0, shift=0.19, rest=2.0, share=0.7, strides=7),
+    12: Threshold(score=2.0, shift=0.26, rest=1.3, share=0.5, strides=9),
 }
 """What raises a suspicion, over so many of the latest strides."""
 IN_FULL = Threshold(score=3.3, shift=0.3)
 """What raises one in a single full stride, against the calibration."""
-LINGERS = Threshold(score=2.8, shift=0.16, share=0.5, own=0.0)
+LINGERS = Threshold(score=2.8, shift=0.16, share=0.5)
 LASTING = Threshold(score=3.5, shift=0.2, rest=1.3, share=0.7, strides=12)
 PLAIN = Threshold(score=5.3, shift=0.35, rest=1.6, share=0.8, strides=6)
 """What keeps a suspicion open, confirms it, and confirms it early for up to AT_ONCE sensors."""
+SUSTAINED = Threshold(score=2.0, shift=0.27, rest=1.0, share=0.5, strides=18)
+"""What confirms it for as few sensors under a gait that varies too much for a higher score."""
 DRIFTED = 0.35
 """The shift from the calibration that counts where no step was seen."""
 BORNE_OUT = 0.4
@@ -140,7 +143,7 @@ class Case:
         """Judge a suspicion by the strides since it began, of which `looks` were full."""
         least = 0.0 if stepped else DRIFTED
         in_full = self._since_calibration(looks, LINGERS)
-        steps = self._steps(self.recent, LINGERS)
+        steps = self._steps(self.recent, SUSTAINED)
         if self._sees_part or any(not self.watched[list(one.factors)].all() for one in in_full):
             seen = _assess([_prolonged(change, steps) for change in in_full], least)
             if seen.changes or seen.lingers or self._sees_part:
@@ -239,7 +242,10 @@ class Case:
     def _find(
         self, reference: Floats, loads: Floats, used: Mask, least: Threshold, latest: int = 0
     ) -> list[Change]:
-        """Return the clearest change if it has the least score, and any second one elsewhere."""
+        """Return the clearest change if it has the least score, and any second one elsewhere.
+
+        Neighbours that merely make up for a change are no second one.
+        """
         if len(reference) < FEWEST_STRIDES or used.sum() < 2:
             return []
 
@@ -255,26 +261,36 @@ class Case:
         # Two changes mislead the search for one, so each is sought without the other.
         second = without_these(without_these([whole.pair(loads[-latest:])[1]]).factors)
         first = without_these(second.factors)
+        first, second = sorted([first, second], key=lambda change: -abs(change.shift))
+        if first.rest >= single.rest or not LINGERS.met_by(first):
+            return [single]
         few = len(first.factors) + len(second.factors) <= max(AT_ONCE, used.sum() / 4)
-        both = LINGERS.met_by(first) and LINGERS.met_by(second)
-        return [first, second] if few and both and first.rest < single.rest else [single]
+        if few and LINGERS.met_by(second):
+            return [first, second]
+        beside = self.neighbours[list(first.factors)].any(axis=0)[list(second.factors)].all()
+        makes_up = beside and -0.75 < second.shift / first.shift < 0
+        return [first] if makes_up and len(first.factors) <= AT_ONCE else [single]
 
 
 def _assess(changes: Sequence[Change], least_shift: float) -> Assessment:
-    lingers, lasting, plain = (
-        one._replace(shift=max(one.shift, least_shift)) for one in (LINGERS, LASTING, PLAIN)
+    lingers, lasting, plain, sustained = (
+        one._replace(shift=max(one.shift, least_shift))
+        for one in (LINGERS, LASTING, PLAIN, SUSTAINED)
     )
     confirmed = [
         change
         for change in changes
-        if lasting.met_by(change) or (len(change.factors) <= AT_ONCE and plain.met_by(change))
+        if lasting.met_by(change)
+        or (len(change.factors) <= AT_ONCE and (plain.met_by(change) or sustained.met_by(change)))
     ]
     if len(confirmed) < len(changes) and changes[0].strides < LASTING.strides:
         confirmed = []  # The other one may need a few more strides.
+    spreading = lasting._replace(score=plain.score, rest=math.inf, own=0.0)
+    under_way = lingers, sustained._replace(strides=1, share=0.3), spreading._replace(strides=1)
     return Assessment(
         changes=confirmed,
-        lingers=not confirmed and any(map(lingers.met_by, changes)),
-        widespread=any(map(lasting._replace(rest=math.inf, own=0.0).met_by, changes)),
+        lingers=not confirmed and any(one.met_by(it) for one in under_way for it in changes),
+        widespread=any(map(spreading.met_by, changes)),
     )
 
 

@@ -194,7 +194,8 @@ class Supervisor(msgspec.Struct):
         if self.watch.suspicion:  # It says nothing of the plan, unless the next is unlike too.
             self.audits.wait = self.audits.wait if alike else min(self.audits.wait, SHORT_PAUSE)
             return
-        taken, fair = Readings.taken(stance, schedule), not self.picked
+        taken = Readings.taken(stance, schedule)
+        fair = not self.picked and stride.source == "full"  # A shoe escalates the odd ones.
         model = knowledge.model_for(taken, self.broken)
         estimates = model.estimate(taken.without(self.broken))
         meter, correction = model.meter, self.audits.correction
