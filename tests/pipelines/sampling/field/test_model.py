@@ -85,6 +85,17 @@ def test_an_unusual_stride_is_followed_and_gets_a_wider_interval(plan, unseen):
     assert (high - low)[1] > 1.5 * width(plan.model, unseen[0], plan.schedule)[1]
 
 
+@pytest.mark.parametrize("factor", [0.6, 1.4])
+@pytest.mark.parametrize("sensors", [[0], [5], [6, 7], [4, 5, 6, 7]])
+def test_a_change_of_load_is_followed_with_no_new_plan(plan, unseen, sensors, factor):
+    peaks = [TASK.meter.names.index(f"{region}_peak") for region in ULTRAFLEX_8.regions]
+    for field in unseen[:5]:
+        changed = field.copy()
+        changed[:, sensors] *= factor
+        value = plan.model.estimate(Readings.taken(changed, plan.schedule)).value
+        np.testing.assert_allclose(value[peaks], TASK.meter.measure(changed)[peaks], rtol=0.05)
+
+
 def test_a_scaled_model_expects_that_many_times_each_sensors_load(plan, unseen):
     gains = np.array([1, 1.5, 1, 0.5, 1, 0, 2, 1])
     nothing = Readings(np.zeros(unseen[0].shape, dtype=bool), np.zeros(0))

@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pipelines.gait.insoles import ULTRAFLEX_8
+from pipelines.sampling.field.gaussian import Gaussian
 from pipelines.sampling.field.phase import phases_of, resample
 from pipelines.sampling.field.prior import Scale, calibrate
 
@@ -22,6 +23,24 @@ def test_a_stance_of_the_usual_length_is_not_warped():
 def test_a_slow_stance_stretches_most_in_the_middle():
     steps = np.diff(phases_of(140, 70))
     assert steps[70] < 1 / 139 < steps[0]
+
+
+@pytest.mark.parametrize("frames", [50, 90])
+def test_the_first_frames_of_a_fast_or_slow_stance_fall_on_the_usual_ones(frames):
+    np.testing.assert_allclose(69 * phases_of(frames, 70)[:4], range(4), atol=0.06)
+
+
+def test_the_mean_follows_the_length_of_a_stance_as_far_as_the_lengths_learned():
+    def stance(frames):
+        return np.full((frames, 8), 6000 / frames)
+
+    prior = calibrate([stance(frames) for frames in (50, 60, 70) * 7], ULTRAFLEX_8).prior
+    fast, slow, slower, slowest = (
+        prior.scale.readings(Gaussian(prior, ULTRAFLEX_8, frames).mean).mean()
+        for frames in (50, 70, 100, 300)
+    )
+    assert (fast, slow) == pytest.approx((120, 6000 / 70), rel=0.03)
+    assert slowest == pytest.approx(slower)
 
 
 def test_resampling_is_linear_interpolation():
