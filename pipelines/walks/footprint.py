@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from pipelines.arrays import Floats, Mask
 from pipelines.gait.layout import Layout
 
 PATH_POINTS = 21
+MOST_RAISED = 0.1
+"""The largest share by which a rebuilt peak is raised."""
 
 Rebuilt = tuple[Floats, Mask]
 """A stance's readings, shape (epochs, sensors), and which of them were measured."""
@@ -38,6 +40,20 @@ def footprint_of(stances: Sequence[Rebuilt], layout: Layout) -> Footprint | None
         np.array([_path(field, positions) for field, _ in loaded]),
         [1] * len(loaded),
     )
+
+
+def raised_to(footprint: Footprint, mean_peak: float) -> Footprint:
+    """Return the footprint with its rebuilt peaks raised, to agree with the strides' `mean_peak`.
+
+    A rebuilt stance is smoother than a real one. The strides' metrics allow for that.
+    """
+    peaks = np.array(footprint.peaks)
+    rebuilt = peaks * (1 - np.array(footprint.measured))
+    lacking = mean_peak - peaks.mean()
+    if lacking < 0.01 or not rebuilt.any():  # The peaks are rounded to that.
+        return footprint
+    share = min(lacking / rebuilt.mean(), MOST_RAISED)
+    return structs.replace(footprint, peaks=(peaks + share * rebuilt).round(2).tolist())
 
 
 def pool_footprints(parts: Sequence[tuple[Footprint, int]]) -> Footprint | None:

@@ -8,9 +8,9 @@ from statistics import fmean
 import numpy as np
 from msgspec import Struct
 
-from pipelines.gait.layout import FEET, Foot
+from pipelines.gait.layout import FEET, Foot, Layout
 from pipelines.walks.figures import Figure, Figures, asymmetry, exact, mean_of, pool
-from pipelines.walks.footprint import Footprint, Rebuilt, footprint_of, pool_footprints
+from pipelines.walks.footprint import Footprint, Rebuilt, footprint_of, pool_footprints, raised_to
 from pipelines.walks.steps import Step, left_out, of_foot, values_of
 
 FEWEST_STEPS = 12
@@ -37,6 +37,8 @@ class FootSummary(Struct, kw_only=True):
     flags: dict[str, int]
     metrics: Figures
     footprint: Footprint | None
+    clipped: int = 0
+    """The strides in which a sensor was at the top of its range. Their peaks are lower bounds."""
 
     @property
     def steady(self) -> int:
@@ -104,8 +106,6 @@ def _foot(steps: Sequence[Step], rebuild: Rebuild) -> FootSummary:
         else mean_of(values_of(trusted, name), np.array(whole, dtype=bool))
         for name in steps[0].stride.metrics
     }
-    shown = [step for step in trusted if step.stride.metrics["peak"]]
-    shown = shown[:: max(1, math.ceil(len(shown) / FOOTPRINT_STRIDES))]
     layout = steps[0].layout
     return FootSummary(
         device=steps[0].shoe,
@@ -116,8 +116,18 @@ def _foot(steps: Sequence[Step], rebuild: Rebuild) -> FootSummary:
         turns=reasons.count("turn"),
         flags=dict(Counter(flag for step in steps for flag in step.stride.flags)),
         metrics=metrics,
-        footprint=footprint_of([one for step in shown if (one := rebuild(step))], layout),
+        footprint=_footprint(trusted, rebuild, layout),
+        clipped=sum("clipped" in step.stride.flags for step in steps),
     )
+
+
+def _footprint(steps: Sequence[Step], rebuild: Rebuild, layout: Layout) -> Footprint | None:
+    shown = [step for step in steps if step.stride.metrics["peak"]]
+    shown = shown[:: max(1, math.ceil(len(shown) / FOOTPRINT_STRIDES))]
+    found = [(step, stance) for step in shown if (stance := rebuild(step))]
+    footprint = footprint_of([stance for _, stance in found], layout)
+    served = [one.value for step, _ in found if (one := step.stride.metrics["mean_peak"])]
+    return raised_to(footprint, fmean(served)) if footprint and served else footprint
 
 
 def _combined(parts: Sequence[FootSummary]) -> FootSummary:
@@ -138,6 +148,7 @@ def _combined(parts: Sequence[FootSummary]) -> FootSummary:
         flags=dict(sum((Counter(part.flags) for part in parts), Counter())),
         metrics=pool([part.metrics for part in alike]) | times,
         footprint=pool_footprints([(p.footprint, p.steady) for p in alike if p.footprint]),
+        clipped=sum(part.clipped for part in parts),
     )
 
 

@@ -20,7 +20,8 @@ def steps_of(foot, strikes, stance_s=0.6, peak=100.0, margin=0.0, unit="kPa", fl
             source="sparse" if margin else "full",
             samples=1,
             flags=list(flags),
-            metrics={"peak": load, "heel_peak": load} | timing(contact, previous),
+            metrics={"mean_peak": load, "peak": load, "heel_peak": load}
+            | timing(contact, previous),
         )
         steps.append(Step(at, stride, structs.replace(MOTICON_16, unit=unit), foot, number))
         previous = contact

@@ -1,6 +1,7 @@
 import statistics
 from itertools import accumulate, pairwise
 
+import msgspec
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,8 +9,9 @@ from hypothesis import strategies as st
 
 from pipelines.gait.insoles import MOTICON_16, ULTRAFLEX_8
 from pipelines.walks.footprint import footprint_of
+from pipelines.walks.sheet import sheet_of
 from pipelines.walks.steps import PAUSE_S, find_walks
-from pipelines.walks.summary import combine, summarise
+from pipelines.walks.summary import Summary, combine, summarise
 from pipelines.walks.wording import caveats
 from tests.pipelines.walks.conftest import both, steps_of
 
@@ -90,6 +92,36 @@ def test_walks_hold_every_step_and_end_only_at_pauses(gaps):
     assert [step for walk in walks for step in walk] == steps
     pauses = sum(b.at_s - a.until_s > PAUSE_S for a, b in pairwise(steps))
     assert len(walks) == pauses + 1
+
+
+def test_clipped_strides_are_counted_and_their_peaks_called_lower_bounds():
+    right = steps_of("right", [at + 0.5 for at in range(20)])
+    walk = summary_of(both(steps_of("left", range(20), flags=["clipped"]), right))
+    day = combine([walk, walk, summary_of(steps_of("left", range(15)))])
+    assert (day.feet["left"].clipped, day.feet["right"].clipped) == (40, 0)
+    notes = sheet_of(day, {}).caveats
+    (note,) = [note for note in notes if "lower bounds" in note]
+    assert note.startswith("40 of 55 left strides")
+
+
+def test_a_summary_that_was_stored_with_no_count_of_clipped_strides_loads():
+    stored = msgspec.to_builtins(summary_of(steps_of("left", range(20))))
+    del stored["feet"]["left"]["clipped"]
+    assert msgspec.convert(stored, Summary).feet["left"].clipped == 0
+
+
+def test_the_map_raises_its_rebuilt_peaks_to_the_strides_mean_peak_and_leaves_measured_ones():
+    field, read = np.full((5, 16), 100.0), np.zeros((5, 16), dtype=bool)
+    read[:, :8] = True
+    steps = steps_of("left", range(20), peak=102.0, margin=3)
+    footprint = summarise(steps, lambda _: (field, read)).feet["left"].footprint
+    assert footprint.peaks == [100] * 8 + [104] * 8
+
+
+def test_an_error_that_all_strides_share_stays_in_a_days_interval():
+    walk = summary_of(steps_of("left", range(200), margin=4))
+    figure = combine([walk] * 10).feet["left"].metrics["peak"]
+    assert (figure.low, figure.high) == (96, 104)
 
 
 def test_the_centre_of_pressure_runs_from_heel_to_toe():
