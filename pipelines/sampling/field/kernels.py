@@ -4,7 +4,7 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from pipelines.gait.layout import Layout
 from pipelines.sampling.field.phase import Singles
@@ -32,7 +32,7 @@ class Sharing(Struct, frozen=True):
 class Kernels(Struct, frozen=True):
     """A prior keeps the kernels that it was learned with, so that a stored stride never changes.
 
-    The defaults are for stored priors that name none. New priors get `KERNELS`.
+    The defaults are for stored priors that name none. `kernels_for` gives those of new priors.
     """
 
     mode_reach: float = 0.5
@@ -47,17 +47,30 @@ class Kernels(Struct, frozen=True):
     """Whether a stance's first frames fall on those of the usual stance, whatever its length."""
 
 
-KERNELS = Kernels(
+SPARSE = Kernels(
     mode_reach=0.42,
     drift_reach=0.38,
     strike_haste=0.43,
     strike_share=0.18,
-    gain=Sharing(own=0.06, near=0.05, reach=0.6, power=1.5),
-    drift=Sharing(own=0.04, near=0.4, reach=0.6, power=1.5),
+    gain=Sharing(own=0.06, near=0.0, reach=1.0, power=1.0),
+    drift=Sharing(own=0.04, near=0.1, reach=0.5, power=1.0),
     rigid_strike=True,
 )
+DENSE = structs.replace(
+    SPARSE,
+    drift_reach=0.31,
+    gain=Sharing(own=0.04, near=0.04, reach=0.6, power=1.5),
+    drift=Sharing(own=0.02, near=0.6, reach=0.6, power=1.5),
+)
+FEWEST_DENSE = 32
+"""With this many sensors or more, each is small, and changes mostly as its neighbours do."""
 
 MODE_WAVES, GAIN_WAVES, DRIFT_WAVES = slice(0, 6), slice(6, 10), slice(10, 58)
+
+
+def kernels_for(layout: Layout) -> Kernels:
+    """Return the kernels for a new prior."""
+    return DENSE if layout.size >= FEWEST_DENSE else SPARSE
 
 
 @cache

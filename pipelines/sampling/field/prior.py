@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from pipelines.arrays import Floats, Indices, Mask, Reals
 from pipelines.gait.layout import Layout
-from pipelines.sampling.field.kernels import KERNELS, Kernels
+from pipelines.sampling.field.kernels import Kernels, kernels_for
 from pipelines.sampling.field.phase import Singles, align
 
 POWER = 0.63
@@ -31,14 +31,17 @@ ODD_WEIGHT = 0.3
 LEAST_DISTANCE = 0.01
 """In levels. The usual distance is taken to be at least this."""
 
-TREND_RIDGE = 0.06
+TREND_RIDGE = 0.04
 """Shrinks the trend with length. It is added to the stances' sum of squared log lengths."""
+TREND_CHANCE = 1.5
+"""A trend must explain this many times what it would by chance."""
+FEWEST_FOR_TREND = 8
 TREND_MARGIN = 0.05
 """How far, in log length, the trend is followed beyond the shortest and longest stance learned."""
 
 MODE_SPREAD = 1.4
 GAIN_SPREAD = 0.3
-DRIFT_SPREAD = 0.08
+DRIFT_SPREAD = 0.09
 DRIFT_POWER = 0.35
 DRIFT_PEAK_SHARE = 0.8
 DRIFT_FLOOR = 0.02
@@ -138,17 +141,15 @@ def calibrate(stances: Sequence[Floats], layout: Layout) -> Calibration:
     logs = np.log(frames[is_ordinary])
     lengths = Lengths(float(logs.mean()), float(logs.min()), float(logs.max()))
     excess = np.array([lengths.excess(count) for count in frames], dtype=np.float32)
-    known = excess[is_ordinary]
-    trend = np.tensordot(known, levels[is_ordinary] - mean, 1) / (known @ known + TREND_RIDGE)
+    trend = _trend(levels[is_ordinary] - mean, excess[is_ordinary])
     deviations = levels - mean - excess[:, None, None] * trend
     ordinary = deviations[is_ordinary]
     load = (mean - scale.levels(np.zeros(1))).clip(0)
     spreads = [_noise(ordinary), GAIN_SPREAD * load, _drift(load)]
     modes = _modes(deviations * weights[:, None, None]) / np.sqrt(max(len(ordinary) - 1, 1))
     table = np.dstack([mean, *spreads, MODE_SPREAD * modes, trend]).astype(np.float32)
-    return Calibration(
-        Prior(scale, usual_frames, table, lengths, KERNELS), ordinary, frames[is_ordinary]
-    )
+    prior = Prior(scale, usual_frames, table, lengths, kernels_for(layout))
+    return Calibration(prior, ordinary, frames[is_ordinary])
 
 
 def _scale_of(stances: Sequence[Floats], layout: Layout) -> Scale:
@@ -166,6 +167,16 @@ def _screen(levels: Singles) -> tuple[Mask, Floats]:
     limit = ODD * max(np.median(distances), LEAST_DISTANCE)
     is_ordinary = distances <= limit
     return is_ordinary, np.where(is_ordinary, 1, ODD_WEIGHT * limit / np.maximum(distances, limit))
+
+
+def _trend(deviations: Singles, excess: Singles) -> Singles:
+    """Return the slope of the levels on log length, shrunk the more the likelier it is chance."""
+    moments, squares = np.tensordot(excess, deviations, 1), float(excess @ excess)
+    explained = float((moments**2).sum()) / max(squares, 1e-9)
+    chance = TREND_CHANCE * (float((deviations**2).sum()) - explained) / max(len(excess) - 2, 1)
+    if len(excess) < FEWEST_FOR_TREND or explained <= max(chance, 0):
+        return np.zeros_like(moments)
+    return moments * ((1 - chance / explained) / (squares + TREND_RIDGE))
 
 
 def _modes(deviations: Floats) -> Floats:

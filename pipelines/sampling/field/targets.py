@@ -13,7 +13,7 @@ from pipelines.gait.layout import STANDARD_REGIONS, Layout
 from pipelines.sampling.field.phase import Singles
 from pipelines.sampling.field.prior import POWER, Scale
 
-CLINICAL_WEIGHTS = {"peak": 1.0, "pti": 0.3}
+CLINICAL_WEIGHTS = {"peak": 0.8, "pti": 0.25}
 """Regional metrics that every schedule serves. A metric that was asked for weighs 1."""
 MAP_WEIGHT = 1.0
 """The weight of all the sensors' own peaks, so that the plan reads many that bear much load."""
