@@ -13,8 +13,10 @@ from pipelines.gait.layout import STANDARD_REGIONS, Layout
 from pipelines.sampling.field.phase import Singles
 from pipelines.sampling.field.prior import POWER, Scale
 
+ASKED_WEIGHT = 3.0
+"""The metrics that were asked for share this weight, but each has at least 1."""
 CLINICAL_WEIGHTS = {"peak": 0.8, "pti": 0.25}
-"""Regional metrics that every schedule serves. A metric that was asked for weighs 1."""
+"""Regional metrics that every schedule serves."""
 MAP_WEIGHT = 1.0
 """The weight of all the sensors' own peaks, so that the plan reads many that bear much load."""
 
@@ -36,7 +38,7 @@ class Targets:
     def weighted(self, metrics: Sequence[str]) -> Iterator[tuple[float, Singles]]:
         """Yield a weight and gradients for each of `metrics`, and then for the clinical ones."""
         for metric in metrics:
-            yield 1.0, self.of(metric).astype(np.float32)
+            yield max(ASKED_WEIGHT / len(metrics), 1.0), self.of(metric).astype(np.float32)
         for kind, weight in CLINICAL_WEIGHTS.items():
             mixed = np.zeros_like(self._levels)
             for turn, region in enumerate(STANDARD_REGIONS):
