@@ -31,17 +31,16 @@ ODD_WEIGHT = 0.3
 LEAST_DISTANCE = 0.01
 """In levels. The usual distance is taken to be at least this."""
 
-TREND_RIDGE = 0.04
+TREND_RIDGE = 0.06
 """Shrinks the trend with length. It is added to the stances' sum of squared log lengths."""
-TREND_CHANCE = 1.5
-"""A trend must explain this many times what it would by chance."""
-FEWEST_FOR_TREND = 8
+FEWEST_FOR_TREND = 10
+"""With fewer ordinary stances, the trend would be mostly chance."""
 TREND_MARGIN = 0.05
 """How far, in log length, the trend is followed beyond the shortest and longest stance learned."""
 
 MODE_SPREAD = 1.4
 GAIN_SPREAD = 0.3
-DRIFT_SPREAD = 0.09
+DRIFT_SPREAD = 0.08
 DRIFT_POWER = 0.35
 DRIFT_PEAK_SHARE = 0.8
 DRIFT_FLOOR = 0.02
@@ -170,13 +169,11 @@ def _screen(levels: Singles) -> tuple[Mask, Floats]:
 
 
 def _trend(deviations: Singles, excess: Singles) -> Singles:
-    """Return the slope of the levels on log length, shrunk the more the likelier it is chance."""
-    moments, squares = np.tensordot(excess, deviations, 1), float(excess @ excess)
-    explained = float((moments**2).sum()) / max(squares, 1e-9)
-    chance = TREND_CHANCE * (float((deviations**2).sum()) - explained) / max(len(excess) - 2, 1)
-    if len(excess) < FEWEST_FOR_TREND or explained <= max(chance, 0):
-        return np.zeros_like(moments)
-    return moments * ((1 - chance / explained) / (squares + TREND_RIDGE))
+    """Return the slope of the levels on log length, shape (rows, sensors)."""
+    if len(excess) < FEWEST_FOR_TREND:
+        return np.zeros_like(deviations[0])
+    slope: Singles = np.tensordot(excess, deviations, 1) / (excess @ excess + TREND_RIDGE)
+    return slope
 
 
 def _modes(deviations: Floats) -> Floats:

@@ -15,7 +15,7 @@ from pipelines.sampling.field.prior import POWER, Scale
 
 ASKED_WEIGHT = 3.0
 """The metrics that were asked for share this weight, but each has at least 1."""
-CLINICAL_WEIGHTS = {"peak": 0.8, "pti": 0.25}
+CLINICAL_WEIGHTS = {"peak": 1.0, "pti": 0.3}
 """Regional metrics that every schedule serves."""
 MAP_WEIGHT = 1.0
 """The weight of all the sensors' own peaks, so that the plan reads many that bear much load."""
