@@ -10,11 +10,12 @@ import numpy as np
 
 from pipelines.arrays import Floats, Indices
 from pipelines.gait.layout import STANDARD_REGIONS, Layout
+from pipelines.gait.metrics import HEADLINE
 from pipelines.sampling.field.phase import Singles
 from pipelines.sampling.field.prior import POWER, Scale
 
-ASKED_WEIGHT = 3.0
-"""The metrics that were asked for share this weight, but each has at least 1."""
+ASKED_WEIGHT = 6.0
+"""The weight of each metric that a task names in place of the headline three, which weigh 1."""
 CLINICAL_WEIGHTS = {"peak": 1.0, "pti": 0.3}
 """Regional metrics that every schedule serves."""
 MAP_WEIGHT = 1.0
@@ -37,8 +38,9 @@ class Targets:
 
     def weighted(self, metrics: Sequence[str]) -> Iterator[tuple[float, Singles]]:
         """Yield a weight and gradients for each of `metrics`, and then for the clinical ones."""
+        asked = 1.0 if set(metrics) == set(HEADLINE) else ASKED_WEIGHT
         for metric in metrics:
-            yield max(ASKED_WEIGHT / len(metrics), 1.0), self.of(metric).astype(np.float32)
+            yield asked, self.of(metric).astype(np.float32)
         for kind, weight in CLINICAL_WEIGHTS.items():
             mixed = np.zeros_like(self._levels)
             for turn, region in enumerate(STANDARD_REGIONS):
