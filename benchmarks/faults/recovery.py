@@ -21,6 +21,12 @@ def _dragged(field: Floats) -> Floats:
     return dragged
 
 
+def _shuffled(field: Floats) -> Floats:
+    """Each sensor bears its mean load throughout, with a little noise."""
+    shuffled: Floats = field.mean(axis=0) + np.random.default_rng(0).normal(0, 3, field.shape)
+    return shuffled.clip(0)
+
+
 def _on_toes(field: Floats) -> Floats:
     heel_first = np.argsort(np.argsort(field.argmax(axis=0))) < field.shape[1] / 2
     return np.where(heel_first, 0.02, 1.3) * field
@@ -28,6 +34,7 @@ def _on_toes(field: Floats) -> Floats:
 
 STARTS: dict[str, Callable[[Floats], Floats]] = {
     "dragging steps": _dragged,
+    "shuffling, flat-footed": _shuffled,
     "half the weight, as on crutches": lambda field: 0.45 * field,
     "on the toes": _on_toes,
     "walking backwards": lambda field: field[::-1],

@@ -9,10 +9,10 @@ import numpy as np
 from msgspec import Struct, structs
 
 from pipelines.arrays import Floats, Mask
+from pipelines.faults.assessment import Check
 from pipelines.faults.baseline import MOST_STANCES, Baseline, learn_baseline
-from pipelines.faults.screening import Break, find_break
+from pipelines.faults.screening import Break, find_break, steady_stances
 from pipelines.faults.subsets.check import SubsetCheck, learn_subsets
-from pipelines.faults.verdicts import Check
 from pipelines.gait.metrics import HEADLINE
 from pipelines.harvesting.insole import Insole
 from pipelines.harvesting.learning import learn as learn_timing
@@ -43,7 +43,8 @@ class Lesson:
     cross_check: CrossCheck
     packets: tuple[int, ...]
     harvesting: Insole | None = None
-    discounted: tuple[int, ...] = ()
+    discounted: tuple[tuple[int, int], ...] = ()
+    """See `Knowledge`."""
 
 
 class Knowledge(Struct, eq=False, weakref=True, dict=True):
@@ -65,8 +66,8 @@ class Knowledge(Struct, eq=False, weakref=True, dict=True):
     """A sensor that broke during the calibration. Only the stances before that were learned."""
     timing: Table | None = None
     """When to charge each generator, in the readings' unit."""
-    discounted: tuple[int, ...] = ()
-    """The sensors whose change of load was taken out of the stances, as the sensor's fault."""
+    discounted: tuple[tuple[int, int], ...] = ()
+    """The changes, by sensor and first packet, that were taken out as the sensor's fault."""
 
     @property
     def plan(self) -> Plan:
@@ -155,7 +156,7 @@ def study(lesson: Lesson, examples: Sequence[Example]) -> Knowledge:
     margins = _margins(plan, latest)
     error = _relative(margins, latest, task)
     field_error = error if own else _relative(_margins(rebuilding, latest), latest, task)
-    baseline = learn_baseline(stances, task.layout)
+    baseline = learn_baseline(stances[: steady_stances(stances, task.layout)], task.layout)
     watched = _watched(baseline, plan.schedule)
     timing = None
     if lesson.harvesting:

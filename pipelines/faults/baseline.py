@@ -14,8 +14,8 @@ PHASES = 32
 MOST_STANCES = 50
 LOADED = 2.0
 """A sensor is loaded if it usually peaks at this many thresholds. No other can read too little."""
-ALIKE = 0.85
-"""The least cosine between the median stance and one that resembles it. Most are above 0.95."""
+ALIKE = 0.9
+"""The least mean cosine between a sensor's curve and its usual one."""
 TELLING = 0.3
 """A reading tells of a sensor's gain where the sensor usually bears this share of its peak."""
 
@@ -79,9 +79,13 @@ class Baseline(Struct, dict=True, eq=False):
         return self.shape.take(_phases(frames), axis=0)
 
     def resembles(self, field: Floats, ignored: Sequence[int]) -> bool:
-        """Return whether a full stance loads the sensors in the usual order, at whatever weight."""
-        usual, own = (np.delete(one, ignored, axis=1) for one in (self.expected(len(field)), field))
-        return bool(np.vdot(usual, own) >= ALIKE * np.linalg.norm(usual) * np.linalg.norm(own))
+        """Return whether a full stance loads the sensors at the usual times, however heavily."""
+        usual = self.expected(len(field))
+        sizes, own = np.linalg.norm(usual, axis=0), np.linalg.norm(field, axis=0)
+        weights = np.where(own > 0, sizes, 0)
+        weights[list(ignored)] = 0
+        cosines = np.vecdot(usual.T, field.T) / np.maximum(sizes * own, 1e-300)
+        return bool(weights @ cosines >= ALIKE * weights.sum())
 
     def watched(self, mask: Mask, readings: int = 1) -> Mask:
         """Return the loaded sensors whose gain shows in that many of the marked cells."""

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from msgspec import Struct
 
-from pipelines.arrays import Floats, runs
+from pipelines.arrays import Floats, Indices, runs
 from pipelines.gait.layout import Layout
 from pipelines.gait.stride import Metrics
 from pipelines.sampling.schedule import Readings
@@ -20,6 +20,8 @@ CORNER = 3.0
 """Beside a clipped top, the load falls this many times as fast as beside a rounded one."""
 LEAST_FALL = 0.04
 """And by this share of the top, which a few readings that noise has made equal do not."""
+JITTER, HELD_SHARE = 0.02, 0.85
+"""A saturated sensor is within the first share of its top for the second share of a stance."""
 SAME_TOPS = 3
 """So many sparse stances in a row with the very same highest reading call for a full one."""
 
@@ -31,22 +33,27 @@ OFTEN = 5
 def clipped_in(field: Floats, threshold: float) -> dict[int, float]:
     """Return the ceiling of each sensor that is clipped in a full stance (epochs, sensors)."""
     tops = field.max(axis=0)
-    at_top = field == tops
+    if (held := _held_at_top(field, threshold)).size:
+        return {s: float(tops[s]) for s in held.tolist()}
     high = tops > max(2 * threshold, 0.7 * tops.max(initial=0))
-    flat = np.flatnonzero(high & (at_top.sum(axis=0) >= SHORTEST_RUN)).tolist()
+    flat = np.flatnonzero(high & ((field == tops).sum(axis=0) >= SHORTEST_RUN)).tolist()
     if not flat:
         return {}
-    if is_saturated(field, threshold):
-        return {s: float(tops[s]) for s in flat if at_top[:, s].all()}
     step = _resolution(field, threshold)
     return {s: float(tops[s]) for s in flat if _is_cut_off(field[:, s], step)}
 
 
 def is_saturated(field: Floats, threshold: float) -> bool:
-    """Return whether most touched sensors hold one value all through a stance, as no foot does."""
-    highest, lowest = field.max(axis=0), field.min(axis=0)
-    touched = highest > threshold
-    return len(field) > 1 and 2 * int((touched & (highest == lowest)).sum()) > touched.sum()
+    """Return whether most touched sensors stay at their top all through a stance."""
+    return bool(_held_at_top(field, threshold).size)
+
+
+def _held_at_top(field: Floats, threshold: float) -> Indices:
+    """Return the sensors that stay at their top, if they are most of the touched ones."""
+    tops = field.max(axis=0)
+    touched = tops > threshold
+    held = touched & ((field >= (1 - JITTER) * tops).mean(axis=0) >= HELD_SHARE)
+    return np.flatnonzero(held & (len(field) >= SHORTEST_RUN) & (2 * held.sum() > touched.sum()))
 
 
 def _resolution(field: Floats, threshold: float) -> float:

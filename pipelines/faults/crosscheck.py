@@ -43,6 +43,11 @@ UNEVEN_INSIDE, UNEVEN_OUTSIDE = 0.25, 0.07
 """As shares of a change's shift: how unevenly it may fall on its own sensors, and on the rest."""
 BORNE_NEARBY = 0.5
 """The spread of the share of a change's load that its neighbours make up for."""
+CLEAR_SHARE, CLEAR_SHIFT = 0.6, 0.22
+"""A sensor is named if it has that share of the first one's shift, or that shift."""
+MOST_SEEDS = 64
+NEAREST = 16
+"""Bounds on the work for a sole of very many sensors."""
 FACTORS = 0.01, 100.0
 FAINT = 0.03
 """A factor is never relative to less than this share of the mean load, or it could be infinite."""
@@ -65,6 +70,15 @@ class Change:
     strides: int
     """How many of the latest strides it has lasted."""
 
+    @property
+    def clear_factors(self) -> dict[int, float]:
+        """The factors without the sensors that moved only a little along with the first."""
+        first = math.log(next(iter(self.factors.values())))
+        least = min(abs(first) * CLEAR_SHARE, CLEAR_SHIFT) * abs(first)
+        return {
+            s: factor for s, factor in self.factors.items() if math.log(factor) * first >= least
+        }
+
 
 def scaled_loads(loads: Floats, gains: Floats, usual: Floats) -> Floats:
     """Return loads after a change by some factors, also at sensors that usually bore none."""
@@ -78,8 +92,12 @@ def neighbours_of(layout: Layout) -> Mask:
     """Return which sensors have no third one between them (the Gabriel graph), shape (s, s)."""
     places = layout.positions
     squares = ((places[:, None] - places) ** 2).sum(axis=-1)
-    between = [(row[:, None] + squares < 0.9 * row).any(axis=0) for row in squares]
-    neighbours: Mask = ~np.array(between) & ~np.eye(layout.size, dtype=bool)
+    nearest = np.argsort(squares, axis=1, kind="stable")[:, : NEAREST + 1]
+    own = np.take_along_axis(squares, nearest, axis=1)
+    detours = own[:, :, None] + squares[nearest[:, :, None], nearest[:, None]]
+    direct = np.zeros(squares.shape, dtype=bool)
+    np.put_along_axis(direct, nearest, (detours >= 0.9 * own[:, None]).all(axis=1), axis=1)
+    neighbours: Mask = (direct | direct.T) & ~np.eye(layout.size, dtype=bool)
     return neighbours
 
 
@@ -219,8 +237,9 @@ def _best_group(pulls: Floats, links: Floats, near: Mask) -> Mask:
     A group's squared score is the square of its summed `pulls`, over the sum of its `links`.
     """
     sensors, own = len(pulls), links.diagonal()
-    seeds, members = np.arange(sensors), np.eye(sensors, dtype=bool)
-    pull, size, linked, reach = pulls.copy(), own.copy(), links.copy(), near.copy()
+    firsts = np.argsort(-(pulls**2) / own)[:MOST_SEEDS]
+    seeds, members = np.arange(len(firsts)), firsts[:, None] == np.arange(sensors)
+    pull, size, linked, reach = pulls[firsts], own[firsts], links[firsts], near[firsts]
     best, best_score = members[(pull**2 / size).argmax()].copy(), (pull**2 / size).max()
     most = min(int(np.clip(sensors // 8, *MOST_MEMBERS)), sensors // 2)
     for added in range(1, most):

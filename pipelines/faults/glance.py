@@ -7,8 +7,8 @@ decides nothing: whatever comes near a suspicion is judged again, with a fresh f
 from collections.abc import Callable
 
 from pipelines.arrays import Floats, Mask
+from pipelines.faults.assessment import WINDOWS
 from pipelines.faults.crosscheck import Reference
-from pipelines.faults.verdicts import WINDOWS
 
 HELD_STRIDES = 24
 MARGIN = 0.75

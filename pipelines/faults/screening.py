@@ -1,4 +1,4 @@
-"""Finding a sensor that broke during a calibration, before anything is learned from it."""
+"""Finding a sensor that broke, or a load that changed, during a calibration."""
 
 import math
 from collections.abc import Sequence
@@ -7,11 +7,12 @@ import numpy as np
 from msgspec import Struct
 
 from pipelines.arrays import Floats
-from pipelines.faults.baseline import LOADED, load_of
+from pipelines.faults.assessment import FEWEST_STRIDES, Fault, Threshold
+from pipelines.faults.baseline import LOADED, MOST_STANCES, load_of
 from pipelines.faults.calm import stand_alone, without
-from pipelines.faults.crosscheck import Reference
+from pipelines.faults.crosscheck import Reference, neighbours_of
 from pipelines.faults.symptoms import FLAT
-from pipelines.faults.verdicts import Fault
+from pipelines.gait.layout import Layout
 
 FEWEST_BEFORE = 5
 FEWEST_AFTER = 5
@@ -21,6 +22,10 @@ ALONE = 0.45
 """The other sensors must have moved by under this share of the step."""
 CLEAN = 0.9
 """The share of stances that must lie well on their own side of the step."""
+
+LATE_CHANGE = Threshold(score=3.0, shift=0.25, rest=1.0, share=0.7)
+FEWEST_LATE, MOST_LATE = 3, 12
+"""A change in so many last stances is too young to have been confirmed."""
 
 
 class Break(Struct, frozen=True):
@@ -59,3 +64,19 @@ def find_break(stances: Sequence[Floats], threshold: float) -> Break | None:
     dead = np.median(loads[split:, sensor]) < FLAT * usual[sensor]
     step = math.log(Reference(loads[:split], loaded).factors(loads[split:], [sensor])[sensor])
     return Break(sensor, split, Fault("dead") if dead else Fault("gain", step, step))
+
+
+def steady_stances(stances: Sequence[Floats], layout: Layout) -> int:
+    """Return how many stances precede what may be the start of a change of load.
+
+    Only those may serve as the reference, or the change would pass for the wearer's own variety.
+    """
+    loads = np.array([load_of(stance) for stance in stances[-MOST_STANCES:]])
+    used = loads.max(axis=0) > layout.threshold / 2
+    best, late = 0.0, 0
+    for count in range(FEWEST_LATE, min(MOST_LATE, len(loads) - FEWEST_STRIDES) + 1):
+        if used.sum() > 1:
+            change = Reference(loads[:-count], used).find(loads[-count:], neighbours_of(layout))
+            if LATE_CHANGE.met_by(change) and change.score > best:
+                best, late = change.score, count
+    return len(stances) - late

@@ -15,13 +15,13 @@ import numpy as np
 from msgspec import Struct, structs
 
 from pipelines.arrays import Floats, Mask, median
+from pipelines.faults.assessment import AT_ONCE, Assessment, Case, Check, Fault, Look
 from pipelines.faults.baseline import Baseline
 from pipelines.faults.calm import ROUGH, without
 from pipelines.faults.crosscheck import FAINT, Change, scaled_loads
 from pipelines.faults.glance import Glance
 from pipelines.faults.screening import Break
 from pipelines.faults.symptoms import FaultKind, Repeats
-from pipelines.faults.verdicts import AT_ONCE, Assessment, Case, Check, Fault, Look
 
 REFERENCE_STRIDES = 50
 RECENT_STRIDES = 12
@@ -45,6 +45,7 @@ class Sight(Struct, frozen=True):
     complete: bool
     watched: Mask
     """The sensors whose gain the plan's readings show."""
+    alike: bool = True
 
 
 class Rules(NamedTuple):
@@ -163,7 +164,11 @@ class Watch(Struct, dict=True):
         case = Case(
             baseline, rules.check, rules.neighbours, *self._split(baseline), working, watched
         )
-        look = Look(sight.loads.round(6).tolist(), sight.symptoms) if sight.complete else None
+        look = (
+            Look(sight.loads.round(6).tolist(), sight.symptoms, sight.alike)
+            if sight.complete
+            else None
+        )
         findings = self._mend(look, case) if look and self.faults else []
         if self.suspicion:
             findings += self._try(self.suspicion, look, case, rules)
@@ -278,7 +283,7 @@ class Watch(Struct, dict=True):
     def _confirm(
         self, changes: Sequence[Change], suspicion: Suspicion, case: Case, rules: Rules
     ) -> list[Finding]:
-        factors = {s: factor for change in changes for s, factor in change.factors.items()}
+        factors = {s: factor for change in changes for s, factor in change.clear_factors.items()}
         if rules.gain_faults and len(factors) <= AT_ONCE:
             looks = suspicion.looks[-LOOKS:]
             faults = {
@@ -289,10 +294,11 @@ class Watch(Struct, dict=True):
         self._level(list(factors), suspicion.strides, case.baseline)
         findings = []
         for change in changes:
-            sensors = list(change.factors)
+            factors = change.clear_factors
+            sensors = list(factors)
             unseen = 0 if suspicion.stepped and case.watched[sensors].any() else suspicion.unseen
             findings.append(
-                Finding("changed", sensors[0], None, suspicion.strides, change.factors, unseen)
+                Finding("changed", sensors[0], None, suspicion.strides, factors, unseen)
             )
         return findings
 

@@ -102,6 +102,9 @@ class Amender:
         means = self._reader.means(number, tuple(sorted(ignored)), position, kept.wearing)
         stale = (*_RENEWED, *(() if ignored else ("too_few_sensors",)))
         flags = [flag for flag in old.flags if flag not in stale] + ["sensor_fault"] * bool(ignored)
+        unread = {s for s in set(kept.ignored) - ignored if not readings.mask[:, s].any()}
+        if unread - dict(means.gains).keys() and "load_uncertain" not in flags:
+            flags.append("load_uncertain")  # Nothing tells what such a sensor bore meanwhile.
         new = self._reader.stride(stance, readings, None, means, flags)
         if not readings.complete and (later := next((o.later for o in due if o.later), None)):
             changed = self._reader.means(number, means.ignored, later, kept.wearing)

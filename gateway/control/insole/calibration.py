@@ -6,7 +6,7 @@ from msgspec import Struct
 
 MOST_REFUSED = 5
 SATURATED = (
-    "Most sensors hold one value all through a stance, as they do when saturated or wired wrongly, "
+    "Most sensors stay at their top all through a stance, as when saturated or wired wrongly, "
     "so nothing can be learned and the metrics are not the foot's."
 )
 

@@ -39,7 +39,7 @@ class InsoleController:
         self._keeper = Keeper(self._ledger, state)
         self._plans = PlanBook(archive, device.layout.size)
         self._fit(device)
-        state.backlog.reviewed |= not state.last_knowledge  # No sensor was ever judged.
+        state.backlog.upgraded |= not state.last_knowledge  # No sensor was ever judged.
 
     def _fit(self, device: Device) -> None:
         self.device = device

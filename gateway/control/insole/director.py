@@ -180,7 +180,7 @@ class Director:
         if busy or not state.supervisor.may_recalibrate(self._device.settings):
             return False
         here = Position(state.packets, stance.boot, stance.seq), state.wearers.current.number
-        if state.changes.outdate(state.knowledge, knowledge, *here):
+        if state.changes.needs_calibration(state.knowledge, knowledge, *here):
             return True
         if event := state.supervisor.gait_change(knowledge.baseline):
             outcome.events.append(structs.replace(event, boot=stance.boot, seq=stance.seq))
@@ -211,7 +211,8 @@ class Director:
         if not (steering.wanted or steering.held) or steering.mailbox.holds(SendFull):
             return
         calibration = self._state.calibration
-        strides = self._state.repertoire.strides_to_ask(needed - len(calibration.packets), now)
+        missing = max(needed - len(calibration.packets), 1)  # More, while a suspicion is open.
+        strides = self._state.repertoire.strides_to_ask(missing, now)
         if not strides:
             return
         if calibration.unheeded >= MOST_UNHEEDED:

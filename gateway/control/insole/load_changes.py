@@ -10,21 +10,22 @@ change, or of a verdict, `gains` gives the factors that bring the model to that 
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Literal
 
 from msgspec import Struct
 
 from gateway.control.knowledge import Gains, Knowledge
 from gateway.control.outcome import Event
-from pipelines.faults.verdicts import Fault
+from pipelines.faults.assessment import Fault
 from pipelines.gait.layout import Layout
 
 Cause = Literal["foot", "sensor"]
 
 MOST_KEPT = 96
 """Of sensors' changes. The oldest that are over go first, and then the oldest that are settled."""
-UNDONE = 0.4
-"""A change is undone when a later one leaves less than this share of its logarithm."""
+SLIGHT = 0.17
+"""A load is back to what it was when the logarithm of all its changes is smaller than this."""
 
 
 class Position(Struct, frozen=True, array_like=True):
@@ -55,12 +56,17 @@ class SensorChange(Struct, kw_only=True, omit_defaults=True):
     after_knowledge: int = 0
     """Models up to this number were learned with the sensor estimated away."""
     archived: bool = False
-    """Whether the insole was repaired or replaced since, so that nothing is left to ask."""
+    """Whether nothing is left to ask, as after a repair. It still says what the load was."""
 
     @property
     def standing(self) -> bool:
         """Whether it still holds, and a verdict can be given or taken back."""
         return self.until is None and not self.archived
+
+    @property
+    def key(self) -> tuple[int, int]:
+        """The sensor, and the packet with which its change began."""
+        return self.sensor, self.since.packet
 
     def shows_at(self, position: Position) -> bool:
         """Return whether the foot itself is taken to bear the changed load in a stance."""
@@ -73,7 +79,7 @@ class SensorChange(Struct, kw_only=True, omit_defaults=True):
 
     def learned_by(self, number: int, knowledge: Knowledge) -> bool:
         """Return whether a model was calibrated on the changed load."""
-        believed = number > self.after_knowledge and self.sensor not in knowledge.discounted
+        believed = number > self.after_knowledge and self.key not in knowledge.discounted
         return believed and self.spans(knowledge.packets[0])
 
 
@@ -98,10 +104,10 @@ class LoadChanges(Struct, omit_defaults=True):
         """Return the faults that a person has said are the foot's doing."""
         return {one.sensor: one.overruled for one in self.standing(wearing) if one.overruled}
 
-    def discounted(self, wearing: int, packet: int) -> tuple[int, ...]:
-        """Return the sensors whose change, at a packet, a person has blamed on the sensor."""
+    def discounted(self, wearing: int, packet: int) -> tuple[tuple[int, int], ...]:
+        """Return the key of each change that held at a packet, and was blamed on the sensor."""
         blamed = (one for one in self.kept if one.wearing == wearing and one.cause == "sensor")
-        return tuple(sorted({one.sensor for one in blamed if one.spans(packet)}))
+        return tuple(one.key for one in blamed if one.spans(packet))
 
     def gains(self, number: int, knowledge: Knowledge, position: Position, wearing: int) -> Gains:
         """Return the factors that bring a model to the load at a stance."""
@@ -110,7 +116,9 @@ class LoadChanges(Struct, omit_defaults=True):
             gains[one.sensor] *= one.factor**power
         return tuple((s, round(gain, 4)) for s, gain in sorted(gains.items()) if gain != 1)
 
-    def outdate(self, number: int, knowledge: Knowledge, position: Position, wearing: int) -> bool:
+    def needs_calibration(
+        self, number: int, knowledge: Knowledge, position: Position, wearing: int
+    ) -> bool:
         """Return whether a model was calibrated on another load than the foot bears by now."""
         mismatches = self._mismatches(number, knowledge, position, wearing)
         return any(one.cause != "sensor" for one, _ in mismatches)
@@ -119,20 +127,22 @@ class LoadChanges(Struct, omit_defaults=True):
         self, factors: Mapping[int, float], since: Position, wearing: int, layout: Layout
     ) -> list[Event]:
         """Take in a change that was just confirmed. It may undo one that nobody has settled."""
-        events, factors = [], dict(factors)
-        for group in reversed(self.groups(wearing)):
-            lead = group[0]
-            before, now = math.log(lead.factor), math.log(factors.get(lead.sensor, 1.0))
-            if all(one.cause is None for one in group) and abs(before + now) < UNDONE * abs(before):
-                events.append(_event("load_restored", group, layout))
-                for one in group:
+        events, left = [], {sensor: math.log(factor) for sensor, factor in factors.items()}
+        unsettled = [group for group in self.groups(wearing) if not any(o.cause for o in group)]
+        for sensor, shift in list(left.items()):
+            own = [group for group in unsettled if group[0].sensor == sensor and group[0].standing]
+            if own and abs(shift + sum(math.log(group[0].factor) for group in own)) < SLIGHT:
+                events.append(_event("load_restored", own[-1], layout))
+                for one in chain(*own):
                     one.until = since
-                    factors.pop(one.sensor, None)
-        if factors and not (events and max(abs(math.log(f)) for f in factors.values()) < 0.25):
-            first = next(iter(factors))
+                    left.pop(one.sensor, None)
+        for one in self.standing(wearing):  # A sensor under a cut-out bears load again.
+            one.archived = bool(one.overruled and one.factor < 1 and left.get(one.sensor, 0) > 0)
+        if left and not (events and max(map(abs, left.values())) < 1.5 * SLIGHT):
+            lead = next(iter(left))
             group = [
-                SensorChange(sensor=s, lead=first, factor=factor, wearing=wearing, since=since)
-                for s, factor in factors.items()
+                SensorChange(sensor=s, lead=lead, factor=factors[s], wearing=wearing, since=since)
+                for s in left
             ]
             events.append(self.open(group, layout))
         return events
@@ -141,12 +151,6 @@ class LoadChanges(Struct, omit_defaults=True):
         """Keep a change, and return the event that tells of it."""
         self.kept = [*self.kept, *group]
         return _event("load_changed", group, layout)
-
-    def end(self, sensor: int, position: Position) -> None:
-        """Note that a sensor which a person called faulty reads well again."""
-        for one in self.kept:
-            if one.sensor == sensor and one.standing and one.cause == "sensor":
-                one.until = position
 
     def archive(self, position: Position) -> None:
         """Ask nothing more about an insole that was repaired or replaced."""

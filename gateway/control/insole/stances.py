@@ -24,7 +24,7 @@ from gateway.protocol.codec import Identity, Unreadable, identity_of
 from gateway.protocol.messages import Stance
 from pipelines.errors import InputError
 from pipelines.faults.clipping import is_saturated
-from pipelines.faults.watch import LONGEST_AMENDMENT
+from pipelines.faults.watch import LONGEST_AMENDMENT, LONGEST_CASE
 from pipelines.gait.stride import Contact, Stride
 from pipelines.sampling.schedule import Readings
 
@@ -151,8 +151,6 @@ class StanceWay:
     def _follow_faults(self, visit: _Visit, report: Report, passed_over: int) -> list[Amendment]:
         """Plan again if a sensor broke or came back, and return which strides a fault spoiled."""
         state = self._state
-        for finding in report.of("recovered"):
-            state.changes.end(finding.sensor, visit.position)
         if report.unlearned:
             state.calibration.restart()
             state.calibration.trusting = True
@@ -180,6 +178,8 @@ class StanceWay:
                 last = since.since.packet - 1
                 amendments.append(structs.replace(unseen, last=last, later=visit.position))
             visit.outcome.changed = True
+        if amendments and self._device.settings.relearn:
+            state.repertoire.forget()  # Other gaits may have been learned before it, or after.
         if amendments and state.calibration.gathering:
             state.calibration.restart()  # What it holds is partly from before the change.
         if amendments and not state.backlog.amendments:
@@ -249,7 +249,10 @@ class StanceWay:
                     self._tell(visit, Event(kind="calibration_refused", reason=reason))
                 return
         if not state.repertoire.activity:
-            state.calibration.offer(state.packets, self._device.settings.calibration_strides)
+            doubting = state.supervisor.watch.suspicion is not None
+            # A suspicion is settled first, or the calibration would learn a change as normal.
+            needed = self._device.settings.calibration_strides
+            state.calibration.offer(state.packets, needed + LONGEST_CASE * doubting)
         elif state.calibration.gathering:
             state.calibration.unheeded = 0
             state.repertoire.hold(state.packets, visit.struck_at)

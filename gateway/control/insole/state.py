@@ -39,7 +39,7 @@ class Backlog(Struct):
     amendments: list[Amendment] = []
     lost: int = 0
     """How many of their strides had no samples left."""
-    reviewed: bool = False
+    upgraded: bool = False
     """False in a state from a release that estimated every change of gain away."""
 
 
@@ -90,8 +90,10 @@ class InsoleState(Struct):
 
     def holds_gain_faults(self, settings: Settings) -> bool:
         """Return whether changes of load may be stored as faults, against the settings."""
-        unreviewed = self.last_knowledge > 0 and not self.backlog.reviewed
-        return not settings.estimate_gain_faults and bool(unreviewed or self.supervisor.gain_faults)
+        from_release = self.last_knowledge > 0 and not self.backlog.upgraded
+        return not settings.estimate_gain_faults and bool(
+            from_release or self.supervisor.gain_faults
+        )
 
     def amending(self, settings: Settings) -> bool:
         """Return whether stored strides have yet to be read again."""

@@ -12,12 +12,12 @@ from gateway.control.insole.audits import SHORT_PAUSE, Audits
 from gateway.control.knowledge import Knowledge
 from gateway.control.outcome import Event
 from gateway.control.parcel import Preview
+from pipelines.faults.assessment import Fault
 from pipelines.faults.baseline import Baseline, load_of
 from pipelines.faults.calm import shift_between, strides_beyond, without
 from pipelines.faults.clipping import Clipping
 from pipelines.faults.crosscheck import neighbours_of
 from pipelines.faults.symptoms import symptoms_of
-from pipelines.faults.verdicts import Fault
 from pipelines.faults.watch import LOOKS, Finding, Rules, Sight, Watch
 from pipelines.gait.metrics import HEADLINE
 from pipelines.gait.stride import Stride
@@ -151,7 +151,8 @@ class Supervisor(msgspec.Struct):
             if not (sensor in overruled and overruled[sensor].kind == kind)
             and not (kind == "stuck" and not readings.complete and self.clipping.often)
         }
-        sight = Sight(loads, symptoms, readings.complete, knowledge.watched(schedule))
+        alike = not readings.complete or baseline.resembles(readings.scattered(), self.broken)
+        sight = Sight(loads, symptoms, readings.complete, knowledge.watched(schedule), alike)
         neighbours = neighbours_of(knowledge.model.layout)
         findings = self.watch.observe(
             sight, Rules(baseline, knowledge.check, neighbours, gain_faults)

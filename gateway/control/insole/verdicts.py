@@ -12,8 +12,8 @@ from gateway.control.insole.supervisor import fault_event
 from gateway.control.outcome import Event, KeptEvent
 from gateway.errors import ConflictError
 from pipelines.errors import InputError
+from pipelines.faults.assessment import Fault
 from pipelines.faults.crosscheck import FACTORS
-from pipelines.faults.verdicts import Fault
 
 MOST_WAITING = 32
 """Amendments. Further verdicts are refused until some are done."""
@@ -34,7 +34,7 @@ class Verdicts:
         state, size = self._state, self._device.layout.size
         if not 0 <= sensor < size:
             raise InputError(f"{self._device.id} has the sensors 0 to {size - 1}, not {sensor}.")
-        if len(state.backlog.amendments) >= MOST_WAITING and state.backlog.reviewed:
+        if len(state.backlog.amendments) >= MOST_WAITING and state.backlog.upgraded:
             raise ConflictError("Earlier verdicts are still being applied. Try again in a minute.")
         own, fault = self._of(sensor), state.supervisor.watch.faults.get(sensor)
         declared = fault is not None and fault.declared
@@ -61,7 +61,7 @@ class Verdicts:
         for told, until in self._gain_periods():
             sensor, wearing = told.event.sensor or 0, told.wearing
             fault = standing.pop(sensor, None) if until is None else None
-            if not fault and state.backlog.reviewed:
+            if not fault and state.backlog.upgraded:
                 continue
             since = self._amender.first_ignored(sensor, told.event.packet or 1)
             written = _TOLD_GAIN.search(told.event.reason)
@@ -79,20 +79,18 @@ class Verdicts:
             events.append(state.changes.open([change], self._device.layout))
         for sensor in state.supervisor.gain_faults:
             events += self._set_fault(sensor, None)
-        state.backlog.reviewed = True
+        state.backlog.upgraded = True
         return events
 
     def _condemn(self, sensor: int, fault: Fault | None) -> list[Event]:
-        """Blame the sensor, from its first change that stands, or else from the next stride."""
+        """Blame the sensor, for its open changes, or its last, or from the next stride on."""
         if self._state.changes.overruled(self._wearing).get(sensor):
             return self.give(sensor, None)
-        own = [one for one in self._of(sensor) if one.cause != "sensor"]
-        if fault and not own:
-            raise ConflictError(
-                f"Sensor {sensor} is faulty already, and estimated from the others."
-            )
-        if not own:
-            own = [self._verdict_alone(sensor, self._next, 1.0)]
+        standing = self._of(sensor)
+        if fault and all(one.cause for one in standing):
+            return []
+        own = [one for one in standing if one.cause is None] or standing[-1:]
+        own = own or [self._verdict_alone(sensor, self._next, 1.0)]
         for one in own:
             one.cause = "sensor"
         self._amend(own[0].since, ignored=(sensor,))
@@ -101,7 +99,7 @@ class Verdicts:
         events = [Event(kind="sensor_verdict", reason=reason, sensor=sensor)]
         if fault:
             return events
-        return events + self._set_fault(sensor, Fault("gain", shift, shift, declared=True))
+        return events + self._set_fault(sensor, Fault("gain", shift, declared=True))
 
     def _confirm(self, sensor: int) -> None:
         """Settle each change that holds the sensor as the foot's, and overrule any fault of it."""
@@ -128,7 +126,9 @@ class Verdicts:
         elif blamed:  # It broke later on, and stays estimated from then.
             last = self._fault_began(sensor).packet - 1 if fault else state.packets
             self._amend(blamed[0].since, believed=(sensor,), last=last)
-        for group in state.changes.groups(self._wearing):
+        if blamed:
+            own = blamed  # An earlier change that was confirmed as the foot's stays so.
+        for group in state.changes.groups(self._wearing) if not blamed else ():
             if any(one.sensor == sensor and one.cause == "foot" for one in group):
                 for one in group:
                     one.cause = None if one.cause == "foot" else one.cause

@@ -29,6 +29,13 @@ def test_a_stance_is_saturated_if_most_of_its_touched_sensors_never_move():
     assert [is_saturated(f, 20) for f in (stuck, one, FIELD, 0 * FIELD)] == [1, 0, 0, 0]
 
 
+def test_a_saturated_sensor_may_jitter_and_take_a_frame_to_get_there():
+    field = 600.0 + np.random.default_rng(0).integers(-1, 2, FIELD.shape)
+    field[[0, -1]] = 30
+    assert is_saturated(field, 20)
+    assert sorted(clipped_in(field, 20)) == list(range(8))
+
+
 @pytest.mark.parametrize("name", ["gaitpdb/GaCo02_01.txt", "pedar/walk_50hz_long.asc"])
 def test_a_real_recording_is_flagged_only_once_it_is_clipped(data, name):
     recording = read_recording(data / name)

@@ -90,6 +90,28 @@ def test_a_change_that_ends_closes_its_question():
     assert np.abs(walk.misses("forefoot_peak", 45)).max() < 0.05
 
 
+def test_a_load_that_falls_only_part_of_the_way_is_not_called_restored():
+    walk = Walk()
+    walk.go(45, "gain:5:2")
+    walk.go(45, "gain:5:1.35")
+    assert told(walk, "load_restored") == []
+    walk.go(45)
+    assert (len(told(walk, "load_restored")), walk.loop.controller.state.changes.groups(0)) == (
+        1,
+        [],
+    )
+
+
+@pytest.mark.parametrize("healthy", [4, 8, 12, 16, 19])
+def test_a_change_in_the_middle_of_a_new_calibration_is_told(healthy):
+    walk = Walk()
+    walk.loop.commit(walk.loop.controller.recalibrate(walk.loop.now))
+    walk.loop.settle()
+    walk.go(healthy)
+    walk.go(60, "gain:6:1.35")
+    assert [(sensors, factor > 1.2) for sensors, _, factor in told(walk)] == [([6], True)]
+
+
 def test_load_that_returns_after_a_confirmed_offloading_is_a_new_change():
     walk = Walk()
     walk.go(45, "gain:5:0.6")

@@ -92,12 +92,27 @@ def test_strides_whose_samples_are_gone_are_counted_and_left(changed):
     assert changed.strides[:36] == before[:36]
 
 
-def test_a_condemned_sensor_comes_back_when_it_reads_as_it_did(changed):
+def test_a_condemned_sensor_comes_back_only_when_a_person_says_it_is_repaired(changed):
     changed.verdict(5, "sensor")
-    changed.go(70)
-    assert (len(changed.told("sensor_recovered")), 5 in changed.scheduled) == (1, True)
+    changed.go(40)
+    assert (changed.told("sensor_recovered"), 5 in changed.scheduled) == ([], False)
+    changed.loop.commit(changed.loop.controller.recalibrate(changed.loop.now, forget_faults=True))
+    changed.go(30)
     assert (len(changed.told("load_changed")), causes(changed)) == (1, [])
+    assert (5 in changed.scheduled, changed.strides[-1].source) == (True, "sparse")
     assert changed.error(changed.strides[32:]) < 0.02
+
+
+def test_blaming_the_sensor_for_a_later_change_leaves_a_confirmed_callus(changed):
+    changed.verdict(5, "foot")
+    callus = changed.strides
+    changed.go(45, "gain:5:0.9")
+    changed.verdict(5, "sensor")
+    assert (causes(changed), changed.strides[:102]) == (["foot", "sensor"], callus)
+    later = peaks(changed.strides[102:] + changed.go(20, "gain:5:0.9"))
+    assert np.mean(later) == pytest.approx(np.mean(peaks(callus[32:])), rel=0.08)
+    changed.verdict(5, None)
+    assert causes(changed) == ["foot", None]
 
 
 def test_a_sensor_with_no_change_can_be_called_faulty_and_stays_so():
@@ -110,6 +125,8 @@ def test_a_sensor_with_no_change_can_be_called_faulty_and_stays_so():
     walk.verdict(2, None)
     assert not any("sensor_fault" in stride.flags for stride in walk.strides)
     assert 2 in walk.scheduled
+    unread = [stride for stride in walk.strides[24:] if stride.source == "sparse"]
+    assert {"load_uncertain" in stride.flags for stride in unread} == {True}
 
 
 def test_the_verdict_foot_overrules_a_fault_as_under_a_cut_out():
@@ -122,6 +139,16 @@ def test_the_verdict_foot_overrules_a_fault_as_under_a_cut_out():
     walk.verdict(5, None)
     assert walk.loop.controller.state.supervisor.broken == (5,)
     assert all("sensor_fault" in stride.flags for stride in walk.strides[22:])
+
+
+def test_a_sensor_under_a_cut_out_is_watched_again_once_it_bears_load():
+    walk = Walk()
+    walk.go(15, "dead:5")
+    walk.verdict(5, "foot")
+    walk.go(30, "dead:5")
+    walk.go(60)
+    assert [event.sensor for event in walk.told("load_changed")] == [5]
+    assert walk.loop.controller.state.changes.overruled(0) == {}
 
 
 @pytest.mark.parametrize(

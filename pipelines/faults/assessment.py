@@ -58,7 +58,7 @@ IN_FULL = Threshold(score=3.3, shift=0.3)
 """What raises one in a single full stride, against the calibration."""
 LINGERS = Threshold(score=2.8, shift=0.16, share=0.5)
 LASTING = Threshold(score=3.5, shift=0.2, rest=1.3, share=0.7, strides=12)
-PLAIN = Threshold(score=5.3, shift=0.35, rest=1.6, share=0.8, strides=6)
+OBVIOUS = Threshold(score=5.3, shift=0.35, rest=1.6, share=0.8, strides=6)
 """What keeps a suspicion open, confirms it, and confirms it early for up to AT_ONCE sensors."""
 SUSTAINED = Threshold(score=2.0, shift=0.27, rest=1.0, share=0.5, strides=18)
 """What confirms it for as few sensors under a gait that varies too much for a higher score."""
@@ -77,10 +77,16 @@ class Look(Struct, frozen=True):
 
     loads: list[float]
     symptoms: dict[int, FaultKind]
+    alike: bool = True
+    """Whether it loaded the sensors in the calibration's order."""
 
 
 class Fault(Struct, frozen=True):
-    """A confirmed fault. One of gain has its shift from calibration, and from just before it."""
+    """A confirmed fault.
+
+    One of gain has the logarithm of its factor: `shift` from the calibration, and `step` from the
+    strides just before it.
+    """
 
     kind: FaultKind
     shift: float = 0.0
@@ -88,7 +94,7 @@ class Fault(Struct, frozen=True):
     blind: bool = False
     """Whether the gait was learned anew without this sensor, so that its true load is unknown."""
     declared: bool = False
-    """Whether a person said so. It has no shift if no change of load was seen."""
+    """Whether a person said so. Only a person ends it. It has no shift if none was seen."""
 
     @property
     def gain(self) -> float | None:
@@ -134,24 +140,34 @@ class Case:
         if not (changes and IN_FULL.met_by(change := changes[0])):
             return None
         # Where the plan reads these sensors, the strides before must not speak against it.
-        if self.watched[list(change.factors)].all() and not self._sees_part:
+        if self.watched[list(change.factors)].all() and not self._skips_sensors:
             drifts = self._find(self.baseline.loads, self.recent, self.watched, LINGERS)
             return change if drifts and LINGERS._replace(shift=DRIFTED).met_by(drifts[0]) else None
         return change
 
     def assess(self, looks: Sequence[Look], *, stepped: bool) -> Assessment:
         """Judge a suspicion by the strides since it began, of which `looks` were full."""
-        least = 0.0 if stepped else DRIFTED
+        seen = self._assess(looks, 0.0 if stepped else DRIFTED)
+        if seen.changes and 2 * sum(look.alike for look in looks) < len(looks):
+            return (
+                Assessment(widespread=True)
+                if len(self.recent) >= LASTING.strides
+                else Assessment(lingers=True)
+            )
+        return seen
+
+    def _assess(self, looks: Sequence[Look], least: float) -> Assessment:
         in_full = self._since_calibration(looks, LINGERS)
         steps = self._steps(self.recent, SUSTAINED)
-        if self._sees_part or any(not self.watched[list(one.factors)].all() for one in in_full):
-            seen = _assess([_prolonged(change, steps) for change in in_full], least)
-            if seen.changes or seen.lingers or self._sees_part:
+        by_looks = self._skips_sensors and len(self.baseline.loads) >= FEWEST_STRIDES
+        if by_looks or any(not self.watched[list(one.factors)].all() for one in in_full):
+            seen = _weigh([_prolonged(change, steps) for change in in_full], least)
+            if seen.changes or seen.lingers or by_looks:
                 return seen._replace(needs_looks=seen.lingers)
-        seen = _assess(steps, 0.0)
+        seen = _weigh(steps, 0.0)
         if not (seen.changes or seen.lingers):
             drifts = self._find(self.baseline.loads, self.recent, self.watched, LINGERS)
-            seen = _assess(drifts, DRIFTED)
+            seen = _weigh(drifts, DRIFTED)
         borne_out = [change for change in seen.changes if self._borne_out(change, looks)]
         return seen._replace(changes=borne_out)
 
@@ -176,7 +192,7 @@ class Case:
             return False
         if fault.kind != "gain":
             return True
-        if not fault.step:
+        if fault.declared or not fault.step:
             return False
         shift = self.shift_from_calibration(sensor, looks)
         return abs(shift) < MENDED_SHIFT and (fault.shift - shift) / fault.step > 0.65
@@ -208,7 +224,7 @@ class Case:
         )
 
     @cached_property
-    def _sees_part(self) -> bool:
+    def _skips_sensors(self) -> bool:
         """Whether the plan skips loaded sensors, so that only full strides show a change whole."""
         return bool((self.working & self.baseline.loaded & ~self.watched).any())
 
@@ -272,20 +288,20 @@ class Case:
         return [first] if makes_up and len(first.factors) <= AT_ONCE else [single]
 
 
-def _assess(changes: Sequence[Change], least_shift: float) -> Assessment:
-    lingers, lasting, plain, sustained = (
+def _weigh(changes: Sequence[Change], least_shift: float) -> Assessment:
+    lingers, lasting, obvious, sustained = (
         one._replace(shift=max(one.shift, least_shift))
-        for one in (LINGERS, LASTING, PLAIN, SUSTAINED)
+        for one in (LINGERS, LASTING, OBVIOUS, SUSTAINED)
     )
     confirmed = [
         change
         for change in changes
         if lasting.met_by(change)
-        or (len(change.factors) <= AT_ONCE and (plain.met_by(change) or sustained.met_by(change)))
+        or (len(change.factors) <= AT_ONCE and (obvious.met_by(change) or sustained.met_by(change)))
     ]
     if len(confirmed) < len(changes) and changes[0].strides < LASTING.strides:
         confirmed = []  # The other one may need a few more strides.
-    spreading = lasting._replace(score=plain.score, rest=math.inf, own=0.0)
+    spreading = lasting._replace(score=obvious.score, rest=math.inf, own=0.0)
     under_way = lingers, sustained._replace(strides=1, share=0.3), spreading._replace(strides=1)
     return Assessment(
         changes=confirmed,
