@@ -37,7 +37,8 @@ class Scored(NamedTuple):
     def errors_pct(self, metric: str) -> Floats:
         """Return each stride's error, in per cent of the mean true value."""
         truth, value = (column[:, METRICS.index(metric)] for column in (self.truth, self.value))
-        return np.asarray(100 * (value - truth) / truth.mean())
+        errors: Floats = 100 * (value - truth) / truth.mean()
+        return errors[np.isfinite(errors)]
 
     def held(self, metric: str) -> Floats:
         """Return 1 for each interval that held the truth, and 0 for each that did not."""
@@ -101,7 +102,7 @@ def main() -> None:
 
 
 def _cell(people: Sequence[Floats], statistic: Callable[[Floats], float], form: str) -> str:
-    each = ", ".join(format(statistic(person), form) for person in people)
+    each = ", ".join(format(statistic(person), form) if person.size else "-" for person in people)
     return f"{statistic(np.concatenate(people)):{form}} ({each})"
 
 

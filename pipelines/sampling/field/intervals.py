@@ -31,7 +31,8 @@ USUAL_MISS = 0.46
 USUAL_STRIDES = 6
 """How many rehearsed strides it takes for a wearer's own misses to count as much as that."""
 WORST_MISS = 1.8
-NARROWEST = 0.6
+NARROWEST = 0.9
+"""An even calibration narrows the intervals no further, as later walks may be less even."""
 OPTIMISM = 0.3
 """The schedule is fitted to the rehearsed stances, so later ones have larger errors.
 
