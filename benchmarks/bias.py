@@ -53,7 +53,8 @@ def walked(walks: Sequence[Walk]) -> list[Floats]:
     device = Device("shoe", first.foot, first.layout, first.rate_hz, SCALE)
     loop, meter = Tabletop(device), device.task.meter
     columns = [meter.names.index(name) for name in METRICS]
-    rows, began_s = [], 0.0
+    rows: list[Floats] = []
+    began_s = 0.0
     for walk in walks:
         for stance in walk.stances:
             field = np.rint(stance.field / SCALE) * SCALE
@@ -68,7 +69,7 @@ def walked(walks: Sequence[Walk]) -> list[Floats]:
 
 def people_of(data: DataSet, half: Half) -> dict[str, Scored]:
     """Return the scored strides of each person, both feet together."""
-    rows = defaultdict(list)
+    rows: dict[str, list[Floats]] = defaultdict(list)
     for walks in visits_of(data, half):
         rows[walks[0].person] += walked(walks)
     return {person: Scored(*np.stack(own, axis=1)) for person, own in rows.items()}

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from msgspec import Struct
 
-from pipelines.arrays import Floats
+from pipelines.arrays import Floats, Indices
 from pipelines.gait.metrics import Meter
 from pipelines.gait.stride import DECIMALS, Estimates
 
@@ -54,7 +54,7 @@ class Correction(Struct):
         errors, margins = np.where(counted, [errors, margins], 0)
         _, low, high = self.apply(estimates, meter)
         missed = (truth < low - rounding) | (truth > high + rounding)
-        widths = self.widths * np.exp(WIDTH_STEP * counted * (missed - MISS_RATE))
+        widths = np.array(self.widths) * np.exp(WIDTH_STEP * counted * (missed - MISS_RATE))
         most = WORST_MISS * widths * margins
         self.strides = round(FADING * self.strides + 1, 3)
         self.errors = _short(np.multiply(FADING, self.errors) + errors.clip(-most, most))
@@ -71,10 +71,23 @@ class Correction(Struct):
         above, below = high - value, value - low
         # A reading may lie anywhere under the interval. One that is cut short below ends at it.
         value = np.maximum(value + trust * errors / (margins + 1e-300) * above, low)
+        raise_highest_peak(value, meter)
         cut_short = below < 0.999 * above
         floor = np.where(cut_short, low, np.minimum(low, _least_of(meter)))
         low = np.maximum(value - widths * np.maximum(above, below), floor)
         return Estimates(value, low, value + widths * above)
+
+
+def raise_highest_peak(values: Floats, meter: Meter) -> None:
+    """Keep `peak` at or above every regional peak, in values (..., metrics) that were corrected."""
+    columns = _peaks_of(meter)
+    values[..., columns[0]] = np.fmax.reduce(values[..., columns], axis=-1)
+
+
+@lru_cache(maxsize=64)
+def _peaks_of(meter: Meter) -> Indices:
+    names = ["peak", *(f"{region}_peak" for region in meter.layout.regions)]
+    return np.array([meter.names.index(name) for name in names])
 
 
 @lru_cache(maxsize=64)

@@ -8,6 +8,7 @@ import numpy as np
 
 from pipelines.arrays import Floats, Mask
 from pipelines.gait.metrics import HEADLINE, Meter
+from pipelines.sampling.correction import raise_highest_peak
 
 USUAL_SURPRISE = 0.35
 """The squared Mahalanobis distance a reading, in an ordinary stride. The prior is wide."""
@@ -83,6 +84,7 @@ def summarise(
     margin = np.sqrt((widths * rule.factors) ** 2 * variance + unread[:, None] * rule.floors**2)
     most = MOST_LIFT * np.sqrt(variance)
     value += (lifts * unread[:, None] * value).clip(-most, most)
+    raise_highest_peak(value, meter)
     bound = np.where(rule.grows_with_load, np.maximum(least, 0), -np.inf)
     value = np.maximum(value, bound)
     return np.stack([value, np.maximum(value - margin, bound), value + margin], axis=1)

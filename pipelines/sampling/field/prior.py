@@ -171,9 +171,9 @@ def _screen(levels: Singles) -> tuple[Mask, Floats]:
 def _trend(deviations: Singles, excess: Singles) -> Singles:
     """Return the slope of the levels on log length, shape (rows, sensors)."""
     if len(excess) < FEWEST_FOR_TREND:
-        return np.zeros_like(deviations[0])
-    slope: Singles = np.tensordot(excess, deviations, 1) / (excess @ excess + TREND_RIDGE)
-    return slope
+        return np.zeros(deviations.shape[1:], dtype=np.float32)
+    slope = np.tensordot(excess, deviations, 1) / (excess @ excess + TREND_RIDGE)
+    return np.asarray(slope, dtype=np.float32)
 
 
 def _modes(deviations: Floats) -> Floats:

@@ -48,7 +48,7 @@ class Targets:
                 mixed[..., stances] = self.of(f"{region}_{kind}")[..., stances]
             yield weight, mixed
         # With random signs, the variance of a sum is the sum of its terms' variances.
-        signs = np.random.default_rng(0).choice(np.float32([-1, 1]), self._levels.shape[1:])
+        signs = np.random.default_rng(0).choice([-1, 1], self._levels.shape[1:]).astype(np.float32)
         yield MAP_WEIGHT, self.of("mean_peak") * signs * self._levels.max(axis=0)
 
     def of(self, metric: str) -> Singles:

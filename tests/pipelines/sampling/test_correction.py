@@ -51,6 +51,14 @@ def test_a_measured_value_stays_and_no_bound_falls_below_a_reading():
     assert high.min() > 99
 
 
+def test_the_highest_peak_is_never_below_a_regional_one():
+    correction, truth = Correction(), np.where(np.array(METER.names) == "heel_peak", 104.0, 100.0)
+    for _ in range(20):
+        correction.record(estimates(), truth, METER, fair=True)
+    served = correction.apply(estimates(), METER).named(METER.names)
+    assert served["peak"].value == served["heel_peak"].value > 102
+
+
 def test_only_differences_get_a_negative_bound():
     low = after([80, 120] * 10).apply(estimates(6, 1, 11), METER).low
     assert [name for name, bound in zip(METER.names, low, strict=True) if bound < 0] == [
