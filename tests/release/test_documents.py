@@ -10,50 +10,13 @@ from types import SimpleNamespace
 import msgspec
 import pytest
 
-from gateway.clinic.outline import Outline
-from gateway.clinic.uploads import Upload
 from gateway.control.kinds import KINDS
-from gateway.control.motion.lesson import Labelled
-from gateway.control.outcome import Boot, Event
-from gateway.protocol.messages import Command
 from gateway.protocol.upstream import Dispatch
-from gateway.store.clinic.alerts import Acknowledgement, Finding
-from gateway.store.clinic.copies import Copy
-from gateway.store.clinic.patients import Patient
-from gateway.store.clinic.summaries import Day, Walk
 from gateway.store.rows import pack_stride, unpack_stride
-from gateway.store.sensors.examples import Example
-from gateway.store.sensors.windows import Result
-from gateway.tokens import Terms
 from pipelines import plain
-from pipelines.harvesting.table import Table
-from pipelines.outliers.checks import Checks
 from tests.release import devices
 from tests.release.differences import lost
-
-DOCUMENTS = {
-    "devices.registration": "device",
-    "states.state": "state",
-    "knowledge.data": "model",
-    "boots.record": Boot,
-    "plans.checks": Checks | None,
-    "plans.timing": Table | None,
-    "commands.message": Command,
-    "events.event": Event,
-    "windows.result": Result,
-    "examples.record": Example,
-    "examples.data": Labelled,
-    "patients.record": Patient,
-    "recordings.record": Upload,
-    "walks.record": Walk,
-    "days.record": Day,
-    "alerts.finding": Finding,
-    "alerts.acknowledgement": Acknowledgement,
-    "copies.record": Copy,
-    "copies.outline": Outline,
-    "tokens.terms": Terms,
-}
-"""Each column's type, or the attribute of the device's `Kind` that holds it."""
+from tests.release.keys import DOCUMENTS
 
 
 @pytest.fixture(scope="module")
