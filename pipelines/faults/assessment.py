@@ -283,8 +283,8 @@ class Case:
         few = len(first.factors) + len(second.factors) <= max(AT_ONCE, used.sum() / 4)
         if few and LINGERS.met_by(second):
             return [first, second]
-        beside = self.neighbours[list(first.factors)].any(axis=0)[list(second.factors)].all()
-        makes_up = beside and -0.75 < second.shift / first.shift < 0
+        beside = self.neighbours[np.ix_(list(first.factors), list(second.factors))].any(axis=0)
+        makes_up = beside.all() and -0.75 < second.shift / first.shift < 0
         return [first] if makes_up and len(first.factors) <= AT_ONCE else [single]
 
 
