@@ -15,16 +15,16 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from benchmarks.people import DSADS_HELD_OUT
 from pipelines.activity import evaluation
 from pipelines.activity.allocation import Splits, allocations_of
-from pipelines.activity.body import Body
+from pipelines.activity.body import SensorSet
 from pipelines.activity.evaluation import Outcome, Point
 from pipelines.activity.examples import Examples
 from pipelines.activity.model import UNKNOWN, Model, learn, numbered
 from pipelines.activity.pruning import plain_tree
 from pipelines.activity.stream import Windows
 from pipelines.arrays import Floats
+from rigs.people import DSADS_HELD_OUT
 
 ACTIVITIES = (
     "sit", "stand", "lie on back", "lie on side", "stairs up", "stairs down", "stand in lift",
@@ -33,7 +33,7 @@ ACTIVITIES = (
 )  # fmt: skip
 PEOPLE = (1, 2, 3, 4, 5, 6)
 PLACES = ("torso", "right_arm", "left_arm", "right_leg", "left_leg")
-BODY = Body.of(list(map("_".join, product(PLACES, ("acc", "gyro"), "xyz"))), 25, 4)
+BODY = SensorSet.of(list(map("_".join, product(PLACES, ("acc", "gyro"), "xyz"))), 25, 4)
 
 Row = tuple[str, str, list[float]]
 """A table's title, a row's name, and its figures."""

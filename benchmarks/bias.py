@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.people import DataSet, Half, Walk, visits_of
-from benchmarks.rigs.tabletop import Tabletop
 from gateway.control.device import Device
 from pipelines.arrays import Floats
 from pipelines.gait.metrics import HEADLINE
+from rigs.in_memory import InMemoryHarness
+from rigs.people import DataSet, Half, Walk, visits_of
 
 PEAKS = ("mean_peak", "heel_peak", "midfoot_peak", "forefoot_peak")
 METRICS = (*HEADLINE, *PEAKS[1:])
@@ -51,7 +51,7 @@ def walked(walks: Sequence[Walk]) -> list[Floats]:
     """Return (truth, value, low, high) for each scored stride of one foot, shape (4, METRICS)."""
     first = walks[0]
     device = Device("shoe", first.foot, first.layout, first.rate_hz, SCALE)
-    loop, meter = Tabletop(device), device.task.meter
+    loop, meter = InMemoryHarness(device), device.task.meter
     columns = [meter.names.index(name) for name in METRICS]
     rows: list[Floats] = []
     began_s = 0.0

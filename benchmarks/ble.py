@@ -21,19 +21,19 @@ from statistics import fmean
 
 from api.cli.output import console, table
 from api.cli.process import start_log
-from benchmarks import walks
-from benchmarks.rigs.ble_walker import BleWalker
-from benchmarks.rigs.daemon import TOKEN, Daemon
-from benchmarks.rigs.probed import probed_gateway
-from benchmarks.rigs.room import plugged_in, private_bus, switched_on
-from gateway.emulator.ble.air import VirtualAir
-from gateway.emulator.ble.peripheral import Antenna, Peripheral
-from gateway.emulator.fitting import Admin, admin_of
-from gateway.protocol.ble.ends import End, GatewayEnd, ShoeEnd
+from gateway.emulator.ble.peripheral import LinkQuality, Peripheral
+from gateway.emulator.ble.virtual_link import VirtualLink
+from gateway.emulator.provisioning import AdminClient, admin_of
+from gateway.protocol.ble.endpoints import Endpoint, GatewayEndpoint, ShoeEndpoint
 from gateway.protocol.ble.service import Hello, packet_bytes
 from gateway.protocol.codec import Encoding
 from gateway.protocol.messages import Ack, Stance
 from gateway.tasks import together
+from rigs import recordings
+from rigs.ble_environment import plugged_in, private_bus, switched_on
+from rigs.ble_walker import BleWalker
+from rigs.daemon import TOKEN, Daemon
+from rigs.probed import probed_gateway
 
 FRAMING_BYTES = 3 + 4 + 10
 """Around each packet: ATT, L2CAP, and the link layer's preamble, address, header and CRC."""
@@ -44,8 +44,8 @@ class Ward:
     """A gateway, and the air that it listens to."""
 
     gateway: Daemon
-    admin: Admin
-    air: VirtualAir
+    admin: AdminClient
+    air: VirtualLink
 
     async def walk(self, walker: BleWalker, speed: float, disconnections: int = 0) -> None:
         """Let one shoe walk to its end."""
@@ -54,9 +54,9 @@ class Ward:
 
 
 @asynccontextmanager
-async def _room() -> AsyncIterator[tuple[Path, str, VirtualAir]]:
+async def _room() -> AsyncIterator[tuple[Path, str, VirtualLink]]:
     with tempfile.TemporaryDirectory() as folder, private_bus(Path(folder)) as bus:
-        async with plugged_in(air := VirtualAir(), bus):
+        async with plugged_in(air := VirtualLink(), bus):
             yield Path(folder), bus, air
 
 
@@ -73,15 +73,15 @@ async def _ward() -> AsyncIterator[Ward]:
 
 
 def _long_pedar() -> Path:
-    return next(path for path in walks.pedar() if "long" in path.name)
+    return next(path for path in recordings.pedar() if "long" in path.name)
 
 
 async def rough() -> None:
     """Real walks at MTU 23, with 5 % of notifications lost and 20 disconnections each."""
     rows = []
     async with _ward() as ward:
-        for seed, path in enumerate(walks.gaitpdb()[::10]):
-            antenna = Antenna(mtu=23, loss=0.05, chance=random.Random(seed))
+        for seed, path in enumerate(recordings.gaitpdb()[::10]):
+            antenna = LinkQuality(mtu=23, loss=0.05, chance=random.Random(seed))
             await ward.walk(walker := BleWalker(path.stem, path, antenna), 4, disconnections=20)
             counts = walker.disconnections, antenna.lost, len(walker.steps)
             rows.append([path.stem, *map(str, counts), _verdict(walker, ward)])
@@ -91,7 +91,7 @@ async def rough() -> None:
 
 async def seven() -> None:
     """Seven real walks at once, in real time."""
-    walkers = [BleWalker(path.stem, path, Antenna(mtu=23)) for path in walks.gaitpdb()[:7]]
+    walkers = [BleWalker(path.stem, path, LinkQuality(mtu=23)) for path in recordings.gaitpdb()[:7]]
     async with _ward() as ward:
         walking = asyncio.create_task(together(*(ward.walk(walker, 1) for walker in walkers)))
         most = backlog = 0
@@ -111,7 +111,7 @@ def _verdict(walker: BleWalker, ward: Ward) -> str:
 
 async def churn() -> None:
     """A shoe that hangs up at each `ack`. It resends one stance, so only the link can grow."""
-    walker = BleWalker("churn", walks.gaitpdb()[0], Antenna())
+    walker = BleWalker("churn", recordings.gaitpdb()[0], LinkQuality())
     stance = Encoding.MSGPACK.encode(walker.shoe.step(walker.steps[0][1], 0))
     rows, proved, acked = [], asyncio.Event(), asyncio.Event()
     async with _room() as (folder, bus, air), AsyncExitStack() as stack:
@@ -141,8 +141,8 @@ async def sizes() -> None:
     """What real strides take on a clean link, with their receipts and their `ack`."""
     rows = []
     async with _ward() as ward:
-        for path, calibration in ((walks.gaitpdb()[0], 20), (_long_pedar(), 5)):
-            await ward.walk(walker := BleWalker(path.stem, path, Antenna(), calibration), 0)
+        for path, calibration in ((recordings.gaitpdb()[0], 20), (_long_pedar(), 5)):
+            await ward.walk(walker := BleWalker(path.stem, path, LinkQuality(), calibration), 0)
             stances = walker.shoe.made
             kinds = {
                 "full": [stance for stance in stances if not stance.plan],
@@ -164,14 +164,17 @@ async def sizes() -> None:
 
 def _on_air(stance: Stance, mtu: int) -> int:
     hello = Hello("shoe", bytes(16))
-    shoe, gateway = ShoeEnd(bytes(32), hello, 0), GatewayEnd(bytes(32), hello, bytes(16), 0)
+    shoe, gateway = (
+        ShoeEndpoint(bytes(32), hello, 0),
+        GatewayEndpoint(bytes(32), hello, bytes(16), 0),
+    )
     _exchange(gateway, shoe, mtu)
     shoe.send(Encoding.MSGPACK.encode(stance))
     gateway.send(Encoding.MSGPACK.encode(Ack(stance.boot, stance.seq)))
     return _exchange(shoe, gateway, mtu)
 
 
-def _exchange(speaker: End, hearer: End, mtu: int) -> int:
+def _exchange(speaker: Endpoint, hearer: Endpoint, mtu: int) -> int:
     """Let two ends talk until both are done, and return the bytes on the air."""
     total = 0
     while packets := speaker.due(0, packet_bytes(mtu)):

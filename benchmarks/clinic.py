@@ -19,10 +19,10 @@ from pathlib import Path
 import numpy as np
 
 from api.cli.output import console, table
-from benchmarks.rigs.daemon import Daemon, eventually
-from benchmarks.rigs.walking import WalkingShoe
 from gateway.store.database import FILE_NAME
 from pipelines.gait.layout import FEET
+from rigs.daemon import Daemon, eventually
+from rigs.walking import WalkingShoe
 
 DAYS, STRIDES_A_DAY, PATIENTS, TRIALS = 365, 1370, 100, 30
 SCREENS = {

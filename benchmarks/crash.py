@@ -13,8 +13,8 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from api.cli.output import console, table
-from benchmarks.rigs.crashing import Tally, crash
-from benchmarks.rigs.daemon import Daemon, Mosquitto
+from rigs.crashing import Tally, crash
+from rigs.daemon import Daemon, Mosquitto
 
 
 def _through(broker: str, rounds: int) -> Tally:

@@ -11,12 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import walks
 from pipelines.arrays import Floats, Mask
 from pipelines.gait.stride import Stride
 from pipelines.recordings.analysis import analyse
 from pipelines.recordings.files import read_recording
 from pipelines.recordings.recording import Recording
+from rigs import recordings as walks
 
 Damage = Callable[[Floats, np.random.Generator], Floats]
 """Changes a table whose first column is the time."""

@@ -13,7 +13,6 @@ from statistics import fmean, geometric_mean
 import numpy as np
 from msgspec import structs
 
-from benchmarks import people
 from pipelines.arrays import Floats, Mask
 from pipelines.gait.metrics import HEADLINE
 from pipelines.outliers.checks import Checks
@@ -21,6 +20,7 @@ from pipelines.recordings.recording import Stance
 from pipelines.sampling.evaluation import Evaluation, apply, learn_escalation, split
 from pipelines.sampling.plan import Task
 from pipelines.sampling.planners import learn
+from rigs import people
 
 TAUGHT = 20
 UNUSUAL = 3.0

@@ -17,17 +17,17 @@ import msgspec
 
 from api.cli.harvest_report import Report
 from api.cli.main import run
-from benchmarks.walks import pedar
 from pipelines.gait.layout import FEET, Foot
 from pipelines.harvesting.insole import Insole
 from pipelines.harvesting.kernel import regress
 from pipelines.harvesting.learning import stage
 from pipelines.harvesting.parameters import Harvester
 from pipelines.harvesting.placement import greedy, ilp
-from pipelines.harvesting.watches import clocks
+from pipelines.harvesting.triggers import clocks
 from pipelines.recordings.files import read_recording
 from pipelines.sampling.plan import Task
 from pipelines.sampling.planners import learn
+from rigs.recordings import pedar
 
 TIMING = (
     "strides", "work, mJ", "perfect, mJ", "better predictor, mJ", "needed, mJ", "median", "kernel",

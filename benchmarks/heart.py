@@ -12,7 +12,6 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.walks import DATA
 from pipelines.arrays import Floats, Indices
 from pipelines.heart import synthetic
 from pipelines.heart.replay import Replay, replay
@@ -20,7 +19,8 @@ from pipelines.heart.report import NEVER_SLEEP
 from pipelines.heart.synthetic import Heart
 from pipelines.heart.variability import summarise
 from pipelines.recordings.waveforms import read_waveform
-from pipelines.troubles import Limits
+from pipelines.signal_quality import Limits
+from rigs.recordings import DATA
 
 BEAT_SYMBOLS = "NLRBAaJSVrFejnE/fQ?"
 TOLERANCE_S = 0.1

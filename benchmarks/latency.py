@@ -17,9 +17,8 @@ from pathlib import Path
 import numpy as np
 
 from api.cli.output import console, table
-from benchmarks.rigs.daemon import TOKEN, Daemon
 from gateway.control.device import Device, Settings
-from gateway.emulator.fitting import Admin, Transport, admin_of
+from gateway.emulator.provisioning import AdminClient, Transport, admin_of
 from gateway.emulator.shoe import Shoe
 from gateway.protocol.codec import Encoding
 from gateway.protocol.messages import Down
@@ -27,6 +26,7 @@ from gateway.tasks import running
 from pipelines.gait.insoles import PEDAR_99, ULTRAFLEX_8
 from pipelines.gait.layout import Layout
 from pipelines.gait.walker import Walker
+from rigs.daemon import TOKEN, Daemon
 
 CALIBRATION, STRIDES = 20, 200
 _TRANSPORTS: tuple[Transport, ...] = ("mqtt", "http")
@@ -35,7 +35,7 @@ _TRANSPORTS: tuple[Transport, ...] = ("mqtt", "http")
 class _Trial:
     """One synthetic shoe, which waits for each stride to be served before it takes the next."""
 
-    def __init__(self, admin: Admin, layout: Layout, transport: Transport) -> None:
+    def __init__(self, admin: AdminClient, layout: Layout, transport: Transport) -> None:
         self._admin, self._transport = admin, transport
         self._device = Device(f"{layout.name}-{transport}", "left", layout, 100.0, 0.25, Settings())
         self._shoe = Shoe(layout.size, 0.25)
@@ -76,7 +76,7 @@ class _Trial:
         self._heard.clear()
 
 
-async def _baseline_s(admin: Admin, folder: Path, message: bytes) -> float:
+async def _baseline_s(admin: AdminClient, folder: Path, message: bytes) -> float:
     times = []
     with closing(sqlite3.connect(folder / "baseline.db")) as database:
         database.executescript(

@@ -19,20 +19,20 @@ from scipy.optimize import linprog
 from scipy.sparse import block_diag
 
 from api.cli.output import console, table, tracked
-from benchmarks import people
-from benchmarks.rigs.ward import Walk, Ward, open_ward
 from gateway.control.device import Device, Settings
-from gateway.control.knowledge import Example, Knowledge, Lesson, study
+from gateway.control.insole_model import CalibrationStance, InsoleTrainingJob, WearerModel, train
 from gateway.emulator.channel import Channel
 from gateway.emulator.shoe import Shoe
 from gateway.emulator.wearer import Step
 from gateway.store.paging import Paging, every
 from pipelines.gait.insoles import ULTRAFLEX_8
 from pipelines.gait.metrics import HEADLINE
-from pipelines.rates.shares import Bid, best_rungs
+from pipelines.rates.shares import Bid, best_levels
 from pipelines.recordings.files import read_recording
 from pipelines.sampling.plan import Task
 from pipelines.sampling.schedule import Readings
+from rigs import people
+from rigs.link_simulation import LinkSimulation, Walk, open_simulation
 
 GROUPS, SHOES, CALIBRATION, CALIBRATED_S = 10, 8, 20, 40.0
 TASK = Task(ULTRAFLEX_8, 100.0, k=2)
@@ -55,9 +55,9 @@ def groups() -> list[list[list[Step]]]:
 @contextmanager
 def calibrated(
     feet: Sequence[list[Step]], priorities: Sequence[float], channel: Channel
-) -> Iterator[Ward]:
+) -> Iterator[LinkSimulation]:
     """Yield a ward whose shoes have their plans."""
-    with tempfile.TemporaryDirectory() as folder, open_ward(Path(folder), channel) as ward:
+    with tempfile.TemporaryDirectory() as folder, open_simulation(Path(folder), channel) as ward:
         for at, (steps, priority) in enumerate(zip(feet, priorities, strict=True)):
             settings = Settings(k=TASK.k, priority=priority)
             device = Device(f"shoe-{at}", "left", TASK.layout, TASK.rate_hz, 0.01, settings)
@@ -100,7 +100,7 @@ def on_a_budget(
 _Row = tuple[int, int, list[float]]
 
 
-def _sparse(ward: Ward, walk: Walk, from_s: float) -> list[_Row]:
+def _sparse(ward: LinkSimulation, walk: Walk, from_s: float) -> list[_Row]:
     """Return each sparse stride's place in the walk, its samples, and its headline metrics."""
     return [
         (s.seq - 1, s.samples, [m.value if (m := s.metrics[name]) else np.nan for name in HEADLINE])
@@ -109,9 +109,9 @@ def _sparse(ward: Ward, walk: Walk, from_s: float) -> list[_Row]:
     ]
 
 
-def _knowledge(steps: list[Step]) -> Knowledge:
-    examples = [Example(stance, None) for _, stance in steps[:CALIBRATION]]
-    return study(Lesson(1, "field", TASK, "field", ()), examples)
+def _knowledge(steps: list[Step]) -> WearerModel:
+    examples = [CalibrationStance(stance, None) for _, stance in steps[:CALIBRATION]]
+    return train(InsoleTrainingJob(1, "field", TASK, "field", ()), examples)
 
 
 def _errors(steps: list[Step], rows: list[_Row], total: float) -> tuple[float, float]:
@@ -184,7 +184,7 @@ def allocation_speed(feet: Sequence[list[Step]]) -> str:
     ]
     budget = sum(bid.rate(bid.ceiling) for bid in bids) / 3
     began = time.perf_counter()
-    rungs = best_rungs(bids, budget)
+    rungs = best_levels(bids, budget)
     ours_s = time.perf_counter() - began
     losses = np.concatenate([bid.priority * bid.ladder.losses for bid in bids])
     rates = np.concatenate([bid.strides_per_s * bid.ladder.samples for bid in bids])

@@ -17,15 +17,15 @@ from typing import Any, NamedTuple
 import msgspec
 
 from api.cli.output import tracked
-from benchmarks import people
 from benchmarks.accuracy.markdown import blocks, table, write_table
-from benchmarks.rigs.daemon import Daemon
 from pipelines.gait.metrics import HEADLINE
 from pipelines.recordings.files import read_recording
 from pipelines.recordings.recording import Recording
 from pipelines.sampling.baselines import LABELS
 from pipelines.sampling.evaluation import ScoredStride, apply_baseline, error_ratios, evaluate
 from pipelines.sampling.plan import Task
+from rigs import people
+from rigs.daemon import Daemon
 
 CALIBRATION = 20
 SERVED = "served"

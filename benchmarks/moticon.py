@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
-from benchmarks import walks
 from benchmarks.accuracy.markdown import table
 from pipelines.arrays import Floats
 from pipelines.gait.insoles import MOTICON_16
@@ -18,6 +17,7 @@ from pipelines.gait.layout import FEET, Foot
 from pipelines.recordings.files import read_recording
 from pipelines.recordings.tables.opening import open_sources
 from pipelines.recordings.tables.table import Table
+from rigs import recordings
 
 _SAME_STEP_S = 0.25
 _LOADED_N = 100
@@ -101,7 +101,7 @@ def _layout_row(name: str, walk: Channels, areas: Floats) -> list[str]:
 
 def main() -> None:
     """Print the tables, in Markdown."""
-    paths = walks.moticon()
+    paths = recordings.moticon()
     found = {f"{path.stem}, {foot}": agreement(path, foot) for path in paths for foot in FEET}
     rows = [_steps_row(name, [one]) for name, one in found.items()]
     header = ["walk", "found", "extra", "contact, ms", "toe-off, ms"]

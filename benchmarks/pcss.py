@@ -9,7 +9,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean, geometric_mean
 
-from benchmarks import people
 from pipelines.sampling.comparison import (
     Attempt,
     Trial,
@@ -21,6 +20,7 @@ from pipelines.sampling.comparison import (
 from pipelines.sampling.pcss.planner import learn
 from pipelines.sampling.pcss.tuning import USUAL, Tuning
 from pipelines.sampling.plan import Task
+from rigs import people
 
 NO_MAPS = replace(USUAL, fits=(1.0,))
 """A sample covers only itself."""

@@ -15,9 +15,9 @@ from itertools import cycle
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks import walks
 from benchmarks.accuracy.markdown import table
 from pipelines.recordings.tables.text import MAX_FILE_BYTES
+from rigs import recordings
 
 _SOLEBASE = "from api.cli.main import main; main()"
 _LOADTXT = "import sys, numpy; numpy.loadtxt(sys.argv[1], skiprows=10)"
@@ -41,7 +41,7 @@ def _run(code: str, *arguments: object, status: int = 0) -> Cost:
 
 
 def _write_long(path: Path, frames: int) -> None:
-    lines = (walks.DATA / "pedar" / "walk_100hz.asc").read_text().splitlines(keepends=True)
+    lines = (recordings.DATA / "pedar" / "walk_100hz.asc").read_text().splitlines(keepends=True)
     rows = cycle(line.partition("\t")[2] for line in lines[_HEADER_LINES:][_WALKING])
     with path.open("w") as file:
         file.writelines(lines[:_HEADER_LINES])

@@ -21,17 +21,17 @@ from typing import Any
 import numpy as np
 
 from benchmarks import activity as dsads
-from gateway.clinic import care, teaching
+from gateway.clinic import patient_changes, training_data
 from gateway.control.device import Device
 from gateway.control.kinds import AnyDevice
 from gateway.control.motion.device import Method, MotionDevice, MotionSettings
-from gateway.control.motion.lesson import Labelled
+from gateway.control.motion.training import Labelled
 from gateway.emulator.firmware import Firmware
 from gateway.emulator.motion import MotionSensor
 from gateway.emulator.patch import Patch
 from gateway.emulator.sensing import waveform_device
 from gateway.emulator.shoe import Shoe
-from gateway.hub.hub import Hub
+from gateway.ingest.hub import Hub
 from gateway.protocol.codec import Encoding
 from gateway.protocol.messages import Ack
 from gateway.store import schema
@@ -41,7 +41,7 @@ from gateway.store.paging import Paging, every
 from gateway.store.sensors import traces
 from gateway.store.sensors.examples import Example
 from pipelines.arrays import Floats
-from pipelines.compressive.steering import snr_db
+from pipelines.compressive.rate_control import snr_db
 from pipelines.gait.insoles import ULTRAFLEX_8
 from pipelines.gait.walker import Walker
 from pipelines.recordings.waveforms import read_waveform
@@ -77,7 +77,9 @@ class Bench:
 
     async def put_on(self, device: AnyDevice, firmware: Firmware) -> None:
         """Register a device for the patient."""
-        await self.hub.register(device, partial(care.assign, device=device.id, patient=PATIENT))
+        await self.hub.register(
+            device, partial(patient_changes.assign, device=device.id, patient=PATIENT)
+        )
         self.worn[device.id] = firmware
         await self.talk(device.id, 0.0)
 
@@ -86,7 +88,7 @@ class Bench:
         device = MotionDevice("hip", dsads.BODY, 0.001, MotionSettings(method))
         await self.put_on(device, sensor := MotionSensor(device))
         new, labelled = Example(source="file"), Labelled(lessons.values, tuple(lessons.labels))
-        await self.hub.transact(lambda at: teaching.add(at, "hip", 0, new, labelled))
+        await self.hub.transact(lambda at: training_data.add(at, "hip", 0, new, labelled))
         await self.talk("hip", 0.0)
         return sensor
 

@@ -13,7 +13,6 @@ from statistics import fmean
 
 import numpy as np
 
-from benchmarks import people
 from pipelines.arrays import Floats
 from pipelines.faults.subsets.augmenting import Cover, augment
 from pipelines.faults.subsets.check import check_of
@@ -26,6 +25,7 @@ from pipelines.sampling.plan import Task
 from pipelines.sampling.planners import learn
 from pipelines.sampling.schedule import Readings
 from pipelines.sampling.svd import sensing_order
+from rigs import people
 
 FAULTS = (0, 1, 2)
 TAUGHT = 0.8

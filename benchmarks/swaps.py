@@ -17,13 +17,13 @@ from typing import cast
 import numpy as np
 
 from benchmarks.accuracy.markdown import table
-from benchmarks.people import Half, Walk, feet_of
-from benchmarks.rigs.tabletop import Tabletop
 from gateway.control.device import Device
 from pipelines.arrays import Floats
 from pipelines.faults.baseline import learn_baseline
 from pipelines.faults.swap import Calibration, mirror_of, swaps
 from pipelines.gait.layout import FEET, Foot, Layout
+from rigs.in_memory import InMemoryHarness
+from rigs.people import Half, Walk, feet_of
 
 STRIDES = 20
 BEFORE, AFTER = 30, 70
@@ -80,7 +80,7 @@ def by_controller(people: Sequence[Person]) -> Named:
         for foot, other in (FEET, FEET[::-1]):
             layout = person[foot][0].layout
             later = zip(*(fields[one][BEFORE:][:AFTER] for one in (foot, other)), strict=False)
-            forks: dict[str, Tabletop] = defaultdict(shoes[foot].fork)
+            forks: dict[str, InMemoryHarness] = defaultdict(shoes[foot].fork)
             for own, others in later:
                 for case, field in cases(own, others, layout):
                     forks[case].step(field)
@@ -97,14 +97,14 @@ def _runs(walk: Walk) -> Iterator[Calibration]:
         yield Calibration(walk.foot, walk.layout, baseline.usual_load)
 
 
-def _walked(walk: Walk, fields: Sequence[Floats]) -> Tabletop:
-    shoe = Tabletop(Device("shoe", walk.foot, walk.layout, walk.rate_hz, 0.01))
+def _walked(walk: Walk, fields: Sequence[Floats]) -> InMemoryHarness:
+    shoe = InMemoryHarness(Device("shoe", walk.foot, walk.layout, walk.rate_hz, 0.01))
     for field in fields:
         shoe.step(field)
     return shoe
 
 
-def _calibrations(shoe: Tabletop) -> list[Calibration]:
+def _calibrations(shoe: InMemoryHarness) -> list[Calibration]:
     device, learned = shoe.controller.device, shoe.archive.learned.values()
     return [Calibration(device.foot, device.layout, one.baseline.usual_load) for one in learned]
 

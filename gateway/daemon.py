@@ -7,24 +7,24 @@ from dataclasses import dataclass, field
 
 from sqlalchemy import Engine
 
+from gateway.cluster.worker import Worker
 from gateway.config import Config
-from gateway.fleet.worker import Worker
-from gateway.hub.hub import Hub
+from gateway.ingest.hub import Hub
+from gateway.maintenance.jobs import periodic_jobs
 from gateway.protocol import topics
 from gateway.store.database import open_database
 from gateway.store.postgres import open_postgres, shown
 from gateway.store.sensors import straps
 from gateway.tasks import running
-from gateway.tokens import Bearer
+from gateway.tokens import Principal
 from gateway.transports.address import BrokerAddress, listen
 from gateway.transports.ble.adapter import Adapter
 from gateway.transports.ble.central import Central
-from gateway.transports.board import RadioBoard
+from gateway.transports.board import BleStatusRegistry
 from gateway.transports.broker import EmbeddedBroker
-from gateway.transports.mqtt import MqttLink
-from gateway.transports.muting import Muting
+from gateway.transports.flood_throttle import FloodThrottle
+from gateway.transports.mqtt import MqttClient
 from gateway.transports.tls import Certificate
-from gateway.upkeep.chores import chores
 from gateway.upstream.uplink import Uplink
 
 FIRST_CONNECTION_S = 3.0
@@ -39,11 +39,11 @@ class Gateway:
     """A running gateway."""
 
     hub: Hub
-    mqtt: MqttLink
+    mqtt: MqttClient
     embedded: bool
     new_admin_token: str | None
     """Made at this start. Only its digest is stored, so it must be shown now."""
-    board: RadioBoard
+    board: BleStatusRegistry
     broker: BrokerAddress
     """Where devices connect."""
     certificate: Certificate | None
@@ -105,13 +105,13 @@ async def run_gateway(config: Config, *, renew_admin_token: bool = False) -> Asy
         mqtt = _connect(hub, address, muting, worker)
         if worker and muting:
             _share_broker(hub, worker, mqtt, muting)
-        work = [mqtt.run(), *chores(hub, config, certificate)]
+        work = [mqtt.run(), *periodic_jobs(hub, config, certificate)]
         work += [muting.run(mqtt.subscribe)] if muting else []
         await stack.enter_async_context(running(*work))
         await _briefly(mqtt.connected)
         made = await _admin_token(hub, config, renew=renew_admin_token)
         store = shown(engine.url) if worker else str(config.data_dir.absolute())
-        board = RadioBoard(hub.radios, hub.note_radio)
+        board = BleStatusRegistry(hub.radios, hub.note_radio)
         uplink = Uplink(hub, centre) if centre else None
         gateway = Gateway(hub, mqtt, not outside, made, board, public, certificate, store, uplink)
         if uplink:
@@ -136,21 +136,21 @@ def open_store(config: Config) -> AbstractContextManager[Engine]:
 async def _admin_token(hub: Hub, config: Config, *, renew: bool) -> str | None:
     """Put the admin token in force, and return it if it is new."""
     if renew:
-        return await hub.renew_token(Bearer())
+        return await hub.renew_token(Principal())
     if config.admin_token:
         if hub.key_sync:
             hub.key_sync.admin_is_set = True
-        hub.keyring.grant(Bearer(), config.admin_token.get_secret_value().strip())
-    return None if Bearer() in hub.keyring else await hub.first_admin_token()
+        hub.keyring.grant(Principal(), config.admin_token.get_secret_value().strip())
+    return None if Principal() in hub.keyring else await hub.first_admin_token()
 
 
-def _muting(hub: Hub, worker: Worker | None) -> Muting:
+def _muting(hub: Hub, worker: Worker | None) -> FloodThrottle:
     if worker is None:
-        return Muting(hub.keyring)
-    return Muting(hub.keyring, share=lambda: worker.routing.share_of(hub.keyring.devices))
+        return FloodThrottle(hub.keyring)
+    return FloodThrottle(hub.keyring, share=lambda: worker.routing.share_of(hub.keyring.devices))
 
 
-def _share_broker(hub: Hub, worker: Worker, mqtt: MqttLink, muting: Muting) -> None:
+def _share_broker(hub: Hub, worker: Worker, mqtt: MqttClient, muting: FloodThrottle) -> None:
     def welcome(device: str) -> None:
         worker.routing.welcome(device)
         worker.reroute()
@@ -167,14 +167,14 @@ async def _briefly(ready: asyncio.Event) -> None:
 
 
 def _connect(
-    hub: Hub, broker: BrokerAddress, muting: Muting | None, worker: Worker | None
-) -> MqttLink:
+    hub: Hub, broker: BrokerAddress, muting: FloodThrottle | None, worker: Worker | None
+) -> MqttClient:
     def hand_over(topic: str, payload: bytes) -> None:
         if muting and worker and worker.lapsed:
             link.start_over()
         elif not hub.offer(device := topics.device_of(topic), payload) and muting:
             muting.refused(device)
 
-    link = MqttLink(broker, topics.up(topics.EVERY_DEVICE), hand_over)
+    link = MqttClient(broker, topics.up(topics.EVERY_DEVICE), hand_over)
     hub.downlinks.append(lambda device, payload: link.publish(topics.down(device), payload))
     return link

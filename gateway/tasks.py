@@ -8,7 +8,7 @@ from typing import Any
 Work = Coroutine[Any, Any, None]
 
 
-class Bell:
+class Notifier:
     """Wakes all who wait. Note `rings` before you look, so that no ring is missed meanwhile."""
 
     def __init__(self) -> None:

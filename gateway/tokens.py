@@ -19,7 +19,7 @@ Role = NamedRole | Literal["device"]
 _Names = Annotated[tuple[Name, ...], Meta(max_length=1000)]
 
 
-class Terms(Struct, frozen=True, forbid_unknown_fields=True):
+class TokenScope(Struct, frozen=True, forbid_unknown_fields=True):
     """What a named token allows. A misspelt limit is refused, lest it give more than was meant."""
 
     name: Name
@@ -38,11 +38,11 @@ class Terms(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 @dataclass(frozen=True)
-class Bearer:
+class Principal:
     """A token's holder: a device, someone with a named token, or else the gateway's own admin."""
 
     device: str | None = None
-    terms: Terms | None = None
+    terms: TokenScope | None = None
 
     @property
     def name(self) -> str:
@@ -80,14 +80,14 @@ class Bearer:
 class Credential:
     """What is kept of a token: enough to recognise it and, for a device, to meet it by radio."""
 
-    bearer: Bearer
+    bearer: Principal
     digest: bytes
     link_key: bytes | None = None
     verifier: str | None = None
     """A device's token, hashed as Mosquitto's password file has it."""
 
     @classmethod
-    def of(cls, bearer: Bearer, token: str) -> Self:
+    def of(cls, bearer: Principal, token: str) -> Self:
         """Derive all that will be needed, while the token is at hand."""
         if bearer.device is None:
             return cls(bearer, digest_of(token))
@@ -122,15 +122,15 @@ class Keyring:
     def __init__(self, credentials: Iterable[Credential] = ()) -> None:
         self._held = {credential.bearer: credential for credential in credentials}
         self._bearers = {held.digest: bearer for bearer, held in self._held.items()}
-        self._expired: dict[Bearer, Credential] = {}
+        self._expired: dict[Principal, Credential] = {}
         self.changes = 0
-        self.on_revoke: list[Callable[[Bearer], None]] = []
+        self.on_revoke: list[Callable[[Principal], None]] = []
         """Called when a holder's token ends, to close whatever it opened."""
 
-    def __contains__(self, bearer: Bearer) -> bool:
+    def __contains__(self, bearer: Principal) -> bool:
         return bearer in self._held
 
-    def bearer(self, token: str) -> Bearer | None:
+    def bearer(self, token: str) -> Principal | None:
         """Return a token's holder, or None if it is not valid."""
         return self._bearers.get(digest_of(token))
 
@@ -140,10 +140,10 @@ class Keyring:
 
     def link_key(self, device: str) -> bytes | None:
         """Return a device's key for Bluetooth, or None if it has no token."""
-        held = self._held.get(Bearer(device))
+        held = self._held.get(Principal(device))
         return held.link_key if held else None
 
-    def grant(self, bearer: Bearer, token: str) -> None:
+    def grant(self, bearer: Principal, token: str) -> None:
         """Make this the holder's only token."""
         self._hold(Credential.of(bearer, token))
 
@@ -151,7 +151,7 @@ class Keyring:
         """Make a holder's token what another worker has made it: this one, or none."""
         known = self._held | self._expired if name else {}
         named = (bearer for bearer in known if bearer.terms and bearer.terms.name == name)
-        bearer = next(named, None) if name else Bearer(device)
+        bearer = next(named, None) if name else Principal(device)
         held = bearer and (self._held.get(bearer) or self._expired.get(bearer))
         if (held and held.digest) == (credential and credential.digest):
             return
@@ -164,7 +164,7 @@ class Keyring:
         self.revoke(bearer := credential.bearer)
         self._held[bearer], self._bearers[credential.digest] = credential, bearer
 
-    def revoke(self, bearer: Bearer) -> None:
+    def revoke(self, bearer: Principal) -> None:
         """End the holder's token."""
         self.changes += 1
         self._expired.pop(bearer, None)

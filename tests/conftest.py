@@ -9,10 +9,10 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import settings
 
-from benchmarks.rigs.daemon import MOSQUITTO, Daemon
-from benchmarks.rigs.postgres import INITDB, Postgres
 from gateway.store.database import open_database
 from gateway.store.postgres import open_postgres
+from rigs.daemon import MOSQUITTO, Daemon
+from rigs.postgres import INITDB, Postgres
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")

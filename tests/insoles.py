@@ -5,12 +5,12 @@ from itertools import islice, tee
 
 import numpy as np
 
-from benchmarks.rigs.tabletop import Tabletop
 from gateway.control.device import Device, Settings
 from gateway.emulator.shoe import Shoe
 from pipelines.faults.injection import Injection, spoiled
 from pipelines.gait.insoles import ULTRAFLEX_8
 from pipelines.gait.walker import Walker
+from rigs.in_memory import InMemoryHarness
 
 
 def fields(layout=ULTRAFLEX_8, seed=0):
@@ -22,7 +22,7 @@ class Walk:
 
     def __init__(self, layout=ULTRAFLEX_8, *, plain=True, source=None, calibrated=True, **settings):
         device = Device("shoe", "left", layout, 100.0, 0.01, Settings(**settings))
-        self.loop = Tabletop(device, Shoe(layout.size, 0.01, boot=1, escalates=not plain))
+        self.loop = InMemoryHarness(device, Shoe(layout.size, 0.01, boot=1, escalates=not plain))
         self.source, self.truths, self.sent = source or fields(layout), [], []
         if calibrated:
             self.go(22)

@@ -9,14 +9,14 @@ from contextlib import ExitStack, asynccontextmanager, contextmanager
 import msgspec
 from anyio.from_thread import start_blocking_portal
 
-from benchmarks.rigs.daemon import eventually
-from benchmarks.rigs.room import plugged_in, private_bus, switched_on
-from gateway.emulator.ble.air import VirtualAir
-from gateway.emulator.ble.peripheral import Antenna, Peripheral
+from gateway.emulator.ble.peripheral import LinkQuality, Peripheral
 from gateway.emulator.ble.strap import Strap
+from gateway.emulator.ble.virtual_link import VirtualLink
 from gateway.tasks import running
-from gateway.tokens import Bearer, Keyring
+from gateway.tokens import Keyring, Principal
 from gateway.transports.ble.central import Central
+from rigs.ble_environment import plugged_in, private_bus, switched_on
+from rigs.daemon import eventually
 from tests.shoes import PlainShoe
 
 
@@ -37,7 +37,7 @@ class Bench:
     """A central with no hub behind it."""
 
     def __init__(self):
-        self.air, self.keyring = VirtualAir(), Keyring()
+        self.air, self.keyring = VirtualLink(), Keyring()
         self.offered, self.radios = defaultdict(list), {}
         self.heard, self.proofs = defaultdict(list), defaultdict(int)
         self.straps = {}
@@ -48,7 +48,7 @@ class Bench:
             self.offered[device].append(message)
 
         async def straps():
-            return {one: self.straps[one] for one in self.straps if Bearer(one) in self.keyring}
+            return {one: self.straps[one] for one in self.straps if Principal(one) in self.keyring}
 
         self.central = Central(adapter, self.keyring, offer, self.radios.__setitem__, straps)
         async with running(self.central.run()):
@@ -58,14 +58,14 @@ class Bench:
         def proved():
             self.proofs[device] += 1
 
-        if registered and Bearer(device) not in self.keyring:
-            self.keyring.grant(Bearer(device), "right")
-        shoe = Peripheral(device, token, proved, self.heard[device].append, Antenna(**antenna))
+        if registered and Principal(device) not in self.keyring:
+            self.keyring.grant(Principal(device), "right")
+        shoe = Peripheral(device, token, proved, self.heard[device].append, LinkQuality(**antenna))
         return switched_on(self.air, shoe)
 
     def register_strap(self, device, address):
         self.straps[device] = address
-        self.keyring.grant(Bearer(device), "unused")
+        self.keyring.grant(Principal(device), "unused")
 
     async def connected(self, device="shoe-1", times=1):
         def done():
@@ -83,7 +83,7 @@ class Room:
 
     def __init__(self, portal, bus):
         self.call, self.enter = portal.call, portal.wrap_async_context_manager
-        self.air, self.bus = VirtualAir(), bus
+        self.air, self.bus = VirtualLink(), bus
 
     def shoe(self, device, token="none"):
         """Return a context in which a shoe advertises."""
@@ -110,7 +110,7 @@ class BleShoe(PlainShoe):
         self.id, self.room, self.heard = device["id"], room, queue.Queue()
         proofs = queue.Queue()
         self.peripheral = Peripheral(
-            self.id, device["token"], lambda: proofs.put(True), self.heard.put, Antenna(mtu=23)
+            self.id, device["token"], lambda: proofs.put(True), self.heard.put, LinkQuality(mtu=23)
         )
         self.stack = ExitStack()
         self.stack.enter_context(room.enter(switched_on(room.air, self.peripheral)))

@@ -5,19 +5,19 @@ import asyncio
 import numpy as np
 import pytest
 
-from gateway.clinic import care, teaching
+from gateway.clinic import patient_changes, training_data
 from gateway.control.motion.device import MotionDevice, MotionSettings
-from gateway.control.motion.lesson import Labelled
+from gateway.control.motion.training import Labelled
 from gateway.emulator.motion import MotionSensor
 from gateway.protocol.codec import Encoding
 from gateway.store.paging import Paging, every
 from gateway.store.sensors.examples import Example
-from pipelines.activity.body import Body
+from pipelines.activity.body import SensorSet
 
 ONE_STORE = pytest.mark.parametrize("open_store", ["sqlite"], indirect=True)
 """For a test of no SQL of its own."""
 CHANNELS = [f"hip_{kind}_{axis}" for kind in ("acc", "gyro") for axis in "xyz"]
-BODY = Body.of(CHANNELS, 25, 4)
+BODY = SensorSet.of(CHANNELS, 25, 4)
 # The tilt, how hard the hip swings, and how often.
 _MANNERS = {
     "sit": (1.2, 0.02, 0.3),
@@ -67,7 +67,7 @@ class Worn:
     async def put_on(cls, ward, device, firmware, patient="a"):
         await ward.hub.register(device)
         if patient:
-            await ward.do(care.assign, device=device.id, patient=patient)
+            await ward.do(patient_changes.assign, device=device.id, patient=patient)
         worn = cls(ward, device, firmware)
         await worn.talk()
         return worn
@@ -116,7 +116,7 @@ class Mover(Worn):
         wearing = self.ward.hub.queries.wearing(self.id)
         new, labelled = Example(source="file"), labelled or lessons()
         await self.ward.do(
-            teaching.add, device=self.id, wearing=wearing, new=new, labelled=labelled
+            training_data.add, device=self.id, wearing=wearing, new=new, labelled=labelled
         )
         await self.talk()
 

@@ -13,12 +13,12 @@ import pytest
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
-from benchmarks.rigs.daemon import MOSQUITTO, SOLEBASE, Daemon, eventually
 from gateway.config import Config, load_config
+from gateway.maintenance.mosquitto import write_files
 from gateway.store.postgres import parse_url
 from gateway.tokens import verifier_of
 from gateway.transports.address import BrokerAddress
-from gateway.upkeep.mosquitto import write_files
+from rigs.daemon import MOSQUITTO, SOLEBASE, Daemon, eventually
 from tests.certificates import certify
 from tests.shoes import MqttShoe
 

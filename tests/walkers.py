@@ -7,7 +7,7 @@ from itertools import islice
 import msgspec
 import numpy as np
 
-from gateway.clinic import care
+from gateway.clinic import patient_changes
 from gateway.control.device import Device, Settings
 from gateway.emulator.shoe import Shoe
 from gateway.protocol.messages import Down
@@ -51,7 +51,7 @@ class WardWalker(_Walking):
     @classmethod
     async def fitted(cls, ward, name, patient, foot="left", **settings):
         await ward.hub.register(Device(name, foot, MOTICON_16, 100.0, SCALE, Settings(**settings)))
-        await ward.do(care.assign, device=name, patient=patient)
+        await ward.do(patient_changes.assign, device=name, patient=patient)
         walker = cls(name, foot)
         walker.ward, walker.booted_at = ward, ward.now
         return walker

@@ -10,7 +10,7 @@ from api.cli import options
 from api.cli.output import print_json, remark, working
 
 if TYPE_CHECKING:
-    from pipelines.activity.body import Body, Cost
+    from pipelines.activity.body import Cost, SensorSet
     from pipelines.activity.stream import Stream
 
 Train = Annotated[
@@ -91,9 +91,9 @@ def _open(path: Path) -> "Stream":
 
 def _body(
     taught: "Stream", scored: "Stream", window_s: float, costs: Mapping[str, "Cost"]
-) -> "Body":
+) -> "SensorSet":
     """Return the body that taught, if the other recording is of the same."""
-    from pipelines.activity.body import Body, kind_of
+    from pipelines.activity.body import SensorSet, kind_of
     from pipelines.activity.stream import missing_channels
 
     known = {channel.lower() for channel in taught.channels}
@@ -102,7 +102,7 @@ def _body(
     scored.check(taught.channels, taught.rate_hz, taught.name)
     if axes := [channel for channel in spare if kind_of(channel) and channel.lower()[:-2] in stems]:
         raise missing_channels(taught.name, axes)
-    body = Body.of(taught.channels, taught.rate_hz, window_s, costs)
+    body = SensorSet.of(taught.channels, taught.rate_hz, window_s, costs)
     if spare:
         remark(f"{taught.name} lacks {', '.join(spare)}, so that is left out of {scored.name}.")
     if idle := [name for name in costs if name.lower() not in {*known, *stems, "acc", "gyro"}]:

@@ -11,8 +11,8 @@ from pipelines.errors import InputError
 from pipelines.recordings.collection import Found, files_in, read_each
 from pipelines.recordings.files import read_feet
 from pipelines.recordings.formats.contents import Hints
+from pipelines.recordings.inspection import remarks_on
 from pipelines.recordings.recording import Recording
-from pipelines.recordings.survey import remarks_on
 from pipelines.recordings.tables.source import NoRecordingError
 
 _NAMED = 8

@@ -10,8 +10,8 @@ from api.cli.output import console, print_json, remark, table, tracked, working
 from pipelines.errors import InputError
 
 if TYPE_CHECKING:
-    from pipelines.compressive.listening import ToneReport
     from pipelines.compressive.report import ReplayReport
+    from pipelines.compressive.tone_search import ToneReport
     from pipelines.recordings.waveforms import Waveform
 
 app = typer.Typer(help="Compressed sampling of a waveform, over a link that loses packets.")
@@ -113,7 +113,7 @@ def tone(
     json: options.Json = False,
 ) -> None:
     """Look for a known tone in each second of a record, from a few random samples."""
-    from pipelines.compressive.listening import ToneSearch
+    from pipelines.compressive.tone_search import ToneSearch
 
     search = ToneSearch(_open(record, rate_hz, channel), tone_hz, samples_per_s, false_alarms)
     report = search.report(tracked(search.windows(loss, burst, seed), "Listening"))

@@ -34,13 +34,13 @@ def demo(
     import tempfile
     from pathlib import Path
 
-    from api.cli.demo_show import Show
-    from api.cli.demo_stage import Stage
+    from api.cli.demo_environment import DemoEnvironment
+    from api.cli.demo_reporter import DemoReporter
     from gateway.config import load_config
     from pipelines.recordings.files import read_layout
 
-    stage = Stage(transport, dongle or [], gateway)
-    show = Show(read_layout(layout), k, stage, json=json)
+    stage = DemoEnvironment(transport, dongle or [], gateway)
+    show = DemoReporter(read_layout(layout), k, stage, json=json)
     with tempfile.TemporaryDirectory(prefix="solebase-demo-") as folder:
         config = load_config(
             data_dir=Path(folder), host="127.0.0.1", http_port=http_port, mqtt_port=mqtt_port

@@ -31,7 +31,7 @@ def doctor(
     import asyncio
 
     from gateway.config import load_config
-    from gateway.upkeep.doctor import examine
+    from gateway.maintenance.doctor import examine
 
     switches = {"insecure": insecure or None, "ble": ble or None, "ble_adapter": ble_adapter}
     ports = {"host": host, "http_port": http_port, "mqtt_port": mqtt_port}

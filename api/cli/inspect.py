@@ -9,7 +9,7 @@ from api.cli import options
 from api.cli.output import console, number, print_json, printable, table
 
 if TYPE_CHECKING:
-    from pipelines.recordings.survey import Survey
+    from pipelines.recordings.inspection import Inspection
 
 
 def inspect(
@@ -22,7 +22,7 @@ def inspect(
 ) -> None:
     """Say what is recognised in recordings: format, layout, rate, unit, feet, lost frames."""
     from api.cli.batch import Batch
-    from pipelines.recordings.survey import survey
+    from pipelines.recordings.inspection import survey
 
     batch = Batch(files, replace(options.hints_of(layout, rate_hz, foot, unit), unplaced=True))
     surveys = [survey(found.name, recording) for found, recording in batch.recordings()]
@@ -36,7 +36,7 @@ def inspect(
     batch.finish()
 
 
-def _print_one(one: "Survey") -> None:
+def _print_one(one: "Inspection") -> None:
     from pipelines.recordings.formats.contents import layouts_for
 
     asked = f"not stated. Give --layout: {layouts_for(one.sensors)}"
@@ -73,7 +73,7 @@ def _spans(numbers: list[int]) -> str:
     return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
 
 
-def _print_several(surveys: "list[Survey]", short: Callable[[str], str]) -> None:
+def _print_several(surveys: "list[Inspection]", short: Callable[[str], str]) -> None:
     rows = (
         [
             short(one.file),

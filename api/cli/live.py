@@ -15,9 +15,9 @@ from pipelines.errors import InputError
 
 if TYPE_CHECKING:
     from gateway.control.kinds import AnyDevice
-    from gateway.emulator.carrier import Carrier
     from gateway.emulator.firmware import Firmware
-    from gateway.emulator.fitting import Admin
+    from gateway.emulator.provisioning import AdminClient
+    from gateway.emulator.runner import DeviceRunner
     from pipelines.arrays import Floats
 
 Transport = Annotated[Literal["mqtt", "http"], typer.Option(help="How it talks.")]
@@ -47,12 +47,12 @@ def activity(
     from gateway.emulator import sensing
     from gateway.emulator.motion import MotionSensor
     from gateway.protocol.scale import scale_for
-    from pipelines.activity.body import Body
+    from pipelines.activity.body import SensorSet
     from pipelines.recordings.motion import read_costs, read_motion
 
     stream, lessons = read_motion(file), read_motion(teach) if teach else None
     channels = (lessons or stream).channels
-    body = Body.of(channels, stream.rate_hz, window_s, read_costs(costs) if costs else None)
+    body = SensorSet.of(channels, stream.rate_hz, window_s, read_costs(costs) if costs else None)
     windows = stream.windows(body)
     if lessons:
         lessons.lessons(body)  # Whatever is wrong with it is told before a device is registered.
@@ -60,7 +60,7 @@ def activity(
     device = MotionDevice(sensing.fresh_id(file.stem), body, scale, MotionSettings(method))
     sensor, taught = MotionSensor(device), teach is not None and method != "full"
 
-    async def play(carrier: "Carrier", admin: "Admin") -> None:
+    async def play(carrier: "DeviceRunner", admin: "AdminClient") -> None:
         if teach:
             route = f"/v1/devices/{device.id}/examples/file?name={quote(teach.name[-200:])}"
             await admin.call("POST", route, teach.read_bytes())
@@ -158,22 +158,22 @@ class _Stage:
         self,
         device: "AnyDevice",
         firmware: "Firmware",
-        play: "Callable[[Carrier, Admin], Awaitable[None]]",
+        play: "Callable[[DeviceRunner, AdminClient], Awaitable[None]]",
     ) -> None:
         import asyncio
 
-        from gateway.emulator.carrier import Carrier, Script
         from gateway.emulator.channel import Channel as Air
-        from gateway.emulator.fitting import admin_of
+        from gateway.emulator.provisioning import admin_of
+        from gateway.emulator.runner import DeviceRunner, Scenario
         from gateway.protocol.codec import Encoding
 
-        script = Script(self.speed, channel=Air(loss=self.loss) if self.loss else None)
+        script = Scenario(self.speed, channel=Air(loss=self.loss) if self.loss else None)
 
         async def perform() -> None:
             async with admin_of(self.url, required(self.token)) as admin:
                 radio = await admin.fit(device, self.transport, Encoding.MSGPACK, self.patient)
                 remark(f"Playing to {device.id}.")
-                await play(Carrier(firmware, radio, script), admin)
+                await play(DeviceRunner(firmware, radio, script), admin)
 
         device.check()
         asyncio.run(perform())

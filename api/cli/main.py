@@ -17,12 +17,12 @@ from api.cli.doctor import doctor
 from api.cli.evaluate import evaluate
 from api.cli.harvest import harvest
 from api.cli.inspect import inspect
+from api.cli.maintenance import backup, check, migrate_store, mosquitto, restore
 from api.cli.rates import rates
 from api.cli.replay import replay
 from api.cli.report import report
 from api.cli.scan import scan
 from api.cli.serve import serve
-from api.cli.upkeep import backup, check, migrate_store, mosquitto, restore
 from pipelines.errors import InputError
 
 app = typer.Typer(

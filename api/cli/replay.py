@@ -11,8 +11,8 @@ from api.cli.output import console, print_json, progress_bars, remark, table
 from pipelines.errors import InputError
 
 if TYPE_CHECKING:
-    from gateway.emulator.fitting import Transport
-    from gateway.emulator.replay import Rehearsal, Report
+    from gateway.emulator.provisioning import Transport
+    from gateway.emulator.replay import PreparedReplay, ReplayResult
     from gateway.protocol.codec import Encoding
 
 LOOPBACK = "http://127.0.0.1:8080"
@@ -93,9 +93,9 @@ def replay(
     from api.cli import energy
     from api.cli.documents import read_document
     from gateway.control.device import Settings
-    from gateway.emulator.carrier import Script
     from gateway.emulator.channel import Channel
-    from gateway.emulator.replay import Hardware, Rehearsal
+    from gateway.emulator.replay import Hardware, PreparedReplay
+    from gateway.emulator.runner import Scenario
     from gateway.protocol.codec import Encoding
     from pipelines.faults import injection
     from pipelines.harvesting.parameters import Harvester
@@ -107,7 +107,7 @@ def replay(
             raise InputError("An emulated link takes time to cross. Give a --speed above 0.")
         channel = Channel(sorted(map(_capacity, link_capacity or ())), link_loss, link_delay)
     offline_s = tuple(map(_span, offline or ()))
-    script = Script(speed, reboots_s=tuple(reboot or ()), offline_s=offline_s, channel=channel)
+    script = Scenario(speed, reboots_s=tuple(reboot or ()), offline_s=offline_s, channel=channel)
     settings = Settings(
         k,
         calibration_strides,
@@ -122,7 +122,7 @@ def replay(
     faults = [one for text in hot_spot or () for one in injection.hot_spot(text, sensors)]
     faults += [injection.Injection.parse(text, sensors) for text in fault or ()]
     charge = 1.0 if battery is None and battery_hours else battery
-    rehearsal = Rehearsal(
+    rehearsal = PreparedReplay(
         recording, files[0].stem, settings, script, Hardware(buffer, escalate, charge, faults)
     )
     for side, steps in rehearsal.steps.items():
@@ -169,16 +169,16 @@ def _span(text: str) -> tuple[float, float]:
 
 
 async def _replay(
-    rehearsal: "Rehearsal",
+    rehearsal: "PreparedReplay",
     url: str,
     token: str,
     transport: "Transport",
     encoding: "Encoding",
     patient: str | None,
-) -> "list[Report]":
+) -> "list[ReplayResult]":
     import asyncio
 
-    from gateway.emulator.fitting import admin_of
+    from gateway.emulator.provisioning import admin_of
     from gateway.tasks import running
 
     async def show_progress() -> None:
@@ -193,7 +193,7 @@ async def _replay(
     return rehearsal.reports()
 
 
-def _print(reports: "list[Report]", name: str, json: bool) -> None:
+def _print(reports: "list[ReplayResult]", name: str, json: bool) -> None:
     if json:
         print_json({"devices": reports})
         return

@@ -8,7 +8,7 @@ from api.cli import options
 from api.cli.output import console, print_json, table, working
 
 if TYPE_CHECKING:
-    from gateway.transports.ble.survey import Nearby, NearbyStrap
+    from gateway.transports.ble.scan import Nearby, NearbyStrap
 
 _NOBODY = (
     "No shoe or strap is advertising. Is it switched on and near, and is a strap worn? "
@@ -38,7 +38,7 @@ def scan(
 
     from gateway.config import load_config
     from gateway.transports.ble.adapter import Adapter
-    from gateway.transports.ble.survey import look_around
+    from gateway.transports.ble.scan import look_around
 
     adapter = Adapter(load_config(ble_adapter=ble_adapter).ble_adapter)
     with working("Listening for shoes and straps"):

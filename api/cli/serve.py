@@ -66,7 +66,7 @@ async def _serve(config: "Config", renew_admin_token: bool) -> None:
     import logging
 
     from api.cli.process import allow_many_files, start_log, stop_signal
-    from gateway.upkeep import heap, systemd
+    from gateway.maintenance import heap, systemd
 
     stop = stop_signal()
     start_log(logging.INFO)

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from api.cli.output import console, table
+from pipelines.walks.labels import amount, caveats, label_of, left_out, spread, unit_for
 from pipelines.walks.summary import Summary, combine
-from pipelines.walks.wording import amount, caveats, label_of, left_out, spread, unit_for
 
 
 def print_summary(walks: Sequence[Summary]) -> None:

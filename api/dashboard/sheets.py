@@ -5,39 +5,45 @@ from datetime import date
 from fastapi import APIRouter, Response
 
 from api.rest.bodies import as_json
-from api.rest.needs import READERS, Number, TheHub, ThePatient, TheQueries
+from api.rest.dependencies import READ_ROLES, Number, PatientDep, QueriesDep, TheHub
 from gateway.store.clinic import summaries
 from gateway.store.clinic.summaries import Day, Walk
 from gateway.store.queries import Queries
 from pipelines.gait.insoles import BUILT_IN, MOTICON_16
-from pipelines.gait.metrics import Meter
-from pipelines.walks.sheet import sheet_of
+from pipelines.gait.metrics import MetricCalculator
+from pipelines.walks.labels import label_of, unit_for
+from pipelines.walks.report_view import sheet_of
 from pipelines.walks.sole import COLOURS, sole_of
 from pipelines.walks.summary import RHYTHM, TIMES, TOTALS
-from pipelines.walks.wording import label_of, unit_for
 
-router = APIRouter(prefix="/dashboard", dependencies=READERS, include_in_schema=False)
+router = APIRouter(prefix="/dashboard", dependencies=READ_ROLES, include_in_schema=False)
 
 
 @router.get("/terms")
 async def _terms() -> Response:
-    names = (*TOTALS, *RHYTHM, "stance_symmetry_pct", *TIMES, *Meter(MOTICON_16, 1).names)
+    names = (
+        *TOTALS,
+        *RHYTHM,
+        "stance_symmetry_pct",
+        *TIMES,
+        *MetricCalculator(MOTICON_16, 1).names,
+    )
     metrics = {name: {"label": label_of(name), "unit": unit_for(name, "{}")} for name in names}
     return as_json({"metrics": metrics, "layouts": list(BUILT_IN), "colours": COLOURS})
 
 
 @router.get("/devices/{device}/sole")
-def _sole(device: str, queries: TheQueries) -> Response:
+def _sole(device: str, queries: QueriesDep) -> Response:
     return as_json(sole_of(queries.registration(device).layout))
 
 
 @router.get("/patients/{patient}/days/{day}")
-def _day(patient: ThePatient, day: date, hub: TheHub) -> Response:
+def _day(patient: PatientDep, day: date, hub: TheHub) -> Response:
     return _sheet(hub.queries.read(lambda db: summaries.day(db, patient.id, day)), hub.queries)
 
 
 @router.get("/patients/{patient}/walks/{walk}")
-def _walk(patient: ThePatient, walk: Number, hub: TheHub) -> Response:
+def _walk(patient: PatientDep, walk: Number, hub: TheHub) -> Response:
     return _sheet(hub.queries.read(lambda db: summaries.walk(db, patient.id, walk)), hub.queries)
 
 

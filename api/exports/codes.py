@@ -3,9 +3,9 @@
 from typing import Any
 
 from pipelines.gait.insoles import ULTRAFLEX_8
-from pipelines.gait.metrics import Meter
+from pipelines.gait.metrics import MetricCalculator
+from pipelines.walks.labels import label_of
 from pipelines.walks.summary import RHYTHM, TIMES, TOTALS
-from pipelines.walks.wording import label_of
 
 SYSTEM = "urn:solebase:fhir:gait"
 PATIENT_IDS = "urn:solebase:patient"
@@ -76,7 +76,7 @@ def quantity(value: float, unit: str) -> dict[str, Any]:
 
 def code_system() -> dict[str, Any]:
     """Return our CodeSystem. A layout with regions of its own adds codes on the same pattern."""
-    of_a_foot = [*Meter(ULTRAFLEX_8, 1).names, *TIMES]
+    of_a_foot = [*MetricCalculator(ULTRAFLEX_8, 1).names, *TIMES]
     compared = ["stance_s", "swing_s", *(n for n in of_a_foot if n.endswith(("peak", "_pti")))]
     names = [*TOTALS[1:], *RHYTHM, *of_a_foot, *map(symmetry_of, compared), *_OTHERS]
     return {

@@ -15,9 +15,9 @@ from gateway.store.clinic.patients import Patient
 from gateway.store.clinic.summaries import Day, Walk
 from gateway.store.views import utc
 from pipelines.gait.layout import Foot
-from pipelines.walks.figures import Figure
+from pipelines.walks.labels import caveats, unit_for
+from pipelines.walks.statistic import Statistic
 from pipelines.walks.summary import TOTALS
-from pipelines.walks.wording import caveats, unit_for
 
 Resource = dict[str, Any]
 
@@ -108,7 +108,7 @@ class _Observer:
                     yield self._of_figure(name, foot, figure, unit_for(name, part.unit), notes)
 
     def _of_figure(
-        self, metric: str, foot: Foot | None, figure: Figure, unit: str, notes: Sequence[str]
+        self, metric: str, foot: Foot | None, figure: Statistic, unit: str, notes: Sequence[str]
     ) -> Resource:
         parts = dict[str, tuple[float, str]](strides=(figure.strides, "strides"))
         if figure.estimated:

@@ -12,7 +12,7 @@ import jinja2
 from gateway.store.clinic.patients import Patient
 from gateway.store.clinic.summaries import Walk
 from pipelines.gait.layout import Foot, Layout
-from pipelines.walks.sheet import sheet_of
+from pipelines.walks.report_view import sheet_of
 from pipelines.walks.sole import COLOURS, Points, colour_of
 from pipelines.walks.summary import Summary
 

@@ -16,7 +16,7 @@ from gateway.store.clinic.summaries import Day, Walk
 from gateway.store.views import StrideView
 from pipelines.gait.layout import FEET
 from pipelines.gait.stride import Estimate
-from pipelines.walks.figures import Figure
+from pipelines.walks.statistic import Statistic
 from pipelines.walks.summary import RHYTHM, Summary
 
 Row = dict[str, object]
@@ -111,7 +111,9 @@ def _bounded(metrics: Sequence[str]) -> list[str]:
     return [name + end for name in metrics for end in ("", "_low", "_high")]
 
 
-def _spread(metrics: dict[str, Figure | None] | dict[str, Estimate | None], head: str = "") -> Row:
+def _spread(
+    metrics: dict[str, Statistic | None] | dict[str, Estimate | None], head: str = ""
+) -> Row:
     return {
         column: number
         for name, one in metrics.items()

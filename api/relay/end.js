@@ -1,4 +1,4 @@
-// The gateway's end of one connection: gateway/protocol/ble/ends.py, for a browser.
+// The gateway's end of one connection: gateway/protocol/ble/endpoints.py, for a browser.
 // Await each call before the next. An error means that the connection must be closed.
 
 import { Receiver, Sender, isReceipt, joined } from "./fragments.js";

@@ -9,13 +9,22 @@ from zoneinfo import ZoneInfo
 from fastapi import APIRouter, Query, Request, Response
 from msgspec import Meta, Struct
 
-from api.rest.bodies import as_json, read_json, spec
-from api.rest.needs import CARERS, READERS, Number, TheClinic, TheHub, ThePatient, TheQueries
+from api.rest.bodies import as_json, read_json
+from api.rest.dependencies import (
+    READ_ROLES,
+    WRITE_ROLES,
+    Number,
+    PatientDep,
+    QueriesDep,
+    SummariesDep,
+    TheHub,
+)
+from api.rest.openapi import openapi
 from api.rest.paging import TheirPeriod, ThePaging, ThePeriod, bounds, in_utc
 from api.rest.recordings import FILE, received
-from gateway.clinic import teaching
+from gateway.clinic import training_data
 from gateway.control.motion.device import MotionDevice
-from gateway.control.motion.lesson import Labelled
+from gateway.control.motion.training import Labelled
 from gateway.store import schema
 from gateway.store.clinic import assignments
 from gateway.store.paging import Page, Paging
@@ -29,7 +38,7 @@ from pipelines.recordings.motion import read_motion
 DAY_S = 86400.0
 LONGEST_TIMELINE_S, LONGEST_DAYS_S = 32 * DAY_S, 367 * DAY_S
 
-router = APIRouter(prefix="/v1", tags=["Activity"], dependencies=READERS)
+router = APIRouter(prefix="/v1", tags=["Activity"], dependencies=READ_ROLES)
 
 
 class Label(Struct):
@@ -40,7 +49,7 @@ class Label(Struct):
     until: datetime
 
 
-def _motion(queries: TheQueries, device: str) -> MotionDevice:
+def _motion(queries: QueriesDep, device: str) -> MotionDevice:
     return queries.registered_as(device, MotionDevice, "a motion sensor")
 
 
@@ -49,14 +58,14 @@ _LABEL = {"activity": "stairs", "since": "2026-03-01T08:30:00Z", "until": "2026-
 
 @router.post(
     "/devices/{device}/examples",
-    dependencies=CARERS,
-    **spec(Example, takes=Label, example=_LABEL, status=201),
+    dependencies=WRITE_ROLES,
+    **openapi(Example, body=Label, example=_LABEL, status=201),
 )
-async def label_period(device: str, request: Request, hub: TheHub, queries: TheQueries) -> Response:
+async def label_period(device: str, request: Request, hub: TheHub, queries: QueriesDep) -> Response:
     """Teach the full windows of a period as one activity. It learns once it has two."""
     sensor = await asyncio.to_thread(_motion, queries, device)
     label: Label = await read_json(request, Label)
-    activity = teaching.activity_named(label.activity)
+    activity = training_data.activity_named(label.activity)
     since, until = in_utc(label.since), in_utc(label.until)
     if not 0 < until - since <= DAY_S or not 0 < since < hub.now() + DAY_S:
         raise InputError("`until` must follow `since`, by a day at most, and not lie far ahead.")
@@ -65,21 +74,21 @@ async def label_period(device: str, request: Request, hub: TheHub, queries: TheQ
         lambda db: examples.of_period(db, sensor, wearing, activity, since, until)
     )
     new = Example(source="period", since=utc(since), until=utc(until))
-    kept = await hub.transact(lambda at: teaching.add(at, device, wearing, new, found))
+    kept = await hub.transact(lambda at: training_data.add(at, device, wearing, new, found))
     return as_json(kept, 201)
 
 
 @router.post(
     "/devices/{device}/examples/file",
-    dependencies=CARERS,
-    **spec(Example, status=201) | {"openapi_extra": FILE},
+    dependencies=WRITE_ROLES,
+    **openapi(Example, status=201) | {"openapi_extra": FILE},
 )
 async def upload_examples(
     device: str,
     request: Request,
     hub: TheHub,
-    queries: TheQueries,
-    clinic: TheClinic,
+    queries: QueriesDep,
+    clinic: SummariesDep,
     name: Annotated[str, Query(min_length=1, max_length=200)] = "The file",
 ) -> Response:
     """Teach from a labelled table, which is the whole body, in the sensors' own units."""
@@ -88,32 +97,34 @@ async def upload_examples(
 
     def labelled(path: Path) -> Labelled:
         windows, labels = read_motion(path, name).lessons(sensor.body)
-        names = {label: teaching.activity_named(label) for label in set(labels)}
+        names = {label: training_data.activity_named(label) for label in set(labels)}
         return Labelled(windows, tuple(names[label] for label in labels))
 
     async with received(request) as path, clinic.measuring:
         found, new = await asyncio.to_thread(labelled, path), Example(source="file", name=name)
-        kept = await hub.transact(lambda at: teaching.add(at, device, wearing, new, found))
+        kept = await hub.transact(lambda at: training_data.add(at, device, wearing, new, found))
     return as_json(kept, 201)
 
 
-@router.get("/devices/{device}/examples", **spec(Page[Example]))
-def list_examples(device: str, queries: TheQueries, paging: ThePaging) -> Response:
+@router.get("/devices/{device}/examples", **openapi(Page[Example]))
+def list_examples(device: str, queries: QueriesDep, paging: ThePaging) -> Response:
     """List what a motion sensor has been taught of its present wearer."""
     _motion(queries, device)
     return as_json(queries.page(examples.of(device, queries.wearing(device)), paging))
 
 
-@router.delete("/devices/{device}/examples/{example}", dependencies=CARERS, **spec(status=204))
-async def remove_example(device: str, example: Number, hub: TheHub, queries: TheQueries) -> None:
+@router.delete(
+    "/devices/{device}/examples/{example}", dependencies=WRITE_ROLES, **openapi(status=204)
+)
+async def remove_example(device: str, example: Number, hub: TheHub, queries: QueriesDep) -> None:
     """Take an example back. The model is learned again without it."""
     await asyncio.to_thread(_motion, queries, device)
-    await hub.transact(lambda at: teaching.remove(at, device, example))
+    await hub.transact(lambda at: training_data.remove(at, device, example))
 
 
-@router.get("/devices/{device}/activity", **spec(Timeline))
+@router.get("/devices/{device}/activity", **openapi(Timeline))
 def get_device_timeline(
-    device: str, hub: TheHub, queries: TheQueries, period: ThePeriod
+    device: str, hub: TheHub, queries: QueriesDep, period: ThePeriod
 ) -> Response:
     """Give a motion sensor's bouts, whoever wore it."""
     span = bounds(period, hub.now(), DAY_S, LONGEST_TIMELINE_S)
@@ -121,9 +132,9 @@ def get_device_timeline(
     return as_json(queries.read(lambda db: timeline.timeline(db, whose, *span)))
 
 
-@router.get("/devices/{device}/activity/days", **spec(ActivityDays))
+@router.get("/devices/{device}/activity/days", **openapi(ActivityDays))
 def get_device_activity_days(
-    device: str, hub: TheHub, queries: TheQueries, period: ThePeriod
+    device: str, hub: TheHub, queries: QueriesDep, period: ThePeriod
 ) -> Response:
     """Give the minutes of each activity on each day of UTC."""
     span = _whole_days(period, hub.now(), "UTC")
@@ -131,16 +142,16 @@ def get_device_activity_days(
     return as_json(queries.read(lambda db: timeline.days(db, whose, *span, "UTC")))
 
 
-@router.get("/patients/{patient}/activity", **spec(Timeline))
-def get_timeline(patient: ThePatient, hub: TheHub, period: TheirPeriod) -> Response:
+@router.get("/patients/{patient}/activity", **openapi(Timeline))
+def get_timeline(patient: PatientDep, hub: TheHub, period: TheirPeriod) -> Response:
     """Give what a patient did when: by default in the last 24 hours, and for at most 32 days."""
     span = bounds(period, hub.now(), DAY_S, LONGEST_TIMELINE_S)
     whose = assignments.worn_by(patient.id, schema.bouts)
     return as_json(hub.queries.read(lambda db: timeline.timeline(db, whose, *span)))
 
 
-@router.get("/patients/{patient}/activity/days", **spec(ActivityDays))
-def get_activity_days(patient: ThePatient, hub: TheHub, period: TheirPeriod) -> Response:
+@router.get("/patients/{patient}/activity/days", **openapi(ActivityDays))
+def get_activity_days(patient: PatientDep, hub: TheHub, period: TheirPeriod) -> Response:
     """Give the minutes of each activity on each day: by default of 31, and at most of a year."""
     span = _whole_days(period, hub.now(), patient.timezone)
     whose = assignments.worn_by(patient.id, schema.bouts)

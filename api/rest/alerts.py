@@ -6,26 +6,27 @@ from fastapi import APIRouter, Depends, Request, Response
 from msgspec import Meta, Struct
 
 from api.rest.audit import concerns
-from api.rest.bodies import as_json, read_json, spec
-from api.rest.needs import CARERS, READERS, Number, TheBearer, TheHub
+from api.rest.bodies import as_json, read_json
+from api.rest.dependencies import READ_ROLES, WRITE_ROLES, CurrentPrincipal, Number, TheHub
+from api.rest.openapi import openapi
 from api.rest.paging import ThePaging
-from gateway.hub.desk import Counter
+from gateway.ingest.unit_of_work import Transaction
 from gateway.store import schema
 from gateway.store.clinic import alerts
 from gateway.store.clinic.alerts import Alert, AlertKind, AlertState
 from gateway.store.paging import Listing, Page
 
-router = APIRouter(prefix="/v1/alerts", tags=["Alerts"], dependencies=READERS)
+router = APIRouter(prefix="/v1/alerts", tags=["Alerts"], dependencies=READ_ROLES)
 
 
-class Note(Struct):
+class AcknowledgementRequest(Struct):
     """What was made of an alert."""
 
     note: Annotated[str, Meta(max_length=2000)] = ""
 
 
 async def _chosen(
-    bearer: TheBearer,
+    bearer: CurrentPrincipal,
     patient: str | None = None,
     device: str | None = None,
     kind: AlertKind | None = None,
@@ -39,14 +40,14 @@ async def _chosen(
 ChosenAlerts = Annotated[Listing[Alert], Depends(_chosen)]
 
 
-@router.get("", **spec(Page[Alert]))
+@router.get("", **openapi(Page[Alert]))
 def list_alerts(chosen: ChosenAlerts, hub: TheHub, paging: ThePaging) -> Response:
     """List alerts."""
     return as_json(hub.queries.page(chosen, paging))
 
 
-@router.get("/{alert}", **spec(Alert))
-def get_alert(alert: Number, request: Request, hub: TheHub, bearer: TheBearer) -> Response:
+@router.get("/{alert}", **openapi(Alert))
+def get_alert(alert: Number, request: Request, hub: TheHub, bearer: CurrentPrincipal) -> Response:
     """Show one alert."""
     found = hub.queries.read(lambda db: alerts.get(db, alert, bearer.patients))
     concerns(request, patient=found.patient, device=found.device)
@@ -55,16 +56,16 @@ def get_alert(alert: Number, request: Request, hub: TheHub, bearer: TheBearer) -
 
 @router.post(
     "/{alert}/acknowledgement",
-    dependencies=CARERS,
-    **spec(Alert, takes=Note, example={"note": "Called the patient."}),
+    dependencies=WRITE_ROLES,
+    **openapi(Alert, body=AcknowledgementRequest, example={"note": "Called the patient."}),
 )
 async def acknowledge_alert(
-    alert: Number, request: Request, hub: TheHub, bearer: TheBearer
+    alert: Number, request: Request, hub: TheHub, bearer: CurrentPrincipal
 ) -> Response:
     """Say that you have seen an alert. The body may be empty."""
-    given: Note = await read_json(request, Note, empty=b"{}")
+    given: AcknowledgementRequest = await read_json(request, AcknowledgementRequest, empty=b"{}")
 
-    def acknowledge(at: Counter) -> Alert:
+    def acknowledge(at: Transaction) -> Alert:
         found = alerts.get(at.db, alert, bearer.patients)
         concerns(request, patient=found.patient, device=found.device)
         alerts.acknowledge(at.db, found, bearer.name, given.note, at.now)

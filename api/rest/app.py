@@ -13,6 +13,7 @@ from api.rest import (
     alerts,
     assignments,
     audit,
+    commands,
     copies,
     devices,
     exports,
@@ -23,7 +24,6 @@ from api.rest import (
     recordings,
     relay,
     results,
-    steering,
     stream,
     summaries,
     tokens,
@@ -31,11 +31,11 @@ from api.rest import (
     waveforms,
     webhooks,
 )
-from api.rest.bodies import add_schemas
+from api.rest.openapi import add_schemas
 from api.rest.problems import handle_problems
-from gateway.clinic.clinic import Clinic
+from gateway.clinic.worker import SummaryWorker
 from gateway.daemon import Gateway
-from gateway.upkeep.auditor import Auditor
+from gateway.maintenance.audit_log import AuditLog
 
 _DESCRIPTION = """The base station for sensing shoes. Press **Authorize** and give the admin token.
 
@@ -43,7 +43,10 @@ Research software, not a certified medical device: it reports measurements and n
 
 
 def create_app(
-    gateway: Gateway, clinic: Clinic, auditor: Auditor, watermark_key: SecretStr | None = None
+    gateway: Gateway,
+    clinic: SummaryWorker,
+    auditor: AuditLog,
+    watermark_key: SecretStr | None = None,
 ) -> FastAPI:
     """Return the REST API of a running gateway, to be put behind a `Guard`."""
     app = FastAPIOffline(
@@ -72,7 +75,7 @@ def create_app(
         devices.router,
         assignments.router,
         results.router,
-        steering.router,
+        commands.router,
         verdicts.router,
         activity.router,
         waveforms.router,

@@ -7,11 +7,19 @@ from typing import Annotated
 from fastapi import APIRouter, Request, Response
 from msgspec import Meta, Struct
 
-from api.rest.bodies import as_json, read_json, spec
-from api.rest.needs import CARERS, READERS, SeenDevice, TheBearer, TheHub, check_patient
+from api.rest.bodies import as_json, read_json
+from api.rest.dependencies import (
+    READ_ROLES,
+    WRITE_ROLES,
+    CurrentPrincipal,
+    SeenDevice,
+    TheHub,
+    check_patient,
+)
+from api.rest.openapi import openapi
 from api.rest.paging import ThePaging
-from gateway.clinic import care
-from gateway.hub.desk import Counter
+from gateway.clinic import patient_changes
+from gateway.ingest.unit_of_work import Transaction
 from gateway.store import schema
 from gateway.store.clinic import assignments
 from gateway.store.clinic.assignments import Assignment
@@ -19,13 +27,13 @@ from gateway.store.paging import Page
 from gateway.tokens import Name
 
 router = APIRouter(
-    prefix="/v1/devices/{device}/assignments", tags=["Devices"], dependencies=READERS
+    prefix="/v1/devices/{device}/assignments", tags=["Devices"], dependencies=READ_ROLES
 )
 
 _EXAMPLE = {"patient": "p-001", "until": "2040-01-31T00:00:00Z"}
 
 
-class Handover(Struct):
+class AssignmentRequest(Struct):
     """Whom to give a device, from now. With `adopt`, its unassigned strides become theirs."""
 
     patient: Name
@@ -34,26 +42,28 @@ class Handover(Struct):
 
 
 @router.post(
-    "", dependencies=CARERS, **spec(Assignment, takes=Handover, example=_EXAMPLE, status=201)
+    "",
+    dependencies=WRITE_ROLES,
+    **openapi(Assignment, body=AssignmentRequest, example=_EXAMPLE, status=201),
 )
 async def assign_device(
-    device: SeenDevice, request: Request, hub: TheHub, bearer: TheBearer
+    device: SeenDevice, request: Request, hub: TheHub, bearer: CurrentPrincipal
 ) -> Response:
     """Give a device to a patient, which calibrates it anew. For the same one, set `until`."""
-    new: Handover = await read_json(request, Handover)
+    new: AssignmentRequest = await read_json(request, AssignmentRequest)
     check_patient(bearer, new.patient)
 
-    def assign(at: Counter) -> Assignment | None:
+    def assign(at: Transaction) -> Assignment | None:
         until = new.until.timestamp() if new.until else None
-        care.assign(at, device, new.patient, until, adopt=new.adopt)
+        patient_changes.assign(at, device, new.patient, until, adopt=new.adopt)
         return assignments.present(at.db, device)
 
     return as_json(await hub.transact(assign), 201)
 
 
-@router.get("", **spec(Page[Assignment]))
+@router.get("", **openapi(Page[Assignment]))
 def list_assignments(
-    device: SeenDevice, hub: TheHub, bearer: TheBearer, paging: ThePaging
+    device: SeenDevice, hub: TheHub, bearer: CurrentPrincipal, paging: ThePaging
 ) -> Response:
     """List who has had a device."""
     listing = assignments.ALL.where(schema.assignments.c.device == device)
@@ -62,7 +72,7 @@ def list_assignments(
     return as_json(hub.queries.page(listing, paging))
 
 
-@router.delete("/current", dependencies=CARERS, **spec(status=204))
+@router.delete("/current", dependencies=WRITE_ROLES, **openapi(status=204))
 async def release_device(device: SeenDevice, hub: TheHub) -> None:
     """Take a device back. What it sends from now on is nobody's."""
-    await hub.transact(partial(care.release, device=device))
+    await hub.transact(partial(patient_changes.release, device=device))

@@ -6,18 +6,19 @@ from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from api.rest.bodies import as_json, spec
-from api.rest.needs import ADMINS, TheHub
+from api.rest.bodies import as_json
+from api.rest.dependencies import ADMIN_ROLE, TheHub
+from api.rest.openapi import openapi
 from api.rest.paging import ThePaging
 from api.rest.problems import answer_to
 from gateway.errors import UnavailableError
+from gateway.maintenance.audit_log import AuditLog
 from gateway.store import audit, schema
-from gateway.store.audit import Act, Entry
+from gateway.store.audit import Act, AuditEntry
 from gateway.store.paging import Page
-from gateway.tokens import Bearer
-from gateway.upkeep.auditor import Auditor
+from gateway.tokens import Principal
 
-router = APIRouter(tags=["Tokens"], dependencies=ADMINS)
+router = APIRouter(tags=["Tokens"], dependencies=ADMIN_ROLE)
 
 _AUDITED = ("/v1/", "/dashboard/")
 _NOBODYS = ("/v1/token", "/dashboard/terms", "/v1/fhir/CodeSystem/gait")
@@ -32,11 +33,11 @@ def concerns(request: Request, *, patient: str | None, device: str | None = None
 class Audited:
     """Middleware, so that no route can be forgotten. A device's own messages are its record."""
 
-    def __init__(self, app: ASGIApp, auditor: Auditor) -> None:
+    def __init__(self, app: ASGIApp, auditor: AuditLog) -> None:
         self._app, self._auditor = app, auditor
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        bearer: Bearer | None = scope["state"]["bearer"]
+        bearer: Principal | None = scope["state"]["bearer"]
         if not bearer or not scope["path"].startswith(_AUDITED) or scope["path"] in _NOBODYS:
             return await self._app(scope, receive, send)
         act, number = partial(_act, Request(scope), bearer), None
@@ -58,7 +59,7 @@ class Audited:
         return await self._app(scope, receive, sending)
 
 
-def _act(request: Request, bearer: Bearer, status: int | None = None) -> Act:
+def _act(request: Request, bearer: Principal, status: int | None = None) -> Act:
     """The query is left out, since a file's name in it may be a person's."""
     named = {
         **request.query_params,
@@ -78,7 +79,7 @@ def _act(request: Request, bearer: Bearer, status: int | None = None) -> Act:
     )
 
 
-@router.get("/v1/audit", **spec(Page[Entry]))
+@router.get("/v1/audit", **openapi(Page[AuditEntry]))
 async def list_audit(
     request: Request,
     hub: TheHub,

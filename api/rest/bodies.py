@@ -6,16 +6,12 @@ from collections.abc import AsyncIterator
 from typing import Any
 
 import msgspec
-from fastapi import FastAPI, HTTPException, Request, Response
+from fastapi import HTTPException, Request, Response
 
-from api.rest import problems
 from pipelines.errors import InputError
 
 MAX_BODY_BYTES = 1 << 20
 SILENCE_S = 30.0
-
-_REF = "#/components/schemas/{name}"
-_documented: list[Any] = [problems.Problem]
 
 
 async def read_bytes(request: Request, limit: int = MAX_BODY_BYTES) -> bytes:
@@ -69,42 +65,3 @@ def as_json(value: object, status: int = 200, location: str | None = None) -> Re
     """Return a JSON response."""
     headers = {"Location": location} if location else {}
     return Response(msgspec.json.encode(value), status, headers, "application/json")
-
-
-def spec(
-    gives: Any = None,
-    *,
-    takes: Any = None,
-    example: Any = None,
-    status: int = 200,
-    later: Any = None,
-) -> Any:
-    """Return the arguments that put a route's bodies into the OpenAPI document.
-
-    `later` is what comes with 202, when the work is left to another gateway.
-    """
-    failure = {
-        "description": "A problem",
-        "content": _content(problems.Problem, problems.MEDIA_TYPE),
-    }
-    success = {"content": _content(gives)} if gives else {}
-    extra = {}
-    if takes:
-        extra = {"requestBody": {"required": True, "content": _content(takes, example=example)}}
-    responses = {status: success, "default": failure}
-    responses |= {202: {"content": _content(later)}} if later else {}
-    return {"status_code": status, "responses": responses, "openapi_extra": extra}
-
-
-def add_schemas(app: FastAPI) -> None:
-    """Define, in the app's OpenAPI document, each type that a route refers to."""
-    _, schemas = msgspec.json.schema_components(_documented, ref_template=_REF)
-    app.openapi().setdefault("components", {}).setdefault("schemas", {}).update(schemas)
-
-
-def _content(kind: Any, media_type: str = "application/json", example: Any = None) -> Any:
-    """A tuple of kinds stands for any of them, where no field tells them apart."""
-    _documented.extend(kinds := kind if isinstance(kind, tuple) else [kind])
-    schemas, _ = msgspec.json.schema_components(kinds, ref_template=_REF)
-    schema = schemas[0] if len(schemas) == 1 else {"anyOf": list(schemas)}
-    return {media_type: {"schema": schema} | ({"example": example} if example else {})}

@@ -16,21 +16,22 @@ from pydantic import SecretStr
 from api.exports.copies import file_of, table_of
 from api.exports.spool import Spool
 from api.rest.audit import concerns
-from api.rest.bodies import as_json, read_json, spec
-from api.rest.exports import download
-from api.rest.needs import (
-    CARERS,
-    READERS,
+from api.rest.bodies import as_json, read_json
+from api.rest.dependencies import (
+    READ_ROLES,
+    WRITE_ROLES,
+    CurrentPrincipal,
     Number,
-    TheBearer,
-    TheClinic,
+    PatientDep,
+    SummariesDep,
     TheHub,
-    ThePatient,
 )
+from api.rest.exports import download
+from api.rest.openapi import openapi
 from api.rest.paging import TheirPaging, TheirPeriod, ThePaging, ThePeriod
 from api.rest.recordings import FILE, for_the_uploader, received
-from gateway.clinic.excerpt import Order
-from gateway.clinic.outline import Outline
+from gateway.clinic.excerpt import ExcerptRequest
+from gateway.clinic.fingerprint import Fingerprint
 from gateway.clinic.sharing import Marked
 from gateway.clinic.tracing import Provenance, Tracer
 from gateway.errors import TooFastError
@@ -46,12 +47,12 @@ from pipelines.watermark.keys import recipient_name
 
 MOST_UNDER_WAY = 8
 
-router = APIRouter(prefix="/v1", tags=["Sharing"], dependencies=READERS)
+router = APIRouter(prefix="/v1", tags=["Sharing"], dependencies=READ_ROLES)
 
 _CSV = "text/csv; charset=utf-8"
 
 
-class Addressee(Struct, forbid_unknown_fields=True):
+class CopyRequest(Struct, forbid_unknown_fields=True):
     """Whom a copy is for."""
 
     recipient: Annotated[str, Meta(min_length=1, max_length=200)]
@@ -76,22 +77,22 @@ class Sharing:
 
 @router.post(
     "/patients/{patient}/walks/{walk}/copies",
-    dependencies=CARERS,
+    dependencies=WRITE_ROLES,
     response_class=Response,
-    **spec(takes=Addressee, example={"recipient": "Gait lab"}, status=201),
+    **openapi(body=CopyRequest, example={"recipient": "Gait lab"}, status=201),
 )
 async def share_walk(
-    patient: ThePatient,
+    patient: PatientDep,
     walk: Number,
     request: Request,
     hub: TheHub,
-    bearer: TheBearer,
+    bearer: CurrentPrincipal,
     period: TheirPeriod,
     foot: Annotated[Foot | None, Query(description="Only this one")] = None,
 ) -> Response:
     """Download a walk as CSV with a recipient's watermark. It is listed before it is sent."""
-    recipient = recipient_name((await read_json(request, Addressee)).recipient)
-    order = Order(patient.id, walk, period, foot, recipient, bearer.name)
+    recipient = recipient_name((await read_json(request, CopyRequest)).recipient)
+    order = ExcerptRequest(patient.id, walk, period, foot, recipient, bearer.name)
     sharing: Sharing = request.app.state.sharing
     async with sharing.turn():
         key = await hub.transact(lambda at: copies.key_in_force(at.db, sharing.key, at.now))
@@ -106,50 +107,52 @@ async def share_walk(
     return StreamingResponse(spool.pieces(), 201, headers, _CSV)
 
 
-@router.get("/patients/{patient}/copies", **spec(Page[Copy]))
-def list_patient_copies(patient: ThePatient, hub: TheHub, paging: TheirPaging) -> Response:
+@router.get("/patients/{patient}/copies", **openapi(Page[Copy]))
+def list_patient_copies(patient: PatientDep, hub: TheHub, paging: TheirPaging) -> Response:
     """List the copies that were made of a patient's walks."""
     return as_json(hub.queries.page(copies.listing([patient.id]), paging))
 
 
-@router.get("/patients/{patient}/copies/{copy}", **spec(Copy))
-def get_copy(patient: ThePatient, copy: Number, hub: TheHub) -> Response:
+@router.get("/patients/{patient}/copies/{copy}", **openapi(Copy))
+def get_copy(patient: PatientDep, copy: Number, hub: TheHub) -> Response:
     """Show one copy's entry. The file itself is not kept."""
     return as_json(hub.queries.read(lambda db: copies.get(db, patient.id, copy)))
 
 
-@router.get("/patients/{patient}/copies/{copy}/layout", **spec(Layout))
-def get_copy_layout(patient: ThePatient, copy: Number, hub: TheHub) -> Response:
+@router.get("/patients/{patient}/copies/{copy}/layout", **openapi(Layout))
+def get_copy_layout(patient: PatientDep, copy: Number, hub: TheHub) -> Response:
     """Give a copy's layout. Saved beside its FILE as FILE.layout.json, it is found there."""
     kept = hub.queries.read(lambda db: copies.outline(db, copies.get(db, patient.id, copy)))
-    return as_json(Outline.unpack(kept).layout)
+    return as_json(Fingerprint.unpack(kept).layout)
 
 
-async def _chosen(bearer: TheBearer, recipient: str | None = None) -> Listing[Copy]:
+async def _chosen(bearer: CurrentPrincipal, recipient: str | None = None) -> Listing[Copy]:
     return copies.listing(bearer.patients, recipient_name(recipient) if recipient else None)
 
 
 _Chosen = Annotated[Listing[Copy], Depends(_chosen)]
 
 
-@router.get("/copies", **spec(Page[Copy]))
+@router.get("/copies", **openapi(Page[Copy]))
 def list_copies(chosen: _Chosen, hub: TheHub, paging: ThePaging) -> Response:
     """List the copies of all patients."""
     return as_json(hub.queries.page(chosen, paging))
 
 
-@router.get("/copies.csv", response_class=Response, **spec())
+@router.get("/copies.csv", response_class=Response, **openapi())
 def export_copies(chosen: _Chosen, hub: TheHub, period: ThePeriod) -> Response:
     """Download the list of copies as CSV."""
     return download(table_of(every(partial(hub.queries.page, chosen), period)), "copies.csv")
 
 
-@router.post("/copies/trace", dependencies=CARERS, **spec(Provenance) | {"openapi_extra": FILE})
+@router.post(
+    "/copies/trace", dependencies=WRITE_ROLES, **openapi(Provenance) | {"openapi_extra": FILE}
+)
 async def trace_file(
     request: Request,
     hub: TheHub,
-    clinic: TheClinic,
-    bearer: TheBearer,
+    clinic: SummariesDep,
+    bearer: CurrentPrincipal,
     layout: Annotated[str | None, Query(description="A built-in one")] = None,
     rate_hz: float | None = None,
     foot: Foot | None = None,

@@ -9,39 +9,40 @@ from fastapi.concurrency import run_in_threadpool
 from msgspec import UNSET, Struct, UnsetType, structs
 
 from api.rest.audit import concerns
-from api.rest.bodies import as_json, convert, read_json, spec
-from api.rest.gateways import ItsHome, send_home
-from api.rest.needs import (
-    ADMINS,
-    CARERS,
-    READERS,
+from api.rest.bodies import as_json, convert, read_json
+from api.rest.dependencies import (
+    ADMIN_ROLE,
+    READ_ROLES,
+    WRITE_ROLES,
+    CurrentPrincipal,
+    GatewayDep,
+    QueriesDep,
     SeenDevice,
-    TheBearer,
-    TheGateway,
     TheHub,
-    TheQueries,
     check_patient,
 )
+from api.rest.gateways import ItsHome, send_home
+from api.rest.openapi import openapi
 from api.rest.paging import ThePaging
 from api.rest.registrations import BY_KIND, registration_of
-from gateway.clinic import care
+from gateway.clinic import patient_changes
 from gateway.control.changes import changed
 from gateway.control.device import Scale
 from gateway.daemon import Gateway
-from gateway.hub.desk import Counter
+from gateway.ingest.unit_of_work import Transaction
 from gateway.protocol import upstream
 from gateway.store.clinic import assignments
 from gateway.store.devices import DeviceView
 from gateway.store.paging import Page
 from gateway.store.sensors import straps
 from gateway.store.upstream.gateways import OrderView
-from gateway.tokens import Bearer, Name
+from gateway.tokens import Name, Principal
 from pipelines.gait.layout import Layout
 
-router = APIRouter(prefix="/v1/devices", tags=["Devices"], dependencies=READERS)
+router = APIRouter(prefix="/v1/devices", tags=["Devices"], dependencies=READ_ROLES)
 
 
-class Admission(Struct):
+class DeviceCreated(Struct):
     """All that the device's own route shows, and what it needs to connect, shown only this once."""
 
     id: str
@@ -50,7 +51,7 @@ class Admission(Struct):
     broker: str
 
 
-class Change(Struct):
+class DevicePatch(Struct):
     """What to change. Settings that are left out keep their values."""
 
     scale: Scale | UnsetType = UNSET
@@ -69,8 +70,12 @@ _EXAMPLE = {
 }
 
 
-@router.post("", dependencies=CARERS, **spec(Admission, takes=_NEW, example=_EXAMPLE, status=201))
-async def register_device(request: Request, gateway: TheGateway, bearer: TheBearer) -> Response:
+@router.post(
+    "", dependencies=WRITE_ROLES, **openapi(DeviceCreated, body=_NEW, example=_EXAMPLE, status=201)
+)
+async def register_device(
+    request: Request, gateway: GatewayDep, bearer: CurrentPrincipal
+) -> Response:
     """Register a device, and get its token and the broker's address."""
     new = registration_of(await read_json(request, dict[str, Any]))
     concerns(request, patient=new.patient, device=new.id)
@@ -80,7 +85,7 @@ async def register_device(request: Request, gateway: TheGateway, bearer: TheBear
     elif bearer.patients is not None:
         raise HTTPException(403, "This token is held to some patients. Give one as `patient`.")
 
-    def also(at: Counter) -> None:
+    def also(at: Transaction) -> None:
         straps.check_unclaimed(at.db, device)
         _give(at, device.id, new.patient)
 
@@ -89,42 +94,42 @@ async def register_device(request: Request, gateway: TheGateway, bearer: TheBear
     return as_json(admission, 201, location=f"{router.prefix}/{device.id}")
 
 
-@router.get("", **spec(Page[DeviceView]))
+@router.get("", **openapi(Page[DeviceView]))
 def list_devices(
-    hub: TheHub, queries: TheQueries, paging: ThePaging, retired: bool = False
+    hub: TheHub, queries: QueriesDep, paging: ThePaging, retired: bool = False
 ) -> Response:
     """List the devices in use and, with `retired=true`, the retired ones too."""
     page = queries.devices(paging, retired=retired)
     return as_json(structs.replace(page, items=[hub.with_radio(view) for view in page.items]))
 
 
-@router.get("/{device}", **spec(DeviceView))
-def get_device(device: str, hub: TheHub, queries: TheQueries) -> Response:
+@router.get("/{device}", **openapi(DeviceView))
+def get_device(device: str, hub: TheHub, queries: QueriesDep) -> Response:
     """Show a device, and where it is in the loop."""
     return as_json(hub.with_radio(queries.device(device)))
 
 
-@router.get("/{device}/layout", **spec(Layout))
-def get_layout(device: str, queries: TheQueries) -> Response:
+@router.get("/{device}/layout", **openapi(Layout))
+def get_layout(device: str, queries: QueriesDep) -> Response:
     """Show where a device's sensors are."""
     return as_json(queries.registration(device).layout)
 
 
 @router.patch(
     "/{device}",
-    dependencies=CARERS,
-    **spec(DeviceView, takes=Change, example={"settings": {"k": 2}}, later=OrderView),
+    dependencies=WRITE_ROLES,
+    **openapi(DeviceView, body=DevicePatch, example={"settings": {"k": 2}}, accepted=OrderView),
 )
 async def change_device(
-    device: SeenDevice, home: ItsHome, request: Request, hub: TheHub, bearer: TheBearer
+    device: SeenDevice, home: ItsHome, request: Request, hub: TheHub, bearer: CurrentPrincipal
 ) -> Response:
     """Change settings, which replans, or the scale or the patient, which calibrates anew."""
     change = await read_json(request, dict[str, Any])
-    patient = convert({"patient": change.get("patient")}, Change).patient
+    patient = convert({"patient": change.get("patient")}, DevicePatch).patient
     if patient:
         check_patient(bearer, patient)
 
-    def apply(at: Counter) -> None:
+    def apply(at: Transaction) -> None:
         at.decide(device, lambda one: one.configure(changed(one.device, change), at.now))
         if "patient" in change:
             _give(at, device, patient)
@@ -133,30 +138,32 @@ async def change_device(
         await hub.transact(apply)
     else:
         changed(await run_in_threadpool(hub.queries.any_registration, device), change).check()
-        if (sent := await send_home(hub, home, upstream.Change(device, change))).state != "done":
+        if (
+            sent := await send_home(hub, home, upstream.ChangeAction(device, change))
+        ).state != "done":
             return as_json(sent, 202)
     return as_json(await run_in_threadpool(hub.queries.device, device))
 
 
-@router.delete("/{device}", dependencies=ADMINS, **spec(status=204))
+@router.delete("/{device}", dependencies=ADMIN_ROLE, **openapi(status=204))
 async def retire_device(device: str, hub: TheHub) -> None:
     """End a device's token and take no more from it. Its data can still be read."""
     await hub.retire(device)
 
 
-@router.post("/{device}/token", dependencies=ADMINS, **spec(Admission))
-async def renew_token(device: str, request: Request, gateway: TheGateway) -> Response:
+@router.post("/{device}/token", dependencies=ADMIN_ROLE, **openapi(DeviceCreated))
+async def renew_token(device: str, request: Request, gateway: GatewayDep) -> Response:
     """Replace a token that was lost or leaked."""
-    token = await gateway.hub.renew_token(Bearer(device))
+    token = await gateway.hub.renew_token(Principal(device))
     return as_json(await _admission(request, gateway, device, token))
 
 
-def _give(at: Counter, device: str, patient: str | None) -> None:
+def _give(at: Transaction, device: str, patient: str | None) -> None:
     held = assignments.present(at.db, device)
     if patient is None:
-        care.release(at, device)
+        patient_changes.release(at, device)
     elif held is None or held.patient != patient:
-        care.assign(at, device, patient)
+        patient_changes.assign(at, device, patient)
 
 
 async def _admission(request: Request, gateway: Gateway, device: str, token: str) -> object:

@@ -11,16 +11,16 @@ from fastapi.responses import StreamingResponse
 
 from api.exports import codes, fhir, record, report, tables
 from api.rest.alerts import ChosenAlerts
-from api.rest.bodies import spec
-from api.rest.needs import (
-    READERS,
+from api.rest.dependencies import (
+    READ_ROLES,
+    CurrentPrincipal,
     Number,
+    PatientDep,
+    QueriesDep,
     SummarisedPatient,
-    TheBearer,
     TheHub,
-    ThePatient,
-    TheQueries,
 )
+from api.rest.openapi import openapi
 from api.rest.paging import TheirPeriod, ThePeriod
 from gateway.clinic.overview import views_of
 from gateway.control.device import Device
@@ -32,45 +32,45 @@ from pipelines.walks.summary import TIMES
 MOST_IN_A_BUNDLE = 400
 
 router = APIRouter(
-    prefix="/v1", tags=["Exports"], dependencies=READERS, default_response_class=Response
+    prefix="/v1", tags=["Exports"], dependencies=READ_ROLES, default_response_class=Response
 )
 
 _CSV = "text/csv; charset=utf-8"
 _FHIR = "application/fhir+json"
 
 
-@router.get("/patients.csv", **spec())
-def export_patients(hub: TheHub, bearer: TheBearer, period: ThePeriod) -> Response:
+@router.get("/patients.csv", **openapi())
+def export_patients(hub: TheHub, bearer: CurrentPrincipal, period: ThePeriod) -> Response:
     """Download the patients as CSV."""
     people = list(every(partial(hub.queries.page, patients.listing(bearer.patients)), period))
     views = hub.queries.read(lambda db: views_of(db, people, hub.now()))
     return download(tables.of_patients(views), "patients.csv")
 
 
-@router.get("/alerts.csv", **spec())
+@router.get("/alerts.csv", **openapi())
 def export_alerts(chosen: ChosenAlerts, hub: TheHub, period: ThePeriod) -> Response:
     """Download alerts as CSV."""
     found = every(partial(hub.queries.page, chosen), period)
     return download(tables.of_alerts(found), "alerts.csv")
 
 
-@router.get("/devices/{device}/strides.csv", **spec())
-def export_device_strides(device: str, queries: TheQueries, period: ThePeriod) -> Response:
+@router.get("/devices/{device}/strides.csv", **openapi())
+def export_device_strides(device: str, queries: QueriesDep, period: ThePeriod) -> Response:
     """Download a device's strides as CSV."""
     metrics = _metrics([queries.registration(device)])
     strides = every(partial(queries.strides, device), period)
     return download(tables.of_strides(strides, metrics), f"{device}-strides.csv")
 
 
-@router.get("/patients/{patient}/strides.csv", **spec())
-def export_strides(patient: ThePatient, hub: TheHub, period: TheirPeriod) -> Response:
+@router.get("/patients/{patient}/strides.csv", **openapi())
+def export_strides(patient: PatientDep, hub: TheHub, period: TheirPeriod) -> Response:
     """Download a patient's strides as CSV, device by device."""
     metrics = _metrics(record.shoes_of(hub.queries, patient.id))
     strides = records.strides(hub.queries, patient.id, period)
     return download(tables.of_strides(strides, metrics), f"{patient.id}-strides.csv")
 
 
-@router.get("/patients/{patient}/walks.csv", **spec())
+@router.get("/patients/{patient}/walks.csv", **openapi())
 def export_walks(patient: SummarisedPatient, hub: TheHub, period: TheirPeriod) -> Response:
     """Download a patient's walks as CSV."""
     metrics = _metrics(record.shoes_of(hub.queries, patient.id))
@@ -78,7 +78,7 @@ def export_walks(patient: SummarisedPatient, hub: TheHub, period: TheirPeriod) -
     return download(tables.of_summaries(tables.WALK, walks, metrics), f"{patient.id}-walks.csv")
 
 
-@router.get("/patients/{patient}/days.csv", **spec())
+@router.get("/patients/{patient}/days.csv", **openapi())
 def export_days(patient: SummarisedPatient, hub: TheHub, period: TheirPeriod) -> Response:
     """Download a patient's days as CSV."""
     metrics = _metrics(record.shoes_of(hub.queries, patient.id))
@@ -87,14 +87,14 @@ def export_days(patient: SummarisedPatient, hub: TheHub, period: TheirPeriod) ->
     return download(tables.of_summaries(tables.DAY, ordered, metrics), f"{patient.id}-days.csv")
 
 
-@router.get("/patients/{patient}/export", **spec())
+@router.get("/patients/{patient}/export", **openapi())
 def export_patient(patient: SummarisedPatient, hub: TheHub) -> Response:
     """Download all that is kept of a patient, down to the raw packets, as one JSON document."""
     document = record.whole(hub.queries, patient, hub.now())
     return download(document, f"{patient.id}.json", "application/json")
 
 
-@router.get("/patients/{patient}/fhir", **spec())
+@router.get("/patients/{patient}/fhir", **openapi())
 def export_fhir(
     patient: SummarisedPatient,
     hub: TheHub,
@@ -112,14 +112,14 @@ def export_fhir(
     return Response(msgspec.json.encode(bundle), media_type=_FHIR)
 
 
-@router.get("/fhir/CodeSystem/gait", **spec())
+@router.get("/fhir/CodeSystem/gait", **openapi())
 async def get_code_system() -> Response:
     """Give the CodeSystem of the figures that have no LOINC or SNOMED code."""
     return Response(msgspec.json.encode(codes.code_system()), media_type=_FHIR)
 
 
-@router.get("/patients/{patient}/walks/{walk}/report", **spec())
-def get_report(patient: ThePatient, walk: Number, hub: TheHub) -> Response:
+@router.get("/patients/{patient}/walks/{walk}/report", **openapi())
+def get_report(patient: PatientDep, walk: Number, hub: TheHub) -> Response:
     """Give a walk's report: one printable page of HTML, which needs nothing else."""
     found = hub.queries.read(lambda db: summaries.walk(db, patient.id, walk))
     layouts = {foot: hub.queries.registration(f.device).layout for foot, f in found.feet.items()}

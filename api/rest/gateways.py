@@ -8,13 +8,21 @@ from fastapi import APIRouter, Depends, HTTPException, Request, Response
 from msgspec import structs
 from sqlalchemy import Connection
 
-from api.rest.bodies import as_json, read_bytes, spec
-from api.rest.needs import GATEWAYS, READERS, SeenDevice, TheBearer, TheGateway, TheHub
+from api.rest.bodies import as_json, read_bytes
+from api.rest.dependencies import (
+    GATEWAY_ROLE,
+    READ_ROLES,
+    CurrentPrincipal,
+    GatewayDep,
+    SeenDevice,
+    TheHub,
+)
+from api.rest.openapi import openapi
 from api.rest.paging import ThePaging
 from api.rest.recordings import FILE
 from gateway.errors import NotFoundError
-from gateway.hub.hub import Hub
-from gateway.protocol.upstream import AnyWish, Dispatch
+from gateway.ingest.hub import Hub
+from gateway.protocol.upstream import AnyRemoteAction, SyncRequest
 from gateway.store import schema
 from gateway.store.paging import Page
 from gateway.store.upstream import gateways
@@ -32,13 +40,13 @@ router = APIRouter(tags=["Gateways"])
 
 
 @router.post(
-    ROUTE, dependencies=GATEWAYS, response_class=Response, **spec() | {"openapi_extra": FILE}
+    ROUTE, dependencies=GATEWAY_ROLE, response_class=Response, **openapi() | {"openapi_extra": FILE}
 )
-async def take_dispatch(request: Request, hub: TheHub, bearer: TheBearer) -> Response:
+async def take_dispatch(request: Request, hub: TheHub, bearer: CurrentPrincipal) -> Response:
     """Take what a home gateway forwards, and give it its orders. Both are MessagePack."""
     body = await read_bytes(request, MAX_DISPATCH_BYTES)
     try:
-        dispatch = await asyncio.to_thread(msgspec.msgpack.decode, body, type=Dispatch)
+        dispatch = await asyncio.to_thread(msgspec.msgpack.decode, body, type=SyncRequest)
     except (msgspec.MsgspecError, ValueError, RecursionError) as error:
         raise HTTPException(400, f"The body is no dispatch. {str(error)[:200]}.") from error
     assert bearer.terms
@@ -46,8 +54,8 @@ async def take_dispatch(request: Request, hub: TheHub, bearer: TheBearer) -> Res
     return Response(msgspec.msgpack.encode(receipt), media_type="application/msgpack")
 
 
-@router.get("/v1/gateways", dependencies=READERS, **spec(Page[GatewayView]))
-def list_gateways(hub: TheHub, bearer: TheBearer, paging: ThePaging) -> Response:
+@router.get("/v1/gateways", dependencies=READ_ROLES, **openapi(Page[GatewayView]))
+def list_gateways(hub: TheHub, bearer: CurrentPrincipal, paging: ThePaging) -> Response:
     """List the gateways that have a token, each with its last contact and its backlog."""
     seen = bearer.patients
 
@@ -64,7 +72,7 @@ def list_gateways(hub: TheHub, bearer: TheBearer, paging: ThePaging) -> Response
     return as_json(found)
 
 
-@router.get("/v1/devices/{device}/orders", dependencies=READERS, **spec(Page[OrderView]))
+@router.get("/v1/devices/{device}/orders", dependencies=READ_ROLES, **openapi(Page[OrderView]))
 def list_orders(device: SeenDevice, hub: TheHub, paging: ThePaging) -> Response:
     """List what a device's home gateway was asked to do with it."""
     return as_json(
@@ -72,8 +80,8 @@ def list_orders(device: SeenDevice, hub: TheHub, paging: ThePaging) -> Response:
     )
 
 
-@router.get("/v1/upstream", dependencies=READERS, **spec(UplinkView))
-async def get_upstream(gateway: TheGateway, bearer: TheBearer) -> Response:
+@router.get("/v1/upstream", dependencies=READ_ROLES, **openapi(UplinkView))
+async def get_upstream(gateway: GatewayDep, bearer: CurrentPrincipal) -> Response:
     """Say where this gateway forwards to, and how far it has come."""
     if gateway.uplink is None:
         raise NotFoundError("This gateway forwards to no centre. Start it with --upstream.")
@@ -89,7 +97,7 @@ ItsHome = Annotated[str | None, Depends(_home)]
 """The gateway that a device is at, unless it is at this one."""
 
 
-async def send_home(hub: Hub, gateway: str, wish: AnyWish) -> OrderView:
+async def send_home(hub: Hub, gateway: str, wish: AnyRemoteAction) -> OrderView:
     """Order something of a home, and wait a little for its answer. A refusal is raised."""
     number = await hub.transact(lambda at: gateways.order(at.db, gateway, wish, at.now))
     last = await hub.read(lambda db: gateways.last_heard(db, gateway))

@@ -9,10 +9,11 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, ProcessCollector, genera
 from prometheus_client.core import GaugeMetricFamily, Metric
 from sqlalchemy.exc import DBAPIError
 
-from api.rest.bodies import as_json, spec
-from api.rest.needs import READERS, TheGateway
+from api.rest.bodies import as_json
+from api.rest.dependencies import READ_ROLES, GatewayDep
+from api.rest.openapi import openapi
 from gateway.daemon import Gateway
-from gateway.store.census import census
+from gateway.store.stats import count_rows
 
 router = APIRouter(tags=["Health"])
 
@@ -30,8 +31,8 @@ class Health(Struct):
     problems: dict[str, str]
 
 
-@router.get("/health", **spec(Health))
-async def health(gateway: TheGateway) -> Response:
+@router.get("/health", **openapi(Health))
+async def health(gateway: GatewayDep) -> Response:
     """Say whether the gateway works. Needs no token."""
     problems = gateway.problems()
     if "store" in problems:
@@ -39,11 +40,11 @@ async def health(gateway: TheGateway) -> Response:
     return as_json(Health("degraded" if problems else "ok", problems))
 
 
-@router.get("/metrics", dependencies=READERS, response_class=Response, **spec())
-async def metrics(gateway: TheGateway) -> Response:
+@router.get("/metrics", dependencies=READ_ROLES, response_class=Response, **openapi())
+async def metrics(gateway: GatewayDep) -> Response:
     """Give figures in Prometheus's text format. They name no device and no patient."""
     try:
-        counted = await gateway.hub.read(census)
+        counted = await gateway.hub.read(count_rows)
     except DBAPIError:
         counted = {}  # The rest then matters all the more.
     gauges = [GaugeMetricFamily(f"solebase_{name}", *one) for name, one in counted.items()]

@@ -6,11 +6,12 @@ from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from msgspec import Meta, Struct, structs
 
-from api.rest.bodies import as_json, read_json, spec
-from api.rest.needs import ADMINS, READERS, TheHub, TheQueries
-from gateway.control.link_report import LinkReport
+from api.rest.bodies import as_json, read_json
+from api.rest.dependencies import ADMIN_ROLE, READ_ROLES, QueriesDep, TheHub
+from api.rest.openapi import openapi
+from gateway.control.bandwidth_report import LinkReport
 
-router = APIRouter(prefix="/v1/link", tags=["Link"], dependencies=READERS)
+router = APIRouter(prefix="/v1/link", tags=["Link"], dependencies=READ_ROLES)
 
 
 class Budget(Struct):
@@ -19,8 +20,8 @@ class Budget(Struct):
     samples_per_s: Annotated[float, Meta(gt=0, le=1e12)] | None
 
 
-@router.get("", **spec(LinkReport))
-async def get_link(hub: TheHub, queries: TheQueries) -> Response:
+@router.get("", **openapi(LinkReport))
+async def get_link(hub: TheHub, queries: QueriesDep) -> Response:
     """Show each device's share, the error to expect of it, and the reason."""
     link = await hub.link_report()
     if queries.patients is not None:
@@ -35,7 +36,7 @@ async def get_link(hub: TheHub, queries: TheQueries) -> Response:
 
 
 @router.put(
-    "", dependencies=ADMINS, **spec(LinkReport, takes=Budget, example={"samples_per_s": 500})
+    "", dependencies=ADMIN_ROLE, **openapi(LinkReport, body=Budget, example={"samples_per_s": 500})
 )
 async def set_budget(request: Request, hub: TheHub) -> Response:
     """Set or lift the budget. Thinner or richer plans go out at once."""

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from fastapi import Depends, Query
 
-from api.rest.needs import ThePatient
+from api.rest.dependencies import PatientDep
 from gateway.store.paging import LARGEST_PAGE, Paging
 from pipelines.errors import InputError
 
@@ -80,7 +80,7 @@ async def _in_utc(period: _Period) -> Paging:
     return period.paging()
 
 
-async def _in_their_zone(period: _Period, patient: ThePatient) -> Paging:
+async def _in_their_zone(period: _Period, patient: PatientDep) -> Paging:
     return period.paging(patient.timezone)
 
 

@@ -8,34 +8,37 @@ from fastapi import APIRouter, Request, Response
 from sqlalchemy import Connection
 
 from api.rest.audit import concerns
-from api.rest.bodies import as_json, convert, read_json, spec
-from api.rest.needs import (
-    ADMINS,
-    CARERS,
-    READERS,
-    TheBearer,
-    TheClinic,
+from api.rest.bodies import as_json, convert, read_json
+from api.rest.dependencies import (
+    ADMIN_ROLE,
+    READ_ROLES,
+    WRITE_ROLES,
+    CurrentPrincipal,
+    PatientDep,
+    SummariesDep,
     TheHub,
-    ThePatient,
     check_patient,
 )
+from api.rest.openapi import openapi
 from api.rest.paging import ThePaging
-from gateway.clinic import care
+from gateway.clinic import patient_changes
 from gateway.clinic.overview import PatientView, views_of
-from gateway.hub.hub import Hub
+from gateway.ingest.hub import Hub
 from gateway.store.clinic import patients
 from gateway.store.clinic.patients import Patient
 from gateway.store.paging import Page
 from pipelines.errors import InputError
 
-router = APIRouter(prefix="/v1/patients", tags=["Patients"], dependencies=READERS)
+router = APIRouter(prefix="/v1/patients", tags=["Patients"], dependencies=READ_ROLES)
 
 _NEW = {"id": "p-001", "name": "Example patient"}
 _CHANGE = {"limits": [{"metric": "forefoot_peak", "above": 200, "foot": "left"}]}
 
 
-@router.post("", dependencies=CARERS, **spec(PatientView, takes=Patient, example=_NEW, status=201))
-async def register_patient(request: Request, hub: TheHub, bearer: TheBearer) -> Response:
+@router.post(
+    "", dependencies=WRITE_ROLES, **openapi(PatientView, body=Patient, example=_NEW, status=201)
+)
+async def register_patient(request: Request, hub: TheHub, bearer: CurrentPrincipal) -> Response:
     """Register a patient."""
     patient: Patient = await read_json(request, Patient)
     concerns(request, patient=patient.id)
@@ -44,8 +47,8 @@ async def register_patient(request: Request, hub: TheHub, bearer: TheBearer) -> 
     return as_json(await _view(hub, patient.id), 201, location=f"{router.prefix}/{patient.id}")
 
 
-@router.get("", **spec(Page[PatientView]))
-def list_patients(hub: TheHub, bearer: TheBearer, paging: ThePaging) -> Response:
+@router.get("", **openapi(Page[PatientView]))
+def list_patients(hub: TheHub, bearer: CurrentPrincipal, paging: ThePaging) -> Response:
     """List the patients, each with their standing alerts and their `need`."""
 
     def page(db: Connection) -> Page[PatientView]:
@@ -55,17 +58,19 @@ def list_patients(hub: TheHub, bearer: TheBearer, paging: ThePaging) -> Response
     return as_json(hub.queries.read(page))
 
 
-@router.get("/{patient}", **spec(PatientView))
-async def get_patient(patient: ThePatient, hub: TheHub) -> Response:
+@router.get("/{patient}", **openapi(PatientView))
+async def get_patient(patient: PatientDep, hub: TheHub) -> Response:
     """Show a patient."""
     return as_json(await _view(hub, patient.id))
 
 
 @router.patch(
-    "/{patient}", dependencies=CARERS, **spec(PatientView, takes=dict[str, Any], example=_CHANGE)
+    "/{patient}",
+    dependencies=WRITE_ROLES,
+    **openapi(PatientView, body=dict[str, Any], example=_CHANGE),
 )
 async def change_patient(
-    patient: ThePatient, request: Request, hub: TheHub, clinic: TheClinic
+    patient: PatientDep, request: Request, hub: TheHub, clinic: SummariesDep
 ) -> Response:
     """Change any field but `id`. What is left out stays, and `limits` is replaced whole."""
     change = await read_json(request, dict[str, Any])
@@ -76,15 +81,15 @@ async def change_patient(
         merged: Patient = convert(msgspec.to_builtins(current) | change, Patient)
         return merged
 
-    await hub.transact(partial(care.change, patient=patient.id, changed=changed))
+    await hub.transact(partial(patient_changes.change, patient=patient.id, changed=changed))
     await clinic.review((await _view(hub, patient.id)).devices)
     return as_json(await _view(hub, patient.id))
 
 
-@router.delete("/{patient}", dependencies=ADMINS, **spec(status=204))
-async def erase_patient(patient: ThePatient, clinic: TheClinic) -> None:
+@router.delete("/{patient}", dependencies=ADMIN_ROLE, **openapi(status=204))
+async def erase_patient(patient: PatientDep, clinic: SummariesDep) -> None:
     """Erase a patient, and all that their devices sent and learned of them. It cannot be undone."""
-    await clinic.erase(partial(care.erase, patient=patient.id))
+    await clinic.erase(partial(patient_changes.erase, patient=patient.id))
 
 
 async def _view(hub: Hub, patient: str) -> PatientView:

@@ -11,11 +11,12 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
-from api.rest.bodies import as_json, read_chunks, spec
-from api.rest.needs import CARERS, READERS, Number, TheClinic, TheHub, ThePatient
+from api.rest.bodies import as_json, read_chunks
+from api.rest.dependencies import READ_ROLES, WRITE_ROLES, Number, PatientDep, SummariesDep, TheHub
+from api.rest.openapi import openapi
 from api.rest.paging import TheirPaging, moment
-from gateway.clinic import care, uploads
-from gateway.clinic.uploads import Parcel, Upload
+from gateway.clinic import patient_changes, uploads
+from gateway.clinic.uploads import ParsedUpload, Upload
 from gateway.errors import TooFastError, UnavailableError
 from gateway.store.paging import Page
 from pipelines.errors import InputError
@@ -28,19 +29,19 @@ MAX_UPLOAD_BYTES = 256 << 20
 MOST_UPLOADS = 8
 
 router = APIRouter(
-    prefix="/v1/patients/{patient}/recordings", tags=["Patients"], dependencies=READERS
+    prefix="/v1/patients/{patient}/recordings", tags=["Patients"], dependencies=READ_ROLES
 )
 
 FILE = {"requestBody": {"required": True, "content": {"application/octet-stream": {}}}}
 _FLAG = re.compile(r"--(layout|rate-hz|foot|unit)\b")
 
 
-@router.post("", dependencies=CARERS, **spec(Upload, status=201) | {"openapi_extra": FILE})
+@router.post("", dependencies=WRITE_ROLES, **openapi(Upload, status=201) | {"openapi_extra": FILE})
 async def upload_recording(
-    patient: ThePatient,
+    patient: PatientDep,
     request: Request,
     hub: TheHub,
-    clinic: TheClinic,
+    clinic: SummariesDep,
     name: Annotated[str, Query(min_length=1, max_length=200)] = "recording",
     start: Annotated[str | None, Query(description="When it began, if the file is silent")] = None,
     layout: Annotated[str | None, Query(description="A built-in one")] = None,
@@ -52,10 +53,10 @@ async def upload_recording(
     began = moment("start", start) if start else None
     chosen = built_in(layout) if layout else None
 
-    def parcel_of(path: Path) -> Parcel:
+    def parcel_of(path: Path) -> ParsedUpload:
         try:
             hints = Hints(chosen, rate_hz, foot, unit)
-            return Parcel.of(name, only(name, read_feet(path, hints, name), foot), patient.id)
+            return ParsedUpload.of(name, only(name, read_feet(path, hints, name), foot), patient.id)
         except InputError as error:
             raise InputError(for_the_uploader(str(error))) from error
 
@@ -66,16 +67,18 @@ async def upload_recording(
     return as_json(upload, 201 if new else 200)
 
 
-@router.get("", **spec(Page[Upload]))
-def list_recordings(patient: ThePatient, hub: TheHub, paging: TheirPaging) -> Response:
+@router.get("", **openapi(Page[Upload]))
+def list_recordings(patient: PatientDep, hub: TheHub, paging: TheirPaging) -> Response:
     """List a patient's recordings."""
     return as_json(hub.queries.page(uploads.listing(patient.id), paging))
 
 
-@router.delete("/{recording}", dependencies=CARERS, **spec(status=204))
-async def erase_recording(patient: ThePatient, recording: Number, clinic: TheClinic) -> None:
+@router.delete("/{recording}", dependencies=WRITE_ROLES, **openapi(status=204))
+async def erase_recording(patient: PatientDep, recording: Number, clinic: SummariesDep) -> None:
     """Erase a recording, such as one that went to the wrong patient."""
-    await clinic.erase(partial(care.erase_recording, patient=patient.id, recording=recording))
+    await clinic.erase(
+        partial(patient_changes.erase_recording, patient=patient.id, recording=recording)
+    )
     await clinic.catch_up(patient.id, within_s=10)
 
 

@@ -9,7 +9,7 @@ from gateway.control.device import Device, DeviceId, RateHz, Scale, Settings
 from gateway.control.motion.device import MotionDevice, MotionSettings
 from gateway.control.waveform.device import WaveformDevice
 from gateway.tokens import Name
-from pipelines.activity.body import MAX_CHANNELS, Body, Cost
+from pipelines.activity.body import MAX_CHANNELS, Cost, SensorSet
 from pipelines.errors import InputError
 from pipelines.gait.insoles import built_in
 from pipelines.gait.layout import Foot, Layout
@@ -59,7 +59,7 @@ class MotionRegistration(Struct):
         """Return what is registered."""
         costs = {name: Cost(cost.power_mw, cost.wake_s) for name, cost in self.costs.items()}
         try:
-            body = Body.of(self.channels, self.rate_hz, self.window_s, costs)
+            body = SensorSet.of(self.channels, self.rate_hz, self.window_s, costs)
         except InputError as error:
             raise InputError(str(error).replace("a costs file (--costs)", "`costs`")) from error
         return MotionDevice(self.id, body, self.scale, self.settings)

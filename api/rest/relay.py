@@ -7,11 +7,12 @@ from fastapi import APIRouter, Depends, HTTPException, Request, Response
 from msgspec import Meta, Struct
 
 from api.relay import files
-from api.rest.bodies import as_json, read_bytes, read_json, spec
-from api.rest.needs import TheGateway, TheHub, device_only
+from api.rest.bodies import as_json, read_bytes, read_json
+from api.rest.dependencies import GatewayDep, TheHub, device_only
+from api.rest.openapi import openapi
 from gateway.errors import ConflictError
-from gateway.hub.hub import Hub
-from gateway.protocol.ble.seals import SessionKeys, key_id
+from gateway.ingest.hub import Hub
+from gateway.protocol.ble.crypto import SessionKeys, key_id
 from gateway.protocol.ble.service import NONCE_BYTES, Hello, LinkError
 from gateway.protocol.codec import Encoding, split
 from gateway.protocol.messages import MAX_MESSAGE_BYTES, MAX_MESSAGES, AnyUp, Down
@@ -25,7 +26,7 @@ _device = APIRouter(
 _EXAMPLE = [{"type": "status", "boot": 1, "now_ms": 9000, "plan": 0, "battery": 0.8}]
 
 
-class Greeting(Struct):
+class SessionRequest(Struct):
     """The value of a shoe's `hello` characteristic, in hex."""
 
     hello: Annotated[str, Meta(pattern=r"^([0-9a-fA-F]{2}){1,512}$")]
@@ -54,7 +55,7 @@ class CurrentKey(Struct):
     key_id: str
 
 
-@_device.post("/packets", **spec(list[Down], takes=list[AnyUp], example=_EXAMPLE))
+@_device.post("/packets", **openapi(list[Down], body=list[AnyUp], example=_EXAMPLE))
 async def relay_packets(device: str, request: Request, hub: TheHub) -> Response:
     """Take a list of up messages, maybe empty, and give the down messages that are now due.
 
@@ -72,10 +73,10 @@ async def relay_packets(device: str, request: Request, hub: TheHub) -> Response:
     return Response(encoding.encode(due), media_type=encoding.media_type)
 
 
-@_device.post("/session", **spec(Handshake, takes=Greeting))
+@_device.post("/session", **openapi(Handshake, body=SessionRequest))
 async def open_session(device: str, request: Request, hub: TheHub) -> Response:
     """Get the keys for one Bluetooth connection to a shoe, for its hello."""
-    greeting: Greeting = await read_json(request, Greeting)
+    greeting: SessionRequest = await read_json(request, SessionRequest)
     try:
         hello = Hello.parse(bytes.fromhex(greeting.hello))
     except LinkError as error:
@@ -88,8 +89,8 @@ async def open_session(device: str, request: Request, hub: TheHub) -> Response:
     return as_json(Handshake(nonce.hex(), keys.up.hex(), keys.down.hex(), key_id(link_key)))
 
 
-@_device.put("/radio", **spec(CurrentKey, takes=RelayedLink, example={"connected": True}))
-async def report_radio(device: str, request: Request, gateway: TheGateway) -> Response:
+@_device.put("/radio", **openapi(CurrentKey, body=RelayedLink, example={"connected": True}))
+async def report_radio(device: str, request: Request, gateway: GatewayDep) -> Response:
     """Tell of a relay's link to a shoe, when it changes and every 30 s. It lapses after 90 s."""
     link: RelayedLink = await read_json(request, RelayedLink)
     current = CurrentKey(key_id(_link_key(gateway.hub, device)))

@@ -4,47 +4,48 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
-from api.rest.bodies import as_json, spec
-from api.rest.needs import READERS, Number, TheQueries
+from api.rest.bodies import as_json
+from api.rest.dependencies import READ_ROLES, Number, QueriesDep
+from api.rest.openapi import openapi
 from api.rest.paging import ThePaging
 from gateway.control.outcome import EventKind
 from gateway.store.paging import Page
 from gateway.store.sensors.windows import WindowView
 from gateway.store.views import EventView, FieldView, StrideView
 
-router = APIRouter(prefix="/v1/devices/{device}", tags=["Results"], dependencies=READERS)
+router = APIRouter(prefix="/v1/devices/{device}", tags=["Results"], dependencies=READ_ROLES)
 
 Routine = Annotated[bool, Query(description="False leaves out suspicions and single outliers")]
 
 
-@router.get("/strides", **spec(Page[StrideView]))
-def list_strides(device: str, queries: TheQueries, paging: ThePaging) -> Response:
+@router.get("/strides", **openapi(Page[StrideView]))
+def list_strides(device: str, queries: QueriesDep, paging: ThePaging) -> Response:
     """List a device's strides, each with its metrics and their 90 % intervals."""
     return as_json(queries.strides(device, paging))
 
 
-@router.get("/strides/{stride}", **spec(StrideView))
-def get_stride(device: str, stride: Number, queries: TheQueries) -> Response:
+@router.get("/strides/{stride}", **openapi(StrideView))
+def get_stride(device: str, stride: Number, queries: QueriesDep) -> Response:
     """Show one stride, by its `id`."""
     return as_json(queries.stride(device, stride))
 
 
-@router.get("/strides/{stride}/field", **spec(FieldView))
-def get_field(device: str, stride: Number, queries: TheQueries) -> Response:
+@router.get("/strides/{stride}/field", **openapi(FieldView))
+def get_field(device: str, stride: Number, queries: QueriesDep) -> Response:
     """Rebuild every sensor's reading at every epoch of a stride."""
     return as_json(queries.field(device, stride))
 
 
-@router.get("/windows", **spec(Page[WindowView]))
-def list_windows(device: str, queries: TheQueries, paging: ThePaging) -> Response:
+@router.get("/windows", **openapi(Page[WindowView]))
+def list_windows(device: str, queries: QueriesDep, paging: ThePaging) -> Response:
     """List a motion or waveform sensor's windows, each with what it was found to be."""
     return as_json(queries.windows(device, paging))
 
 
-@router.get("/events", **spec(Page[EventView]))
+@router.get("/events", **openapi(Page[EventView]))
 def list_events(
     device: str,
-    queries: TheQueries,
+    queries: QueriesDep,
     paging: ThePaging,
     kind: EventKind | None = None,
     routine: Routine = True,
@@ -53,7 +54,7 @@ def list_events(
     return as_json(queries.events(device, paging, kind, routine=routine))
 
 
-@router.get("/packets/{packet}", response_class=Response, **spec())
-def get_packet(device: str, packet: Number, queries: TheQueries) -> Response:
+@router.get("/packets/{packet}", response_class=Response, **openapi())
+def get_packet(device: str, packet: Number, queries: QueriesDep) -> Response:
     """Download a message as it came, by a stride's or window's `id`, or an event's `packet`."""
     return Response(queries.payload(device, packet), media_type="application/octet-stream")

@@ -11,14 +11,14 @@ from starlette.types import ASGIApp
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from api.rest.app import create_app
-from api.rest.guard import Guard
-from gateway.clinic.clinic import Clinic
+from api.rest.middleware import AuthMiddleware
+from gateway.clinic.worker import SummaryWorker
 from gateway.config import Config
 from gateway.daemon import Gateway, run_gateway
+from gateway.maintenance.audit_log import AuditLog
 from gateway.tasks import running
 from gateway.transports.address import listen, reachable, url_of
-from gateway.transports.gate import Gate
-from gateway.upkeep.auditor import Auditor
+from gateway.transports.connection_limiter import ConnectionLimiter
 
 MOST_CONNECTIONS = 1024
 
@@ -62,13 +62,13 @@ async def serve(config: Config, *, renew_admin_token: bool = False) -> AsyncIter
     with listen(config.host, config.http_port, "--http-port") as listener:
         async with (
             run_gateway(config, renew_admin_token=renew_admin_token) as gateway,
-            (clinic := Clinic(gateway.hub)).running(),
-            (auditor := Auditor(gateway.hub)).running(),
+            (clinic := SummaryWorker(gateway.hub)).running(),
+            (auditor := AuditLog(gateway.hub)).running(),
         ):
             tls = gateway.certificate.context if gateway.certificate else None
-            gate = Gate(listener, MOST_CONNECTIONS, tls)
+            gate = ConnectionLimiter(listener, MOST_CONNECTIONS, tls)
             app = create_app(gateway, clinic, auditor, config.watermark_key)
-            server = _Server(Guard(app, gateway.hub, gate))
+            server = _Server(AuthMiddleware(app, gateway.hub, gate))
             host, port = listener.getsockname()[:2]
             serving = asyncio.create_task(server.serve([]))
             try:

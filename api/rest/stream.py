@@ -10,15 +10,15 @@ from fastapi import APIRouter, Header, HTTPException, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from sqlalchemy import Connection
 
-from api.rest.bodies import spec
-from api.rest.needs import READERS, TheBearer
-from gateway.hub.hub import Hub
+from api.rest.dependencies import READ_ROLES, CurrentPrincipal
+from api.rest.openapi import openapi
+from gateway.ingest.hub import Hub
 from gateway.store import feed, lists, schema
 from gateway.store.clinic import alerts
-from gateway.store.feed import Change
+from gateway.store.feed import FeedEntry
 from gateway.store.paging import Listing
 from gateway.store.sensors import windows
-from gateway.tokens import Bearer
+from gateway.tokens import Principal
 
 MOST_STREAMS = 64
 HEARTBEAT_S = 15.0
@@ -31,17 +31,17 @@ Topic = Literal[
     "stride", "amendment", "window", "event", "command", "device", "alert", "summary", "patient"
 ]
 
-router = APIRouter(tags=["Live"], dependencies=READERS)
+router = APIRouter(tags=["Live"], dependencies=READ_ROLES)
 
 
 @dataclass(frozen=True, eq=False)
 class _Listener:
-    bearer: Bearer
+    bearer: Principal
     kinds: Collection[str]
     patient: str | None
     device: str | None
 
-    def hears(self, change: Change) -> bool:
+    def hears(self, change: FeedEntry) -> bool:
         """That some patient is gone, which names nobody, goes to all."""
         if change.kind not in self.kinds:
             return False
@@ -65,7 +65,7 @@ class Streams:
         """Whether there is room for no other."""
         return len(self._open) >= MOST_STREAMS
 
-    def close(self, bearer: Bearer | None = None) -> None:
+    def close(self, bearer: Principal | None = None) -> None:
         """End one holder's streams, or all."""
         self._open -= {one for one in self._open if bearer in (None, one.bearer)}
         self._hub.commits.ring()
@@ -102,7 +102,9 @@ class Streams:
 
         return self._hub.queries.read(read)
 
-    def _data(self, db: Connection, change: Change, listener: _Listener) -> dict[str, Any] | None:
+    def _data(
+        self, db: Connection, change: FeedEntry, listener: _Listener
+    ) -> dict[str, Any] | None:
         """Return the thing as it is now, or None if it is gone."""
         whose = {"patient": change.patient, "device": change.device}
         if change.kind in ("summary", "patient"):
@@ -116,7 +118,7 @@ class Streams:
             thing = self._listing(change).find(db, change.item or 0)
         return None if thing is None else whose | msgspec.to_builtins(thing)
 
-    def _listing(self, change: Change) -> Listing[Any]:
+    def _listing(self, change: FeedEntry) -> Listing[Any]:
         match change.kind:
             case "alert":
                 return alerts.ALL
@@ -135,10 +137,10 @@ def _event(number: int, kind: str, data: object) -> bytes:
     return f"id: {number}\nevent: {kind}\ndata: ".encode() + msgspec.json.encode(data) + b"\n\n"
 
 
-@router.get("/v1/stream", response_class=Response, **spec())
+@router.get("/v1/stream", response_class=Response, **openapi())
 async def stream_changes(
     request: Request,
-    bearer: TheBearer,
+    bearer: CurrentPrincipal,
     patient: str | None = None,
     device: str | None = None,
     kind: Annotated[list[Topic] | None, Query(description="Repeat for more")] = None,

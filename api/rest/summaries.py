@@ -6,8 +6,9 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 from sqlalchemy import Connection
 
-from api.rest.bodies import as_json, spec
-from api.rest.needs import READERS, Number, SummarisedPatient, TheHub, ThePatient
+from api.rest.bodies import as_json
+from api.rest.dependencies import READ_ROLES, Number, PatientDep, SummarisedPatient, TheHub
+from api.rest.openapi import openapi
 from api.rest.paging import TheirPaging, TheirPeriod
 from api.rest.results import Routine
 from gateway.clinic.overview import TRENDS, Trend, trend_of
@@ -19,36 +20,36 @@ from gateway.store.clinic.summaries import Day, Walk
 from gateway.store.paging import Page
 from gateway.store.views import EventView
 
-router = APIRouter(prefix="/v1/patients/{patient}", tags=["Summaries"], dependencies=READERS)
+router = APIRouter(prefix="/v1/patients/{patient}", tags=["Summaries"], dependencies=READ_ROLES)
 
 
-@router.get("/walks", **spec(Page[Walk]))
+@router.get("/walks", **openapi(Page[Walk]))
 def list_walks(patient: SummarisedPatient, hub: TheHub, paging: TheirPaging) -> Response:
     """List a patient's walks. One that is under way grows, and keeps its `id`."""
     return as_json(hub.queries.page(summaries.walks(patient.id), paging))
 
 
-@router.get("/walks/{walk}", **spec(Walk))
-def get_walk(patient: ThePatient, walk: Number, hub: TheHub) -> Response:
+@router.get("/walks/{walk}", **openapi(Walk))
+def get_walk(patient: PatientDep, walk: Number, hub: TheHub) -> Response:
     """Show one walk."""
     return as_json(hub.queries.read(lambda db: summaries.walk(db, patient.id, walk)))
 
 
-@router.get("/days", **spec(Page[Day]))
+@router.get("/days", **openapi(Page[Day]))
 def list_days(patient: SummarisedPatient, hub: TheHub, paging: TheirPaging) -> Response:
     """List a patient's days, by their own calendar."""
     return as_json(hub.queries.page(summaries.days(patient.id), paging))
 
 
-@router.get("/days/{day}", **spec(Day))
+@router.get("/days/{day}", **openapi(Day))
 def get_day(patient: SummarisedPatient, day: date, hub: TheHub) -> Response:
     """Show one day."""
     return as_json(hub.queries.read(lambda db: summaries.day(db, patient.id, day)))
 
 
-@router.get("/trend", **spec(Trend))
+@router.get("/trend", **openapi(Trend))
 def get_trend(
-    patient: ThePatient,
+    patient: PatientDep,
     hub: TheHub,
     period: TheirPeriod,
     metric: Annotated[list[str] | None, Query(max_length=16, description="Repeat for more")] = None,
@@ -61,9 +62,9 @@ def get_trend(
     return as_json(hub.queries.read(trend))
 
 
-@router.get("/events", **spec(Page[EventView]))
+@router.get("/events", **openapi(Page[EventView]))
 def list_patient_events(
-    patient: ThePatient,
+    patient: PatientDep,
     hub: TheHub,
     paging: TheirPaging,
     kind: Annotated[list[EventKind] | None, Query(description="Repeat for more")] = None,
@@ -74,7 +75,7 @@ def list_patient_events(
     return as_json(hub.queries.page(records.events(patient.id).where(*wanted), paging))
 
 
-@router.get("/assignments", **spec(Page[Assignment]))
-def list_patient_assignments(patient: ThePatient, hub: TheHub, paging: TheirPaging) -> Response:
+@router.get("/assignments", **openapi(Page[Assignment]))
+def list_patient_assignments(patient: PatientDep, hub: TheHub, paging: TheirPaging) -> Response:
     """List the devices that a patient has had."""
     return as_json(hub.queries.page(assignments.of(patient.id), paging))

@@ -6,20 +6,21 @@ from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from msgspec import Struct, structs
 
-from api.rest.bodies import as_json, read_json, spec
-from api.rest.needs import ADMINS, TheBearer, TheHub
+from api.rest.bodies import as_json, read_json
+from api.rest.dependencies import ADMIN_ROLE, CurrentPrincipal, TheHub
+from api.rest.openapi import openapi
 from api.rest.paging import ThePaging
 from gateway.store import lists
 from gateway.store.paging import Page
 from gateway.store.views import TokenView
-from gateway.tokens import Bearer, Role, Terms
+from gateway.tokens import Principal, Role, TokenScope
 
 router = APIRouter(prefix="/v1", tags=["Tokens"])
 
 _EXAMPLE = {"name": "ward-phone", "role": "relay", "devices": ["shoe-1"]}
 
 
-class Holder(Struct):
+class TokenInfo(Struct):
     """Whose a token is, and what it is held to. Null `patients` stands for all."""
 
     name: str
@@ -29,46 +30,48 @@ class Holder(Struct):
     expires: datetime | None
 
 
-class Granted(TokenView, kw_only=True):
+class TokenCreated(TokenView, kw_only=True):
     """A named token, which is never shown again."""
 
     token: str
 
 
-@router.get("/token", **spec(Holder))
-async def get_own_token(bearer: TheBearer) -> Response:
+@router.get("/token", **openapi(TokenInfo))
+async def get_own_token(bearer: CurrentPrincipal) -> Response:
     """Say whose token this is. Any token may ask."""
     expires = bearer.terms.expires if bearer.terms else None
     devices = bearer.terms.devices if bearer.terms else bearer.devices
-    return as_json(Holder(bearer.name, bearer.role, devices, bearer.patients, expires))
+    return as_json(TokenInfo(bearer.name, bearer.role, devices, bearer.patients, expires))
 
 
 @router.post(
-    "/tokens", dependencies=ADMINS, **spec(Granted, takes=Terms, example=_EXAMPLE, status=201)
+    "/tokens",
+    dependencies=ADMIN_ROLE,
+    **openapi(TokenCreated, body=TokenScope, example=_EXAMPLE, status=201),
 )
 async def make_token(request: Request, hub: TheHub) -> Response:
     """Make a token with a name and a role."""
-    terms: Terms = await read_json(request, Terms)
+    terms: TokenScope = await read_json(request, TokenScope)
     token = await hub.grant(terms)
     view = await run_in_threadpool(hub.queries.token, terms.name)
-    return as_json(Granted(**structs.asdict(view), token=token), 201)
+    return as_json(TokenCreated(**structs.asdict(view), token=token), 201)
 
 
-@router.get("/tokens", dependencies=ADMINS, **spec(Page[TokenView]))
+@router.get("/tokens", dependencies=ADMIN_ROLE, **openapi(Page[TokenView]))
 def list_tokens(hub: TheHub, paging: ThePaging) -> Response:
     """List the named tokens."""
     return as_json(hub.queries.page(lists.TOKENS, paging))
 
 
-@router.post("/tokens/{name}/rotation", dependencies=ADMINS, **spec(Granted))
+@router.post("/tokens/{name}/rotation", dependencies=ADMIN_ROLE, **openapi(TokenCreated))
 async def rotate_token(name: str, hub: TheHub) -> Response:
     """Replace a token by one on the same terms. The old one ends at once."""
     view = await run_in_threadpool(hub.queries.token, name)
-    token = await hub.renew_token(Bearer(terms=view.terms))
-    return as_json(Granted(**structs.asdict(view), token=token))
+    token = await hub.renew_token(Principal(terms=view.terms))
+    return as_json(TokenCreated(**structs.asdict(view), token=token))
 
 
-@router.delete("/tokens/{name}", dependencies=ADMINS, **spec(status=204))
+@router.delete("/tokens/{name}", dependencies=ADMIN_ROLE, **openapi(status=204))
 async def revoke_token(name: str, hub: TheHub) -> None:
     """End a token, and whatever it has open."""
     view = await run_in_threadpool(hub.queries.token, name)

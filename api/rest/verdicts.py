@@ -4,12 +4,13 @@ from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from msgspec import Struct
 
-from api.rest.bodies import as_json, read_json, spec
+from api.rest.bodies import as_json, read_json
+from api.rest.dependencies import WRITE_ROLES, Number, QueriesDep, TheHub
 from api.rest.gateways import send_home
-from api.rest.needs import CARERS, Number, TheHub, TheQueries
-from gateway.clinic import care
+from api.rest.openapi import openapi
+from gateway.clinic import patient_changes
 from gateway.errors import ConflictError
-from gateway.hub.hub import Hub
+from gateway.ingest.hub import Hub
 from gateway.protocol import upstream
 from gateway.protocol.upstream import Cause
 from gateway.store.devices import InsoleView, RecordingView
@@ -18,7 +19,9 @@ from gateway.store.upstream.gateways import OrderView
 from pipelines.errors import InputError
 
 router = APIRouter(
-    prefix="/v1/devices/{device}/sensors/{sensor}/verdict", tags=["Steering"], dependencies=CARERS
+    prefix="/v1/devices/{device}/sensors/{sensor}/verdict",
+    tags=["Steering"],
+    dependencies=WRITE_ROLES,
 )
 
 
@@ -28,9 +31,9 @@ class Verdict(Struct):
     cause: Cause
 
 
-@router.post("", **spec(InsoleView, takes=Verdict, example={"cause": "foot"}, later=OrderView))
+@router.post("", **openapi(InsoleView, body=Verdict, example={"cause": "foot"}, accepted=OrderView))
 async def give_verdict(
-    device: str, sensor: Number, request: Request, hub: TheHub, queries: TheQueries
+    device: str, sensor: Number, request: Request, hub: TheHub, queries: QueriesDep
 ) -> Response:
     """Say that a change is real, or that a sensor is faulty and must be estimated from the others.
 
@@ -42,9 +45,9 @@ async def give_verdict(
     return await _pass_on(hub, queries, device, sensor, verdict.cause)
 
 
-@router.delete("", **spec(InsoleView, later=OrderView))
+@router.delete("", **openapi(InsoleView, accepted=OrderView))
 async def take_back_verdict(
-    device: str, sensor: Number, hub: TheHub, queries: TheQueries
+    device: str, sensor: Number, hub: TheHub, queries: QueriesDep
 ) -> Response:
     """Take a verdict back. The change is open again, and its strides are as they were measured."""
     return await _pass_on(hub, queries, device, sensor, None)
@@ -63,9 +66,9 @@ async def _pass_on(
         raise ConflictError(f"The device {device} is retired.")
     if sensor >= size:
         raise InputError(f"There is no sensor {sensor}. Those of {device} are 0 to {size - 1}.")
-    wish = upstream.Verdict(device, sensor, cause, wearing)
+    wish = upstream.VerdictAction(device, sensor, cause, wearing)
     if not view.gateway:
-        await hub.transact(lambda at: care.give_verdict(at, wish))
+        await hub.transact(lambda at: patient_changes.give_verdict(at, wish))
     elif (sent := await send_home(hub, view.gateway, wish)).state != "done":
         return as_json(sent, 202)
     return as_json(hub.with_radio(await run_in_threadpool(hub.queries.device, device)))

@@ -3,8 +3,9 @@
 from fastapi import APIRouter, Response
 from sqlalchemy import Connection
 
-from api.rest.bodies import as_json, spec
-from api.rest.needs import READERS, TheHub, ThePatient, TheQueries
+from api.rest.bodies import as_json
+from api.rest.dependencies import READ_ROLES, PatientDep, QueriesDep, TheHub
+from api.rest.openapi import openapi
 from api.rest.paging import TheirPeriod, ThePeriod, bounds
 from gateway.control.waveform.device import WaveformDevice
 from gateway.store import schema
@@ -17,11 +18,11 @@ TRACE_S = 10.0
 HOUR_S = 3600.0
 LONGEST_HEART_S = 25 * HOUR_S
 
-router = APIRouter(prefix="/v1", tags=["Waveforms"], dependencies=READERS)
+router = APIRouter(prefix="/v1", tags=["Waveforms"], dependencies=READ_ROLES)
 
 
-@router.get("/devices/{device}/trace", **spec(Trace))
-def get_trace(device: str, hub: TheHub, queries: TheQueries, period: ThePeriod) -> Response:
+@router.get("/devices/{device}/trace", **openapi(Trace))
+def get_trace(device: str, hub: TheHub, queries: QueriesDep, period: ThePeriod) -> Response:
     """Give up to two minutes of the waveform: by default the present wearer's latest 10 s."""
     sensor = queries.registered_as(device, WaveformDevice, "a waveform sensor")
     whose = queries.seen(device, schema.windows)
@@ -37,8 +38,8 @@ def get_trace(device: str, hub: TheHub, queries: TheQueries, period: ThePeriod) 
     return as_json(queries.read(trace))
 
 
-@router.get("/devices/{device}/heart", **spec(HeartRecord))
-def get_device_heart(device: str, hub: TheHub, queries: TheQueries, period: ThePeriod) -> Response:
+@router.get("/devices/{device}/heart", **openapi(HeartRecord))
+def get_device_heart(device: str, hub: TheHub, queries: QueriesDep, period: ThePeriod) -> Response:
     """Give an ECG's or a strap's minutes, whoever wore it."""
     queries.registered_as(device, WaveformDevice, "a waveform sensor")
     whose = queries.seen(device, schema.windows)
@@ -46,8 +47,8 @@ def get_device_heart(device: str, hub: TheHub, queries: TheQueries, period: TheP
     return as_json(queries.read(lambda db: pulse.minutes(db, whose, *span)))
 
 
-@router.get("/patients/{patient}/heart", **spec(HeartRecord))
-def get_heart(patient: ThePatient, hub: TheHub, period: TheirPeriod) -> Response:
+@router.get("/patients/{patient}/heart", **openapi(HeartRecord))
+def get_heart(patient: PatientDep, hub: TheHub, period: TheirPeriod) -> Response:
     """Give heart rate and variability by the minute: of the last hour, and at most of a day."""
     span = bounds(period, hub.now(), HOUR_S, LONGEST_HEART_S)
     whose = assignments.worn_by(patient.id, schema.windows)

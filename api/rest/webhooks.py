@@ -6,15 +6,16 @@ from typing import Annotated
 from fastapi import APIRouter, Request, Response
 from msgspec import Meta, Struct, structs
 
-from api.rest.bodies import as_json, read_json, spec
-from api.rest.needs import ADMINS, Number, TheHub
+from api.rest.bodies import as_json, read_json
+from api.rest.dependencies import ADMIN_ROLE, Number, TheHub
+from api.rest.openapi import openapi
 from api.rest.paging import ThePaging
-from gateway.clinic.sender import check_url
+from gateway.clinic.webhook_dispatcher import check_url
 from gateway.store.clinic import webhooks
-from gateway.store.clinic.webhooks import Delivery, Webhook
+from gateway.store.clinic.webhooks import Webhook, WebhookDelivery
 from gateway.store.paging import Page
 
-router = APIRouter(prefix="/v1/webhooks", tags=["Alerts"], dependencies=ADMINS)
+router = APIRouter(prefix="/v1/webhooks", tags=["Alerts"], dependencies=ADMIN_ROLE)
 
 _EXAMPLE = {"url": "http://127.0.0.1:9000/alerts"}
 
@@ -31,7 +32,7 @@ class NewWebhook(Webhook):
     secret: str
 
 
-@router.post("", **spec(NewWebhook, takes=Address, example=_EXAMPLE, status=201))
+@router.post("", **openapi(NewWebhook, body=Address, example=_EXAMPLE, status=201))
 async def add_webhook(request: Request, hub: TheHub) -> Response:
     """Have every alert posted to an address when it is raised, acknowledged and ended."""
     address: Address = await read_json(request, Address)
@@ -40,20 +41,20 @@ async def add_webhook(request: Request, hub: TheHub) -> Response:
     return as_json(NewWebhook(**structs.asdict(webhook), secret=secret), 201)
 
 
-@router.get("", **spec(Page[Webhook]))
+@router.get("", **openapi(Page[Webhook]))
 def list_webhooks(hub: TheHub, paging: ThePaging) -> Response:
     """List the webhooks."""
     return as_json(hub.queries.page(webhooks.ALL, paging))
 
 
-@router.get("/{webhook}/deliveries", **spec(Page[Delivery]))
+@router.get("/{webhook}/deliveries", **openapi(Page[WebhookDelivery]))
 def list_deliveries(webhook: Number, hub: TheHub, paging: ThePaging) -> Response:
     """List a webhook's messages, and what became of each."""
     hub.queries.read(partial(webhooks.get, number=webhook))
     return as_json(hub.queries.page(webhooks.deliveries(webhook), paging))
 
 
-@router.delete("/{webhook}", **spec(status=204))
+@router.delete("/{webhook}", **openapi(status=204))
 async def delete_webhook(webhook: Number, hub: TheHub) -> None:
     """Delete a webhook, with whatever has not reached it."""
     await hub.write(partial(webhooks.drop, number=webhook))

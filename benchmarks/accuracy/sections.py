@@ -11,10 +11,10 @@ from benchmarks.accuracy import trials
 from benchmarks.accuracy.contenders import CONTENDERS, thinned_field
 from benchmarks.accuracy.markdown import blocks, table
 from benchmarks.accuracy.trials import FIRST_20, FIRST_THREE, KS, MOST, PEDAR, SPEEDS, Protocol
-from benchmarks.people import Half
 from pipelines.arrays import Floats
 from pipelines.gait.metrics import HEADLINE, unit_of
 from pipelines.sampling.baselines import BASELINES, LABELS
+from rigs.people import Half
 
 PROTOCOLS = (FIRST_20, PEDAR, SPEEDS)
 EACH_K = [f"k = {k}" for k in KS]

@@ -7,9 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks import people
 from benchmarks.accuracy.contenders import CONTENDERS, Contender
-from benchmarks.people import DataSet, Half
 from pipelines.arrays import Floats, Mask
 from pipelines.gait.metrics import HEADLINE
 from pipelines.gait.stride import DECIMALS
@@ -19,6 +17,8 @@ from pipelines.sampling.comparison import BASELINE, Trial, trials_of
 from pipelines.sampling.evaluation import share_with_audits
 from pipelines.sampling.plan import Task
 from pipelines.sampling.schedule import mask_of
+from rigs import people
+from rigs.people import DataSet, Half
 
 KS = (1, 2, 3)
 FIRST_THREE = slice(len(HEADLINE))

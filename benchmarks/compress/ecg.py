@@ -13,7 +13,6 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.accuracy.markdown import table
-from benchmarks.walks import DATA
 from pipelines.arrays import Floats
 from pipelines.compressive.bases import atoms_of
 from pipelines.compressive.link import Link
@@ -22,10 +21,11 @@ from pipelines.compressive.matrices import BLOCK, Matrix
 from pipelines.compressive.model import METHODS, Method, calibrate, recover
 from pipelines.compressive.packets import gather, held, scatter
 from pipelines.compressive.pursuit import basis_pursuit
+from pipelines.compressive.rate_control import RateController, audit, snr_db
 from pipelines.compressive.replay import replay
-from pipelines.compressive.steering import Steering, audit, snr_db
 from pipelines.compressive.supports import TOLERANCE
 from pipelines.recordings.waveforms import Waveform, read_waveform
+from rigs.recordings import DATA
 
 MINUTE = 60 * 360
 WINDOW, PARTS = 1024, 32
@@ -160,7 +160,7 @@ def _command(
 
 def _steered(counts: Floats, min_snr_db: float, loss: float) -> Iterator[tuple[float, float]]:
     """Yield the share that was sent and the SNR, of each window but the audits."""
-    model, state, count = calibrate(counts[:MINUTE], WINDOW), Steering(), 0
+    model, state, count = calibrate(counts[:MINUTE], WINDOW), RateController(), 0
     for number, first in enumerate(range(MINUTE, len(counts) - WINDOW, WINDOW)):
         samples = held(counts[first : first + WINDOW])
         count = state.advise(WINDOW, min_snr_db, WINDOW, count).count

@@ -7,7 +7,6 @@ import numpy as np
 from scipy.io import loadmat
 
 from benchmarks.accuracy.markdown import table
-from benchmarks.walks import DATA
 from pipelines.arrays import Floats
 from pipelines.compressive.bases import BASES, atoms_of
 from pipelines.compressive.gains import Gains, Probe, fit_gains
@@ -16,6 +15,7 @@ from pipelines.compressive.model import Method, Model, calibrate, recover
 from pipelines.compressive.packets import held
 from pipelines.compressive.pursuit import basis_pursuit
 from pipelines.compressive.tones import detect_tone
+from rigs.recordings import DATA
 
 SPIKE = 32
 SPIKE_COUNTS = (8, 12, 16, 20, 24)

@@ -12,7 +12,7 @@ from collections.abc import Callable
 
 from api.cli.output import console, table
 from benchmarks.faults import broken, changes, feet, healthy, recovery
-from benchmarks.people import Half
+from rigs.people import Half
 
 Columns = dict[str, dict[str, str]]
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from benchmarks.faults.feet import CALIBRATION, LOADED, Foot, told, walk
-from benchmarks.rigs.tabletop import Tabletop
 from pipelines.arrays import Floats
 from pipelines.faults.injection import Injection, spoiled
+from rigs.in_memory import InMemoryHarness
 
 TRIAL = 20
 FAILOVER = 20
@@ -57,7 +57,7 @@ def run(feet: Sequence[Foot], each: int, **setup: Any) -> Tally:
 
 
 def _trial(
-    loop: Tabletop, fields: list[Floats], name: str, fault: Injection, tally: Tally
+    loop: InMemoryHarness, fields: list[Floats], name: str, fault: Injection, tally: Tally
 ) -> int | None:
     kind = "load_changed" if fault.kind == "gain" else "sensor_fault"
     known, faults = len(told(loop, kind)), len(told(loop, "sensor_fault"))
@@ -72,7 +72,7 @@ def _trial(
     return delay
 
 
-def _fail_over(loop: Tabletop, fields: list[Floats], fault: Injection, tally: Tally) -> None:
+def _fail_over(loop: InMemoryHarness, fields: list[Floats], fault: Injection, tally: Tally) -> None:
     loop.settle()
     served = walk(loop, (spoiled(stance, 0, [fault]) for stance in fields))
     for stance, stride in zip(fields, served, strict=True):

@@ -6,14 +6,14 @@ from itertools import count, islice
 
 import numpy as np
 
-from benchmarks import people
-from benchmarks.rigs.tabletop import Tabletop
 from gateway.control.device import Device, Settings
 from gateway.control.outcome import Event
 from gateway.emulator.shoe import Shoe
 from pipelines.arrays import Floats
 from pipelines.gait.layout import Layout
 from pipelines.gait.stride import Stride
+from rigs import people
+from rigs.in_memory import InMemoryHarness
 
 CALIBRATION = 20
 LOADED = 50.0
@@ -36,21 +36,23 @@ class Foot:
         peaks: Floats = np.median([one.max(axis=0) for one in self.fields[:CALIBRATION]], axis=0)
         return peaks
 
-    def calibrated(self, strides: int, *, escalates: bool = False, **settings: object) -> Tabletop:
+    def calibrated(
+        self, strides: int, *, escalates: bool = False, **settings: object
+    ) -> InMemoryHarness:
         """Return a shoe that has walked the first strides. By default it knows no checks."""
         chosen = Settings(**settings)  # type: ignore[arg-type]
         device = Device("shoe", "left", self.layout, self.rate_hz, _SCALE, chosen)
         shoe = Shoe(self.layout.size, _SCALE, self.rate_hz, boot=1, escalates=escalates)
-        walk(loop := Tabletop(device, shoe), self.fields[:strides])
+        walk(loop := InMemoryHarness(device, shoe), self.fields[:strides])
         return loop
 
 
-def walk(loop: Tabletop, fields: Iterable[Floats]) -> list[Stride]:
+def walk(loop: InMemoryHarness, fields: Iterable[Floats]) -> list[Stride]:
     """Walk on, and return each stride as it was first served."""
     return [loop.step(field).stride for field in fields]
 
 
-def told(loop: Tabletop, *kinds: str) -> list[Event]:
+def told(loop: InMemoryHarness, *kinds: str) -> list[Event]:
     """Return the events of some kinds."""
     return [event for event in loop.archive.events if event.kind in kinds]
 

@@ -10,11 +10,11 @@ from collections.abc import Sequence
 from statistics import median
 
 from benchmarks.accuracy.markdown import table
-from benchmarks.throughput.crowd import recorded, synthetic
 from benchmarks.throughput.trial import SHOES, Way, trial_of
 from gateway.emulator.wearer import Step
 from pipelines.gait.insoles import PEDAR_99, ULTRAFLEX_8
 from pipelines.gait.layout import Layout
+from rigs.closed_loop import recorded, synthetic
 
 _HEADER = ["", "sparse", "strides/s", "baseline/s", "ratio", "CPU a stride, ms", "resident, MB"]
 

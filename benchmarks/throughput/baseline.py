@@ -12,8 +12,8 @@ from tempfile import TemporaryDirectory
 
 import aiomqtt
 
-from benchmarks.throughput.crowd import Sent
-from benchmarks.throughput.wires import MqttWire
+from rigs.clients import MqttLoadClient
+from rigs.closed_loop import Sent
 
 ROWS_A_COMMIT = 100
 
@@ -30,7 +30,7 @@ async def messages_per_s(port: int, folder: Path, sent: Sent) -> float:
     theirs.close()
     try:
         ours.recv()
-        with closing(await MqttWire.open(port, "publisher", "none", lambda _: None)) as wire:
+        with closing(await MqttLoadClient.open(port, "publisher", "none", lambda _: None)) as wire:
             await wire.publish([(f"baseline/v1/{device}/up", body) for device, body in sent])
             await wire.settle()
         ours.send("Go.")

@@ -11,12 +11,12 @@ from itertools import count
 import numpy as np
 
 from benchmarks.accuracy.markdown import table
-from benchmarks.throughput.crowd import recorded
 from benchmarks.throughput.trial import Trial, Way, register, trial_of
 from gateway.protocol.codec import Encoding
 from gateway.protocol.messages import Stance
 from gateway.tasks import running
 from pipelines.gait.insoles import ULTRAFLEX_8
+from rigs.closed_loop import recorded
 
 _SHOES, _STRIDES = 20, 500
 _AT_ONCE = 200

@@ -8,9 +8,9 @@ import sys
 from statistics import median
 
 from benchmarks.accuracy.markdown import table
-from benchmarks.throughput.crowd import CALIBRATION, synthetic
 from benchmarks.throughput.trial import SHOES, trial_of
 from pipelines.gait.insoles import ULTRAFLEX_8
+from rigs.closed_loop import CALIBRATION, synthetic
 
 _ROUND = 4000
 _IN_FLIGHT = 800

@@ -8,11 +8,11 @@ import sys
 from functools import partial
 
 from benchmarks.accuracy.markdown import table
-from benchmarks.rigs.daemon import eventually
-from benchmarks.throughput.crowd import recorded
 from benchmarks.throughput.trial import SHOES, trial_of
-from gateway.hub.hub import ASLEEP_S
+from gateway.ingest.hub import ASLEEP_S
 from pipelines.gait.insoles import ULTRAFLEX_8
+from rigs.closed_loop import recorded
+from rigs.daemon import eventually
 
 _PARTS = 5
 _STRIDE_S = 1.55

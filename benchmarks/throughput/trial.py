@@ -13,12 +13,12 @@ from typing import Literal
 import psutil
 
 from api.cli.process import allow_many_files
-from benchmarks.rigs.daemon import Daemon, Mosquitto
 from benchmarks.throughput import baseline
-from benchmarks.throughput.crowd import CALIBRATION, RATE_HZ, SCALE, Crowd, Runner, Sent
-from benchmarks.throughput.wires import HttpWire, MqttWire
 from gateway.emulator.wearer import Step
 from pipelines.gait.layout import FEET, Layout
+from rigs.clients import HttpLoadClient, MqttLoadClient
+from rigs.closed_loop import CALIBRATION, RATE_HZ, SCALE, ClosedLoopLoad, Sent, VirtualShoe
+from rigs.daemon import Daemon, Mosquitto
 
 Way = Literal["mosquitto", "embedded", "http"]
 
@@ -53,7 +53,7 @@ class Round:
 class Trial:
     """Make one with `trial_of`."""
 
-    def __init__(self, gateway: Daemon, broker: Mosquitto, crowd: Crowd) -> None:
+    def __init__(self, gateway: Daemon, broker: Mosquitto, crowd: ClosedLoopLoad) -> None:
         self.gateway, self._broker, self.crowd = gateway, broker, crowd
         self._process = psutil.Process(gateway.process.pid)
 
@@ -128,11 +128,11 @@ async def trial_of(
         for number in range(shoes):
             lap, walk = divmod(number, len(walks))
             device, token = register(gateway, number, layout)
-            runners.append(Runner(device, token, walks[walk], 7 * lap, behind=behind))
+            runners.append(VirtualShoe(device, token, walks[walk], 7 * lap, behind=behind))
         if way == "http":
-            crowd = Crowd(runners, partial(HttpWire.open, gateway.http_port))
+            crowd = ClosedLoopLoad(runners, partial(HttpLoadClient.open, gateway.http_port))
         else:
-            crowd = Crowd(runners, partial(MqttWire.open, gateway.mqtt_port))
+            crowd = ClosedLoopLoad(runners, partial(MqttLoadClient.open, gateway.mqtt_port))
         await crowd.walk(CALIBRATION, window=4)
         yield (trial := Trial(gateway, broker, crowd))
         trial.check()

@@ -11,13 +11,8 @@ from pathlib import Path
 import numpy as np
 from scipy.special import ndtr
 
-from benchmarks import walks
 from benchmarks.accuracy.markdown import table
-from benchmarks.people import WATERMARK_TUNING
-from benchmarks.watermark import speed, travels
-from benchmarks.watermark.promises import Distance, distance
-from benchmarks.watermark.tampering import TAMPERINGS
-from benchmarks.watermark.travels import Random, cut, noisy, one_foot, resaved, rounded, scaled
+from benchmarks.watermark import speed
 from pipelines.recordings.files import only, read_recording, write_recording
 from pipelines.recordings.recording import Recording
 from pipelines.watermark.detection import Finding, detect, stance_fields
@@ -26,6 +21,11 @@ from pipelines.watermark.keys import Secret
 from pipelines.watermark.pattern import chips_of, evidence
 from pipelines.watermark.stances import stance_frames
 from pipelines.watermark.verification import verify
+from rigs import degradations, recordings
+from rigs.degradations import Random, cut, noisy, one_foot, resaved, rounded, scaled
+from rigs.distortion import Distance, distance
+from rigs.people import WATERMARK_TUNING
+from rigs.tampering import TAMPERINGS
 
 NAME = "Ann"
 WRONG_TRIES = 10_000
@@ -52,7 +52,7 @@ class Results:
         self.distances.append(distance(original, copy))
         self.unmarked.append(original)
         self.marked.append((copy, key))
-        other = embed(travels.rows_of(original, _OPENING), key, "Bo")
+        other = embed(degradations.rows_of(original, _OPENING), key, "Bo")
         for what, leaked in _leaks(copy, other, folder, random):
             self.findings[what] += detect(leaked, key, [NAME]).recipients
         for what, right in _verdicts(copy, key, folder, random):
@@ -65,7 +65,7 @@ def _leaks(
     def all_of_it(part: Recording) -> Recording:
         return resaved(scaled(rounded(noisy(part, random))), folder, ".4g")
 
-    opening = travels.rows_of(copy, _OPENING)
+    opening = degradations.rows_of(copy, _OPENING)
     yield "Nothing", copy
     yield "Noise of 5 %", noisy(copy, random)
     yield "Rounding to 2.5", rounded(copy)
@@ -78,11 +78,11 @@ def _leaks(
         yield "All of these, and one foot of the cut", all_of_it(one_foot(part, random))
     yield "Noise of 20 %", noisy(copy, random, 0.2)
     for frames in (3, 5):
-        yield f"A moving mean of {frames} frames", travels.averaged(copy, frames)
+        yield f"A moving mean of {frames} frames", degradations.averaged(copy, frames)
     for cutoff_hz in (20, 10, 6):
-        yield f"A low-pass at {cutoff_hz} Hz", travels.low_passed(copy, cutoff_hz)
-    yield "The mean of two copies", travels.blended(opening, other)
-    yield "Every second frame", resaved(travels.rows_of(opening, slice(None, None, 2)), folder)
+        yield f"A low-pass at {cutoff_hz} Hz", degradations.low_passed(copy, cutoff_hz)
+    yield "The mean of two copies", degradations.blended(opening, other)
+    yield "Every second frame", resaved(degradations.rows_of(opening, slice(None, None, 2)), folder)
 
 
 def _verdicts(
@@ -141,9 +141,11 @@ def _print(groups: dict[str, Results]) -> None:
 def main() -> None:
     """Print the tables, in Markdown."""
     paths = {
-        "gaitpdb, used for choices": [p for p in walks.gaitpdb() if p.stem in WATERMARK_TUNING],
-        "gaitpdb, the rest": [p for p in walks.gaitpdb() if p.stem not in WATERMARK_TUNING],
-        "Pedar": walks.pedar(),
+        "gaitpdb, used for choices": [
+            p for p in recordings.gaitpdb() if p.stem in WATERMARK_TUNING
+        ],
+        "gaitpdb, the rest": [p for p in recordings.gaitpdb() if p.stem not in WATERMARK_TUNING],
+        "Pedar": recordings.pedar(),
     }
     groups = {name: Results() for name, some in paths.items() if some}
     random = np.random.default_rng(0)
@@ -152,7 +154,7 @@ def main() -> None:
             for path in paths[name]:
                 results.add(path, Path(folder), random)
         _print(groups)
-        print(f"\n{speed.report([*walks.pedar(), walks.gaitpdb()[0]], Path(folder))}")
+        print(f"\n{speed.report([*recordings.pedar(), recordings.gaitpdb()[0]], Path(folder))}")
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ from functools import partial
 
 from sqlalchemy import Table
 
-from gateway.hub.hub import Hub
+from gateway.ingest.hub import Hub
 from gateway.store.clinic import erasure
 
 

@@ -14,8 +14,8 @@ from gateway.control.device import Device
 from gateway.errors import NotFoundError
 from gateway.store.clinic import assignments, summaries
 from gateway.store.clinic.summaries import Span
-from gateway.store.fields import Fields
 from gateway.store.paging import Paging
+from gateway.store.reconstruction import FieldReconstructor
 from gateway.store.rows import unpack_stride
 from pipelines.arrays import Floats, Mask
 from pipelines.errors import InputError
@@ -36,7 +36,7 @@ _DROPPED = "their samples are no longer kept"
 _NO_MODEL = "there was no model to rebuild them with"
 
 
-class Order(NamedTuple):
+class ExcerptRequest(NamedTuple):
     """The strides of a walk that struck in a period, for a recipient, and who asks for them."""
 
     patient: str
@@ -47,7 +47,7 @@ class Order(NamedTuple):
     by: str
 
 
-class Stance(NamedTuple):
+class ExcerptStance(NamedTuple):
     """A step's readings, shape (epochs, sensors), and which of them were not measured."""
 
     step: Step
@@ -60,11 +60,11 @@ class Excerpt:
     """Each foot's stances in order. Both feet have the layout and the rate of `shoe`."""
 
     shoe: Device
-    feet: dict[Foot, list[Stance]]
+    feet: dict[Foot, list[ExcerptStance]]
     notes: list[str]
 
     @property
-    def stances(self) -> list[Stance]:
+    def stances(self) -> list[ExcerptStance]:
         """Those of both feet."""
         return [stance for stances in self.feet.values() for stance in stances]
 
@@ -75,10 +75,10 @@ class Excerpt:
         return min(step.at_s for step in steps), max(step.until_s for step in steps)
 
 
-def excerpt_of(db: Connection, order: Order) -> Excerpt:
+def excerpt_of(db: Connection, order: ExcerptRequest) -> Excerpt:
     """Return the strides that are asked for. Too many are refused before any is rebuilt."""
     patient, walk, period, foot, *_ = order
-    fields, left_out = cache(partial(Fields, db)), Counter[str]()
+    fields, left_out = cache(partial(FieldReconstructor, db)), Counter[str]()
     found = list(_steps(db, patient, _span(db, patient, walk, period), fields))
     found = [step for step in found if foot in (None, step.stride.foot)]
     feet = {side: steps for side in FEET if (steps := of_foot(found, side))}
@@ -113,7 +113,7 @@ def _span(db: Connection, patient: str, walk: int, period: Paging) -> Span:
 
 
 def _steps(
-    db: Connection, patient: str, span: Span, fields: Callable[[str], Fields]
+    db: Connection, patient: str, span: Span, fields: Callable[[str], FieldReconstructor]
 ) -> Iterator[Step]:
     """Yield what the walk's summary counts, which is no stride that came in two versions."""
     for row in summaries.strides(db, patient, span):
@@ -155,7 +155,9 @@ def _check_size(shoe: Device, feet: int, strikes_s: Sequence[float]) -> None:
         )
 
 
-def _stances(fields: Fields, steps: Sequence[Step], left_out: Counter[str]) -> Iterator[Stance]:
+def _stances(
+    fields: FieldReconstructor, steps: Sequence[Step], left_out: Counter[str]
+) -> Iterator[ExcerptStance]:
     """Yield those of one foot that can be had whole, and count the others by their reason."""
     free_from_s = -np.inf
     for step in steps:
@@ -170,11 +172,11 @@ def _stances(fields: Fields, steps: Sequence[Step], left_out: Counter[str]) -> I
             left_out[_DROPPED] += 1
 
 
-def _stance(fields: Fields, step: Step) -> Stance | None:
+def _stance(fields: FieldReconstructor, step: Step) -> ExcerptStance | None:
     try:
         field, measured = fields.rebuilt(step.number)
     except NotFoundError:
         return None
     # Which of an upload's frames were interpolated is not kept.
     rebuilt = ~measured | ("lost_frames" in step.stride.flags)
-    return Stance(step, np.where(measured, field, field.clip(0)), rebuilt)
+    return ExcerptStance(step, np.where(measured, field, field.clip(0)), rebuilt)

@@ -7,7 +7,7 @@ from datetime import date, datetime, timedelta
 from msgspec import Struct, structs
 from sqlalchemy import Connection, select
 
-from gateway.clinic.findings import baseline_of
+from gateway.clinic.patient_rules import baseline_of
 from gateway.store import schema
 from gateway.store.clinic import alerts, assignments, stale, summaries
 from gateway.store.clinic.alerts import Alert, AlertKind
@@ -17,9 +17,9 @@ from gateway.store.paging import Paging, every
 from gateway.store.views import utc, utc_or_none
 from pipelines.gait.layout import FEET, Foot
 from pipelines.walks.baseline import BASELINE_DAYS, figure_of
-from pipelines.walks.figures import Figure, exact
+from pipelines.walks.labels import label_of, unit_for
+from pipelines.walks.statistic import Statistic, exact
 from pipelines.walks.summary import TOTALS
-from pipelines.walks.wording import label_of, unit_for
 
 RECENT_DAYS = 14
 TRENDS = ("steps", "forefoot_peak", "heel_peak", "cadence_per_min", "stance_symmetry_pct")
@@ -58,7 +58,7 @@ class Point(Struct):
 
     day: date
     foot: Foot | None
-    figure: Figure
+    figure: Statistic
     few_steps: bool
 
 

@@ -11,8 +11,8 @@ from msgspec import structs
 from numpy.typing import NDArray
 from sqlalchemy import Connection
 
-from gateway.clinic.excerpt import Excerpt, Order, Stance, excerpt_of
-from gateway.clinic.outline import Outline
+from gateway.clinic.excerpt import Excerpt, ExcerptRequest, ExcerptStance, excerpt_of
+from gateway.clinic.fingerprint import Fingerprint
 from gateway.store.clinic import copies, patients, summaries
 from gateway.store.clinic.copies import Copy
 from gateway.store.queries import Queries
@@ -50,10 +50,10 @@ class Marked:
     recording: Recording
     origins: dict[Foot, Origins]
     entry: Copy
-    outline: Outline
+    outline: Fingerprint
 
     @classmethod
-    def of(cls, order: Order, key: int, queries: Queries) -> Self:
+    def of(cls, order: ExcerptRequest, key: int, queries: Queries) -> Self:
         """Mark a copy with the key of this number. It only reads, and may take a minute."""
         excerpt, secret = queries.read(
             lambda db: (excerpt_of(db, order), copies.secret_of(db, key))
@@ -80,7 +80,7 @@ class Marked:
             notes=excerpt.notes,
             sha256="",
         )
-        return cls(recording, origins, entry, Outline.of(recording))
+        return cls(recording, origins, entry, Fingerprint.of(recording))
 
     def store(self, db: Connection, sha256: str, now: float) -> Copy:
         """Put it on the list with its file's digest, unless it was erased meanwhile."""
@@ -106,7 +106,9 @@ def _on_one_time_line(excerpt: Excerpt) -> tuple[Recording, dict[Foot, Origins]]
     return _rounded(recording), origins
 
 
-def _starts(stances: Sequence[Stance], first_s: float, rate_hz: float, margin: int) -> list[int]:
+def _starts(
+    stances: Sequence[ExcerptStance], first_s: float, rate_hz: float, margin: int
+) -> list[int]:
     """A foot is moved onto the frames as a whole, so that its stride times stay as they were."""
     own_s = stances[0].step.at_s
     first = margin + round((own_s - first_s) * rate_hz)
@@ -114,7 +116,7 @@ def _starts(stances: Sequence[Stance], first_s: float, rate_hz: float, margin: i
 
 
 def _laid_out(
-    stances: Sequence[Stance], starts: Sequence[int], frames: int, margin: int
+    stances: Sequence[ExcerptStance], starts: Sequence[int], frames: int, margin: int
 ) -> tuple[Floats, Origins]:
     """Swings are zero. Where a stride may be missing, or the wearer stood, frames are lost."""
     readings = np.zeros((frames, stances[0].field.shape[1]))
@@ -130,7 +132,7 @@ def _laid_out(
     return readings, origins
 
 
-def _follows(before: Stance, after: Stance) -> bool:
+def _follows(before: ExcerptStance, after: ExcerptStance) -> bool:
     stride_s = after.step.stride.metrics.get("stride_s")
     apart_s = after.step.at_s - before.step.at_s
     return stride_s is not None and abs(stride_s.value - apart_s) < _SAME_STRIDE_S

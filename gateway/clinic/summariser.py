@@ -11,14 +11,14 @@ from typing import NamedTuple
 from msgspec import structs
 from sqlalchemy import Connection
 
-from gateway.clinic import findings
-from gateway.clinic.episodes import reconsider, report
+from gateway.clinic import patient_rules
+from gateway.clinic.alert_lifecycle import reconsider, report
 from gateway.store import feed, schema
 from gateway.store.clinic import patients, stale, summaries
-from gateway.store.clinic.alerts import Sighting
+from gateway.store.clinic.alerts import AlertOccurrence
 from gateway.store.clinic.patients import Patient
 from gateway.store.clinic.summaries import Day, Span, Walk
-from gateway.store.fields import Fields, registration
+from gateway.store.reconstruction import FieldReconstructor, registration
 from gateway.store.rows import unpack_stride
 from gateway.store.views import utc
 from pipelines.errors import InputError
@@ -36,11 +36,11 @@ _REACH_S = 2 * PAUSE_S
 class _Found(NamedTuple):
     walk: Walk
     span: Span
-    sightings: list[Sighting]
+    sightings: list[AlertOccurrence]
 
 
 @dataclass
-class Rework:
+class SummaryUpdate:
     """New summaries for some of a patient's marks. Make one at a time, and store it."""
 
     patient: Patient
@@ -54,7 +54,7 @@ class Rework:
     """How many had been stored when this one was made."""
 
     @classmethod
-    def of_walks(cls, db: Connection, patient: Patient) -> "Rework":
+    def of_walks(cls, db: Connection, patient: Patient) -> "SummaryUpdate":
         """Find the walks of the earliest stale slots that follow each other."""
         waiting = stale.first(db, patient.id, "walks", SLOTS_AT_ONCE + 1)
         slots = [mark.slot for mark in waiting][:SLOTS_AT_ONCE]
@@ -72,7 +72,7 @@ class Rework:
         return cls(patient, marks, len(waiting) > len(marks), old, found, reworks=reworks)
 
     @classmethod
-    def of_days(cls, db: Connection, patient: Patient) -> "Rework":
+    def of_days(cls, db: Connection, patient: Patient) -> "SummaryUpdate":
         """Put together the earliest stale days."""
         marks = stale.first(db, patient.id, "day", DAYS_AT_ONCE)
         days = [_day(db, patient, date.fromordinal(mark.slot)) for mark in marks]
@@ -90,7 +90,7 @@ class Rework:
         self._store_walks(db, now)
         for day in self.days:
             summaries.put_day(db, patient.id, day, patient.midnight(day.day), now)
-        for sighting in findings.of_days(db, patient, self.days, now):
+        for sighting in patient_rules.of_days(db, patient, self.days, now):
             report(db, sighting, now)
         if self.days:
             feed.announce(db, "summary", now, patient=patient.id)
@@ -105,7 +105,7 @@ class Rework:
             if number in self.replaced and self.replaced[number].since == span.since:
                 reconsider(db, patient, number, span, sightings, now)
             for sighting in sightings:
-                report(db, findings.in_walk(sighting, number), now)
+                report(db, patient_rules.in_walk(sighting, number), now)
         summaries.drop_walks(db, list(free))
         begun = [span.since for span in (*self.replaced.values(), *(f.span for f in self.walks))]
         stale.mark(db, {mark for at in begun for mark in stale.days(patient, at, at)}, now)
@@ -116,7 +116,7 @@ def _overlap(one: Span, other: Span) -> bool:
 
 
 def _walks(db: Connection, patient: Patient, span: Span) -> Iterator[_Found]:
-    rows, fields = summaries.strides(db, patient.id, span), cache(partial(Fields, db))
+    rows, fields = summaries.strides(db, patient.id, span), cache(partial(FieldReconstructor, db))
     unsure = {(row.device, row.number) for row in rows if not row.sure}
     steps = [
         Step(r.time, unpack_stride(r).stride, fields(r.device).device.layout, r.device, r.number)
@@ -137,7 +137,7 @@ def _walks(db: Connection, patient: Patient, span: Span) -> Iterator[_Found]:
             time_uncertain=any((step.shoe, step.number) in unsure for step in found),
         )
         span = Span(found[0].at_s, found[-1].at_s)
-        yield _Found(walk, span, list(findings.of_walk(patient, found)))
+        yield _Found(walk, span, list(patient_rules.of_walk(patient, found)))
 
 
 def _day(db: Connection, patient: Patient, day: date) -> Day:

@@ -9,7 +9,7 @@ import numpy as np
 from msgspec import Struct
 from sqlalchemy import Connection
 
-from gateway.clinic.outline import Outline, Sightings
+from gateway.clinic.fingerprint import Fingerprint, Sightings
 from gateway.store.clinic import copies
 from gateway.store.clinic.copies import Copy
 from gateway.store.queries import Queries
@@ -76,8 +76,8 @@ class Tracer:
         return Provenance(len(self._outline.checksums), len(recipients), matches)
 
     @cached_property
-    def _outline(self) -> Outline:
-        return Outline.of(self.recording)
+    def _outline(self) -> Fingerprint:
+        return Fingerprint.of(self.recording)
 
     def _under(self, key: int, names: list[str]) -> Iterator[Match]:
         """A mark alone may be on a copy of anyone, so it is told only to whoever may see all."""
@@ -92,7 +92,7 @@ class Tracer:
     def _candidates(self, key: int, recipient: str) -> list[_Candidate]:
         def look(db: Connection) -> Iterator[_Candidate]:
             for copy in copies.marked_with(self.patients, key, recipient).all(db):
-                outline = Outline.unpack(copies.outline(db, copy))
+                outline = Fingerprint.unpack(copies.outline(db, copy))
                 if (seen := outline.seen_in(self._outline)).found.any():
                     yield _Candidate(copy, outline.layout, seen)
 

@@ -14,12 +14,12 @@ import numpy as np
 from msgspec import Struct, structs
 from sqlalchemy import Connection, insert, select
 
-from gateway.control.clock import Clock
+from gateway.control.clock import DeviceClock
 from gateway.control.device import Device
 from gateway.control.insole.state import InsoleState
-from gateway.control.outcome import Boot, KeptPacket, KeptStride, Outcome
+from gateway.control.outcome import Boot, Outcome, PacketRecord, StrideRecord
 from gateway.errors import ConflictError
-from gateway.hub.desk import Counter
+from gateway.ingest.unit_of_work import Transaction
 from gateway.protocol.codec import Encoding, identity_of
 from gateway.protocol.messages import Stance
 from gateway.protocol.scale import scale_for
@@ -28,8 +28,8 @@ from gateway.store.clinic import assignments, patients, summaries
 from gateway.store.clinic.patients import Patient
 from gateway.store.paging import Listing
 from gateway.store.rows import AnyRow, as_text
-from gateway.store.staging import Whose
 from gateway.store.views import utc
+from gateway.store.write_batch import DeviceWearing
 from pipelines.errors import InputError
 from pipelines.gait.layout import Foot
 from pipelines.recordings.analysis import Analysis, analyse
@@ -67,7 +67,7 @@ def listing(patient: str) -> Listing[Upload]:
 
 
 @dataclass(frozen=True)
-class Parcel:
+class ParsedUpload:
     """A recording, measured and packed off the writer's thread. Its times count from `zero_s`."""
 
     name: str
@@ -78,7 +78,7 @@ class Parcel:
     length_s: float
 
     @classmethod
-    def of(cls, name: str, recording: Recording, patient: str) -> "Parcel":
+    def of(cls, name: str, recording: Recording, patient: str) -> "ParsedUpload":
         """The digest is of the stances, so the same walk saved another way is the same upload."""
         analysis = analyse(recording)
         if not analysis.strides:
@@ -94,7 +94,7 @@ class Parcel:
         ]
         return cls(name, recording, digest, feet, zero_s, float(recording.time_s[-1]) - zero_s)
 
-    def store(self, at: Counter, patient: str, start: datetime | None) -> tuple[Upload, bool]:
+    def store(self, at: Transaction, patient: str, start: datetime | None) -> tuple[Upload, bool]:
         """Return the upload, and whether it is new."""
         whose = patients.get(at.db, patient)
         if known := listing(patient).where(_recordings.c.digest == self.digest).all(at.db):
@@ -119,15 +119,19 @@ class Parcel:
         upload.id = at.db.execute(new.returning(_recordings.c.number)).scalar_one()
         for device, outcome in self.feet:
             count = len(outcome.strides)
-            outcome.boot = Boot(1, Clock(origin, at.now, checked_s=0 if sure else None), count)
+            outcome.boot = Boot(
+                1, DeviceClock(origin, at.now, checked_s=0 if sure else None), count
+            )
             at.journal.add_device(device, "recording", at.now)
             at.journal.set_state(device.id, InsoleState(packets=count, strides=count))
-            at.journal.record(Whose(device.id, 0), outcome, at.now)
+            at.journal.record(DeviceWearing(device.id, 0), outcome, at.now)
             at.journal.retire_device(device.id, at.now)
             assignments.add(at.db, device.id, 0, patient, at.now, at.now, upload.id)
         return upload, True
 
-    def _dated(self, at: Counter, patient: Patient, start: datetime | None) -> tuple[float, bool]:
+    def _dated(
+        self, at: Transaction, patient: Patient, start: datetime | None
+    ) -> tuple[float, bool]:
         """Return when it began, and whether that is known."""
         given = start or self.recording.started
         if given and given.tzinfo is None:
@@ -160,7 +164,7 @@ def _foot(
         samples = (stance.field / scale).round().astype(int).ravel().tolist()
         message = Stance(1, seq, round(start_s * 1000), len(stance.field), 0, samples)
         payload = Encoding.MSGPACK.encode(message)
-        outcome.packets.append(KeptPacket(seq, payload, identity_of(message)))
+        outcome.packets.append(PacketRecord(seq, payload, identity_of(message)))
         shifted = structs.replace(stride, start_s=start_s)
-        outcome.strides.append(KeptStride(seq, 1, seq, 0, 0, shifted, 0, ()))
+        outcome.strides.append(StrideRecord(seq, 1, seq, 0, 0, shifted, 0, ()))
     return Device(name, foot, recording.layout, recording.rate_hz, scale), outcome

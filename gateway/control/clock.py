@@ -18,7 +18,7 @@ MOST_DRIFT = 500e-6
 """The most that a working clock gains or loses, as a share. Bluetooth allows a sleep clock this."""
 
 
-class Stretch(Struct, frozen=True):
+class ClockSegment(Struct, frozen=True):
     """A part of one boot, in which UTC is `origin` plus `rate` times the shoe's time."""
 
     number: int
@@ -32,7 +32,7 @@ class Stretch(Struct, frozen=True):
         return self.origin + self.rate * shoe_s
 
 
-class Clock(Struct):
+class DeviceClock(Struct):
     """One boot's latest stretch, and what it takes to know when that ends."""
 
     origin: float
@@ -44,16 +44,16 @@ class Clock(Struct):
     """A later origin that one status gave, and when."""
     checked_s: float | None = None
     """The shoe's time when the origin was last borne out."""
-    bridge: tuple[float, float, Stretch] | None = None
+    bridge: tuple[float, float, ClockSegment] | None = None
     """From when to when the shoe was last out of reach, with its drift spread over that time."""
 
     @property
-    def stretches(self) -> list[Stretch]:
+    def stretches(self) -> list[ClockSegment]:
         """Those into which a stance can still fall."""
-        latest = Stretch(self.stretch, self.origin, sure=self.checked_s is not None)
+        latest = ClockSegment(self.stretch, self.origin, sure=self.checked_s is not None)
         return [self.bridge[2], latest] if self.bridge else [latest]
 
-    def stretch_of(self, shoe_s: float) -> Stretch:
+    def stretch_of(self, shoe_s: float) -> ClockSegment:
         """Return the stretch for a stance that has just been observed."""
         bridged = self.bridge and self.bridge[0] - LEAP_S <= shoe_s < self.bridge[1]
         return self.stretches[0 if bridged else -1]
@@ -104,7 +104,7 @@ class Clock(Struct):
             return  # Too short for a clock to drift so far.
         rate = 1 + (origin - self.origin) / (to_s - from_s)
         self.stretch += 1
-        between = Stretch(self.stretch, self.origin + (1 - rate) * from_s, rate, sure=True)
+        between = ClockSegment(self.stretch, self.origin + (1 - rate) * from_s, rate, sure=True)
         self._begin(origin, now)
         self.bridge = from_s, to_s, between
 

@@ -4,20 +4,20 @@ from typing import Any, Protocol
 
 from msgspec import Struct
 
-from gateway.control.link import Allotment, Demand
+from gateway.control.bandwidth import Allocation, Demand
 from gateway.control.outcome import Outcome
 from gateway.control.parcel import Parcel
 from gateway.protocol.codec import Encoding
 from gateway.protocol.messages import Command, FullStrides, Uint32, WireSchedule
 
 
-class FullOrder(Struct, frozen=True, tag_field="type", tag="full"):
+class FullRequest(Struct, frozen=True, tag_field="type", tag="full"):
     """Ask for the next stances in full."""
 
     strides: FullStrides
 
 
-class PlanOrder(Struct, frozen=True, tag_field="type", tag="plan"):
+class PlanRequest(Struct, frozen=True, tag_field="type", tag="plan"):
     """Go back to an earlier plan (0 reads everything), or follow a schedule of one's own.
 
     It holds until an order with neither gives the choice back to the gateway.
@@ -27,17 +27,17 @@ class PlanOrder(Struct, frozen=True, tag_field="type", tag="plan"):
     schedule: WireSchedule | None = None
 
 
-class RecordOrder(Struct, frozen=True, tag_field="type", tag="record"):
+class RecordRequest(Struct, frozen=True, tag_field="type", tag="record"):
     """Ask a motion or waveform sensor for its next windows in full."""
 
     windows: FullStrides
 
 
-Order = FullOrder | PlanOrder | RecordOrder
+CommandRequest = FullRequest | PlanRequest | RecordRequest
 """A command as a person gives it: a down message without its number."""
 
 
-class AnyLesson(Protocol):
+class TrainingJob(Protocol):
     """Something to learn off the packet's path. Each kind of device has its own."""
 
     @property
@@ -68,7 +68,7 @@ class Controller(Protocol):
         """The encoding in which to answer."""
 
     @property
-    def lesson(self) -> AnyLesson | None:
+    def lesson(self) -> TrainingJob | None:
         """The plan that should be being learned."""
 
     @property
@@ -94,7 +94,7 @@ class Controller(Protocol):
     def learned(self, lesson: Any, result: Any, now: float) -> Outcome:
         """Take in what a lesson gave, or the reason why it failed."""
 
-    def order(self, order: Order, now: float) -> Outcome:
+    def order(self, order: CommandRequest, now: float) -> Outcome:
         """Turn a person's order into one command."""
 
     def configure(self, device: Any, now: float) -> Outcome:
@@ -115,5 +115,5 @@ class Controller(Protocol):
     def demand(self, now: float) -> Demand:
         """Return what the device sends over the link, and could."""
 
-    def allot(self, allotment: Allotment, now: float) -> Outcome:
+    def allot(self, allotment: Allocation, now: float) -> Outcome:
         """Take a new share of the link."""

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import numpy as np
 from msgspec import Meta, Struct
 
-from gateway.control.knowledge import CrossCheck
+from gateway.control.insole_model import CrossCheck
 from gateway.protocol.messages import Stance
 from gateway.protocol.topics import DEVICE_ID
 from pipelines.energy.model import EnergyModel

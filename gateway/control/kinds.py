@@ -5,36 +5,36 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from gateway.control.archive import Archive
+from gateway.control.bandwidth import BandwidthAllocator
 from gateway.control.controller import Controller
 from gateway.control.device import Device
+from gateway.control.history import DeviceHistory
 from gateway.control.insole.controller import InsoleController
 from gateway.control.insole.state import InsoleState
-from gateway.control.knowledge import Knowledge
-from gateway.control.link import Link
+from gateway.control.insole_model import WearerModel
 from gateway.control.motion.controller import MotionController
 from gateway.control.motion.device import MotionDevice, MotionState
 from gateway.control.waveform.compressed import CompressedController
 from gateway.control.waveform.device import WaveformDevice
 from gateway.control.waveform.heart import HeartController, StrapController
-from gateway.control.waveform.lessons import Calibrated
 from gateway.control.waveform.state import WaveformState
+from gateway.control.waveform.training import WaveformModel
 from gateway.protocol import codec
-from gateway.protocol.codec import Dialect
+from gateway.protocol.codec import MessageSchema
 from pipelines.activity.model import Model as ActivityModel
 
 AnyDevice = Device | MotionDevice | WaveformDevice
 
 
-class Kind(NamedTuple):
+class DeviceKind(NamedTuple):
     """`name` is what is stored and shown, and the rest are types."""
 
     name: str
     device: Any
     state: Any
     model: Any
-    dialect: Dialect[Any]
-    controller: Callable[[Any, Any, Archive, Link], Controller]
+    dialect: MessageSchema[Any]
+    controller: Callable[[Any, Any, DeviceHistory, BandwidthAllocator], Controller]
 
     def registered(self, text: str) -> Any:
         """Return a stored registration."""
@@ -46,7 +46,7 @@ class Kind(NamedTuple):
 
 
 def _by_mode(
-    device: WaveformDevice, state: WaveformState, archive: Archive, link: Link
+    device: WaveformDevice, state: WaveformState, archive: DeviceHistory, link: BandwidthAllocator
 ) -> Controller:
     modes: dict[str, Callable[..., Controller]] = {
         "compressed": CompressedController,
@@ -59,15 +59,19 @@ def _by_mode(
 KINDS = {
     kind.name: kind
     for kind in (
-        Kind("insole", Device, InsoleState, Knowledge, codec.INSOLE, InsoleController),
-        Kind("motion", MotionDevice, MotionState, ActivityModel, codec.MOTION, MotionController),
-        Kind("waveform", WaveformDevice, WaveformState, Calibrated, codec.WAVEFORM, _by_mode),
+        DeviceKind("insole", Device, InsoleState, WearerModel, codec.INSOLE, InsoleController),
+        DeviceKind(
+            "motion", MotionDevice, MotionState, ActivityModel, codec.MOTION, MotionController
+        ),
+        DeviceKind(
+            "waveform", WaveformDevice, WaveformState, WaveformModel, codec.WAVEFORM, _by_mode
+        ),
     )
 }
 KINDS["recording"] = KINDS["insole"]._replace(name="recording")
 """Each foot of an uploaded file is kept as a shoe that is retired at once."""
 
 
-def kind_of(device: AnyDevice) -> Kind:
+def kind_of(device: AnyDevice) -> DeviceKind:
     """Return the kind of a registration."""
     return next(kind for kind in KINDS.values() if isinstance(device, kind.device))

@@ -6,9 +6,9 @@ from typing import Literal, NamedTuple
 
 from msgspec import Struct
 
-from gateway.control.clock import Clock
-from gateway.control.knowledge import Gains, Knowledge
-from gateway.protocol.codec import Identity
+from gateway.control.clock import DeviceClock
+from gateway.control.insole_model import Gains, WearerModel
+from gateway.protocol.codec import MessageId
 from gateway.protocol.messages import Command
 from pipelines.faults.symptoms import FaultKind
 from pipelines.gait.stride import Contact, Stride
@@ -68,7 +68,7 @@ class Event(Struct, frozen=True, kw_only=True):
     factor: float | None = None
 
 
-class KeptEvent(NamedTuple):
+class EventRecord(NamedTuple):
     """A stored event, and the wearing that it belongs to."""
 
     event: Event
@@ -79,7 +79,7 @@ class Boot(Struct):
     """What has arrived of one of a device's boots."""
 
     boot: int
-    clock: Clock
+    clock: DeviceClock
     acked: int = 0
     """Every `seq` up to this one is stored, or lost for good."""
     highest: int = 0
@@ -94,16 +94,16 @@ class Boot(Struct):
 
 
 @dataclass(frozen=True)
-class KeptPacket:
+class PacketRecord:
     """A message as it came. A device's kept packets are numbered from 1, in order of arrival."""
 
     number: int
     payload: bytes
-    identity: Identity | None
+    identity: MessageId | None
 
 
 @dataclass(frozen=True)
-class KeptStride:
+class StrideRecord:
     """A stride, under the number of the packet that it came from."""
 
     number: int
@@ -122,17 +122,17 @@ class KeptStride:
 
 
 @dataclass(frozen=True)
-class KeptKnowledge:
+class WearerModelRecord:
     """What one lesson gave. A device's are numbered from 1."""
 
     number: int
-    knowledge: Knowledge
+    knowledge: WearerModel
     activity: str = ""
     """Whose strides it was learned from. Empty for the general gait."""
 
 
 @dataclass(frozen=True)
-class KeptModel:
+class ModelRecord:
     """What a motion or waveform sensor's lesson gave."""
 
     method: str
@@ -141,7 +141,7 @@ class KeptModel:
 
 
 @dataclass(frozen=True)
-class KeptWindow:
+class WindowRecord:
     """A span of a motion or waveform sensor's time, under the number of its first packet."""
 
     number: int
@@ -167,7 +167,7 @@ class Bout(Struct, frozen=True):
     end_s: float
 
 
-class Doing(Struct, frozen=True):
+class ActivityUpdate(Struct, frozen=True):
     """What a wearer did just now, between two times in UTC."""
 
     activity: str
@@ -176,7 +176,7 @@ class Doing(Struct, frozen=True):
 
 
 @dataclass(frozen=True)
-class KeptPlan:
+class PlanRecord:
     """A numbered schedule, and the number of the knowledge that reads it. Plan 0 needs none."""
 
     number: int
@@ -191,7 +191,7 @@ class KeptPlan:
         """The samples that it reads in a mean epoch."""
         return sum(map(len, self.schedule)) / len(self.schedule)
 
-    def is_like(self, other: "KeptPlan") -> bool:
+    def is_like(self, other: "PlanRecord") -> bool:
         """Return whether two plans tell a shoe the same."""
         return replace(other, number=self.number, knowledge=self.knowledge) == self
 
@@ -207,7 +207,7 @@ class Wear(Struct, frozen=True):
     standing_s: float | None
 
 
-class Pending(Struct, frozen=True):
+class PendingCommand(Struct, frozen=True):
     """A command that awaits its `done`."""
 
     message: Command
@@ -215,7 +215,7 @@ class Pending(Struct, frozen=True):
 
 
 @dataclass(frozen=True)
-class Closed:
+class ClosedCommand:
     """How a command ended."""
 
     command: int
@@ -227,21 +227,21 @@ class Closed:
 class Outcome:
     """Everything that must be committed, with the controller's new state, before any answer."""
 
-    packets: list[KeptPacket] = field(default_factory=list)
-    strides: list[KeptStride] = field(default_factory=list)
-    amended: list[KeptStride] = field(default_factory=list)
+    packets: list[PacketRecord] = field(default_factory=list)
+    strides: list[StrideRecord] = field(default_factory=list)
+    amended: list[StrideRecord] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
-    windows: list[KeptWindow] = field(default_factory=list)
+    windows: list[WindowRecord] = field(default_factory=list)
     """New ones, and those that a further packet has added to."""
     bout: Bout | None = None
-    doing: Doing | None = None
+    doing: ActivityUpdate | None = None
     """For the wearer's shoes to follow."""
-    knowledge: KeptKnowledge | None = None
-    model: tuple[int, KeptModel] | None = None
+    knowledge: WearerModelRecord | None = None
+    model: tuple[int, ModelRecord] | None = None
     """With its number. A device's are numbered from 1."""
-    plans: list[KeptPlan] = field(default_factory=list)
-    commands: list[Pending] = field(default_factory=list)
-    closed: list[Closed] = field(default_factory=list)
+    plans: list[PlanRecord] = field(default_factory=list)
+    commands: list[PendingCommand] = field(default_factory=list)
+    closed: list[ClosedCommand] = field(default_factory=list)
     wear: Wear | None = None
     wearing: int | None = None
     """Whose the packets, strides and events are, if not the present wearer's."""

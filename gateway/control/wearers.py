@@ -34,7 +34,7 @@ class Running(Struct):
     quiet_since: float
 
 
-class Wearers(Struct):
+class WearingHistory(Struct):
     """The latest wearings, oldest first."""
 
     wearings: list[Wearing] = field(default_factory=lambda: [Wearing()])

@@ -8,10 +8,10 @@ from typing import Self
 import numpy as np
 
 from gateway.control.device import Device, Settings
-from gateway.emulator.carrier import Script
-from gateway.emulator.fitting import Admin, Transport
+from gateway.emulator.provisioning import AdminClient, Transport
+from gateway.emulator.runner import Scenario
 from gateway.emulator.shoe import Shoe
-from gateway.emulator.wearer import Step, Wearer
+from gateway.emulator.wearer import ShoeRunner, Step
 from gateway.protocol.codec import Encoding
 from pipelines.gait.layout import Foot, Layout
 from pipelines.gait.walker import Walker
@@ -55,11 +55,13 @@ class DemoShoe:
         self._shoe = Shoe(walker.layout.size, _SCALE, walker.rate_hz)
         self._truths: deque[tuple[int, dict[str, float]]] = deque(maxlen=_REMEMBERED)
 
-    async def fit(self, admin: Admin, transport: Transport, patient: str | None = None) -> None:
+    async def fit(
+        self, admin: AdminClient, transport: Transport, patient: str | None = None
+    ) -> None:
         """Register with the gateway."""
         radio = await admin.fit(self.device, transport, Encoding.MSGPACK, patient)
-        self._wearer = Wearer(
-            self.device, self._shoe, radio, Script(hurry=True, connect_s=_CONNECT_S)
+        self._wearer = ShoeRunner(
+            self.device, self._shoe, radio, Scenario(hurry=True, connect_s=_CONNECT_S)
         )
 
     async def walk(self) -> None:

@@ -8,7 +8,7 @@ from gateway.control.motion.device import MotionDevice
 from gateway.emulator.firmware import Firmware, Flash, as_samples
 from gateway.protocol.messages import Allocate, Command, MotionWindow, Record, RunTree
 from pipelines.activity.allocation import Allocation
-from pipelines.activity.runner import Runner
+from pipelines.activity.evaluator import TreeEvaluator
 from pipelines.activity.window import Window
 from pipelines.arrays import Floats
 
@@ -17,7 +17,7 @@ from pipelines.arrays import Floats
 class MotionFlash(Flash):
     """With the allocation or the tree that it follows."""
 
-    program: Allocation | Runner | None = None
+    program: Allocation | TreeEvaluator | None = None
 
 
 class MotionSensor(Firmware):
@@ -41,7 +41,7 @@ class MotionSensor(Firmware):
             return as_samples(motion[frames, body.columns[sensor]] / scale) * scale
 
         program = None if self._in_full() else self.flash.program
-        if isinstance(program, Runner):
+        if isinstance(program, TreeEvaluator):
             window, _ = program.run(sense)
         else:
             counts = program.counts_at(seq) if program else body.full
@@ -69,7 +69,7 @@ class MotionSensor(Firmware):
                 self._full_left = max(self._full_left, command.windows)
                 return None
             case RunTree():
-                self.flash.program = Runner(body, command.tree)
+                self.flash.program = TreeEvaluator(body, command.tree)
             case Allocate():
                 for counts in (command.counts, command.equal):
                     if len(counts) != len(body.sensors) or max(counts) > body.frames:

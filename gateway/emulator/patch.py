@@ -12,7 +12,7 @@ from pipelines.arrays import Floats
 from pipelines.compressive.gains import Gains
 from pipelines.compressive.matrices import Integers
 from pipelines.compressive.packets import PARTS, held, notice_of, scatter
-from pipelines.troubles import MEMORY_S, find_troubles, with_usual
+from pipelines.signal_quality import MEMORY_S, find_troubles, with_usual
 
 _USUAL_AFTER_S = 60.0
 

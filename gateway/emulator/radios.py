@@ -12,7 +12,7 @@ from gateway.protocol import topics
 from gateway.protocol.codec import Encoding, decode_down, split
 from gateway.protocol.messages import AnyUp, Down
 from gateway.transports.address import BrokerAddress
-from gateway.transports.mqtt import MqttLink
+from gateway.transports.mqtt import MqttClient
 
 POLL_S = 0.25
 
@@ -58,7 +58,7 @@ class MqttRadio:
     ) -> None:
         self._up, self._encoding, self._listener = topics.up(device), encoding, listener
         address = replace(broker, user=device, password=token)
-        self._link = MqttLink(address, topics.down(device), self._heard, listener.connected)
+        self._link = MqttClient(address, topics.down(device), self._heard, listener.connected)
 
     @property
     def problem(self) -> str | None:

@@ -7,11 +7,11 @@ from msgspec import Struct
 
 from gateway.control.device import Device, Settings
 from gateway.emulator.battery import Battery
-from gateway.emulator.carrier import Script
-from gateway.emulator.fitting import Admin, Transport
+from gateway.emulator.provisioning import AdminClient, Transport
+from gateway.emulator.runner import Scenario
 from gateway.emulator.sensing import fresh_id
 from gateway.emulator.shoe import Shoe
-from gateway.emulator.wearer import Step, Wearer
+from gateway.emulator.wearer import ShoeRunner, Step
 from gateway.protocol.codec import Encoding
 from gateway.protocol.scale import scale_for
 from gateway.tasks import together
@@ -23,7 +23,7 @@ from pipelines.recordings.recording import Recording
 _LONGEST_UPTIME_S = 2**32 / 1000
 
 
-class Report(Struct, frozen=True):
+class ReplayResult(Struct, frozen=True):
     """What became of one shoe's stances. `sent` counts each once, and includes `dropped`."""
 
     id: str
@@ -49,7 +49,7 @@ class Hardware:
     faults: Sequence[Injection] = ()
 
 
-class Rehearsal:
+class PreparedReplay:
     """A recording, made ready to replay. A foot that never steps gets no shoe."""
 
     def __init__(
@@ -57,7 +57,7 @@ class Rehearsal:
         recording: Recording,
         name: str,
         settings: Settings,
-        script: Script,
+        script: Scenario,
         hardware: Hardware,
     ) -> None:
         first_s, last_s = recording.time_s[[0, -1]].tolist()
@@ -91,11 +91,15 @@ class Rehearsal:
             raise InputError("The recording holds no strides, and a replay needs at least 1.")
 
     async def run(
-        self, admin: Admin, transport: Transport, encoding: Encoding, patient: str | None = None
+        self,
+        admin: AdminClient,
+        transport: Transport,
+        encoding: Encoding,
+        patient: str | None = None,
     ) -> None:
         """Register the shoes, and walk them side by side."""
         wearers = [
-            Wearer(
+            ShoeRunner(
                 device, shoe, await admin.fit(device, transport, encoding, patient), self._script
             )
             for device, shoe in self._shoes.items()
@@ -103,12 +107,12 @@ class Rehearsal:
         feet = zip(wearers, self.steps.values(), strict=True)
         await together(*(wearer.walk(steps, self._start_s) for wearer, steps in feet))
 
-    def reports(self) -> list[Report]:
+    def reports(self) -> list[ReplayResult]:
         """Return how far each shoe has come."""
         return [_report(device, shoe) for device, shoe in self._shoes.items()]
 
 
-def _report(device: Device, shoe: Shoe) -> Report:
+def _report(device: Device, shoe: Shoe) -> ReplayResult:
     tally, charge = shoe.tally, round(shoe.battery.charge, 6) if shoe.battery else None
     counts = tally.made, tally.acked, tally.sparse, tally.escalated, tally.dropped
-    return Report(device.id, device.foot, *counts, round(tally.harvested_mj, 1), charge)
+    return ReplayResult(device.id, device.foot, *counts, round(tally.harvested_mj, 1), charge)

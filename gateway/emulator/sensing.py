@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from gateway.control.waveform.device import WaveformDevice
-from gateway.emulator.carrier import Carrier
 from gateway.emulator.heart import HeartPatch
 from gateway.emulator.motion import MotionSensor
 from gateway.emulator.patch import Patch
+from gateway.emulator.runner import DeviceRunner
 from gateway.protocol.scale import scale_for
 from pipelines.activity.stream import Windows
 from pipelines.arrays import Floats
@@ -46,7 +46,7 @@ def waveform_device(name: str, waveform: Waveform, **more: Any) -> WaveformDevic
 
 
 async def move(
-    carrier: Carrier, sensor: MotionSensor, windows: Windows, window_s: float, *, taught: bool
+    carrier: DeviceRunner, sensor: MotionSensor, windows: Windows, window_s: float, *, taught: bool
 ) -> None:
     """Read every window. A sensor that is being `taught` first waits for its command."""
     steps_s = np.diff(windows.start_s, prepend=windows.start_s[0] - window_s)
@@ -59,7 +59,9 @@ async def move(
                 sensor.read(motion, start_s)
 
 
-async def compress(carrier: Carrier, patch: Patch, device: WaveformDevice, signal: Floats) -> None:
+async def compress(
+    carrier: DeviceRunner, patch: Patch, device: WaveformDevice, signal: Floats
+) -> None:
     """Read every whole window. Between its calibration and its first command, it does not hurry."""
     frames, window_s = device.frames, device.window_s
     async with carrier.switched_on():
@@ -70,7 +72,7 @@ async def compress(carrier: Carrier, patch: Patch, device: WaveformDevice, signa
                 await carrier.await_plan(window_s * max(0.0, 1 - 1 / carrier.speed))
 
 
-async def beat(carrier: Carrier, patch: HeartPatch, rate_hz: float, signal: Floats) -> None:
+async def beat(carrier: DeviceRunner, patch: HeartPatch, rate_hz: float, signal: Floats) -> None:
     """Read the whole signal."""
     piece = math.ceil(PIECE_S * rate_hz)
     async with carrier.switched_on():

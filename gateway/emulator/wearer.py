@@ -4,8 +4,8 @@ import logging
 from collections.abc import Iterable
 
 from gateway.control.device import Device
-from gateway.emulator.carrier import Carrier, Script
 from gateway.emulator.radios import RadioMaker
+from gateway.emulator.runner import DeviceRunner, Scenario
 from gateway.emulator.shoe import Shoe
 from pipelines.arrays import Floats
 
@@ -15,10 +15,12 @@ Step = tuple[float, Floats]
 """When a stance strikes, in seconds, and its readings (epochs, sensors)."""
 
 
-class Wearer(Carrier):
+class ShoeRunner(DeviceRunner):
     """One shoe on one foot. After its calibration strides, it waits for the first plan."""
 
-    def __init__(self, device: Device, shoe: Shoe, make_radio: RadioMaker, script: Script) -> None:
+    def __init__(
+        self, device: Device, shoe: Shoe, make_radio: RadioMaker, script: Scenario
+    ) -> None:
         super().__init__(shoe, make_radio, script)
         self.shoe, self._device = shoe, device
 

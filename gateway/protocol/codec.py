@@ -54,7 +54,7 @@ class Encoding(Enum):
         return f"application/{self.value}"
 
 
-class Identity(msgspec.Struct, frozen=True):
+class MessageId(msgspec.Struct, frozen=True):
     """What the ledger needs of a stance, readable or not."""
 
     boot: Uint32
@@ -69,7 +69,7 @@ class Unreadable:
     """A message that breaks the protocol. With an identity it can still be acknowledged."""
 
     reason: str
-    identity: Identity | None = None
+    identity: MessageId | None = None
 
 
 class _Head(msgspec.Struct):
@@ -91,7 +91,7 @@ SMALL_BYTES = 1 << 20
 _MALFORMED = (msgspec.DecodeError, ValueError, RecursionError)
 
 
-class Dialect(Generic[Said]):
+class MessageSchema(Generic[Said]):
     """The messages that one kind of device sends. It is not heard to send any other."""
 
     def __init__(self, messages: Any) -> None:
@@ -132,9 +132,9 @@ class Dialect(Generic[Said]):
         return _unreadable(msgspec.structs.asdict(head), problem, self._types)
 
 
-INSOLE: Dialect[Up] = Dialect(Up)
-MOTION: Dialect[MotionUp] = Dialect(MotionUp)
-WAVEFORM: Dialect[WaveformUp] = Dialect(WaveformUp)
+INSOLE: MessageSchema[Up] = MessageSchema(Up)
+MOTION: MessageSchema[MotionUp] = MessageSchema(MotionUp)
+WAVEFORM: MessageSchema[WaveformUp] = MessageSchema(WaveformUp)
 
 
 def decode_up(payload: bytes) -> Up | Unreadable | None:
@@ -151,7 +151,7 @@ def decode_down(payload: bytes) -> Down | None:
     return message
 
 
-def identity_of(message: Stance | Numbered) -> Identity:
+def identity_of(message: Stance | Numbered) -> MessageId:
     """Return a message's identity. `oldest` is no part of its content: a resend may change it."""
     content: object
     if isinstance(message, Stance):
@@ -159,7 +159,7 @@ def identity_of(message: Stance | Numbered) -> Identity:
     else:
         content = msgspec.structs.replace(message, oldest=None)
     digest = _digest(msgspec.msgpack.encode(content))
-    return Identity(message.boot, message.seq, message.oldest, digest)
+    return MessageId(message.boot, message.seq, message.oldest, digest)
 
 
 def split(body: bytes) -> list[bytes]:
@@ -219,14 +219,14 @@ def _unreadable(fields: dict[Any, Any], problem: str, types: list[str]) -> Unrea
         return Unreadable(f"Not a valid {kind}. {problem}.")
     reason = f"Not a valid {kind if isinstance(kind, str) else types[0]}. {problem}."
     try:
-        known = msgspec.convert({name: fields.get(name) for name in ("boot", "seq")}, Identity)
+        known = msgspec.convert({name: fields.get(name) for name in ("boot", "seq")}, MessageId)
     except msgspec.ValidationError:
         return Unreadable(reason)
     oldest = fields.pop("oldest", None)
     if type(oldest) is not int or not 1 <= oldest <= known.seq:
         oldest = None
     content = ascii(sorted(fields.items(), key=lambda field: str(field[0]))).encode()
-    return Unreadable(reason, Identity(known.boot, known.seq, oldest, _digest(content)))
+    return Unreadable(reason, MessageId(known.boot, known.seq, oldest, _digest(content)))
 
 
 def _digest(content: bytes) -> bytes:

@@ -16,32 +16,32 @@ Cause = Literal["foot", "sensor"]
 _Words = Annotated[str, Meta(max_length=500)]
 
 
-class Wish(Struct, frozen=True, tag_field="type"):
+class RemoteAction(Struct, frozen=True, tag_field="type"):
     """What someone at the centre wants done at a home."""
 
 
-class Command(Wish, frozen=True, tag="command"):
+class CommandAction(RemoteAction, frozen=True, tag="command"):
     """Give a device a command, as its own route takes it."""
 
     device: Id
     body: dict[str, Any]
 
 
-class Change(Wish, frozen=True, tag="change"):
+class ChangeAction(RemoteAction, frozen=True, tag="change"):
     """Change a device's `settings` or `scale`."""
 
     device: Id
     body: dict[str, Any]
 
 
-class Calibrate(Wish, frozen=True, tag="calibration"):
+class CalibrateAction(RemoteAction, frozen=True, tag="calibration"):
     """Learn a device's wearer anew."""
 
     device: Id
     forget_faults: bool = False
 
 
-class Verdict(Wish, frozen=True, tag="verdict"):
+class VerdictAction(RemoteAction, frozen=True, tag="verdict"):
     """Give a verdict on a shoe's sensor, or take it back, unless the shoe has changed hands."""
 
     device: Id
@@ -50,23 +50,23 @@ class Verdict(Wish, frozen=True, tag="verdict"):
     wearing: Count
 
 
-class Erase(Wish, frozen=True, tag="erasure"):
+class EraseAction(RemoteAction, frozen=True, tag="erasure"):
     """Erase a patient."""
 
     patient: Id
 
 
-AnyWish = Command | Change | Calibrate | Verdict | Erase
+AnyRemoteAction = CommandAction | ChangeAction | CalibrateAction | VerdictAction | EraseAction
 
 
-class Order(Struct, frozen=True):
+class RemoteCommand(Struct, frozen=True):
     """A wish, as JSON so that one of a later version spoils no other, under a key of its own."""
 
     key: Count
     wish: str
 
 
-class Answer(Struct, frozen=True, omit_defaults=True):
+class RemoteResult(Struct, frozen=True, omit_defaults=True):
     """How an order went: the number of the command that it became, or why it could not be done."""
 
     key: Count
@@ -74,7 +74,7 @@ class Answer(Struct, frozen=True, omit_defaults=True):
     error: _Words | None = None
 
 
-class Worn(Struct, frozen=True):
+class AssignmentRecord(Struct, frozen=True):
     """Whose one of a device's wearings is."""
 
     wearing: Count
@@ -84,7 +84,7 @@ class Worn(Struct, frozen=True):
     ended: bool
 
 
-class Head(Struct, frozen=True):
+class DeviceSnapshot(Struct, frozen=True):
     """A device as it is now. The registration, state and scales are the JSON that is stored."""
 
     id: Id
@@ -94,10 +94,10 @@ class Head(Struct, frozen=True):
     created_at: Time
     retired_at: Time | None
     scales: Annotated[dict[Count, str], Meta(max_length=_MANY)]
-    worn: Annotated[list[Worn], Meta(max_length=_MANY)]
+    worn: Annotated[list[AssignmentRecord], Meta(max_length=_MANY)]
 
 
-class Report(Struct, frozen=True):
+class HomeStatus(Struct, frozen=True):
     """How a home is: the entries in its outbox, its health, and what the centre does not take."""
 
     backlog: Count = 0
@@ -105,7 +105,7 @@ class Report(Struct, frozen=True):
     refused: Annotated[dict[_Words, _Words], Meta(max_length=_MANY)] = {}
 
 
-class Dispatch(Struct, kw_only=True):
+class SyncRequest(Struct, kw_only=True):
     """From a home. Patients and heads are left out while the centre has them as they are.
 
     `batch` rises with each dispatch that holds entries of the outbox. `rows` goes by device, and
@@ -113,12 +113,12 @@ class Dispatch(Struct, kw_only=True):
     """
 
     batch: Count
-    report: Report = Report()
-    answers: Annotated[list[Answer], Meta(max_length=_MANY)] = []
+    report: HomeStatus = HomeStatus()
+    answers: Annotated[list[RemoteResult], Meta(max_length=_MANY)] = []
     erased_wearings: Annotated[list[tuple[Id, Count]], Meta(max_length=_MANY)] = []
     erased_patients: Annotated[list[Id], Meta(max_length=_MANY)] = []
     patients: Annotated[dict[Id, str], Meta(max_length=_MANY)] = {}
-    heads: Annotated[list[Head], Meta(max_length=_MANY)] = []
+    heads: Annotated[list[DeviceSnapshot], Meta(max_length=_MANY)] = []
     rows: Annotated[dict[Id, dict[str, Raw]], Meta(max_length=_MANY)] = {}
 
     @property
@@ -128,7 +128,7 @@ class Dispatch(Struct, kw_only=True):
         return not (self.answers or erased or self.patients or self.heads or self.rows)
 
 
-class Receipt(Struct, kw_only=True):
+class SyncResponse(Struct, kw_only=True):
     """From the centre, once all that it took is on disk. Answers and erasures are always taken.
 
     `batch` is the last that it had before this. It takes nothing else while it `holds` for an
@@ -139,4 +139,4 @@ class Receipt(Struct, kw_only=True):
     holds: bool = False
     refused_patients: dict[str, str] = {}
     refused_devices: dict[str, str] = {}
-    orders: list[Order] = []
+    orders: list[RemoteCommand] = []

@@ -28,16 +28,16 @@ class Act(Struct, frozen=True, kw_only=True):
     device: str | None = None
 
 
-class Entry(Act, frozen=True, kw_only=True):
+class AuditEntry(Act, frozen=True, kw_only=True):
     """An act, as it was recorded."""
 
     id: int
     time: datetime
 
 
-def _entry(row: AnyRow) -> Entry:
+def _entry(row: AnyRow) -> AuditEntry:
     act = {name: getattr(row, name) for name in Act.__struct_fields__}
-    return Entry(**act, id=row.number, time=utc(row.created_at))
+    return AuditEntry(**act, id=row.number, time=utc(row.created_at))
 
 
 ALL = Listing(select(_audit), _audit.c.number, _audit.c.created_at, _entry)

@@ -15,8 +15,8 @@ from sqlalchemy.exc import DBAPIError
 
 from gateway.store import files
 from gateway.store.folder import PRIVATE, held
+from gateway.store.integrity import mark_of
 from gateway.store.postgres import is_shared
-from gateway.store.sentry import mark_of
 from pipelines.errors import InputError
 
 log = logging.getLogger(__name__)

@@ -7,9 +7,9 @@ from typing import Any, Literal
 from msgspec import Struct, structs
 
 from gateway.control.device import Device, Phase, Scale, Settings
-from gateway.control.insole.audits import Accuracy
 from gateway.control.insole.load_changes import Cause, SensorChange, describe
 from gateway.control.insole.state import InsoleState
+from gateway.control.insole.validation import Accuracy
 from gateway.control.kinds import KINDS
 from gateway.control.motion.device import MotionDevice, MotionResult, MotionSettings, MotionState
 from gateway.control.waveform.device import Mode, WaveformDevice, WaveformSettings

@@ -12,7 +12,7 @@ from gateway.store import schema
 from gateway.store.database import upsert
 from gateway.store.lists import same
 
-Kind = Literal[
+FeedKind = Literal[
     "stride",
     "amendment",
     "window",
@@ -30,11 +30,11 @@ KEPT = 200_000
 _feed, _assignments = schema.feed, schema.assignments
 
 
-class Change(NamedTuple):
+class FeedEntry(NamedTuple):
     """`item` is the number of the thing, where it has one."""
 
     number: int
-    kind: Kind
+    kind: FeedKind
     device: str | None
     patient: str | None
     item: int | None
@@ -42,7 +42,7 @@ class Change(NamedTuple):
 
 def announce(
     db: Connection,
-    kind: Kind,
+    kind: FeedKind,
     now: float,
     *,
     patient: str | None,
@@ -54,13 +54,13 @@ def announce(
     db.execute(insert(_feed), row)
 
 
-def changes(db: Connection, after: int, limit: int) -> list[Change]:
+def changes(db: Connection, after: int, limit: int) -> list[FeedEntry]:
     """Return the changes after one, each with the patient whom it concerns."""
     patient = func.coalesce(_feed.c.patient, _assignments.c.patient)
     theirs = same(_assignments, _feed, "device", "wearing") & ~_assignments.c.erased
     query = select(_feed.c.number, _feed.c.kind, _feed.c.device, patient, _feed.c.item)
     query = query.outerjoin(_assignments, theirs).where(_feed.c.number > after)
-    return [Change(*row) for row in db.execute(query.order_by(_feed.c.number).limit(limit))]
+    return [FeedEntry(*row) for row in db.execute(query.order_by(_feed.c.number).limit(limit))]
 
 
 def span(db: Connection) -> tuple[int, int]:

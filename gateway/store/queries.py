@@ -8,13 +8,13 @@ import msgspec
 from sqlalchemy import ColumnElement, Connection, Engine, Table, exists, select
 
 from gateway.control.device import Device
+from gateway.control.insole_model import CalibrationStance
 from gateway.control.kinds import KINDS, AnyDevice
-from gateway.control.knowledge import Example
 from gateway.errors import NotFoundError
 from gateway.store import lists, schema, views
 from gateway.store.devices import DeviceView, InsoleView
-from gateway.store.fields import Fields, any_registration, registration
 from gateway.store.paging import Item, Listing, Page, Paging, every
+from gateway.store.reconstruction import FieldReconstructor, any_registration, registration
 from gateway.store.sensors import windows
 from gateway.store.sensors.windows import WindowView
 from gateway.store.views import (
@@ -25,7 +25,7 @@ from gateway.store.views import (
     StrideView,
     TokenView,
 )
-from gateway.tokens import Bearer, Credential
+from gateway.tokens import Credential, Principal
 from pipelines.gait.stride import DECIMALS
 from pipelines.sampling.schedule import read_all, schedule_of
 
@@ -77,7 +77,7 @@ class Queries:
         """Return what is kept of every token."""
         return [
             Credential(
-                Bearer(row.device, views.terms_of(row)), row.digest, row.link_key, row.verifier
+                Principal(row.device, views.terms_of(row)), row.digest, row.link_key, row.verifier
             )
             for row in self.read(lambda db: db.execute(select(schema.tokens)).all())
         ]
@@ -200,16 +200,16 @@ class Queries:
     def field(self, device: str, number: int) -> FieldView:
         """Rebuild a stride's field from its raw samples."""
         unit, rate_hz = self.stride(device, number).unit, self.registration(device).rate_hz
-        field, measured = self.read(lambda db: Fields(db, device).rebuilt(number))
+        field, measured = self.read(lambda db: FieldReconstructor(db, device).rebuilt(number))
         return FieldView(unit, rate_hz, field.round(DECIMALS).tolist(), schedule_of(measured))
 
-    def examples(self, device: str, numbers: Sequence[int]) -> list[Example]:
+    def examples(self, device: str, numbers: Sequence[int]) -> list[CalibrationStance]:
         """Return stances that were sent in full, with any broken sensor estimated from the rest."""
         swings = [self.stride(device, number).metrics["swing_s"] for number in numbers]
         with self._engine.connect() as db:
-            fields = Fields(db, device)
+            fields = FieldReconstructor(db, device)
             return [
-                Example(fields.rebuilt(number)[0], swing.value if swing else None)
+                CalibrationStance(fields.rebuilt(number)[0], swing.value if swing else None)
                 for number, swing in zip(numbers, swings, strict=True)
             ]
 

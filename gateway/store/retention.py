@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 from sqlalchemy import Connection, delete, func, insert, select
 
-from gateway.control.insole.repertoire import Gait
+from gateway.control.insole.profiles import ActivityProfile
 from gateway.control.insole.state import InsoleState
 from gateway.control.kinds import KINDS
 from gateway.store import schema
 from gateway.store.rows import unpack_knowledge
 from gateway.store.upstream import outbox
-from pipelines.faults.watch import LONGEST_AMENDMENT
+from pipelines.faults.detector import LONGEST_AMENDMENT
 
 ROWS_AT_ONCE = 500
 
@@ -48,7 +48,10 @@ def _unneeded(db: Connection, device: str, numbers: Sequence[int]) -> list[int]:
     state = KINDS[row.kind].remembered(row.state)
     if not isinstance(state, InsoleState):
         return [number for number in numbers if number not in state.calibration]
-    gaits = [Gait(state.knowledge, 0, state.calibration), *state.repertoire.shelf.values()]
+    gaits = [
+        ActivityProfile(state.knowledge, 0, state.calibration),
+        *state.repertoire.shelf.values(),
+    ]
     needed = {packet for gait in gaits for packet in gait.calibration.packets}
     in_force = schema.knowledge.c.number.in_([gait.knowledge for gait in gaits])
     for row in db.execute(select(schema.knowledge).filter_by(device=device).where(in_force)):

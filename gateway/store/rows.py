@@ -7,9 +7,9 @@ from weakref import WeakValueDictionary
 import msgspec
 from sqlalchemy import Row
 
-from gateway.control.knowledge import Gains, Knowledge
-from gateway.control.outcome import KeptPlan, KeptStride
-from pipelines import plain
+from gateway.control.insole_model import Gains, WearerModel
+from gateway.control.outcome import PlanRecord, StrideRecord
+from pipelines import serialization
 from pipelines.gait.layout import Foot
 from pipelines.gait.stride import Estimate, Source, Stride
 from pipelines.harvesting.table import Table
@@ -18,7 +18,7 @@ from pipelines.sampling.schedule import Schedule
 
 AnyRow = Row[*tuple[Any, ...]]
 
-_in_use: WeakValueDictionary[bytes, Knowledge] = WeakValueDictionary()
+_in_use: WeakValueDictionary[bytes, WearerModel] = WeakValueDictionary()
 
 
 class _Results(msgspec.Struct, array_like=True, omit_defaults=True):
@@ -41,7 +41,7 @@ def as_text(value: object) -> str:
     return msgspec.json.encode(value).decode()
 
 
-def pack_stride(kept: KeptStride) -> bytes:
+def pack_stride(kept: StrideRecord) -> bytes:
     """Return the `results` column of a stride."""
     stride = kept.stride
     metrics = {
@@ -58,7 +58,7 @@ def check_results(results: bytes) -> None:
     msgspec.msgpack.decode(results, type=_Results)
 
 
-def unpack_stride(row: AnyRow) -> KeptStride:
+def unpack_stride(row: AnyRow) -> StrideRecord:
     """Return the stride in a row of `strides`."""
     results = msgspec.msgpack.decode(row.results, type=_Results)
     stride = Stride(
@@ -76,19 +76,19 @@ def unpack_stride(row: AnyRow) -> KeptStride:
     )
     origin = (row.boot, row.seq, row.plan, row.stretch)
     read_with = results.knowledge, results.ignored
-    return KeptStride(row.number, *origin, stride, *read_with, row.wearing, results.gains)
+    return StrideRecord(row.number, *origin, stride, *read_with, row.wearing, results.gains)
 
 
-def unpack_plan(row: AnyRow) -> KeptPlan:
+def unpack_plan(row: AnyRow) -> PlanRecord:
     """Return the plan in a row of `plans`."""
     schedule = msgspec.json.decode(row.schedule, type=Schedule)
     checks = msgspec.json.decode(row.checks, type=Checks | None)
     timing = msgspec.json.decode(row.timing, type=Table | None)
-    return KeptPlan(row.number, schedule, row.knowledge, checks, timing)
+    return PlanRecord(row.number, schedule, row.knowledge, checks, timing)
 
 
-def unpack_knowledge(row: AnyRow) -> Knowledge:
+def unpack_knowledge(row: AnyRow) -> WearerModel:
     """Return the knowledge in a row of `knowledge`. All who use it share what it has cached."""
     digest = blake2b(row.data).digest()
-    knowledge: Knowledge = _in_use.get(digest) or plain.load(row.data, Knowledge)
+    knowledge: WearerModel = _in_use.get(digest) or serialization.load(row.data, WearerModel)
     return _in_use.setdefault(digest, knowledge)

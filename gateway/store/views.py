@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from gateway.control.outcome import CommandState, Event
 from gateway.store.rows import AnyRow, unpack_plan, unpack_stride
-from gateway.tokens import NamedRole, Terms
+from gateway.tokens import NamedRole, TokenScope
 from pipelines.gait.stride import DECIMALS, Stride
 from pipelines.harvesting.table import Table
 from pipelines.outliers.checks import Checks
@@ -109,14 +109,14 @@ class TokenView(Struct):
     created: datetime
 
     @property
-    def terms(self) -> Terms:
+    def terms(self) -> TokenScope:
         """What it allows."""
-        return Terms(self.name, self.role, self.devices, self.patients, self.expires)
+        return TokenScope(self.name, self.role, self.devices, self.patients, self.expires)
 
 
-def terms_of(row: AnyRow) -> Terms | None:
+def terms_of(row: AnyRow) -> TokenScope | None:
     """Return the terms in a row of `tokens`, if it is a named one."""
-    return None if row.terms is None else msgspec.json.decode(row.terms, type=Terms)
+    return None if row.terms is None else msgspec.json.decode(row.terms, type=TokenScope)
 
 
 def token_view(row: AnyRow) -> TokenView:

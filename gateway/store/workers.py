@@ -7,8 +7,8 @@ import msgspec
 from msgspec import Struct
 from sqlalchemy import Connection, delete, func, select, text, update
 
-from gateway.control.link import Demand
-from gateway.control.link_report import Portion, share_of
+from gateway.control.bandwidth import Demand
+from gateway.control.bandwidth_report import WorkerShare, share_of
 from gateway.store import schema
 from gateway.store.postgres import LEAD
 from gateway.store.rows import as_text
@@ -39,7 +39,7 @@ _CUT_OFF = text("""
     WHERE id = ANY(:ids) AND (its.pid = workers.pid OR state != 'idle')""")
 
 
-class Word(Struct, frozen=True):
+class Heartbeat(Struct, frozen=True):
     """What a worker says of itself at every beat."""
 
     listening: bool = False
@@ -59,14 +59,14 @@ class _Registered(Struct):
 _REGISTERED = msgspec.json.Decoder(_Registered)
 
 
-class Other(NamedTuple):
+class Peer(NamedTuple):
     """Another worker that is alive."""
 
     id: str
-    word: Word
+    word: Heartbeat
 
 
-def beat(db: Connection, worker: str, word: Word) -> list[Other]:
+def beat(db: Connection, worker: str, word: Heartbeat) -> list[Peer]:
     """Report, and return the others. Whichever has lapsed loses its connections, and so its locks.
 
     What it had not committed is then gone, so that it cannot write stale state when it wakes. One
@@ -82,7 +82,7 @@ def beat(db: Connection, worker: str, word: Word) -> list[Other]:
     if forgotten := [name for name in lapsed if found[name].silent_s > WATCHED_S]:
         db.execute(delete(_workers).where(_workers.c.id.in_(forgotten)))
     alive = (row for name, row in found.items() if row.connected and name not in lapsed)
-    return [Other(row.id, msgspec.json.decode(row.word, type=Word)) for row in alive]
+    return [Peer(row.id, msgspec.json.decode(row.word, type=Heartbeat)) for row in alive]
 
 
 def try_to_lead(db: Connection) -> bool:
@@ -90,7 +90,9 @@ def try_to_lead(db: Connection) -> bool:
     return bool(db.scalar(select(func.pg_try_advisory_lock(LEAD))))
 
 
-def publish(db: Connection, worker: str, radios: dict[str, RadioState], portion: Portion) -> None:
+def publish(
+    db: Connection, worker: str, radios: dict[str, RadioState], portion: WorkerShare
+) -> None:
     """Tell the others what they need less often."""
     news = {"radios": as_text(radios), "shares": as_text(portion)}
     db.execute(update(_workers).filter_by(id=worker).values(news))
@@ -103,7 +105,7 @@ def radios(db: Connection, workers: Sequence[str]) -> dict[str, RadioState]:
     return dict(sorted(states, key=lambda pair: pair[1].connected))
 
 
-def link_portions(db: Connection, workers: Sequence[str]) -> list[Portion]:
+def link_portions(db: Connection, workers: Sequence[str]) -> list[WorkerShare]:
     """Return every device as if it were idle, and then what some workers say of theirs."""
     in_use = select(schema.devices.c.id, schema.devices.c.registration).filter_by(
         retired_at=None, gateway=None
@@ -112,7 +114,7 @@ def link_portions(db: Connection, workers: Sequence[str]) -> list[Portion]:
     idle = [
         share_of(name, Demand("idle", one.settings.priority)) for name, one in priorities.items()
     ]
-    return [Portion(idle), *_told(db, "shares", workers, Portion)]
+    return [WorkerShare(idle), *_told(db, "shares", workers, WorkerShare)]
 
 
 def _told(db: Connection, column: str, workers: Sequence[str], kind: type[Told]) -> Iterator[Told]:

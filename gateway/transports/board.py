@@ -10,7 +10,7 @@ from gateway.transports.radio import RadioState
 RELAY_SILENCE_S = 90.0
 
 
-class RadioBoard:
+class BleStatusRegistry:
     """Passes reports on to `post`, which puts them into `posted`."""
 
     def __init__(

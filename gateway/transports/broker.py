@@ -22,14 +22,14 @@ from amqtt.errors import AMQTTError, CodecError, MQTTError, NoDataError
 from amqtt.mqtt.connack import NOT_AUTHORIZED, UNACCEPTABLE_PROTOCOL_VERSION, ConnackPacket
 from amqtt.mqtt.connect import ConnectPacket
 
-from gateway.pacing import Pacer
 from gateway.protocol.messages import MAX_MESSAGE_BYTES
+from gateway.rate_limit import RateLimiter
 from gateway.tasks import running
-from gateway.tokens import Bearer, Keyring, new_token
+from gateway.tokens import Keyring, Principal, new_token
 from gateway.transports.address import BrokerAddress, listen, reachable
-from gateway.transports.gate import Gate
-from gateway.transports.inflow import Inflow
-from gateway.transports.switchboard import GATEWAY_USER, Switchboard
+from gateway.transports.connection_limiter import ConnectionLimiter
+from gateway.transports.inflow import LimitedReader
+from gateway.transports.routing_broker import GATEWAY_USER, DirectRoutingBroker
 
 CONNECT_TIMEOUT_S = 10.0
 MOST_CONNECTIONS = 4096
@@ -65,14 +65,14 @@ class EmbeddedBroker:
         self, listener: socket.socket, keyring: Keyring, tls: ssl.SSLContext | None = None
     ) -> None:
         self._keyring = keyring
-        self._gate = Gate(listener, MOST_CONNECTIONS, tls)
-        self._pacer = Pacer(PACKETS_PER_S, PACKETS_AT_ONCE)
+        self._gate = ConnectionLimiter(listener, MOST_CONNECTIONS, tls)
+        self._pacer = RateLimiter(PACKETS_PER_S, PACKETS_AT_ONCE)
         host, port = listener.getsockname()[:2]
         self.address = BrokerAddress(reachable(host), port, tls is not None)
         self._password = new_token()
         self._connections: dict[asyncio.StreamWriter, _Client | None] = {}
         self._handlers: set[asyncio.Task[Any]] = set()
-        self._amqtt = Switchboard()
+        self._amqtt = DirectRoutingBroker()
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[BrokerAddress]:
@@ -85,7 +85,7 @@ class EmbeddedBroker:
                 own = self.address
                 if own.tls:  # The certificate need not name loopback.
                     inner = stack.enter_context(listen("127.0.0.1", 0, "--mqtt-port"))
-                    await stack.enter_async_context(self._open(Gate(inner, 8)))
+                    await stack.enter_async_context(self._open(ConnectionLimiter(inner, 8)))
                     own = BrokerAddress(*inner.getsockname())
                 yield replace(own, user=GATEWAY_USER, password=self._password)
         finally:
@@ -95,14 +95,14 @@ class EmbeddedBroker:
                 await asyncio.wait(self._handlers, timeout=2)
             await self._amqtt.shutdown()
 
-    def _open(self, gate: Gate) -> AbstractAsyncContextManager[None]:
+    def _open(self, gate: ConnectionLimiter) -> AbstractAsyncContextManager[None]:
         serve = partial(self._serve, gate)
         return running(
             gate.run(lambda: asyncio.StreamReaderProtocol(asyncio.StreamReader(), serve))
         )
 
     async def _serve(
-        self, gate: Gate, stream: asyncio.StreamReader, writer: asyncio.StreamWriter
+        self, gate: ConnectionLimiter, stream: asyncio.StreamReader, writer: asyncio.StreamWriter
     ) -> None:
         self._connections[writer] = None
         if task := asyncio.current_task():
@@ -111,17 +111,23 @@ class EmbeddedBroker:
         try:
             with suppress(*_NOT_MQTT):
                 async with asyncio.timeout(CONNECT_TIMEOUT_S):
-                    connect = await ConnectPacket.from_stream(Inflow(stream, _MAX_CONNECT_BYTES))
+                    connect = await ConnectPacket.from_stream(
+                        LimitedReader(stream, _MAX_CONNECT_BYTES)
+                    )
                 if await self._admit(connect, writer):
                     pace = partial(self._pause_for, connect.username)
-                    reader = Inflow(stream, MAX_MESSAGE_BYTES + 1024, await _plain(connect), pace)
+                    reader = LimitedReader(
+                        stream, MAX_MESSAGE_BYTES + 1024, await _plain(connect), pace
+                    )
                     with gate.serving(writer.get_extra_info("peername") or ()):
                         await self._hand_over(reader, writer, str(connect.client_id))
         finally:
             del self._connections[writer]
             writer.close()
 
-    async def _hand_over(self, reader: Inflow, writer: asyncio.StreamWriter, client: str) -> None:
+    async def _hand_over(
+        self, reader: LimitedReader, writer: asyncio.StreamWriter, client: str
+    ) -> None:
         try:
             await self._amqtt.external_connected(reader, StreamWriterAdapter(writer), "default")
         finally:
@@ -150,9 +156,9 @@ class EmbeddedBroker:
     def _is_valid(self, client: _Client) -> bool:
         if client.user == GATEWAY_USER:
             return secrets.compare_digest(client.token.encode(), self._password.encode())
-        return self._keyring.bearer(client.token) == Bearer(client.user)
+        return self._keyring.bearer(client.token) == Principal(client.user)
 
-    def _hang_up(self, bearer: Bearer) -> None:
+    def _hang_up(self, bearer: Principal) -> None:
         for writer, client in self._connections.items():
             if client and client.user == bearer.device:
                 writer.transport.abort()

@@ -9,7 +9,7 @@ from amqtt.adapters import ReaderAdapter
 _LENGTH_BYTES = 4
 
 
-class Inflow(ReaderAdapter):
+class LimitedReader(ReaderAdapter):
     """Reads `first`, then the stream, which ends at the header of a packet over the limit.
 
     `pause_for` gives the seconds to hold back a packet of some size. While it is held, TCP slows

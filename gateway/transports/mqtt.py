@@ -24,7 +24,7 @@ FILTERS_AT_ONCE = 500
 _FLUSH_POLL_S = 0.02
 
 
-class MqttLink:
+class MqttClient:
     """Subscribes and publishes at QoS 1.
 
     Nothing here is reliable, nor need it be: stances are resent until `ack`, and commands until

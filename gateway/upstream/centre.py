@@ -7,12 +7,19 @@ from functools import partial
 import msgspec
 from sqlalchemy import Connection, select
 
-from gateway.clinic import care
-from gateway.control.mailbox import FULL_LIFETIME_S
+from gateway.clinic import patient_changes
+from gateway.control.command_queue import FULL_LIFETIME_S
 from gateway.errors import ConflictError
-from gateway.hub.desk import Counter
-from gateway.hub.hub import Hub
-from gateway.protocol.upstream import Answer, Command, Dispatch, Erase, Head, Receipt
+from gateway.ingest.hub import Hub
+from gateway.ingest.unit_of_work import Transaction
+from gateway.protocol.upstream import (
+    CommandAction,
+    DeviceSnapshot,
+    EraseAction,
+    RemoteResult,
+    SyncRequest,
+    SyncResponse,
+)
 from gateway.store import audit, schema
 from gateway.store.audit import Act
 from gateway.store.clinic import patients
@@ -20,9 +27,9 @@ from gateway.store.clinic.patients import Patient
 from gateway.store.database import upsert
 from gateway.store.rows import as_text
 from gateway.store.upstream import gateways
-from gateway.tokens import Terms
-from gateway.upstream import mirror
-from gateway.upstream.vetting import Rows, vet_head, vet_rows
+from gateway.tokens import TokenScope
+from gateway.upstream import replicate
+from gateway.upstream.validate import Rows, vet_head, vet_rows
 from pipelines.errors import InputError
 
 NOTED_S = 15.0
@@ -31,7 +38,7 @@ NOTED_S = 15.0
 _links = schema.gateway_patients
 
 
-async def receive(hub: Hub, terms: Terms, dispatch: Dispatch) -> Receipt:
+async def receive(hub: Hub, terms: TokenScope, dispatch: SyncRequest) -> SyncResponse:
     """Commit what can be taken of a dispatch, and say what could not."""
     if dispatch.is_empty and (receipt := await hub.read(partial(_unchanged, hub, terms, dispatch))):
         return receipt
@@ -39,12 +46,14 @@ async def receive(hub: Hub, terms: Terms, dispatch: Dispatch) -> Receipt:
     return await hub.transact(delivery.store)
 
 
-def _unchanged(hub: Hub, terms: Terms, dispatch: Dispatch, db: Connection) -> Receipt | None:
+def _unchanged(
+    hub: Hub, terms: TokenScope, dispatch: SyncRequest, db: Connection
+) -> SyncResponse | None:
     """Return the receipt for a sign of life that is not worth a commit."""
     last = gateways.last_heard(db, terms.name)
     fresh = last and abs(hub.now() - last.seen_at) < NOTED_S
     if last and fresh and last.report == as_text(dispatch.report):
-        return None if gateways.due(db, terms.name) else Receipt(batch=last.batch)
+        return None if gateways.due(db, terms.name) else SyncResponse(batch=last.batch)
     return None
 
 
@@ -52,13 +61,13 @@ def _unchanged(hub: Hub, terms: Terms, dispatch: Dispatch, db: Connection) -> Re
 class _Delivery:
     """A dispatch whose devices have been read, or found unreadable."""
 
-    terms: Terms
-    dispatch: Dispatch
-    devices: dict[str, tuple[Head, Rows]] = field(default_factory=dict)
+    terms: TokenScope
+    dispatch: SyncRequest
+    devices: dict[str, tuple[DeviceSnapshot, Rows]] = field(default_factory=dict)
     unreadable: dict[str, str] = field(default_factory=dict)
 
     @classmethod
-    def vetted(cls, terms: Terms, dispatch: Dispatch) -> "_Delivery":
+    def vetted(cls, terms: TokenScope, dispatch: SyncRequest) -> "_Delivery":
         headless = dispatch.rows.keys() - {head.id for head in dispatch.heads}
         delivery = cls(terms, dispatch, {}, dict.fromkeys(headless, "Its rows came without it."))
         for head in dispatch.heads:
@@ -69,10 +78,10 @@ class _Delivery:
                 delivery.unreadable[head.id] = str(error)
         return delivery
 
-    def store(self, at: Counter) -> Receipt:
+    def store(self, at: Transaction) -> SyncResponse:
         name, dispatch = self.terms.name, self.dispatch
         last = gateways.last_heard(at.db, name)
-        receipt = Receipt(batch=last.batch if last else 0)
+        receipt = SyncResponse(batch=last.batch if last else 0)
         follows = dispatch.batch - receipt.batch in (0, 1)  # Or else the home will send all again.
         batch = dispatch.batch if follows else receipt.batch
         gateways.heard(at.db, name, batch, dispatch.report, at.now)
@@ -92,38 +101,43 @@ class _Delivery:
             try:
                 self._admit(at, head)
                 self._admit_wearers(at, head, rows)
-                mirror.check(at, head, rows)
+                replicate.check(at, head, rows)
             except InputError as error:
                 receipt.refused_devices[device] = str(error)
                 continue
-            mirror.put_head(at, name, head)
-            mirror.put_rows(at, device, rows)
+            replicate.put_head(at, name, head)
+            replicate.put_rows(at, device, rows)
         return receipt
 
-    def _erase(self, at: Counter) -> None:
+    def _erase(self, at: Transaction) -> None:
         name = self.terms.name
         for device, wearing in self.dispatch.erased_wearings:
             if gateways.home_of(at.db, device) == name:
-                mirror.erase_wearing(at, device, wearing)
+                replicate.erase_wearing(at, device, wearing)
         for patient in self.dispatch.erased_patients:
             if self._forwarded(at, patient) is not None:
-                care.erase(at, patient, asked_by=name)
+                patient_changes.erase(at, patient, asked_by=name)
                 how = {"method": "DELETE", "path": f"/v1/patients/{patient}", "patient": patient}
                 act = Act(by=name, role="gateway", address=None, status=204, device=None, **how)
                 audit.add(at.db, [(at.now, act)])
 
-    def _add_orders(self, at: Counter, receipt: Receipt) -> None:
+    def _add_orders(self, at: Transaction, receipt: SyncResponse) -> None:
         """Until a home has erased a patient, whatever it sends might be theirs."""
         for order, wish, made_at in gateways.due(at.db, self.terms.name):
-            passing = isinstance(wish, Command) and wish.body.get("type") in ("full", "record")
+            passing = isinstance(wish, CommandAction) and wish.body.get("type") in (
+                "full",
+                "record",
+            )
             if passing and at.now - made_at > FULL_LIFETIME_S:
-                lapsed = Answer(order.key, error="It expired before the gateway made contact.")
+                lapsed = RemoteResult(
+                    order.key, error="It expired before the gateway made contact."
+                )
                 gateways.close(at.db, self.terms.name, lapsed)
             else:
                 receipt.orders.append(order)
-                receipt.holds |= isinstance(wish, Erase)
+                receipt.holds |= isinstance(wish, EraseAction)
 
-    def _forwarded(self, at: Counter, patient: str) -> str | None:
+    def _forwarded(self, at: Transaction, patient: str) -> str | None:
         """Return a patient's record as this gateway last sent it, if they are one of its own."""
         if self.terms.patients is not None and patient not in self.terms.patients:
             return None
@@ -131,7 +145,7 @@ class _Delivery:
         record: str | None = at.db.scalar(query)
         return record
 
-    def _put_patient(self, at: Counter, patient: str, record: str) -> None:
+    def _put_patient(self, at: Transaction, patient: str, record: str) -> None:
         """Only what has changed at home is changed here, so a clinician's limits stay."""
         named, before = self.terms.patients, self._forwarded(at, patient)
         told = _patient(patient, record)
@@ -150,11 +164,11 @@ class _Delivery:
         elif before is not None and (old := _patient(patient, before)) != told:
             fields = msgspec.structs.asdict(told).items()
             changes = {name: value for name, value in fields if getattr(old, name) != value}
-            care.change(at, patient, partial(msgspec.structs.replace, **changes))
+            patient_changes.change(at, patient, partial(msgspec.structs.replace, **changes))
         row = {"patient": patient, "gateway": self.terms.name, "record": as_text(told)}
         at.db.execute(upsert(at.db.dialect.name, _links, "record"), row)
 
-    def _admit(self, at: Counter, head: Head) -> None:
+    def _admit(self, at: Transaction, head: DeviceSnapshot) -> None:
         """A device is for ever that of the gateway which forwarded it first."""
         row = at.db.execute(select(schema.devices).filter_by(id=head.id)).first()
         upload, ours = head.kind == "recording", (self.terms.name, head.kind, head.created_at)
@@ -167,10 +181,10 @@ class _Delivery:
                 else "The centre has another device of this id."
             )
 
-    def _admit_wearers(self, at: Counter, head: Head, rows: Rows) -> None:
+    def _admit_wearers(self, at: Transaction, head: DeviceSnapshot, rows: Rows) -> None:
         """A wearing that is over, and of which nothing more comes, needs no leave."""
         over = select(schema.assignments.c.wearing).filter_by(device=head.id, ended=True)
-        settled = set(at.db.scalars(over)) - mirror.wearings_of(rows)
+        settled = set(at.db.scalars(over)) - replicate.wearings_of(rows)
         for worn in head.worn:
             news = not worn.ended or worn.wearing not in settled
             if news and self._forwarded(at, worn.patient) is None:

@@ -2,22 +2,22 @@
 
 import msgspec
 
-from gateway.clinic import care
+from gateway.clinic import patient_changes
 from gateway.control.changes import changed
+from gateway.control.controller import CommandRequest as Asked
 from gateway.control.controller import Controller
-from gateway.control.controller import Order as Asked
 from gateway.control.outcome import Outcome
-from gateway.hub.desk import Counter
-from gateway.hub.hub import Hub
+from gateway.ingest.hub import Hub
+from gateway.ingest.unit_of_work import Transaction
 from gateway.protocol.upstream import (
-    Answer,
-    AnyWish,
-    Calibrate,
-    Change,
-    Command,
-    Erase,
-    Order,
-    Verdict,
+    AnyRemoteAction,
+    CalibrateAction,
+    ChangeAction,
+    CommandAction,
+    EraseAction,
+    RemoteCommand,
+    RemoteResult,
+    VerdictAction,
 )
 from gateway.store.clinic import patients
 from gateway.store.rows import as_text
@@ -25,13 +25,15 @@ from gateway.store.upstream import outbox
 from pipelines.errors import InputError
 
 
-async def carry_out(hub: Hub, order: Order) -> None:
+async def carry_out(hub: Hub, order: RemoteCommand) -> None:
     """Do what an order says, unless it is done, or answer why it cannot be."""
 
-    def answer(at: Counter, error: str | None = None) -> None:
+    def answer(at: Transaction, error: str | None = None) -> None:
         if not outbox.has(at.db, "answer", order.key):
-            command = None if error else _do(at, msgspec.json.decode(order.wish, type=AnyWish))
-            text = as_text(Answer(order.key, command, error))
+            command = (
+                None if error else _do(at, msgspec.json.decode(order.wish, type=AnyRemoteAction))
+            )
+            text = as_text(RemoteResult(order.key, command, error))
             outbox.note(at.db, "answer", item=order.key, detail=text)
 
     try:
@@ -41,26 +43,26 @@ async def carry_out(hub: Hub, order: Order) -> None:
         await hub.transact(lambda at: answer(at, reason))
 
 
-def _do(at: Counter, wish: AnyWish) -> int | None:
+def _do(at: Transaction, wish: AnyRemoteAction) -> int | None:
     """Return the number of the command that it gave, if it is one."""
     issued = []
 
     def decide(controller: Controller) -> Outcome:
         match wish:
-            case Command():
+            case CommandAction():
                 outcome = controller.order(msgspec.convert(wish.body, Asked), at.now)
                 issued.append(outcome.commands[-1].message.command)
                 return outcome
-            case Change():
+            case ChangeAction():
                 return controller.configure(changed(controller.device, wish.body), at.now)
             case _:
-                forget_faults = isinstance(wish, Calibrate) and wish.forget_faults
+                forget_faults = isinstance(wish, CalibrateAction) and wish.forget_faults
                 return controller.recalibrate(at.now, forget_faults=forget_faults)
 
-    if isinstance(wish, Verdict):
-        care.give_verdict(at, wish)
-    elif not isinstance(wish, Erase):
+    if isinstance(wish, VerdictAction):
+        patient_changes.give_verdict(at, wish)
+    elif not isinstance(wish, EraseAction):
         at.decide(wish.device, decide)
     elif patients.find(at.db, wish.patient):
-        care.erase(at, wish.patient, ordered=True)
+        patient_changes.erase(at, wish.patient, ordered=True)
     return issued[0] if issued else None

@@ -15,14 +15,14 @@ from msgspec import Struct
 from sqlalchemy.exc import DBAPIError
 
 from gateway.errors import UnavailableError
-from gateway.hub.desk import Counter
-from gateway.hub.hub import Hub
-from gateway.protocol.upstream import Receipt, Report
+from gateway.ingest.hub import Hub
+from gateway.ingest.unit_of_work import Transaction
+from gateway.protocol.upstream import HomeStatus, SyncResponse
 from gateway.store.upstream import outbox
 from gateway.store.views import utc_or_none
 from gateway.upstream.address import Centre
+from gateway.upstream.export import BYTES_AT_ONCE, Digests, Packed, pack
 from gateway.upstream.orders import carry_out
-from gateway.upstream.packing import BYTES_AT_ONCE, Digests, Packed, pack
 
 log = logging.getLogger(__name__)
 
@@ -91,7 +91,7 @@ class Uplink:
     async def begin(self) -> None:
         """The first time, enter all that is stored so far, and keep the outbox from then on."""
 
-        def begin(at: Counter) -> None:
+        def begin(at: Transaction) -> None:
             if outbox.batch(at.db) is None:
                 outbox.set_batch(at.db, 0)
                 outbox.fill(at.db)
@@ -124,7 +124,7 @@ class Uplink:
         problems = {part: text[:500] for part, text in self.health().items() if part != "upstream"}
         problems |= {"upstream": self._sharing} if self._sharing else {}
         refused = dict(list(self._refused.items())[:100])
-        packed.dispatch.report = Report(packed.backlog - len(packed.entries), problems, refused)
+        packed.dispatch.report = HomeStatus(packed.backlog - len(packed.entries), problems, refused)
         try:
             receipt = await self._post(http, packed)
         except NoReceiptError:
@@ -139,13 +139,13 @@ class Uplink:
             await carry_out(hub, order)
         return bool(receipt.orders) or ((anew or packed.full) and not self._sharing)
 
-    async def _post(self, http: httpx.AsyncClient, packed: Packed) -> Receipt:
+    async def _post(self, http: httpx.AsyncClient, packed: Packed) -> SyncResponse:
         content = msgspec.msgpack.encode(packed.dispatch)
         headers = {"Content-Type": "application/msgpack", "Content-Length": str(len(content))}
         try:
             response = await http.post(ROUTE, content=_in_pieces(content), headers=headers)
             if response.status_code == httpx.codes.OK:
-                return msgspec.msgpack.decode(response.content, type=Receipt)
+                return msgspec.msgpack.decode(response.content, type=SyncResponse)
             detail = str(response.json()["detail"])[:200]
         except httpx.HTTPError as error:
             reason = str(error).rstrip(".") or type(error).__name__
@@ -154,7 +154,7 @@ class Uplink:
             detail = "That is no answer of a Solebase."
         raise NoReceiptError(f"The centre answers {response.status_code}. {detail}")
 
-    async def _settle(self, packed: Packed, receipt: Receipt) -> bool:
+    async def _settle(self, packed: Packed, receipt: SyncResponse) -> bool:
         """Let go of what the centre has taken. Return whether it turned out to need everything."""
         batch = packed.dispatch.batch
         last = batch - bool(packed.entries)
@@ -166,7 +166,7 @@ class Uplink:
             or not (receipt.holds or entry.device in receipt.refused_devices)
         ]
 
-        def settle(at: Counter) -> None:
+        def settle(at: Transaction) -> None:
             outbox.clear(at.db, taken)
             outbox.set_batch(at.db, receipt.batch if anew else batch)
             if anew:
@@ -183,7 +183,7 @@ class Uplink:
             self._known = {}
         return anew
 
-    def _note_refusals(self, packed: Packed, receipt: Receipt) -> None:
+    def _note_refusals(self, packed: Packed, receipt: SyncResponse) -> None:
         refused = {("patient", name): why for name, why in receipt.refused_patients.items()}
         refused |= {("device", name): why for name, why in receipt.refused_devices.items()}
         self._known = {key: digest for key, digest in packed.digests.items() if key not in refused}

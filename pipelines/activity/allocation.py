@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 from scipy.special import logsumexp
 
-from pipelines.activity.body import Body
+from pipelines.activity.body import SensorSet
 from pipelines.activity.gaussians import MIN_COUNT, Gaussians
 from pipelines.activity.window import Counts
 from pipelines.arrays import Floats, Indices
@@ -65,7 +65,7 @@ class Splits:
     """What it adds to each pair of activities' distance, shape (sensors, counts, pairs)."""
 
     @classmethod
-    def of(cls, body: Body, gaussians: Gaussians, share: int) -> Self:
+    def of(cls, body: SensorSet, gaussians: Gaussians, share: int) -> Self:
         """Offer each sensor the full rate, its halvings, sleep, and the equal `share`."""
         halvings = (body.frames >> times for times in range(body.frames.bit_length()))
         counts = sorted({share, *(count for count in halvings if count > MIN_COUNT)})
@@ -125,7 +125,7 @@ class Splits:
 
 
 def allocations_of(
-    body: Body, gaussians: Gaussians, transitions: Floats, equal: Counts
+    body: SensorSet, gaussians: Gaussians, transitions: Floats, equal: Counts
 ) -> tuple[Counts, ...]:
     """Return for each current activity the best split of as many samples as equal shares take."""
     splits = Splits.of(body, gaussians, equal[0])

@@ -41,7 +41,7 @@ class Sensor(msgspec.Struct, frozen=True):
     wake_s: float = 0.0
 
 
-class Body(msgspec.Struct, frozen=True):
+class SensorSet(msgspec.Struct, frozen=True):
     """A wearer's sensors. A full window has shape (frames, channels), in the sensors' order."""
 
     sensors: tuple[Sensor, ...]

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator, Sequence
 import msgspec
 import numpy as np
 
+from pipelines.activity.evaluator import TreeEvaluator
 from pipelines.activity.examples import Examples
 from pipelines.activity.model import UNKNOWN, Model, numbered
 from pipelines.activity.pruning import power_tree
-from pipelines.activity.runner import Runner
 from pipelines.activity.stream import Windows
 from pipelines.activity.tracking import Belief, Verdict, judge, track
 from pipelines.activity.tree import Tree
@@ -107,7 +107,7 @@ def always_awake(model: Model, tree: Tree, windows: Floats) -> Replay:
 
 def on_demand(model: Model, tree: Tree, windows: Floats) -> Replay:
     """Run a tree as a device does."""
-    model, runner = msgspec.structs.replace(model, tree=tree), Runner(model.body, tree)
+    model, runner = msgspec.structs.replace(model, tree=tree), TreeEvaluator(model.body, tree)
     for full in windows:
         window, _ = runner.replay(full)
         yield window.counts, judge(model, window)

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from pipelines.activity.body import Body
+from pipelines.activity.body import SensorSet
 from pipelines.activity.tree import FEATURES, MEASURES
 from pipelines.arrays import Floats, Indices, Mask
 
@@ -26,7 +26,7 @@ _GAIN_DRIFT = 0.05
 class Examples:
     """Every feature of every channel at every step, for windows that overlap."""
 
-    body: Body
+    body: SensorSet
     values: Floats
     """Shape (examples, candidates)."""
     candidates: Indices
@@ -37,7 +37,9 @@ class Examples:
     """The folds of the two windows that each example has frames of, shape (examples, 2)."""
 
     @classmethod
-    def of(cls, body: Body, windows: Floats, activities: tuple[str, ...], labels: Indices) -> Self:
+    def of(
+        cls, body: SensorSet, windows: Floats, activities: tuple[str, ...], labels: Indices
+    ) -> Self:
         """Cut examples from full windows in time order, also across two of the same activity."""
         frames, stream = body.frames, windows.reshape(-1, windows.shape[2])
         starts = np.arange((len(windows) - 1) * _OFFSETS + 1) * frames // _OFFSETS

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import msgspec
 import numpy as np
 
-from pipelines.activity.body import Body
+from pipelines.activity.body import SensorSet
 from pipelines.activity.window import Window
 from pipelines.arrays import Floats, Indices
 
@@ -75,7 +75,7 @@ class Gaussians(msgspec.Struct, frozen=True):
         centre = np.array([found[group].mean(axis=0) for group in groups])
         return cls(centre, scatter, variance, correlation, _QUIET * scale)
 
-    def expected(self, body: Body, columns: slice, count: int) -> tuple[Floats, Floats]:
+    def expected(self, body: SensorSet, columns: slice, count: int) -> tuple[Floats, Floats]:
         """Return the mean and variance of a sensor's statistics over `count` frames."""
         centre, scatter = self.centre[..., columns].copy(), self.scatter[..., columns].copy()
         if count < body.frames:
@@ -87,7 +87,7 @@ class Gaussians(msgspec.Struct, frozen=True):
             centre[:, 1] -= doubt
         return centre, scatter
 
-    def weigh(self, body: Body, window: Window) -> Evidence | None:
+    def weigh(self, body: SensorSet, window: Window) -> Evidence | None:
         """Return what a window under any counts says, or None if too little was read."""
         squares, variances = [], []
         for readings, columns in zip(window.readings, body.columns, strict=True):

@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from pipelines.activity.allocation import Allocation, allocations_of, transitions_of
-from pipelines.activity.body import Body, kind_of
+from pipelines.activity.body import SensorSet, kind_of
 from pipelines.activity.examples import Examples
 from pipelines.activity.gaussians import MIN_COUNT, Gaussians
 from pipelines.activity.pruning import power_tree
@@ -31,7 +31,7 @@ _STILL = {"acc": 0.5, "gyro": 0.25}
 class Model(msgspec.Struct, frozen=True):
     """Activities are numbered in the order of `activities`, which is that of their first lesson."""
 
-    body: Body
+    body: SensorSet
     activities: tuple[str, ...]
     gaussians: Gaussians
     transitions: Floats
@@ -51,7 +51,7 @@ class Model(msgspec.Struct, frozen=True):
 
 
 def learn(
-    body: Body,
+    body: SensorSet,
     windows: Floats,
     labels: Sequence[str],
     *,
@@ -99,7 +99,7 @@ def check_windows(tally: Mapping[str, int]) -> None:
         )
 
 
-def _is_still(body: Body, gaussians: Gaussians, activity: int) -> bool:
+def _is_still(body: SensorSet, gaussians: Gaussians, activity: int) -> bool:
     """Return whether all accelerometers and gyroscopes are at rest, where there are any."""
     spreads = np.exp(gaussians.centre[activity, 1])
     calm = [

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from pipelines.activity.examples import FOLDS, Examples
-from pipelines.activity.growing import Branch, grow
+from pipelines.activity.induction import Branch, grow
 from pipelines.activity.splitting import sharp, soft
-from pipelines.activity.tree import FEATURES, Node, Question, Tree
+from pipelines.activity.tree import FEATURES, Node, Split, Tree
 from pipelines.arrays import Floats, Indices
 
 _HOLD_MJ = 100.0
@@ -92,10 +92,10 @@ def _as_data(root: Branch, examples: Examples, price: float) -> Tree:
     return Tree(examples.activities, tuple(nodes))
 
 
-def _question(branch: Branch, examples: Examples) -> Question:
+def _question(branch: Branch, examples: Examples) -> Split:
     body = examples.body
     sensor, channel, step, feature = examples.candidates[branch.candidate].tolist()
     hold_s = min(_MAX_HOLD_S, _HOLD_MJ / body.sensor_mw(sensor, body.frames // step))
     hold = max(1, round(hold_s / body.window_s))
     threshold = float(f"{branch.threshold:.7g}")  # As much as a 32-bit float holds.
-    return Question(sensor, channel, step, FEATURES[feature], threshold, hold)
+    return Split(sensor, channel, step, FEATURES[feature], threshold, hold)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipelines.activity.body import Body
+from pipelines.activity.body import SensorSet
 from pipelines.activity.model import check_windows
 from pipelines.arrays import Floats, Indices
 from pipelines.errors import InputError
@@ -45,7 +45,7 @@ class Stream:
     notes: tuple[str, ...] = ()
     """What was mended or left out."""
 
-    def windows(self, body: Body) -> Windows:
+    def windows(self, body: SensorSet) -> Windows:
         """Cut windows by the clock alone, from the start and from the end of each gap."""
         found = self._cut(body, by_label=False)
         if not found.labels:
@@ -54,7 +54,7 @@ class Stream:
             )
         return found
 
-    def lessons(self, body: Body) -> tuple[Floats, list[str]]:
+    def lessons(self, body: SensorSet) -> tuple[Floats, list[str]]:
         """Return the windows that lie within one labelled period, and their labels."""
         if not self.activities:
             raise InputError(f"{self.name} has no labels to learn from. Add a column `activity`.")
@@ -75,7 +75,7 @@ class Stream:
                 f"{rate_hz:g} Hz. Record or resample both at one rate."
             )
 
-    def _cut(self, body: Body, by_label: bool) -> Windows:
+    def _cut(self, body: SensorSet, by_label: bool) -> Windows:
         self.check(body.channels, body.rate_hz, "the model")
         own = [channel.lower() for channel in self.channels]
         columns = [own.index(channel.lower()) for channel in body.channels]
@@ -87,7 +87,7 @@ class Stream:
         labels = [names[np.bincount(own + 1).argmax()] for own in self.labels[rows]]
         return Windows(self.time_s[rows[:, 0]], self.values[rows[..., None], columns], labels)
 
-    def _stretches(self, body: Body, by_label: bool) -> Iterator[Indices]:
+    def _stretches(self, body: SensorSet, by_label: bool) -> Iterator[Indices]:
         """Yield for each stretch without a gap the row that stands for each of its frames."""
         steps_s = np.diff(self.time_s, append=np.inf)
         ends = (steps_s < 0) | (steps_s > 1.5 / body.rate_hz + MAX_LOSS_S)

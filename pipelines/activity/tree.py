@@ -6,7 +6,7 @@ from typing import Literal, get_args
 import msgspec
 import numpy as np
 
-from pipelines.activity.body import Body
+from pipelines.activity.body import SensorSet
 from pipelines.activity.window import Window
 from pipelines.arrays import Floats
 
@@ -17,7 +17,7 @@ MEASURES: dict[Feature, Callable[..., Floats]] = dict(
 )
 
 
-class Question(msgspec.Struct, frozen=True, array_like=True):
+class Split(msgspec.Struct, frozen=True, array_like=True):
     """Whether a feature of one channel is at most a threshold, in the channel's own unit."""
 
     sensor: int
@@ -37,7 +37,7 @@ class Node(msgspec.Struct, frozen=True, array_like=True):
     activity: int
     """The commonest among the lessons that came here."""
     confidence: float
-    question: Question | None = None
+    question: Split | None = None
     low: int = 0
     high: int = 0
 
@@ -53,24 +53,24 @@ class Tree(msgspec.Struct, frozen=True):
         """The sensors that it may ask about."""
         return sorted({node.question.sensor for node in self.nodes if node.question})
 
-    def path(self, answer: Callable[[Question], bool | None]) -> list[Node]:
+    def path(self, answer: Callable[[Split], bool | None]) -> list[Node]:
         """Return the nodes from the root to a leaf, or to a question that has no answer yet."""
         path = [self.nodes[0]]
         while (asked := path[-1].question) and (low := answer(asked)) is not None:
             path.append(self.nodes[path[-1].low if low else path[-1].high])
         return path
 
-    def follow(self, body: Body, window: Window) -> list[Node]:
+    def follow(self, body: SensorSet, window: Window) -> list[Node]:
         """Return the path that a window takes, as far as its sensors were read."""
 
-        def answer(question: Question) -> bool | None:
+        def answer(question: Split) -> bool | None:
             readings = window.readings[question.sensor]
             return is_low(question, readings, body.step(len(readings) or 1))
 
         return self.path(answer)
 
 
-def is_low(question: Question, readings: Floats, step: int) -> bool | None:
+def is_low(question: Split, readings: Floats, step: int) -> bool | None:
     """Answer from a sensor's readings, taken `step` frames apart. None if they are too few."""
     values = readings[:: -max(1, question.step // step), question.channel]
     if len(values) < 2:

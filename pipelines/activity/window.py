@@ -6,12 +6,12 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pipelines.activity.body import Body
+from pipelines.activity.body import SensorSet
 from pipelines.arrays import Floats
 from pipelines.errors import InputError
 
 Counts = tuple[int, ...]
-"""For each sensor, how many of its frames are read. `Body.frames_read` says which."""
+"""For each sensor, how many of its frames are read. `SensorSet.frames_read` says which."""
 
 
 class Window(NamedTuple):
@@ -20,13 +20,13 @@ class Window(NamedTuple):
     readings: tuple[Floats, ...]
 
     @classmethod
-    def take(cls, body: Body, full: Floats, counts: Sequence[int]) -> Self:
+    def take(cls, body: SensorSet, full: Floats, counts: Sequence[int]) -> Self:
         """Return what some counts read of a full window, shape (frames, channels)."""
         spans = zip(map(body.frames_read, counts), body.columns, strict=True)
         return cls(tuple(full[read.start :: read.step, columns] for read, columns in spans))
 
     @classmethod
-    def unpack(cls, body: Body, counts: Sequence[int], samples: ArrayLike) -> Self:
+    def unpack(cls, body: SensorSet, counts: Sequence[int], samples: ArrayLike) -> Self:
         """Return the window whose `counts` and `samples` these are."""
         if len(counts) != len(body.sensors) or not all(0 <= n <= body.frames for n in counts):
             raise InputError(

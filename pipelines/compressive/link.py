@@ -9,9 +9,9 @@ import numpy as np
 from pipelines.arrays import Floats
 from pipelines.compressive.losses import lost_packets
 from pipelines.compressive.matrices import BLOCK, Kind, Matrix, check_length
-from pipelines.compressive.packets import Notice, gather, held, notice_of, scatter, share_of
+from pipelines.compressive.packets import WindowHeader, gather, held, notice_of, scatter, share_of
 from pipelines.errors import InputError
-from pipelines.troubles import Flags
+from pipelines.signal_quality import Flags
 
 _FINEST_STEPS = 2**16
 _LARGEST = 2**31 - 1
@@ -24,7 +24,7 @@ class Received(NamedTuple):
     """The number of its first sample."""
     matrix: Matrix
     arrived: Floats
-    notice: Notice
+    notice: WindowHeader
 
 
 class Converter(NamedTuple):

@@ -15,7 +15,7 @@ _SHRINKAGE = 2.0
 """Each component is drawn to the shape of all patches, as if by this many more of them."""
 
 
-class Judge(NamedTuple):
+class MixtureScorer(NamedTuple):
     """Tells how well each component explains a patch."""
 
     whiteners: Floats
@@ -55,7 +55,7 @@ def fit_mixture(patches: Floats, floor: float) -> tuple[Floats, Floats]:
         covariances = np.array([_covariance(members, overall, floor) for members in classes])
         shares = np.array([len(members) / count for members in classes])
         if turn < _ROUNDS - 1:
-            judge = Judge.of(covariances, shares)
+            judge = MixtureScorer.of(covariances, shares)
             pieces = np.array_split(patches, 1 + count // 512)
             labels = np.concatenate([judge.scores(piece).argmax(axis=1) for piece in pieces])
     return covariances, shares

@@ -8,13 +8,13 @@ import numpy as np
 from pipelines.arrays import Floats, runs
 from pipelines.compressive.matrices import Integers
 from pipelines.errors import InputError
-from pipelines.troubles import Flags, Trouble, trouble_of
+from pipelines.signal_quality import Flags, Trouble, trouble_of
 
 PARTS = (1, 2, 4, 8, 16, 32, 64)
 MAX_GAPS = 8
 
 
-class Notice(msgspec.Struct, frozen=True):
+class WindowHeader(msgspec.Struct, frozen=True):
     """What only the device can know of a window. Each of its packets repeats it."""
 
     flags: int = 0
@@ -23,14 +23,14 @@ class Notice(msgspec.Struct, frozen=True):
     """The first and the after-last sample of each stretch that was not read."""
 
 
-def notice_of(flags: Flags) -> Notice:
+def notice_of(flags: Flags) -> WindowHeader:
     """Return the notice of a window whose samples have these flags. The nearest gaps merge."""
     gaps = runs(flags & Trouble.GAP.value > 0)
     if len(gaps) > MAX_GAPS:
         firsts, stops = np.array(gaps).T
         cuts = np.sort(np.argsort(stops[:-1] - firsts[1:], kind="stable")[: MAX_GAPS - 1])
         gaps = list(zip(firsts[[0, *cuts + 1]].tolist(), stops[[*cuts, -1]].tolist(), strict=True))
-    return Notice(int(trouble_of(flags)), tuple(gaps))
+    return WindowHeader(int(trouble_of(flags)), tuple(gaps))
 
 
 def held(samples: Floats) -> Integers:
@@ -40,7 +40,7 @@ def held(samples: Floats) -> Integers:
     return np.round(np.nan_to_num(samples[latest])).astype(np.int64)
 
 
-def blanked(values: Floats, notice: Notice) -> Floats:
+def blanked(values: Floats, notice: WindowHeader) -> Floats:
     """Return a recovered window with NaN where the device read nothing."""
     values = values.copy()
     for first, stop in notice.gaps:

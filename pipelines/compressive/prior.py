@@ -18,7 +18,7 @@ from scipy.linalg.lapack import dposv
 
 from pipelines.arrays import Floats
 from pipelines.compressive.matrices import Block, Kind, Matrix
-from pipelines.compressive.mixture import Judge, fit_mixture
+from pipelines.compressive.mixture import MixtureScorer, fit_mixture
 
 PATCH = 32
 
@@ -86,7 +86,7 @@ class Prior(msgspec.Struct, frozen=True, dict=True):
                 break
         return window
 
-    def _precisions(self, judge: Judge, window: Floats) -> tuple[Floats, Floats]:
+    def _precisions(self, judge: MixtureScorer, window: Floats) -> tuple[Floats, Floats]:
         """Return each patch's precision, shape (patches, PATCH, PATCH), and how usual it is.
 
         The components get Student's tails, so a patch far larger than any that was seen is let be.
@@ -114,7 +114,7 @@ class Prior(msgspec.Struct, frozen=True, dict=True):
         return {}
 
     @cached_property
-    def _judges(self) -> dict[tuple[Kind, int], Judge]:
+    def _judges(self) -> dict[tuple[Kind, int], MixtureScorer]:
         return {}
 
     def _even(self, length: int) -> Floats:
@@ -127,7 +127,7 @@ class Prior(msgspec.Struct, frozen=True, dict=True):
             self._evens[length] = even / min(PATCH, length - PATCH + 1)
         return self._evens[length]
 
-    def _judge(self, kind: Kind, steps: int) -> Judge:
+    def _judge(self, kind: Kind, steps: int) -> MixtureScorer:
         """Return a judge that allows for a first estimate's error, at a share of measurements."""
         if (kind, steps) not in self._judges:
             length = 4 * PATCH
@@ -135,7 +135,7 @@ class Prior(msgspec.Struct, frozen=True, dict=True):
             error = np.linalg.inv(self._even(length) + rows.T @ rows / self._least_noise)
             inner = [error[at : at + PATCH, at : at + PATCH] for at in range(PATCH, 2 * PATCH + 1)]
             blur = _SHAPES @ np.mean(inner, axis=0) @ _SHAPES.T
-            self._judges[kind, steps] = Judge.of(self.covariances + blur, self.shares)
+            self._judges[kind, steps] = MixtureScorer.of(self.covariances + blur, self.shares)
         return self._judges[kind, steps]
 
 

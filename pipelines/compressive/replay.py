@@ -10,7 +10,7 @@ from pipelines.compressive.bases import Basis
 from pipelines.compressive.link import Link, converter_for
 from pipelines.compressive.model import Method, Model, calibrate, recover
 from pipelines.compressive.packets import blanked
-from pipelines.troubles import Flags, Limits, find_troubles, sound_only, with_usual
+from pipelines.signal_quality import Flags, Limits, find_troubles, sound_only, with_usual
 
 
 @dataclass

@@ -5,10 +5,10 @@ import numpy as np
 
 from pipelines.compressive.bases import Basis
 from pipelines.compressive.model import Method
+from pipelines.compressive.rate_control import snr_db
 from pipelines.compressive.replay import Replay
-from pipelines.compressive.steering import snr_db
 from pipelines.recordings.waveforms import Waveform
-from pipelines.troubles import Span, spans_of
+from pipelines.signal_quality import Span, spans_of
 
 
 class ReplayReport(msgspec.Struct, frozen=True):

@@ -7,10 +7,10 @@ import numpy as np
 from msgspec import Struct
 
 from pipelines.arrays import Floats
-from pipelines.faults.assessment import FEWEST_STRIDES, Fault, Threshold
 from pipelines.faults.baseline import LOADED, MOST_STANCES, load_of
-from pipelines.faults.calm import stand_alone, without
 from pipelines.faults.crosscheck import Reference, neighbours_of
+from pipelines.faults.isolation import FEWEST_STRIDES, Fault, Threshold
+from pipelines.faults.stability import stand_alone, without
 from pipelines.faults.symptoms import FLAT
 from pipelines.gait.layout import Layout
 
@@ -28,7 +28,7 @@ FEWEST_LATE, MOST_LATE = 3, 12
 """A change in so many last stances is too young to have been confirmed."""
 
 
-class Break(Struct, frozen=True):
+class ChangePoint(Struct, frozen=True):
     """A sensor that was dead, or had another gain, from this stance of the calibration on."""
 
     sensor: int
@@ -36,7 +36,7 @@ class Break(Struct, frozen=True):
     fault: Fault
 
 
-def find_break(stances: Sequence[Floats], threshold: float) -> Break | None:
+def find_break(stances: Sequence[Floats], threshold: float) -> ChangePoint | None:
     """Return the clearest lasting step in one sensor's load that no other sensor shares."""
     if len(stances) < FEWEST_BEFORE + FEWEST_AFTER:
         return None
@@ -63,7 +63,7 @@ def find_break(stances: Sequence[Floats], threshold: float) -> Break | None:
         return None
     dead = np.median(loads[split:, sensor]) < FLAT * usual[sensor]
     step = math.log(Reference(loads[:split], loaded).factors(loads[split:], [sensor])[sensor])
-    return Break(sensor, split, Fault("dead") if dead else Fault("gain", step, step))
+    return ChangePoint(sensor, split, Fault("dead") if dead else Fault("gain", step, step))
 
 
 def steady_stances(stances: Sequence[Floats], layout: Layout) -> int:

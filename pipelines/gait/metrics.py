@@ -31,7 +31,7 @@ class Outline(NamedTuple):
     """How many epochs of each envelope lie above the threshold."""
 
 
-class Meter:
+class MetricCalculator:
     """Measures stances of one layout at one rate. A metric that cannot be computed is NaN."""
 
     def __init__(self, layout: Layout, rate_hz: float) -> None:
@@ -89,9 +89,9 @@ class Meter:
 
 
 @lru_cache(maxsize=64)
-def meter_for(layout: Layout, rate_hz: float) -> Meter:
+def meter_for(layout: Layout, rate_hz: float) -> MetricCalculator:
     """Return a meter, shared among all who ask for the same one."""
-    return Meter(layout, rate_hz)
+    return MetricCalculator(layout, rate_hz)
 
 
 def unit_of(metric: str, reading_unit: str) -> str:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pipelines.arrays import Floats, Indices, Mask, Reals
+from pipelines.harvesting.augmentation import TrainingSet
 from pipelines.harvesting.placement import Solver
-from pipelines.harvesting.rehearsal import Rehearsal
 from pipelines.harvesting.samples import Budget, Candidates, shortlist, standardised, steps_of
 from pipelines.harvesting.table import MOST_TERMS, Rule, Table, tidy
 
@@ -61,7 +61,7 @@ def fit(covariates: Reals, events: Indices, ticks: int, ridge: float = RIDGE) ->
     return Fit(coefficients, likelihood, hazard)
 
 
-def predict(rehearsal: Rehearsal, budget: Budget, table: Table, solver: Solver) -> Table:
+def predict(rehearsal: TrainingSet, budget: Budget, table: Table, solver: Solver) -> Table:
     """Return the table with a model for each generator whose charging gains by one.
 
     In each round of algorithm 11, those that took a sample in the last may add another.
@@ -101,7 +101,7 @@ class _Tried(NamedTuple):
 
 
 def _try(
-    rehearsal: Rehearsal, candidates: Candidates, lagged: Reals, growing: Indices, held: Indices
+    rehearsal: TrainingSet, candidates: Candidates, lagged: Reals, growing: Indices, held: Indices
 ) -> _Tried:
     """Fit the `growing` generators' models with each of a few samples beside those `held`."""
     values, best = standardised(candidates.values.astype(float)), rehearsal.best.T
@@ -132,7 +132,7 @@ def _promising(best: Indices, values: Reals, ticks: Indices, held: Indices) -> I
     return np.argsort(-merit, axis=1)[:, :TRIED]
 
 
-def _yields_by_lag(rehearsal: Rehearsal) -> Reals:
+def _yields_by_lag(rehearsal: TrainingSet) -> Reals:
     """Return mean yields, shape (generators, tick of the deepest moment, tick of the charge)."""
     ticks, yields = rehearsal.ticks, rehearsal.yields_mj
     at = rehearsal.best[:, None] + np.arange(1 - ticks, ticks)[:, None]
@@ -153,7 +153,7 @@ def _best_ticks(hazard: Floats, centres: Reals, lagged: Reals, known: Indices) -
     return best
 
 
-def _rule(rehearsal: Rehearsal, candidates: Candidates, tried: _Tried, model: int) -> Rule:
+def _rule(rehearsal: TrainingSet, candidates: Candidates, tried: _Tried, model: int) -> Rule:
     """Return a model's rule in the readings' own units, with no weight beyond 1."""
     terms = tried.terms[model]
     values = candidates.values[terms].astype(float)

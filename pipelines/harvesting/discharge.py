@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 from msgspec import structs
 
+from pipelines.harvesting.augmentation import AugmentedStance, TrainingSet
 from pipelines.harvesting.insole import Insole
 from pipelines.harvesting.kernel import regress
 from pipelines.harvesting.placement import Solver
-from pipelines.harvesting.rehearsal import Copy, Rehearsal
 from pipelines.harvesting.samples import Budget
 from pipelines.harvesting.table import Table, switch
 
@@ -22,7 +22,11 @@ LEAST_GAIN = 0.01
 
 
 def hasten(
-    table: Table, varied: Sequence[Copy], rehearsal: Rehearsal, budget: Budget, solver: Solver
+    table: Table,
+    varied: Sequence[AugmentedStance],
+    rehearsal: TrainingSet,
+    budget: Budget,
+    solver: Solver,
 ) -> Table:
     """Return the table with an earlier discharge wherever a sample predicts that one gains."""
     insole = budget.insole
@@ -42,8 +46,8 @@ def hasten(
 
 
 def _by_discharge(
-    insole: Insole, table: Table, varied: Sequence[Copy], rehearsal: Rehearsal
-) -> Rehearsal:
+    insole: Insole, table: Table, varied: Sequence[AugmentedStance], rehearsal: TrainingSet
+) -> TrainingSet:
     """Return the yields for each tick of discharge, once the table has timed the charge."""
     bank, epochs = insole.bank(table), rehearsal.epochs[:, None]
     yields = np.array(

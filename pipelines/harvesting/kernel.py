@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipelines.arrays import Indices, Reals
-from pipelines.harvesting.placement import UNTIMED, Offer, Solver
-from pipelines.harvesting.rehearsal import Rehearsal
+from pipelines.harvesting.augmentation import TrainingSet
+from pipelines.harvesting.placement import UNTIMED, Candidate, Solver
 from pipelines.harvesting.samples import Budget, Candidates, shortlist, steps_of
 from pipelines.harvesting.table import Rule, Table
 
@@ -20,12 +20,12 @@ PRIOR = 0.02
 class Regression:
     """For every candidate and generator, the best tick at each step of the candidate's value."""
 
-    rehearsal: Rehearsal
+    rehearsal: TrainingSet
     candidates: Candidates
     edges: Reals
     ticks: Indices
     """Shape (candidates, steps, generators)."""
-    offer: Offer
+    offer: Candidate
 
     def rules(self, assigned: Indices) -> list[Rule | None]:
         """Return each generator's rule, for those to which a solver has assigned a sample."""
@@ -39,13 +39,13 @@ class Regression:
         ]
 
 
-def predict(rehearsal: Rehearsal, budget: Budget, table: Table, solver: Solver) -> Table:
+def predict(rehearsal: TrainingSet, budget: Budget, table: Table, solver: Solver) -> Table:
     """Return the table with a regression for each generator whose charging gains by one."""
     found = regress(rehearsal, budget.after(table), rehearsal.follow(table))
     return table.charging(found.rules(solver(found.offer)))
 
 
-def regress(rehearsal: Rehearsal, budget: Budget, otherwise_mj: Reals) -> Regression:
+def regress(rehearsal: TrainingSet, budget: Budget, otherwise_mj: Reals) -> Regression:
     """Weigh the stances by how near their sample is, and take the best of the later ticks.
 
     A sample is judged by the energy that it adds to `otherwise_mj`, shape (stances, generators),

@@ -7,17 +7,17 @@ import numpy as np
 
 from pipelines.arrays import Floats, Reals
 from pipelines.errors import InputError
-from pipelines.harvesting import cox, discharge, kernel, watches
+from pipelines.harvesting import cox, discharge, kernel, triggers
+from pipelines.harvesting.augmentation import AugmentedStance, TrainingSet, rehearse, vary
 from pipelines.harvesting.design import design, median_epochs
 from pipelines.harvesting.insole import Insole
 from pipelines.harvesting.placement import Solver, greedy
-from pipelines.harvesting.rehearsal import Copy, Rehearsal, rehearse, vary
 from pipelines.harvesting.samples import Budget
 from pipelines.harvesting.table import Rule, Table
 from pipelines.sampling.planners import FEWEST_STANCES
 from pipelines.sampling.schedule import Schedule, mask_of
 
-Predictor = Callable[[Rehearsal, Budget, Table, Solver], Table]
+Predictor = Callable[[TrainingSet, Budget, Table, Solver], Table]
 
 PREDICTORS: dict[str, Predictor] = {"kernel": kernel.predict, "cox": cox.predict}
 
@@ -40,8 +40,8 @@ class Stage(NamedTuple):
     """All that the predictors start from."""
 
     median: Table
-    varied: list[Copy]
-    rehearsal: Rehearsal
+    varied: list[AugmentedStance]
+    rehearsal: TrainingSet
     budget: Budget
 
 
@@ -97,17 +97,17 @@ def learn_each(stage: Stage, solver: Solver = greedy) -> Lesson:
     }
     for name, table in tables.items():
         hastened = discharge.hasten(table, varied, rehearsal, budget, solver)
-        tables[name] = watches.prolonged(hastened, budget)
+        tables[name] = triggers.prolonged(hastened, budget)
     best, margin = np.unravel_index(scores.argmax(), scores.shape)
     return Lesson(tables, list(PREDICTORS)[best] if margin else "median")
 
 
-def _predict(rehearsal: Rehearsal, budget: Budget, median: Table, solver: Solver) -> list[Table]:
-    clocked = watches.predict(rehearsal, budget, median, solver)
+def _predict(rehearsal: TrainingSet, budget: Budget, median: Table, solver: Solver) -> list[Table]:
+    clocked = triggers.predict(rehearsal, budget, median, solver)
     return [predict(rehearsal, budget, clocked, solver) for predict in PREDICTORS.values()]
 
 
-def _tempered(table: Table, median: Table, rehearsal: Rehearsal) -> list[Table]:
+def _tempered(table: Table, median: Table, rehearsal: TrainingSet) -> list[Table]:
     """Return a table for each margin, in which a generator that gains less has its median."""
     fixed = rehearsal.follow(median)
     gains = rehearsal.assured(rehearsal.follow(table) - fixed)
@@ -148,5 +148,5 @@ def _validate(stage: Stage, fold: int) -> Floats:
         net: Reals = held.follow(table).sum(axis=1) - budget.spent_mj(table, held)
         return net
 
-    tables = [watches.prolonged(one, budget) for one in _predict(taught, budget, median, greedy)]
+    tables = [triggers.prolonged(one, budget) for one in _predict(taught, budget, median, greedy)]
     return np.array([list(map(net_mj, _tempered(table, median, taught))) for table in tables])

@@ -14,7 +14,7 @@ UNTIMED = -1
 
 
 @dataclass(frozen=True)
-class Offer:
+class Candidate:
     """What each sample would add to each generator's yield, and what it would take.
 
     A watch, which reads one sensor over several epochs, counts as one sample.
@@ -53,10 +53,10 @@ class Offer:
         return surplus
 
 
-Solver = Callable[[Offer], Indices]
+Solver = Callable[[Candidate], Indices]
 
 
-def greedy(offer: Offer) -> Indices:
+def greedy(offer: Candidate) -> Indices:
     """Take the most profitable sample that fits, while there is one (algorithm 9).
 
     A sample that later ones have made unprofitable is given back, once.
@@ -75,7 +75,7 @@ def greedy(offer: Offer) -> Indices:
     return offer.assign(taken)
 
 
-def ilp(offer: Offer) -> Indices:
+def ilp(offer: Candidate) -> Indices:
     """Return the best assignment (algorithm 8), or the best that is found within ILP_LIMIT_S.
 
     Each pair has its own bound by its sample, which solves far faster than the sum in line 3.
@@ -111,7 +111,7 @@ def ilp(offer: Offer) -> Indices:
 SOLVERS: dict[str, Solver] = {"greedy": greedy, "ilp": ilp}
 
 
-def _unprofitable(offer: Offer, taken: Mask) -> int | None:
+def _unprofitable(offer: Candidate, taken: Mask) -> int | None:
     """Return the taken sample that most costs more than the next best would lose, if any does."""
     rows = np.flatnonzero(taken)
     gains = np.vstack([offer.gains_mj[rows], np.zeros((2, offer.gains_mj.shape[1]))])

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 
 from pipelines.arrays import Floats, Indices, Mask, Reals
+from pipelines.harvesting.augmentation import TrainingSet
 from pipelines.harvesting.insole import Insole
-from pipelines.harvesting.placement import Offer
-from pipelines.harvesting.rehearsal import Rehearsal
+from pipelines.harvesting.placement import Candidate
 from pipelines.harvesting.table import Table, Term
 
 MOST_CANDIDATES = 240
@@ -41,7 +41,7 @@ class Budget:
         room: Floats = (self.insole.harvester.most_per_epoch - spent).clip(0)
         return room
 
-    def spent_mj(self, table: Table, rehearsal: Rehearsal) -> Floats:
+    def spent_mj(self, table: Table, rehearsal: TrainingSet) -> Floats:
         """Return what a table's readings cost in each stance, were none to end early."""
         sample_mj, fixed = self.insole.sample_mj, self.after(table).read
         epochs, sensors = np.nonzero(table.reads(len(fixed), len(sample_mj)) & ~self.read)
@@ -54,7 +54,7 @@ class Budget:
         spent: Floats = taken @ sample_mj[sensors]
         return spent
 
-    def offer(self, gains_mj: Reals, sensors: Indices, chances: Floats) -> Offer:
+    def offer(self, gains_mj: Reals, sensors: Indices, chances: Floats) -> Candidate:
         """Set some samples' gains, shape (samples, generators), beside their costs.
 
         Each reads one of `sensors`, with a chance at each epoch: shape (samples, epochs).
@@ -63,7 +63,7 @@ class Budget:
         cost_mj = added.sum(axis=1) * self.insole.sample_mj[sensors]
         slots = (added > 0) * self.insole.layout.costs[sensors, None]
         barred = ((chances > 0) & ~self.allowed.T[sensors]).any(axis=1, keepdims=True)
-        return Offer(np.where(barred, 0.0, gains_mj.astype(float)), cost_mj, slots, self.room)
+        return Candidate(np.where(barred, 0.0, gains_mj.astype(float)), cost_mj, slots, self.room)
 
 
 @dataclass(frozen=True)
@@ -80,13 +80,13 @@ class Candidates:
         """Return one of them as a rule names it."""
         return Term(int(self.ticks[at]) * self.tick, int(self.sensors[at]), weight)
 
-    def offer(self, gains_mj: Reals, budget: Budget) -> Offer:
+    def offer(self, gains_mj: Reals, budget: Budget) -> Candidate:
         """Set their gains, shape (candidates, generators), beside their costs."""
         chances = np.arange(len(budget.read)) == self.ticks[:, None] * self.tick
         return budget.offer(gains_mj, self.sensors, chances.astype(float))
 
 
-def shortlist(rehearsal: Rehearsal, budget: Budget) -> Candidates:
+def shortlist(rehearsal: TrainingSet, budget: Budget) -> Candidates:
     """Return each tick's samples that say most about when later generators yield, and how much.
 
     Evidence is pooled over the generators, since a few strides fit any one of them by chance.

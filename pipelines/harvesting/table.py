@@ -34,7 +34,7 @@ class Term(Struct, frozen=True, array_like=True):
     weight: _Signed = 1.0
 
 
-class Watch(Struct, frozen=True, array_like=True):
+class Trigger(Struct, frozen=True, array_like=True):
     """Read a sensor at each epoch from `first` to `last`, until it reaches `level`."""
 
     sensor: _Sensor
@@ -105,7 +105,7 @@ class Table(Struct, frozen=True):
     """An insole's generators. `Table()` harvests nothing."""
 
     generators: Annotated[tuple[Generator, ...], Meta(max_length=MAX_SENSORS)] = ()
-    watches: Annotated[tuple[Watch, ...], Meta(max_length=MOST_WATCHES)] = ()
+    watches: Annotated[tuple[Trigger, ...], Meta(max_length=MOST_WATCHES)] = ()
 
     def __post_init__(self) -> None:
         if any(a.sensor >= b.sensor for a, b in pairwise(self.generators)):

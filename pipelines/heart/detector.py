@@ -9,7 +9,7 @@ from collections import deque
 from itertools import islice
 from statistics import median
 
-from pipelines.heart.doubt import CLEAR, FAINT, Doubt
+from pipelines.heart.noise_rejection import CLEAR, FAINT, NoiseRejection
 from pipelines.heart.peaks import SURROUNDINGS_S, Peak, background, is_step
 from pipelines.heart.report import SHORTEST_INTERVAL_S
 from pipelines.heart.trace import Trace
@@ -32,7 +32,7 @@ class Detector:
         self._refractory = trace.ticks(SHORTEST_INTERVAL_S)
         self._beats: deque[Peak] = deque(maxlen=12)
         self._usual = math.inf
-        self._doubt = Doubt()
+        self._doubt = NoiseRejection()
         self.begin(0)
 
     @property
@@ -108,7 +108,7 @@ class Detector:
         if clear or (alike >= max(5, 0.8 * len(peaks)) and peaks[1].height > FAINT * floor):
             self._beats.clear()
             self._beats.append(peaks[1])
-            self._usual, self._doubt = peaks[1].height, Doubt()
+            self._usual, self._doubt = peaks[1].height, NoiseRejection()
             self.begin(start)
 
     def _tallest(self, start: int, stop: int) -> list[Peak]:

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from pipelines.arrays import Floats
+from pipelines.heart.duty_cycle import DutyCycle
 from pipelines.heart.report import Report
-from pipelines.heart.rhythm import Rhythm
 from pipelines.heart.sensor import Sensor
-from pipelines.troubles import Limits
+from pipelines.signal_quality import Limits
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def replay(
     progress: Callable[[float], None] = lambda share: None,
 ) -> Replay:
     """Exchange reports and commands every `exchange_s`. Given an ω, the gateway does not steer."""
-    rhythm = Rhythm()
+    rhythm = DutyCycle()
     sensor = Sensor(limits, rhythm.omega if omega is None else omega)
     reports: list[Report] = []
     commands: list[tuple[float, float]] = []

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pipelines.arrays import runs
-from pipelines.troubles import MEMORY_S, Limits, Trouble, find_troubles, trouble_of
+from pipelines.signal_quality import MEMORY_S, Limits, Trouble, find_troubles, trouble_of
 
 _KEPT_S = 8.0
 _QRS_REACH_S = 0.05

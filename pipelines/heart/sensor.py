@@ -6,15 +6,15 @@ import msgspec
 
 from pipelines.arrays import Floats
 from pipelines.errors import InputError
-from pipelines.heart.caution import Caution
 from pipelines.heart.detector import LEARNING_S, Detector
-from pipelines.heart.forecast import Forecast
 from pipelines.heart.peaks import Peak
 from pipelines.heart.power import Power
 from pipelines.heart.report import LONGEST_INTERVAL_S, NEVER_SLEEP, NO_BEAT, Report
+from pipelines.heart.rr_predictor import RrPredictor
 from pipelines.heart.samples import Samples
 from pipelines.heart.trace import Trace
-from pipelines.troubles import Limits
+from pipelines.heart.wake_policy import WakePolicy
+from pipelines.signal_quality import Limits
 
 RATES_HZ = (90.0, 4000.0)
 LEAD_S = 0.04
@@ -46,8 +46,8 @@ class Sensor:
         self._trace = Trace(limits.rate_hz)
         self._power = Power(limits.rate_hz, self._trace.tick_samples)
         self._detector = Detector(self._trace)
-        self._forecast = Forecast()
-        self._caution = Caution()
+        self._forecast = RrPredictor()
+        self._caution = WakePolicy()
         self._reports: list[Report] = []
         self._tick: list[float] = []
         self._now = 0

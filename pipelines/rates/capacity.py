@@ -65,7 +65,7 @@ class _Trial:
     retries: int = 0
 
 
-class CapacityFinder:
+class CapacityEstimator:
     """Tell it of arrivals, and call `review` about once a second. Rates are samples a second."""
 
     def __init__(self) -> None:

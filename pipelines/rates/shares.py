@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pipelines.arrays import Floats, Indices
-from pipelines.rates.ladder import Ladder
+from pipelines.rates.rate_distortion import RateDistortionCurve
 
 
 class Bid(NamedTuple):
     """What one device could use."""
 
-    ladder: Ladder
+    ladder: RateDistortionCurve
     strides_per_s: float
     priority: float
     ceiling: int
@@ -56,7 +56,7 @@ def steps_of(bids: Sequence[Bid]) -> Steps:
     return Steps(hulls, owners[at], rates[at] - rates[at - 1], losses[at - 1] - losses[at])
 
 
-def best_rungs(bids: Sequence[Bid], budget: float) -> list[int]:
+def best_levels(bids: Sequence[Bid], budget: float) -> list[int]:
     """Return each device's rung, so that together they send at most `budget` samples a second."""
     if sum(bid.rate(bid.ceiling) for bid in bids) <= budget:
         return [bid.ceiling for bid in bids]

@@ -2,7 +2,7 @@
 
 `rotation` reads the sensors in turn and interpolates. `every_nth` reads a few strides in full and
 nothing of the others. Neither uses a later stride. Their constants are those that gave the least
-error on the tuning people of `benchmarks/people.py`.
+error on the tuning people of `rigs/people.py`.
 """
 
 from collections import deque
@@ -15,7 +15,7 @@ from scipy.spatial.distance import cdist
 
 from pipelines.arrays import Floats, Mask
 from pipelines.gait.layout import Layout
-from pipelines.gait.metrics import Meter
+from pipelines.gait.metrics import MetricCalculator
 from pipelines.sampling.schedule import Readings
 
 READINGS_FOR_A_CURVE = 6
@@ -37,12 +37,14 @@ class Estimated(NamedTuple):
     samples: int
 
 
-Baseline = Callable[[Sequence[Floats], Iterable[Floats], Meter, float], Iterator[Estimated]]
+Baseline = Callable[
+    [Sequence[Floats], Iterable[Floats], MetricCalculator, float], Iterator[Estimated]
+]
 """Given the calibration's stances, reads a share of the samples of later ones, in order of time."""
 
 
 def rotation(
-    taught: Sequence[Floats], scored: Iterable[Floats], meter: Meter, share: float
+    taught: Sequence[Floats], scored: Iterable[Floats], meter: MetricCalculator, share: float
 ) -> Iterator[Estimated]:
     """Read the sensors in turn, and measure the interpolated stance. It learns nothing."""
     for field in scored:
@@ -52,7 +54,7 @@ def rotation(
 
 
 def every_nth(
-    taught: Sequence[Floats], scored: Iterable[Floats], meter: Meter, share: float
+    taught: Sequence[Floats], scored: Iterable[Floats], meter: MetricCalculator, share: float
 ) -> Iterator[Estimated]:
     """Read that share of the strides in full. The others get the median of the latest full ones."""
     latest = deque(map(meter.measure, taught[-HELD_STRIDES:]), maxlen=HELD_STRIDES)

@@ -11,7 +11,7 @@ import numpy as np
 from msgspec import Struct
 
 from pipelines.arrays import Floats, Indices
-from pipelines.gait.metrics import Meter
+from pipelines.gait.metrics import MetricCalculator
 from pipelines.gait.stride import DECIMALS, Estimates
 
 PRIOR_STRIDES = 12
@@ -39,7 +39,9 @@ class Correction(Struct):
     widths: list[float] = []
     """The factors on the intervals."""
 
-    def record(self, estimates: Estimates, truth: Floats, meter: Meter, *, fair: bool) -> None:
+    def record(
+        self, estimates: Estimates, truth: Floats, meter: MetricCalculator, *, fair: bool
+    ) -> None:
         """Note what the plan makes of a full stride. It is `fair` unless picked for being odd."""
         if not fair:
             return
@@ -61,7 +63,7 @@ class Correction(Struct):
         self.margins = _short(np.multiply(FADING, self.margins) + margins)
         self.widths = _short(widths.clip(*WIDTH_BOUNDS))
 
-    def apply(self, estimates: Estimates, meter: Meter) -> Estimates:
+    def apply(self, estimates: Estimates, meter: MetricCalculator) -> Estimates:
         """Return a sparse stride's estimates without the bias, and with truer intervals."""
         if len(self.widths) != len(meter.names):
             return estimates
@@ -78,20 +80,20 @@ class Correction(Struct):
         return Estimates(value, low, value + widths * above)
 
 
-def raise_highest_peak(values: Floats, meter: Meter) -> None:
+def raise_highest_peak(values: Floats, meter: MetricCalculator) -> None:
     """Keep `peak` at or above every regional peak, in values (..., metrics) that were corrected."""
     columns = _peaks_of(meter)
     values[..., columns[0]] = np.fmax.reduce(values[..., columns], axis=-1)
 
 
 @lru_cache(maxsize=64)
-def _peaks_of(meter: Meter) -> Indices:
+def _peaks_of(meter: MetricCalculator) -> Indices:
     names = ["peak", *(f"{region}_peak" for region in meter.layout.regions)]
     return np.array([meter.names.index(name) for name in names])
 
 
 @lru_cache(maxsize=64)
-def _least_of(meter: Meter) -> Floats:
+def _least_of(meter: MetricCalculator) -> Floats:
     return np.where(np.isin(meter.names, SIGNED), -np.inf, 0.0)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Struct, structs
 
 from pipelines.errors import InputError
-from pipelines.gait.metrics import HEADLINE, Meter
+from pipelines.gait.metrics import HEADLINE, MetricCalculator
 from pipelines.gait.stride import Estimates, Stride, timing
 from pipelines.outliers.checks import Approach, Checks, follow
 from pipelines.outliers.learning import learn_checks
@@ -63,7 +63,7 @@ class Escalation:
     model: Model
 
 
-def measure(stance: Stance, meter: Meter) -> Stride:
+def measure(stance: Stance, meter: MetricCalculator) -> Stride:
     """Return a recorded stance's stride, from all of its samples."""
     return _stride(stance, meter, read_all(meter.layout.size))
 
@@ -117,7 +117,11 @@ def apply(plan: Plan, scored: Iterable[Stance], escalation: Escalation | None = 
 
 
 def apply_baseline(
-    name: str, meter: Meter, share: float, taught: Sequence[Stance], scored: Sequence[Stance]
+    name: str,
+    meter: MetricCalculator,
+    share: float,
+    taught: Sequence[Stance],
+    scored: Sequence[Stance],
 ) -> list[ScoredStride]:
     """Read a share of the samples as one of `BASELINES` does. Its intervals have no width."""
     earlier, later = ([stance.field for stance in stances] for stances in (taught, scored))
@@ -176,7 +180,7 @@ def _scored(stride: Stride, full: Stride) -> ScoredStride:
 
 def _stride(
     stance: Stance,
-    meter: Meter,
+    meter: MetricCalculator,
     schedule: Schedule,
     model: Model | None = None,
     full_from: int | None = None,

@@ -10,7 +10,7 @@ import numpy as np
 
 from pipelines.arrays import Floats, Indices, runs
 from pipelines.gait.layout import Layout
-from pipelines.gait.metrics import Meter
+from pipelines.gait.metrics import MetricCalculator
 from pipelines.sampling.schedule import Readings
 
 Feature = Literal["maximum", "onset", "release", "integral"]
@@ -19,7 +19,7 @@ LONGEST_GAP = 0.1
 """The longest run of missing readings that is bridged, as a share of the stance."""
 
 
-def features_of(field: Floats, meter: Meter, features: Sequence[Feature]) -> Floats:
+def features_of(field: Floats, meter: MetricCalculator, features: Sequence[Feature]) -> Floats:
     """Return the features of a field: (epochs, sensors) → (sensors, features).
 
     A sensor that is never touched has its onset and its release at the end of the stance.
@@ -35,7 +35,7 @@ def features_of(field: Floats, meter: Meter, features: Sequence[Feature]) -> Flo
 
 
 def features_read(
-    readings: Readings, meter: Meter, sensors: Sequence[int], features: Sequence[Feature]
+    readings: Readings, meter: MetricCalculator, sensors: Sequence[int], features: Sequence[Feature]
 ) -> Floats:
     """Return the features of sensors that should have been read throughout: (sensors, features).
 

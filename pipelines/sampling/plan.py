@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from pipelines.arrays import Floats, Mask
 from pipelines.gait.layout import Layout
-from pipelines.gait.metrics import HEADLINE, Meter, meter_for
+from pipelines.gait.metrics import HEADLINE, MetricCalculator, meter_for
 from pipelines.gait.stride import Estimates
 from pipelines.sampling.schedule import Readings, Schedule
 
@@ -35,7 +35,7 @@ class Task:
     """The metrics to choose the samples for. The others are estimated all the same."""
 
     @property
-    def meter(self) -> Meter:
+    def meter(self) -> MetricCalculator:
         """The meter of this insole."""
         return meter_for(self.layout, self.rate_hz)
 
@@ -75,7 +75,7 @@ class Model(Struct, tag_field="planner", dict=True, eq=False):
     rate_hz: float
 
     @property
-    def meter(self) -> Meter:
+    def meter(self) -> MetricCalculator:
         """The meter whose metrics this model estimates."""
         return meter_for(self.layout, self.rate_hz)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pipelines import plain
+from pipelines import serialization
 from pipelines.arrays import Floats
 from pipelines.errors import InputError
 from pipelines.sampling import cica, svd
@@ -120,10 +120,10 @@ def learn(planner: str, stances: Sequence[Floats], task: Task) -> Plan:
 
 def dump_model(model: Model) -> bytes:
     """Return a model as plain data."""
-    return plain.dump(model)
+    return serialization.dump(model)
 
 
 def load_model(data: bytes) -> Model:
     """Return the model that `dump_model` wrote."""
-    model: Model = plain.load(data, AnyModel)
+    model: Model = serialization.load(data, AnyModel)
     return model

@@ -6,7 +6,7 @@ import numpy as np
 
 from pipelines.faults.clipping import clipped_in
 from pipelines.gait.layout import Foot
-from pipelines.gait.metrics import Meter
+from pipelines.gait.metrics import MetricCalculator
 from pipelines.gait.stride import DECIMALS, Contact, Estimates, Source, Stride, timing
 from pipelines.sampling.correction import Correction
 from pipelines.sampling.plan import Model
@@ -15,7 +15,7 @@ from pipelines.sampling.schedule import Readings
 
 def stride_of(
     readings: Readings,
-    meter: Meter,
+    meter: MetricCalculator,
     model: Model | None,
     *,
     foot: Foot,

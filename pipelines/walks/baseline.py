@@ -7,7 +7,7 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from pipelines.gait.layout import STANDARD_REGIONS, Foot
-from pipelines.walks.figures import Figure
+from pipelines.walks.statistic import Statistic
 from pipelines.walks.summary import Summary
 
 BASELINE_DAYS = 7
@@ -38,11 +38,11 @@ class Change(Struct, frozen=True):
 
     metric: str
     foot: Foot | None
-    figure: Figure
+    figure: Statistic
     usual: float
 
 
-def figure_of(summary: Summary, metric: str, foot: Foot | None) -> Figure | None:
+def figure_of(summary: Summary, metric: str, foot: Foot | None) -> Statistic | None:
     """Return one foot's figure, or one of both feet."""
     if foot:
         return summary.feet[foot].metrics.get(metric) if foot in summary.feet else None

@@ -9,8 +9,8 @@ import numpy as np
 from msgspec import Struct
 
 from pipelines.gait.layout import FEET, Foot, Layout
-from pipelines.walks.figures import Figure, Figures, asymmetry, exact, mean_of, pool
 from pipelines.walks.footprint import Footprint, Rebuilt, footprint_of, pool_footprints, raised_to
+from pipelines.walks.statistic import Figures, Statistic, asymmetry, exact, mean_of, pool
 from pipelines.walks.steps import Step, left_out, of_foot, values_of
 
 FEWEST_STEPS = 12
@@ -167,7 +167,7 @@ def _rhythm(feet: Sequence[FootSummary]) -> Figures:
         weights = [one.strides for one in varied]
         shares = [100 * (one.sd or 0) / one.value for one in varied]
         rhythm["stride_cv_pct"] = exact(fmean(shares, weights), sum(weights))
-    stances: list[Figure] = [one for foot in feet if (one := foot.metrics["stance_s"])]
+    stances: list[Statistic] = [one for foot in feet if (one := foot.metrics["stance_s"])]
     if len(stances) == len(FEET):
         both_s = max(0.0, sum(stance.value for stance in stances) - stride.value)
         rhythm["double_support_s"] = exact(both_s, stride.strides)

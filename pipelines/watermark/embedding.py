@@ -11,11 +11,11 @@ from pipelines.arrays import Floats, Indices
 from pipelines.errors import InputError
 from pipelines.gait.layout import Foot
 from pipelines.recordings.recording import Recording
+from pipelines.watermark.bounds import DistortionBounds, room_in
 from pipelines.watermark.detection import stance_fields
 from pipelines.watermark.keys import Key, Secret
+from pipelines.watermark.lp import best_changes
 from pipelines.watermark.pattern import chips_of, evidence, gains
-from pipelines.watermark.programme import best_changes
-from pipelines.watermark.room import Room, room_in
 from pipelines.watermark.seal import BLOCK, MOST_STRIDES, Label, Sealer, carriers_in, decimals_for
 from pipelines.watermark.stances import stance_frames
 
@@ -65,7 +65,7 @@ def embed(recording: Recording, key: Key, recipient: str, track: Track = iter) -
     return copy
 
 
-def _rounded(field: Floats, changes: Floats, room: Room, decimals: int) -> Floats:
+def _rounded(field: Floats, changes: Floats, room: DistortionBounds, decimals: int) -> Floats:
     """Return the changed samples in whole steps. One with no step in its room stays as it was."""
     scale = 10.0**decimals
     low, high = np.ceil(room.low * scale), np.floor(room.high * scale)

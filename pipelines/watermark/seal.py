@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from pipelines.arrays import Floats, Indices
 from pipelines.gait.layout import Foot
 from pipelines.recordings.recording import LONGEST_STEP_FRAMES, Recording
+from pipelines.watermark.bounds import DistortionBounds
 from pipelines.watermark.keys import Secret
-from pipelines.watermark.room import Room
 
 DECIMALS = range(2, 7)
 """A step is one unit in one of these decimal places."""
@@ -57,7 +57,7 @@ def decimals_for(peak: float) -> int:
     return min(max(math.ceil(math.log10(_STEPS_IN_A_PEAK / peak)), DECIMALS[0]), DECIMALS[-1])
 
 
-def carriers_in(field: Floats, room: Room, decimals: int) -> Indices:
+def carriers_in(field: Floats, room: DistortionBounds, decimals: int) -> Indices:
     """Return the flat places of the highest samples that have room to carry a seal, if enough."""
     scale = 10.0**decimals
     first = np.rint(field * scale) // BLOCK * BLOCK

@@ -8,19 +8,19 @@ from functools import partial
 
 import pytest
 
-from gateway.clinic import care
-from gateway.clinic.clinic import Clinic
+from gateway.clinic import patient_changes
+from gateway.clinic.worker import SummaryWorker
+from gateway.cluster.worker import Worker
 from gateway.control.device import Device, Settings
-from gateway.fleet.worker import Worker
-from gateway.hub.hub import Hub
-from gateway.store.checking import check
+from gateway.ingest.hub import Hub
+from gateway.maintenance.backups import check_postgres
 from gateway.store.clinic import alerts, patients, summaries
 from gateway.store.clinic.patients import Patient
 from gateway.store.database import FILE_NAME
-from gateway.store.moving import TABLES
 from gateway.store.postgres import is_shared, open_postgres
+from gateway.store.transfer import TABLES
+from gateway.store.verify import check
 from gateway.tasks import running
-from gateway.upkeep.backups import check_postgres
 from tests.shoes import IN_KPA, SCALE, stance
 
 NOON = datetime(2030, 3, 4, 12, tzinfo=UTC).timestamp()
@@ -72,7 +72,7 @@ class Ward:
     async def running(self):
         with self.open_store() as engine:
             self.hub = Hub(engine, lambda: self.now + self.clock_error_s, lambda: self.now)
-            self.clinic = Clinic(self.hub)
+            self.clinic = SummaryWorker(self.hub)
             beats = [Worker(self.hub, engine).run()] if is_shared(engine) else []
             async with self.hub.running(), running(*beats), self.clinic.running():
                 yield self
@@ -99,7 +99,7 @@ class Ward:
         settings = Settings(calibration_strides=calibration_strides)
         await self.hub.register(Device(name, foot, layout, 100.0, SCALE, settings))
         if patient:
-            await self.do(care.assign, device=name, patient=patient)
+            await self.do(patient_changes.assign, device=name, patient=patient)
         return Shoe(self, name)
 
     async def do(self, work, **arguments):

@@ -12,9 +12,9 @@ from contextlib import closing
 import psutil
 import pytest
 
-from benchmarks.rigs.crashing import crash
-from benchmarks.rigs.daemon import SOLEBASE, TOKEN, Daemon, environment, eventually
 from gateway.store.database import FILE_NAME
+from rigs.crashing import crash
+from rigs.daemon import SOLEBASE, TOKEN, Daemon, environment, eventually
 from tests.shoes import HttpShoe, MqttShoe, admit, grant, register, stance, walked
 
 
@@ -51,7 +51,7 @@ async def test_kills_at_random_moments_lose_no_stance_and_no_command(tmp_path):
 
 async def test_the_crash_test_finds_out_a_gateway_that_forgets_a_stride(tmp_path):
     forgetful = (
-        "from gateway.store.journal import Journal",
+        "from gateway.store.writer import Journal",
         "record = Journal.record",
         "def forget(self, whose, outcome, now):",
         "    outcome.strides = [one for one in outcome.strides if one.seq != 9]",
@@ -148,7 +148,7 @@ def test_a_clock_that_jumps_is_told_and_costs_no_stance_no_token_and_no_false_al
 
 def test_a_planner_that_hangs_or_crashes_holds_up_nobody_and_is_tried_anew(tmp_path):
     flawed = (
-        "from gateway.hub import learner",
+        "from gateway.ingest import learner",
         "learner.SLOW_S, learner.LONGEST_S, study, calls = 0.5, 8, learner.study, iter(range(99))",
         "def flawed(*arguments):",
         "    call = next(calls)",
@@ -181,7 +181,7 @@ def test_a_second_gateway_on_the_folder_leaves_the_first_alone(gateway):
 
 def test_sigterm_commits_and_acknowledges_what_has_arrived_and_exits_0(tmp_path):
     slow_disk = (
-        "import time; from gateway.hub.desk import Desk; receive = Desk.receive",
+        "import time; from gateway.ingest.unit_of_work import Desk; receive = Desk.receive",
         "Desk.receive = lambda *arguments: time.sleep(1) or receive(*arguments)",
     )
     with rigged(tmp_path, *slow_disk) as gateway:

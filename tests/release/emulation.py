@@ -10,10 +10,10 @@ from unittest.mock import patch
 import httpx
 
 from api.rest.server import serve
-from benchmarks.rigs.daemon import eventually
 from gateway.config import Config
-from gateway.hub.hub import Hub
+from gateway.ingest.hub import Hub
 from gateway.protocol.codec import Encoding, decode_down, split
+from rigs.daemon import eventually
 
 START = 1_767_603_600.0
 """2026-01-05 at 09:00 UTC, when a release's gateway starts. Nothing depends on the real date."""

@@ -8,14 +8,14 @@ from pathlib import Path
 
 from msgspec import inspect
 
-from gateway.clinic.outline import Outline
+from gateway.clinic.fingerprint import Fingerprint
 from gateway.clinic.uploads import Upload
+from gateway.control.bandwidth_report import WorkerShare
 from gateway.control.kinds import KINDS
-from gateway.control.link_report import Portion
-from gateway.control.motion.lesson import Labelled
+from gateway.control.motion.training import Labelled
 from gateway.control.outcome import Boot, Event
 from gateway.protocol.messages import AnyUp, Command, Down
-from gateway.protocol.upstream import AnyWish, Dispatch, Receipt
+from gateway.protocol.upstream import AnyRemoteAction, SyncRequest, SyncResponse
 from gateway.store.clinic.alerts import Acknowledgement, Finding
 from gateway.store.clinic.copies import Copy
 from gateway.store.clinic.patients import Patient
@@ -23,8 +23,8 @@ from gateway.store.clinic.summaries import Day, Walk
 from gateway.store.rows import _Results
 from gateway.store.sensors.examples import Example
 from gateway.store.sensors.windows import Result
-from gateway.store.workers import Word
-from gateway.tokens import Terms
+from gateway.store.workers import Heartbeat
+from gateway.tokens import TokenScope
 from gateway.transports.radio import RadioState
 from pipelines.harvesting.table import Table
 from pipelines.outliers.checks import Checks
@@ -50,20 +50,20 @@ DOCUMENTS = {
     "alerts.finding": Finding,
     "alerts.acknowledgement": Acknowledgement,
     "copies.record": Copy,
-    "copies.outline": Outline,
-    "tokens.terms": Terms,
+    "copies.outline": Fingerprint,
+    "tokens.terms": TokenScope,
 }
 """Each column's type, or the attribute of the device's `Kind` that holds it."""
 
 
 _OTHERS = {
     "strides.results": _Results,
-    "workers.word": Word,
-    "workers.shares": Portion,
+    "workers.word": Heartbeat,
+    "workers.shares": WorkerShare,
     "workers.radios": dict[str, RadioState],
-    "orders.wish": AnyWish,
-    "sync.request": Dispatch,
-    "sync.response": Receipt,
+    "orders.wish": AnyRemoteAction,
+    "sync.request": SyncRequest,
+    "sync.response": SyncResponse,
     "device.up": AnyUp,
     "device.down": Down,
 }

@@ -11,9 +11,9 @@ import msgspec
 import pytest
 
 from gateway.control.kinds import KINDS
-from gateway.protocol.upstream import Dispatch
+from gateway.protocol.upstream import SyncRequest
 from gateway.store.rows import pack_stride, unpack_stride
-from pipelines import plain
+from pipelines import serialization
 from tests.release import devices
 from tests.release.differences import lost
 from tests.release.keys import DOCUMENTS
@@ -33,7 +33,7 @@ def dropped(document, kind):
     if isinstance(document, str):
         codec, again = msgspec.json, msgspec.json.encode(msgspec.json.decode(document, type=kind))
     else:
-        codec, again = msgspec.msgpack, plain.dump(plain.load(document, kind))
+        codec, again = msgspec.msgpack, serialization.dump(serialization.load(document, kind))
     return [*lost(codec.decode(document), codec.decode(again))]
 
 
@@ -60,7 +60,7 @@ def test_a_stored_stride_keeps_every_value(stored):
 
 
 def test_a_homes_dispatch_keeps_every_key_and_value(release):
-    assert {problem for one in release.dispatches for problem in dropped(one, Dispatch)} == set()
+    assert {problem for one in release.dispatches for problem in dropped(one, SyncRequest)} == set()
 
 
 def test_a_renamed_key_is_found_though_the_state_still_decodes(stored):

@@ -10,7 +10,7 @@ import pytest
 from sqlalchemy import func, select
 
 from api.cli.main import run
-from gateway.protocol.upstream import Receipt
+from gateway.protocol.upstream import SyncResponse
 from gateway.store.schema import knowledge
 from tests.release import devices
 from tests.release.differences import lost
@@ -258,7 +258,7 @@ def _clock_s(device, time):
 
 def post_dispatch(centre, token, body):
     answer = centre.call("POST", "/v1/upstream/dispatches", content=body, headers=bearing(token))
-    receipt = msgspec.msgpack.decode(answer.content, type=Receipt)
+    receipt = msgspec.msgpack.decode(answer.content, type=SyncResponse)
     assert (receipt.holds, receipt.refused_patients, receipt.refused_devices) == (False, {}, {})
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from api.cli.main import run
-from benchmarks.rigs.daemon import eventually
+from rigs.daemon import eventually
 from tests.release import devices
 from tests.release.fixtures import FIRST_RELEASE
 

@@ -6,7 +6,7 @@ START = 10.0
 MOST = 24.0
 
 
-class Allowance(Struct):
+class FullStrideCredit(Struct):
     """A balance of strides. Each stride walked earns a share of one."""
 
     balance: float = START

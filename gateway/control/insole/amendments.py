@@ -10,15 +10,15 @@ from dataclasses import replace
 
 from msgspec import structs
 
-from gateway.control.archive import Archive
 from gateway.control.device import Scale
+from gateway.control.history import DeviceHistory
+from gateway.control.insole.estimator import StrideEstimator
 from gateway.control.insole.load_changes import Position
-from gateway.control.insole.reader import Reader
 from gateway.control.insole.state import Amendment, InsoleState
-from gateway.control.outcome import Event, KeptStride, Outcome
+from gateway.control.outcome import Event, Outcome, StrideRecord
 from gateway.protocol.codec import decode_up
 from gateway.protocol.messages import Stance
-from pipelines.faults.watch import LONGEST_AMENDMENT
+from pipelines.faults.detector import LONGEST_AMENDMENT
 from pipelines.gait.stride import Estimate, Stride
 
 BATCH = 30
@@ -27,10 +27,10 @@ BATCH = 30
 _RENEWED = ("sensor_suspect", "sensor_fault", "no_samples")
 
 
-class Amender:
+class StrideAmender:
     """Amends one insole's strides. It returns them, and its caller stores them."""
 
-    def __init__(self, state: InsoleState, archive: Archive, reader: Reader) -> None:
+    def __init__(self, state: InsoleState, archive: DeviceHistory, reader: StrideEstimator) -> None:
         self._state, self._archive, self._reader = state, archive, reader
 
     def began(self, strides: int, newest: Position) -> Position:
@@ -49,7 +49,7 @@ class Amender:
                 break
         return first
 
-    def latest(self, amendments: Sequence[Amendment]) -> list[KeptStride]:
+    def latest(self, amendments: Sequence[Amendment]) -> list[StrideRecord]:
         """Return the few strides since a fault or a change began, all at once."""
         first = min(amendment.since.packet for amendment in amendments)
         count = min(self._state.packets - first, LONGEST_AMENDMENT)
@@ -83,8 +83,12 @@ class Amender:
             backlog.lost = 0
 
     def _amend(
-        self, kept: KeptStride, payload: bytes, amendments: Sequence[Amendment], scale: Scale | None
-    ) -> KeptStride | None:
+        self,
+        kept: StrideRecord,
+        payload: bytes,
+        amendments: Sequence[Amendment],
+        scale: Scale | None,
+    ) -> StrideRecord | None:
         state, position, old = self._state, _position_of(kept), kept.stride
         due = [one for one in amendments if one.covers(position, kept.wearing)]
         if not due or "uncalibrated" in old.flags:
@@ -115,7 +119,7 @@ class Amender:
         return amended if amended != kept else None
 
 
-def _position_of(kept: KeptStride) -> Position:
+def _position_of(kept: StrideRecord) -> Position:
     return Position(kept.number, kept.boot, kept.seq)
 
 

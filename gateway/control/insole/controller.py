@@ -4,25 +4,25 @@ from dataclasses import replace
 
 from msgspec import structs
 
-from gateway.control.aftermath import Aftermath
-from gateway.control.archive import Archive
-from gateway.control.controller import FullOrder, Order, RecordOrder
+from gateway.control.bandwidth import Allocation, BandwidthAllocator, Demand
+from gateway.control.controller import CommandRequest, FullRequest, RecordRequest
 from gateway.control.device import Device
-from gateway.control.insole.amendments import Amender
-from gateway.control.insole.director import Director
+from gateway.control.history import DeviceHistory
+from gateway.control.insole.amendments import StrideAmender
+from gateway.control.insole.budget import SamplingBudget
+from gateway.control.insole.estimator import StrideEstimator
 from gateway.control.insole.load_changes import Cause, Position
-from gateway.control.insole.plans import PlanBook
-from gateway.control.insole.reader import Reader
-from gateway.control.insole.stances import StanceWay
+from gateway.control.insole.plans import PlanCache
+from gateway.control.insole.policy import PlanPolicy
+from gateway.control.insole.stances import StanceProcessor
 from gateway.control.insole.state import InsoleState
-from gateway.control.insole.thrift import Thrift
 from gateway.control.insole.verdicts import Verdicts
-from gateway.control.keeper import Keeper
-from gateway.control.knowledge import Knowledge, Lesson
-from gateway.control.ledger import Ledger
-from gateway.control.link import Allotment, Demand, Link
-from gateway.control.outcome import LONGEST_WEAR_S, Doing, Event, Outcome, Wear
+from gateway.control.insole_model import InsoleTrainingJob, WearerModel
+from gateway.control.outcome import LONGEST_WEAR_S, ActivityUpdate, Event, Outcome, Wear
 from gateway.control.parcel import Parcel, previewed
+from gateway.control.recorder import PacketRecorder
+from gateway.control.resync import RestoreResync
+from gateway.control.sequence import SequenceTracker
 from gateway.protocol.codec import Encoding, Unreadable, decode_up, identity_of
 from gateway.protocol.messages import Command, Done, Stance, Status
 from pipelines.errors import InputError
@@ -32,24 +32,28 @@ from pipelines.faults.clipping import Clipping
 class InsoleController:
     """See `Controller` for what each method promises."""
 
-    def __init__(self, device: Device, state: InsoleState, archive: Archive, link: Link) -> None:
+    def __init__(
+        self, device: Device, state: InsoleState, archive: DeviceHistory, link: BandwidthAllocator
+    ) -> None:
         self.state = state
         self._archive, self._link = archive, link
-        self._ledger = Ledger(archive)
-        self._keeper = Keeper(self._ledger, state)
-        self._plans = PlanBook(archive, device.layout.size)
+        self._ledger = SequenceTracker(archive)
+        self._keeper = PacketRecorder(self._ledger, state)
+        self._plans = PlanCache(archive, device.layout.size)
         self._fit(device)
         state.backlog.upgraded |= not state.last_knowledge  # No sensor was ever judged.
 
     def _fit(self, device: Device) -> None:
         self.device = device
         state, plans = self.state, self._plans
-        self._thrift = Thrift(device, state, plans, self._link)
-        self._director = Director(device, state, plans, self._thrift)
-        self._stances = StanceWay(
+        self._thrift = SamplingBudget(device, state, plans, self._link)
+        self._director = PlanPolicy(device, state, plans, self._thrift)
+        self._stances = StanceProcessor(
             device, state, self._archive, self._ledger, plans, self._thrift, self._director
         )
-        self._amender = Amender(state, self._archive, Reader(device, state, plans, self._archive))
+        self._amender = StrideAmender(
+            state, self._archive, StrideEstimator(device, state, plans, self._archive)
+        )
         self._verdicts = Verdicts(device, state, self._archive, self._amender)
 
     @property
@@ -57,7 +61,7 @@ class InsoleController:
         return self.state.encoding
 
     @property
-    def lesson(self) -> Lesson | None:
+    def lesson(self) -> InsoleTrainingJob | None:
         calibration, settings = self.state.calibration, self.device.settings
         if not calibration.learning:
             return None
@@ -68,7 +72,9 @@ class InsoleController:
         packets = tuple(calibration.packets)
         how = settings.planner, task, settings.cross_check
         discounted = self.state.changes.discounted(self.wearing, first)
-        return Lesson(calibration.lessons, *how, packets, self.device.harvesting, discounted)
+        return InsoleTrainingJob(
+            calibration.lessons, *how, packets, self.device.harvesting, discounted
+        )
 
     @property
     def amending(self) -> bool:
@@ -116,12 +122,12 @@ class InsoleController:
         self._keeper.set_aside(Unreadable(reason, identity), payload, now, outcome)
         return outcome
 
-    def learned(self, lesson: Lesson, result: Knowledge | str, now: float) -> Outcome:
+    def learned(self, lesson: InsoleTrainingJob, result: WearerModel | str, now: float) -> Outcome:
         outcome, calibration = Outcome(), self.state.calibration
         if not calibration.learning or lesson.number != calibration.lessons:
             return outcome
         calibration.learning = False
-        if isinstance(result, Knowledge):
+        if isinstance(result, WearerModel):
             self._director.adopt(result, outcome)
         else:
             outcome.events.append(Event(kind="plan_failed", reason=result))
@@ -131,11 +137,11 @@ class InsoleController:
                 calibration.restart()
         return outcome
 
-    def order(self, order: Order, now: float) -> Outcome:
+    def order(self, order: CommandRequest, now: float) -> Outcome:
         outcome = Outcome()
-        if isinstance(order, RecordOrder):
+        if isinstance(order, RecordRequest):
             raise InputError("`record` is for motion and waveform sensors. A shoe takes `full`.")
-        if isinstance(order, FullOrder):
+        if isinstance(order, FullRequest):
             self._director.ask_full(order.strides, now, outcome)
         else:
             self._director.order(order, outcome)
@@ -179,7 +185,7 @@ class InsoleController:
             self.state.changes.prune()
         return outcome
 
-    def follow(self, doing: Doing, now: float) -> Outcome:
+    def follow(self, doing: ActivityUpdate, now: float) -> Outcome:
         """Take in what the wearer's motion sensor has just seen."""
         outcome = Outcome()
         self.state.repertoire.hear(doing)
@@ -190,7 +196,7 @@ class InsoleController:
     def demand(self, now: float) -> Demand:
         return self._thrift.demand(now)
 
-    def allot(self, allotment: Allotment, now: float) -> Outcome:
+    def allot(self, allotment: Allocation, now: float) -> Outcome:
         outcome = Outcome()
         self._thrift.allot(allotment, now)
         self._director.refit(outcome)
@@ -219,7 +225,7 @@ class InsoleController:
         return Outcome()
 
     def restored(self, now: float) -> Outcome:
-        outcome, self.state.aftermath = Outcome(), Aftermath()
+        outcome, self.state.aftermath = Outcome(), RestoreResync()
         self._director.renumber(now, outcome)
         return outcome
 

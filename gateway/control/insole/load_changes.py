@@ -15,9 +15,9 @@ from typing import Literal
 
 from msgspec import Struct
 
-from gateway.control.knowledge import Gains, Knowledge
+from gateway.control.insole_model import Gains, WearerModel
 from gateway.control.outcome import Event
-from pipelines.faults.assessment import Fault
+from pipelines.faults.isolation import Fault
 from pipelines.gait.layout import Layout
 
 Cause = Literal["foot", "sensor"]
@@ -77,7 +77,7 @@ class SensorChange(Struct, kw_only=True, omit_defaults=True):
         """Return whether a packet came while it held."""
         return self.since.packet <= packet < (self.until.packet if self.until else math.inf)
 
-    def learned_by(self, number: int, knowledge: Knowledge) -> bool:
+    def learned_by(self, number: int, knowledge: WearerModel) -> bool:
         """Return whether a model was calibrated on the changed load."""
         believed = number > self.after_knowledge and self.key not in knowledge.discounted
         return believed and self.spans(knowledge.packets[0])
@@ -109,7 +109,7 @@ class LoadChanges(Struct, omit_defaults=True):
         blamed = (one for one in self.kept if one.wearing == wearing and one.cause == "sensor")
         return tuple(one.key for one in blamed if one.spans(packet))
 
-    def gains(self, number: int, knowledge: Knowledge, position: Position, wearing: int) -> Gains:
+    def gains(self, number: int, knowledge: WearerModel, position: Position, wearing: int) -> Gains:
         """Return the factors that bring a model to the load at a stance."""
         gains: dict[int, float] = defaultdict(lambda: 1.0)
         for one, power in self._mismatches(number, knowledge, position, wearing):
@@ -117,7 +117,7 @@ class LoadChanges(Struct, omit_defaults=True):
         return tuple((s, round(gain, 4)) for s, gain in sorted(gains.items()) if gain != 1)
 
     def needs_calibration(
-        self, number: int, knowledge: Knowledge, position: Position, wearing: int
+        self, number: int, knowledge: WearerModel, position: Position, wearing: int
     ) -> bool:
         """Return whether a model was calibrated on another load than the foot bears by now."""
         mismatches = self._mismatches(number, knowledge, position, wearing)
@@ -171,7 +171,7 @@ class LoadChanges(Struct, omit_defaults=True):
             self.kept = [one for one in self.kept if id(one) not in dropped]
 
     def _mismatches(
-        self, number: int, knowledge: Knowledge, position: Position, wearing: int
+        self, number: int, knowledge: WearerModel, position: Position, wearing: int
     ) -> Iterator[tuple[SensorChange, int]]:
         for one in self.kept:
             power = one.shows_at(position) - one.learned_by(number, knowledge)

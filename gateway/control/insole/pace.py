@@ -8,7 +8,7 @@ IDLE_S = 15.0
 _SMOOTHING = 0.08
 
 
-class Pace(Struct):
+class StrideRate(Struct):
     """The period is on the shoe's own clock, so that delays on the way do not change it."""
 
     period_s: float | None = None

@@ -5,26 +5,26 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec import structs
 
-from gateway.control.archive import Archive
 from gateway.control.device import Device
-from gateway.control.insole.amendments import Amender
-from gateway.control.insole.director import Director
+from gateway.control.history import DeviceHistory
+from gateway.control.insole.amendments import StrideAmender
+from gateway.control.insole.budget import SamplingBudget
+from gateway.control.insole.estimator import ModelChoice, StrideEstimator
 from gateway.control.insole.load_changes import Position
-from gateway.control.insole.plans import PlanBook
-from gateway.control.insole.reader import Means, Reader
+from gateway.control.insole.plans import PlanCache
+from gateway.control.insole.policy import PlanPolicy
+from gateway.control.insole.quality import QualityReport
 from gateway.control.insole.state import Amendment, InsoleState
-from gateway.control.insole.supervisor import Report
-from gateway.control.insole.thrift import Thrift
-from gateway.control.keeper import Keeper
-from gateway.control.ledger import Arrival, Ledger
-from gateway.control.outcome import Boot, Event, KeptStride, Outcome
+from gateway.control.outcome import Boot, Event, Outcome, StrideRecord
 from gateway.control.parcel import Parcel
+from gateway.control.recorder import PacketRecorder
+from gateway.control.sequence import Arrival, SequenceTracker
 from gateway.control.wearers import Wearing
-from gateway.protocol.codec import Identity, Unreadable, identity_of
+from gateway.protocol.codec import MessageId, Unreadable, identity_of
 from gateway.protocol.messages import Stance
 from pipelines.errors import InputError
 from pipelines.faults.clipping import is_saturated
-from pipelines.faults.watch import LONGEST_AMENDMENT, LONGEST_CASE
+from pipelines.faults.detector import LONGEST_AMENDMENT, LONGEST_CASE
 from pipelines.gait.stride import Contact, Stride
 from pipelines.sampling.schedule import Readings
 
@@ -35,7 +35,7 @@ class _Visit:
 
     stance: Stance
     parcel: Parcel
-    identity: Identity
+    identity: MessageId
     readings: Readings
     contact: Contact
     boot: Boot
@@ -48,23 +48,26 @@ class _Visit:
         return self.boot.clock.origin + self.contact.start_s
 
 
-class StanceWay:
+class StanceProcessor:
     """Only the newest stance of a boot is judged, since the supervisor needs them in order."""
 
     def __init__(
         self,
         device: Device,
         state: InsoleState,
-        archive: Archive,
-        ledger: Ledger,
-        plans: PlanBook,
-        thrift: Thrift,
-        director: Director,
+        archive: DeviceHistory,
+        ledger: SequenceTracker,
+        plans: PlanCache,
+        thrift: SamplingBudget,
+        director: PlanPolicy,
     ) -> None:
         self._device, self._state, self._ledger, self._plans = device, state, ledger, plans
         self._thrift, self._director = thrift, director
-        self._keeper, self._reader = Keeper(ledger, state), Reader(device, state, plans, archive)
-        self._amender = Amender(state, archive, self._reader)
+        self._keeper, self._reader = (
+            PacketRecorder(ledger, state),
+            StrideEstimator(device, state, plans, archive),
+        )
+        self._amender = StrideAmender(state, archive, self._reader)
 
     def open(self, stance: Stance, parcel: Parcel) -> None:
         """Add a stance's readings to its parcel and, in the usual case, the model to read them."""
@@ -128,7 +131,7 @@ class StanceWay:
         if amendments:
             visit.outcome.amended = self._amender.latest(amendments)
 
-    def _cross_check(self, visit: _Visit, now: float) -> Report | None:
+    def _cross_check(self, visit: _Visit, now: float) -> QualityReport | None:
         state, supervisor, settings = self._state, self._state.supervisor, self._device.settings
         if state.calibration.trusting or settings.cross_check == "off" or not state.knowledge:
             return None
@@ -148,7 +151,9 @@ class StanceWay:
         repertoire.note_doubt(visit.struck_at, doubting=supervisor.doubting)
         return report
 
-    def _follow_faults(self, visit: _Visit, report: Report, passed_over: int) -> list[Amendment]:
+    def _follow_faults(
+        self, visit: _Visit, report: QualityReport, passed_over: int
+    ) -> list[Amendment]:
         """Plan again if a sensor broke or came back, and return which strides a fault spoiled."""
         state = self._state
         if report.unlearned:
@@ -162,7 +167,9 @@ class StanceWay:
             for finding in report.of("fault")
         ]
 
-    def _follow_changes(self, visit: _Visit, report: Report, passed_over: int) -> list[Amendment]:
+    def _follow_changes(
+        self, visit: _Visit, report: QualityReport, passed_over: int
+    ) -> list[Amendment]:
         """Keep each change of load, and return which strides must be read at its level."""
         state, amendments = self._state, []
         for finding in report.of("changed"):
@@ -191,13 +198,15 @@ class StanceWay:
         since = self._amender.began(min(strides, LONGEST_AMENDMENT), visit.position)
         return Amendment(since, visit.position.packet, visit.wearing.number, ignored)
 
-    def _read(self, visit: _Visit, previous: Contact | None, means: Means, *flags: str) -> Stride:
+    def _read(
+        self, visit: _Visit, previous: Contact | None, means: ModelChoice, *flags: str
+    ) -> Stride:
         flags = (*self._state.supervisor.flags, *flags)
         return self._reader.stride(
             visit.stance, visit.readings, previous, means, flags, visit.parcel
         )
 
-    def _means_for(self, visit: _Visit) -> Means:
+    def _means_for(self, visit: _Visit) -> ModelChoice:
         """Return the wearer's own knowledge to read a stance with, and the sensors to ignore.
 
         A full stance needs none, unless a sensor is broken.
@@ -208,7 +217,7 @@ class StanceWay:
             for number in (own, state.knowledge, state.last_knowledge):
                 if state.wearers.learned_from(visit.wearing, number):
                     return self._reader.means(number, broken, visit.position, visit.wearing.number)
-        return Means()
+        return ModelChoice()
 
     def _review(self, visit: _Visit, stride: Stride) -> Stride:
         """Set a stride against the wearer's others, and a full one against the plan."""
@@ -228,13 +237,13 @@ class StanceWay:
         self._tell(visit, unusual)
         return structs.replace(stride, flags=[*stride.flags, "outlier"])
 
-    def _keep(self, visit: _Visit, stride: Stride, means: Means) -> None:
+    def _keep(self, visit: _Visit, stride: Stride, means: ModelChoice) -> None:
         state, stance = self._state, visit.stance
         state.strides += 1
         state.sparse += stride.source == "sparse"
         stretch = visit.boot.clock.stretch_of(visit.contact.start_s).number
         origin = (state.packets, stance.boot, stance.seq, stance.plan, stretch)
-        kept = KeptStride(*origin, stride, wearing=visit.wearing.number, **means._asdict())
+        kept = StrideRecord(*origin, stride, wearing=visit.wearing.number, **means._asdict())
         visit.outcome.strides.append(kept)
         if visit.readings.complete and visit.wearing is state.wearers.current:
             self._offer(visit)

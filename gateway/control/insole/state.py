@@ -2,16 +2,16 @@
 
 from msgspec import Struct, field
 
-from gateway.control.aftermath import Aftermath
 from gateway.control.device import Phase, Settings
+from gateway.control.insole.battery import BatteryBudget
 from gateway.control.insole.calibration import Calibration
-from gateway.control.insole.endurance import Endurance
 from gateway.control.insole.load_changes import LoadChanges, Position
-from gateway.control.insole.pace import Pace
-from gateway.control.insole.repertoire import Repertoire
-from gateway.control.insole.steering import Steering
-from gateway.control.insole.supervisor import Supervisor
-from gateway.control.wearers import Wearers
+from gateway.control.insole.pace import StrideRate
+from gateway.control.insole.profiles import ActivityProfiles
+from gateway.control.insole.quality import QualityMonitor
+from gateway.control.insole.reconciler import PlanReconciler
+from gateway.control.resync import RestoreResync
+from gateway.control.wearers import WearingHistory
 from gateway.protocol.codec import Encoding
 from gateway.protocol.messages import Status, UsePlan
 
@@ -46,16 +46,16 @@ class Backlog(Struct):
 class InsoleState(Struct):
     """Stored with every commit."""
 
-    steering: Steering = field(default_factory=Steering)
+    steering: PlanReconciler = field(default_factory=PlanReconciler)
     calibration: Calibration = field(default_factory=Calibration)
-    supervisor: Supervisor = field(default_factory=Supervisor)
-    pace: Pace = field(default_factory=Pace)
-    endurance: Endurance = field(default_factory=Endurance)
-    repertoire: Repertoire = field(default_factory=Repertoire)
-    wearers: Wearers = field(default_factory=Wearers)
+    supervisor: QualityMonitor = field(default_factory=QualityMonitor)
+    pace: StrideRate = field(default_factory=StrideRate)
+    endurance: BatteryBudget = field(default_factory=BatteryBudget)
+    repertoire: ActivityProfiles = field(default_factory=ActivityProfiles)
+    wearers: WearingHistory = field(default_factory=WearingHistory)
     changes: LoadChanges = field(default_factory=LoadChanges)
     backlog: Backlog = field(default_factory=Backlog)
-    aftermath: Aftermath | None = None
+    aftermath: RestoreResync | None = None
     knowledge: int = 0
     """The number of the knowledge in force, or 0 before the first of this wearer and gait."""
     last_knowledge: int = 0

@@ -3,17 +3,17 @@
 import math
 import re
 
-from gateway.control.archive import Archive
 from gateway.control.device import Device
-from gateway.control.insole.amendments import Amender
+from gateway.control.history import DeviceHistory
+from gateway.control.insole.amendments import StrideAmender
 from gateway.control.insole.load_changes import Cause, Position, SensorChange
+from gateway.control.insole.quality import fault_event
 from gateway.control.insole.state import Amendment, InsoleState
-from gateway.control.insole.supervisor import fault_event
-from gateway.control.outcome import Event, KeptEvent
+from gateway.control.outcome import Event, EventRecord
 from gateway.errors import ConflictError
 from pipelines.errors import InputError
-from pipelines.faults.assessment import Fault
 from pipelines.faults.crosscheck import FACTORS
+from pipelines.faults.isolation import Fault
 
 MOST_WAITING = 32
 """Amendments. Further verdicts are refused until some are done."""
@@ -25,7 +25,7 @@ class Verdicts:
     """Changes what is believed of one insole's sensors, and queues the amendments that follow."""
 
     def __init__(
-        self, device: Device, state: InsoleState, archive: Archive, amender: Amender
+        self, device: Device, state: InsoleState, archive: DeviceHistory, amender: StrideAmender
     ) -> None:
         self._device, self._state, self._archive, self._amender = device, state, archive, amender
 
@@ -156,7 +156,7 @@ class Verdicts:
             return events
         return events + supervisor.count_faults(self._archive.knowledge(state.knowledge).baseline)
 
-    def _gain_periods(self) -> list[tuple[KeptEvent, Position | None]]:
+    def _gain_periods(self) -> list[tuple[EventRecord, Position | None]]:
         """Return each event that told of a fault of gain, and where that fault ended."""
         periods, following = [], dict[int | None, Position]()
         for told in reversed(self._archive.fault_events()):

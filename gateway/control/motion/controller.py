@@ -4,12 +4,12 @@ from functools import lru_cache, partial
 
 from msgspec import structs
 
-from gateway.control.archive import Archive
-from gateway.control.link import Demand, Link
+from gateway.control.bandwidth import BandwidthAllocator, Demand
+from gateway.control.history import DeviceHistory
 from gateway.control.motion.device import MotionDevice, MotionResult, MotionState
-from gateway.control.motion.lesson import MotionLesson
-from gateway.control.outcome import LONGEST_BOUT_S, Bout, Doing, KeptModel, Outcome
-from gateway.control.sensor.controller import SensorController, Visit
+from gateway.control.motion.training import MotionTrainingJob
+from gateway.control.outcome import LONGEST_BOUT_S, ActivityUpdate, Bout, ModelRecord, Outcome
+from gateway.control.sensor.controller import SensorController, WindowContext
 from gateway.control.sensor.state import IDLE_S
 from gateway.errors import ConflictError
 from gateway.protocol.codec import MOTION
@@ -25,15 +25,21 @@ class MotionController(SensorController[MotionDevice, MotionState]):
     dialect = MOTION
 
     def __init__(
-        self, device: MotionDevice, state: MotionState, archive: Archive, link: Link
+        self,
+        device: MotionDevice,
+        state: MotionState,
+        archive: DeviceHistory,
+        link: BandwidthAllocator,
     ) -> None:
         super().__init__(device, state, archive, link)
         self._model = lru_cache(maxsize=2)(partial(archive.model, kind=Model))
 
     @property
-    def lesson(self) -> MotionLesson | None:
+    def lesson(self) -> MotionTrainingJob | None:
         state = self.state
-        return MotionLesson(state.lessons, self.device, self.wearing) if state.learning else None
+        return (
+            MotionTrainingJob(state.lessons, self.device, self.wearing) if state.learning else None
+        )
 
     def teach(self, *, enough: bool) -> Outcome:
         """Learn from the examples as they now are or, if they are too few, forget the model."""
@@ -45,7 +51,7 @@ class MotionController(SensorController[MotionDevice, MotionState]):
             self._steer(outcome)
         return outcome
 
-    def learned(self, lesson: MotionLesson, result: KeptModel | str, now: float) -> Outcome:
+    def learned(self, lesson: MotionTrainingJob, result: ModelRecord | str, now: float) -> Outcome:
         outcome, state = Outcome(), self.state
         if isinstance(model := self._adopt(lesson.number, result, outcome), Model):
             state.activities, state.tree_from = model.activities, None
@@ -80,7 +86,7 @@ class MotionController(SensorController[MotionDevice, MotionState]):
         Window.unpack(body, message.counts, message.samples)
         return body.frames / body.rate_hz
 
-    def _read(self, message: MotionWindow, visit: Visit) -> None:
+    def _read(self, message: MotionWindow, visit: WindowContext) -> None:
         state, body, window = self.state, self.device.body, self.device.window_of(message)
         verdict = self._verdict(window, message.plan, visit)
         result = MotionResult(
@@ -100,10 +106,10 @@ class MotionController(SensorController[MotionDevice, MotionState]):
         state.meter(result.samples, visit.duration_s, visit.now)
         ended_at = visit.began_at + visit.duration_s
         if verdict and visit.now - ended_at < IDLE_S:
-            visit.outcome.doing = Doing(verdict.activity, visit.began_at, ended_at)
+            visit.outcome.doing = ActivityUpdate(verdict.activity, visit.began_at, ended_at)
             self._steer(visit.outcome)
 
-    def _verdict(self, window: Window, plan: int, visit: Visit) -> Verdict | None:
+    def _verdict(self, window: Window, plan: int, visit: WindowContext) -> Verdict | None:
         """Judge a window by its own wearer's model, if they have one."""
         state = self.state
         own = visit.wearing is state.wearers.current
@@ -118,7 +124,7 @@ class MotionController(SensorController[MotionDevice, MotionState]):
             state.belief = belief
         return verdict
 
-    def _bout(self, visit: Visit, activity: str | None) -> Bout:
+    def _bout(self, visit: WindowContext, activity: str | None) -> Bout:
         """Return the latest bout made longer, or a new one."""
         kind = visit.boot.boot, visit.stretch, visit.wearing.number, activity
         end_s, last = visit.end_s, self.state.bout

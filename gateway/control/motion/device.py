@@ -9,7 +9,7 @@ from gateway.control.device import DeviceId, Scale
 from gateway.control.outcome import Bout
 from gateway.control.sensor.state import SensorState
 from gateway.protocol.messages import MAX_WINDOW_SAMPLES, MotionWindow
-from pipelines.activity.body import Body
+from pipelines.activity.body import SensorSet
 from pipelines.activity.model import SHARE, WEIGHT
 from pipelines.activity.tracking import Belief
 from pipelines.activity.window import Window
@@ -30,7 +30,7 @@ class MotionDevice(Struct, frozen=True):
     """One radio, with the accelerometers, gyroscopes and other sensors behind it."""
 
     id: DeviceId
-    body: Body
+    body: SensorSet
     scale: Scale = 1.0
     settings: MotionSettings = MotionSettings()
 

@@ -6,17 +6,17 @@ from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 from msgspec import Struct
 
-from gateway.control.aftermath import Aftermath, unused_after
-from gateway.control.archive import Archive
-from gateway.control.controller import Order, RecordOrder
-from gateway.control.keeper import Keeper
-from gateway.control.ledger import Arrival, Ledger
-from gateway.control.link import Allotment, Link
-from gateway.control.outcome import Boot, Event, KeptModel, KeptWindow, Outcome
+from gateway.control.bandwidth import Allocation, BandwidthAllocator
+from gateway.control.controller import CommandRequest, RecordRequest
+from gateway.control.history import DeviceHistory
+from gateway.control.outcome import Boot, Event, ModelRecord, Outcome, WindowRecord
 from gateway.control.parcel import Parcel
+from gateway.control.recorder import PacketRecorder
+from gateway.control.resync import RestoreResync, unused_after
 from gateway.control.sensor.state import SensorState
+from gateway.control.sequence import Arrival, SequenceTracker
 from gateway.control.wearers import Wearing
-from gateway.protocol.codec import Dialect, Encoding, Unreadable, identity_of
+from gateway.protocol.codec import Encoding, MessageSchema, Unreadable, identity_of
 from gateway.protocol.messages import Command, Done, Numbered, Status
 from pipelines.errors import InputError
 from pipelines.gait.stride import Contact
@@ -34,7 +34,7 @@ State = TypeVar("State", bound=SensorState)
 
 
 @dataclass(frozen=True)
-class Visit:
+class WindowContext:
     """One readable message, which has been kept and dated. Times are on the sensor's clock."""
 
     number: int
@@ -67,21 +67,23 @@ class Visit:
 class SensorController(ABC, Generic[Registration, State]):
     """See `Controller` for what each public method promises."""
 
-    dialect: ClassVar[Dialect[Any]]
+    dialect: ClassVar[MessageSchema[Any]]
     acknowledges: ClassVar[bool] = True
 
-    def __init__(self, device: Registration, state: State, archive: Archive, link: Link) -> None:
+    def __init__(
+        self, device: Registration, state: State, archive: DeviceHistory, link: BandwidthAllocator
+    ) -> None:
         self.device, self.state = device, state
         self._archive, self._link = archive, link
-        self._ledger = Ledger(archive)
-        self._keeper = Keeper(self._ledger, state)
+        self._ledger = SequenceTracker(archive)
+        self._keeper = PacketRecorder(self._ledger, state)
 
     @abstractmethod
     def _duration_s(self, message: Any) -> float:
         """Return the time that a message spans, or raise InputError if it does not fit."""
 
     @abstractmethod
-    def _read(self, message: Any, visit: Visit) -> None:
+    def _read(self, message: Any, visit: WindowContext) -> None:
         """Make what can be made of a message."""
 
     @abstractmethod
@@ -140,8 +142,8 @@ class SensorController(ABC, Generic[Registration, State]):
         self._keeper.set_aside(Unreadable(reason, identity), payload, now, outcome)
         return outcome
 
-    def order(self, order: Order, now: float) -> Outcome:
-        if not isinstance(order, RecordOrder):
+    def order(self, order: CommandRequest, now: float) -> Outcome:
+        if not isinstance(order, RecordRequest):
             raise InputError("That command is for shoes. This device takes `record`.")
         outcome = Outcome()
         self.state.orders.mailbox.post_record(order.windows, now, outcome)
@@ -161,12 +163,12 @@ class SensorController(ABC, Generic[Registration, State]):
 
     def restored(self, now: float) -> Outcome:
         outcome, orders = Outcome(), self.state.orders
-        self.state.aftermath = Aftermath()
+        self.state.aftermath = RestoreResync()
         orders.mailbox.last = unused_after(orders.mailbox.last, now)
         orders.repeat(outcome)
         return outcome
 
-    def allot(self, allotment: Allotment, now: float) -> Outcome:
+    def allot(self, allotment: Allocation, now: float) -> Outcome:
         return Outcome()
 
     def _take(
@@ -187,18 +189,18 @@ class SensorController(ABC, Generic[Registration, State]):
             return
         self._keeper.date(boot, span, identity, arrival, now, outcome)
         live = arrival is Arrival.NEWEST and watchful and wearing is wearers.current
-        visit = Visit(self.packets, boot, message.seq, *span, wearing, live, now, outcome)
+        visit = WindowContext(self.packets, boot, message.seq, *span, wearing, live, now, outcome)
         if live:
             self.state.orders.see(message.plan, visit.began_at, outcome)
         self._read(message, visit)
 
-    def _window(self, visit: Visit, result: Struct) -> KeptWindow:
+    def _window(self, visit: WindowContext, result: Struct) -> WindowRecord:
         """Count and return a new window."""
         self.state.windows += 1
         origin = visit.number, visit.boot.boot, visit.seq, visit.stretch
-        return KeptWindow(*origin, visit.start_s, visit.end_s, result)
+        return WindowRecord(*origin, visit.start_s, visit.end_s, result)
 
-    def _adopt(self, lesson: int, result: KeptModel | str, outcome: Outcome) -> Struct | None:
+    def _adopt(self, lesson: int, result: ModelRecord | str, outcome: Outcome) -> Struct | None:
         """Keep and return the latest lesson's model. It is not in the archive until recorded."""
         state = self.state
         if not state.learning or lesson != state.lessons:

@@ -2,10 +2,10 @@
 
 from msgspec import Struct, field
 
-from gateway.control.aftermath import Aftermath
 from gateway.control.device import Phase
-from gateway.control.sensor.orders import Orders
-from gateway.control.wearers import Wearers
+from gateway.control.resync import RestoreResync
+from gateway.control.sensor.reconciler import CommandReconciler
+from gateway.control.wearers import WearingHistory
 from gateway.protocol.codec import Encoding
 from gateway.protocol.messages import Status
 
@@ -15,9 +15,9 @@ IDLE_S = 30.0
 class SensorState(Struct, kw_only=True):
     """Stored with every commit. Its size does not grow with time."""
 
-    orders: Orders = field(default_factory=Orders)
-    wearers: Wearers = field(default_factory=Wearers)
-    aftermath: Aftermath | None = None
+    orders: CommandReconciler = field(default_factory=CommandReconciler)
+    wearers: WearingHistory = field(default_factory=WearingHistory)
+    aftermath: RestoreResync | None = None
     model: int = 0
     """The number of the present wearer's model, or 0 before the first."""
     last_model: int = 0

@@ -8,15 +8,15 @@ import numpy as np
 from gateway.control.waveform.device import WaveformDevice
 from pipelines.arrays import Indices
 from pipelines.compressive.model import fewest
-from pipelines.compressive.steering import LADDER, Steering
-from pipelines.rates.ladder import NOTHING, STEP, Ladder
+from pipelines.compressive.rate_control import LADDER, RateController
+from pipelines.rates.rate_distortion import NOTHING, STEP, RateDistortionCurve
 from pipelines.rates.shares import Bid
 
 _UNAUDITED_DB = tuple(40 * share**0.5 for share in LADDER)
 """A curve to bid by before the first audit."""
 
 
-class Rungs(NamedTuple):
+class RateLevels(NamedTuple):
     """The measurements a window of each rung, from none to those wanted, and the bid for them."""
 
     counts: Indices
@@ -27,7 +27,7 @@ class Rungs(NamedTuple):
         return self.bid.ceiling if cap is None else int(self.counts.searchsorted(cap, "right")) - 1
 
 
-def rungs_for(device: WaveformDevice, steering: Steering, wanted: int) -> Rungs:
+def rungs_for(device: WaveformDevice, steering: RateController, wanted: int) -> RateLevels:
     """An error is the RMS error over the signal's own spread, and a rung pays for its audits."""
     frames, settings, least = device.frames, device.settings, fewest(device.frames)
     steps = 1 + int(math.log(wanted / least) / math.log(STEP))
@@ -36,5 +36,7 @@ def rungs_for(device: WaveformDevice, steering: Steering, wanted: int) -> Rungs:
     snr_db = np.interp(counts * (1 - steering.loss) / frames, (0, *LADDER), (0, *curve))
     errors = np.minimum.accumulate(10 ** (-snr_db / 20))
     samples = np.where(counts > 0, counts + (frames - counts) / settings.audit_windows, 0.0)
-    ladder = Ladder(counts, samples, errors, np.append(NOTHING * errors[0], errors[1:]))
-    return Rungs(counts, Bid(ladder, 1 / device.window_s, settings.priority, ladder.top))
+    ladder = RateDistortionCurve(
+        counts, samples, errors, np.append(NOTHING * errors[0], errors[1:])
+    )
+    return RateLevels(counts, Bid(ladder, 1 / device.window_s, settings.priority, ladder.top))

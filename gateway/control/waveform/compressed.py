@@ -6,20 +6,20 @@ from functools import partial
 
 from msgspec import structs
 
-from gateway.control.link import Allotment, Demand
-from gateway.control.outcome import Event, KeptModel, KeptWindow, Outcome
-from gateway.control.sensor.controller import SensorController, Visit
-from gateway.control.waveform.budget import Rungs, rungs_for
+from gateway.control.bandwidth import Allocation, Demand
+from gateway.control.outcome import Event, ModelRecord, Outcome, WindowRecord
+from gateway.control.sensor.controller import SensorController, WindowContext
+from gateway.control.waveform.budget import RateLevels, rungs_for
 from gateway.control.waveform.device import WaveformDevice
-from gateway.control.waveform.lessons import Audited, AuditLesson, CalibrationLesson
 from gateway.control.waveform.state import CompressedResult, Newest, WaveformState
+from gateway.control.waveform.training import CalibrationJob, ValidationJob, WindowValidation
 from gateway.protocol.codec import WAVEFORM
 from gateway.protocol.messages import Measure, Measurements, Numbered, Samples
 from pipelines.compressive.model import fewest
 from pipelines.compressive.packets import gather
-from pipelines.compressive.steering import Advice, Steering
+from pipelines.compressive.rate_control import RateController, RateDecision
 from pipelines.errors import InputError
-from pipelines.troubles import Trouble
+from pipelines.signal_quality import Trouble
 
 MOST_MISSED = 4
 """More windows lost in a row are a sensor out of range, and say little about the link."""
@@ -39,30 +39,30 @@ class CompressedController(SensorController[WaveformDevice, WaveformState]):
     acknowledges = False
 
     @property
-    def lesson(self) -> CalibrationLesson | AuditLesson | None:
+    def lesson(self) -> CalibrationJob | ValidationJob | None:
         state = self.state
         if not state.learning:
             return None
         if state.auditing is None:
-            return CalibrationLesson(state.lessons, self.device, tuple(state.calibration))
+            return CalibrationJob(state.lessons, self.device, tuple(state.calibration))
         arriving = max(1, round((state.count or self.device.frames) * (1 - state.steering.loss)))
-        return AuditLesson(state.lessons, self.device, state.auditing, state.model, arriving)
+        return ValidationJob(state.lessons, self.device, state.auditing, state.model, arriving)
 
     def learned(
         self,
-        lesson: CalibrationLesson | AuditLesson,
-        result: KeptModel | Audited | str,
+        lesson: CalibrationJob | ValidationJob,
+        result: ModelRecord | WindowValidation | str,
         now: float,
     ) -> Outcome:
         outcome, state = Outcome(), self.state
         if not state.learning or lesson.number != state.lessons:
             return outcome
-        if isinstance(result, Audited):
+        if isinstance(result, WindowValidation):
             self._take_audit(result, outcome)
         elif self._adopt(lesson.number, result, outcome):
-            state.calibration, state.steering = [], Steering(losses=state.steering.losses)
+            state.calibration, state.steering = [], RateController(losses=state.steering.losses)
             self._audit_soon(now, outcome)
-        elif isinstance(lesson, CalibrationLesson):
+        elif isinstance(lesson, CalibrationJob):
             state.gather_anew()
         state.auditing = None
         self._steer(outcome)
@@ -73,7 +73,7 @@ class CompressedController(SensorController[WaveformDevice, WaveformState]):
         outcome, state, before = Outcome(), self.state, self.device.settings
         self.device = device
         if device.settings.method != before.method and state.model:
-            state.steering = Steering(losses=state.steering.losses)
+            state.steering = RateController(losses=state.steering.losses)
             if state.auditing:
                 state.begin_lesson()
             self._audit_soon(now, outcome)
@@ -97,14 +97,14 @@ class CompressedController(SensorController[WaveformDevice, WaveformState]):
             return Demand("fixed", priority, device.frames / device.window_s, reason=reason)
         rungs = self._rungs()
         bid, rung = rungs.bid, rungs.within(state.cap)
-        held = Allotment(rung, rung == bid.ceiling)
+        held = Allocation(rung, rung == bid.ceiling)
         reason = "It has what `min_snr_db` calls for."
         if rung < bid.ceiling:
             reason = "The link is scarce, so it sends less than `min_snr_db` calls for."
         rate = bid.rate(max(rung, 1))
         return Demand("steered", priority, rate, bid, held, state.capped_at, reason=reason)
 
-    def allot(self, allotment: Allotment, now: float) -> Outcome:
+    def allot(self, allotment: Allocation, now: float) -> Outcome:
         outcome, state, rungs = Outcome(), self.state, self._rungs()
         scarce = allotment.rung < rungs.bid.ceiling
         state.cap, state.capped_at = int(rungs.counts[allotment.rung]) if scarce else None, now
@@ -126,7 +126,7 @@ class CompressedController(SensorController[WaveformDevice, WaveformState]):
             raise InputError(f"A gap is [first, stop], within the {device.frames} samples.")
         return device.window_s
 
-    def _read(self, message: Samples | Measurements, visit: Visit) -> None:
+    def _read(self, message: Samples | Measurements, visit: WindowContext) -> None:
         state, newest = self.state, self.state.newest
         same = newest and (newest.boot, newest.window) == (message.boot, message.window)
         if visit.live and not same:
@@ -141,7 +141,7 @@ class CompressedController(SensorController[WaveformDevice, WaveformState]):
         if visit.live and not same:
             self._steer(visit.outcome)
 
-    def _begun(self, message: Samples | Measurements, visit: Visit) -> KeptWindow:
+    def _begun(self, message: Samples | Measurements, visit: WindowContext) -> WindowRecord:
         """Return a new window, of its first packet."""
         state, device, sparse = self.state, self.device, isinstance(message, Measurements)
         own = visit.wearing is state.wearers.current
@@ -155,7 +155,7 @@ class CompressedController(SensorController[WaveformDevice, WaveformState]):
         )
         return self._added(self._window(visit, result), result, message, visit)
 
-    def _joined(self, message: Samples | Measurements, visit: Visit) -> KeptWindow | None:
+    def _joined(self, message: Samples | Measurements, visit: WindowContext) -> WindowRecord | None:
         """Return the window of a further packet, with that added."""
         newest = self.state.newest
         ahead = visit.live and not (newest and newest.window == message.window)
@@ -170,8 +170,12 @@ class CompressedController(SensorController[WaveformDevice, WaveformState]):
         return None
 
     def _added(
-        self, kept: KeptWindow, old: CompressedResult, message: Samples | Measurements, visit: Visit
-    ) -> KeptWindow:
+        self,
+        kept: WindowRecord,
+        old: CompressedResult,
+        message: Samples | Measurements,
+        visit: WindowContext,
+    ) -> WindowRecord:
         part = message.part if isinstance(message, Measurements) else 0
         if part in old.packets:
             return replace(kept, complete=False)
@@ -181,7 +185,7 @@ class CompressedController(SensorController[WaveformDevice, WaveformState]):
         result = structs.replace(old, arrived=arrived, too_few=too_few, packets=packets)
         return replace(kept, result=result, complete=part == old.parts - 1 or not visit.live)
 
-    def _close(self, following: Samples | Measurements, visit: Visit) -> None:
+    def _close(self, following: Samples | Measurements, visit: WindowContext) -> None:
         """Take note of how much arrived of the window before, and of any between."""
         state, newest = self.state, self.state.newest
         troubles = _troubles(following)
@@ -209,7 +213,7 @@ class CompressedController(SensorController[WaveformDevice, WaveformState]):
             state.auditing = packet
             state.begin_lesson()
 
-    def _take_audit(self, audited: Audited, outcome: Outcome) -> None:
+    def _take_audit(self, audited: WindowValidation, outcome: Outcome) -> None:
         state = self.state
         state.learning = False
         if audited.curve:
@@ -224,13 +228,13 @@ class CompressedController(SensorController[WaveformDevice, WaveformState]):
         if self.state.orders.mailbox.has_room(now):
             self.state.orders.mailbox.post_record(1, now, outcome)
 
-    def _advice(self, cap: int | None) -> Advice:
+    def _advice(self, cap: int | None) -> RateDecision:
         device, state = self.device, self.state
         cap = device.frames if cap is None else cap
         current = state.count or 0
         return state.steering.advise(device.frames, device.settings.min_snr_db, cap, current)
 
-    def _rungs(self) -> Rungs:
+    def _rungs(self) -> RateLevels:
         return rungs_for(self.device, self.state.steering, self._advice(None).count)
 
     def _steer(self, outcome: Outcome) -> None:
@@ -257,4 +261,4 @@ class CompressedController(SensorController[WaveformDevice, WaveformState]):
         state = self.state
         state.gather_anew()
         state.newest = state.audited_snr_db = None
-        state.steering, state.troubled, state.short = Steering(), False, False
+        state.steering, state.troubled, state.short = RateController(), False, False

@@ -10,7 +10,7 @@ from pipelines.compressive.matrices import Kind, Matrix, check_length
 from pipelines.compressive.model import Method
 from pipelines.errors import InputError
 from pipelines.heart.sensor import RATES_HZ
-from pipelines.troubles import Limits
+from pipelines.signal_quality import Limits
 
 Mode = Literal["compressed", "heart", "strap"]
 

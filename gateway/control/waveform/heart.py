@@ -4,18 +4,18 @@ from typing import Any
 
 from msgspec import structs
 
-from gateway.control.controller import Order
-from gateway.control.link import Demand
+from gateway.control.bandwidth import Demand
+from gateway.control.controller import CommandRequest
 from gateway.control.outcome import Outcome
-from gateway.control.sensor.controller import SensorController, Visit
+from gateway.control.sensor.controller import SensorController, WindowContext
 from gateway.control.waveform.device import WaveformDevice
 from gateway.control.waveform.state import HeartResult, WaveformState
 from gateway.errors import ConflictError
 from gateway.protocol.codec import WAVEFORM
 from gateway.protocol.messages import Beats, Numbered, Pulse, Sleep
 from pipelines.errors import InputError
+from pipelines.heart.duty_cycle import DutyCycle
 from pipelines.heart.report import NEVER_SLEEP, Report
-from pipelines.heart.rhythm import Rhythm
 from pipelines.heart.variability import Summary, follows, measured_interval, summarise_intervals
 
 _STRAP_INTERVALS = 64
@@ -47,7 +47,7 @@ class _PulseTaker(SensorController[WaveformDevice, WaveformState]):
     def learned(self, lesson: Any, result: Any, now: float) -> Outcome:
         return Outcome()
 
-    def order(self, order: Order, now: float) -> Outcome:
+    def order(self, order: CommandRequest, now: float) -> Outcome:
         raise InputError(f"A device in the mode `{self.device.mode}` takes no command by hand.")
 
     def configure(self, device: WaveformDevice, now: float) -> Outcome:
@@ -68,16 +68,16 @@ class _PulseTaker(SensorController[WaveformDevice, WaveformState]):
 
     def _forget(self) -> None:
         state = self.state
-        state.rhythm, state.intervals_ms, state.latest = Rhythm(), [], None
+        state.rhythm, state.intervals_ms, state.latest = DutyCycle(), [], None
 
-    def _meet(self, visit: Visit) -> None:
+    def _meet(self, visit: WindowContext) -> None:
         """A rhythm does not outlast its boot's clock."""
         state = self.state
         if visit.live and (state.boot != visit.boot.boot or visit.start_s < state.rhythm.time_s):
             state.boot = visit.boot.boot
             self._forget()
 
-    def _conclude(self, visit: Visit, result: HeartResult, samples: int) -> None:
+    def _conclude(self, visit: WindowContext, result: HeartResult, samples: int) -> None:
         state = self.state
         visit.outcome.windows.append(self._window(visit, result))
         if visit.live:
@@ -99,9 +99,9 @@ class HeartController(_PulseTaker):
             raise InputError("Each beat's at_ms must be above the one before.")
         return times[-1] / 1000
 
-    def _read(self, message: Beats, visit: Visit) -> None:
+    def _read(self, message: Beats, visit: WindowContext) -> None:
         self._meet(visit)
-        rhythm, reports = self.state.rhythm if visit.live else Rhythm(), reports_of(message)
+        rhythm, reports = self.state.rhythm if visit.live else DutyCycle(), reports_of(message)
         intervals_ms: list[float | None] = []
         for report in reports:
             interval_s = measured_interval(report)
@@ -135,7 +135,7 @@ class StrapController(_PulseTaker):
             raise InputError("A device in the mode `strap` sends `pulse`.")
         return message.duration_ms / 1000
 
-    def _read(self, message: Pulse, visit: Visit) -> None:
+    def _read(self, message: Pulse, visit: WindowContext) -> None:
         self._meet(visit)
         state, touching = self.state, message.heart_rate_bpm is not None
         own = message.intervals_ms if touching else ()

@@ -7,8 +7,8 @@ from msgspec import Struct, field
 from gateway.control.outcome import Event
 from gateway.control.sensor.state import SensorState
 from pipelines.compressive.model import Method
-from pipelines.compressive.steering import Steering
-from pipelines.heart.rhythm import Rhythm
+from pipelines.compressive.rate_control import RateController
+from pipelines.heart.duty_cycle import DutyCycle
 
 RETOLD_S = 60.0
 """A signal that comes and goes raises an event at most this often."""
@@ -75,7 +75,7 @@ class WaveformState(SensorState, kw_only=True, omit_defaults=True):
     """How many full windows the calibration has seen, sound or not."""
     auditing: int | None = None
     """The packet that the lesson is about, if that is an audit."""
-    steering: Steering = field(default_factory=Steering)
+    steering: RateController = field(default_factory=RateController)
     newest: Newest | None = None
     count: int | None = None
     """The measurements a window that were last commanded. None is in full."""
@@ -86,7 +86,7 @@ class WaveformState(SensorState, kw_only=True, omit_defaults=True):
     audited_snr_db: float | None = None
 
     boot: int | None = None
-    rhythm: Rhythm = field(default_factory=Rhythm)
+    rhythm: DutyCycle = field(default_factory=DutyCycle)
     intervals_ms: list[float | None] = field(default_factory=list)
     seq: int = 0
     """A strap's latest, and the message that brought them."""

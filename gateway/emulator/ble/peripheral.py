@@ -14,17 +14,17 @@ from bumble.host import Host
 from bumble.profiles.battery_service import BatteryService
 
 from gateway.protocol.ble import service
-from gateway.protocol.ble.ends import ShoeEnd
+from gateway.protocol.ble.endpoints import ShoeEndpoint
 from gateway.protocol.ble.service import Hello, LinkError
 from gateway.tokens import link_key_of
-from gateway.transports.ble.pump import Pump
+from gateway.transports.ble.driver import LinkDriver
 
 _ADVERTISING_MS = 30
 _MAY = Characteristic.Properties
 
 
 @dataclass
-class Antenna:
+class LinkQuality:
     """How good the shoe's radio is: the shares of notifications that are lost and repeated."""
 
     mtu: int = 247
@@ -62,9 +62,9 @@ class Peripheral:
         token: str,
         on_proof: Callable[[], None],
         on_message: Callable[[bytes], object],
-        antenna: Antenna | None = None,
+        antenna: LinkQuality | None = None,
     ) -> None:
-        self.antenna = antenna or Antenna()
+        self.antenna = antenna or LinkQuality()
         self.charge = 1.0
         self.problem: str | None = "No gateway has connected over Bluetooth"
         self._id, self._link_key = device, link_key_of(token, device)
@@ -73,8 +73,8 @@ class Peripheral:
             service.UP, _MAY.NOTIFY, Characteristic.READABLE, b""
         )
         self._hello = b""
-        self._pump: Pump | None = None
-        self._callers: asyncio.Queue[tuple[Connection, Pump]] = asyncio.Queue(1)
+        self._pump: LinkDriver | None = None
+        self._callers: asyncio.Queue[tuple[Connection, LinkDriver]] = asyncio.Queue(1)
 
     def send(self, message: bytes) -> None:
         """Send a message soon, if a gateway has proved itself."""
@@ -121,14 +121,14 @@ class Peripheral:
 
     def _answer(self, connection: Connection) -> None:
         hello = Hello(self._id, secrets.token_bytes(service.NONCE_BYTES))
-        end = ShoeEnd(self._link_key, hello, asyncio.get_running_loop().time())
-        pump = Pump(end, self._proved, self._on_message)
+        end = ShoeEndpoint(self._link_key, hello, asyncio.get_running_loop().time())
+        pump = LinkDriver(end, self._proved, self._on_message)
         self._hello, self._pump = bytes(hello), pump
         lost = LinkError("The Bluetooth connection was lost")
         connection.on(Connection.EVENT_DISCONNECTION, lambda _: pump.stop(lost))
         self._callers.put_nowait((connection, pump))
 
-    async def _serve(self, radio: Device, connection: Connection, pump: Pump) -> None:
+    async def _serve(self, radio: Device, connection: Connection, pump: LinkDriver) -> None:
         async def notify(packet: bytes) -> None:
             for _ in range(self.antenna.copies()):
                 await radio.notify_subscriber(connection, self._up, packet)

@@ -2,7 +2,7 @@
 
 from bumble.host import Host
 
-from gateway.emulator.ble.peripheral import Antenna, Peripheral
+from gateway.emulator.ble.peripheral import LinkQuality, Peripheral
 from gateway.emulator.radios import Listener, deliver
 from gateway.protocol.codec import Encoding
 from gateway.protocol.messages import AnyUp, Status
@@ -14,7 +14,7 @@ class BleRadio:
     def __init__(
         self,
         host: Host,
-        antenna: Antenna,
+        antenna: LinkQuality,
         device: str,
         token: str,
         encoding: Encoding,

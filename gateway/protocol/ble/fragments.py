@@ -21,7 +21,7 @@ LONGEST_ASK_AGAIN_S = 4.0
 _RECEIPT = struct.Struct("<BBI")
 
 
-class Kind(IntEnum):
+class FragmentKind(IntEnum):
     """The top two bits of a packet's first byte. The other six are a fragment's number."""
 
     MORE = 0x00
@@ -31,13 +31,13 @@ class Kind(IntEnum):
     RECEIPT = 0xC0
 
     @classmethod
-    def of(cls, packet: bytes) -> "Kind":
+    def of(cls, packet: bytes) -> "FragmentKind":
         """Return the kind of a packet that is not empty."""
         return cls(packet[0] & 0xC0)
 
 
 @dataclass(frozen=True)
-class Receipt:
+class FragmentReceipt:
     """The first fragment that is missing, the one that asked, and a bit for each from the first."""
 
     missing: int
@@ -45,10 +45,10 @@ class Receipt:
     held: int
 
     def __bytes__(self) -> bytes:
-        return _RECEIPT.pack(Kind.RECEIPT | self.missing, self.asker, self.held)
+        return _RECEIPT.pack(FragmentKind.RECEIPT | self.missing, self.asker, self.held)
 
     @classmethod
-    def parse(cls, packet: bytes) -> "Receipt":
+    def parse(cls, packet: bytes) -> "FragmentReceipt":
         """Read a packet of the kind RECEIPT."""
         if len(packet) != _RECEIPT.size:
             raise LinkError(f"A receipt has {_RECEIPT.size} bytes, not {len(packet)}.")
@@ -56,7 +56,7 @@ class Receipt:
         return cls(first % NUMBERS, asker, held)
 
 
-class Sender:
+class FragmentSender:
     """Sends one message at a time. Fragments are counted from the start of the connection."""
 
     def __init__(self) -> None:
@@ -90,7 +90,7 @@ class Sender:
             self._pause_s = min(2 * self._pause_s, LONGEST_ASK_AGAIN_S)
         return [self._fragment(count) for count in burst]
 
-    def take(self, receipt: Receipt) -> None:
+    def take(self, receipt: FragmentReceipt) -> None:
         """Take in a receipt. To answer a repeated one too would double every later burst."""
         if self._asker is None or receipt.asker != self._asker % NUMBERS:
             return
@@ -102,13 +102,13 @@ class Sender:
         self._asker, self.ask_again_at, self._pause_s = None, math.inf, ASK_AGAIN_S
 
     def _fragment(self, count: int) -> bytes:
-        kind = Kind.ASK if count == self._asker else Kind.MORE
+        kind = FragmentKind.ASK if count == self._asker else FragmentKind.MORE
         start = (count - self._first) * self._room
-        header = (Kind.LAST if count == self._end - 1 else kind) | count % NUMBERS
+        header = (FragmentKind.LAST if count == self._end - 1 else kind) | count % NUMBERS
         return bytes([header]) + self._message[start : start + self._room]
 
 
-class Receiver:
+class FragmentReceiver:
     """Puts messages together. It holds at most `limit` bytes, and a window of fragments."""
 
     def __init__(self, limit: int) -> None:
@@ -121,7 +121,7 @@ class Receiver:
 
     def take(self, fragment: bytes) -> list[bytes]:
         """Take in a fragment, and return the messages that it completes."""
-        if Kind.of(fragment) is not Kind.MORE:
+        if FragmentKind.of(fragment) is not FragmentKind.MORE:
             self._asker = fragment[0] % NUMBERS
         if (ahead := (fragment[0] - self.missing) % NUMBERS) < WINDOW:
             self._early[self.missing + ahead] = fragment
@@ -131,7 +131,7 @@ class Receiver:
             self._message += following[1:]
             if len(self._message) > self.limit:
                 raise LinkError(f"A message is longer than the {self.limit:,} bytes allowed.")
-            if Kind.of(following) is Kind.LAST:
+            if FragmentKind.of(following) is FragmentKind.LAST:
                 messages.append(bytes(self._message))
                 self._message.clear()
         return messages
@@ -142,4 +142,4 @@ class Receiver:
         if asker is None:
             return []
         held = sum(1 << count - self.missing for count in self._early)
-        return [bytes(Receipt(self.missing % NUMBERS, asker, held))]
+        return [bytes(FragmentReceipt(self.missing % NUMBERS, asker, held))]

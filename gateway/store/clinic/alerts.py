@@ -89,7 +89,7 @@ class Alert(Finding, frozen=True, kw_only=True):
     factor: float | None = None
 
 
-class Sighting(Struct, frozen=True, kw_only=True):
+class AlertOccurrence(Struct, frozen=True, kw_only=True):
     """A finding, and when it held. Sightings with one `key` and one patient are the same matter."""
 
     key: str
@@ -148,7 +148,7 @@ def get(db: Connection, number: int, patients: Sequence[str] | None = None) -> A
     raise NotFoundError(f"There is no alert {number}.")
 
 
-def raise_new(db: Connection, sighting: Sighting, now: float) -> None:
+def raise_new(db: Connection, sighting: AlertOccurrence, now: float) -> None:
     """Raise an alert, and queue it for every webhook in the same commit."""
     found = {"kind": sighting.finding.kind, "finding": as_text(sighting.finding)}
     row = structs.asdict(sighting) | found | {"created_at": now}
@@ -156,7 +156,7 @@ def raise_new(db: Connection, sighting: Sighting, now: float) -> None:
     _tell(db, number, "alert.raised", now)
 
 
-def extend(db: Connection, row: AnyRow, sighting: Sighting, now: float) -> None:
+def extend(db: Connection, row: AnyRow, sighting: AlertOccurrence, now: float) -> None:
     """Add a sighting to an alert, which goes out to nobody again."""
     latest = sighting.last_at >= row.last_at
     values = {

@@ -120,5 +120,5 @@ def end(db: Connection, device: str, at: float) -> None:
     held = present(db, device)
     if held:
         db.execute(update(_assignments).filter_by(number=held.id).values(until=at, ended=True))
-    kind: feed.Kind = "patient" if held else "device"
+    kind: feed.FeedKind = "patient" if held else "device"
     feed.announce(db, kind, at, patient=held.patient if held else None, device=device)

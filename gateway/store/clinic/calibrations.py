@@ -8,8 +8,8 @@ from msgspec import Struct
 from sqlalchemy import Connection, func, select
 
 from gateway.store import schema
-from gateway.store.fields import registration
-from pipelines import plain
+from gateway.store.reconstruction import registration
+from pipelines import serialization
 from pipelines.arrays import Floats
 from pipelines.faults.swap import Calibration
 
@@ -65,7 +65,7 @@ def of_shoe(db: Connection, shoe: WornShoe) -> list[tuple[float, Calibration]]:
     arrival = select(schema.packets.c.received_at).filter_by(device=shoe.device)
     found = []
     for data in db.scalars(query).all():
-        learned: _Knowledge = plain.load(data, _Knowledge)
+        learned: _Knowledge = serialization.load(data, _Knowledge)
         time = db.scalar(arrival.filter_by(number=max(learned.packets, default=0))) or 0.0
         loads = np.median(learned.baseline.loads, axis=0)
         found.append((time, Calibration(device.foot, device.layout, loads)))

@@ -16,7 +16,7 @@ Kind = Literal["walks", "day"]
 _stale = schema.stale
 
 
-class Mark(NamedTuple):
+class StaleMark(NamedTuple):
     """`slot` is a time over SLOT_S, or a date's ordinal."""
 
     patient: str
@@ -24,39 +24,39 @@ class Mark(NamedTuple):
     slot: int
 
 
-Marks = dict[Mark, float]
+Marks = dict[StaleMark, float]
 """Each with the time at which it was last made."""
 
 
-def at(patient: str, time: float) -> Mark:
+def at(patient: str, time: float) -> StaleMark:
     """Return the mark for the walks around a time."""
-    return Mark(patient, "walks", int(time // SLOT_S))
+    return StaleMark(patient, "walks", int(time // SLOT_S))
 
 
-def days(patient: Patient, since: float, until: float) -> set[Mark]:
+def days(patient: Patient, since: float, until: float) -> set[StaleMark]:
     """Return the marks for the days that a period touches."""
     first, last = (patient.day_of(time).toordinal() for time in (since, until))
-    return {Mark(patient.id, "day", day) for day in range(first, last + 1)}
+    return {StaleMark(patient.id, "day", day) for day in range(first, last + 1)}
 
 
-def of_strides(db: Connection, *conditions: ColumnElement[bool]) -> set[Mark]:
+def of_strides(db: Connection, *conditions: ColumnElement[bool]) -> set[StaleMark]:
     """Return the marks for those of some strides that are a patient's."""
     assignments = schema.assignments
     theirs = lists.same(assignments, schema.strides, "device", "wearing") & ~assignments.c.erased
     slot = cast(func.floor(lists.STRIDE_TIME / SLOT_S), BigInteger)
     query = lists.STRIDES.query.join(assignments, theirs).where(*conditions)
     found = db.execute(query.with_only_columns(assignments.c.patient, slot).distinct())
-    return {Mark(patient, "walks", slot) for patient, slot in found}
+    return {StaleMark(patient, "walks", slot) for patient, slot in found}
 
 
-def of_walks(db: Connection, patient: str, since: float, until: float) -> set[Mark]:
+def of_walks(db: Connection, patient: str, since: float, until: float) -> set[StaleMark]:
     """Return the marks for the walks that were found in a period."""
     walks = schema.walks.c
     during = walks.patient == patient, walks.last_at >= since, walks.since <= until
     return {at(patient, time) for time in db.scalars(select(walks.since).where(*during))}
 
 
-def mark(db: Connection, marks: Iterable[Mark], now: float) -> None:
+def mark(db: Connection, marks: Iterable[StaleMark], now: float) -> None:
     """Have these summarised again."""
     if rows := [one._asdict() | {"marked": now} for one in marks]:
         db.execute(upsert(db.dialect.name, _stale, "marked"), rows)
@@ -72,7 +72,7 @@ def first(db: Connection, patient: str, kind: Kind, limit: int) -> Marks:
     """Return a patient's earliest marks of a kind."""
     query = select(_stale.c.slot, _stale.c.marked).filter_by(patient=patient, kind=kind)
     rows = db.execute(query.order_by(_stale.c.slot).limit(limit))
-    return {Mark(patient, kind, slot): marked for slot, marked in rows}
+    return {StaleMark(patient, kind, slot): marked for slot, marked in rows}
 
 
 def clear(db: Connection, marks: Marks) -> None:

@@ -27,7 +27,7 @@ class Webhook(Struct):
     created: datetime
 
 
-class Delivery(Struct):
+class WebhookDelivery(Struct):
     """One message to one webhook. `error` is that of the latest attempt."""
 
     id: int
@@ -39,7 +39,7 @@ class Delivery(Struct):
     next_attempt: datetime | None
 
 
-class Letter(NamedTuple):
+class PendingDelivery(NamedTuple):
     """All that it takes to make an attempt."""
 
     number: int
@@ -51,11 +51,11 @@ class Letter(NamedTuple):
     attempts: int
 
 
-def _delivery(row: AnyRow) -> Delivery:
+def _delivery(row: AnyRow) -> WebhookDelivery:
     closed: Literal["failed", "delivered"] = "failed" if row.error else "delivered"
     times = utc(row.created_at), utc_or_none(row.next_at)
     state = closed if row.next_at is None else "pending"
-    return Delivery(row.number, row.alert, state, row.attempts, row.error, *times)
+    return WebhookDelivery(row.number, row.alert, state, row.attempts, row.error, *times)
 
 
 ALL = Listing(
@@ -73,7 +73,7 @@ def get(db: Connection, number: int) -> Webhook:
     raise NotFoundError(f"There is no webhook {number}.")
 
 
-def deliveries(webhook: int) -> Listing[Delivery]:
+def deliveries(webhook: int) -> Listing[WebhookDelivery]:
     """Return a webhook's deliveries."""
     query = select(_deliveries).filter_by(webhook=webhook)
     return Listing(query, _deliveries.c.number, _deliveries.c.created_at, _delivery)
@@ -103,13 +103,13 @@ def queue(db: Connection, alert: int, body: str, now: float) -> None:
         db.execute(insert(_deliveries), message | own)
 
 
-def due(db: Connection, now: float) -> list[Letter]:
+def due(db: Connection, now: float) -> list[PendingDelivery]:
     """Return each webhook's oldest message whose turn has come."""
     waiting = select(func.min(_deliveries.c.number)).where(_deliveries.c.next_at <= now)
     query = select(_deliveries, _webhooks.c.url, _webhooks.c.secret).join(_webhooks)
     oldest = _deliveries.c.number.in_(waiting.group_by(_deliveries.c.webhook))
     rows = db.execute(query.where(oldest)).mappings()
-    return [Letter(*(row[name] for name in Letter._fields)) for row in rows]
+    return [PendingDelivery(*(row[name] for name in PendingDelivery._fields)) for row in rows]
 
 
 def next_turn(db: Connection) -> float | None:
@@ -118,7 +118,9 @@ def next_turn(db: Connection) -> float | None:
     return next_at
 
 
-def attempted(db: Connection, letter: Letter, error: str | None, next_at: float | None) -> None:
+def attempted(
+    db: Connection, letter: PendingDelivery, error: str | None, next_at: float | None
+) -> None:
     """Note how an attempt went, and when the next is due."""
     values = {"attempts": letter.attempts + 1, "error": error, "next_at": next_at}
     this = update(_deliveries).filter_by(number=letter.number, attempts=letter.attempts)

@@ -11,7 +11,7 @@ from msgspec import Struct, structs
 from sqlalchemy import Connection, delete, func, insert, select
 
 from gateway.control.motion.device import MotionDevice, MotionResult
-from gateway.control.motion.lesson import Labelled
+from gateway.control.motion.training import Labelled
 from gateway.errors import ConflictError, NotFoundError
 from gateway.protocol.codec import MOTION
 from gateway.protocol.messages import MotionWindow
@@ -20,7 +20,7 @@ from gateway.store.paging import Listing
 from gateway.store.rows import AnyRow, as_text
 from gateway.store.sensors import windows
 from gateway.store.views import utc
-from pipelines import plain
+from pipelines import serialization
 from pipelines.errors import InputError
 
 MOST_EXAMPLES = 500
@@ -64,14 +64,17 @@ def of(device: str, wearing: int) -> Listing[Example]:
 def load(db: Connection, device: str, wearing: int) -> list[Labelled]:
     """Return one wearer's windows, in the order in which they were given."""
     query = select(_examples.c.data).filter_by(device=device, wearing=wearing)
-    return [plain.load(data, Labelled) for data in db.scalars(query.order_by(_examples.c.number))]
+    return [
+        serialization.load(data, Labelled)
+        for data in db.scalars(query.order_by(_examples.c.number))
+    ]
 
 
 def add(
     db: Connection, device: str, wearing: int, new: Example, labelled: Labelled, now: float
 ) -> Example:
     """Keep an example, unless it repeats another or there is no room."""
-    data = plain.dump(Labelled(labelled.windows.astype(np.float32), labelled.labels))
+    data = serialization.dump(Labelled(labelled.windows.astype(np.float32), labelled.labels))
     own = _examples.c.device == device, _examples.c.wearing == wearing
     held = of(device, wearing).all(db)
     for old in held:

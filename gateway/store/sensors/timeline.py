@@ -18,7 +18,7 @@ _bouts = schema.bouts
 _JOINED_S = 1.0
 
 
-class Span(NamedTuple):
+class ActivitySpan(NamedTuple):
     """Times are UTC."""
 
     since: float
@@ -92,7 +92,7 @@ def _day(day: date, milliseconds: Counter[str | None]) -> ActivityDay:
 
 def _spans(
     db: Connection, whose: Sequence[ColumnElement[bool]], since: float, until: float
-) -> Iterator[Span]:
+) -> Iterator[ActivitySpan]:
     """Yield bouts that do not overlap: where two sensors disagree, the earlier bout counts."""
     began, ended = in_utc(_bouts.c.start_s), in_utc(_bouts.c.end_s)
     near = lists.struck_between(since - 1.1 * LONGEST_BOUT_S, until, start_s=_bouts.c.start_s)
@@ -100,7 +100,9 @@ def _spans(
     query = query.join(schema.clocks, on_its_clock(_bouts)).where(*whose, *near)
     last = None
     for first, end, activity, device in db.execute(query.order_by(began, _bouts.c.number)):
-        span = Span(max(first, last.until if last else since), min(end, until), activity, device)
+        span = ActivitySpan(
+            max(first, last.until if last else since), min(end, until), activity, device
+        )
         if span.since >= span.until:
             continue
         if last and span.since - last.until <= _JOINED_S and last[2:] == span[2:]:

@@ -11,8 +11,8 @@ from sqlalchemy import ColumnElement, Connection, select
 
 from gateway.control.waveform.device import WaveformDevice
 from gateway.control.waveform.heart import reports_of
-from gateway.control.waveform.lessons import Calibrated
 from gateway.control.waveform.state import CompressedResult
+from gateway.control.waveform.training import WaveformModel
 from gateway.errors import NotFoundError
 from gateway.protocol.codec import WAVEFORM
 from gateway.protocol.messages import Beats, Measurements, Samples
@@ -20,10 +20,10 @@ from gateway.store import schema
 from gateway.store.sensors import windows
 from gateway.store.sensors.windows import WindowView
 from gateway.store.views import utc
-from pipelines import plain
+from pipelines import serialization
 from pipelines.arrays import Floats
 from pipelines.compressive.model import recover
-from pipelines.compressive.packets import Notice, blanked, gather
+from pipelines.compressive.packets import WindowHeader, blanked, gather
 from pipelines.errors import InputError
 
 LONGEST_S = 120.0
@@ -45,7 +45,7 @@ class Piece(Struct):
     values: list[float | None]
 
 
-class Mark(Struct):
+class TraceMark(Struct):
     """A beat or, with troubles, the end of a stretch without one."""
 
     time: datetime
@@ -61,7 +61,7 @@ class Trace(Struct):
     since: datetime
     until: datetime
     pieces: list[Piece]
-    beats: list[Mark]
+    beats: list[TraceMark]
 
 
 def latest_end(db: Connection, whose: Sequence[ColumnElement[bool]]) -> float | None:
@@ -109,7 +109,7 @@ def full_windows(db: Connection, device: str, numbers: Sequence[int]) -> list[Sa
     raise NotFoundError(f"The full windows of {device} are no longer kept.")
 
 
-def calibrated(db: Connection, device: str, number: int) -> Calibrated:
+def calibrated(db: Connection, device: str, number: int) -> WaveformModel:
     """Return one of a device's models. All who use it share what it has cached."""
     data = db.scalar(select(schema.knowledge.c.data).filter_by(device=device, number=number))
     if data is None:
@@ -118,8 +118,8 @@ def calibrated(db: Connection, device: str, number: int) -> Calibrated:
 
 
 @lru_cache(maxsize=4)
-def _loaded(data: bytes) -> Calibrated:
-    model: Calibrated = plain.load(data, Calibrated)
+def _loaded(data: bytes) -> WaveformModel:
+    model: WaveformModel = serialization.load(data, WaveformModel)
     return model
 
 
@@ -127,7 +127,9 @@ def _piece(
     db: Connection, device: WaveformDevice, window: WindowView, result: CompressedResult
 ) -> Piece:
     def piece(source: Source, values: Floats | None = None) -> Piece:
-        shown = [] if values is None else _shown(device, blanked(values, Notice(gaps=first.gaps)))
+        shown = (
+            [] if values is None else _shown(device, blanked(values, WindowHeader(gaps=first.gaps)))
+        )
         return Piece(window.time, window.duration_s, source, result.troubles, shown)
 
     found = messages(db, device.id, list(result.packets.values()))
@@ -156,7 +158,7 @@ def _add_beats(db: Connection, device: WaveformDevice, window: WindowView, found
         for report in reports_of(message) if isinstance(message, Beats) else ():
             if not found.since <= at(report.time_s) <= found.until:
                 continue
-            found.beats.append(Mark(at(report.time_s), report.guessed, report.troubles))
+            found.beats.append(TraceMark(at(report.time_s), report.guessed, report.troubles))
             if report.qrs_from_s is not None and device.rate_hz:
                 span = at(report.qrs_from_s), round(len(report.qrs) / device.rate_hz, 6)
                 found.pieces.append(Piece(*span, "measured", (), _shown(device, report.qrs)))

@@ -11,7 +11,13 @@ from msgspec import Struct
 from sqlalchemy import Connection, delete, func, insert, select, update
 
 from gateway.errors import ConflictError
-from gateway.protocol.upstream import Answer, AnyWish, Erase, Order, Report
+from gateway.protocol.upstream import (
+    AnyRemoteAction,
+    EraseAction,
+    HomeStatus,
+    RemoteCommand,
+    RemoteResult,
+)
 from gateway.store import lists, schema
 from gateway.store.database import upsert
 from gateway.store.paging import Listing
@@ -52,7 +58,7 @@ class OrderView(Struct, kw_only=True):
 
 
 def _order(row: AnyRow) -> OrderView:
-    answer = msgspec.json.decode(row.answer or "null", type=Answer | None)
+    answer = msgspec.json.decode(row.answer or "null", type=RemoteResult | None)
     order, error = msgspec.json.decode(row.wish), answer.error if answer else None
     if error == f"Invalid value {order['type']!r} - at `$.type`":  # As a home's decoder says it.
         error = f"Its version of Solebase does not know a {order['type']}. Upgrade it."
@@ -101,7 +107,7 @@ def views_of(db: Connection, tokens: Sequence[TokenView]) -> list[GatewayView]:
 
     def view(token: TokenView) -> GatewayView:
         row = heard.get(token.name)
-        report = msgspec.json.decode(row.report, type=Report) if row else Report()
+        report = msgspec.json.decode(row.report, type=HomeStatus) if row else HomeStatus()
         return GatewayView(
             name=token.name,
             last_contact=utc_or_none(row.seen_at if row else None),
@@ -122,7 +128,7 @@ def last_heard(db: Connection, gateway: str) -> AnyRow | None:
     return db.execute(select(_gateways).filter_by(name=gateway)).first()
 
 
-def heard(db: Connection, gateway: str, batch: int, report: Report, now: float) -> None:
+def heard(db: Connection, gateway: str, batch: int, report: HomeStatus, now: float) -> None:
     """Note a contact."""
     row = {"name": gateway, "batch": batch, "seen_at": now, "report": as_text(report)}
     db.execute(upsert(db.dialect.name, _gateways, *row), row)
@@ -134,9 +140,9 @@ def home_of(db: Connection, device: str) -> str | None:
     return gateway
 
 
-def order(db: Connection, gateway: str, wish: AnyWish, now: float) -> int:
+def order(db: Connection, gateway: str, wish: AnyRemoteAction, now: float) -> int:
     """Keep a wish until its gateway has answered it, and return its number."""
-    device = None if isinstance(wish, Erase) else wish.device
+    device = None if isinstance(wish, EraseAction) else wish.device
     open_ones = select(func.count()).select_from(_orders).filter_by(gateway=gateway, answer=None)
     if device and (db.scalar(open_ones) or 0) >= MOST_WAITING:
         raise ConflictError(f"{MOST_WAITING} orders wait for the gateway {gateway} already.")
@@ -154,20 +160,24 @@ def order_erasure(db: Connection, patient: str, now: float, *, but: str | None =
     tokens = TOKENS.where(schema.tokens.c.terms.contains(f'"{patient}"', autoescape=True)).all(db)
     homes |= {token.name for token in tokens if patient in (token.patients or ())}
     for gateway in sorted(homes.difference([but])):
-        order(db, gateway, Erase(patient), now)
+        order(db, gateway, EraseAction(patient), now)
     db.execute(delete(_links).filter_by(patient=patient))
 
 
-def due(db: Connection, gateway: str) -> list[tuple[Order, AnyWish, float]]:
+def due(db: Connection, gateway: str) -> list[tuple[RemoteCommand, AnyRemoteAction, float]]:
     """Return the orders that a gateway has not answered, each with its wish and its time."""
     query = select(_orders).filter_by(gateway=gateway, answer=None).order_by(_orders.c.number)
     return [
-        (Order(row.key, row.wish), msgspec.json.decode(row.wish, type=AnyWish), row.created_at)
+        (
+            RemoteCommand(row.key, row.wish),
+            msgspec.json.decode(row.wish, type=AnyRemoteAction),
+            row.created_at,
+        )
         for row in db.execute(query.limit(ORDERS_AT_ONCE))
     ]
 
 
-def close(db: Connection, gateway: str, answer: Answer) -> None:
+def close(db: Connection, gateway: str, answer: RemoteResult) -> None:
     """Note an answer. An erasure's order names the patient, so it goes once it is done."""
     its = {"gateway": gateway, "key": answer.key, "answer": None}
     db.execute(delete(_orders).filter_by(**its, device=None))

@@ -27,7 +27,7 @@ _outbox = schema.outbox
 _BATCH = select(schema.settings.c.value).filter_by(name="forwarded")
 
 
-class Entry(NamedTuple):
+class OutboxEntry(NamedTuple):
     """One that is made again gets another stamp, and so outlives the receipt for its older self."""
 
     kind: str
@@ -50,10 +50,12 @@ def columns_of(table: Table) -> list[Column[Any]]:
     return [column for column in table.c if column.name not in own]
 
 
-def entries_for(table: Table, rows: Iterable[Mapping[str, Any]], stamp: int) -> Iterator[Entry]:
+def entries_for(
+    table: Table, rows: Iterable[Mapping[str, Any]], stamp: int
+) -> Iterator[OutboxEntry]:
     """Yield the entries for rows that are being written, if the table is one that is forwarded."""
     if kind := _KIND_OF.get(table):
-        yield from (Entry(kind, row["device"], row[key_of(table)], stamp) for row in rows)
+        yield from (OutboxEntry(kind, row["device"], row[key_of(table)], stamp) for row in rows)
 
 
 def batch(db: Connection) -> int | None:
@@ -87,7 +89,7 @@ def fill(db: Connection) -> None:
 def note(db: Connection, kind: str, device: str = "", item: int = -1, detail: str = "") -> None:
     """Make an urgent entry, if this gateway forwards. Without an `item` it is like no other."""
     if batch(db) is not None:
-        entry = Entry(kind, device, secrets.randbits(62) if item < 0 else item, 0, detail)
+        entry = OutboxEntry(kind, device, secrets.randbits(62) if item < 0 else item, 0, detail)
         db.execute(upsert(db.dialect.name, _outbox, "stamp", "detail"), entry._asdict())
 
 
@@ -98,11 +100,11 @@ def has(db: Connection, kind: str, item: int) -> bool:
     )
 
 
-def waiting(db: Connection, kind: str, limit: int, but: Collection[str] = ()) -> list[Entry]:
+def waiting(db: Connection, kind: str, limit: int, but: Collection[str] = ()) -> list[OutboxEntry]:
     """Return the first entries of a kind, leaving out some devices'."""
     query = select(_outbox).filter_by(kind=kind).where(_outbox.c.device.not_in(but))
     rows = db.execute(query.order_by(_outbox.c.device, _outbox.c.item).limit(limit))
-    return [Entry(*row) for row in rows]
+    return [OutboxEntry(*row) for row in rows]
 
 
 def size(db: Connection) -> int:
@@ -116,7 +118,7 @@ def unsent(db: Connection, device: str, packets: Sequence[int]) -> set[int]:
     return set(db.scalars(query.where(_outbox.c.item.in_(packets))))
 
 
-def clear(db: Connection, entries: Iterable[Entry]) -> None:
+def clear(db: Connection, entries: Iterable[OutboxEntry]) -> None:
     """Drop entries that the centre has taken, but none that was made again meanwhile."""
     groups: dict[tuple[str, str, int], list[int]] = {}
     for entry in entries:

@@ -34,7 +34,7 @@ _DBUS_ERRORS = {
 
 
 @dataclass(frozen=True)
-class Sighting:
+class Advertisement:
     """An advertisement of our service, or of heart rate. Anyone can send one, under any name."""
 
     peripheral: BLEDevice
@@ -66,12 +66,14 @@ class Adapter:
         self._client_options = self._scanner_options
 
     @asynccontextmanager
-    async def scanning(self, on_sighting: Callable[[Sighting], None]) -> AsyncIterator[None]:
+    async def scanning(self, on_sighting: Callable[[Advertisement], None]) -> AsyncIterator[None]:
         """Report shoes' and straps' advertisements while the block runs."""
 
         def heard(peripheral: BLEDevice, data: AdvertisementData) -> None:
             rssi_dbm = None if data.rssi == _UNKNOWN_RSSI else data.rssi
-            on_sighting(Sighting(peripheral, data.local_name, rssi_dbm, tuple(data.service_uuids)))
+            on_sighting(
+                Advertisement(peripheral, data.local_name, rssi_dbm, tuple(data.service_uuids))
+            )
 
         async with BleakScanner(heard, [SERVICE, HEART_RATE_SERVICE], **self._scanner_options):
             yield

@@ -9,11 +9,11 @@ from bleak.exc import BleakError
 
 from gateway.protocol.ble.heart_rate import HEART_RATE_SERVICE
 from gateway.protocol.ble.service import SERVICE, LinkError, advertised_name
-from gateway.tokens import Bearer, Keyring
-from gateway.transports.ble.adapter import CONNECT_S, Adapter, Sighting, explain
+from gateway.tokens import Keyring, Principal
+from gateway.transports.ble.adapter import CONNECT_S, Adapter, Advertisement, explain
 from gateway.transports.ble.connection import Connection, HangUpError
-from gateway.transports.ble.pump import wait_until
-from gateway.transports.ble.roster import Roster
+from gateway.transports.ble.driver import wait_until
+from gateway.transports.ble.scheduler import ConnectScheduler
 from gateway.transports.ble.session import Session
 from gateway.transports.ble.straps.registry import Addresses, Registry
 from gateway.transports.ble.straps.session import StrapSession
@@ -46,7 +46,7 @@ class Central:
         self.offer, self.link_key = offer, keyring.link_key
         self._adapter, self._keyring, self._note_radio = adapter, keyring, note_radio
         self._now = asyncio.get_running_loop().time
-        self._roster, self._straps = Roster(), Registry(straps, keyring, offer)
+        self._roster, self._straps = ConnectScheduler(), Registry(straps, keyring, offer)
         self._sessions: set[Connection] = set()
         self._proven: dict[str, Connection] = {}
         self._logged: dict[str, str] = {}
@@ -120,7 +120,7 @@ class Central:
         self._round_ends_at = min(self._round_ends_at, self._now() + after_s)
         self._round_cut.set()
 
-    def _saw(self, sighting: Sighting) -> None:
+    def _saw(self, sighting: Advertisement) -> None:
         if name := self._shoe_name(sighting) or self._strap_device(sighting):
             self._roster.saw(name, sighting, self._now())
             self._end_round(self._roster.wait_s(sighting.address, self._now()))
@@ -128,10 +128,10 @@ class Central:
     def _is_registered(self, name: str | None) -> bool:
         return any(name == advertised_name(device) for device in self._keyring.devices())
 
-    def _shoe_name(self, sighting: Sighting) -> str | None:
+    def _shoe_name(self, sighting: Advertisement) -> str | None:
         return sighting.name if sighting.is_shoe and self._is_registered(sighting.name) else None
 
-    def _strap_device(self, sighting: Sighting) -> str | None:
+    def _strap_device(self, sighting: Advertisement) -> str | None:
         """Return whose strap it is, unless that device has one already."""
         claimants = sighting.is_strap and self._straps.claimants(sighting.address, sighting.name)
         taken = (session.device for session in self._strap_sessions())
@@ -173,7 +173,7 @@ class Central:
                 await client.connect()
                 await client.disconnect()
 
-    def _session_for(self, sighting: Sighting) -> Connection | None:
+    def _session_for(self, sighting: Advertisement) -> Connection | None:
         """A device may have been retired, or found another strap, since this one was heard."""
         if self._shoe_name(sighting):
             return Session(self._adapter, sighting, self)
@@ -181,7 +181,7 @@ class Central:
             return StrapSession(self._adapter, sighting, self.changed, self._straps, device)
         return None
 
-    async def _attend(self, sighting: Sighting, next_may_go: asyncio.Event) -> None:
+    async def _attend(self, sighting: Advertisement, next_may_go: asyncio.Event) -> None:
         if (session := self._session_for(sighting)) is None:
             self._roster.ended(sighting.address, self._now(), proven=False, orderly=False)
             next_may_go.set()
@@ -197,7 +197,7 @@ class Central:
             )
             self._report_end(session, sighting)
 
-    def _report_end(self, session: Connection, sighting: Sighting) -> None:
+    def _report_end(self, session: Connection, sighting: Advertisement) -> None:
         """A false shoe's failure must not hide that the real one is connected."""
         device = session.device or sighting.name or ""
         if self._proven.get(device) is session:
@@ -214,7 +214,7 @@ class Central:
         self._logged[device] = str(failure)
         log.log(logging.DEBUG if repeated else level, "%s at %s: %s", device, address, failure)
 
-    def _revoked(self, bearer: Bearer) -> None:
+    def _revoked(self, bearer: Principal) -> None:
         """A strap has no use for a token, so a new one leaves it connected."""
         for session in self._sessions:
             if isinstance(session, Session) and bearer.device and session.device == bearer.device:

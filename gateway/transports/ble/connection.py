@@ -9,7 +9,7 @@ from typing import NoReturn
 from bleak.exc import BleakError
 
 from gateway.protocol.ble.service import BATTERY_LEVEL, LinkError
-from gateway.transports.ble.adapter import CONNECT_S, Adapter, Sighting, explain
+from gateway.transports.ble.adapter import CONNECT_S, Adapter, Advertisement, explain
 from gateway.transports.radio import MAX_PROBLEM_CHARS, RadioState
 
 BATTERY_S = 60.0
@@ -23,7 +23,7 @@ class Connection(ABC):
     """From an advertisement to the end. `changed` is told once it is proven, and of its radio."""
 
     def __init__(
-        self, adapter: Adapter, sighting: Sighting, changed: Callable[["Connection"], None]
+        self, adapter: Adapter, sighting: Advertisement, changed: Callable[["Connection"], None]
     ) -> None:
         self.sighting = sighting
         self.device: str | None = None

@@ -5,12 +5,12 @@ import secrets
 from typing import NoReturn, Protocol
 
 from gateway.protocol.ble import service
-from gateway.protocol.ble.ends import PROOF_S, GatewayEnd
+from gateway.protocol.ble.endpoints import PROOF_S, GatewayEndpoint
 from gateway.protocol.ble.service import Hello, LinkError
 from gateway.tasks import running
-from gateway.transports.ble.adapter import Adapter, Sighting
+from gateway.transports.ble.adapter import Adapter, Advertisement
 from gateway.transports.ble.connection import Connection
-from gateway.transports.ble.pump import Pump
+from gateway.transports.ble.driver import LinkDriver
 
 
 class Owner(Protocol):
@@ -29,10 +29,10 @@ class Owner(Protocol):
 class Session(Connection):
     """Nothing that the shoe says goes further until it has proved who it is."""
 
-    def __init__(self, adapter: Adapter, sighting: Sighting, owner: Owner) -> None:
+    def __init__(self, adapter: Adapter, sighting: Advertisement, owner: Owner) -> None:
         super().__init__(adapter, sighting, owner.changed)
         self._owner = owner
-        self._pump: Pump | None = None
+        self._pump: LinkDriver | None = None
 
     def send(self, message: bytes) -> None:
         """Send a message soon, if the link is up."""
@@ -61,15 +61,17 @@ class Session(Connection):
         async with running(self._watch_battery()):
             await pump.run(lambda packet: client.write_gatt_char(down, packet, False), packet_bytes)
 
-    def _greet(self, hello: Hello) -> Pump:
+    def _greet(self, hello: Hello) -> LinkDriver:
         if self.failure:
             raise self.failure
         if (link_key := self._owner.link_key(hello.device)) is None:
             raise LinkError(f"{hello.device} has no key here. Register it, or renew its token.")
         self.device = hello.device
         nonce = secrets.token_bytes(service.NONCE_BYTES)
-        end = GatewayEnd(link_key, hello, nonce, asyncio.get_running_loop().time())
-        self._pump = Pump(end, self._proved, lambda data: self._owner.offer(hello.device, data))
+        end = GatewayEndpoint(link_key, hello, nonce, asyncio.get_running_loop().time())
+        self._pump = LinkDriver(
+            end, self._proved, lambda data: self._owner.offer(hello.device, data)
+        )
         return self._pump
 
     def _proved(self) -> None:

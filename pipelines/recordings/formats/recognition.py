@@ -3,7 +3,7 @@
 from pipelines.errors import InputError
 from pipelines.recordings.formats import vendors
 from pipelines.recordings.formats.contents import Contents, Hints
-from pipelines.recordings.formats.plain import plain
+from pipelines.recordings.formats.generic import plain
 from pipelines.recordings.formats.tekscan import read_tekscan
 from pipelines.recordings.formats.xsensor import read_xsensor
 from pipelines.recordings.tables.cells import is_value

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pipelines.arrays import Floats
 from pipelines.errors import InputError
-from pipelines.troubles import Limits
+from pipelines.signal_quality import Limits
 
 MAX_SAMPLES = 50_000_000
 

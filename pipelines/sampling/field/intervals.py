@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipelines.arrays import Floats, Mask
-from pipelines.gait.metrics import HEADLINE, Meter
+from pipelines.gait.metrics import HEADLINE, MetricCalculator
 from pipelines.sampling.correction import raise_highest_peak
 
 USUAL_SURPRISE = 0.35
@@ -62,7 +62,7 @@ def summarise(
     *,
     widths: Floats,
     lifts: Floats,
-    meter: Meter,
+    meter: MetricCalculator,
 ) -> Floats:
     """Return the estimates of some stances, shape (stances, 3, metrics): value, low and high.
 
@@ -107,7 +107,7 @@ class _Rule(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def _rule_of(meter: Meter) -> _Rule:
+def _rule_of(meter: MetricCalculator) -> _Rule:
     kinds = [next(kind for kind in WIDTHS if _is_of(name, kind)) for name in meter.names]
     factors, frames = np.array([WIDTHS[kind] for kind in kinds]).T
     differences = np.isin(kinds, ["lateral_difference", "heel_to_toe_s"])

@@ -10,7 +10,7 @@ from msgspec import structs
 from numpy.typing import NDArray
 
 from pipelines.arrays import Floats, Reals
-from pipelines.gait.metrics import Meter, meter_for
+from pipelines.gait.metrics import MetricCalculator, meter_for
 from pipelines.gait.stride import Estimates
 from pipelines.sampling.field import intervals
 from pipelines.sampling.field.phase import Singles
@@ -61,7 +61,7 @@ class FieldModel(Model, tag="field"):
         return field
 
     @cached_property
-    def meter(self) -> Meter:
+    def meter(self) -> MetricCalculator:
         """The meter whose metrics this model estimates."""
         return meter_for(self.layout, self.rate_hz)
 
@@ -88,7 +88,7 @@ def infer(cases: Sequence[Case]) -> Iterator[Inferred]:
 
     One stance's arrays are so small that most of its time goes into calling numpy.
     """
-    alike: dict[tuple[Meter, int], list[int]] = defaultdict(list)
+    alike: dict[tuple[MetricCalculator, int], list[int]] = defaultdict(list)
     for place, (model, readings) in enumerate(cases):
         alike[model.meter, len(readings.mask)].append(place)
     for (meter, frames), places in alike.items():
@@ -138,7 +138,7 @@ class _Scales:
         readings *= self._peak
         return readings
 
-    def measure(self, levels: Singles, meter: Meter) -> Floats:
+    def measure(self, levels: Singles, meter: MetricCalculator) -> Floats:
         """Turning levels into readings is dear, so only their outline is turned."""
         outline = meter.outline(levels, self._threshold)
         maxima = self.readings(outline.maxima[..., None])[..., 0]

@@ -7,9 +7,9 @@ from msgspec import structs
 
 from pipelines.arrays import Floats, Indices
 from pipelines.sampling.field import bias, intervals
-from pipelines.sampling.field.forecast import Forecast
 from pipelines.sampling.field.model import FieldModel
 from pipelines.sampling.field.prior import Calibration, calibrate
+from pipelines.sampling.field.variance import VarianceTracker
 from pipelines.sampling.plan import POWER_SLACK, Plan, Task
 from pipelines.sampling.schedule import MAX_EPOCHS, Readings
 
@@ -90,7 +90,7 @@ def _pick(calibration: Calibration, task: Task, turns: Indices) -> tuple[list[in
     lengths = [_frames(calibration, length) for length in LENGTHS]
     lengths[0] = min(lengths[0], round(np.quantile(calibration.frames, SHORT_SHARE)))
     forecasts = {
-        Forecast(calibration, task, frames, candidates, most): weight
+        VarianceTracker(calibration, task, frames, candidates, most): weight
         for frames, weight in zip(lengths, LENGTHS.values(), strict=True)
     }
     room = np.full((epochs, offered), slots + POWER_SLACK)  # In each candidate's epoch.

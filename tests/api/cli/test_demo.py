@@ -8,7 +8,7 @@ import httpx
 import pytest
 from bumble.transport import open_transport
 
-from benchmarks.rigs.daemon import SOLEBASE, TOKEN, environment, eventually
+from rigs.daemon import SOLEBASE, TOKEN, environment, eventually
 from tests.radio import furnished_room
 
 

@@ -3,7 +3,7 @@ import socket
 
 import pytest
 
-from benchmarks.rigs.daemon import Mosquitto
+from rigs.daemon import Mosquitto
 from tests.certificates import certify
 from tests.radio import furnished_room
 

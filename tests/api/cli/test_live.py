@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from benchmarks.activity import ACTIVITIES, write_person
-from benchmarks.rigs.daemon import TOKEN, eventually
 from pipelines.energy.platform import HERMES
 from pipelines.recordings.waveforms import read_waveform
+from rigs.daemon import TOKEN, eventually
 from tests.shoes import register
 
 

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from benchmarks.rigs.daemon import SOLEBASE, environment
+from rigs.daemon import SOLEBASE, environment
 from tests.conftest import ROOT
 
 

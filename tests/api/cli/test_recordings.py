@@ -6,9 +6,9 @@ import json
 import numpy as np
 import pytest
 
-from benchmarks.rigs.daemon import TOKEN
 from pipelines.gait.insoles import MOTICON_16, STAPPONE_12
 from pipelines.gait.layout import FEET
+from rigs.daemon import TOKEN
 from tests.pipelines.recordings import samples
 
 

@@ -4,9 +4,9 @@ import socket
 import numpy as np
 import pytest
 
-from benchmarks.rigs.daemon import TOKEN, Daemon, Mosquitto, eventually
 from pipelines.gait.insoles import ULTRAFLEX_8
 from pipelines.recordings.files import read_recording
+from rigs.daemon import TOKEN, Daemon, Mosquitto, eventually
 
 
 def replayed(gateway, file, *flags):

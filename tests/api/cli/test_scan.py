@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from benchmarks.rigs.daemon import TOKEN, Daemon, eventually
+from rigs.daemon import TOKEN, Daemon, eventually
 from tests.radio import BleShoe, furnished_room
 from tests.shoes import HttpShoe, register, stance
 

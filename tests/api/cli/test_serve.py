@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import pytest
 
-from benchmarks.rigs.daemon import Daemon, eventually
+from rigs.daemon import Daemon, eventually
 from tests.conftest import ROOT
 from tests.shoes import HttpShoe, register, stance
 

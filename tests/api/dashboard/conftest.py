@@ -3,7 +3,7 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from benchmarks.rigs.daemon import TOKEN, Daemon
+from rigs.daemon import TOKEN, Daemon
 
 expect.set_options(timeout=30_000)
 

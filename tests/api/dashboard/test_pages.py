@@ -5,7 +5,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from benchmarks.rigs.daemon import TOKEN, Daemon
+from rigs.daemon import TOKEN, Daemon
 from tests.shoes import KPA_LAYOUT, HttpShoe, admit, grant, register, stance, walked
 from tests.walks import table
 

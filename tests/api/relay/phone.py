@@ -14,7 +14,7 @@ import msgspec
 from playwright.sync_api import Error
 
 from gateway.protocol.ble import service
-from gateway.protocol.ble.ends import ShoeEnd
+from gateway.protocol.ble.endpoints import ShoeEndpoint
 from gateway.tokens import link_key_of
 from tests.shoes import PlainShoe
 
@@ -163,7 +163,7 @@ class RelayedShoe(PlainShoe):
         if uuid == service.BATTERY_LEVEL:
             return bytes([76])
         hello = service.Hello(self.id, secrets.token_bytes(16))
-        self.end = ShoeEnd(self.key, hello, time.monotonic())
+        self.end = ShoeEndpoint(self.key, hello, time.monotonic())
         self.connections += 1
         return bytes(hello)
 

@@ -1,7 +1,7 @@
 import msgspec
 import pytest
 
-from benchmarks.rigs.daemon import TOKEN
+from rigs.daemon import TOKEN
 from tests.api.relay.phone import Phone
 from tests.radio import relay_token
 from tests.shoes import register, stance

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 
-from benchmarks.rigs.daemon import eventually
+from rigs.daemon import eventually
 from tests.sensors import CHANNELS, as_csv, lessons, motion
 from tests.shoes import HttpShoe, admit, grant, register
 

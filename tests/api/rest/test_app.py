@@ -3,7 +3,7 @@ import shutil
 
 import pytest
 
-from benchmarks.rigs.daemon import TOKEN
+from rigs.daemon import TOKEN
 
 
 def operations(gateway, device):

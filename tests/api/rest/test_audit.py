@@ -1,4 +1,4 @@
-from benchmarks.rigs.daemon import Daemon
+from rigs.daemon import Daemon
 from tests.shoes import admit, grant, walked
 
 

@@ -14,8 +14,8 @@ from anyio.from_thread import start_blocking_portal
 
 from api.cli.main import run
 from api.rest.server import serve
-from benchmarks.rigs.daemon import TOKEN
 from gateway.config import Config
+from rigs.daemon import TOKEN
 from tests.shoes import KPA_LAYOUT, SCALE, HttpShoe, admit, grant, register, stance, walked
 from tests.walks import table
 

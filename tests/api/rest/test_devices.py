@@ -1,7 +1,7 @@
 import pytest
 
-from benchmarks.rigs.daemon import eventually
-from benchmarks.rigs.postgres import ask
+from rigs.daemon import eventually
+from rigs.postgres import ask
 from tests.shoes import FIELDS, HttpShoe, register, stance
 
 GOOD = {"id": "refused", "foot": "left", "layout": "ultraflex-8", "rate_hz": 100, "scale": 0.1}

@@ -1,6 +1,6 @@
 import pytest
 
-from benchmarks.rigs.daemon import Daemon
+from rigs.daemon import Daemon
 from tests.shoes import MqttShoe, register, stance
 
 

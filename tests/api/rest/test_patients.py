@@ -3,7 +3,7 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from benchmarks.rigs.daemon import eventually
+from rigs.daemon import eventually
 from tests.receiver import receiver
 from tests.shoes import KPA_LAYOUT, admit, grant, register, walked
 

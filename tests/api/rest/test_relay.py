@@ -2,8 +2,8 @@ import hmac
 
 import pytest
 
-from benchmarks.rigs.daemon import TOKEN
 from gateway.tokens import link_key_of
+from rigs.daemon import TOKEN
 from tests.radio import relay_token
 from tests.shoes import register
 

@@ -4,7 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from benchmarks.rigs.daemon import TOKEN, Daemon
+from rigs.daemon import TOKEN, Daemon
 from tests.shoes import admit, walked
 
 CHECKS = "not_a_server_error,content_type_conformance,response_schema_conformance,ignored_auth"

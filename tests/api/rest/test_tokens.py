@@ -2,7 +2,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from benchmarks.rigs.daemon import Daemon, eventually
+from rigs.daemon import Daemon, eventually
 from tests.shoes import grant
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from benchmarks.rigs.daemon import eventually
+from rigs.daemon import eventually
 from tests.shoes import admit, grant, register
 from tests.walkers import SPOT, HttpWalker, scaled
 from tests.walks import table

@@ -4,7 +4,7 @@ from datetime import date
 import pytest
 from msgspec import structs
 
-from gateway.clinic import care
+from gateway.clinic import patient_changes
 from tests.gateway.conftest import NOON
 
 
@@ -115,7 +115,9 @@ async def test_days_follow_the_patients_own_calendar(ward):
     await shoe.walks(30)
     assert [(day.day, day.steps) for day in await ward.days("a")] == [(date(2030, 3, 4), 100)]
     await ward.do(
-        care.change, patient="a", changed=lambda one: structs.replace(one, timezone="Asia/Tokyo")
+        patient_changes.change,
+        patient="a",
+        changed=lambda one: structs.replace(one, timezone="Asia/Tokyo"),
     )
     days = [(day.day, day.steps, day.walks) for day in await ward.days("a")]
     assert days == [(date(2030, 3, 4), 40, 1), (date(2030, 3, 5), 60, 1)]

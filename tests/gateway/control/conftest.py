@@ -3,14 +3,14 @@ import json
 import msgspec
 import pytest
 
-from benchmarks.rigs.tabletop import Tabletop
 from gateway.control.device import Device, Settings
 from gateway.emulator.shoe import Shoe
 from pipelines.gait.insoles import ULTRAFLEX_8
+from rigs.in_memory import InMemoryHarness
 from tests.shoes import SCALE, stance
 
 
-class Table(Tabletop):
+class Table(InMemoryHarness):
     """A controller that is spoken to in plain dictionaries."""
 
     def __init__(self, scale=SCALE, **settings):

@@ -1,16 +1,16 @@
-from gateway.control.clock import Clock
+from gateway.control.clock import DeviceClock
 from tests.shoes import stance
 
 
 def test_a_backlog_is_dated_back_from_its_last_stance():
-    clock = Clock(origin=5000, moved_at=5000)
+    clock = DeviceClock(origin=5000, moved_at=5000)
     for arrival, shoe_s in enumerate([10, 500, 3000]):
         clock.observe(shoe_s, 5000 + arrival)
     assert (clock.origin, clock.stretch) == (2002, 0)
 
 
 def test_a_stance_or_a_status_that_comes_late_does_not_move_the_clock():
-    clock = Clock(origin=1000, moved_at=1000)
+    clock = DeviceClock(origin=1000, moved_at=1000)
     clock.observe(20, 9000)
     clock.observe_status(60, 9000)
     clock.observe_status(120, 9000)
@@ -18,7 +18,7 @@ def test_a_stance_or_a_status_that_comes_late_does_not_move_the_clock():
 
 
 def test_a_jump_or_a_drift_that_two_statuses_show_begins_a_new_stretch():
-    clock = Clock(origin=1000, moved_at=1000)
+    clock = DeviceClock(origin=1000, moved_at=1000)
     clock.observe(5000, 2000)
     assert (clock.origin, clock.stretch) == (-3000, 1)
     clock.observe_status(6000, 3005)

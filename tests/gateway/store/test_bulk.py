@@ -2,8 +2,8 @@ import numpy as np
 from sqlalchemy import select
 
 from gateway.store import bulk, schema
-from gateway.store.census import census
 from gateway.store.database import writing
+from gateway.store.stats import count_rows
 
 DEVICE = {"id": 'a"\\é%s', "kind": "insole", "registration": "{}", "created_at": 0.1 + 0.2}
 
@@ -34,4 +34,4 @@ def test_strides_are_counted_though_a_state_holds_a_nul(open_store):
     with open_store() as engine, writing(engine) as db:
         bulk.write(db, "insert", schema.devices, [DEVICE])
         bulk.write(db, "insert", schema.states, [state])
-        assert census(db)["strides"][1] == 7
+        assert count_rows(db)["strides"][1] == 7

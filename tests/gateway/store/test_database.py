@@ -10,7 +10,7 @@ from sqlalchemy import create_engine, select
 from gateway.errors import UnavailableError
 from gateway.store import files, schema
 from gateway.store.database import FILE_NAME, open_database
-from gateway.store.sentry import Sentry
+from gateway.store.integrity import IntegrityMonitor
 from pipelines.errors import InputError
 
 
@@ -80,7 +80,7 @@ def test_another_programs_database_is_refused_untouched(tmp_path):
 
 async def test_the_patrol_finds_damage_that_no_query_meets(tmp_path):
     with open_database(tmp_path) as engine:
-        await (sentry := Sentry(engine)).patrol()
+        await (sentry := IntegrityMonitor(engine)).patrol()
         sentry.check()
         engine.dispose()
         (path := tmp_path / FILE_NAME).write_bytes(path.read_bytes()[:-4096] + b"\xff" * 4096)

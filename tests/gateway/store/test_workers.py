@@ -1,9 +1,9 @@
 import pytest
 from sqlalchemy.exc import OperationalError
 
-from benchmarks.rigs.postgres import ask
 from gateway.store import workers
 from gateway.store.postgres import connected, take_turn, worker_of
+from rigs.postgres import ask
 
 
 @pytest.fixture
@@ -21,7 +21,7 @@ def pair(postgres, migrated):
 
 
 def beat(db):
-    return workers.beat(db, worker_of(db.engine), workers.Word())
+    return workers.beat(db, worker_of(db.engine), workers.Heartbeat())
 
 
 def silence(url, *beats):

@@ -5,7 +5,7 @@ from tests.radio import until
 
 async def test_losing_a_shoe_does_not_hide_that_the_other_radio_has_it():
     posted = {}
-    radios = board.RadioBoard(posted, posted.__setitem__)
+    radios = board.BleStatusRegistry(posted, posted.__setitem__)
     radios.note("shoe", RadioState("ble", connected=True))
     radios.note("shoe", RadioState("relay", connected=False))
     assert posted["shoe"] == RadioState("ble", connected=True)
@@ -16,7 +16,7 @@ async def test_losing_a_shoe_does_not_hide_that_the_other_radio_has_it():
 async def test_a_relays_word_lapses_unless_the_gateway_has_taken_over(monkeypatch):
     monkeypatch.setattr(board, "RELAY_SILENCE_S", 0.01)
     posted = {}
-    radios = board.RadioBoard(posted, posted.__setitem__)
+    radios = board.BleStatusRegistry(posted, posted.__setitem__)
     radios.note("taken", RadioState("relay", connected=True))
     radios.note("taken", RadioState("ble", connected=True))
     radios.note("left", RadioState("relay", connected=True, battery=0.5))

@@ -4,7 +4,7 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from benchmarks.rigs.daemon import TOKEN, eventually
+from rigs.daemon import TOKEN, eventually
 from tests.shoes import MqttShoe, register, stance
 
 

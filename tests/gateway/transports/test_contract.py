@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.rigs.daemon import Daemon, Mosquitto, eventually
+from rigs.daemon import Daemon, Mosquitto, eventually
 from tests.radio import BleShoe, furnished_room
 from tests.shoes import FIELDS, HttpShoe, MqttShoe, register, stance
 

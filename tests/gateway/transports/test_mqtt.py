@@ -3,9 +3,9 @@ from contextlib import closing
 
 import pytest
 
-from benchmarks.rigs.daemon import Daemon, Mosquitto, eventually
 from gateway.transports.address import BrokerAddress
 from pipelines.errors import InputError
+from rigs.daemon import Daemon, Mosquitto, eventually
 from tests.certificates import certify
 from tests.shoes import MqttShoe, register, stance
 

@@ -6,9 +6,9 @@ from pathlib import Path
 import httpx
 import pytest
 
-from benchmarks.rigs.daemon import Daemon, eventually
 from gateway.transports.tls import Certificate
 from pipelines.errors import InputError
+from rigs.daemon import Daemon, eventually
 from tests.certificates import certify
 from tests.shoes import MqttShoe, register, stance
 

@@ -8,10 +8,10 @@ import httpx
 import msgspec
 import pytest
 
-from gateway.protocol.upstream import Dispatch
+from gateway.protocol.upstream import SyncRequest
 from gateway.store.database import open_database
 from gateway.store.upstream import outbox
-from gateway.tokens import Terms
+from gateway.tokens import TokenScope
 from gateway.upstream import centre, uplink
 from gateway.upstream.uplink import Uplink
 from tests.gateway.conftest import Ward
@@ -24,7 +24,7 @@ class Home(Ward):
         super().__init__(folder, partial(open_database, folder))
         self.centre, self.terms, self.lose = (
             centre_ward,
-            Terms(folder.name, "gateway", **terms),
+            TokenScope(folder.name, "gateway", **terms),
             None,
         )
         self.dispatches = []
@@ -38,7 +38,9 @@ class Home(Ward):
         if self.lose == "dispatch":
             raise httpx.ConnectError("no network")
         self.centre.now = max(self.centre.now, self.now)
-        self.dispatches.append(dispatch := msgspec.msgpack.decode(request.content, type=Dispatch))
+        self.dispatches.append(
+            dispatch := msgspec.msgpack.decode(request.content, type=SyncRequest)
+        )
         receipt = await centre.receive(self.centre.hub, self.terms, dispatch)
         if self.lose == "receipt":
             raise httpx.ReadError("no network")

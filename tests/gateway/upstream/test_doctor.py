@@ -4,7 +4,7 @@ import httpx
 import pytest
 
 from gateway.config import Config
-from gateway.upkeep import doctor
+from gateway.maintenance import doctor
 from gateway.upstream.address import Centre
 
 

@@ -8,15 +8,15 @@ import numpy as np
 import pytest
 from msgspec import structs
 
-from gateway.clinic import care
-from gateway.clinic.uploads import Parcel
+from gateway.clinic import patient_changes
+from gateway.clinic.uploads import ParsedUpload
 from gateway.control.waveform.device import WaveformDevice
-from gateway.protocol.upstream import Command
+from gateway.maintenance import backups
+from gateway.protocol.upstream import CommandAction
 from gateway.store.clinic import patients
 from gateway.store.paging import Paging
 from gateway.store.sensors import straps
-from gateway.upkeep import backups
-from gateway.upstream import centre, packing, uplink
+from gateway.upstream import centre, export, uplink
 from pipelines.gait.insoles import MOTICON_16
 from pipelines.gait.layout import FEET
 from pipelines.gait.walker import Walker
@@ -51,9 +51,11 @@ async def test_a_patient_made_again_while_offline_arrives_without_the_erased_one
 ):
     await (shoe := await home.shoe("l", "a")).walks(3)
     await home.sync()
-    await home.clinic.erase(partial(care.erase, patient="a"))
+    await home.clinic.erase(partial(patient_changes.erase, patient="a"))
     await home.admit("a")
-    await home.do(care.assign, device="l", patient="a", until=253_402_214_400.0)  # 9999-12-31
+    await home.do(
+        patient_changes.assign, device="l", patient="a", until=253_402_214_400.0
+    )  # 9999-12-31
     await shoe.walks(2)
     await settle(home, clinic)
     assert [stride.seq for stride in listed(clinic, "strides")] == [4, 5]
@@ -65,7 +67,7 @@ async def test_a_home_that_has_yet_to_make_contact_does_not_bring_back_its_patie
     home.terms = structs.replace(home.terms, patients=("a",))
     await clinic.hub.grant(home.terms)
     await (await home.shoe("l", "a")).walks(3)
-    await clinic.clinic.erase(partial(care.erase, patient="a"))
+    await clinic.clinic.erase(partial(patient_changes.erase, patient="a"))
     await settle(home, clinic)
     assert (await has(home, "a"), await has(clinic, "a")) == (False, False)
     assert listed(clinic, "strides") == []
@@ -78,7 +80,7 @@ async def test_a_token_for_the_next_patient_carries_the_shoe_but_adds_nothing_to
     await (shoe := await home.shoe("l", "a")).walks(2)
     late = shoe.walk(home.now, 1)
     home.now += 100
-    await home.do(care.assign, device="l", patient="b")
+    await home.do(patient_changes.assign, device="l", patient="b")
     await home.sync()
     home.terms = structs.replace(home.terms, patients=("b",))
     await home.link()
@@ -87,7 +89,7 @@ async def test_a_token_for_the_next_patient_carries_the_shoe_but_adds_nothing_to
     assert (len(listed(clinic, "strides")), home.uplink.problem) == (4, None)
 
     await shoe.send(late)
-    dispatch = (await home.hub.read(partial(packing.pack, known={}, withheld=()))).dispatch
+    dispatch = (await home.hub.read(partial(export.pack, known={}, withheld=()))).dispatch
     (head,) = dispatch.heads
     for dispatch.heads in ([head], [], [structs.replace(head, worn=head.worn[1:])]):
         assert "l" in (await centre.receive(clinic.hub, home.terms, dispatch)).refused_devices
@@ -101,7 +103,7 @@ async def test_a_home_restored_to_before_a_handover_leaves_the_shoe_one_wearer(c
             await home.admit(patient)
         await home.shoe("l", "a")
         backups.back_up(home.folder, tmp_path / "earlier")
-        await home.do(care.assign, device="l", patient="b")
+        await home.do(patient_changes.assign, device="l", patient="b")
         await home.sync()
     backups.restore(tmp_path / "earlier", home.folder)
     async with alive(home):
@@ -116,12 +118,14 @@ async def test_an_upload_that_is_erased_and_made_again_is_there_once(home, clini
     recording = Recording(MOTICON_16, 100, time_s, dict.fromkeys(FEET, frames), lost)
 
     def upload(at):
-        return Parcel.of("walk", recording, "a").store(at, "a", None)[0]
+        return ParsedUpload.of("walk", recording, "a").store(at, "a", None)[0]
 
     first = await home.hub.transact(upload)
-    dispatch = (await home.hub.read(partial(packing.pack, known={}, withheld=()))).dispatch
+    dispatch = (await home.hub.read(partial(export.pack, known={}, withheld=()))).dispatch
     await home.sync()
-    await home.clinic.erase(partial(care.erase_recording, patient="a", recording=first.id))
+    await home.clinic.erase(
+        partial(patient_changes.erase_recording, patient="a", recording=first.id)
+    )
     home.now += 1000
     await home.hub.transact(upload)
     await settle(home, clinic)
@@ -141,7 +145,7 @@ async def test_adopted_strides_of_two_homes_add_up_and_one_erasure_reaches_all(
 ):
     await (await home.shoe("l", None)).walks(5)
     await home.sync()
-    await home.do(care.assign, device="l", patient="a", adopt=True)
+    await home.do(patient_changes.assign, device="l", patient="a", adopt=True)
     await home.sync()
     async with alive(Home(tmp_path / "home-2", clinic, patients=("a",))) as other:
         other.now += 1000
@@ -150,7 +154,7 @@ async def test_adopted_strides_of_two_homes_add_up_and_one_erasure_reaches_all(
         await (await other.shoe("r", "a")).walks(7)
         await other.sync()
         assert [walk.steps for walk in await clinic.walks("a")] == [10, 14]
-        await home.clinic.erase(partial(care.erase, patient="a"))
+        await home.clinic.erase(partial(patient_changes.erase, patient="a"))
         for one in (home, other):
             await settle(one, clinic)
         assert not any([await has(ward, "a") for ward in (home, other, clinic)])
@@ -189,7 +193,7 @@ async def test_dispatches_shrink_until_they_pass_a_proxys_limit(home, clinic, mo
 
 async def test_a_shoes_error_that_ends_in_nul_holds_nothing_up(home, clinic):
     shoe = await home.shoe("l", "a")
-    await order(clinic, Command("l", {"type": "full", "strides": 5}))
+    await order(clinic, CommandAction("l", {"type": "full", "strides": 5}))
     await home.sync()
     await shoe.send([{"type": "done", "command": 1, "error": "busy\0"}])
     await home.sync()

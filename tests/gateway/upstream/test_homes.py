@@ -4,7 +4,7 @@ import socket
 import threading
 from contextlib import suppress
 
-from benchmarks.rigs.daemon import Daemon, eventually
+from rigs.daemon import Daemon, eventually
 from tests.shoes import MqttShoe, admit, register, stance
 
 

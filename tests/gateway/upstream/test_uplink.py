@@ -6,19 +6,19 @@ import msgspec
 import pytest
 from msgspec import structs
 
-from gateway.clinic import care
+from gateway.clinic import patient_changes
 from gateway.errors import ConflictError
+from gateway.maintenance import backups
+from gateway.maintenance.retention import Retention
 from gateway.protocol import upstream
 from gateway.protocol.messages import SendFull
 from gateway.store import feed
 from gateway.store.clinic import patients
 from gateway.store.paging import Paging, every
 from gateway.store.upstream import gateways
-from gateway.upkeep import backups
-from gateway.upkeep.retention import Retention
-from gateway.upstream import centre, packing
+from gateway.upstream import centre, export
 from pipelines.walks.limits import Limit
-from tests.gateway.clinic.test_care import planned
+from tests.gateway.clinic.test_patient_changes import planned
 from tests.gateway.upstream.conftest import Home, alive
 from tests.sensors import Mover
 
@@ -35,7 +35,7 @@ async def order(clinic, wish):
 
 
 async def test_the_centre_has_each_thing_once_however_the_network_fails(home, clinic, monkeypatch):
-    monkeypatch.setattr(packing, "ENTRIES_AT_ONCE", 7)
+    monkeypatch.setattr(export, "ENTRIES_AT_ONCE", 7)
     shoe, mover = await home.shoe("l", "a", calibration_strides=5), await Mover.on(home)
     await shoe.walks(8)
     plan = msgspec.to_builtins(await planned(shoe))
@@ -71,11 +71,11 @@ async def test_the_centre_has_each_thing_once_however_the_network_fails(home, cl
 async def test_an_order_is_carried_out_once_and_a_bad_or_stale_one_is_answered(home, clinic):
     shoe = await home.shoe("l", "a")
     await home.sync()
-    stale = await order(clinic, upstream.Command("l", {"type": "full", "strides": 9}))
+    stale = await order(clinic, upstream.CommandAction("l", {"type": "full", "strides": 9}))
     clinic.now += 3600
-    full = await order(clinic, upstream.Command("l", {"type": "full", "strides": 5}))
-    wrong = await order(clinic, upstream.Command("l", {"type": "plan", "plan": 7}))
-    changed = await order(clinic, upstream.Change("l", {"settings": {"k": 2}}))
+    full = await order(clinic, upstream.CommandAction("l", {"type": "full", "strides": 5}))
+    wrong = await order(clinic, upstream.CommandAction("l", {"type": "plan", "plan": 7}))
+    changed = await order(clinic, upstream.ChangeAction("l", {"settings": {"k": 2}}))
     home.now = clinic.now
     for home.lose in ("receipt", None, None):
         await home.sync()
@@ -87,7 +87,7 @@ async def test_an_order_is_carried_out_once_and_a_bad_or_stale_one_is_answered(h
     await home.sync()
     assert clinic.hub.queries.command("l", full().command, clinic.now).state == "done"
     with pytest.raises(ConflictError, match="is at the gateway home-1"):
-        await clinic.do(care.release, device="l")
+        await clinic.do(patient_changes.release, device="l")
 
 
 @pytest.mark.parametrize("where", ["home", "centre"])
@@ -98,10 +98,10 @@ async def test_erasing_at_either_end_reaches_the_other_even_past_a_backlog(home,
     await home.sync()
     await shoe.walks(5)
     payloads = [home.hub.queries.payload("l", number)[:200] for number in (1, 10)]
-    await home.do(care.assign, device="l", patient="a")
+    await home.do(patient_changes.assign, device="l", patient="a")
     await shoe.walks(3)
     first, other = (home, clinic) if where == "home" else (clinic, home)
-    await first.clinic.erase(partial(care.erase, patient="erased-one"))
+    await first.clinic.erase(partial(patient_changes.erase, patient="erased-one"))
     for _ in range(3):
         await home.sync()
         await other.clinic.erase(lambda _: None)
@@ -126,8 +126,8 @@ async def test_a_token_reaches_no_other_gateways_device_or_patient(home, clinic,
         assert set((await other.uplink.view()).refused) == {"patient a", "device l", "device x"}
         assert (len(listed(clinic, "strides", "own")), other.backlog > 0) == (2, True)
 
-        await other.clinic.erase(partial(care.erase, patient="b"))
-        await other.clinic.erase(partial(care.erase, patient="a"))
+        await other.clinic.erase(partial(patient_changes.erase, patient="b"))
+        await other.clinic.erase(partial(patient_changes.erase, patient="a"))
         await other.sync()
         assert listed(clinic, "strides") == listed(home, "strides")
         assert await clinic.hub.read(partial(patients.find, patient="a"))
@@ -148,7 +148,9 @@ async def test_a_named_patient_keeps_the_centres_limits_and_alerts_there(clinic,
         home.now += 3600
         await Retention(home.hub, 1e-6).apply()
         await home.sync()
-        await home.do(care.change, patient="a", changed=partial(structs.replace, name="Renamed"))
+        await home.do(
+            patient_changes.change, patient="a", changed=partial(structs.replace, name="Renamed")
+        )
         await home.sync()
     patient = await clinic.hub.read(partial(patients.get, patient="a"))
     assert (patient.name, len(patient.limits)) == ("Renamed", 1)
@@ -189,7 +191,7 @@ async def test_what_cannot_be_read_is_refused_and_breaks_no_page(
     home, clinic, table, column, value
 ):
     await (await home.shoe("l", "a")).walks(2)
-    dispatch = (await home.hub.read(partial(packing.pack, known={}, withheld=()))).dispatch
+    dispatch = (await home.hub.read(partial(export.pack, known={}, withheld=()))).dispatch
     if column:
         rows = [row | {column: value} for row in msgspec.msgpack.decode(dispatch.rows["l"][table])]
         dispatch.rows["l"][table] = msgspec.Raw(msgspec.msgpack.encode(rows))

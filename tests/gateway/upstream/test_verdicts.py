@@ -2,10 +2,10 @@
 
 import pytest
 
-from gateway.clinic import care
+from gateway.clinic import patient_changes
 from gateway.protocol import upstream
 from gateway.upstream import orders
-from tests.gateway.clinic.test_device_findings import amended, on_sqlite, states, with_hot_spot
+from tests.gateway.clinic.test_device_rules import amended, on_sqlite, states, with_hot_spot
 from tests.gateway.upstream.test_uplink import listed, order
 from tests.walkers import SPOT
 
@@ -17,7 +17,7 @@ async def test_the_centre_shows_a_homes_change_and_its_verdict_amends_both_ends(
     assert (list(event.sensors), event.region) == ([SPOT], "forefoot")
     assert event.factor == pytest.approx(2, rel=0.2)
     assert await states(clinic, "load_changed") == ["open"]
-    given = await order(clinic, upstream.Verdict("l", SPOT, "sensor", 0))
+    given = await order(clinic, upstream.VerdictAction("l", SPOT, "sensor", 0))
     await home.sync()
     await amended(home)
     await home.sync()
@@ -31,20 +31,25 @@ async def test_a_verdict_that_waited_is_not_applied_to_the_next_wearer(home, cli
     await home.admit("b")
     await home.shoe("l", "a")
     await home.sync()
-    given = await order(clinic, upstream.Verdict("l", 3, "sensor", 0))
-    await home.do(care.assign, device="l", patient="b")
+    given = await order(clinic, upstream.VerdictAction("l", 3, "sensor", 0))
+    await home.do(patient_changes.assign, device="l", patient="b")
     await home.sync()
     assert ("changed wearers" in given().error, home.hub.queries.device("l").faults) == (True, [])
 
 
 @on_sqlite
 async def test_a_home_that_knows_no_verdicts_refuses_one_and_goes_on(home, clinic, monkeypatch):
-    released = upstream.Command | upstream.Change | upstream.Calibrate | upstream.Erase
+    released = (
+        upstream.CommandAction
+        | upstream.ChangeAction
+        | upstream.CalibrateAction
+        | upstream.EraseAction
+    )
     monkeypatch.setattr(orders, "AnyWish", released)
     await home.shoe("l", "a")
     await home.sync()
-    given = await order(clinic, upstream.Verdict("l", 3, "sensor", 0))
-    later = await order(clinic, upstream.Calibrate("l"))
+    given = await order(clinic, upstream.VerdictAction("l", 3, "sensor", 0))
+    later = await order(clinic, upstream.CalibrateAction("l"))
     await home.sync()
     assert (given().state, later().state) == ("failed", "done")
     assert given().error == "Its version of Solebase does not know a verdict. Upgrade it."

@@ -8,10 +8,10 @@ from scipy.signal import lfilter
 from scipy.stats import norm
 
 from pipelines.activity.allocation import Allocation, Splits, bhattacharyya, transitions_of
-from pipelines.activity.body import Body
+from pipelines.activity.body import SensorSet
 from pipelines.activity.gaussians import Gaussians, shortfall, statistics
 
-BODY = Body.of([f"{place}_acc_x" for place in "abcd"], 25, 4)
+BODY = SensorSet.of([f"{place}_acc_x" for place in "abcd"], 25, 4)
 
 
 def autoregressive(correlation, windows, seed=0):

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipelines.activity.body import Body, Cost
+from pipelines.activity.body import Cost, SensorSet
 from pipelines.activity.window import Window
 from pipelines.errors import InputError
 from tests.pipelines.activity.wearer import BODY, perform
@@ -14,30 +14,30 @@ PAIR = ["hip_acc_x", "hip_gyro_x"]
 
 def test_axes_are_grouped_into_sensors_wherever_their_columns_are():
     names = ["a_acc_x", "ECG", "a_acc_y", "a_mag_x", "a_mag_y"]
-    body = Body.of(names, 25, 4, {"ecg": Cost(2), "a_mag": Cost(3)})
+    body = SensorSet.of(names, 25, 4, {"ecg": Cost(2), "a_mag": Cost(3)})
     assert [(s.name, len(s.channels), s.power_mw) for s in body.sensors] == [
         ("a_acc", 2, 0.371),
         ("ECG", 1, 2),
         ("a_mag", 2, 3),
     ]
-    assert msgspec.json.decode(msgspec.json.encode(body), type=Body) == body
+    assert msgspec.json.decode(msgspec.json.encode(body), type=SensorSet) == body
 
 
 @pytest.mark.parametrize(
     ("rate_hz", "published"), [(25, (0.371, 22.3)), (50, (0.711, 24.8)), (200, (1.53, 24.8))]
 )
 def test_default_costs_follow_benbasats_table_7_4(rate_hz, published):
-    body = Body.of(PAIR, rate_hz, 4)
+    body = SensorSet.of(PAIR, rate_hz, 4)
     assert [sensor.power_mw for sensor in body.sensors] == pytest.approx(published, rel=0.07)
 
 
 def test_a_lower_rate_saves_nothing_while_a_sensor_cannot_wake_in_between():
-    body = Body.of(["slow"], 25, 4, {"slow": Cost(10, wake_s=0.16)})
+    body = SensorSet.of(["slow"], 25, 4, {"slow": Cost(10, wake_s=0.16)})
     assert [body.power_mw([count]) for count in (100, 25, 12, 0)] == pytest.approx([10, 10, 4.8, 0])
 
 
 def test_waking_is_paid_for_in_the_first_window_only():
-    body = Body.of(["slow"], 25, 4, {"slow": Cost(10, wake_s=1.04)})
+    body = SensorSet.of(["slow"], 25, 4, {"slow": Cost(10, wake_s=1.04)})
     assert body.power_mw([100], before=[0]) == pytest.approx(10 * 5 / 4)
     assert body.power_mw([100], before=[100]) == pytest.approx(10)
 
@@ -47,7 +47,7 @@ def test_waking_is_paid_for_in_the_first_window_only():
     [(100, range(100)), (70, range(30, 100)), (25, range(3, 100, 4)), (1, [99]), (0, [])],
 )
 def test_a_count_stands_for_even_steps_that_end_with_the_window(count, frames):
-    assert list(Body.of(PAIR, 25, 4).frames_read(count)) == list(frames)
+    assert list(SensorSet.of(PAIR, 25, 4).frames_read(count)) == list(frames)
 
 
 @given(st.tuples(*[st.integers(0, BODY.frames)] * 3))

@@ -4,11 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks import activity as dsads
-from pipelines import plain
+from pipelines import serialization
 from pipelines.activity import evaluation
+from pipelines.activity.evaluator import TreeEvaluator
 from pipelines.activity.model import Model, learn
 from pipelines.activity.pruning import plain_tree
-from pipelines.activity.runner import Runner
 from pipelines.activity.tracking import Belief, judge, track
 from pipelines.activity.window import Window
 from pipelines.errors import InputError
@@ -20,7 +20,7 @@ def full(activity):
 
 
 def test_a_stored_model_follows_a_change_in_every_window():
-    model = plain.load(plain.dump(taught()), Model)
+    model = serialization.load(serialization.dump(taught()), Model)
     activities = ["walk", "sit", "lie", "stir", "sit", "walk", "stir", "lie"]
     replay = evaluation.allocated(model, perform(activities))
     assert [verdict.activity for _, verdict in replay] == activities
@@ -30,7 +30,7 @@ def test_an_untaught_activity_is_unknown_and_is_read_in_equal_shares():
     verdict, _, allocation = track(taught(), Belief("sit"), full("handstand"))
     assert (verdict.activity, verdict.confidence) == ("unknown", 0)
     assert allocation.counts == (25, 25, 25)
-    window, _ = Runner(BODY, taught().tree).replay(perform(["handstand"])[0])
+    window, _ = TreeEvaluator(BODY, taught().tree).replay(perform(["handstand"])[0])
     assert judge(taught(), window).activity == "unknown"
 
 
@@ -63,7 +63,7 @@ def test_three_windows_teach_even_beside_a_dead_channel():
 
 def test_readings_that_never_change_give_a_tree_that_reads_nothing():
     model = learn(BODY, np.ones((40, 50, 4)), LESSONS)
-    assert Runner(BODY, model.tree).replay(np.ones((50, 4)))[0].counts == (0, 0, 0)
+    assert TreeEvaluator(BODY, model.tree).replay(np.ones((50, 4)))[0].counts == (0, 0, 0)
 
 
 @pytest.mark.parametrize(

@@ -5,23 +5,23 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.tree import DecisionTreeClassifier
 
-from pipelines.activity.body import Body, Cost
+from pipelines.activity.body import Cost, SensorSet
+from pipelines.activity.evaluator import TreeEvaluator
 from pipelines.activity.examples import Examples
-from pipelines.activity.growing import grow
+from pipelines.activity.induction import grow
 from pipelines.activity.model import numbered
 from pipelines.activity.pruning import plain_tree, power_tree, priced
-from pipelines.activity.runner import Runner
 from pipelines.activity.splitting import sharp
-from pipelines.activity.tree import Node, Question, Tree
+from pipelines.activity.tree import Node, Split, Tree
 from pipelines.activity.window import Window
 from tests.pipelines.activity.wearer import BODY, HIP, LESSONS, MOTIONS, WRIST, perform, taught
 
 TREE = Tree(
     ("lie", "sit", "stir"),
     (
-        Node(1, 0.4, Question(HIP, 1, 4, "mean", 5.0, hold=1), 1, 2),
+        Node(1, 0.4, Split(HIP, 1, 4, "mean", 5.0, hold=1), 1, 2),
         Node(0, 1.0),
-        Node(1, 0.5, Question(WRIST, 0, 1, "deviation", 0.5, hold=2), 3, 4),
+        Node(1, 0.5, Split(WRIST, 0, 1, "deviation", 0.5, hold=2), 3, 4),
         Node(1, 1.0),
         Node(2, 1.0),
     ),
@@ -34,7 +34,7 @@ def examples_of(windows, labels, body=BODY):
 
 def run(activities, body=BODY):
     """Return the frames read of the gyroscope in each window, and the answers."""
-    runner = Runner(body, TREE)
+    runner = TreeEvaluator(body, TREE)
     ends = [runner.replay(full) for full in perform(activities)]
     return [w.counts[WRIST] for w, _ in ends], [TREE.activities[n.activity] for _, n in ends]
 
@@ -74,7 +74,7 @@ def test_cross_validation_prunes_what_only_noise_grew():
 
 @pytest.mark.parametrize(("apart", "step"), [(30, 4), (5, 1)])
 def test_a_weight_takes_the_cheap_sensor_and_a_low_rate_if_the_margin_is_wide(apart, step):
-    body = Body.of(["dear", "cheap"], 25, 2, {"dear": Cost(20), "cheap": Cost(1)})
+    body = SensorSet.of(["dear", "cheap"], 25, 2, {"dear": Cost(20), "cheap": Cost(1)})
     windows = np.random.default_rng(0).normal(size=(20, 50, 2))
     windows[10:] += [300, apart]
     examples = examples_of(windows, ["a"] * 10 + ["b"] * 10, body)
@@ -98,7 +98,7 @@ def test_a_sensor_wakes_within_the_window_and_sleeps_after_its_hold():
 
 
 def test_a_slow_sensor_gives_nothing_until_it_is_awake():
-    body = Body.of(BODY.channels, 25, 2, {"gyro": Cost(22, wake_s=2.4)})
+    body = SensorSet.of(BODY.channels, 25, 2, {"gyro": Cost(22, wake_s=2.4)})
     assert run(["stir"] * 4, body) == ([0, 0, 40, 50], ["sit", "sit", "stir", "stir"])
 
 
@@ -106,7 +106,7 @@ def test_a_slow_sensor_gives_nothing_until_it_is_awake():
 @given(st.lists(st.sampled_from(list(MOTIONS)), min_size=1, max_size=5))
 def test_the_gateway_gets_just_what_was_read_and_ends_at_the_same_node(activities):
     tree = msgspec.json.decode(msgspec.json.encode(taught().tree), type=Tree)
-    runner = Runner(BODY, tree)
+    runner = TreeEvaluator(BODY, tree)
     for full in perform(activities):
         asked = [[] for _ in BODY.sensors]
 

@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 
-from pipelines.activity.body import Body
+from pipelines.activity.body import SensorSet
 from pipelines.activity.model import learn
 
-BODY = Body.of(["hip_acc_x", "hip_acc_z", "wrist_gyro_x", "ankle_acc_x"], 25, 2)
+BODY = SensorSet.of(["hip_acc_x", "hip_acc_z", "wrist_gyro_x", "ankle_acc_x"], 25, 2)
 HIP, WRIST, ANKLE = range(3)
 MOTIONS = {
     # Each channel's level, and its standard deviation.

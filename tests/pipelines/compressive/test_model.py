@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from pipelines import plain
+from pipelines import serialization
 from pipelines.compressive.gains import Gains, Probe, fit_gains
 from pipelines.compressive.matrices import Matrix
 from pipelines.compressive.model import METHODS, Model, calibrate, recover
@@ -53,7 +53,7 @@ def test_too_few_in_all_or_in_one_block_give_no_window(model, window, lost):
 
 
 def test_a_stored_model_recovers_the_same(model, window):
-    loaded = plain.load(plain.dump(model), Model)
+    loaded = serialization.load(serialization.dump(model), Model)
     for method in ("union", "learned"):
         one, other = (recover(m, method, MATRIX, measured(window)) for m in (model, loaded))
         assert one == pytest.approx(other)
@@ -104,7 +104,7 @@ def test_calibration_finds_each_channels_gain_and_mends_the_recovery(model, puls
         matrix = Matrix("projections", 0, number, 512, 160)
         given = np.tile(true.gain[:80], 2) * matrix.measure(samples) + np.tile(true.offset[:80], 2)
         probes.append(Probe(matrix, samples, given.round()))
-    fitted = plain.load(plain.dump(fit_gains(probes)), Gains)
+    fitted = serialization.load(serialization.dump(fit_gains(probes)), Gains)
     assert np.flatnonzero(np.isnan(fitted.gain)).tolist() == [7, *range(80, 256)]
     assert np.nanmax(np.abs(fitted.gain - true.gain)) < 1e-3
     arrived = true.distort(MATRIX, MATRIX.measure(window.astype(int))).astype(float)

@@ -5,7 +5,7 @@ from pipelines.compressive.link import Link
 from pipelines.compressive.matrices import Matrix
 from pipelines.compressive.replay import replay
 from pipelines.recordings.waveforms import read_waveform
-from pipelines.troubles import Limits
+from pipelines.signal_quality import Limits
 
 LIMITS = Limits(360, step=1)
 

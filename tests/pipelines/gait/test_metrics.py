@@ -5,7 +5,7 @@ import pytest
 
 from pipelines.gait.insoles import ULTRAFLEX_8
 from pipelines.gait.layout import Layout, Sensor
-from pipelines.gait.metrics import Meter, unit_of
+from pipelines.gait.metrics import MetricCalculator, unit_of
 from pipelines.gait.stride import Contact, Estimate, Estimates, timing
 
 WORKED = np.array(
@@ -20,7 +20,7 @@ WORKED = np.array(
 
 
 def measured(field, layout=ULTRAFLEX_8):
-    meter = Meter(layout, 10.0)
+    meter = MetricCalculator(layout, 10.0)
     return dict(zip(meter.names, meter.measure(field), strict=True))
 
 
@@ -58,7 +58,7 @@ def test_a_layout_gets_metrics_for_its_own_regions_and_none_for_those_it_lacks()
 
 
 def test_many_stances_at_once_measure_as_each_alone():
-    meter = Meter(ULTRAFLEX_8, 100.0)
+    meter = MetricCalculator(ULTRAFLEX_8, 100.0)
     fields = np.random.default_rng(0).uniform(0, 25, (6, 5, 8))
     np.testing.assert_allclose(meter.measure(fields), [meter.measure(one) for one in fields])
 

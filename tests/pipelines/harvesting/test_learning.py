@@ -13,8 +13,8 @@ from pipelines.harvesting.insole import Insole
 from pipelines.harvesting.learning import learn, learn_each, stage
 from pipelines.harvesting.parameters import Harvester
 from pipelines.harvesting.placement import greedy
-from pipelines.harvesting.table import Generator, Rule, Table, Term, Watch, switch
-from pipelines.harvesting.watches import prolonged
+from pipelines.harvesting.table import Generator, Rule, Table, Term, Trigger, switch
+from pipelines.harvesting.triggers import prolonged
 from pipelines.sampling.schedule import mask_of
 
 SCHEDULE = tuple((5 * epoch % 16,) for epoch in range(16))
@@ -52,7 +52,7 @@ def test_a_walker_too_steady_to_gain_by_a_predictor_does_not_pay_for_one(insole,
 
 
 def test_a_watch_waits_for_a_step_slower_than_any_seen_while_there_is_room(staged):
-    watches = tuple(Watch(sensor, 0, 3, 50) for sensor in range(4))
+    watches = tuple(Trigger(sensor, 0, 3, 50) for sensor in range(4))
     rule = Rule((21, 22), None, (1,), (Term(20, 15),))
     table = prolonged(Table((Generator(0, 3, 900, rule),), watches), staged.budget)
     # At epoch 20 the schedule's reading and the term leave room for three of the four.

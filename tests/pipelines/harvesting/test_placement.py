@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pipelines.harvesting.placement import UNTIMED, Offer, greedy, ilp
+from pipelines.harvesting.placement import UNTIMED, Candidate, greedy, ilp
 
 
 def fits(offer, taken):
@@ -18,7 +18,7 @@ def test_the_ilp_matches_a_full_search_and_greedy_keeps_within_the_room(seed):
     random = np.random.default_rng(seed)
     paid = random.random(7) < 0.8
     slots = paid[:, None] * (random.random((7, 3)) < 0.5) * 1.0
-    offer = Offer(
+    offer = Candidate(
         random.normal(0, 1, (7, 5)), paid * random.random(7), slots, np.array([0, 1, 2.0])
     )
     best = max(
@@ -35,13 +35,13 @@ def test_the_ilp_matches_a_full_search_and_greedy_keeps_within_the_room(seed):
 @pytest.mark.parametrize("solver", [greedy, ilp])
 def test_a_free_reading_or_a_shared_one_beats_a_better_one_that_costs(solver):
     gains = np.array([[1.0, 0, 0, 0], [1.4, 0, 0, 0], [0, 1, 1, 0.0], [0, 1.2, 0, 0.2]])
-    offer = Offer(gains, np.array([0, 0.5, 0.5, 0.5]), np.zeros((4, 1)), np.ones(1))
+    offer = Candidate(gains, np.array([0, 0.5, 0.5, 0.5]), np.zeros((4, 1)), np.ones(1))
     assert solver(offer).tolist() == [0, 2, 2, UNTIMED]
 
 
 def test_greedy_gives_back_a_sample_that_later_ones_make_needless():
     gains = np.array([[3, 3, 0.1], [5, 0, 0], [0, 5, 0]])
-    assert greedy(Offer(gains, np.ones(3), np.zeros((3, 1)), np.ones(1))).tolist() == [
+    assert greedy(Candidate(gains, np.ones(3), np.zeros((3, 1)), np.ones(1))).tolist() == [
         1,
         2,
         UNTIMED,

@@ -16,7 +16,7 @@ from pipelines.heart.sensor import Sensor
 from pipelines.heart.synthetic import Heart
 from pipelines.heart.variability import summarise
 from pipelines.recordings.waveforms import read_waveform
-from pipelines.troubles import Limits
+from pipelines.signal_quality import Limits
 
 RATE_HZ = 250
 LIMITS = Limits(RATE_HZ, 0.005, (-5.0, 5.0))

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from benchmarks.escalation import SHIPPED, outcomes_of
-from benchmarks.people import paths_of
 from pipelines.gait.insoles import BUILT_IN, ULTRAFLEX_8
 from pipelines.gait.walker import Walker
 from pipelines.outliers.checks import MOST_PROBES, Approach, Checks, follow, full_from
@@ -15,6 +14,7 @@ from pipelines.recordings.files import read_recording
 from pipelines.sampling.plan import Model, Plan, Task
 from pipelines.sampling.planners import PLANNERS, learn
 from pipelines.sampling.schedule import read_all
+from rigs.people import paths_of
 
 IN_TURN = Plan(tuple((sensor,) for sensor in range(8)), Model(ULTRAFLEX_8, 50))
 

@@ -3,13 +3,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipelines.rates.ladder import Ladder
 from pipelines.rates.portions import portion_of, wants_of
-from pipelines.rates.shares import Bid, best_rungs
+from pipelines.rates.rate_distortion import RateDistortionCurve
+from pipelines.rates.shares import Bid, best_levels
 
 SAMPLES = np.append(0, np.geomspace(3, 70, 30))
 ERRORS = np.append(100, SAMPLES[1:] ** -0.85)
-LADDER = Ladder(np.arange(31), SAMPLES, ERRORS, ERRORS)
+LADDER = RateDistortionCurve(np.arange(31), SAMPLES, ERRORS, ERRORS)
 PRIORITIES = st.lists(st.sampled_from([0.1, 1, 3, 30]), min_size=4, max_size=12)
 
 
@@ -18,7 +18,7 @@ def test_each_party_finds_the_portion_that_one_sharing_of_all_bids_would_give_it
     bids = [[Bid(LADDER, 1.0, priority, 30) for priority in party] for party in parties]
     together = [bid for party in bids for bid in party]
     budget = share * 70 * len(together)
-    rates = iter(map(Bid.rate, together, best_rungs(together, budget)))
+    rates = iter(map(Bid.rate, together, best_levels(together, budget)))
     wants = [wants_of(party, 0, 0) for party in bids]
     portions = [
         portion_of(own, wants[:at] + wants[at + 1 :], budget) for at, own in enumerate(wants)

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pipelines.gait.insoles import ULTRAFLEX_8
-from pipelines.rates.ladder import Ladder, ladder_of
-from pipelines.rates.shares import Bid, best_rungs
+from pipelines.rates.rate_distortion import RateDistortionCurve, curve_of
+from pipelines.rates.shares import Bid, best_levels
 from pipelines.sampling.plan import Task
 from pipelines.sampling.planners import learn
 from pipelines.sampling.schedule import Readings
@@ -16,7 +16,7 @@ from tests.shoes import FIELDS
 
 def bid(errors, priority=1.0, strides_per_s=1.0, ceiling=None):
     rungs = np.arange(len(errors))
-    ladder = Ladder(rungs, 10.0 * rungs, *[np.array(errors, dtype=float)] * 2)
+    ladder = RateDistortionCurve(rungs, 10.0 * rungs, *[np.array(errors, dtype=float)] * 2)
     return Bid(ladder, strides_per_s, priority, ladder.top if ceiling is None else ceiling)
 
 
@@ -32,7 +32,7 @@ def test_with_steps_of_one_size_the_shares_are_those_that_brute_force_finds(bids
     choices = product(*(range(one.ceiling + 1) for one in bids))
     fitting = (rungs for rungs in choices if sum(map(Bid.rate, bids, rungs)) <= budget)
     least = min(sum(map(Bid.loss, bids, rungs)) for rungs in fitting)
-    assert sum(map(Bid.loss, bids, best_rungs(bids, budget))) == pytest.approx(least)
+    assert sum(map(Bid.loss, bids, best_levels(bids, budget))) == pytest.approx(least)
 
 
 any_bid = st.builds(
@@ -46,18 +46,18 @@ any_bid = st.builds(
 
 @given(st.lists(any_bid, max_size=6), st.floats(-10, 200))
 def test_no_shares_pass_the_budget_or_a_ceiling(bids, budget):
-    rungs = best_rungs(bids, budget)
+    rungs = best_levels(bids, budget)
     assert sum(map(Bid.rate, bids, rungs)) <= max(budget, 0) + 1e-9
     assert all(0 <= rung <= one.ceiling for one, rung in zip(bids, rungs, strict=True))
 
 
 def test_a_step_that_gains_nothing_is_taken_for_the_sake_of_the_next():
-    assert best_rungs([bid([1, 1, 0]), bid([1, 0.7, 0.5])], 20) == [2, 0]
+    assert best_levels([bid([1, 1, 0]), bid([1, 0.7, 0.5])], 20) == [2, 0]
 
 
 def test_a_ladders_rungs_cost_what_their_schedules_read_and_are_nested():
     plan = learn("field", FIELDS[:20], Task(ULTRAFLEX_8, 100.0, k=2))
-    ladder = ladder_of(plan.model, 0.01, plan.schedule, 0.01, [len(f) for f in FIELDS[:20]])
+    ladder = curve_of(plan.model, 0.01, plan.schedule, 0.01, [len(f) for f in FIELDS[:20]])
     masks = []
     for picks, samples in zip(ladder.picks, ladder.samples, strict=True):
         taken = [Readings.taken(field, plan.model.schedule(picks)) for field in FIELDS[:20]]

@@ -3,11 +3,13 @@ import pytest
 
 from pipelines.gait.insoles import ULTRAFLEX_8
 from pipelines.gait.layout import Layout, Sensor
-from pipelines.gait.metrics import Meter
+from pipelines.gait.metrics import MetricCalculator
 from pipelines.sampling.features import features_of, features_read, needs
 from pipelines.sampling.schedule import Readings
 
-METER = Meter(Layout("pair", "N", 20, (Sensor(0, 0.1, "heel"), Sensor(0, 0.9, "forefoot"))), 10)
+METER = MetricCalculator(
+    Layout("pair", "N", 20, (Sensor(0, 0.1, "heel"), Sensor(0, 0.9, "forefoot"))), 10
+)
 
 
 def test_a_worked_example():

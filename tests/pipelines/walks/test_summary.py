@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 from pipelines.gait.insoles import MOTICON_16, ULTRAFLEX_8
 from pipelines.walks.footprint import footprint_of
-from pipelines.walks.sheet import sheet_of
+from pipelines.walks.labels import caveats
+from pipelines.walks.report_view import sheet_of
 from pipelines.walks.steps import PAUSE_S, find_walks
 from pipelines.walks.summary import Summary, combine, summarise
-from pipelines.walks.wording import caveats
 from tests.pipelines.walks.conftest import both, steps_of
 
 

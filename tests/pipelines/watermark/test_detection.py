@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 from scipy.stats import kstest
 
-from benchmarks.watermark import travels
 from pipelines.watermark import detection
 from pipelines.watermark.detection import detect
 from pipelines.watermark.keys import Secret
+from rigs import degradations
 
 LEAKS = {
-    "noise": travels.noisy,
-    "rounding": lambda copy, _: travels.rounded(copy),
-    "megapascals": lambda copy, _: travels.scaled(copy, 1e-3),
-    "pascals": lambda copy, _: travels.scaled(copy, 1e3),
-    "cut": lambda copy, random: travels.one_foot(travels.cut(copy, random), random),
+    "noise": degradations.noisy,
+    "rounding": lambda copy, _: degradations.rounded(copy),
+    "megapascals": lambda copy, _: degradations.scaled(copy, 1e-3),
+    "pascals": lambda copy, _: degradations.scaled(copy, 1e3),
+    "cut": lambda copy, random: degradations.one_foot(degradations.cut(copy, random), random),
     "other foot": lambda copy, _: replace(copy, feet={"left": copy.feet["right"]}),
 }
 
@@ -49,7 +49,7 @@ def test_a_longer_list_takes_stronger_evidence(walk, key, monkeypatch):
 
 
 def test_no_strides_are_no_evidence(walk, key):
-    result = detect(travels.scaled(walk, 0), key, ["Zoë"])
+    result = detect(degradations.scaled(walk, 0), key, ["Zoë"])
     assert (result.strides, result.recipients[0].found) == (0, False)
 
 

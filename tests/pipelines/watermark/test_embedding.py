@@ -8,16 +8,16 @@ from hypothesis.extra.numpy import arrays
 from msgspec import structs
 from scipy.optimize import linprog
 
-from benchmarks.watermark import travels
-from benchmarks.watermark.promises import distance
 from pipelines.errors import InputError
 from pipelines.gait.insoles import ULTRAFLEX_8
 from pipelines.recordings.files import only, read_recording, write_recording
+from pipelines.watermark.bounds import DistortionBounds, room_in
 from pipelines.watermark.detection import detect
 from pipelines.watermark.embedding import embed
-from pipelines.watermark.programme import best_changes
-from pipelines.watermark.room import Room, room_in
+from pipelines.watermark.lp import best_changes
 from pipelines.watermark.verification import verify
+from rigs import degradations
+from rigs.distortion import distance
 
 
 def assert_promises_kept(original, copy):
@@ -33,21 +33,21 @@ def assert_promises_kept(original, copy):
     "name", ["gaitpdb/JuPt02_01.txt", "pedar/walk_50hz_orthotic.asc", "moticon/normal.txt"]
 )
 def test_a_real_walk_keeps_every_promise_as_it_is_read_back(data, key, tmp_path, name):
-    original = travels.rows_of(read_recording(data / name), slice(1300))
+    original = degradations.rows_of(read_recording(data / name), slice(1300))
     write_recording(embed(original, key, "Zoë"), tmp_path / "copy.csv")
     copy = read_recording(tmp_path / "copy.csv", original.layout)
     assert_promises_kept(original, copy)
     assert verify(copy, key, "Zoë").intact
 
     random = np.random.default_rng(0)
-    leak = travels.rounded(travels.noisy(travels.cut(copy, random), random))
-    leak = travels.resaved(travels.scaled(leak), tmp_path, ".4g")
+    leak = degradations.rounded(degradations.noisy(degradations.cut(copy, random), random))
+    leak = degradations.resaved(degradations.scaled(leak), tmp_path, ".4g")
     assert [one.found for one in detect(leak, key, ["Zoë", "Zoe"]).recipients] == [True, False]
 
 
 def test_readings_in_volts_get_a_finer_step(walk, key):
     volts = replace(
-        travels.scaled(only("walk", walk, "left"), 0.004),
+        degradations.scaled(only("walk", walk, "left"), 0.004),
         layout=structs.replace(ULTRAFLEX_8, unit="", threshold=0.08),
     )
     copy = embed(volts, key, "Zoë")
@@ -56,7 +56,7 @@ def test_readings_in_volts_get_a_finer_step(walk, key):
 
 
 def test_the_original_stays_and_the_same_copy_comes_again(walk, key):
-    walk = travels.rows_of(walk, slice(600))
+    walk = degradations.rows_of(walk, slice(600))
     before, copy = walk.feet["left"].copy(), embed(walk, key, "Zoë")
     again = embed(walk, key, " Zoe\u0308 ")
     assert np.array_equal(walk.feet["left"], before)
@@ -65,11 +65,11 @@ def test_the_original_stays_and_the_same_copy_comes_again(walk, key):
 
 def test_a_short_walk_is_refused_with_its_strides(walk, key):
     with pytest.raises(InputError, match=r"too short to mark: it has 3 whole strides.*at least 6"):
-        embed(travels.rows_of(walk, slice(260)), key, "Zoë")
+        embed(degradations.rows_of(walk, slice(260)), key, "Zoë")
 
 
 def test_a_walk_with_no_room_for_a_mark_is_refused(walk, key):
-    switches = travels.mapped(walk, lambda readings: 100.0 * (readings > 20))
+    switches = degradations.mapped(walk, lambda readings: 100.0 * (readings > 20))
     with pytest.raises(InputError, match="too few samples that may move"):
         embed(switches, key, "Zoë")
 
@@ -92,7 +92,7 @@ def test_a_weak_key_or_a_bad_name_is_refused(walk, key, name, said):
 def test_the_programme_reaches_the_optimum_of_one_written_out_by_hand():
     random = np.random.default_rng(0)
     field, gains = random.uniform(50, 100, (6, 3)), random.normal(size=(6, 3))
-    room = Room(0.95 * field, 1.05 * field, [])
+    room = DistortionBounds(0.95 * field, 1.05 * field, [])
     room.low[2, 1] = room.high[2, 1] = field[2, 1]
     steps = np.kron(np.diff(np.eye(6), axis=0), np.eye(3))
     limits = 0.04 * np.maximum(field[1:], field[:-1]).ravel()

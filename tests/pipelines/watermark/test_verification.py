@@ -5,19 +5,19 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.watermark import travels
-from benchmarks.watermark.tampering import TAMPERINGS
 from pipelines.recordings.files import only
 from pipelines.watermark.embedding import embed
 from pipelines.watermark.order import in_place
 from pipelines.watermark.stances import stance_frames
 from pipelines.watermark.verification import verify
+from rigs import degradations
+from rigs.tampering import TAMPERINGS
 
 
 @pytest.fixture
 def left(copy):
     """One foot of the copy, free to be changed."""
-    return travels.mapped(only("copy", copy, "left"), np.copy)
+    return degradations.mapped(only("copy", copy, "left"), np.copy)
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +30,7 @@ def named(copy, key, foot="left"):
 
 
 def test_a_copy_passes_after_a_spreadsheet_and_a_new_clock(copy, key, tmp_path):
-    again = travels.resaved(replace(copy, time_s=copy.time_s + 100), tmp_path, ".2f")
+    again = degradations.resaved(replace(copy, time_s=copy.time_s + 100), tmp_path, ".2f")
     result = verify(again, key, "Zoë")
     assert (result.intact, result.sealed, result.altered) == (True, 24, [])
 
@@ -45,7 +45,7 @@ def test_exactly_the_altered_strides_are_named(left, stances, key, tamper, at):
 @settings(max_examples=20)
 @given(st.integers(0, 11), st.integers(0, 10_000), st.sampled_from([-0.01, 0.01, 0.08, 500]))
 def test_any_change_to_any_sample_names_its_stride(copy, stances, key, at, place, change):
-    altered = travels.mapped(copy, np.copy)
+    altered = degradations.mapped(copy, np.copy)
     field = altered.feet["left"][stances[at]]
     field.flat[place % field.size] += change
     assert named(altered, key) == [(at + 1, "changed")]
@@ -60,19 +60,19 @@ def test_a_stride_whose_bounds_move_with_those_before_it_still_passes(left, stan
 
 def test_a_stride_taken_out_is_missed_even_if_the_times_close_up(left, stances, key):
     rows = np.delete(np.arange(len(left.time_s)), slice(stances[4].start, stances[5].start))
-    shorter = replace(travels.rows_of(left, rows), time_s=left.time_s[: len(rows)])
+    shorter = replace(degradations.rows_of(left, rows), time_s=left.time_s[: len(rows)])
     assert named(shorter, key) == [(5, "removed")]
 
 
 def test_a_stride_put_in_is_named(left, stances, key):
     end = len(left.time_s)
     rows = np.r_[: stances[5].start, stances[1].start : stances[2].start, stances[5].start : end]
-    longer = replace(travels.rows_of(left, rows), time_s=np.arange(len(rows)) / 100)
+    longer = replace(degradations.rows_of(left, rows), time_s=np.arange(len(rows)) / 100)
     assert named(longer, key) == [(None, "inserted")]
 
 
 def test_strides_cut_off_the_ends_are_missed(left, stances, key):
-    part = travels.rows_of(left, slice(stances[1].start + 20, stances[11].start + 20))
+    part = degradations.rows_of(left, slice(stances[1].start + 20, stances[11].start + 20))
     assert named(part, key) == [(1, "removed"), (2, "removed"), (12, "removed")]
 
 
@@ -94,14 +94,14 @@ def test_a_missing_foot_is_missed_unless_only_the_other_is_asked_for(left, key):
 def test_the_same_stride_of_another_walk_for_the_same_recipient_is_a_stranger(
     walk, left, stances, key
 ):
-    other = travels.mapped(only("walk", walk, "left"), np.copy)
+    other = degradations.mapped(only("walk", walk, "left"), np.copy)
     other.feet["left"][0, 0] = 1
     left.feet["left"][stances[4]] = embed(other, key, "Zoë").feet["left"][stances[4]]
     assert named(left, key) == [(5, "replaced")]
 
 
 def test_a_stance_too_faint_for_a_seal_is_covered_by_its_neighbour(walk, stances, key):
-    faint = travels.mapped(only("walk", walk, "left"), np.copy)
+    faint = degradations.mapped(only("walk", walk, "left"), np.copy)
     faint.feet["left"][stances[4]] = 19
     copy = embed(faint, key, "Zoë")
     result = verify(copy, key, "Zoë")
@@ -113,7 +113,7 @@ def test_a_stance_too_faint_for_a_seal_is_covered_by_its_neighbour(walk, stances
 def test_no_seal_holds_for_another_recipient_or_in_an_empty_file(copy, key):
     result = verify(copy, key, "Ann")
     assert (result.intact, result.sealed, len(result.altered)) == (False, 0, 24)
-    assert not verify(travels.scaled(copy, 0), key, "Zoë").intact
+    assert not verify(degradations.scaled(copy, 0), key, "Zoë").intact
 
 
 @pytest.mark.parametrize(

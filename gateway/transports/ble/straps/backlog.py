@@ -7,7 +7,7 @@ from itertools import islice
 from msgspec import structs
 
 from gateway.protocol.messages import Ack, Pulse, Status
-from gateway.transports.ble.straps.batcher import Boot
+from gateway.transports.ble.straps.batcher import StrapBoot
 
 CAPACITY = 900
 """An hour of them."""
@@ -18,7 +18,7 @@ RESEND_S = 5.0
 
 @dataclass
 class _Held:
-    boot: Boot
+    boot: StrapBoot
     pulse: Pulse
     offered_at: float | None = None
 
@@ -30,12 +30,12 @@ class Backlog:
         self.battery: float | None = None
         self._held: deque[_Held] = deque()
         self._dropped: Pulse | None = None
-        self._dated: Boot | None = None
+        self._dated: StrapBoot | None = None
 
     def __len__(self) -> int:
         return len(self._held)
 
-    def add(self, boot: Boot, pulse: Pulse) -> None:
+    def add(self, boot: StrapBoot, pulse: Pulse) -> None:
         """Hold a message until it is acknowledged."""
         self._held.append(_Held(boot, pulse))
         if len(self._held) > CAPACITY:

@@ -14,7 +14,7 @@ UNACCOUNTED_S = 2.0
 
 
 @dataclass(frozen=True)
-class Boot:
+class StrapBoot:
     """One connection's number, and when its clock began."""
 
     number: int
@@ -37,10 +37,10 @@ class _Batch:
     intervals_ms: list[float | None] = field(default_factory=list)
 
 
-class Batcher:
+class PulseBatcher:
     """A batch is all on the skin or all off it, and its rate is the mean of those told."""
 
-    def __init__(self, boot: Boot) -> None:
+    def __init__(self, boot: StrapBoot) -> None:
         self.boot = boot
         self._seq = 0
         self._batch: _Batch | None = None

@@ -6,9 +6,9 @@ from collections.abc import Awaitable, Callable, Mapping
 
 from gateway.protocol.codec import Encoding, decode_down
 from gateway.protocol.messages import Ack, Pulse
-from gateway.tokens import Bearer, Keyring
+from gateway.tokens import Keyring, Principal
 from gateway.transports.ble.straps.backlog import Backlog
-from gateway.transports.ble.straps.batcher import Boot
+from gateway.transports.ble.straps.batcher import StrapBoot
 
 log = logging.getLogger(__name__)
 
@@ -50,16 +50,16 @@ class Registry:
         plain, registered = _plain(address), self._addresses.items()
         found = [device for device, given in registered if _plain(given) == plain]
         found += [device for device, given in registered if given == name and device not in found]
-        return [device for device in found if Bearer(device) in self._keyring]
+        return [device for device in found if Principal(device) in self._keyring]
 
-    def post(self, device: str, boot: Boot, pulses: list[Pulse]) -> None:
+    def post(self, device: str, boot: StrapBoot, pulses: list[Pulse]) -> None:
         """Offer messages, now and until they are acknowledged."""
         if pulses and (backlog := self._backlogs.get(device)) is not None:
             for pulse in pulses:
                 backlog.add(boot, pulse)
             self._offer_due(device)
 
-    def post_status(self, device: str, boot: Boot, battery: float | None) -> None:
+    def post_status(self, device: str, boot: StrapBoot, battery: float | None) -> None:
         """Offer a sign of life, once."""
         if (backlog := self._backlogs.get(device)) is not None:
             backlog.battery = battery

@@ -9,10 +9,10 @@ from gateway.protocol.ble.heart_rate import HEART_RATE_MEASUREMENT, Measurement
 from gateway.protocol.ble.service import ATT_HEADER_BYTES, LinkError
 from gateway.protocol.messages import Pulse
 from gateway.tasks import running
-from gateway.transports.ble.adapter import CONNECT_S, Adapter, Sighting
+from gateway.transports.ble.adapter import CONNECT_S, Adapter, Advertisement
 from gateway.transports.ble.connection import Connection
-from gateway.transports.ble.pump import wait_until
-from gateway.transports.ble.straps.batcher import Batcher, Boot
+from gateway.transports.ble.driver import wait_until
+from gateway.transports.ble.straps.batcher import PulseBatcher, StrapBoot
 from gateway.transports.ble.straps.registry import Registry
 from pipelines.errors import InputError
 
@@ -29,7 +29,7 @@ class StrapSession(Connection):
     def __init__(
         self,
         adapter: Adapter,
-        sighting: Sighting,
+        sighting: Advertisement,
         changed: Callable[[Connection], None],
         registry: Registry,
         device: str,
@@ -37,8 +37,8 @@ class StrapSession(Connection):
         super().__init__(adapter, sighting, changed)
         self.device, self._registry = device, registry
         self._now = asyncio.get_running_loop().time
-        self._boot = Boot(secrets.randbits(32), self._now())
-        self._batcher = Batcher(self._boot)
+        self._boot = StrapBoot(secrets.randbits(32), self._now())
+        self._batcher = PulseBatcher(self._boot)
         self._news = asyncio.Event()
         self._subscribed_at = self._heard_at = self._now()
         self._garbled: InputError | None = None

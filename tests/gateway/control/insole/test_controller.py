@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gateway.control.controller import PlanOrder
+from gateway.control.controller import PlanRequest
 from gateway.errors import ConflictError
 from gateway.protocol.codec import Encoding
 from gateway.protocol.messages import Status
@@ -123,7 +123,7 @@ def test_settings_that_cannot_work_change_nothing(table, settings):
 
 
 def test_a_schedule_of_ones_own_is_read_with_the_latest_model(table):
-    order = PlanOrder(schedule=((0,), (3, 5), (), (6, 7)))
+    order = PlanRequest(schedule=((0,), (3, 5), (), (6, 7)))
     with pytest.raises(ConflictError, match="not calibrated"):
         table.order(order)
     table.calibrate()
@@ -133,7 +133,7 @@ def test_a_schedule_of_ones_own_is_read_with_the_latest_model(table):
 
 def test_a_stance_with_no_readings_has_its_times_and_no_other_metric(table):
     table.calibrate()
-    table.say(stance(6, table.order(PlanOrder(schedule=((),)))))
+    table.say(stance(6, table.order(PlanRequest(schedule=((),)))))
     known = [name for name, metric in table.strides[-1].metrics.items() if metric]
     assert known == ["stance_s", "stride_s", "swing_s"]
 
@@ -141,10 +141,10 @@ def test_a_stance_with_no_readings_has_its_times_and_no_other_metric(table):
 @pytest.mark.parametrize(
     ("order", "message"),
     [
-        (PlanOrder(plan=7), "never sent"),
-        (PlanOrder(plan=1, schedule=((0,),)), "another schedule"),
-        (PlanOrder(schedule=((3, 1),)), "rising"),
-        (PlanOrder(schedule=((8,),)), "0 to 7"),
+        (PlanRequest(plan=7), "never sent"),
+        (PlanRequest(plan=1, schedule=((0,),)), "another schedule"),
+        (PlanRequest(schedule=((3, 1),)), "rising"),
+        (PlanRequest(schedule=((8,),)), "0 to 7"),
     ],
 )
 def test_a_plan_that_cannot_be_ordered_says_why(table, order, message):

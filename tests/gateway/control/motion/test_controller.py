@@ -5,8 +5,8 @@ import json
 import pytest
 from msgspec import structs
 
-from gateway.clinic import care, teaching
-from gateway.control.controller import FullOrder, RecordOrder
+from gateway.clinic import patient_changes, training_data
+from gateway.control.controller import FullRequest, RecordRequest
 from gateway.protocol.codec import Encoding
 from gateway.protocol.messages import Ack, RunTree
 from gateway.store import schema
@@ -88,8 +88,8 @@ async def test_recording_in_full_and_changing_the_method_are_obeyed(ward):
     mover = await Mover.on(ward)
     await mover.teach()
     with pytest.raises(InputError, match="takes `record`"):
-        await ward.hub.order("hip", FullOrder(2))
-    await ward.hub.order("hip", RecordOrder(2))
+        await ward.hub.order("hip", FullRequest(2))
+    await ward.hub.order("hip", RecordRequest(2))
     await mover.talk()
     assert [w.counts == BODY.full for w in await mover.does("walk", 3)] == [True, True, False]
 
@@ -109,7 +109,7 @@ async def test_it_learns_once_two_activities_have_enough_and_forgets_when_one_is
     assert (mover.view.state, mover.events) == ("calibrating", [])
     await mover.teach(lessons(["stairs"]))
     assert mover.view.activities == ("sit", "stairs")
-    await ward.do(teaching.remove, device="hip", example=1)
+    await ward.do(training_data.remove, device="hip", example=1)
     await mover.talk()
     assert (mover.view.state, mover.view.activities) == ("calibrating", ())
     assert (await mover.does("sit", 1))[0].counts == BODY.full
@@ -122,7 +122,7 @@ async def test_a_name_in_another_letter_case_is_the_same_activity(ward):
     await mover.teach(structs.replace(lessons(["walk"], 3, seed=1), labels=("Walk",) * 3))
     assert mover.view.activities == ("sit", "walk")
     with pytest.raises(InputError, match="never taught"):
-        teaching.activity_named("Unknown")
+        training_data.activity_named("Unknown")
 
 
 async def test_a_model_serves_only_its_own_wearer_even_for_windows_that_come_late(ward):
@@ -132,12 +132,12 @@ async def test_a_model_serves_only_its_own_wearer_even_for_windows_that_come_lat
     ward.now += 4
     mover.read("stairs")
     ward.now += 10
-    await ward.do(care.assign, device="hip", patient="b")
+    await ward.do(patient_changes.assign, device="hip", patient="b")
     await mover.does("stairs", 2)
     assert activities(mover) == ["stairs", None, None]
     assert mover.all("windows")[-1].result.full
 
-    await ward.clinic.erase(lambda at: care.erase(at, "a"))
+    await ward.clinic.erase(lambda at: patient_changes.erase(at, "a"))
     assert activities(mover) == [None, None]
     for table in (schema.examples, schema.knowledge):
         assert await ward.hub.read(lambda db, table=table: db.execute(table.select()).all()) == []

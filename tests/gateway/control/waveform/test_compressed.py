@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from msgspec import structs
 
-from gateway.clinic import care
+from gateway.clinic import patient_changes
 from gateway.control.waveform.device import WaveformDevice, WaveformSettings
 from gateway.emulator.patch import Patch
 from gateway.protocol.codec import Encoding
@@ -178,7 +178,7 @@ async def test_a_new_wearer_is_calibrated_anew_and_nothing_is_rebuilt_by_the_las
     await ward.admit("b")
     patch = await Patched.on(ward, ecg, audit_windows=1000)
     await patch.sends(1)
-    await ward.do(care.assign, device="patch", patient="b")
+    await ward.do(patient_changes.assign, device="patch", patient="b")
     await patch.sends(2)
     assert [piece.source for piece in await patch.pieces(2)] == ["uncalibrated", "measured"]
     assert patch.view.state == "calibrating"

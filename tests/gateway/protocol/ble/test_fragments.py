@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.protocol.ble.fragments import Receipt, Receiver, Sender
+from gateway.protocol.ble.fragments import FragmentReceipt, FragmentReceiver, FragmentSender
 from gateway.protocol.ble.service import LinkError
 
 
 def sending(message, packet_bytes=20):
-    sender = Sender()
+    sender = FragmentSender()
     sender.begin(message, packet_bytes)
     return sender
 
@@ -28,7 +28,7 @@ def test_messages_cross_a_slow_link_that_loses_and_repeats_whole_once_and_in_ord
 ):
     chance = random.Random(seed)
     messages = [chance.randbytes(size) for size in sizes]
-    sender, receiver, arrived = Sender(), Receiver(3000), []
+    sender, receiver, arrived = FragmentSender(), FragmentReceiver(3000), []
     there, back, now = deque(), deque(), 0.0
 
     def put(way, packets):
@@ -48,18 +48,18 @@ def test_messages_cross_a_slow_link_that_loses_and_repeats_whole_once_and_in_ord
                     receiver._early.clear()
                 put(back, receiver.due())
             if back and chance.random() < 0.5:
-                sender.take(Receipt.parse(back.popleft()))
+                sender.take(FragmentReceipt.parse(back.popleft()))
     assert arrived == messages
 
 
 def test_only_the_lost_fragments_are_sent_again():
-    sender, receiver = sending(b"abcde", 2), Receiver(100)
+    sender, receiver = sending(b"abcde", 2), FragmentReceiver(100)
     burst = sender.due(0)
     assert burst == [b"\x00a", b"\x01b", b"\x02c", b"\x03d", b"\x84e"]
     assert [receiver.take(burst[at]) for at in (0, 2, 4)] == [[], [], []]
     (receipt,) = receiver.due()
     assert receipt == bytes([0xC1, 4, 0b1010, 0, 0, 0])
-    sender.take(Receipt.parse(receipt))
+    sender.take(FragmentReceipt.parse(receipt))
     again = sender.due(0)
     assert again == [b"\x01b", b"\x43d"]
     assert [receiver.take(fragment) for fragment in again] == [[], [b"abcde"]]
@@ -72,7 +72,7 @@ def test_a_sender_without_a_receipt_asks_again_ever_more_slowly():
     assert asked == dict.fromkeys([0.25, 0.75, 1.75, 3.75, 7.75, 11.75, 15.75], burst[-1:])
 
 
-@pytest.mark.parametrize("receipt", [Receipt(9, 1, 0), Receipt(0, 1, 1)])
+@pytest.mark.parametrize("receipt", [FragmentReceipt(9, 1, 0), FragmentReceipt(0, 1, 1)])
 def test_an_impossible_receipt_ends_the_link(receipt):
     sender = sending(bytes(30))
     sender.due(0)
@@ -81,7 +81,7 @@ def test_an_impossible_receipt_ends_the_link(receipt):
 
 
 def test_a_message_over_the_limit_ends_the_link():
-    receiver = Receiver(30)
+    receiver = FragmentReceiver(30)
     first, second = sending(bytes(31)).due(0)
     receiver.take(first)
     with pytest.raises(LinkError, match="longer than the 30 bytes"):

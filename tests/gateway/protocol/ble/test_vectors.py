@@ -4,8 +4,8 @@ import json
 import re
 
 from gateway.protocol.ble import service
-from gateway.protocol.ble.ends import GatewayEnd, ShoeEnd
-from gateway.protocol.ble.seals import TAG_BYTES, SessionKeys
+from gateway.protocol.ble.crypto import TAG_BYTES, SessionKeys
+from gateway.protocol.ble.endpoints import GatewayEndpoint, ShoeEndpoint
 from gateway.protocol.codec import Encoding, decode_down, decode_up
 from gateway.protocol.messages import Ack, Stance, UsePlan
 from gateway.tokens import link_key_of
@@ -25,7 +25,7 @@ def test_the_keys_come_from_the_token_and_the_nonces():
 
 def test_both_ends_say_exactly_these_packets():
     hello = service.Hello.parse(HELLO)
-    gateway, shoe = GatewayEnd(KEY, hello, NONCE, 0), ShoeEnd(KEY, hello, 0)
+    gateway, shoe = GatewayEndpoint(KEY, hello, NONCE, 0), ShoeEndpoint(KEY, hello, 0)
     arrived = []
     for step in VECTORS["steps"]:
         speaker, hearer = (shoe, gateway) if step["from"] == "shoe" else (gateway, shoe)

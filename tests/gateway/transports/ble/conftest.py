@@ -2,15 +2,15 @@ from contextlib import asynccontextmanager
 
 import pytest
 
-from benchmarks.rigs.room import plugged_in, private_bus
-from gateway.transports.ble import central, roster
+from gateway.transports.ble import central, scheduler
 from gateway.transports.ble.adapter import Adapter
+from rigs.ble_environment import plugged_in, private_bus
 from tests.radio import Bench
 
 
 @pytest.fixture(autouse=True)
 def hurried(monkeypatch):
-    monkeypatch.setattr(roster, "GATHER_S", 0.05)
+    monkeypatch.setattr(scheduler, "GATHER_S", 0.05)
     monkeypatch.setattr(central, "RETRY_S", 0.05)
     monkeypatch.setattr(central, "TENDING_S", 0.05)
 

@@ -9,12 +9,12 @@ from contextlib import AsyncExitStack
 import psutil
 import pytest
 
-from benchmarks.rigs.bluez import bluez
-from benchmarks.rigs.room import plugged_in
-from gateway.protocol.ble import ends
-from gateway.tokens import Bearer
-from gateway.transports.ble import central, roster
+from gateway.protocol.ble import endpoints
+from gateway.tokens import Principal
+from gateway.transports.ble import central, scheduler
 from gateway.transports.ble.adapter import Adapter
+from rigs.ble_environment import plugged_in
+from rigs.bluez import bluez
 from tests.radio import Bench, until
 
 
@@ -65,7 +65,7 @@ async def test_a_failure_that_repeats_is_a_warning_only_once(caplog, monkeypatch
     def levels():
         return [r.levelname for r in caplog.records if "current token" in r.getMessage()]
 
-    monkeypatch.setattr(roster, "FIRST_RETRY_S", 0.01)
+    monkeypatch.setattr(scheduler, "FIRST_RETRY_S", 0.01)
     caplog.set_level(logging.DEBUG, central.log.name)
     it = Bench()
     async with it.air.adapter() as radio, it.central_on(radio), it.shoe(token="wrong"):
@@ -76,7 +76,7 @@ async def test_a_failure_that_repeats_is_a_warning_only_once(caplog, monkeypatch
 async def test_ending_a_token_closes_its_link(bench):
     async with bench() as it, it.shoe() as shoe:
         await it.connected()
-        it.keyring.revoke(Bearer("shoe-1"))
+        it.keyring.revoke(Principal("shoe-1"))
         shoe.send(b"too late")
         await until(lambda: shoe.problem)
         assert not it.offered
@@ -89,7 +89,7 @@ async def test_a_silent_link_is_closed_and_made_anew(bench):
         session = it.central._proven["shoe-1"]
         session._pump._end._gives_up_at = 0  # As if the time had passed.
         it.central.send("shoe-1", b"anyone there?")
-        assert await it.problem() == f"The link was silent for {ends.SILENCE_S:g} s."
+        assert await it.problem() == f"The link was silent for {endpoints.SILENCE_S:g} s."
         shoe.antenna.loss = 0
         await it.connected(times=2)
 

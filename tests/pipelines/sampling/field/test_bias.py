@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from benchmarks import people
 from pipelines.sampling.field.bias import lifts_of
 from pipelines.sampling.field.planner import learn
 from pipelines.sampling.plan import Task
 from pipelines.sampling.schedule import Readings
+from rigs import people
 
 NAMES = ("mean_peak", "heel_to_toe_s", "heel_peak", "midfoot_peak")
 VALUES = np.tile([100.0, 0.2, 200.0, np.nan], (20, 1))

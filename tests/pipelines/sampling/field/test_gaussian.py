@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from pipelines.gait.insoles import ULTRAFLEX_8
-from pipelines.sampling.field.forecast import Forecast
 from pipelines.sampling.field.gaussian import Conditioner, Gaussian
 from pipelines.sampling.field.prior import calibrate
+from pipelines.sampling.field.variance import VarianceTracker
 from pipelines.sampling.plan import Task
 
 FRAMES = 30
@@ -65,7 +65,7 @@ def test_doubts_have_the_conditional_variance(gaussian, dense):
 
 def test_a_forecast_does_not_depend_on_the_order_of_its_samples(calibration):
     def after(cells):
-        forecast = Forecast(calibration, Task(ULTRAFLEX_8, 50.0), FRAMES, CELLS, len(cells))
+        forecast = VarianceTracker(calibration, Task(ULTRAFLEX_8, 50.0), FRAMES, CELLS, len(cells))
         for cell in cells:
             forecast.take(cell)
         return forecast.error()

@@ -4,13 +4,13 @@ from itertools import chain
 import numpy as np
 import pytest
 
-from benchmarks.people import TUNING, person_of
 from pipelines.gait.insoles import PEDAR_99, ULTRAFLEX_8
 from pipelines.gait.metrics import HEADLINE
 from pipelines.recordings.files import read_recording
 from pipelines.sampling.evaluation import error_ratios, evaluate, score, split
 from pipelines.sampling.field.planner import learn
 from pipelines.sampling.plan import Task
+from rigs.people import TUNING, person_of
 
 
 def test_thinner_schedules_are_nested_and_foresee_more_error(walked):

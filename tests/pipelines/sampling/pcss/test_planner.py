@@ -6,7 +6,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.people import TUNING, person_of
 from pipelines.errors import InputError
 from pipelines.gait.insoles import MOTICON_16, ULTRAFLEX_8
 from pipelines.gait.layout import Layout, Sensor
@@ -16,6 +15,7 @@ from pipelines.sampling.pcss.planner import learn
 from pipelines.sampling.plan import Task
 from pipelines.sampling.planners import check_task
 from pipelines.sampling.schedule import Readings, mask_of
+from rigs.people import TUNING, person_of
 
 
 def targets_of(plan, field):

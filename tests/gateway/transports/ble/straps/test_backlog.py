@@ -1,8 +1,8 @@
 from gateway.protocol.messages import Ack, Pulse, Status
 from gateway.transports.ble.straps.backlog import CAPACITY, RESEND_S, WINDOW, Backlog
-from gateway.transports.ble.straps.batcher import Boot
+from gateway.transports.ble.straps.batcher import StrapBoot
 
-FIRST, SECOND = Boot(1, 0.0), Boot(2, 3.0)
+FIRST, SECOND = StrapBoot(1, 0.0), StrapBoot(2, 3.0)
 
 
 def add(backlog, boot, *seqs):

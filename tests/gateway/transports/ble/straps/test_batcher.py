@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from gateway.protocol.ble.heart_rate import Measurement
 from gateway.protocol.codec import WAVEFORM, Encoding
-from gateway.transports.ble.straps.batcher import Batcher, Boot
+from gateway.transports.ble.straps.batcher import PulseBatcher, StrapBoot
 
 BEAT = Measurement(60, True, None, (1.0,))
 OFF = Measurement(60, False, None, (1.0,))
@@ -13,7 +13,7 @@ OFF = Measurement(60, False, None, (1.0,))
 
 def told(notifications):
     """Return the messages for notifications by their seconds, and when each was complete."""
-    batcher, pulses = Batcher(Boot(7, 100.0)), []
+    batcher, pulses = PulseBatcher(StrapBoot(7, 100.0)), []
     for at_s, measurement in notifications:
         if measurement is None:
             batcher.miss()

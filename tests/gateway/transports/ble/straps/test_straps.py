@@ -4,18 +4,18 @@ from contextlib import asynccontextmanager
 
 import pytest
 
-from benchmarks.rigs.room import plugged_in, switched_on
 from gateway.config import Config
 from gateway.control.waveform.device import WaveformDevice
 from gateway.daemon import run_gateway
-from gateway.emulator.ble.air import VirtualAir
 from gateway.emulator.ble.strap import Strap
+from gateway.emulator.ble.virtual_link import VirtualLink
 from gateway.protocol.codec import WAVEFORM
 from gateway.protocol.messages import Pulse
 from gateway.store.sensors import pulse, straps, windows
-from gateway.tokens import Bearer
+from gateway.tokens import Principal
 from gateway.transports.ble.adapter import Adapter
 from gateway.transports.ble.straps import backlog, batcher, session
+from rigs.ble_environment import plugged_in, switched_on
 from tests.radio import Bench, until
 
 ADDRESS = "F0:AB:CD:EF:01:23"
@@ -113,7 +113,7 @@ async def test_one_strap_feeds_one_device_and_passes_on_as_devices_come_and_go()
         await beats_go_to("first", 0.75)
         for device in ("by-name", "second"):
             assert "Another device" in await it.problem(device)
-        it.keyring.revoke(Bearer("first"))
+        it.keyring.revoke(Principal("first"))
         await beats_go_to("second", 1.0)
         assert [intervals(it, device) for device in it.straps] == [[500], [750], [1000]]
 
@@ -149,7 +149,7 @@ async def test_beats_reach_the_store_through_refusals_a_reconnection_and_a_stop(
     monkeypatch.setattr(batcher, "BATCH_S", 600)
     monkeypatch.setattr(batcher, "LONGEST_BATCH_S", 600)
     monkeypatch.setattr(backlog, "RESEND_S", 0.1)
-    air, strap = VirtualAir(), Strap("HRM", ADDRESS, charge=0.9)
+    air, strap = VirtualLink(), Strap("HRM", ADDRESS, charge=0.9)
     config = Config(data_dir=tmp_path / "data", mqtt_port=0, ble=True)
     async with plugged_in(air, bus), switched_on(air, strap), run_gateway(config) as gateway:
         hub, (central,) = gateway.hub, gateway.centrals
@@ -160,7 +160,7 @@ async def test_beats_reach_the_store_through_refusals_a_reconnection_and_a_stop(
         await linked(hub.radios)
         status = await until(lambda: hub.queries.device("strap-1").status)
         assert status.battery == 0.9
-        await hub.renew_token(Bearer("strap-1"))
+        await hub.renew_token(Principal("strap-1"))
 
         with monkeypatch.context() as busy:
             busy.setattr(hub._pump, "put", lambda _: "backlog")

@@ -1,0 +1,104 @@
+"""What every request passes first: whose it is, and whether they are within their limits."""
+
+from collections import Counter
+
+from fastapi import HTTPException
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from api.rest.problems import answer_to
+from gateway.errors import TooFastError
+from gateway.ingest.hub import Hub
+from gateway.rate_limit import RateLimiter
+from gateway.tokens import Principal
+from gateway.transports.connection_limiter import ConnectionLimiter
+
+REQUESTS_PER_S, REQUESTS_AT_ONCE = 1000, 10_000
+MOST_UNDER_WAY = 256
+BODIES_BYTES, OWN_BODIES_BYTES = 48 << 20, 24 << 20
+
+_SMALL_BODY_BYTES = 64 << 10
+_HEADERS = {
+    "Cache-Control": "no-store",
+    "Content-Security-Policy": "frame-ancestors 'none'",
+    "Cross-Origin-Opener-Policy": "same-origin",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+    "X-Frame-Options": "DENY",
+}
+
+
+class BodyBudget:
+    """One request's part of the memory that all bodies share. A small body always fits."""
+
+    def __init__(self, held: Counter[Principal], bearer: Principal) -> None:
+        self._held, self._bearer, self._taken = held, bearer, 0
+
+    def take(self, size: int) -> None:
+        """Make room for a body of this size in all, or refuse it."""
+        more = max(0, size - _SMALL_BODY_BYTES - self._taken)
+        held = self._held
+        if more and (
+            held.total() + more > BODIES_BYTES or held[self._bearer] + more > OWN_BODIES_BYTES
+        ):
+            raise HTTPException(429, "Too many large bodies are under way.", {"Retry-After": "1"})
+        self._taken += more
+        self._held += {self._bearer: more}
+
+    def release(self) -> None:
+        """Give it all back."""
+        self._held -= {self._bearer: self._taken}
+
+
+class AuthMiddleware:
+    """Middleware. It leaves `bearer` and `allowance` in the request's state."""
+
+    def __init__(self, app: ASGIApp, hub: Hub, gate: ConnectionLimiter) -> None:
+        self._app, self._hub, self._gate = app, hub, gate
+        self._pacer = RateLimiter(REQUESTS_PER_S, REQUESTS_AT_ONCE)
+        self._under_way: Counter[Principal] = Counter()
+        self._bodies: Counter[Principal] = Counter()
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def sending(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                self._hub.meters.requests.labels(message["status"]).inc()
+                _harden(MutableHeaders(scope=message), scope)
+            await send(message)
+
+        peer, state = tuple(scope.get("client") or ()), scope.setdefault("state", {})
+        bearer = state["bearer"] = await self._bearer_of(scope)
+        self._gate.touch(peer)
+        if "\0" in scope["path"] or b"%00" in scope["query_string"]:  # No name holds one.
+            refusal = answer_to(HTTPException(400, "The address holds a NUL character."))
+            return await refusal(scope, receive, sending)
+        if bearer is None:
+            return await self._app(scope, receive, sending)
+        if self._under_way[bearer] >= MOST_UNDER_WAY or not self._pacer.allows(bearer):
+            limits = f"{REQUESTS_PER_S:,} requests a second, and {MOST_UNDER_WAY} at a time"
+            refusal = answer_to(TooFastError(f"A token may make {limits}."))
+            return await refusal(scope, receive, sending)
+        allowance = state["allowance"] = BodyBudget(self._bodies, bearer)
+        self._under_way[bearer] += 1
+        try:
+            with self._gate.serving(peer):
+                return await self._app(scope, receive, sending)
+        finally:
+            self._under_way[bearer] -= 1
+            allowance.release()
+
+    async def _bearer_of(self, scope: Scope) -> Principal | None:
+        scheme, _, token = Headers(scope=scope).get("Authorization", "").partition(" ")
+        if token:
+            await self._hub.refresh_keys()
+        bearer = self._hub.keyring.bearer(token.strip()) if scheme.lower() == "bearer" else None
+        return None if bearer is None or bearer.expired(self._hub.now()) else bearer
+
+
+def _harden(headers: MutableHeaders, scope: Scope) -> None:
+    for name, value in _HEADERS.items():
+        headers.setdefault(name, value)
+    # A browser would hold this against every other server on localhost as well.
+    if scope["scheme"] == "https" and "localhost" not in Headers(scope=scope).get("Host", ""):
+        headers["Strict-Transport-Security"] = "max-age=15552000"

@@ -1,0 +1,87 @@
+"""Taking in the feed: which summaries are now out of date, and which devices need a look."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sqlalchemy import Connection, func, select, tuple_, update
+
+from gateway.store import feed, schema
+from gateway.store.clinic import assignments, patients, stale
+from gateway.store.feed import FeedEntry
+from gateway.store.rows import AnyRow
+
+CHANGES_AT_ONCE = 5000
+
+_strides, _clocks, _feed = schema.strides, schema.clocks, schema.feed
+
+
+@dataclass(frozen=True)
+class FeedConsumer:
+    """What one look at the feed found."""
+
+    after: int
+    changes: list[FeedEntry]
+    moved: Sequence[AnyRow]
+    """The clocks that were dated anew."""
+    marks: set[stale.StaleMark]
+
+    @classmethod
+    def take(cls, db: Connection) -> "FeedConsumer":
+        """Look at what has changed since the last survey was stored."""
+        changes = feed.changes(db, after := feed.surveyed(db), CHANGES_AT_ONCE)
+        moved = db.execute(select(_clocks).where(schema.CLOCK_MOVED)).all()
+        marks = _of_strides(db, changes) | _of_wear(db, changes)
+        marks = marks.union(*(_of_clock(db, clock) for clock in moved))
+        return cls(after, changes, moved, marks)
+
+    def store(self, db: Connection, now: float) -> None:
+        """Mark what is out of date, and note how far it came, unless another survey was quicker."""
+        if feed.surveyed(db) != self.after:
+            return
+        present = patients.listing(list({mark.patient for mark in self.marks})).all(db)
+        ids = {patient.id for patient in present}
+        stale.mark(db, [mark for mark in self.marks if mark.patient in ids], now)
+        for clock in self.moved:
+            this = update(_clocks).filter_by(**_stretch(clock))
+            db.execute(this.values(surveyed=clock.origin, surveyed_sure=clock.sure))
+        if self.changes:
+            feed.set_surveyed(db, self.changes[-1].number)
+
+
+def _of_strides(db: Connection, changes: Sequence[FeedEntry]) -> set[stale.StaleMark]:
+    if not changes:
+        return set()
+    told = select(_feed.c.device, _feed.c.item).where(
+        _feed.c.number.between(changes[0].number, changes[-1].number),
+        _feed.c.kind.in_(("stride", "amendment")),
+    )
+    return stale.of_strides(db, tuple_(_strides.c.device, _strides.c.number).in_(told))
+
+
+def _of_wear(db: Connection, changes: Sequence[FeedEntry]) -> set[stale.StaleMark]:
+    whose = {one.item: one.patient for one in changes if one.patient and one.kind == "wear"}
+    people = {one.id: one for one in patients.listing(list(set(whose.values()))).all(db)}
+    marks = set()
+    for row in db.execute(select(schema.wear).where(schema.wear.c.number.in_(whose))):
+        if patient := people.get(whose[row.number]):
+            marks |= stale.days(patient, row.since, row.until)
+    return marks
+
+
+def _of_clock(db: Connection, clock: AnyRow) -> set[stale.StaleMark]:
+    """Mark where a stretch's strides are now, and the walks where they were."""
+    worn = assignments.ALL.where(schema.assignments.c.device == clock.device).all(db)
+    if not worn:
+        return set()
+    its = [_strides.c[name] == value for name, value in _stretch(clock).items()]
+    ends = [db.scalar(select(end(_strides.c.start_s)).where(*its)) for end in (func.min, func.max)]
+    marks = stale.of_strides(db, *its)
+    if marks:
+        since, until = (clock.surveyed + clock.rate * (end or 0.0) for end in ends)
+        for patient in {mark.patient for mark in marks}:
+            marks |= stale.of_walks(db, patient, since - 1, until + 1)
+    return marks
+
+
+def _stretch(clock: AnyRow) -> dict[str, object]:
+    return {"device": clock.device, "boot": clock.boot, "stretch": clock.stretch}

@@ -1,0 +1,103 @@
+"""What deserves an alert about a patient. A finding is a measurement, never a diagnosis."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
+from itertools import islice
+
+from msgspec import structs
+from sqlalchemy import Connection
+
+from gateway.store.clinic import summaries
+from gateway.store.clinic.alerts import AlertOccurrence, Evidence, Finding
+from gateway.store.clinic.patients import Patient
+from gateway.store.clinic.summaries import Day
+from gateway.store.rows import as_text
+from pipelines.gait.layout import FEET, Foot
+from pipelines.walks import baseline
+from pipelines.walks.labels import amount, label_of, unit_for
+from pipelines.walks.limits import Limit, breach
+from pipelines.walks.steps import Step
+
+
+def of_walk(patient: Patient, walk: Sequence[Step]) -> Iterator[AlertOccurrence]:
+    """Yield each limit that a foot went past in a walk."""
+    for limit, foot in ((limit, foot) for limit in patient.limits for foot in FEET):
+        if not (found := breach(walk, limit, foot)):
+            continue
+        unit, bound = unit_for(limit.metric, "kPa"), limit.above or limit.below
+        past = f"{'above' if limit.above else 'below'} {bound:g} {unit}"
+        typical = structs.asdict(found.typical)
+        finding = Finding(
+            kind="limit",
+            title=f"{foot.capitalize()} {label_of(limit.metric).lower()} {past}",
+            reason=f"{found.past:,} of {found.strides:,} strides of a walk were {past}, "
+            f"typically {amount(found.typical.value, unit)} {unit}.",
+            evidence=Evidence(
+                foot=foot, metric=limit.metric, reference=bound, unit=unit, **typical
+            ),
+        )
+        yield _of_patient(patient, limit_key(limit, foot), found.first_s, found.last_s, finding)
+
+
+def limit_key(limit: Limit, foot: Foot) -> str:
+    """Return the key of the alert for one foot's going past a limit."""
+    return as_text(["limit", limit.metric, foot, limit.above, limit.below])
+
+
+def in_walk(sighting: AlertOccurrence, walk: int) -> AlertOccurrence:
+    """Return a sighting that points at its walk."""
+    evidence = structs.replace(sighting.finding.evidence, walk=walk)
+    return structs.replace(sighting, finding=structs.replace(sighting.finding, evidence=evidence))
+
+
+def baseline_of(db: Connection, patient: Patient) -> list[Day]:
+    """Return the first days with enough walking, from the date that was chosen."""
+    days = summaries.days_from(db, patient.id, patient.baseline_from or date.min)
+    full = (day for day in days if day.steady_steps >= baseline.FEWEST_STEPS)
+    return list(islice(full, baseline.BASELINE_DAYS))
+
+
+def of_days(
+    db: Connection, patient: Patient, days: Sequence[Day], now: float
+) -> Iterator[AlertOccurrence]:
+    """Yield each figure of a day after the baseline that lies well clear of it."""
+    usual = baseline_of(db, patient) if days else []
+    if len(usual) < baseline.BASELINE_DAYS:
+        return
+    for day in (day for day in days if day.day > usual[-1].day):
+        since, until = (patient.midnight(day.day + timedelta(days=more)) for more in (0, 1))
+        for change in baseline.changes(day, usual):
+            higher = change.figure.value > change.usual
+            key = as_text(["change", change.metric, change.foot, higher])
+            finding = _changed(day, change, "up" if higher else "down")
+            yield _of_patient(patient, key, since, min(until, max(now, since)), finding)
+
+
+def _changed(day: Day, change: baseline.Change, way: str) -> Finding:
+    foot, figure = change.foot, change.figure
+    unit = unit_for(change.metric, day.feet[foot].unit if foot else "")
+    label = label_of(change.metric)
+    value, usual = (f"{amount(one, unit)} {unit}".strip() for one in (figure.value, change.usual))
+    return Finding(
+        kind="change",
+        title=f"{f'{foot.capitalize()} {label.lower()}' if foot else label} {way} from baseline",
+        reason=f"It was {value} on {day.day.day} {day.day:%B}, against a baseline of {usual}.",
+        evidence=Evidence(
+            foot=foot,
+            metric=change.metric,
+            value=figure.value,
+            low=figure.low,
+            high=figure.high,
+            reference=change.usual,
+            unit=unit,
+            day=day.day,
+        ),
+    )
+
+
+def _of_patient(
+    patient: Patient, key: str, first: float, last: float, found: Finding
+) -> AlertOccurrence:
+    return AlertOccurrence(
+        key=key, patient=patient.id, device=None, first_at=first, last_at=last, finding=found
+    )

@@ -1,0 +1,60 @@
+"""Keeping a worker's keyring as the database has it, whichever worker changed a token."""
+
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+from sqlalchemy import Connection, func, select
+from sqlalchemy.exc import DBAPIError
+
+from gateway.store import schema, views
+from gateway.store.queries import Queries
+from gateway.tokens import Credential, Keyring, Principal
+
+_changes, _tokens = schema.token_changes, schema.tokens
+
+_Holder = tuple[str | None, str | None]
+"""A device, or a token's name, or neither for the gateway's own admin."""
+
+
+class KeySync:
+    """Make one before the keyring is read, so that no change falls between the two."""
+
+    def __init__(self, queries: Queries) -> None:
+        self.admin_is_set = False
+        """Whether the admin token comes from this worker's settings, and not from the database."""
+        self._queries = queries
+        self._after: int = (
+            queries.read(lambda db: db.scalar(select(func.max(_changes.c.number)))) or 0
+        )
+        self._looking, self._begun, self._ended = asyncio.Lock(), 0, 0
+        self._thread = ThreadPoolExecutor(max_workers=1, thread_name_prefix="keys")
+        """Its own, lest long reads hold up every request, and the heartbeat."""
+
+    async def refresh(self, keyring: Keyring) -> None:
+        """Take in all changes that were committed before this call, if the database answers."""
+        wanted = self._begun + 1
+        async with self._looking:
+            if self._ended >= wanted:
+                return  # Another caller's look began after this call did.
+            self._begun += 1
+            with suppress(DBAPIError):
+                look = self._thread.submit(self._queries.read, self._news)
+                self._after, found = await asyncio.wrap_future(look)
+                for (device, name), credential in found.items():
+                    if device or name or not self.admin_is_set:
+                        keyring.put(device, name, credential)
+            self._ended = self._begun
+
+    def _news(self, db: Connection) -> tuple[int, dict[_Holder, Credential | None]]:
+        after, found = self._after, dict[_Holder, Credential | None]()
+        query = select(_changes).where(_changes.c.number > after).order_by(_changes.c.number)
+        for after, _, device, name in db.execute(query).all():  # noqa: B007
+            row = db.execute(select(_tokens).filter_by(device=device, name=name)).first()
+            bearer = row and Principal(device, views.terms_of(row))
+            found[device, name] = (
+                Credential(bearer, row.digest, row.link_key, row.verifier)
+                if row and bearer
+                else None
+            )
+        return after, found

@@ -1,0 +1,200 @@
+"""Sharing one radio among all devices: each sample goes where it lowers the error most."""
+
+import math
+from collections import deque
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from statistics import fmean
+from typing import Literal, NamedTuple
+
+from pipelines.arrays import Floats
+from pipelines.rates.capacity import CapacityEstimator
+from pipelines.rates.portions import portion_of, wants_of
+from pipelines.rates.shares import Bid, best_levels
+
+MINUTE_S = 60.0
+HEADROOM = 0.94
+BRIM = 0.95
+"""The share of the limit that is planned, and that a minute may hold, since a pace varies."""
+RESERVE = (0.1, 0.4)
+"""The least and the most of the limit that is kept for audits."""
+BURST_S = 10.0
+CHECKS_MARGIN = 1.5
+HOLD_S = 30.0
+"""A device gets a richer plan no sooner than this after its last."""
+SLACK = 0.96
+WORTHWHILE = 1.05
+"""New shares fill SLACK of the room, and stand until they overflow it or are this much too poor."""
+
+Role = Literal["idle", "resting", "calibrating", "fixed", "steered"]
+
+
+class Allocation(NamedTuple):
+    """A rung of the device's ladder, and whether the link can pay for its escalations."""
+
+    rung: int
+    checks: bool
+
+
+_NOTHING = Allocation(0, checks=False)
+
+
+@dataclass(frozen=True)
+class Demand:
+    """What one device sends, and could. Rates are samples a second."""
+
+    role: Role
+    priority: float
+    rate: float = 0.0
+    """Under the plan that it has now, apart from full and escalated strides."""
+    bid: Bid | None = None
+    held: Allocation = _NOTHING
+    changed_at: float = 0.0
+    full_samples: float = 0.0
+    escalations: float = 0.0
+    """The most that its checks would add."""
+    looks: int = 0
+    """Full strides that a suspicion waits for."""
+    overdue: bool = False
+    reason: str | None = None
+    """Why it sends what it does, if the usual words for a shoe do not fit."""
+
+    def thinned(self, rung: int) -> "Demand":
+        """Return it with what a full stride would add to the plan of a lower rung."""
+        if not (self.bid and self.full_samples):
+            return self
+        freed = self.bid.ladder.samples[self.held.rung] - self.bid.ladder.samples[rung]
+        return replace(self, full_samples=self.full_samples + float(freed))
+
+
+class BandwidthAllocator:
+    """The budget, the capacity that was found, and what was spent beside the plans."""
+
+    def __init__(self, budget: float | None = None, *, one_radio: bool = True) -> None:
+        """Without `one_radio`, delays say nothing of a capacity, and only the budget holds."""
+        self._one_radio = one_radio
+        self.budget = self.whole_budget = budget
+        """This worker's portion, and that of all workers together."""
+        self.wants: tuple[float, ...] = ()
+        """See `wants_of`. It is worked out only for a budget that workers share."""
+        self.finder = CapacityEstimator()
+        self._extras: deque[tuple[float, float]] = deque(maxlen=100_000)
+        self._allowance = 0.0
+        """The samples a second that may go beyond the plans."""
+        self._planned: deque[float] = deque(maxlen=round(MINUTE_S))
+        """The plans' rate at each of the last minute's reviews."""
+        self._suspicions = False
+        self._released_at = -math.inf
+
+    @property
+    def limit(self) -> float | None:
+        """The lower of the budget and of what the link was found to carry."""
+        return min(
+            (one for one in (self.budget, self.finder.limit) if one is not None), default=None
+        )
+
+    def set_budget(self, budget: float | None, now: float) -> None:
+        """Change the budget. Shares follow at once, with no hold and no debt from before."""
+        self.budget = self.whole_budget = budget
+        self.wants, self._released_at = (), now
+        self._extras.clear()
+        self._planned.clear()
+
+    def apportion(self, demands: Collection[Demand], others: Sequence[Floats]) -> None:
+        """Take this worker's portion of the budget, given what the other workers want."""
+        if self.whole_budget is not None:
+            fixed = sum(one.rate for one in demands if one.role == "fixed")
+            bids = [one.bid for one in demands if one.bid]
+            wants = wants_of(bids, fixed, CHECKS_MARGIN * sum(one.escalations for one in demands))
+            room = SLACK * (HEADROOM - RESERVE[0]) * self.whole_budget
+            self.wants = tuple(wants.round(1).tolist())
+            self.budget = max(1e-6, portion_of(wants, others, room) * self.whole_budget)
+
+    def charge(self, samples: float, now: float) -> None:
+        """Count samples beyond a plan's: a full stride, or the rest of an escalated one."""
+        self._extras.append((now, samples))
+
+    def extras(self, now: float, window_s: float = MINUTE_S) -> float:
+        """Return the samples a second that lately went beyond the plans."""
+        while self._extras and not now - MINUTE_S < self._extras[0][0] <= now + MINUTE_S:
+            self._extras.popleft()
+        return sum(samples for at, samples in self._extras if at > now - window_s) / window_s
+
+    def affords(self, samples: float, now: float, *, urgent: bool) -> float:
+        """Return how often the link can pay for that many more samples. Suspicions go first."""
+        if (limit := self.limit) is None or samples <= 0:
+            return math.inf
+        if self._suspicions and not urgent:
+            return 0.0
+        planned = fmean(self._planned) if self._planned else 0.0
+        left = min(self._allowance, BRIM * limit - planned) - self.extras(now)
+        times = left * MINUTE_S // samples
+        if self.finder.limit is not None:  # A budget can take a burst, but a full radio cannot.
+            spent = self.extras(now, BURST_S) * BURST_S
+            times = min(times, max((self._allowance * BURST_S - spent) // samples, not spent))
+        return max(0.0, times)
+
+    def share(self, demands: Mapping[str, Demand], now: float) -> dict[str, Allocation]:
+        """Return the allotments that should change."""
+        ranked = sorted(demands.items(), key=lambda named: -named[1].priority)
+        steered = {name: (one, one.bid) for name, one in ranked if one.bid}
+        bids = [bid for _, bid in steered.values()]
+        fixed = sum(one.rate for one in demands.values() if one.role == "fixed")
+        wanted = sum(bid.rate(bid.ceiling) + one.escalations for one, bid in steered.values())
+        if self._one_radio:
+            self.finder.review(now, fixed + wanted)
+        self._suspicions = any(one.looks for one in demands.values())
+        reserve, room = self._room(demands, fixed, now)
+        rungs = self._rungs(list(steered.values()), room)
+        thinned = {
+            name: demand.thinned(rung)
+            for (name, (demand, _)), rung in zip(steered.items(), rungs, strict=True)
+            if rung < demand.held.rung
+        }
+        if thinned:  # An audit adds more to a thinner plan. Unforeseen, that would thin it again.
+            reserve, room = self._room({**demands, **thinned}, fixed, now)
+            if sum(map(Bid.rate, bids, rungs)) > room:
+                rungs = best_levels(bids, SLACK * room)
+        if self.limit != self.budget:  # A limit that was only inferred must not hide the foot.
+            rungs = [max(rung, bid.fewest) for rung, bid in zip(rungs, bids, strict=True)]
+        whole = rungs == [bid.ceiling for bid in bids]
+        spare = room - sum(map(Bid.rate, bids, rungs)) if whole else 0.0
+        self._allowance = reserve + max(0.0, spare)
+        self._planned.append(fixed + sum(map(Bid.rate, bids, rungs)))
+        changes = {}
+        for (name, (demand, bid)), rung in zip(steered.items(), rungs, strict=True):
+            margin = 1 if demand.held.checks else CHECKS_MARGIN
+            checks = rung == bid.ladder.top and margin * demand.escalations <= spare
+            spare -= demand.escalations * checks
+            due = Allocation(rung, checks)
+            if due < demand.held or (due > demand.held and not self._holding(demand, now)):
+                changes[name] = due
+        return changes
+
+    def _holding(self, demand: Demand, now: float) -> bool:
+        return self._released_at < demand.changed_at <= now < demand.changed_at + HOLD_S
+
+    def _room(self, demands: Mapping[str, Demand], fixed: float, now: float) -> tuple[float, float]:
+        """Return the reserve, and the samples a second that it leaves for the steered plans."""
+        reserve = self._reserve(list(demands.values()), now)
+        room = HEADROOM * (self.limit or math.inf) - fixed - reserve
+        if self.budget is not None and self.limit == self.budget:
+            room -= max(0.0, self.extras(now) - max(self._allowance, reserve))  # A debt.
+        return reserve, room
+
+    def _reserve(self, demands: list[Demand], now: float) -> float:
+        """Return the samples a second to keep for audits, and for suspicions that are overdue."""
+        least, most = (share * (self.limit or 0) for share in RESERVE)
+        one_audit = 1.1 * max((one.full_samples for one in demands), default=0) / MINUTE_S
+        owed = sum(one.looks * one.full_samples for one in demands if one.overdue) / MINUTE_S
+        usual = max(least, one_audit) if one_audit <= most else 0.0
+        return max(usual, min(most, 1.1 * owed + self.extras(now))) if owed and usual else usual
+
+    def _rungs(self, steered: list[tuple[Demand, Bid]], room: float) -> list[int]:
+        bids = [bid for _, bid in steered]
+        best = best_levels(bids, SLACK * room)
+        held = [demand.held.rung for demand, _ in steered]
+        if best == [bid.ceiling for bid in bids] or sum(map(Bid.rate, bids, held)) > room:
+            return best
+        poor = sum(map(Bid.loss, bids, held)) > WORTHWHILE * sum(map(Bid.loss, bids, best))
+        return best if poor else held

@@ -1,0 +1,111 @@
+"""How the link is shared, and why, for people."""
+
+from collections.abc import Mapping, Sequence
+from typing import Self
+
+from msgspec import Struct
+
+from gateway.control.bandwidth import BandwidthAllocator, Demand, Role
+
+
+class Share(Struct, kw_only=True):
+    """One device's part. `expected_error` is relative: to its mean peak, and to its stance time."""
+
+    id: str
+    state: Role
+    priority: float
+    samples_per_s: float
+    wanted_samples_per_s: float
+    expected_error: float | None
+    reason: str
+
+
+class LinkReport(Struct, kw_only=True):
+    """Rates are samples a second. `samples_per_s` is the budget, and `limit` what is in force."""
+
+    samples_per_s: float | None
+    capacity: float | None
+    limit: float | None
+    random_loss: float
+    planned: float
+    extras: float
+    calibrating: list[str]
+    exceeded_by_calibration: bool
+    reason: str
+    devices: list[Share]
+
+
+class WorkerShare(Struct, frozen=True):
+    """One worker's devices, and the samples a second that went beyond their plans."""
+
+    shares: list[Share] = []
+    extras: float = 0.0
+
+    @classmethod
+    def of(cls, link: BandwidthAllocator, demands: Mapping[str, Demand], now: float) -> Self:
+        """Describe what one worker knows."""
+        return cls([share_of(*named) for named in demands.items()], link.extras(now))
+
+
+def report(link: BandwidthAllocator, portions: Sequence[WorkerShare]) -> LinkReport:
+    """Describe the link as it is now. Of a device in several portions, the last word holds."""
+    budgeted = link.limit == link.budget
+    limit, extras = link.whole_budget if budgeted else link.limit, sum(p.extras for p in portions)
+    named = {share.id: share for portion in portions for share in portion.shares}
+    shares = [named[name] for name in sorted(named)]
+    calibrating = [share.id for share in shares if share.state == "calibrating"]
+    total = sum(share.samples_per_s for share in shares) + extras
+    if limit is None:
+        reason = "There is no budget, and the link shows no congestion."
+    elif budgeted:
+        reason = "The budget is shared, less a reserve for audits and escalations."
+    else:
+        reason = "The link was congested, so the capacity that it showed is shared."
+    if calibrating and limit is not None:
+        reason += f" A calibration may exceed the limit: {', '.join(calibrating)}."
+    return LinkReport(
+        samples_per_s=link.whole_budget,
+        capacity=_rounded(link.finder.capacity),
+        limit=_rounded(limit),
+        random_loss=round(link.finder.random_loss, 3),
+        planned=round(sum(s.samples_per_s for s in shares if s.state != "calibrating"), 1),
+        extras=round(extras, 1),
+        calibrating=calibrating,
+        exceeded_by_calibration=bool(calibrating) and limit is not None and total > limit,
+        reason=reason,
+        devices=shares,
+    )
+
+
+def share_of(name: str, demand: Demand) -> Share:
+    """Describe one device."""
+    reason = {
+        "idle": "It is not walking, so its share goes to the others.",
+        "resting": "Its wearer's motion sensor shows a rest, so its share goes to the others.",
+        "calibrating": "It is calibrating, which reads everything and may exceed the limit.",
+        "fixed": "Its plan was chosen by hand, or it refused ours, so it is not thinned.",
+        "steered": "It has all that its k allows.",
+    }[demand.role]
+    wanted, error = demand.rate, None
+    if (bid := demand.bid) and demand.role == "steered":
+        rung = demand.held.rung
+        wanted, error = bid.rate(bid.ladder.top), round(float(bid.ladder.errors[rung]), 6)
+        if rung == 0 < bid.ceiling:
+            reason, error = "Nothing is left for it, so its strides have only their times.", None
+        elif rung < bid.ceiling:
+            reason = "The link is scarce, so it reads the field planner's best samples only."
+        elif rung < bid.ladder.top:
+            reason = "It is thinned so that its battery lasts."
+    return Share(
+        id=name,
+        state=demand.role,
+        priority=demand.priority,
+        samples_per_s=round(demand.rate, 1),
+        wanted_samples_per_s=round(wanted, 1),
+        expected_error=error,
+        reason=demand.reason or reason,
+    )
+
+
+def _rounded(rate: float | None) -> float | None:
+    return None if rate is None else round(rate, 1)

@@ -1,0 +1,50 @@
+"""What a controller may ask about its device's past, so that its own state stays small."""
+
+from collections.abc import Iterable
+from typing import Protocol, TypeVar
+
+from gateway.control.device import Scale
+from gateway.control.insole_model import WearerModel
+from gateway.control.outcome import Boot, EventRecord, PlanRecord, StrideRecord, WindowRecord
+
+Model = TypeVar("Model")
+
+
+class DeviceHistory(Protocol):
+    """One device's earlier outcomes, read-only. A stance that arrives in order needs none."""
+
+    def boot(self, boot: int) -> Boot | None:
+        """Return a boot's record."""
+
+    def digests(self, boot: int, seq: int) -> set[bytes]:
+        """Return the digest of each stance that is kept under this identity."""
+
+    def seqs_above(self, boot: int, seq: int) -> Iterable[int]:
+        """Return the higher `seq`s that are kept, rising, each once."""
+
+    def stride(self, boot: int, seq: int) -> StrideRecord | None:
+        """Return the first stride that came under this identity."""
+
+    def latest(self, count: int, up_to: int | None = None) -> list[tuple[StrideRecord, bytes]]:
+        """Return the last strides up to a number, newest first, each with its packet if kept."""
+
+    def scale(self, packet: int) -> Scale:
+        """Return the scale that held when a packet came."""
+
+    def fault_events(self) -> list[EventRecord]:
+        """Return each `sensor_fault` and `sensor_recovered`, oldest first."""
+
+    def window(self, number: int) -> WindowRecord | None:
+        """Return a window."""
+
+    def window_at(self, boot: int, stretch: int, start_s: float) -> WindowRecord | None:
+        """Return the latest window that began at just this time."""
+
+    def knowledge(self, number: int) -> WearerModel:
+        """Return what a lesson gave."""
+
+    def model(self, number: int, kind: type[Model]) -> Model:
+        """Return what a motion or waveform sensor's lesson gave."""
+
+    def plan(self, number: int) -> PlanRecord | None:
+        """Return a plan other than plan 0."""

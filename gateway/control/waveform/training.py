@@ -1,0 +1,79 @@
+"""What is worked out off the packet's path for a compressing sensor: its model, and audits."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from msgspec import Struct
+
+from gateway.control.outcome import ModelRecord
+from gateway.control.waveform.device import WaveformDevice
+from gateway.protocol.messages import Samples
+from pipelines.compressive.gains import Gains, Probe, fit_gains
+from pipelines.compressive.model import Model, calibrate
+from pipelines.compressive.rate_control import Curve, audit, true_snr_db
+
+
+class WaveformModel(Struct, frozen=True):
+    """What rebuilds a window. There are gains if the device showed its own projections."""
+
+    model: Model
+    gains: Gains | None
+
+
+class WindowValidation(NamedTuple):
+    """A full window's SNR at each share of its samples, and at the count in force."""
+
+    curve: Curve | None
+    snr_db: float | None
+
+
+@dataclass(frozen=True)
+class CalibrationJob:
+    """Learn from the full windows in these packets."""
+
+    planner: ClassVar[str] = "compressive"
+
+    number: int
+    device: WaveformDevice
+    packets: tuple[int, ...]
+
+    def study(self, windows: Sequence[Samples]) -> ModelRecord:
+        """Windows that do not follow on each other are kept apart by a NaN."""
+        device, pieces, last = self.device, [], None
+        for one in windows:
+            pieces += [[np.nan]] * (last != (one.boot, one.window - 1)) + [one.samples]
+            last = one.boot, one.window
+        model = calibrate(np.concatenate(pieces), device.frames, device.matrix)
+        probes = [
+            Probe(
+                device.matrix_of(one.window, len(one.projections)),
+                np.array(one.samples),
+                np.array(one.projections, dtype=float),
+            )
+            for one in windows
+            if one.projections
+        ]
+        gains = fit_gains(probes) if probes else None
+        return ModelRecord(self.planner, len(windows), WaveformModel(model, gains))
+
+
+@dataclass(frozen=True)
+class ValidationJob:
+    """Measure a full window as the device would have, rebuild it, and compare."""
+
+    planner: ClassVar[str] = "audit"
+
+    number: int
+    device: WaveformDevice
+    packet: int
+    model: int
+    count: int
+    """Of measurements that would have arrived."""
+
+    def study(self, calibrated: WaveformModel, window: Samples) -> WindowValidation:
+        """Return what the audit finds."""
+        matrix = self.device.matrix_of(window.window, self.count)
+        case = calibrated.model, self.device.settings.method, matrix, np.array(window.samples)
+        return WindowValidation(audit(*case), true_snr_db(*case))

@@ -1,0 +1,201 @@
+"""Whether a gateway with these settings can work on this machine. It changes nothing."""
+
+import asyncio
+import logging
+import os
+import shutil
+import tempfile
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from operator import itemgetter
+from typing import Literal
+
+import httpx
+from msgspec import Struct
+
+from gateway.config import Config
+from gateway.protocol import topics
+from gateway.store import files, postgres
+from gateway.store.integrity import LOW_DISK_BYTES, mark_of
+from gateway.tasks import running
+from gateway.transports.address import is_loopback, listen, reachable, url_of
+from gateway.transports.ble.adapter import Adapter
+from gateway.transports.ble.scan import survey
+from gateway.transports.mqtt import MqttClient
+from pipelines.errors import InputError
+
+RENEW_WITHIN = timedelta(days=14)
+ROOMY_BYTES = 10 * LOW_DISK_BYTES
+PATIENCE_S = 5.0
+
+Status = Literal["ok", "warning", "failed"]
+_Found = tuple[Status, str]
+
+
+class Check(Struct):
+    """What was found of one part."""
+
+    part: str
+    status: Status
+    detail: str
+
+
+async def examine(config: Config) -> list[Check]:
+    """Check each part. A gateway with these settings may be running."""
+    logging.getLogger("gateway").setLevel(logging.ERROR)
+    parts: dict[str, Callable[[Config], Awaitable[_Found]]] = {
+        "ports": _ports,
+        "disk": _disk,
+        "database": _database,
+        "broker": _broker,
+        "bluetooth": _bluetooth,
+        "certificate": _certificate,
+    }
+    parts |= {"upstream": _upstream} if config.upstream else {}
+    checks = []
+    for part, look in parts.items():
+        try:
+            checks.append(Check(part, *await look(config)))
+        except InputError as error:
+            checks.append(Check(part, "failed", str(error)))
+    return checks
+
+
+async def _ports(config: Config) -> _Found:
+    ports = {"--http-port": config.http_port}
+    ports |= {} if config.broker else {"--mqtt-port": config.mqtt_port}
+    if len(set(ports.values())) < len(ports) and config.http_port:
+        return "failed", f"HTTP and MQTT cannot share the port {config.http_port}."
+    try:
+        for flag, port in ports.items():
+            listen(config.host, port, flag).close()
+    except InputError:
+        if (health := await _health(config)) is None:
+            raise
+        return health
+    return "ok", f"Free on {config.host}: {' and '.join(map(str, ports.values()))}."
+
+
+async def _health(config: Config) -> _Found | None:
+    """Ask whatever holds the port. No secret is sent, so its certificate need not be checked."""
+    url = url_of("https" if config.tls_cert else "http", reachable(config.host), config.http_port)
+    with suppress(httpx.HTTPError, httpx.InvalidURL, ValueError, LookupError, TypeError):
+        async with httpx.AsyncClient(verify=False, trust_env=False, timeout=PATIENCE_S) as http:
+            health = (await http.get(f"{url}/health")).json()
+        statuses: dict[str, Status] = {"ok": "ok", "degraded": "warning", "down": "failed"}
+        problems = dict(health["problems"]).values()
+        return statuses[health["status"]], " ".join([f"A gateway runs at {url}.", *problems])
+    return None
+
+
+async def _disk(config: Config) -> _Found:
+    folder = config.data_dir.absolute()
+    try:
+        nearest = next(one for one in (folder, *folder.parents) if one.exists())
+        with tempfile.TemporaryFile(dir=nearest, buffering=0) as probe:
+            probe.write(b"\0")
+            os.fsync(probe.fileno())
+    except OSError as error:
+        return "failed", f"Cannot write in {folder}: {error.strerror}."
+    free = shutil.disk_usage(nearest).free
+    room = f"{free / 1e9:,.2f} GB free for {folder}."
+    if free < ROOMY_BYTES:
+        return "failed" if free < LOW_DISK_BYTES else "warning", f"Only {room}"
+    if nearest == folder and folder.stat().st_mode & 0o077:
+        return "warning", f"{room} Other users can look into it: chmod 700 it."
+    return "ok", room
+
+
+async def _database(config: Config) -> _Found:
+    if config.postgres:
+        return await asyncio.to_thread(_server, config.postgres)
+    if not os.path.exists(path := config.data_dir / files.FILE_NAME):  # noqa: ASYNC240, PTH110
+        return "ok", "None yet. The first start makes it."
+    with files.reading(path) as db:
+        revision = files.revision_of(db, path)
+        if mark_of(path).exists():
+            files.check_pages(db, path)
+    if revision not in (None, files.revisions()[0]):
+        return "ok", "The next start backs it up, and migrates it."
+    return "ok", "It opens. `solebase check` reads all of it."
+
+
+def _server(url: str) -> _Found:
+    with postgres.connected(url) as engine, engine.connect() as db:
+        name, revision = postgres.shown(engine.url), postgres.revision_of(db)
+        if db.exec_driver_sql("SHOW fsync").scalar() != "on":
+            return "warning", f"{name} runs without fsync, so a power cut loses what was stored."
+    if revision != files.revisions()[0]:
+        return (
+            "ok",
+            f"{name} answers. The next start {'migrates it' if revision else 'sets it up'}.",
+        )
+    return "ok", f"{name} answers."
+
+
+async def _broker(config: Config) -> _Found:
+    if (broker := config.broker) is None:
+        return "ok", "Embedded."
+    link = MqttClient(broker, topics.up(topics.EVERY_DEVICE), lambda *_: None)
+    async with running(link.run()):
+        with suppress(TimeoutError):
+            async with asyncio.timeout(PATIENCE_S):
+                while not (link.connected.is_set() or link.problem):  # noqa: ASYNC110
+                    await asyncio.sleep(0.02)
+        if not link.connected.is_set():
+            return "failed", f"No connection to {broker}: {link.problem or 'no answer'}."
+    if not broker.user:
+        return "warning", f"{broker} asks for no password, so anyone can speak for a device."
+    if not (broker.tls or is_loopback(broker.host)):
+        return "warning", f"Signed in to {broker}, but without TLS."
+    return "ok", f"Signed in to {broker}."
+
+
+async def _upstream(config: Config) -> _Found:
+    if (centre := config.centre()) is None:
+        return "ok", "None."
+    try:
+        async with centre.client() as http:
+            response = await http.get("/v1/token", timeout=PATIENCE_S)
+    except httpx.HTTPError as error:
+        reason = str(error).rstrip(".") or type(error).__name__
+        if "[SSL" in reason:
+            advice = "Check the address, and give --upstream-ca if a CA of your own signed it."
+            return "failed", f"No TLS with {centre.url}: {reason}. {advice}"
+        return "warning", f"No answer from {centre.url}: {reason}. All is kept until there is one."
+    if response.is_server_error or response.status_code == httpx.codes.TOO_MANY_REQUESTS:
+        return "warning", f"{centre.url} answers {response.status_code}. All is kept meanwhile."
+    if response.status_code == httpx.codes.UNAUTHORIZED:
+        return "failed", f"{centre.url} does not take SOLEBASE_UPSTREAM_TOKEN."
+    try:
+        name, role = itemgetter("name", "role")(response.json())
+    except (ValueError, LookupError, TypeError):
+        return "failed", f"{centre.url} answers {response.status_code}, and is no Solebase."
+    if role != "gateway":
+        return "failed", f"SOLEBASE_UPSTREAM_TOKEN has the role {role}, and needs `gateway`."
+    return "ok", f"{centre.url} knows this gateway as {name}."
+
+
+async def _bluetooth(config: Config) -> _Found:
+    try:
+        shoes = await survey(Adapter(config.ble_adapter), 1.0)
+    except InputError as error:
+        if config.ble or config.ble_adapter:
+            raise
+        return "ok", f"Not asked for. {error}"
+    return "ok", f"The adapter works. Shoes that advertise nearby: {len(shoes)}."
+
+
+async def _certificate(config: Config) -> _Found:
+    if (certificate := config.certificate()) is None:
+        if config.on_loopback:
+            return "ok", "None, and none is needed on loopback."
+        return "warning", "None, so tokens and patients' data cross the network in the clear."
+    if problem := certificate.problem():
+        return "failed", problem
+    names = ", ".join(certificate.names)
+    if not names:
+        return "warning", "It has no subjectAltName, so browsers will refuse it."
+    soon = certificate.expires - datetime.now(UTC) < RENEW_WITHIN
+    return "warning" if soon else "ok", f"For {names}, until {certificate.expires:%Y-%m-%d}."

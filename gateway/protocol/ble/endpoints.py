@@ -1,0 +1,136 @@
+"""The two ends of one connection. Times are seconds on any steady clock.
+
+The gateway reads the shoe's hello, and sends its welcome: a nonce, and an empty message under the
+new seal. The shoe answers every empty message with one of its own. The first pair is the proof of
+who they are, and the later ones show that the link is alive.
+"""
+
+from collections import deque
+
+from gateway.protocol.ble.crypto import TAG_BYTES, MessageCipher, SessionKeys
+from gateway.protocol.ble.fragments import (
+    FragmentKind,
+    FragmentReceipt,
+    FragmentReceiver,
+    FragmentSender,
+)
+from gateway.protocol.ble.service import NONCE_BYTES, Hello, LinkError
+from gateway.protocol.messages import MAX_MESSAGE_BYTES
+
+PROOF_S = 20.0
+PING_S = 15.0
+SILENCE_S = 45.0
+MAX_WAITING = 128
+
+_PING = b""
+
+
+class Endpoint:
+    """Give it packets with `receive` and messages with `send`; write out what is `due`.
+
+    LinkError means that the connection must be closed. Nothing is lost with it: stances are sent
+    again until `ack`, and commands until `done`.
+    """
+
+    _outward: MessageCipher
+    _inward: MessageCipher
+
+    def __init__(self, now: float) -> None:
+        self.proven = False
+        """Whether the other end has shown that it holds the key."""
+        self._sender, self._receiver = FragmentSender(), FragmentReceiver(NONCE_BYTES + TAG_BYTES)
+        self._waiting: deque[bytes] = deque()
+        self._sending: bytes | None = None
+        self._gives_up_at = now + PROOF_S
+
+    @property
+    def wakes_at(self) -> float:
+        """When to call `due`, if nothing happens before."""
+        return min(self._sender.ask_again_at, self._gives_up_at)
+
+    def send(self, message: bytes) -> None:
+        """Queue a message, unless there is no room or proof, or the same one is on its way."""
+        under_way = message in self._waiting or (message == self._sending and not self._sender.idle)
+        if self.proven and not under_way and len(self._waiting) < MAX_WAITING:
+            self._waiting.append(message)
+
+    def receive(self, packet: bytes, now: float) -> list[bytes]:
+        """Take in a notification or write, and return the messages that it completes."""
+        if not packet:
+            raise LinkError("A packet is empty.")
+        if FragmentKind.of(packet) is FragmentKind.RECEIPT:
+            self._sender.take(FragmentReceipt.parse(packet))
+            return []
+        missing = self._receiver.missing
+        messages = [self._open(sealed) for sealed in self._receiver.take(packet)]
+        if self.proven and self._receiver.missing > missing:
+            self._gives_up_at = now + SILENCE_S
+        return [message for message in messages if message != _PING]
+
+    def due(self, now: float, packet_bytes: int) -> list[bytes]:
+        """Return the packets to send now."""
+        if now >= self._gives_up_at and self.proven:
+            raise LinkError(f"The link was silent for {SILENCE_S:g} s.")
+        if now >= self._gives_up_at:
+            raise LinkError(f"The other end did not prove who it is in {PROOF_S:g} s.")
+        if self._sender.idle and (sealed := self._next()):
+            self._sender.begin(sealed, packet_bytes)
+        return [*self._receiver.due(), *self._sender.due(now)]
+
+    def _next(self) -> bytes | None:
+        if not self._waiting:
+            return None
+        self._sending = self._waiting.popleft()
+        return self._outward.close(self._sending)
+
+    def _open(self, sealed: bytes) -> bytes:
+        message = self._inward.open(sealed)
+        self.proven, self._receiver.limit = True, MAX_MESSAGE_BYTES + TAG_BYTES
+        return message
+
+    def _ping(self) -> None:
+        if _PING not in self._waiting:
+            self._waiting.appendleft(_PING)
+
+
+class GatewayEndpoint(Endpoint):
+    """`nonce` must be fresh random bytes."""
+
+    def __init__(self, link_key: bytes, hello: Hello, nonce: bytes, now: float) -> None:
+        super().__init__(now)
+        keys = SessionKeys.derive(link_key, hello, nonce)
+        self._outward, self._inward = MessageCipher(keys.down), MessageCipher(keys.up)
+        self._welcome: bytes | None = nonce + self._outward.close(_PING)
+        self._pings_at = now + PING_S
+
+    @property
+    def wakes_at(self) -> float:
+        return min(super().wakes_at, self._pings_at)
+
+    def due(self, now: float, packet_bytes: int) -> list[bytes]:
+        if now >= self._pings_at:
+            self._pings_at = now + PING_S
+            self._ping()
+        return super().due(now, packet_bytes)
+
+    def _next(self) -> bytes | None:
+        welcome, self._welcome = self._welcome, None
+        return welcome or super()._next()
+
+
+class ShoeEndpoint(Endpoint):
+    """Sends no message before the gateway's proof. The hello's nonce must be fresh random bytes."""
+
+    def __init__(self, link_key: bytes, hello: Hello, now: float) -> None:
+        super().__init__(now)
+        self.hello = hello
+        self._link_key = link_key
+
+    def _open(self, sealed: bytes) -> bytes:
+        if not self.proven:
+            nonce, sealed = sealed[:NONCE_BYTES], sealed[NONCE_BYTES:]
+            keys = SessionKeys.derive(self._link_key, self.hello, nonce)
+            self._outward, self._inward = MessageCipher(keys.up), MessageCipher(keys.down)
+        if (message := super()._open(sealed)) == _PING:
+            self._ping()
+        return message

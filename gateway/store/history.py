@@ -1,0 +1,114 @@
+"""A controller's view of the database, inside the writer's transaction."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import msgspec
+from sqlalchemy import select
+
+from gateway.control.device import Scale
+from gateway.control.history import Model
+from gateway.control.insole_model import WearerModel
+from gateway.control.outcome import Boot, Event, EventRecord, PlanRecord, StrideRecord, WindowRecord
+from gateway.store import schema
+from gateway.store.rows import unpack_knowledge, unpack_plan, unpack_stride
+from gateway.store.sensors.windows import unpack_result
+from gateway.store.writer import StoreWriter
+from pipelines import serialization
+
+_SEQS_AT_ONCE = 256
+
+
+class StoredHistory:
+    """One device's past, for its controller. See `Archive`."""
+
+    def __init__(self, journal: StoreWriter, device: str) -> None:
+        self._journal = journal
+        self._device = device
+        self._latest: tuple[int, Any] = 0, None
+        """What was last learned, for a controller that must be read again."""
+
+    def boot(self, boot: int) -> Boot | None:
+        row = self._journal.first(select(schema.boots).filter_by(device=self._device, boot=boot))
+        return None if row is None else msgspec.json.decode(row.record, type=Boot)
+
+    def digests(self, boot: int, seq: int) -> set[bytes]:
+        query = select(schema.packets.c.digest).filter_by(device=self._device, boot=boot, seq=seq)
+        return {row.digest for row in self._journal.all(query)}
+
+    def seqs_above(self, boot: int, seq: int) -> Iterator[int]:
+        column = schema.packets.c.seq
+        query = select(column).filter_by(device=self._device, boot=boot).distinct().order_by(column)
+        while rows := self._journal.all(query.where(column > seq).limit(_SEQS_AT_ONCE)):
+            yield from (row.seq for row in rows)
+            seq = rows[-1].seq
+
+    def stride(self, boot: int, seq: int) -> StrideRecord | None:
+        kept = select(schema.packets.c.number).filter_by(device=self._device, boot=boot, seq=seq)
+        strides = select(schema.strides).filter_by(device=self._device)
+        number = schema.strides.c.number
+        row = self._journal.first(strides.where(number.in_(kept)).order_by(number))
+        return None if row is None else unpack_stride(row)
+
+    def latest(self, count: int, up_to: int | None = None) -> list[tuple[StrideRecord, bytes]]:
+        strides, packets = schema.strides, schema.packets
+        same = (packets.c.device == strides.c.device) & (packets.c.number == strides.c.number)
+        query = (
+            select(strides, packets.c.payload)
+            .join(packets, same)
+            .where(strides.c.device == self._device)
+        )
+        if up_to is not None:
+            query = query.where(strides.c.number <= up_to)
+        rows = self._journal.all(query.order_by(strides.c.number.desc()).limit(count))
+        return [(unpack_stride(row), row.payload) for row in rows]
+
+    def scale(self, packet: int) -> Scale:
+        scales = schema.scales.c
+        query = (
+            select(scales.scale).filter_by(device=self._device).where(scales.after_packet < packet)
+        )
+        (row,) = self._journal.all(query.order_by(scales.after_packet.desc()).limit(1))
+        scale: Scale = msgspec.json.decode(row.scale, type=Scale)
+        return scale
+
+    def fault_events(self) -> list[EventRecord]:
+        events = schema.events.c
+        query = select(events.event, events.wearing).filter_by(device=self._device)
+        query = query.where(events.kind.in_(("sensor_fault", "sensor_recovered")))
+        rows = self._journal.all(query.order_by(events.number))
+        return [
+            EventRecord(msgspec.json.decode(row.event, type=Event), row.wearing) for row in rows
+        ]
+
+    def window(self, number: int) -> WindowRecord | None:
+        return self._window(number=number)
+
+    def window_at(self, boot: int, stretch: int, start_s: float) -> WindowRecord | None:
+        return self._window(boot=boot, stretch=stretch, start_s=start_s)
+
+    def _window(self, **its: float) -> WindowRecord | None:
+        rows = self._journal.all(select(schema.windows).filter_by(device=self._device, **its))
+        if (row := max(rows, key=lambda one: one.number, default=None)) is None:
+            return None
+        origin = row.number, row.boot, row.seq, row.stretch
+        return WindowRecord(*origin, row.start_s, row.end_s, unpack_result(row.result))
+
+    def knowledge(self, number: int) -> WearerModel:
+        query = select(schema.knowledge).filter_by(device=self._device, number=number)
+        if self._latest[0] != number:
+            self._latest = number, unpack_knowledge(*self._journal.all(query))
+        knowledge: WearerModel = self._latest[1]
+        return knowledge
+
+    def model(self, number: int, kind: type[Model]) -> Model:
+        query = select(schema.knowledge.c.data).filter_by(device=self._device, number=number)
+        if self._latest[0] != number:
+            self._latest = number, serialization.load(self._journal.all(query)[0].data, kind)
+        model: Model = self._latest[1]
+        return model
+
+    def plan(self, number: int) -> PlanRecord | None:
+        query = select(schema.plans).filter_by(device=self._device, number=number)
+        row = self._journal.first(query)
+        return None if row is None else unpack_plan(row)

@@ -1,0 +1,154 @@
+"""Making a home's next dispatch, from one state of its database."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from hashlib import blake2b
+from itertools import groupby
+from typing import Any
+
+import msgspec
+from sqlalchemy import Connection, select
+
+from gateway.protocol.upstream import AssignmentRecord, DeviceSnapshot, RemoteResult, SyncRequest
+from gateway.store import schema
+from gateway.store.clinic import assignments, erasure
+from gateway.store.transfer import without_nul
+from gateway.store.upstream import outbox
+from gateway.store.upstream.outbox import OutboxEntry
+
+ENTRIES_AT_ONCE = 500
+BYTES_AT_ONCE = 2 << 20
+
+Digests = Mapping[tuple[str, str], bytes]
+"""Of each `patient` and `device`, as they are."""
+
+_ENTRIES_A_QUERY = 50
+
+
+@dataclass
+class Packed:
+    """A dispatch, with the entries that it stands for and the digests of what it describes."""
+
+    dispatch: SyncRequest
+    entries: list[OutboxEntry] = field(default_factory=list)
+    digests: dict[tuple[str, str], bytes] = field(default_factory=dict)
+    backlog: int = 0
+    full: bool = False
+    """Whether more could have been sent."""
+
+
+def pack(
+    db: Connection, known: Digests, withheld: Collection[str], most_bytes: int = BYTES_AT_ONCE
+) -> Packed:
+    """Leave out what the centre is `known` to have, and the rows of devices that are `withheld`."""
+    packed = Packed(SyncRequest(batch=outbox.batch(db) or 0), backlog=outbox.size(db))
+    heads = {head.id: head for head in _heads(db)}
+    _add_urgent(db, packed)
+    _add_patients(db, packed, known)
+    _add_rows(db, packed, heads, withheld, most_bytes)
+    _add_heads(packed, heads.values(), known, most_bytes)
+    packed.dispatch.batch += bool(packed.entries)
+    return packed
+
+
+def _add_urgent(db: Connection, packed: Packed) -> None:
+    answers, wearings, patients = (outbox.waiting(db, kind, 10_000) for kind in outbox.URGENT)
+    dispatch = packed.dispatch
+    dispatch.answers = [msgspec.json.decode(one.detail or "", type=RemoteResult) for one in answers]
+    dispatch.erased_wearings = [(one.device, one.item) for one in wearings]
+    dispatch.erased_patients = [one.detail or "" for one in patients]
+    packed.entries += [*answers, *wearings, *patients]
+
+
+def _add_patients(db: Connection, packed: Packed, known: Digests) -> None:
+    """One who is made again under an erased id waits until the centre has heard of the erasure."""
+    for row in db.execute(select(schema.patients).filter_by(erased=False)):
+        if row.id not in packed.dispatch.erased_patients:
+            packed.digests["patient", row.id] = digest = _digest(row.record.encode())
+            if digest != known.get(("patient", row.id)):
+                packed.dispatch.patients[row.id] = row.record
+
+
+def _add_heads(packed: Packed, heads: Iterable[DeviceSnapshot], known: Digests, room: int) -> None:
+    """Add those of the devices with rows and, while there is room, others that have changed."""
+    for head in heads:
+        digest = _digest(encoded := msgspec.msgpack.encode(head))
+        changed = digest != known.get(("device", head.id))
+        if head.id in packed.dispatch.rows or (changed and room > 0):
+            packed.dispatch.heads.append(head)
+            room -= len(encoded)
+        elif changed:
+            continue
+        packed.digests["device", head.id] = digest
+
+
+def _digest(content: bytes) -> bytes:
+    return blake2b(content, digest_size=16).digest()
+
+
+def _heads(db: Connection) -> Iterator[DeviceSnapshot]:
+    scales, worn = defaultdict[str, dict[int, str]](dict), defaultdict(list)
+    for row in db.execute(select(schema.scales)):
+        scales[row.device][row.after_packet] = row.scale
+    for row in db.execute(assignments.ALL.query.order_by(assignments.ALL.number)):
+        worn[row.device].append(
+            AssignmentRecord(row.wearing, row.patient, row.created_at, row.until, row.ended)
+        )
+    own = select(schema.devices, schema.states.c.state).filter_by(gateway=None).join(schema.states)
+    for row in db.execute(own):
+        if worn[row.id] or row.kind != "recording":  # Or else it is being erased.
+            stored = row.registration, row.state, row.created_at, row.retired_at
+            yield DeviceSnapshot(row.id, row.kind, *stored, scales[row.id], worn[row.id])
+
+
+def _add_rows(
+    db: Connection, packed: Packed, shown: Collection[str], withheld: Collection[str], room: int
+) -> None:
+    erased = {(held.device, held.wearing) for held in erasure.marked_wearings(db)}
+    rows: dict[str, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
+    size = taken = 0
+    for entries in _in_order(db, withheld):
+        device = entries[0].device
+        for entry, found in zip(entries, _rows_of(db, entries), strict=True):
+            for table, row in found:
+                gone = (device, row.get("wearing")) in erased
+                if gone and table == "plans":  # As `erasure.strip_plans` will leave it.
+                    gone, row["checks"] = False, "null"
+                if device in shown and not gone:
+                    rows[device][table].append(row)
+                    size += sum(len(one) for one in row.values() if isinstance(one, bytes | str))
+            packed.entries.append(entry)
+            taken += 1
+            if size >= room or taken >= ENTRIES_AT_ONCE:
+                packed.full = True
+                break
+        if packed.full:
+            break
+    packed.dispatch.rows = {
+        device: {table: msgspec.Raw(msgspec.msgpack.encode(own)) for table, own in tables.items()}
+        for device, tables in rows.items()
+    }
+
+
+def _in_order(db: Connection, withheld: Collection[str]) -> Iterator[list[OutboxEntry]]:
+    """Yield entries of one kind and one device, a few at a time."""
+    for kind in outbox.PARTS:
+        at_once = 1 if kind == "model" else _ENTRIES_A_QUERY
+        waiting = outbox.waiting(db, kind, ENTRIES_AT_ONCE, withheld)
+        for _, group in groupby(waiting, key=lambda entry: entry.device):
+            own = list(group)
+            yield from (own[at : at + at_once] for at in range(0, len(own), at_once))
+
+
+def _rows_of(db: Connection, entries: list[OutboxEntry]) -> list[list[tuple[str, dict[str, Any]]]]:
+    """Return the rows that each entry points at, with their tables' names."""
+    found: dict[int, list[tuple[str, dict[str, Any]]]] = {entry.item: [] for entry in entries}
+    for table in outbox.PARTS[entries[0].kind]:
+        key = table.c[outbox.key_of(table)]
+        query = select(*outbox.columns_of(table)).where(
+            table.c.device == entries[0].device, key.in_(found)
+        )
+        for row in db.execute(query).mappings():
+            found[row[key.name]].append((table.name, without_nul(row)))
+    return list(found.values())

@@ -1,0 +1,127 @@
+"""Reading a home's rows before any is stored, so that no home can break the centre's pages."""
+
+from collections.abc import Callable, Mapping
+from functools import cache
+from types import SimpleNamespace
+from typing import Annotated, Any, cast
+
+import msgspec
+from msgspec import Meta, Raw
+from sqlalchemy import Column, Table
+
+from gateway.control.device import Scale
+from gateway.control.kinds import KINDS, DeviceKind
+from gateway.control.outcome import LONGEST_WEAR_S
+from gateway.protocol.upstream import DeviceSnapshot, Time
+from gateway.store import views
+from gateway.store.devices import device_view
+from gateway.store.rows import AnyRow, check_results, unpack_plan
+from gateway.store.sensors.windows import unpack_result
+from gateway.store.upstream import outbox
+from pipelines import serialization
+from pipelines.errors import InputError
+
+Rows = dict[Table, list[dict[str, Any]]]
+
+_TABLES = {table.name: table for tables in outbox.PARTS.values() for table in tables}
+_OF_AN_UPLOAD = ("clocks", "packets", "strides")
+_TYPES = {
+    int: Annotated[int, Meta(ge=-1, le=2**62)],
+    float: Time,
+    str: Annotated[str, Meta(pattern=r"^[^\x00]*$")],
+}
+_FAULTS = (msgspec.MsgspecError, ValueError, TypeError, LookupError, ArithmeticError)
+
+
+def vet_head(head: DeviceSnapshot) -> None:
+    """Raise InputError unless a device can be shown."""
+    try:
+        if head.kind not in KINDS:
+            raise ValueError(f"the centre does not know the kind {head.kind[:20]!r}")
+        row = SimpleNamespace(**msgspec.structs.asdict(head), patient=None, gateway=None)
+        if device_view(cast("AnyRow", row)).id != head.id or 0 not in head.scales:
+            raise ValueError("its parts do not belong together")
+        for scale in head.scales.values():
+            msgspec.json.decode(scale, type=Scale)
+        if len({one.wearing for one in head.worn}) < len(head.worn):
+            raise ValueError("a wearing is there twice")
+        if sum(not one.ended for one in head.worn) > 1:
+            raise ValueError("two people wear it")
+        if head.kind == "recording" and not _is_upload(head):
+            raise ValueError("it is unlike an uploaded recording")
+    except _FAULTS as error:
+        raise InputError(f"The device cannot be read: {str(error)[:200]}.") from error
+
+
+def _is_upload(head: DeviceSnapshot) -> bool:
+    """An upload needs no place in a token's `devices`, and its device is erased with it."""
+    once = [(one.wearing, one.ended) for one in head.worn] == [(0, True)]
+    return once and head.id.startswith("recording-") and head.retired_at is not None
+
+
+def vet_rows(head: DeviceSnapshot, tables: Mapping[str, Raw]) -> Rows:
+    """Return a device's rows, or raise InputError. A table of a later version is refused."""
+    rows: Rows = {}
+    for name, raw in tables.items():
+        try:
+            table = _TABLES[name]
+            structs = _decoder(table).decode(raw)
+            for row in structs if name in _CHECKS else ():
+                _CHECKS[name](KINDS[head.kind], row)
+            if head.kind == "recording":
+                later = any(getattr(row, "wearing", 0) for row in structs)
+                _require(name in _OF_AN_UPLOAD and not later, "no recording has such")
+        except _FAULTS as error:
+            raise InputError(f"Its {name[:20]} cannot be read: {str(error)[:200]}.") from error
+        keys = [key.name for key in table.primary_key if key.name != "device"]
+        once = {tuple(getattr(row, key) for key in keys): row for row in structs}
+        rows[table] = [msgspec.structs.asdict(row) for row in once.values()]
+    return rows
+
+
+@cache
+def _decoder(table: Table) -> msgspec.msgpack.Decoder[list[Any]]:
+    fields = [(str(column.name), _type_of(column)) for column in outbox.columns_of(table)]
+    row: Any = msgspec.defstruct(str(table.name), fields, namespace={"device": ""})
+    return msgspec.msgpack.Decoder(list[row])
+
+
+def _type_of(column: Column[Any]) -> Any:
+    kind: Any = _TYPES.get(column.type.python_type, column.type.python_type)
+    return kind | None if column.nullable else kind
+
+
+def _require(holds: bool, what: str) -> None:
+    if not holds:
+        raise ValueError(what)
+
+
+def _check_wear(_: DeviceKind, row: Any) -> None:
+    _require(0 < row.until - row.since <= LONGEST_WEAR_S + 1, "a time worn is out of range")
+
+
+def _check_span(_: DeviceKind, row: Any) -> None:
+    _require(0 <= row.end_s - row.start_s <= 86_400, "a span is out of range")
+
+
+def _check_window(kind: DeviceKind, row: Any) -> None:
+    _check_span(kind, row)
+    unpack_result(row.result)
+
+
+def _check_stride(kind: DeviceKind, row: Any) -> None:
+    _require(kind.device is KINDS["insole"].device, "only a shoe has strides")
+    check_results(row.results)
+
+
+_CHECKS: dict[str, Callable[[DeviceKind, Any], object]] = {
+    "knowledge": lambda kind, row: serialization.load(row.data, kind.model),
+    "plans": lambda _, row: unpack_plan(row).density,
+    "clocks": lambda _, row: _require(0.5 < row.rate < 2, "a clock's rate is out of range"),
+    "commands": lambda _, row: views.command_view(row, 0.0),
+    "events": lambda _, row: views.event_view(row),
+    "wear": _check_wear,
+    "strides": _check_stride,
+    "windows": _check_window,
+    "bouts": _check_span,
+}

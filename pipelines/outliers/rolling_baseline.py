@@ -1,0 +1,85 @@
+"""What a wearer's strides have lately been like, and whether the next one is unlike them."""
+
+import math
+import struct
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+
+import numpy as np
+from msgspec import Struct
+
+from pipelines.gait.metrics import HEADLINE
+from pipelines.gait.stride import Stride
+
+JUDGED = (*HEADLINE, "stance_s")
+REMEMBERED = 60
+FEWEST = 10
+UNUSUAL = 3.0
+"""In robust standard deviations from the median."""
+
+_MAD_TO_SD = 1.4826
+_FEW = 10
+_ROW = struct.Struct(f"<{len(JUDGED)}f")
+
+
+class RollingBaseline(Struct):
+    """The latest strides' metrics, as 32-bit floats, and how many in a row were unusual."""
+
+    history: bytes = b""
+    run: int = 0
+
+    def keep(self, strides: int) -> None:
+        """Forget all but the latest strides."""
+        self.history, self.run = self.history[-_ROW.size * strides :], 0
+
+    def judge(self, stride: Stride, rate_hz: float) -> list[str]:
+        """Return the metrics in which a stride is unusual, and remember it."""
+        values = [m.value if (m := stride.metrics[name]) else math.nan for name in JUDGED]
+        if math.isnan(values[0]):  # Nothing was read.
+            return []
+        known = _columns(self.history)
+        self.history = (self.history + _ROW.pack(*values))[-REMEMBERED * _ROW.size :]
+        if not known[0]:
+            return []
+        # However steady the wearer, a hundredth of the load or a frame or two is nothing unusual.
+        load = abs(_median(known[0]))
+        least = 0.01 * load, 0.01 * load, 0.5 / rate_hz, 1.5 / rate_hz
+        unusual = [
+            name
+            for name, value, column, spread in zip(JUDGED, values, known, least, strict=True)
+            if column and _is_unusual(value, column, spread)
+        ]
+        self.run = self.run + 1 if unusual else 0
+        return unusual
+
+
+def _columns(history: bytes) -> list[list[float]]:
+    """Return each metric's values in rising order, or none if the wearer often lacks it."""
+    rows = np.frombuffer(history, dtype="<f4").reshape(-1, len(JUDGED))
+    if len(rows) < FEWEST:
+        return [[] for _ in JUDGED]
+    columns: list[list[float]] = np.sort(rows.T).tolist()
+    if math.isfinite(sum(column[-1] for column in columns)):  # NaN sorts last.
+        return columns
+    finite = np.isfinite(rows)
+    usual = finite.mean(axis=0) > 0.8
+    columns = np.sort(rows[finite[:, usual].all(axis=1)].T).tolist()
+    return [column if has else [] for column, has in zip(columns, usual, strict=True)]
+
+
+def _is_unusual(value: float, rising: Sequence[float], least_spread: float) -> bool:
+    """Return whether a value is missing, or over UNUSUAL spreads from the median of some others."""
+    middle = _median(rising)
+    if (miss := abs(value - middle)) <= UNUSUAL * least_spread:
+        return False
+    factor = _MAD_TO_SD * (1 + (_FEW / len(rising)) ** 2)  # A few strides understate the spread.
+    needed = miss / (UNUSUAL * factor)
+    # If under half lie nearer than that, their median distance is enough, and need not be found.
+    nearer = bisect_left(rising, middle + needed) - bisect_right(rising, middle - needed)
+    if 2 * nearer < len(rising):
+        return math.isnan(value)
+    return not needed <= _median(sorted(abs(one - middle) for one in rising))
+
+
+def _median(rising: Sequence[float]) -> float:
+    return (rising[len(rising) // 2] + rising[(len(rising) - 1) // 2]) / 2

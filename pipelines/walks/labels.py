@@ -1,0 +1,97 @@
+"""What each figure is called, and its unit, wherever a person reads it."""
+
+from pipelines.gait.metrics import unit_of
+from pipelines.walks.statistic import Statistic
+from pipelines.walks.summary import FEWEST_STEPS, Summary
+
+_NAMES = {
+    "steps": "Steps",
+    "walking_s": "Time walking",
+    "worn_s": "Time worn",
+    "standing_s": "Time standing",
+    "cadence_per_min": "Cadence",
+    "stride_cv_pct": "Stride-time variability",
+    "double_support_s": "Double support",
+    "double_support_pct": "Double support",
+    "stance_symmetry_pct": "Stance symmetry",
+    "stance_s": "Stance time",
+    "swing_s": "Swing time",
+    "stride_s": "Stride time",
+    "mean_peak": "Mean peak",
+    "lateral_difference": "Lateral less medial",
+    "heel_to_toe_s": "Heel to toe",
+    "peak": "Highest peak",
+}
+_OF_REGION = {"_peak": "peak", "_pti": "time integral", "_contact_s": "contact time"}
+
+
+def label_of(metric: str) -> str:
+    """Return a metric's name for people."""
+    if metric in _NAMES:
+        return _NAMES[metric]
+    ending = next((ending for ending in _OF_REGION if metric.endswith(ending)), "")
+    region = metric.removesuffix(ending).replace("_", " ").capitalize()
+    return f"{region} {_OF_REGION.get(ending, '')}".strip()
+
+
+def unit_for(metric: str, reading_unit: str = "") -> str:
+    """Return the unit of a stride's metric or a summary's."""
+    if metric.endswith("_pct"):
+        return "%"
+    return {"cadence_per_min": "steps/min", "steps": "steps"}.get(metric) or unit_of(
+        metric, reading_unit
+    )
+
+
+def amount(value: float, unit: str) -> str:
+    """Return a number with as many digits as mean something in its unit."""
+    decimals = 3 if unit == "s" else 1 if abs(value) < 100 else 0
+    return f"{round(value, decimals) + 0:,.{decimals}f}"
+
+
+def spread(figure: Statistic | None, unit: str) -> str:
+    """Return a figure as mean ± standard deviation, or a dash for none."""
+    if figure is None:
+        return "-"
+    sd = "" if figure.sd is None else f" ± {amount(figure.sd, unit)}"
+    return amount(figure.value, unit) + sd
+
+
+def left_out(summary: Summary) -> str:
+    """Say which strides a summary's means rest on."""
+    edges, turns = (sum(getattr(f, n) for f in summary.feet.values()) for n in ("edges", "turns"))
+    return (
+        f"Means of {summary.steady_steps:,} steady steps. "
+        f"Left out: {edges:,} first and last strides, and {turns:,} in turns."
+    )
+
+
+def caveats(summary: Summary) -> list[str]:
+    """Return what a reader must know before trusting a summary."""
+    notes = []
+    if summary.few_steps and summary.feet:
+        notes.append(
+            f"Only {summary.steady_steps} steady steps remain, fewer than {FEWEST_STEPS}: "
+            "the means are rough."
+        )
+    if summary.inferred_steps:
+        notes.append(
+            f"{summary.inferred_steps:,} steps are inferred, because only one foot was measured. "
+            "Symmetry and double support need both."
+        )
+    said = {
+        "sensor_fault": "had a broken sensor",
+        "too_few_sensors": "had too few working sensors, and give only their times",
+        "uncalibrated": "came before the shoe knew this wearer, and give only their times",
+        "clipped": "had a sensor at the top of its range, so the peaks are lower bounds",
+        "load_uncertain": "may have come after a change of load, and have wider intervals",
+        "no_samples": "came while the link allowed no samples, and give only their times",
+        "lost_frames": "had lost frames, which are interpolated",
+    }
+    for foot, part in summary.feet.items():
+        notes += [
+            f"{count:,} of {part.strides:,} {foot} strides {said[flag]}."
+            for flag, count in part.flags.items()
+            if flag in said
+        ]
+    return notes

@@ -1,0 +1,128 @@
+"""A summary made ready to show. The dashboard and the printed report both draw this."""
+
+import math
+from collections.abc import Mapping
+
+from msgspec import Struct
+
+from pipelines.gait.layout import Foot, Layout
+from pipelines.walks.footprint import Footprint
+from pipelines.walks.labels import amount, caveats, label_of, left_out, unit_for
+from pipelines.walks.sole import Sole, sole_of
+from pipelines.walks.statistic import Statistic
+from pipelines.walks.summary import TIMES, TOTALS, Summary
+
+_TILES = ("cadence_per_min", "stride_cv_pct", "double_support_pct")
+_PAPERS = ("mean_peak", "lateral_difference", "heel_to_toe_s")
+_GROUPS = {"peak": "Peak", "_pti": "Time integral", "_contact_s": "Contact time"}
+
+
+class FormattedValue(Struct, frozen=True):
+    """A figure in words. Only an estimated one has an `interval`."""
+
+    value: float
+    text: str
+    sd: str | None = None
+    interval: str | None = None
+
+
+class Tile(Struct, frozen=True):
+    """A figure of both feet."""
+
+    label: str
+    unit: str
+    shown: FormattedValue | None
+
+
+class Line(Struct, frozen=True):
+    """One metric, left against right."""
+
+    metric: str
+    label: str
+    units: dict[Foot, str]
+    feet: dict[Foot, FormattedValue | None]
+    symmetry: FormattedValue | None
+
+
+class FootprintView(Struct, frozen=True):
+    """One sole's mean peaks, on a scale up to `top`."""
+
+    sole: Sole
+    footprint: Footprint
+    unit: str
+    top: float
+
+
+class ReportView(Struct, frozen=True):
+    """`groups` holds the lines under their headings."""
+
+    tiles: list[Tile]
+    prints: dict[Foot, FootprintView]
+    groups: dict[str, list[Line]]
+    basis: str
+    caveats: list[str]
+
+
+def sheet_of(summary: Summary, layouts: Mapping[Foot, Layout]) -> ReportView:
+    """Return the sheet for a summary, given the layout of each foot that it has."""
+    totals = ((name, getattr(summary, name, None)) for name in TOTALS)
+    tiles = [_total(name, total) for name, total in totals if total is not None]
+    for name in _TILES if summary.feet else ():
+        unit = unit_for(name)
+        tiles.append(Tile(label_of(name), unit, _shown(summary.metrics.get(name), unit)))
+    groups: dict[str, list[Line]] = {name: [] for name in ("Timing", *_GROUPS.values(), "Pattern")}
+    for name in dict.fromkeys(name for foot in summary.feet.values() for name in foot.metrics):
+        if any((line := _line(summary, name)).feet.values()):
+            groups[_group(name)].append(line)
+    filled = {name: lines for name, lines in groups.items() if lines}
+    return ReportView(tiles, _prints(summary, layouts), filled, left_out(summary), caveats(summary))
+
+
+def scale_top(highest: float) -> float:
+    """Return a round number at or above the highest load."""
+    step = 10.0 ** math.floor(math.log10(max(highest, 1e-6))) / 2
+    return round(step * max(1, math.ceil(highest / step)), 9)
+
+
+def _prints(summary: Summary, layouts: Mapping[Foot, Layout]) -> dict[Foot, FootprintView]:
+    """Soles in one unit share a scale."""
+    found = {foot: (f.footprint, f.unit) for foot, f in summary.feet.items() if f.footprint}
+    return {
+        foot: FootprintView(
+            sole_of(layouts[foot]),
+            footprint,
+            unit,
+            scale_top(max(max(other.peaks) for other, its in found.values() if its == unit)),
+        )
+        for foot, (footprint, unit) in found.items()
+    }
+
+
+def _group(metric: str) -> str:
+    if metric in (*TIMES, *_PAPERS):
+        return "Timing" if metric in TIMES else "Pattern"
+    return next(name for ending, name in _GROUPS.items() if metric.endswith(ending))
+
+
+def _line(summary: Summary, metric: str) -> Line:
+    units = {foot: unit_for(metric, part.unit) for foot, part in summary.feet.items()}
+    feet = {foot: _shown(f.metrics.get(metric), units[foot]) for foot, f in summary.feet.items()}
+    return Line(metric, label_of(metric), units, feet, _shown(summary.symmetry.get(metric), "%"))
+
+
+def _total(name: str, total: float) -> Tile:
+    if name == "steps":
+        return Tile(label_of(name), "", FormattedValue(total, f"{total:,}"))
+    per, unit = (3600, "h") if total >= 7200 else (60, "min") if total >= 120 else (1, "s")
+    text = f"{total / per:.{1 if unit == 'h' else 0}f}"
+    return Tile(label_of(name), unit, FormattedValue(total, text))
+
+
+def _shown(figure: Statistic | None, unit: str) -> FormattedValue | None:
+    if figure is None:
+        return None
+    bounds = f"{amount(figure.low, unit)} to {amount(figure.high, unit)}"
+    sd = None if figure.sd is None else amount(figure.sd, unit)
+    return FormattedValue(
+        figure.value, amount(figure.value, unit), sd, bounds if figure.estimated else None
+    )

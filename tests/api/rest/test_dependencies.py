@@ -1,0 +1,118 @@
+"""Every route, with every kind of token."""
+
+import re
+
+import httpx
+import pytest
+
+from rigs.daemon import TOKEN, Daemon
+from tests.shoes import KPA_LAYOUT, admit, grant, register, stance, walked
+
+EVERYONE = {"admin", "clinician", "read-only", "relay", "gateway", "device", "another device"}
+READERS = {"admin", "clinician", "read-only"}
+UNLISTED = [
+    "/dashboard/terms",
+    "/dashboard/devices/{device}/sole",
+    "/dashboard/patients/{patient}/days/{day}",
+    "/dashboard/patients/{patient}/walks/{walk}",
+]
+
+
+def allowed(method, path):
+    """Who may, as docs/security.md says."""
+    if path == "/v1/token":
+        return EVERYONE
+    if path == "/v1/upstream/dispatches":
+        return {"gateway"}
+    if re.fullmatch(r"/v1/devices/\{device\}/(packets|radio|session)", path):
+        return {"relay", "device"}
+    ends_something = method == "delete" and path in (
+        "/v1/devices/{device}",
+        "/v1/patients/{patient}",
+    )
+    if ends_something or re.search(r"/(tokens?|webhooks|audit)\b", path):
+        return {"admin"}
+    if method == "get":
+        return READERS
+    return {"admin"} if path == "/v1/link" else {"admin", "clinician"}
+
+
+def routes(gateway):
+    paths = gateway.get("/openapi.json")["paths"] | {path: ["get"] for path in UNLISTED}
+    return [(method, path) for path in paths for method in paths[path] if path != "/health"]
+
+
+def url_of(path, **names):
+    names = {"day": "2030-01-01"} | names
+    return re.sub(r"\{(\w+)\}", lambda found: str(names.get(found[1], 1)), path)
+
+
+def status(http, method, url, headers, body=b"[]"):
+    with http.stream(method, url, headers=headers, content=body) as response:
+        return response.status_code
+
+
+@pytest.fixture(scope="module")
+def own(tmp_path_factory):
+    with Daemon(tmp_path_factory.mktemp("roles")) as daemon:
+        yield daemon
+
+
+def test_every_route_admits_just_the_roles_that_it_is_for(own):
+    def bearing(token):
+        return {"Authorization": f"Bearer {token}"}
+
+    other = bearing(register(own)["token"])
+    named = {role: grant(own, role) for role in ("clinician", "read-only", "gateway")}
+    found = routes(own)
+    assert len(found) > 60
+    with httpx.Client(base_url=own.url, trust_env=False) as http:
+        for method, path in found:
+            device = register(own)
+            url = url_of(path, device=device["id"], patient=admit(own))
+            tokens = named | {
+                "relay": grant(own, "relay", devices=[device["id"]]),
+                "device": bearing(device["token"]),
+                "another device": other,
+                "admin": bearing(TOKEN),
+            }
+            assert status(http, method, url, {}) == status(http, method, url, bearing("x")) == 401
+            statuses = {role: status(http, method, url, token) for role, token in tokens.items()}
+            admitted = {role for role, code in statuses.items() if code not in (401, 403)}
+            assert (admitted, max(statuses.values()) < 500) == (allowed(method, path), True), path
+
+
+def test_a_token_that_is_held_to_one_patient_finds_nothing_of_another(own):
+    mine = admit(own)
+    secret = admit(own, id="secret-one", limits=[{"metric": "peak", "above": 1}])
+    (shoe,) = walked(own, secret, ["left"], id="secret-shoe", layout=KPA_LAYOUT)
+    (walk,) = own.get(f"/v1/patients/{secret}/walks")["items"]
+    (alert,) = own.get(f"/v1/alerts?patient={secret}")["items"]
+    held = grant(own, "clinician", patients=[mine])
+    names = {"patient": secret, "device": shoe.id, "walk": walk["id"], "alert": alert["id"]}
+    for method, path in routes(own):
+        if "clinician" not in allowed(method, path) or path == "/v1/stream":
+            continue
+        url = url_of(path, day=walk["start"][:10], **names)
+        response = own.http.request(method, url, headers=held, content=b"{}")
+        if "{" in path:
+            assert response.status_code == 404, path
+        else:
+            assert "secret" not in response.text, path
+
+    theirs = register(own, patient=mine)["id"]
+    for route, body in (
+        (f"/v1/devices/{theirs}/assignments", {"patient": secret}),
+        ("/v1/devices", {"id": "x", "foot": "left", "layout": "pedar-99", "rate_hz": 50}),
+    ):
+        assert own.http.post(route, json=body, headers=held).status_code in (403, 404)
+
+    own.http.patch(f"/v1/devices/{shoe.id}", json={"patient": mine}).raise_for_status()
+    shoe.post([stance(21, t_ms=10**6)])
+    route = f"/v1/devices/{shoe.id}"
+    assert [
+        one["seq"] for one in own.http.get(f"{route}/strides", headers=held).json()["items"]
+    ] == [21]
+    for part in ("strides/1", "strides/1/field", "packets/1"):
+        assert own.http.get(f"{route}/{part}", headers=held).status_code == 404
+    assert "secret-one" not in own.http.get(f"{route}/assignments", headers=held).text
