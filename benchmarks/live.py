@@ -1,13 +1,12 @@
 """The error ratio of the running gateway: the held-out gaitpdb walks, replayed over MQTT.
 
-python -m benchmarks.live [--write]
+python -m benchmarks.live
 
 Each foot calibrates on 20 strides and then reads one sensor an epoch, with no checks on the shoe.
 The later strides that REST serves are scored against the recording, and against `cica` on the very
 same strides. The simple baselines get as many samples as the shoe really sent for those strides.
 """
 
-import argparse
 import json
 import tempfile
 from pathlib import Path
@@ -17,7 +16,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from api.cli.output import tracked
-from benchmarks.accuracy.markdown import blocks, table, write_table
+from benchmarks.tables import Block, paragraphs, table
 from pipelines.gait.metrics import HEADLINE
 from pipelines.recordings.files import read_recording
 from pipelines.recordings.recording import Recording
@@ -29,6 +28,8 @@ from rigs.daemon import Daemon
 
 CALIBRATION = 20
 SERVED = "served"
+ERRORS = Block("live-errors", "python -m benchmarks.live")
+README = Block("live", ERRORS.command)
 
 
 class Replayed(NamedTuple):
@@ -41,10 +42,7 @@ class Replayed(NamedTuple):
 
 
 def main() -> None:
-    """Replay, score and print."""
-    parser = argparse.ArgumentParser(description="Measure the running gateway's accuracy.")
-    parser.add_argument("--write", action="store_true", help="replace the figures in the manual")
-    write = parser.parse_args().write
+    """Replay, score, and write the figures."""
     feet = []
     with tempfile.TemporaryDirectory() as folder, Daemon(Path(folder)) as gateway:
         for path in tracked(people.paths_of("gaitpdb", "held-out"), "Replaying"):
@@ -64,18 +62,16 @@ def main() -> None:
     lead = min(1, *(overall[label] for label in LABELS.values())) / overall[SERVED]
     sparse = 100 * fmean(foot.sparse_share for foot in feet)
     sent = 100 * fmean(foot.sample_share for foot in feet)
-    figures = blocks(
+    figures = paragraphs(
         table(header, rows),
         f"""{sparse:.0f} % of the strides were sparse, and {sent:.1f} % of the samples were sent.
         The lead is **{lead:.1f}**.""",
     )
-    print(figures)
-    if write:
-        write_table("docs/accuracy.md", "live", figures)
-        sentence = f"""[A running gateway](docs/accuracy.md#the-running-gateway) reads more strides
-            in full than that table counts. Charged for them all, its lead on two-minute walks with
-            8 sensors is {lead:.1f}."""
-        write_table("README.md", "live", blocks(sentence))
+    ERRORS.publish(figures)
+    sentence = f"""[A running gateway](docs/development/validation.md#the-running-gateway) reads
+        more strides in full than that table counts. Charged for them all, its lead on two-minute
+        walks with 8 sensors is {lead:.1f}."""
+    README.publish(paragraphs(sentence))
 
 
 def _score(recording: Recording, served: list[Any]) -> Replayed:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
-from benchmarks.accuracy.markdown import table
+from benchmarks.tables import table
 from pipelines.arrays import Floats
 from pipelines.gait.insoles import MOTICON_16
 from pipelines.gait.layout import FEET, Foot

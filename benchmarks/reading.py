@@ -15,7 +15,7 @@ from itertools import cycle
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.accuracy.markdown import table
+from benchmarks.tables import table
 from pipelines.recordings.tables.text import MAX_FILE_BYTES
 from rigs import recordings
 

@@ -16,7 +16,7 @@ from typing import cast
 
 import numpy as np
 
-from benchmarks.accuracy.markdown import table
+from benchmarks.tables import table
 from gateway.control.device import Device
 from pipelines.arrays import Floats
 from pipelines.faults.baseline import learn_baseline

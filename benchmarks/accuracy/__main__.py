@@ -4,7 +4,7 @@ import argparse
 
 from benchmarks.accuracy import costs, sections
 from benchmarks.accuracy.contenders import has_pysensors
-from benchmarks.accuracy.markdown import write_table
+from benchmarks.tables import Block
 
 QUICK = {
     "headline": sections.headline,
@@ -22,19 +22,20 @@ SECTIONS = QUICK | {
     "planning": costs.planning,
     "estimating": costs.estimating,
 }
-
-
-def page_of(section: str) -> str:
-    """Return the page that holds a section's table."""
-    return "README.md" if section == "summary" else "docs/accuracy.md"
+BLOCKS = {
+    name: Block(
+        name if name == "summary" else f"accuracy-{name}", f"python -m benchmarks.accuracy {name}"
+    )
+    for name in SECTIONS
+}
+"""The summary is the README's."""
 
 
 def main() -> None:
-    """Measure each section, and print or write it as soon as it is done."""
+    """Measure each section, and write its table as soon as it is done."""
     parser = argparse.ArgumentParser(description="Measure the planners' accuracy and cost.")
     parser.add_argument("sections", nargs="*", help=f"by default all: {', '.join(SECTIONS)}")
     parser.add_argument("--quick", action="store_true", help=f"only {', '.join(QUICK)}")
-    parser.add_argument("--write", action="store_true", help="replace the tables in the manual")
     given = parser.parse_args()
     names = [*(QUICK if given.quick else ()), *given.sections] or list(SECTIONS)
     if unknown := [name for name in names if name not in SECTIONS]:
@@ -42,10 +43,7 @@ def main() -> None:
     if "planners" in names and not has_pysensors():
         parser.error("the section planners needs `pip install python-sensors`. Or use --quick.")
     for name in names:
-        table = SECTIONS[name]()
-        print(f"{name}\n\n{table}\n", flush=True)
-        if given.write:
-            write_table(page_of(name), name, table)
+        BLOCKS[name].publish(SECTIONS[name]())
 
 
 if __name__ == "__main__":

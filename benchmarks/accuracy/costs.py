@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from msgspec import structs
 
-from benchmarks.accuracy.markdown import blocks, table
+from benchmarks.tables import paragraphs, table
 from pipelines.arrays import Floats
 from pipelines.gait.insoles import PEDAR_99, ULTRAFLEX_8
 from pipelines.gait.layout import Layout, Sensor
@@ -47,7 +47,7 @@ def planning() -> str:
             for name, taken in seconds.items()
         ]
     header = ["planner", "k", "time", f"× `{BASELINE}`", "memory", "× with 10 times the strides"]
-    return blocks(table(header, rows), f"Measured on {_hardware()}.")
+    return paragraphs(table(header, rows), f"Measured on {_hardware()}.")
 
 
 def estimating() -> str:

@@ -9,8 +9,8 @@ import numpy as np
 
 from benchmarks.accuracy import trials
 from benchmarks.accuracy.contenders import CONTENDERS, thinned_field
-from benchmarks.accuracy.markdown import blocks, table
 from benchmarks.accuracy.trials import FIRST_20, FIRST_THREE, KS, MOST, PEDAR, SPEEDS, Protocol
+from benchmarks.tables import paragraphs, table
 from pipelines.arrays import Floats
 from pipelines.gait.metrics import HEADLINE, unit_of
 from pipelines.sampling.baselines import BASELINES, LABELS
@@ -83,7 +83,7 @@ def planners() -> str:
 
 def metrics() -> str:
     """Return the error of `field` in each metric."""
-    return blocks(*map(_metric_table, PROTOCOLS))
+    return paragraphs(*map(_metric_table, PROTOCOLS))
 
 
 def _metric_table(protocol: Protocol) -> str:

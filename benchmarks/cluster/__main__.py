@@ -17,8 +17,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from api.cli.process import allow_many_files
-from benchmarks.accuracy.markdown import table
 from benchmarks.cluster.meter import Reading, measure
+from benchmarks.tables import table
 from benchmarks.throughput.trial import register
 from gateway.clinic.alert_lifecycle import AlertEvaluation
 from gateway.clinic.swaps import SwapFinder

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.accuracy.markdown import table
+from benchmarks.tables import table
 from pipelines.arrays import Floats
 from pipelines.compressive.bases import atoms_of
 from pipelines.compressive.link import Link

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from scipy.io import loadmat
 
-from benchmarks.accuracy.markdown import table
+from benchmarks.tables import table
 from pipelines.arrays import Floats
 from pipelines.compressive.bases import BASES, atoms_of
 from pipelines.compressive.gains import Gains, Probe, fit_gains

@@ -9,7 +9,7 @@ import asyncio
 from collections.abc import Sequence
 from statistics import median
 
-from benchmarks.accuracy.markdown import table
+from benchmarks.tables import table
 from benchmarks.throughput.trial import SHOES, Way, trial_of
 from gateway.emulator.wearer import Step
 from pipelines.gait.insoles import PEDAR_99, ULTRAFLEX_8

@@ -10,7 +10,7 @@ from itertools import count
 
 import numpy as np
 
-from benchmarks.accuracy.markdown import table
+from benchmarks.tables import table
 from benchmarks.throughput.trial import Trial, Way, register, trial_of
 from gateway.protocol.codec import Encoding
 from gateway.protocol.messages import Stance

@@ -7,7 +7,7 @@ import asyncio
 import sys
 from statistics import median
 
-from benchmarks.accuracy.markdown import table
+from benchmarks.tables import table
 from benchmarks.throughput.trial import SHOES, trial_of
 from pipelines.gait.insoles import ULTRAFLEX_8
 from rigs.closed_loop import CALIBRATION, synthetic

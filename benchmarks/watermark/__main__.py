@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from scipy.special import ndtr
 
-from benchmarks.accuracy.markdown import table
+from benchmarks.tables import table
 from benchmarks.watermark import speed
 from pipelines.recordings.files import only, read_recording, write_recording
 from pipelines.recordings.recording import Recording

@@ -6,7 +6,7 @@ import sys
 import time
 from pathlib import Path
 
-from benchmarks.accuracy.markdown import table
+from benchmarks.tables import table
 from pipelines.recordings.files import read_recording, write_recording
 from pipelines.watermark.detection import detect
 from pipelines.watermark.embedding import embed

@@ -1,0 +1,70 @@
+"""Markdown tables, and the blocks of the manual that hold them.
+
+A block lies between `<!-- name -->` and `<!-- /name -->`, in the README or one page under docs/.
+The benchmark that owns it declares it at the top of its module, and publishes what it measured:
+
+    LATENCY = Block("latency", "python -m benchmarks.latency")
+    LATENCY.publish(table(header, rows), write=at_default_size)
+
+A reduced run, or one on the tuning people, only prints: its figures are not the manual's.
+"""
+
+import re
+import textwrap
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+DECLARED: list["Block"] = []
+"""Every block of the benchmarks that have been imported."""
+
+_BLOCK = re.compile(r"<!-- (?P<name>[\w-]+) -->(?P<content>.*?)<!-- /(?P=name) -->", re.DOTALL)
+
+
+class Block:
+    """A place in the manual, and the command that fills it."""
+
+    def __init__(self, name: str, command: str) -> None:
+        self.name = name
+        self.command = command
+        DECLARED.append(self)
+
+    def publish(self, content: str, *, write: bool = True) -> None:
+        """Print measured figures and, if `write`, put them into the page that holds this block."""
+        print(f"{self.name}\n\n{content}\n", flush=True)
+        if not write:
+            return
+        holders = [page for page in pages() if self.name in blocks_in(page)]
+        if len(holders) != 1:
+            raise LookupError(f"{len(holders)} pages have a block <!-- {self.name} -->. One must.")
+        [page] = holders
+        filled = f"\n\n{content}\n\n<sub>From `{self.command}`</sub>\n\n"
+        text = page.read_text("utf-8")
+        [(start, end)] = [m.span("content") for m in _BLOCK.finditer(text) if m[1] == self.name]
+        page.write_text(text[:start] + filled + text[end:], "utf-8")
+
+
+def pages() -> list[Path]:
+    """Return the README and every page of the manual."""
+    return [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def blocks_in(page: Path) -> list[str]:
+    """Return the names of a page's blocks, in order."""
+    return [match["name"] for match in _BLOCK.finditer(page.read_text("utf-8"))]
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Return a Markdown table."""
+    head, *body = (f"| {' | '.join(cells)} |" for cells in (header, *rows))
+    return "\n".join([head, "|---" * len(header) + "|", *body])
+
+
+def paragraphs(*parts: str) -> str:
+    """Join tables and sentences with blank lines, and wrap the sentences."""
+    return "\n\n".join(
+        part
+        if part.startswith("|")
+        else textwrap.fill(" ".join(part.split()), 100, break_on_hyphens=False)
+        for part in parts
+    )
