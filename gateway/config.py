@@ -17,35 +17,36 @@ from pipelines.errors import InputError
 from pipelines.watermark.keys import SHORTEST_KEY
 
 _PREFIX = "SOLEBASE_"
+_Secret = SecretStr | None
 
 
 class Config(BaseSettings):
-    """docs/operations.md describes each setting. Port 0 stands for any free port."""
+    """The descriptions here become the first table of docs/reference/settings.md."""
 
     model_config = SettingsConfigDict(env_prefix=_PREFIX, env_ignore_empty=True)
 
-    data_dir: Path = Path("solebase-data")
-    host: str = Field("127.0.0.1", min_length=1)
-    http_port: int = Field(8080, ge=0, le=65535)
-    mqtt_port: int = Field(1883, ge=0, le=65535)
-    tls_cert: Path | None = None
-    tls_key: Path | None = None
-    insecure: bool = False
-    database_url: SecretStr | None = None
-    broker_url: SecretStr | None = None
-    broker_ca: Path | None = None
-    admin_token: SecretStr | None = None
-    watermark_key: SecretStr | None = None
-    upstream: str | None = None
-    upstream_token: SecretStr | None = None
-    upstream_ca: Path | None = None
-    raw_days: float | None = Field(None, gt=0, le=36500)
-    ble: bool = False
-    ble_adapter: str | None = None
+    data_dir: Path = Field(Path("solebase-data"), description="The folder of `solebase.db`")
+    host: str = Field("127.0.0.1", min_length=1, description="The address for HTTP and MQTT")
+    http_port: int = Field(8080, ge=0, le=65535, description="For HTTP. 0 takes a free port")
+    mqtt_port: int = Field(1883, ge=0, le=65535, description="For the embedded broker, or 0")
+    tls_cert: Path | None = Field(None, description="A PEM chain, to serve HTTP and MQTT over TLS")
+    tls_key: Path | None = Field(None, description="Its unencrypted key, if not in the same file")
+    insecure: bool = Field(False, description="Listen or forward beyond loopback without TLS")
+    database_url: _Secret = Field(None, description="PostgreSQL, in place of SQLite, for a cluster")
+    broker_url: _Secret = Field(None, description="An external broker to replace the embedded one")
+    broker_ca: Path | None = Field(None, description="That broker's CA, if not one of the system's")
+    admin_token: _Secret = Field(None, description="If unset, the first start makes and shows one")
+    watermark_key: _Secret = Field(None, description="Marks shared walks. If unset, one is made")
+    upstream: str | None = Field(None, description="The URL of a central gateway to forward to")
+    upstream_token: _Secret = Field(None, description="This gateway's token at the central gateway")
+    upstream_ca: Path | None = Field(None, description="The central gateway's CA, if not public")
+    raw_days: float | None = Field(None, gt=0, le=36500, description="Days to keep raw samples")
+    ble: bool = Field(False, description="Connect to registered shoes and straps over Bluetooth LE")
+    ble_adapter: str | None = Field(None, description="The adapter, such as `hci1`. Turns `ble` on")
 
     @property
     def broker(self) -> BrokerAddress | None:
-        """The outside broker, if there is one."""
+        """The external broker, if there is one."""
         if self.broker_url is None:
             return None
         return BrokerAddress.parse(self.broker_url.get_secret_value(), self.broker_ca)
@@ -61,7 +62,7 @@ class Config(BaseSettings):
         return is_loopback(self.host)
 
     def certificate(self) -> Certificate | None:
-        """Return what to serve TLS with. Going without it must be safe, or else asked for."""
+        """Return the TLS certificate. Only loopback or --insecure may go without one."""
         if self.tls_cert:
             return Certificate(self.tls_cert, self.tls_key or self.tls_cert)
         if self.tls_key:
@@ -74,7 +75,7 @@ class Config(BaseSettings):
         return None
 
     def centre(self) -> Centre | None:
-        """Return where to forward to. Going there without TLS must be safe, or else asked for."""
+        """Return the central gateway, if any. Only loopback or --insecure may go without TLS."""
         if self.upstream is None:
             return None
         if self.database_url:
@@ -111,8 +112,8 @@ def load_config(settings: Path | None = None, **flags: Any) -> Config:
     given = {name: value for name, value in flags.items() if value is not None}
     try:
         if settings:
-            outside = Config(**given).model_fields_set
-            given |= {name: value for name, value in _read(settings).items() if name not in outside}
+            overriding = Config(**given).model_fields_set
+            given |= {key: value for key, value in _read(settings).items() if key not in overriding}
         return Config(**given)
     except ValidationError as error:
         first = error.errors()[0]
@@ -123,7 +124,7 @@ def load_config(settings: Path | None = None, **flags: Any) -> Config:
 
 
 def _read(file: Path) -> dict[str, str]:
-    """A misspelt name is refused, lest the gateway run without what it was to have."""
+    """Refuse a misspelt name, so that the gateway never runs with a setting silently lost."""
     try:
         content = file.read_bytes()
     except OSError as error:

@@ -28,7 +28,7 @@ Scale = Factor | Annotated[tuple[Factor, ...], Meta(max_length=MAX_SENSORS)]
 
 _Share = Annotated[float, Meta(ge=0, le=1)]
 Priority = Annotated[
-    float, Meta(ge=1e-6, le=1e6, description="The weight of its error on a scarce link")
+    float, Meta(ge=1e-6, le=1e6, description="The weight of its error in the link budget")
 ]
 Phase = Literal["calibrating", "planning", "sparse", "full"]
 
@@ -40,29 +40,27 @@ class Settings(Struct, frozen=True):
     calibration_strides: Annotated[
         int, Meta(ge=FEWEST_STANCES, le=1000, description="Full strides to learn a plan from")
     ] = 20
-    planner: Annotated[str, Meta(max_length=32)] = "field"
+    planner: Annotated[str, Meta(max_length=32, description="Which planner to use")] = "field"
     tolerate: Annotated[int, Meta(ge=0, description="Sensor faults to plan for (pcss, svd)")] = 0
     metrics: Annotated[
         tuple[str, ...], Meta(max_length=64, description="The metrics to choose samples for")
     ] = HEADLINE
     cross_check: Annotated[CrossCheck, Meta(description="How broken sensors are found")] = "field"
-    relearn: Annotated[bool, Meta(description="Calibrate anew when the gait changes")] = True
+    relearn: Annotated[bool, Meta(description="Calibrate again when the gait changes")] = True
     audit_strides: Annotated[
-        int, Meta(ge=5, le=100_000, description="The most strides between two audits")
+        int, Meta(ge=5, le=100_000, description="The most strides between two validation strides")
     ] = 100
-    full_share: Annotated[_Share, Meta(description="Of strides, to be asked for in full")] = 0.1
+    full_share: Annotated[_Share, Meta(description="Share of strides to request in full")] = 0.1
     escalated_share: Annotated[
-        _Share, Meta(description="Of strides, for the shoe to escalate. 0 sends no checks")
+        _Share, Meta(description="Share of strides that the shoe may escalate. 0 sends no checks")
     ] = 0.12
     priority: Priority = 1.0
-    battery_hours: Annotated[float, Meta(gt=0, le=1e6)] | None = None
-    platform: Platform = HERMES
-    harvester: Harvester | None = None
+    battery_hours: Annotated[float, Meta(gt=0, le=1e6, description="Hours to last")] | None = None
+    platform: Annotated[Platform, Meta(description="Its power draw and battery")] = HERMES
+    harvester: Annotated[Harvester | None, Meta(description="Its energy harvesters")] = None
     estimate_gain_faults: Annotated[
         bool,
-        Meta(
-            description="Take a lasting change at one or two sensors for their fault, and hide it"
-        ),
+        Meta(description="Treat a lasting change at one or two sensors as a fault"),
     ] = False
 
     @property

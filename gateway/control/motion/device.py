@@ -21,9 +21,9 @@ Method = Literal["allocated", "power_tree", "full"]
 class MotionSettings(Struct, frozen=True):
     """What can be changed about how a motion sensor is sampled."""
 
-    method: Annotated[Method, Meta(description="What it is told, once it is taught")] = "allocated"
-    share: Annotated[float, Meta(gt=0, le=1, description="Of all samples, to allocate")] = SHARE
-    weight: Annotated[float, Meta(ge=0, le=10, description="How the tree minds power")] = WEIGHT
+    method: Annotated[Method, Meta(description="How it samples, once trained")] = "allocated"
+    share: Annotated[float, Meta(gt=0, le=1, description="Share of samples to read")] = SHARE
+    weight: Annotated[float, Meta(ge=0, le=10, description="Power's weight in the tree")] = WEIGHT
 
 
 class MotionDevice(Struct, frozen=True):

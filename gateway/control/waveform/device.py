@@ -21,11 +21,11 @@ _SHORTEST_S = 0.1
 class WaveformSettings(Struct, frozen=True):
     """What can be changed about how a waveform sensor is sampled."""
 
-    min_snr_db: Annotated[float, Meta(ge=0, le=90, description="The quality to hold")] = 20.0
+    min_snr_db: Annotated[float, Meta(ge=0, le=90, description="The SNR to maintain")] = 20.0
     method: Annotated[Method, Meta(description="How a window is rebuilt")] = "learned"
-    calibration_s: Annotated[float, Meta(gt=0, le=600, description="In full, at first")] = 60.0
-    audit_windows: Annotated[int, Meta(ge=2, le=100_000, description="One is in full")] = 20
-    parts: Annotated[Literal[1, 2, 4, 8, 16, 32, 64], Meta(description="Packets a window")] = 16
+    calibration_s: Annotated[float, Meta(gt=0, le=600, description="Seconds to train on")] = 60.0
+    audit_windows: Annotated[int, Meta(ge=2, le=100_000, description="Send every Nth in full")] = 20
+    parts: Annotated[Literal[1, 2, 4, 8, 16, 32, 64], Meta(description="Packets per window")] = 16
     sleep: Annotated[bool, Meta(description="Let an ECG sleep between beats")] = True
     priority: Priority = 1.0
 
