@@ -11,7 +11,7 @@ services:
       context: ..
       dockerfile: deploy/Dockerfile
     environment:
-      # One that the gateway made would be printed into the container's log.
+      # A token that the gateway made would be printed into the container's log.
       SOLEBASE_ADMIN_TOKEN: ${SOLEBASE_ADMIN_TOKEN:?choose an admin token}
       SOLEBASE_WATERMARK_KEY: ${SOLEBASE_WATERMARK_KEY:-}
       SOLEBASE_INSECURE: "true"

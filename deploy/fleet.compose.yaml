@@ -1,4 +1,4 @@
-# Two workers, PostgreSQL, Mosquitto and a proxy. docs/fleet-performance.md sizes them.
+# A cluster: two workers, PostgreSQL, Mosquitto and a proxy. See docs/operations/scaling-out.md.
 #
 #   export SOLEBASE_ADMIN_TOKEN=$(openssl rand -hex 24)      # Keep all three.
 #   export DATABASE_PASSWORD=$(openssl rand -hex 24) BROKER_PASSWORD=$(openssl rand -hex 24)
@@ -23,7 +23,7 @@ services:
     deploy:
       replicas: 2
     environment:
-      # One that a worker made would be printed into the container's log.
+      # A token that a worker made would be printed into the container's log.
       SOLEBASE_ADMIN_TOKEN: ${SOLEBASE_ADMIN_TOKEN:?choose an admin token}
       SOLEBASE_WATERMARK_KEY: ${SOLEBASE_WATERMARK_KEY:-}
       SOLEBASE_DATABASE_URL: postgresql://solebase:${DATABASE_PASSWORD:?choose one}@database/solebase
@@ -81,7 +81,7 @@ services:
       - ./fleet/broker.sh:/mosquitto/config/broker.sh:ro
       - ./fleet/mosquitto.conf:/mosquitto/config/mosquitto.conf:ro
       - admissions:/solebase:ro
-    depends_on: [worker] # Whose image gives the volume its owner.
+    depends_on: [worker] # The worker's image sets the volume's owner.
     ulimits:
       nofile: 65536
     init: true

@@ -1,4 +1,4 @@
-# Alerts on the gateway itself, for a scrape job named solebase. docs/operations.md shows that job.
+# Alerts on the gateway itself, for the scrape job in docs/operations/operating.md.
 
 groups:
   - name: solebase

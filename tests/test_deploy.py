@@ -110,7 +110,7 @@ def test_a_container_gets_valid_settings_and_the_watermark_key(monkeypatch, file
     assert (marking and marking.get_secret_value()) == key
 
 
-def test_the_fleets_services_find_each_other_and_their_files():
+def test_the_clusters_services_find_each_other_and_their_files():
     services = composed("fleet.compose.yaml", **SECRETS)
     settings, stored = services["worker"]["environment"], services["database"]["environment"]
     url = parse_url(settings["SOLEBASE_DATABASE_URL"])
@@ -126,8 +126,8 @@ def test_the_fleets_services_find_each_other_and_their_files():
 
 
 @pytest.fixture
-def fleet_broker(tmp_path, needs_mosquitto):
-    """Runs the fleet's broker script and configuration on loopback, and yields the port."""
+def cluster_broker(tmp_path, needs_mosquitto):
+    """Runs the cluster's broker script and configuration on loopback, and yields the port."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     with tempfile.TemporaryDirectory() as copies:
@@ -141,12 +141,12 @@ def fleet_broker(tmp_path, needs_mosquitto):
             script.terminate()
 
 
-def test_the_fleets_broker_admits_whom_the_workers_last_wrote_down(fleet_broker, tmp_path):
+def test_the_clusters_broker_follows_the_workers_password_file(cluster_broker, tmp_path):
     def admits(token):
         device = {"id": "shoe", "token": token}
         with (
             suppress(ConnectionRefusedError),
-            closing(MqttShoe(SimpleNamespace(mqtt_port=fleet_broker), device)) as shoe,
+            closing(MqttShoe(SimpleNamespace(mqtt_port=cluster_broker), device)) as shoe,
         ):
             return shoe.admitted
 

@@ -1,4 +1,4 @@
-"""The smallest shoe that works: the five messages of docs/protocol.md, over paho-mqtt.
+"""The smallest shoe that works: the five messages of docs/reference/shoe-protocol.md, over MQTT.
 
 python shoe.py HOST PORT DEVICE TOKEN STANCES
 
@@ -13,12 +13,12 @@ import time
 
 import paho.mqtt.client as mqtt
 
-host, port, device, token, wanted = sys.argv[1:]
+host, port, device, token, stances = sys.argv[1:]
 SENSORS, ALL = 8, [list(range(8))]
 
 boot, seq = random.getrandbits(32), 0
 plan, schedule, last_command, full_left = 0, ALL, 0, 0
-held = []  # The stances that are not acknowledged yet.
+unacked = []  # Stances that the gateway has not acknowledged yet.
 
 
 def send(message):
@@ -26,10 +26,10 @@ def send(message):
 
 
 def on_message(_client, _userdata, packet):
-    global plan, schedule, last_command, full_left, held
+    global plan, schedule, last_command, full_left, unacked
     message = json.loads(packet.payload)
     if message["type"] == "ack":
-        held = [s for s in held if s["boot"] != message["boot"] or s["seq"] > message["seq"]]
+        unacked = [s for s in unacked if s["boot"] != message["boot"] or s["seq"] > message["seq"]]
     elif message["type"] in ("plan", "full"):
         if message["command"] > last_command:
             last_command = message["command"]
@@ -62,17 +62,17 @@ client.on_message = on_message
 client.connect(host, int(port))
 
 pause_s, sent_at = 5, time.monotonic()
-while seq < int(wanted) or held:
+while seq < int(stances) or unacked:
     for _ in range(20):
         if client.loop(0.01) != mqtt.MQTT_ERR_SUCCESS:
             sys.exit("The broker refused or dropped the connection.")
-    if not held:
+    if not unacked:
         pause_s, sent_at = 5, time.monotonic()
     elif time.monotonic() - sent_at > pause_s:
         pause_s, sent_at = min(60, 2 * pause_s), time.monotonic()
-        for stance in held:
+        for stance in unacked:
             send(stance)
-    if seq < int(wanted):
-        held.append(take_stance())
-        send(held[-1])
+    if seq < int(stances):
+        unacked.append(take_stance())
+        send(unacked[-1])
 print(f"{seq} stances acknowledged, the last under plan {plan}")

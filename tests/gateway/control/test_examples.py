@@ -1,4 +1,4 @@
-"""The examples in docs/sensor-protocol.md, as the gateway and the reference devices read them."""
+"""The messages in the protocol pages, as the gateway and the reference devices read them."""
 
 import json
 import re
@@ -8,19 +8,32 @@ import msgspec
 
 from gateway.control.motion.device import MotionDevice
 from gateway.emulator.motion import MotionSensor
-from gateway.protocol.codec import MOTION, WAVEFORM, decode_down
+from gateway.protocol.codec import INSOLE, MOTION, WAVEFORM, decode_down
 from gateway.protocol.messages import Done, Numbered, Record, Standing
 from tests.conftest import ROOT
 from tests.sensors import BODY
 
 
-def examples():
-    page = (ROOT / "docs" / "sensor-protocol.md").read_text().replace("…", "0")
+def texts_in(name):
+    page = (ROOT / "docs" / "reference" / name).read_text(encoding="utf-8").replace("…", "0")
     blocks = re.findall(r"```json\n(.*?)```", page, re.DOTALL)
-    texts = [text.encode() for block in blocks for text in re.split(r"\n(?=\{)", block)]
+    return [text.encode() for block in blocks for text in re.split(r"\n(?=\{)", block)]
+
+
+def examples():
+    texts = texts_in("sensor-protocol.md")
     return [
         (text, decode_down(text) or MOTION.decode(text) or WAVEFORM.decode(text)) for text in texts
     ]
+
+
+def test_every_message_of_a_shoe_has_an_example_of_which_no_field_is_ignored():
+    texts = [text for text in texts_in("shoe-protocol.md") if b'"type"' in text]
+    for text in texts:
+        message = decode_down(text) or INSOLE.decode(text)
+        assert json.loads(msgspec.json.encode(message)) == json.loads(text)
+    types = {json.loads(text)["type"] for text in texts}
+    assert types == {"stance", "ack", "plan", "full", "done", "status"}
 
 
 def test_every_message_has_an_example_of_which_no_field_is_ignored():

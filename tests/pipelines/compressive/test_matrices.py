@@ -1,4 +1,8 @@
+import ctypes
 import json
+import re
+import shutil
+import subprocess
 
 import numpy as np
 import pytest
@@ -15,7 +19,7 @@ WORD = 2**32
 
 
 class Firmware:
-    """docs/matrices.md, line by line, in plain integers."""
+    """The C of docs/reference/sensor-protocol.md, line by line, in plain integers."""
 
     def __init__(self, seed, window):
         self.key = self.mix(self.mix(seed + 0x9E3779B9) + window)
@@ -78,6 +82,33 @@ def test_the_page_and_the_gateway_both_give_the_test_vectors(vector):
     assert sums == ours.tolist() == vector["measurements"]
     packets = [sums[Firmware.first_in(part, parts) :: parts] for part in range(parts)]
     assert packets == scatter(ours, parts) == vector["packets"]
+
+
+@pytest.fixture(scope="module")
+def compiled(tmp_path_factory):
+    """The page's C blocks, as they stand, in a shared library."""
+    if not shutil.which("gcc"):
+        pytest.skip("needs a C compiler: apt-get install gcc")
+    page = (ROOT / "docs/reference/sensor-protocol.md").read_text(encoding="utf-8")
+    source = "\n".join(["#include <stdint.h>", *re.findall(r"```c\n([^`]*)", page)])
+    library = tmp_path_factory.mktemp("matrices") / "page.so"
+    command = ["gcc", "-Wall", "-Werror", "-shared", "-fPIC", "-o", library, "-xc", "-"]
+    subprocess.run(command, input=source, text=True, check=True)
+    return ctypes.CDLL(str(library))
+
+
+@pytest.mark.parametrize("vector", VECTORS)
+def test_the_pages_c_compiles_and_gives_the_test_vectors(compiled, vector):
+    kind, seed, window, length, count, parts = list(vector.values())[:6]
+    key, samples = compiled.key_of(seed, window), samples_of(length)
+    if kind == "sampling":
+        sums = [samples[compiled.sample_of(key, length, count, j)] for j in range(count)]
+    else:
+        sums = (ctypes.c_int64 * count)()
+        for t, sample in enumerate(samples):
+            compiled.add(sums, key, length, count, t, sample)
+    packets = [list(sums)[compiled.first_in(part, parts) :: parts] for part in range(parts)]
+    assert (key % WORD, packets) == (vector["key"], vector["packets"])
 
 
 @st.composite

@@ -8,7 +8,7 @@ from pipelines.harvesting.cycle import NEVER
 from pipelines.harvesting.table import Table, switch
 from tests.conftest import ROOT
 
-MANUAL = (ROOT / "docs" / "harvesting.md").read_text()
+MANUAL = (ROOT / "docs/reference/shoe-protocol.md").read_text(encoding="utf-8")
 TABLE = msgspec.json.decode(re.search(r'\{"generators".*?\}', MANUAL, re.DOTALL)[0], type=Table)
 
 

@@ -1,5 +1,4 @@
 import re
-from pathlib import Path
 
 import msgspec
 import numpy as np
@@ -19,8 +18,9 @@ from pipelines.outliers.checks import (
     full_from,
 )
 from pipelines.sampling.schedule import mask_of
+from tests.conftest import ROOT
 
-PAGE = (Path(__file__).parents[3] / "docs" / "outliers.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs/reference/shoe-protocol.md").read_text(encoding="utf-8")
 SENSORS = 3
 FIRST_SENSOR = ((0,),)
 AT_TEN = Band(centre=10, slack=2, weight=0.25)
@@ -81,7 +81,8 @@ def firmware(checks, schedule, field, approach):
 
 
 def test_the_manuals_worked_example():
-    message = msgspec.json.decode(re.search(r"```json\n(.*?)```", PAGE, re.DOTALL)[1])
+    (example,) = [code for code in re.findall(r"```json\n([^`]*)", PAGE) if '"checks"' in code]
+    message = msgspec.json.decode(example)
     checks = msgspec.convert(message["checks"], Checks)
     field = np.zeros((60, 8))
     field[0, 0], field[1, 6], field[2, 0] = 60, 70, 200

@@ -51,6 +51,6 @@ def test_the_largest_messages_fit_the_memory_that_the_page_asks_for():
 
 
 def test_the_page_gives_the_services_uuids():
-    page = (ROOT / "docs/ble-protocol.md").read_text()
+    page = (ROOT / "docs/reference/shoe-protocol.md").read_text()
     uuids = re.findall(r"`([0-9a-f-]{36})`", page)
     assert uuids == [service.SERVICE, service.HELLO, service.UP, service.DOWN]
