@@ -47,14 +47,16 @@ def test_a_missing_file_or_heading_is_noticed(tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_every_link_leads_to_a_file_and_a_heading(page):
-    assert [f"{file}#{anchor}" for file, anchor in links(page) if is_broken(file, anchor)] == []
+    broken = [f"{file}#{anchor}" for file, anchor in links(page) if is_broken(file, anchor)]
+    assert not broken, "\n".join(broken)
 
 
 def test_the_readme_links_to_every_page_and_the_research_index_to_the_research_pages():
     index = RESEARCH / "README.md"
     linked = {README, *(file for file, _ in links(README))}
     linked |= {file for file, _ in links(index) if file.parent == RESEARCH}
-    assert [str(page.relative_to(ROOT)) for page in PAGES if page not in linked] == []
+    unlinked = [str(page.relative_to(ROOT)) for page in PAGES if page not in linked]
+    assert not unlinked, "\n".join(unlinked)
 
 
 def test_every_page_that_the_code_mentions_exists():
@@ -67,4 +69,9 @@ def test_every_page_that_the_code_mentions_exists():
         for path, anchor in re.findall(rb"\b(docs/[\w/-]+\.md)#?([\w-]*)", file.read_bytes())
     ]
     assert ("deploy/solebase.service", "docs/operations/operating.md", "") in mentions
-    assert [found for found in mentions if is_broken(ROOT / found[1], found[2])] == []
+    broken = [
+        f"{file}: {path}#{anchor}"
+        for file, path, anchor in mentions
+        if is_broken(ROOT / path, anchor)
+    ]
+    assert not broken, "\n".join(broken)
