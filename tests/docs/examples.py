@@ -58,10 +58,15 @@ class Manual:
         assert len(found) == 1, f"{page_name} has {len(found)} blocks with {phrase!r}"
         return found[0]
 
-    def runs(self, page_name, *phrases):
-        """Decorate a test that runs these blocks, which it takes as `blocks`."""
+    def take(self, page_name, *phrases):
+        """Return blocks for a fixture to run. Call it at import, so that every test counts them."""
         blocks = [self.find(page_name, phrase) for phrase in phrases]
         self._accounted.update(blocks)
+        return blocks
+
+    def runs(self, page_name, *phrases):
+        """Decorate a test that runs these blocks, which it takes as `blocks`."""
+        blocks = self.take(page_name, *phrases)
         return pytest.mark.parametrize("blocks", [blocks], ids=[page_name])
 
     def cannot_run(self, page_name, phrase, *, because):
@@ -157,7 +162,7 @@ class Terminal:
         saved = self.folder / ".variables"
         script = [
             "set -ae -o pipefail",
-            'curl() { command curl --fail "$@"; }',  # So that an answer of 4xx fails the test.
+            'curl() { command curl --fail --no-progress-meter "$@"; }',  # A 4xx fails the test.
             command,
             f"env -0 > {shlex.quote(str(saved))}",
         ]
