@@ -20,21 +20,21 @@ from rigs.daemon import eventually
 from tests.shoes import PlainShoe
 
 
-async def until(look):
-    """Return the first true thing that `look` finds."""
+async def until(condition):
+    """Return the first true thing that `condition` finds."""
     async with asyncio.timeout(90):
-        while not (found := look()):  # noqa: ASYNC110
+        while not (found := condition()):  # noqa: ASYNC110
             await asyncio.sleep(0.01)
     return found
 
 
 def relay_token(gateway, *devices):
-    terms = {"name": f"phone-{secrets.token_hex(4)}", "role": "relay", "devices": devices}
-    return gateway.http.post("/v1/tokens", json=terms).raise_for_status().json()
+    scope = {"name": f"phone-{secrets.token_hex(4)}", "role": "relay", "devices": devices}
+    return gateway.http.post("/v1/tokens", json=scope).raise_for_status().json()
 
 
 class Bench:
-    """A central with no hub behind it."""
+    """A central with no ingest behind it."""
 
     def __init__(self):
         self.air, self.keyring = VirtualLink(), Keyring()
@@ -78,8 +78,8 @@ class Bench:
         return await until(lambda: device in self.radios and self.radios[device].problem)
 
 
-class Room:
-    """Virtual air in a thread of its own, for tests that are not asynchronous."""
+class BleEnvironment:
+    """A virtual link in a thread of its own, for tests that are not asynchronous."""
 
     def __init__(self, portal, bus):
         self.call, self.enter = portal.call, portal.wrap_async_context_manager
@@ -95,9 +95,9 @@ class Room:
 
 
 @contextmanager
-def furnished_room(folder):
+def ble_environment(folder):
     with private_bus(folder) as bus, start_blocking_portal() as portal:
-        room = Room(portal, bus)
+        room = BleEnvironment(portal, bus)
         with room.enter(plugged_in(room.air, bus)):
             yield room
 

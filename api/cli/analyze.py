@@ -1,17 +1,19 @@
-"""solebase analyze"""
+"""`solebase analyze` and `report`: the metrics of recordings, from all of their samples."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+from msgspec.structs import asdict
 
 from api.cli import options
-from api.cli.output import print_json, remark, tracked
+from api.cli.output import console, print_json, remark, tracked
 from pipelines.errors import InputError
 
 if TYPE_CHECKING:
     from api.cli.analyze_tables import Analysed
     from pipelines.recordings.recording import Recording
+
 
 Out = Annotated[Path | None, typer.Option(help="Also write a CSV with a row for each stride.")]
 
@@ -26,14 +28,14 @@ def analyze(
     json: options.Json = False,
 ) -> None:
     """Measure every stride of one or more recordings, from all of their samples."""
-    from api.cli.batch import Batch, tell
+    from api.cli.batch import Batch, print_notes
 
     batch = Batch(files, options.hints_of(layout, rate_hz, foot, unit))
     if out and out.resolve() in {path.resolve() for path in batch.files}:
         raise InputError(f"--out {out} is among the files to read. Give another name.")
     results = []
     for found, recording in batch.recordings():
-        tell(found, recording)
+        print_notes(found, recording)
         results.append(_analysed(found.name, recording))
     from api.cli import analyze_tables
 
@@ -41,7 +43,7 @@ def analyze(
     if json and single:
         print_json({"strides": results[0].strides, "walks": results[0].walks})
     elif json:
-        print_json(_together(results, batch.errors()))
+        print_json(_as_json(results, batch.errors()))
     elif single:
         analyze_tables.print_one(results[0], batch.short(results[0].file))
     elif results:
@@ -70,13 +72,44 @@ def _analysed(name: str, recording: "Recording") -> "Analysed":
     return Analysed(name, layout, recording.rate_hz, strides, walks_of(stances, strides, layout))
 
 
-def _together(results: "list[Analysed]", errors: list[dict[str, str]]) -> dict[str, object]:
+def _as_json(results: "list[Analysed]", errors: list[dict[str, str]]) -> dict[str, object]:
     """Return the strides and walks of all recordings in one list each, marked with their file."""
-    from msgspec.structs import asdict
-
     counts = [{"file": one.file, "strides": len(one.strides)} for one in results]
     return {
         "strides": [{"file": one.file, **asdict(s)} for one in results for s in one.strides],
         "walks": [{"file": one.file, **asdict(w)} for one in results for w in one.walks],
         "files": [*counts, *errors],
     }
+
+
+def report(
+    files: options.Pair,
+    out: Annotated[Path, typer.Option(help="The HTML file to write.")],
+    layout: options.Layout = None,
+    rate_hz: options.RateHz = None,
+    foot: options.Foot = None,
+    unit: options.Unit = None,
+) -> None:
+    """Write a recording's report: one page, to print from a browser."""
+    if out.exists() and any(file.exists() and out.samefile(file) for file in files):
+        raise InputError(f"--out would overwrite the recording {out}.")
+    recording = options.open_recording(files, layout, rate_hz, foot, unit)
+    name = options.name_of(files)
+    from api.exports.report import page, when
+    from pipelines.recordings.analysis import analyse
+    from pipelines.walks.recorded import walks_of
+    from pipelines.walks.summary import combine
+
+    analysis = analyse(recording, lambda stances: tracked(stances, "Measuring"))
+    if not (walks := walks_of(analysis.stances, analysis.strides, recording.layout)):
+        raise InputError(f"{name} holds no strides, and a report needs at least one.")
+    facts = {"Recorded": when(recording.started)} if recording.started else {}
+    facts["Walks"] = f"{len(walks)}, at {recording.rate_hz:g} Hz"
+    whole = combine(walks)
+    layouts = dict.fromkeys(whole.feet, recording.layout)
+    text = page(name, facts, whole, layouts, recording.notes)
+    try:
+        out.write_bytes(text.encode(errors="replace"))
+    except OSError as error:
+        raise InputError(f"Cannot write {out}: {error.strerror}.") from error
+    console().print(f"Wrote {out}: {whole.steps:,} steps.", soft_wrap=True)

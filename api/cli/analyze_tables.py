@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from api.cli.output import console, number, printable, table
-from api.cli.summary import print_summary
 from pipelines.gait.layout import FEET, Foot, Layout
 from pipelines.gait.metrics import unit_of
 from pipelines.gait.stride import Stride
 from pipelines.recordings.writing import replacing
+from pipelines.walks.labels import amount, caveats, label_of, left_out, spread, unit_for
 from pipelines.walks.recorded import RecordedWalk
+from pipelines.walks.summary import Summary, combine
 
 _PER_STRIDE = ("stance_s", "stride_s", "mean_peak", "lateral_difference", "heel_to_toe_s")
 _PER_FOOT = ("stance_s", "stride_s", "mean_peak", "peak")
@@ -48,7 +49,7 @@ def print_one(result: Analysed, name: str) -> None:
         listed = f"{title}. For each of its {len(result.strides):,} strides, give --out or --json."
         console().print(printable(listed) + "\n")
     _print_means(result)
-    print_summary(result.walks)
+    _print_summary(result.walks)
 
 
 def print_several(results: Sequence[Analysed], short: Callable[[str], str]) -> None:
@@ -125,3 +126,31 @@ def _values(strides: Sequence[Stride], name: str) -> list[float]:
 
 def _value(stride: Stride, name: str) -> float | None:
     return metric.value if (metric := stride.metrics.get(name)) else None
+
+
+def _print_summary(walks: Sequence[Summary]) -> None:
+    """Print the summary of all the walks together, as the gateway does for a patient's."""
+    whole = combine(walks)
+    title = "The walk" if len(walks) == 1 else f"{len(walks)} walks together"
+    counts = [["Steps", "", f"{whole.steps:,}"], ["Time walking", "s", f"{whole.walking_s:.1f}"]]
+    rhythm = [
+        [label_of(name), unit_for(name), spread(figure, unit_for(name))]
+        for name, figure in whole.metrics.items()
+    ]
+    console().print(table(title, ["", "unit", ""], [*counts, *rhythm]))
+    _print_feet(whole)
+    for note in [left_out(whole), *caveats(whole)]:
+        console().print(note, soft_wrap=True)
+
+
+def _print_feet(whole: Summary) -> None:
+    feet = list(whole.feet.values())
+    rows = []
+    for name in feet[0].metrics:
+        unit, index = unit_for(name, feet[0].unit), whole.symmetry.get(name)
+        row = [label_of(name), unit, *(spread(foot.metrics[name], unit) for foot in feet)]
+        rows.append([*row, amount(index.value, "%") if index else ""])
+    sides = [f"{side}\n{foot.steady} strides" for side, foot in whole.feet.items()]
+    columns = ["", "unit", *sides, *(["symmetry\n%"] if whole.symmetry else [])]
+    rows = [row[: len(columns)] for row in rows]
+    console().print(table("Steady strides: mean ± standard deviation", columns, rows))

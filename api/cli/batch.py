@@ -1,4 +1,4 @@
-"""Reading the files and folders of a command line, with progress and a line for each bad one."""
+"""Reads the files and folders that a command names, with progress and a line for each bad file."""
 
 from collections.abc import Iterator, Sequence
 from os import sep
@@ -18,8 +18,8 @@ from pipelines.recordings.tables.source import NoRecordingError
 _NAMED = 8
 
 
-def tell(found: Found, recording: Recording) -> None:
-    """Tell the user what was lost, mended or assumed in a recording."""
+def print_notes(found: Found, recording: Recording) -> None:
+    """Print what was lost, repaired or assumed in a recording."""
     for note in remarks_on(recording):
         remark(f"{found.name}: {note}")
 
@@ -30,7 +30,8 @@ class Batch:
     def __init__(self, paths: Sequence[Path], hints: Hints) -> None:
         self.files = files_in(paths)
         self.failures: list[Found] = []
-        self._paths, self._hints = paths, hints
+        self._paths = paths
+        self._hints = hints
         if not self.files:
             raise InputError(f"{paths[0]}: the folder holds no files.")
 
@@ -46,10 +47,10 @@ class Batch:
             raise InputError(f"{self._paths[0]}: the folder holds no recordings.")
         if others:
             more = f" and {len(others) - _NAMED} more" * (len(others) > _NAMED)
-            remark(f"Passed over, as no recordings: {', '.join(others[:_NAMED])}{more}.")
+            remark(f"Skipped, because they are not recordings: {', '.join(others[:_NAMED])}{more}.")
 
     def recordings(self) -> Iterator[tuple[Found, Recording]]:
-        """Yield those that can be read. Of several files, a bad one is told and kept aside."""
+        """Yield the readable ones. Among several files, a bad one is reported and skipped."""
         for found in self:
             if not isinstance(found.result, InputError):
                 yield found, found.result
@@ -71,7 +72,7 @@ class Batch:
         return name.removeprefix(next(shared, ""))
 
     def finish(self) -> None:
-        """End with the status of a user's mistake if any file was bad."""
+        """Exit with status 2 if any file was bad."""
         if self.failures:
             raise typer.Exit(2)
 

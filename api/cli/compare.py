@@ -1,4 +1,4 @@
-"""solebase compare"""
+"""`solebase compare`: scores several planners and baselines on one recording."""
 
 import math
 from collections.abc import Sequence
@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+from msgspec.structs import asdict
 
-from api.cli import options, planning
-from api.cli.energy import Hardware, PlatformFile
+from api.cli import options
+from api.cli.energy import NamedPlatform, PlatformFile
 from api.cli.output import console, print_json, remark, table, tracked, working
 from pipelines.errors import InputError
 
@@ -24,17 +25,17 @@ Planners = Annotated[
 ]
 Ks = Annotated[
     list[str] | None,
-    typer.Option("-k", "--k", help="Limits on the sensors read in an epoch.", show_default="1,2,3"),
+    typer.Option("-k", "--k", help="Limits on the sensors read per frame.", show_default="1,2,3"),
 ]
 Train = Annotated[
     float | None,
     typer.Option(
-        help="Strides to learn from: a share below 1, or a number of them.",
+        help="Strides to train on: a share below 1, or a number of them.",
         show_default="0.8, or 4 folds under 50 strides",
     ),
 ]
 Folds = Annotated[
-    int | None, typer.Option(help="Score each of this many runs of strides, learning on the rest.")
+    int | None, typer.Option(help="Cross-validate in this many folds of consecutive strides.")
 ]
 MaxError = Annotated[
     float, typer.Option(help="The RMSE allowed in each planned metric, in percent of its size.")
@@ -51,8 +52,8 @@ def compare(
     planner: Planners = None,
     k: Ks = None,
     max_error: MaxError = 5.0,
-    metric: planning.Metrics = None,
-    tolerate: planning.Tolerate = 0,
+    metric: options.Metrics = None,
+    tolerate: options.Tolerate = 0,
     train: Train = None,
     folds: Folds = None,
     plot: Plot = None,
@@ -63,58 +64,56 @@ def compare(
     unit: options.Unit = None,
     json: options.Json = False,
 ) -> None:
-    """Set planners and simple baselines side by side, and recommend the smallest k that will do."""
+    """Compare planners with simple baselines, and recommend the smallest sufficient k."""
     if not 0 < max_error < math.inf:
         raise InputError(f"--max-error is a percentage above 0, not {max_error:g}.")
     if plot:
         options.check_picture(plot, *files)
-    hardware = Hardware.read(platform)
+    hardware = NamedPlatform.read(platform)
     recording = options.open_recording(files, layout, rate_hz, foot, unit)
     name = options.name_of(files)
-    from msgspec.structs import asdict
 
     from pipelines.sampling.comparison import closest, recommend, trials_of
     from pipelines.sampling.planners import PLANNERS
 
-    planners = planning.listed(planner) or list(PLANNERS)
-    tasks = [planning.task_of(recording, n, tolerate, metric) for n in _limits(k, recording.layout)]
+    planners = options.listed(planner) or list(PLANNERS)
+    tasks = [options.task_of(recording, n, tolerate, metric) for n in _limits(k, recording.layout)]
     _check(planners, tasks)
-    stepping = planning.stepping(recording)
+    stepping = options.stepping(recording)
     feet = {side: trials_of(stances, side, train, folds) for side, stances in stepping.items()}
     results = _run(planners, tasks, [trial for trials in feet.values() for trial in trials])
     best = recommend(results, max_error)
-    verdict = _verdict(best, closest(results), max_error, tolerate)
+    recommendation = _advice(best, closest(results), max_error, tolerate)
     costed = [(r, hardware.energy(tasks[0], r.sample_share, r.schedules.values())) for r in results]
 
     if json:
-        print_json(
-            {
-                "layout": recording.layout.name,
-                "unit": recording.layout.unit,
-                "metrics": tasks[0].metrics,
-                "tolerate": tolerate,
-                "max_error_percent": max_error,
-                "feet": {side: _counts(trials) for side, trials in feet.items()},
-                "results": [asdict(r) | {"lead": r.lead, "energy": energy} for r, energy in costed],
-                "recommended": best and {"planner": best.planner, "k": best.k},
-            }
-        )
+        document = {
+            "layout": recording.layout.name,
+            "unit": recording.layout.unit,
+            "metrics": tasks[0].metrics,
+            "tolerate": tolerate,
+            "max_error_percent": max_error,
+            "feet": {side: _counts(trials) for side, trials in feet.items()},
+            "results": [asdict(r) | {"lead": r.lead, "energy": energy} for r, energy in costed],
+            "recommended": best and {"planner": best.planner, "k": best.k},
+        }
+        print_json(document)
     else:
         _print_tables(name, results, tasks[0])
         for side, trials in feet.items():
-            console().print(f"{side.capitalize()} foot: {_division(trials)}.")
+            console().print(f"{side.capitalize()} foot: {_split_description(trials)}.")
         console().print()
         _print_baselines(results)
         console().print()
         hardware.show({f"{result.planner}, k = {result.k}": energy for result, energy in costed})
         console().print()
-        console().print(verdict, style="bold")
+        console().print(recommendation, style="bold")
     if plot:
         with working(f"Drawing {plot.name}"):
             from api.cli.compare_plot import draw
 
             shown = best or closest(results)
-            draw(plot, name, verdict, results, shown, tasks[0], max_error)
+            draw(plot, name, recommendation, results, shown, tasks[0], max_error)
         remark(f"Wrote {plot}.")
 
 
@@ -124,7 +123,7 @@ def _limits(given: Ks, layout: "Layout") -> list[int]:
         least = math.ceil(layout.costs.min())
         return [least, *range(least + 1, min(least + 2, layout.size) + 1)]
     try:
-        return sorted({int(item) for item in planning.listed(given)})
+        return sorted({int(item) for item in options.listed(given)})
     except ValueError:
         raise InputError(f"-k takes whole numbers such as 1,2,5, not {','.join(given)}.") from None
 
@@ -146,7 +145,7 @@ def _run(
 
     attempts: dict[tuple[str, int], list[Attempt]] = {}
     jobs = list(product(trials, tasks, dict.fromkeys([*planners, BASELINE])))
-    for trial, task, planner in tracked(jobs, f"Learning and scoring {len(jobs)} plans"):
+    for trial, task, planner in tracked(jobs, f"Training and scoring {len(jobs)} plans"):
         attempts.setdefault((planner, task.k), []).append(attempt(planner, task, trial))
     results = []
     for planner, task in tracked(list(product(planners, tasks)), "Scoring the simple baselines"):
@@ -164,13 +163,13 @@ def _counts(trials: Sequence["Trial"]) -> dict[str, int]:
     }
 
 
-def _division(trials: Sequence["Trial"]) -> str:
-    once = "learned from {taught} strides and scored on the next {scored}"
-    folded = "{scored} strides in {trials} folds, each learned from {taught} or more others"
+def _split_description(trials: Sequence["Trial"]) -> str:
+    once = "trained on {taught} strides and scored on the next {scored}"
+    folded = "{scored} strides in {trials} folds, each trained on {taught} or more others"
     return (once if len(trials) == 1 else folded).format(**_counts(trials))
 
 
-def _verdict(best: "Result | None", closest: "Result", max_error: float, tolerate: int) -> str:
+def _advice(best: "Result | None", closest: "Result", max_error: float, tolerate: int) -> str:
     limit = f"{max_error:g} %"
     if tolerate:
         limit += f" with {tolerate} failed sensor{'s' * (tolerate > 1)}"
@@ -178,19 +177,19 @@ def _verdict(best: "Result | None", closest: "Result", max_error: float, tolerat
         return (
             f"Recommended: {best.planner} at k = {best.k}, the smallest k tried that stays within "
             f"{limit}. It reads {100 * best.sample_share:.1f} % of the samples, or "
-            f"{100 * best.share_with_audits:.1f} % with audits, and its worst "
-            f"error is {best.judged_error_percent:.1f} %.{_outdone(best)}"
+            f"{100 * best.share_with_audits:.1f} % with validation strides, and its worst "
+            f"error is {best.judged_error_percent:.1f} %.{_better_baselines(best)}"
         )
     if math.isinf(closest.judged_error_percent):
         return "No recommendation: the scored strides have no value for the planned metrics."
     return (
         f"No plan stays within {limit}. The closest is {closest.planner} at k = {closest.k}, with "
-        f"{closest.judged_error_percent:.1f} %. Try a larger -k, more strides to learn from, "
-        f"or a higher --max-error.{_outdone(closest)}"
+        f"{closest.judged_error_percent:.1f} %. Try a larger -k, more strides to train on, "
+        f"or a higher --max-error.{_better_baselines(closest)}"
     )
 
 
-def _outdone(result: "Result") -> str:
+def _better_baselines(result: "Result") -> str:
     """Return a sentence for each simple baseline whose worst error is below the planner's."""
     from pipelines.sampling.baselines import LABELS
 
@@ -233,7 +232,7 @@ def _print_baselines(results: Sequence["Result"]) -> None:
     from pipelines.sampling.baselines import BASELINES
 
     columns = {
-        "samples with\naudits, %": [_percent(100 * r.share_with_audits) for r in results],
+        "samples with\nvalidation, %": [_percent(100 * r.share_with_audits) for r in results],
         "its error\nratio": [_ratio(r.error_ratio) for r in results],
     }
     for name in BASELINES:
@@ -243,8 +242,8 @@ def _print_baselines(results: Sequence["Result"]) -> None:
     _print_table("Error ratios of simple baselines, given as many samples", results, columns)
 
     say = console().print
-    say("Audits: the strides that a gateway asks for in full. Not in the energy below.")
-    say("Rotation: read the sensors in turn and interpolate, with no calibration.")
+    say("Validation: strides that a gateway asks for in full. Not in the energy below.")
+    say("Rotation: cycle through the sensors and interpolate, with no calibration.")
     say("Every Nth stride: read it in full, and hold the median of the last few.")
     say("Lead: the least error of these two and cica, over the planner's. Above 1 wins.")
 

@@ -1,4 +1,4 @@
-"""The picture of `solebase compare`: error against samples, and one plan's schedule on the sole."""
+"""The plot of `solebase compare`: error against samples, and one plan's schedule on the sole."""
 
 import math
 import textwrap
@@ -14,8 +14,8 @@ from matplotlib.patches import Circle, Wedge
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from scipy.interpolate import CubicSpline
 
+from api.cli.output import save_plot
 from pipelines.arrays import Floats, Mask
-from pipelines.errors import InputError
 from pipelines.gait.layout import Foot, Layout
 from pipelines.sampling.baselines import LABELS
 from pipelines.sampling.comparison import Result
@@ -24,8 +24,8 @@ from pipelines.sampling.planners import PLANNERS
 from pipelines.sampling.schedule import mask_of
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Each has its own marker too.
-_LOOKS = (("#0072B2", "o"), ("#D55E00", "s"), ("#009E73", "p"), ("#555555", "D"), ("#CC79A7", "h"))
-_BASELINE_LOOKS = (("#E69F00", "^"), ("#CC79A7", "v"))
+_STYLES = (("#0072B2", "o"), ("#D55E00", "s"), ("#009E73", "p"), ("#555555", "D"), ("#CC79A7", "h"))
+_BASELINE_STYLES = (("#E69F00", "^"), ("#CC79A7", "v"))
 _TIME_COLOURS = "viridis"
 _INK, _GREY, _PALE = "#222222", "#6B6B6B", "#F4F1EC"
 
@@ -41,13 +41,13 @@ _LARGEST_RADIUS = 0.045
 def draw(
     path: Path,
     title: str,
-    verdict: str,
+    recommendation: str,
     results: Sequence[Result],
     shown: Result,
     task: Task,
     max_error: float,
 ) -> None:
-    """Write the picture, with the first foot's schedule of the result `shown`."""
+    """Write the plot, with the first foot's schedule of the result `shown`."""
     with mpl.rc_context(
         {
             "font.size": 10.5,
@@ -64,12 +64,12 @@ def draw(
     ):
         figure = Figure(figsize=(14, 7), dpi=130)
         figure.text(0.05, 0.945, f"What sparse sampling costs on {title}", size=17, weight="bold")
-        figure.text(0.05, 0.92, textwrap.fill(verdict, 165), size=11, va="top", color=_GREY)
+        figure.text(0.05, 0.92, textwrap.fill(recommendation, 165), size=11, va="top", color=_GREY)
         _trade_off(figure.add_axes((0.05, 0.12, 0.41, 0.68)), results, shown, max_error)
 
         foot, schedule = next(iter(shown.schedules.items()))
-        epochs = max(1, round(shown.stance_s * task.rate_hz))
-        mask = mask_of(schedule, epochs, task.layout.size)
+        frames = max(1, round(shown.stance_s * task.rate_hz))
+        mask = mask_of(schedule, frames, task.layout.size)
         sole, timeline = (
             figure.add_axes((left, 0.12, width, 0.68))
             for left, width in ((0.5, 0.18), (0.73, 0.24))
@@ -77,10 +77,7 @@ def draw(
         sole.set_title(f"Where {shown.planner} reads at k = {shown.k}")
         _sole(sole, mask, task.layout, foot)
         _timeline(timeline, mask, task)
-        try:
-            figure.savefig(path)
-        except OSError as error:
-            raise InputError(f"--plot {path}: {error.strerror}.") from error
+        save_plot(figure, path)
 
 
 def _trade_off(axes: Axes, results: Sequence[Result], shown: Result, max_error: float) -> None:
@@ -90,7 +87,7 @@ def _trade_off(axes: Axes, results: Sequence[Result], shown: Result, max_error: 
     def place(result: Result) -> tuple[float, float]:
         return 100 * result.share_with_audits, max(result.judged_error_percent, floor)
 
-    for planner, (colour, marker) in zip(PLANNERS, cycle(_LOOKS)):
+    for planner, (colour, marker) in zip(PLANNERS, cycle(_STYLES)):
         if own := [result for result in judged if result.planner == planner]:
             shares, errors = zip(*map(place, own), strict=True)
             axes.plot(shares, errors, color=colour, marker=marker, ms=13, lw=2, label=planner)
@@ -125,14 +122,14 @@ def _trade_off(axes: Axes, results: Sequence[Result], shown: Result, max_error: 
     axes.yaxis.set_minor_formatter(NullFormatter())
     axes.grid(axis="y", color="#E6E6E6")
     axes.set_title("Error against samples; each mark shows its k")
-    axes.set_xlabel("Samples read, audits included (% of all)")
+    axes.set_xlabel("Samples read, including validation strides (% of all)")
     axes.set_ylabel("Worst error on unseen strides (%)")
 
 
 def _baselines(axes: Axes, results: Sequence[Result], floor: float) -> list[float]:
     """Draw the simple baselines at the costs of these results, and return the errors drawn."""
     drawn: list[float] = []
-    for (name, label), (colour, marker) in zip(LABELS.items(), _BASELINE_LOOKS, strict=True):
+    for (name, label), (colour, marker) in zip(LABELS.items(), _BASELINE_STYLES, strict=True):
         places = [
             (100 * result.share_with_audits, max(error, floor))
             for result in results
@@ -186,10 +183,10 @@ def _across(layout: Layout, margin: float) -> Floats:
 
 def _timeline(axes: Axes, mask: Mask, task: Task) -> None:
     """Draw each sample at its time, level with its sensor on the sole, in that time's colour."""
-    epochs, sensors = np.nonzero(mask)
+    frames, sensors = np.nonzero(mask)
     x, y = task.layout.positions[sensors].T
     stance_ms = 1000 * len(mask) / task.rate_hz
-    times_ms = 1000 * epochs / task.rate_hz
+    times_ms = 1000 * frames / task.rate_hz
     level = y + 0.1 * x  # Neighbours in a row would hide each other.
     axes.scatter(
         times_ms, level, 26, times_ms, cmap=_TIME_COLOURS, vmin=0, vmax=stance_ms, ec=_INK, lw=0.4
@@ -198,5 +195,5 @@ def _timeline(axes: Axes, mask: Mask, task: Task) -> None:
     axes.set_yticks([0.1, 0.45, 0.75, 0.93], ["heel", "arch", "ball", "toes"])
     axes.grid(color="#EEEEEE")
     axes.set_axisbelow(True)
-    axes.set_title(f"When: {len(epochs)} of {mask.size:,} samples")
+    axes.set_title(f"When: {len(frames)} of {mask.size:,} samples")
     axes.set_xlabel("Time since foot strike (ms)")

@@ -1,5 +1,7 @@
-"""solebase compress replay, and solebase compress tone"""
+"""`solebase compress replay` and `tone`: compressed sampling of a recorded waveform, offline."""
 
+from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -27,7 +29,7 @@ Method = Annotated[
     Literal["bp", "weighted", "union", "learned"],
     typer.Option(help="How windows are recovered.", case_sensitive=False),
 ]
-Keep = Annotated[float, typer.Option(help="Measurements sent over samples.")]
+Keep = Annotated[float, typer.Option(help="The ratio of measurements sent to samples.")]
 Loss = Annotated[float, typer.Option(help="The share of packets that the link loses.")]
 Burst = Annotated[
     float | None,
@@ -41,7 +43,7 @@ Basis = Annotated[
     Literal["wavelet", "dct"] | None,
     typer.Option(help="For bp, weighted and union.", show_default="the better in calibration"),
 ]
-Seed = Annotated[int, typer.Option(help="Of the matrices and the losses.")]
+Seed = Annotated[int, typer.Option(help="The seed of the matrices and the losses.")]
 
 _ROWS_SHOWN = 20
 
@@ -58,15 +60,13 @@ def replay(
     basis: Basis = None,
     window: Annotated[int, typer.Option(help="Samples in a window.")] = 1024,
     packets: Annotated[int, typer.Option(help="Packets that a window is sent in.")] = 32,
-    calibration_s: Annotated[float, typer.Option(help="The time that is sent in full.")] = 60.0,
+    calibration_s: Annotated[float, typer.Option(help="Seconds that are sent in full.")] = 60.0,
     seed: Seed = 0,
     channel: Channel = None,
     rate_hz: RateHz = None,
     json: options.Json = False,
 ) -> None:
     """Calibrate on a record's first minute, then compress, lose and recover the rest."""
-    from dataclasses import replace
-
     from pipelines.compressive import replay as replaying
     from pipelines.compressive.link import Link
     from pipelines.compressive.report import replay_report
@@ -75,7 +75,7 @@ def replay(
     link = Link(keep, loss, burst, matrix, window, packets, seed)
     if not 0 <= calibration_s <= 3600:
         raise InputError("--calibration-s must be from 0 to 3600.")
-    waveform = _open(record, rate_hz, channel)
+    waveform = options.open_waveform(record, rate_hz, channel)
     if out:
         _check_output(out, waveform)
     if (calibration := round(calibration_s * waveform.rate_hz)) >= len(waveform.values):
@@ -87,7 +87,7 @@ def replay(
         values, limits = waveform.values, waveform.limits
         result = replaying.replay(values, limits, calibration, method, link, basis, progress)
     if method != "bp" and result.model.samples < calibration / 2:
-        remark(f"Only {result.model.samples / calibration:.0%} of the calibration is sound.")
+        remark(f"Only {result.model.samples / calibration:.0%} of the calibration is usable.")
     if out:
         write_waveform(replace(waveform, values=result.values), out)
     report = replay_report(waveform, calibration, method, result)
@@ -115,21 +115,13 @@ def tone(
     """Look for a known tone in each second of a record, from a few random samples."""
     from pipelines.compressive.tone_search import ToneSearch
 
-    search = ToneSearch(_open(record, rate_hz, channel), tone_hz, samples_per_s, false_alarms)
-    report = search.report(tracked(search.windows(loss, burst, seed), "Listening"))
+    waveform = options.open_waveform(record, rate_hz, channel)
+    search = ToneSearch(waveform, tone_hz, samples_per_s, false_alarms)
+    report = search.report(tracked(search.windows(loss, burst, seed), "Searching"))
     if json:
         print_json(report)
     else:
         _print_tone(report, record)
-
-
-def _open(record: Path, rate_hz: float | None, channel: str | None) -> "Waveform":
-    from pipelines.recordings.waveforms import read_waveform
-
-    waveform = read_waveform(record, rate_hz=rate_hz, channel=channel)
-    for note in waveform.notes:
-        remark(f"{record}: {note}")
-    return waveform
 
 
 def _check_output(out: Path, waveform: "Waveform") -> None:
@@ -156,16 +148,12 @@ def _print_replay(report: "ReplayReport", record: Path) -> None:
     title = f"{record.name} {report.channel}".strip() + f": {method}"
     console().print(table(title, [f"after the first {report.calibration_s:g} s", ""], rows))
     if report.marked_windows:
-        console().print(
-            "A marked window has no values. It takes a tenth of its samples to recover."
-        )
+        console().print("A marked window has no values. Recovery needs a tenth of its samples.")
     spans = [(span.kind.replace("_", " "), span.from_s, span.to_s) for span in report.troubles]
-    _print_spans("Troubles", spans, "No flat line, clipping, gap or loose lead.")
+    _print_spans("Signal faults", spans, "No flat line, clipping, gap or loose lead.")
 
 
 def _print_tone(report: "ToneReport", record: Path) -> None:
-    from itertools import groupby
-
     words = {True: "present", False: "absent", None: "too few samples"}
     spans = []
     for present, group in groupby(report.windows, key=lambda window: window.present):

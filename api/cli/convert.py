@@ -1,4 +1,4 @@
-"""solebase convert"""
+"""`solebase convert`: rewrites recordings in Solebase's CSV format."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -39,7 +39,7 @@ def convert(
     json: options.Json = False,
 ) -> None:
     """Write recordings as Solebase's CSV: seconds, kPa or N, even frames and no offsets."""
-    from api.cli.batch import Batch, tell
+    from api.cli.batch import Batch, print_notes
     from pipelines.recordings.collection import files_in
 
     if out.suffix.lower() in (".xlsx", ".xls", ".json"):
@@ -48,7 +48,7 @@ def convert(
         batch, written = Batch(files, options.hints_of(layout, rate_hz, foot, unit)), []
         taken = {path.resolve() for path in batch.files}
         for found, recording in batch.recordings():
-            tell(found, recording)
+            print_notes(found, recording)
             written.append(_write(found.name, recording, _free_name(found, out, taken)))
         _print(written, batch.errors(), json)
         batch.finish()

@@ -1,4 +1,4 @@
-"""Reading the JSON files that people write by hand, with errors that say where to look."""
+"""Reads hand-written JSON files, with errors that say where the mistake is."""
 
 import json
 import re
@@ -53,7 +53,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _unknown_fields(raw: object, expected: inspect.Type) -> Iterator[str]:
-    """Yield the fields that mean nothing here. One that resembles a missing field is an error."""
+    """Yield the unknown fields. One that resembles a missing field is an error."""
     if isinstance(expected, inspect.VarTupleType) and isinstance(raw, list):
         for item in raw:
             yield from _unknown_fields(item, expected.item_type)
@@ -85,7 +85,7 @@ def _syntax_problem(error: json.JSONDecodeError) -> str:
 
 
 def _problem(error: Exception) -> str:
-    """Return a struct's own complaint, or msgspec's with the place in front."""
+    """Return a struct's own error message, or msgspec's with the field's path in front."""
     if isinstance(own := error.__cause__ or error, InputError):
         return str(own)
     found = re.fullmatch(r"(.*) - at `\$\.(.*)`", str(error))

@@ -25,14 +25,14 @@ PlatformFile = Annotated[
 
 
 @dataclass(frozen=True)
-class Hardware:
-    """The platform that the command line names."""
+class NamedPlatform:
+    """The shoe's power draw and battery, from --platform or the default."""
 
     name: str
     platform: "Platform"
 
     @classmethod
-    def read(cls, file: PlatformFile) -> "Hardware":
+    def read(cls, file: PlatformFile) -> "NamedPlatform":
         """Return the platform in a file, or the default one."""
         from api.cli.documents import read_document
         from pipelines.energy.platform import HERMES, Platform
@@ -58,14 +58,14 @@ class Hardware:
 
         energy, platform = next(iter(plans.values())), self.platform
         console().print(
-            f"Reading everything: {_figure(energy.full_power_mw)} mW and "
-            f"{_figure(energy.full_battery_hours)} hours. Modelled on {self.name}, with a battery "
+            f"Reading everything: {_number(energy.full_power_mw)} mW and "
+            f"{_number(energy.full_battery_hours)} hours. Modelled on {self.name}, with a battery "
             f"of {platform.battery_mah:g} mAh and {100 * platform.stance_share:g} % of the time "
             "in stances."
         )
         if energy.full_radio_kbps > platform.radio_limit_kbps:
             console().print(
-                f"That needs {_figure(energy.full_radio_kbps)} kbit/s. The radio carries "
+                f"That needs {_number(energy.full_radio_kbps)} kbit/s. The radio carries "
                 f"{platform.radio_limit_kbps:g}, and its power beyond that is extrapolated."
             )
 
@@ -73,8 +73,8 @@ class Hardware:
 def _cells(energy: "Energy") -> list[str]:
     parts = energy.parts
     powers_mw = (parts.sensing_mw, parts.processing_mw, parts.radio_mw, energy.power_mw)
-    return [*map(_figure, powers_mw), f"{100 * energy.saving:.1f}", _figure(energy.battery_hours)]
+    return [*map(_number, powers_mw), f"{100 * energy.saving:.1f}", _number(energy.battery_hours)]
 
 
-def _figure(value: float) -> str:
+def _number(value: float) -> str:
     return f"{value:.1f}" if value >= 1 else f"{value:.2g}"

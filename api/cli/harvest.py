@@ -1,13 +1,14 @@
-"""solebase harvest"""
+"""`solebase harvest`: models energy harvesting in an insole, from one recorded walk."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
+from msgspec import structs
 
-from api.cli import options, planning
+from api.cli import options
 from api.cli.compare import Folds, Train
-from api.cli.energy import Hardware, PlatformFile
+from api.cli.energy import NamedPlatform, PlatformFile
 from api.cli.output import print_json, remark, tracked, working
 from pipelines.errors import InputError
 
@@ -52,14 +53,10 @@ def harvest(
     unit: options.Unit = None,
     json: options.Json = False,
 ) -> None:
-    """Model generators in one insole: where they go, when to charge them, and what they give."""
+    """Model generators in one insole: where they go, when to charge them, and their yield."""
     if plot:
-        options.check_picture(plot, *files, harvester)
-        if any(
-            given and given.resolve() == plot.resolve() for given in (*files, harvester, platform)
-        ):
-            raise InputError(f"--plot {plot}: that is one of the inputs. Give another name.")
-    parameters, hardware = _parameters(harvester, sensor_area_mm2), Hardware.read(platform)
+        options.check_picture(plot, *files, harvester, platform)
+    parameters, hardware = _parameters(harvester, sensor_area_mm2), NamedPlatform.read(platform)
     recording = options.open_recording(files, layout, rate_hz, foot, unit)
     name = options.name_of(files)
     from api.cli.harvest_report import report_of, show
@@ -72,13 +69,11 @@ def harvest(
         insole = Insole(recording.layout, recording.rate_hz, parameters, hardware.platform)
     except InputError as error:
         raise InputError(f"{name}: {error}") from error
-    (foot, stances), *others = planning.stepping(recording).items()
-    if others:
-        raise InputError(f"{name} holds both feet. Give --foot left or --foot right.")
+    foot, stances = options.one_foot(recording, name)
     study = Study(insole, k, SOLVERS[solver], scheduled_only)
     trials = trials_of(stances, foot, train, folds)
-    outcomes = [study.attempt(one.taught, one.scored) for one in tracked(trials, "Learning")]
-    with working("Learning from every stride"):
+    outcomes = [study.attempt(one.taught, one.scored) for one in tracked(trials, "Training")]
+    with working("Training on every stride"):
         final = outcomes[0] if len(trials) == 1 else study.attempt(stances, [])
     report = report_of(insole, stances, outcomes, final)
 
@@ -95,8 +90,6 @@ def harvest(
 
 
 def _parameters(file: HarvesterFile, sensor_area_mm2: SensorArea) -> "Harvester":
-    from msgspec import structs
-
     from api.cli.documents import read_document
     from pipelines.harvesting.parameters import AREAS_MM2, Harvester
 

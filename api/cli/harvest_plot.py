@@ -1,9 +1,8 @@
-"""The picture of `solebase harvest`: the generators on the sole, and what each timing gives."""
+"""The plot of `solebase harvest`: the generators on the sole, and each timing's yield."""
 
 import math
 import textwrap
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 
 import matplotlib as mpl
@@ -15,9 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 from matplotlib.patheffects import withStroke
 
-from api.cli.harvest_report import Report, verdict
+from api.cli.harvest_report import Report, conclusion
+from api.cli.output import save_plot
 from pipelines.arrays import Floats
-from pipelines.errors import InputError
 from pipelines.gait.layout import Layout
 from pipelines.harvesting.insole import Insole
 from pipelines.walks.sole import COLOURS, sole_of
@@ -26,19 +25,18 @@ _INK, _GREY, _PALE, _BLUE, _RED = "#222222", "#6B6B6B", "#E4E4E4", "#0072B2", "#
 
 
 def draw(path: Path, title: str, report: Report, insole: Insole) -> None:
-    """Write the picture, whole or not at all."""
     layout, places = insole.layout, report.placement
     with mpl.rc_context({"font.size": 10.5, "text.color": _INK, "text.parse_math": False}):
         figure = Figure(figsize=(13, 7.5), dpi=130)
         heading = f"Generators in the {report.foot} insole of {title} (modelled)"
         figure.text(0.04, 0.945, heading, size=16, weight="bold")
-        figure.text(0.04, 0.92, textwrap.fill(verdict(report), 150), va="top", color=_GREY)
+        figure.text(0.04, 0.92, textwrap.fill(conclusion(report), 150), va="top", color=_GREY)
         where, when = (figure.add_axes((left, 0.09, 0.24, 0.73)) for left in (0.02, 0.29))
 
         warm = LinearSegmentedColormap.from_list("load", COLOURS)
         yields = [place.yield_mj for place in places]
         centres = _sole(where, report, layout, yields, warm, "mJ a stride")
-        _name(where, "Where", "Numbers are layers. Grey has no generator.")
+        _label(where, "Where", "Numbers are layers. Grey has no generator.")
         halo = [withStroke(linewidth=1.8, foreground="white")]
         size = min(11, 75 / math.sqrt(layout.size))
         for place in places:
@@ -49,14 +47,14 @@ def draw(path: Path, title: str, report: Report, insole: Insole) -> None:
 
         times = [math.nan if one.charge_s is None else 1000 * one.charge_s for one in places]
         _sole(when, report, layout, times, mpl.colormaps["viridis"], "ms after the strike")
-        _name(when, "When to charge", "Dots are the sensors that decide.")
+        _label(when, "When to charge", "Dots are the sensors that decide.")
         deciding = sorted({at for one in places for at in (*one.charge_by, *one.discharge_by)})
         when.scatter(
             centres[deciding, 0], centres[deciding, 1], s=26, c="white", edgecolors=_INK, lw=0.8
         )
 
         _bars(figure.add_axes((0.65, 0.14, 0.32, 0.68)), report)
-        _save(figure, path)
+        save_plot(figure, path)
 
 
 def _sole(
@@ -85,7 +83,7 @@ def _sole(
     return centres
 
 
-def _name(axes: Axes, title: str, caption: str = "") -> None:
+def _label(axes: Axes, title: str, caption: str = "") -> None:
     axes.set_title(title, weight="bold", size=11.5, pad=10)
     axes.text(0.5, -0.02, caption, ha="center", va="top", color=_GREY, transform=axes.transAxes)
 
@@ -100,15 +98,4 @@ def _bars(axes: Axes, report: Report) -> None:
     axes.legend(frameon=False, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.05))
     axes.spines[["top", "right"]].set_visible(False)
     axes.set_ylabel("mJ a stride")
-    _name(axes, "What each timing gives on unseen strides")
-
-
-def _save(figure: Figure, path: Path) -> None:
-    draft = path.with_name(f".{path.name}.part")
-    try:
-        figure.savefig(draft, format=path.suffix[1:].lower())
-        draft.replace(path)
-    except OSError as error:
-        with suppress(OSError):
-            draft.unlink()
-        raise InputError(f"--plot {path}: {error.strerror}.") from error
+    _label(axes, "Each timing's yield on unseen strides")

@@ -15,12 +15,12 @@ from pipelines.harvesting.table import Rule, Table, switch
 from pipelines.recordings.recording import Stance
 
 PUBLISHED_MJ = (60, 120)
-"""For a stride, modelled too (Goudar 2013, table 6.1)."""
+"""The range for one stride in Goudar 2013, table 6.1, which is also modelled."""
 _BEST_SHOWN = 10
 
 
-class Place(Struct, frozen=True, kw_only=True):
-    """One generator, as it fares on the strides that it was designed for."""
+class PlacedGenerator(Struct, frozen=True, kw_only=True):
+    """One generator, with its yield on the training strides."""
 
     sensor: int
     region: str
@@ -30,7 +30,7 @@ class Place(Struct, frozen=True, kw_only=True):
     voltage_v: int
     yield_mj: float
     charge_s: float | None
-    """The median, from the strike."""
+    """The median time of charging, from foot strike."""
     charge_by: list[int]
     """The sensors whose readings decide. Without any, the time is fixed."""
     discharge_by: list[int]
@@ -38,7 +38,7 @@ class Place(Struct, frozen=True, kw_only=True):
 
 
 class Report(Struct, frozen=True, kw_only=True):
-    """Energies are for one stride of one foot. docs/harvesting.md describes each field."""
+    """Energies are for one stride of one foot. docs/research/ has the method."""
 
     modelled: bool = True
     foot: Foot
@@ -51,7 +51,7 @@ class Report(Struct, frozen=True, kw_only=True):
     samples: dict[str, float]
     published_mj: tuple[int, int] = PUBLISHED_MJ
     chosen: str
-    placement: list[Place]
+    placement: list[PlacedGenerator]
     table: Table
     scored: list[Scored]
 
@@ -59,9 +59,9 @@ class Report(Struct, frozen=True, kw_only=True):
 def report_of(
     insole: Insole, stances: Sequence[Stance], outcomes: Sequence[Outcome], final: Outcome
 ) -> Report:
-    """Set the scores of all trials beside the table that `final` learned."""
+    """Combine the scores of all trials with the timing table of `final`."""
     scored = [stride for outcome in outcomes for stride in outcome.scored]
-    mean, stride_s, lesson = mean_of(scored), usual_stride_s(stances), final.lesson
+    mean, stride_s, design = mean_of(scored), usual_stride_s(stances), final.lesson
     return Report(
         foot=stances[0].foot,
         strides=len(scored),
@@ -71,14 +71,14 @@ def report_of(
         needed_mj=mean.plan_mw * stride_s,
         methods=mean.methods,
         samples=mean.samples,
-        chosen=lesson.chosen,
+        chosen=design.chosen,
         placement=_placement(insole, final),
-        table=lesson.tables[lesson.chosen],
+        table=design.tables[design.chosen],
         scored=scored,
     )
 
 
-def _placement(insole: Insole, outcome: Outcome) -> list[Place]:
+def _placement(insole: Insole, outcome: Outcome) -> list[PlacedGenerator]:
     chosen = outcome.lesson.tables[outcome.lesson.chosen]
     fields = [stance.field for stance in outcome.taught]
     yields = np.mean(
@@ -94,7 +94,7 @@ def _placement(insole: Insole, outcome: Outcome) -> list[Place]:
     for one, yield_mj, epochs in zip(chosen.generators, yields.tolist(), charges, strict=True):
         sensor, timed = insole.layout.sensors[one.sensor], epochs[epochs < NEVER].tolist()
         places.append(
-            Place(
+            PlacedGenerator(
                 sensor=one.sensor,
                 region=sensor.region,
                 x=sensor.x,
@@ -110,8 +110,8 @@ def _placement(insole: Insole, outcome: Outcome) -> list[Place]:
     return sorted(places, key=lambda place: -place.yield_mj)
 
 
-def verdict(report: Report) -> str:
-    """Say whether the shoe could power itself."""
+def conclusion(report: Report) -> str:
+    """Return a sentence on whether the shoe could power itself."""
     if not report.placement:
         return "No place yields enough to repay a generator, so the shoe could not power itself."
     gained = report.methods[report.chosen]
@@ -124,7 +124,6 @@ def verdict(report: Report) -> str:
 
 
 def show(report: Report, title: str, insole: Insole, shoe: str) -> None:
-    """Print the report for people."""
 
     def row(label: str, energy_mj: float, samples: float) -> list[str]:
         share = f"{100 * energy_mj / report.perfect_mj:.1f}" if report.perfect_mj else "-"
@@ -142,15 +141,15 @@ def show(report: Report, title: str, insole: Insole, shoe: str) -> None:
     )
     if report.placement:
         _show_placement(report.placement, insole.layout.regions)
-    console().print(verdict(report), style="bold")
+    console().print(conclusion(report), style="bold")
 
 
-def _show_placement(places: Sequence[Place], regions: Sequence[str]) -> None:
-    def of_region(own: Sequence[Place]) -> list[str]:
+def _show_placement(places: Sequence[PlacedGenerator], regions: Sequence[str]) -> None:
+    def of_region(own: Sequence[PlacedGenerator]) -> list[str]:
         layers = f"{fmean(place.layers for place in own):.1f}"
         return [own[0].region, str(len(own)), layers, f"{sum(p.yield_mj for p in own):.1f}"]
 
-    def of_place(place: Place) -> list[str]:
+    def of_place(place: PlacedGenerator) -> list[str]:
         when = "-" if place.charge_s is None else f"{1000 * place.charge_s:.0f}"
         by = ", ".join(map(str, place.charge_by)) or "-"
         figures = (place.sensor, place.region, place.layers, place.voltage_v, when, by)
@@ -159,7 +158,7 @@ def _show_placement(places: Sequence[Place], regions: Sequence[str]) -> None:
     groups = ([place for place in places if place.region == region] for region in regions)
     columns = ["region", "generators", "mean layers", "mJ"]
     rows = map(of_region, filter(None, groups))
-    console().print(table("Placement, on the strides learned from", columns, rows))
+    console().print(table("Placement, on the training strides", columns, rows))
     best = places[:_BEST_SHOWN]
     columns = ["sensor", "region", "layers", "volts", "charge, ms", "timed by", "mJ"]
     console().print(table(f"The best {len(best)} (--json has all)", columns, map(of_place, best)))

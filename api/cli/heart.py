@@ -1,13 +1,13 @@
-"""solebase heart replay"""
+"""`solebase heart replay`: runs the duty-cycled ECG on a record, offline."""
 
 from collections import Counter
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from api.cli import options
-from api.cli.output import console, print_json, remark, table, working
+from api.cli.compress import Channel, RateHz, Record
+from api.cli.output import console, print_json, table, working
 from pipelines.errors import InputError
 
 if TYPE_CHECKING:
@@ -15,11 +15,6 @@ if TYPE_CHECKING:
 
 app = typer.Typer(help="An ECG sensor that sleeps between beats.")
 
-Record = Annotated[Path, typer.Argument(help="A WFDB record, or a table of time_s and values.")]
-Channel = Annotated[
-    str | None, typer.Option(help="A channel's name, or its number from 0. By default the first.")
-]
-RateHz = Annotated[float | None, typer.Option(help="Samples a second, if the file does not say.")]
 Omega = Annotated[
     float | None,
     typer.Option(help="Hold the tolerance at this share of an interval. At 0 it never sleeps."),
@@ -37,22 +32,19 @@ def replay(
     """Play an ECG to a sleeping sensor and its gateway, and report the beats that they find."""
     from pipelines.heart.replay import replay as play
     from pipelines.heart.report import MOST_OMEGA, NEVER_SLEEP
-    from pipelines.recordings.waveforms import read_waveform
 
     if omega is not None and not NEVER_SLEEP <= omega <= MOST_OMEGA:
         raise InputError(f"--omega must be from {NEVER_SLEEP:g} to {MOST_OMEGA}, not {omega:g}.")
-    waveform = read_waveform(record, rate_hz=rate_hz, channel=channel)
-    for note in waveform.notes:
-        remark(f"{record.name}: {note}")
+    waveform = options.open_waveform(record, rate_hz, channel)
     with working("Replaying") as progress:
         result = play(waveform.values, waveform.limits, omega, progress=progress)
     if json:
-        print_json(_document(result, waveform.start_s))
+        print_json(_as_json(result, waveform.start_s))
     else:
         _print_table(result, f"{record.name}, {waveform.name}")
 
 
-def _document(result: "Replay", start_s: float) -> dict[str, object]:
+def _as_json(result: "Replay", start_s: float) -> dict[str, object]:
     from pipelines.heart.variability import summarise
 
     def clock(time_s: float) -> float:

@@ -1,4 +1,4 @@
-"""solebase inspect"""
+"""`solebase inspect`: shows what the file readers recognise in recordings."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -25,14 +25,14 @@ def inspect(
     from pipelines.recordings.inspection import survey
 
     batch = Batch(files, replace(options.hints_of(layout, rate_hz, foot, unit), unplaced=True))
-    surveys = [survey(found.name, recording) for found, recording in batch.recordings()]
-    single = len(surveys) == 1 and not batch.failures
+    inspections = [survey(found.name, recording) for found, recording in batch.recordings()]
+    single = len(inspections) == 1 and not batch.failures
     if json:
-        print_json(surveys[0] if single else {"files": [*surveys, *batch.errors()]})
+        print_json(inspections[0] if single else {"files": [*inspections, *batch.errors()]})
     elif single:
-        _print_one(surveys[0])
-    elif surveys:
-        _print_several(surveys, batch.short)
+        _print_one(inspections[0])
+    elif inspections:
+        _print_several(inspections, batch.short)
     batch.finish()
 
 
@@ -73,7 +73,7 @@ def _spans(numbers: list[int]) -> str:
     return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
 
 
-def _print_several(surveys: "list[Inspection]", short: Callable[[str], str]) -> None:
+def _print_several(inspections: "list[Inspection]", short: Callable[[str], str]) -> None:
     rows = (
         [
             short(one.file),
@@ -86,12 +86,12 @@ def _print_several(surveys: "list[Inspection]", short: Callable[[str], str]) -> 
             f"{max(foot.lost_frames for foot in one.feet.values()) / one.frames:.1%}",
             f"{sum(len(foot.idle_sensors) for foot in one.feet.values())}",
         ]
-        for one in surveys
+        for one in inspections
     )
     columns = ["file", "format", "layout", "Hz", "unit", "s", "strides", "lost", "idle"]
-    shown = table(f"{len(surveys)} recordings", columns, rows)
+    shown = table(f"{len(inspections)} recordings", columns, rows)
     shown.padding, shown.show_edge = (0, 0), False
     console().print(shown)
-    for one in surveys:
+    for one in inspections:
         for note in one.notes:
             console().print(printable(f"{short(one.file)}: {note}"))

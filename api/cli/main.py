@@ -1,4 +1,4 @@
-"""The entry point: the list of commands, and how a user's mistake is told."""
+"""The entry point: the list of commands, and how a user's mistake is reported."""
 
 import io
 import os
@@ -9,18 +9,16 @@ from typing import Annotated
 import typer
 
 from api.cli import activity, compress, heart, live, watermark
-from api.cli.analyze import analyze
+from api.cli.analyze import analyze, report
 from api.cli.compare import compare
 from api.cli.convert import convert
 from api.cli.demo import demo
-from api.cli.doctor import doctor
 from api.cli.evaluate import evaluate
 from api.cli.harvest import harvest
 from api.cli.inspect import inspect
-from api.cli.maintenance import backup, check, migrate_store, mosquitto, restore
+from api.cli.maintenance import backup, check, doctor, migrate_store, mosquitto, restore
 from api.cli.rates import rates
 from api.cli.replay import replay
-from api.cli.report import report
 from api.cli.scan import scan
 from api.cli.serve import serve
 from pipelines.errors import InputError
@@ -33,14 +31,14 @@ app = typer.Typer(
 )
 _PANELS: dict[str, list[Callable[..., None]]] = {
     "Serve devices": [demo, serve, replay, scan],
-    "Study a recording": [analyze, report, evaluate, compare, inspect, convert],
-    "Look after a gateway": [doctor, backup, restore, check, migrate_store, mosquitto],
+    "Analyse a recording": [analyze, report, evaluate, compare, inspect, convert],
+    "Maintain a gateway": [doctor, backup, restore, check, migrate_store, mosquitto],
     "Design a device": [harvest, rates],
 }
 for _panel, _commands in _PANELS.items():
     for _command in _commands:
         app.command(rich_help_panel=_panel)(_command)
-app.add_typer(watermark.app, name="watermark", rich_help_panel="Study a recording")
+app.add_typer(watermark.app, name="watermark", rich_help_panel="Analyse a recording")
 for _name, _group, _live in (
     ("activity", activity.app, live.activity),
     ("heart", heart.app, live.heart),
@@ -73,20 +71,19 @@ def run(arguments: list[str] | None = None) -> int:
     try:
         status = app(arguments, prog_name="solebase", standalone_mode=False)
     except InputError as error:
-        return _complain(str(error))
+        return _report_mistake(str(error))
     except typer.TyperException as error:
-        return _complain(error.format_message())
+        return _report_mistake(error.format_message())
     return status if isinstance(status, int) else 0
 
 
-def _complain(message: str) -> int:
+def _report_mistake(message: str) -> int:
     line = "".join(c if c.isprintable() else " " for c in message)
     print(f"solebase: {line}", file=sys.stderr)
     return 2
 
 
 def main() -> None:
-    """Run the command that the process was started with."""
     # Our matrices are small: more threads only make them slower, and starve the event loop.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -2,11 +2,14 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
+import msgspec
 import typer
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from rich.console import Console
     from rich.progress import Progress
     from rich.table import Table
@@ -15,26 +18,23 @@ Item = TypeVar("Item")
 
 
 def console(*, stderr: bool = False) -> "Console":
-    """Return a console that prints text as it is, since much of it comes from users."""
+    """Return a console that prints text literally, with no markup: much of it comes from users."""
     from rich.console import Console
 
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
 
 
 def print_json(value: object) -> None:
-    """Print one JSON document."""
-    import msgspec
-
     typer.echo(msgspec.json.encode(value).decode())
 
 
 def printable(text: str) -> str:
-    """Return text without the control characters that would steer a terminal, but for newlines."""
+    """Replace control characters, other than newlines, with spaces."""
     return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
 
 
 def remark(text: str) -> None:
-    """Tell the user something that is not a result."""
+    """Print a note, which is not a result, to standard error."""
     console(stderr=True).print(printable(text), soft_wrap=True)
 
 
@@ -71,7 +71,7 @@ def progress_bars() -> "Progress":
 
 @contextmanager
 def working(description: str) -> Iterator[Callable[[float], None]]:
-    """Show that work goes on. Where its length is known, report the share that is done."""
+    """Show a progress bar while the block runs. Yield a function that sets the share done."""
     with progress_bars() as bars:
         bar = bars.add_task(printable(description), total=None)
         yield lambda share: bars.update(bar, total=1, completed=share)
@@ -81,3 +81,11 @@ def tracked(items: Sequence[Item], description: str) -> Iterator[Item]:
     """Yield the items, with a bar that shows how many are done."""
     with progress_bars() as bars:
         yield from bars.track(items, description=description)
+
+
+def save_plot(figure: "Figure", path: Path) -> None:
+    """Write a plot in the format that its name ends in, whole or not at all."""
+    from pipelines.recordings.writing import replacing
+
+    with replacing(path) as file:
+        figure.savefig(file.buffer, format=path.suffix[1:].lower())

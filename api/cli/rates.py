@@ -1,4 +1,4 @@
-"""solebase rates"""
+"""`solebase rates`: allocates sampling rates in a multi-hop sensor network."""
 
 import os
 from collections.abc import Iterator
@@ -44,9 +44,8 @@ def rates(file: NetworkFile, objective: Objective = "qoi", json: options.Json = 
         except InputError as error:
             raise InputError(f"{file}: {error}") from error
     if json:
-        print_json(
-            {"rates": found.by_id, "psi": found.psi, "error_probability": found.error_probability}
-        )
+        quality = {"psi": found.psi, "error_probability": found.error_probability}
+        print_json({"rates": found.by_id, **quality})
     else:
         _print_nodes(found, f"{file.name}: {objective} rates")
         _print_receivers(found)
@@ -84,22 +83,12 @@ def _print_nodes(found: "Allocation", title: str) -> None:
 
 def _print_receivers(found: "Allocation") -> None:
     channel = found.channel
-    rows = (
-        [
-            name,
-            f"{data:.4g}",
-            f"{feedback:.4g}",
-            f"{(data + feedback) / channel.capacity:.1%}",
-            "binds" if full else "-",
-        ]
-        for name, data, feedback, full in zip(
-            channel.receivers,
-            channel.heard @ found.rates,
-            channel.feedback,
-            channel.full(found.rates),
-            strict=True,
-        )
-    )
+    loads, binding = channel.heard @ found.rates, channel.full(found.rates)
+    receivers = zip(channel.receivers, loads, channel.feedback, binding, strict=True)
+    rows = []
+    for name, data, feedback, binds in receivers:
+        used = f"{(data + feedback) / channel.capacity:.1%}"
+        rows.append([name, f"{data:.4g}", f"{feedback:.4g}", used, "binds" if binds else "-"])
     title = f"Air time, of a capacity of {channel.capacity:g}"
     console().print(table(title, ["receiver", "data", "feedback", "used", "constraint"], rows))
 

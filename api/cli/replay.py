@@ -1,5 +1,6 @@
-"""solebase replay"""
+"""`solebase replay`: plays a recording through a running gateway, with emulated shoes."""
 
+import asyncio
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -23,7 +24,7 @@ Speed = Annotated[
 ]
 Patient = Annotated[str | None, typer.Option(help="The id of the patient who wears it.")]
 
-_SETTINGS, _SHOE, _RADIO = "The devices' settings", "The shoes", "Their radio"
+_SETTINGS, _SHOE, _RADIO = "The devices' settings", "The shoes", "The link"
 
 
 def _option(panel: str, text: str, *names: str, **limits: Any) -> Any:
@@ -41,13 +42,13 @@ def replay(
     unit: options.Unit = None,
     foot: options.Foot = None,
     json: options.Json = False,
-    k: Annotated[int, _option(_SETTINGS, "The most sensors to read an epoch.", "-k", "--k")] = 1,
+    k: Annotated[int, _option(_SETTINGS, "The most sensors to read per frame.", "-k", "--k")] = 1,
     calibration_strides: Annotated[
-        int, _option(_SETTINGS, "Full strides to learn from.", min=3, max=1000)
+        int, _option(_SETTINGS, "Full strides to calibrate on.", min=3, max=1000)
     ] = 20,
     planner: Annotated[str, _option(_SETTINGS, "field, cica, pcss or svd.")] = "field",
     tolerate: Annotated[int, _option(_SETTINGS, "Sensor faults to plan for.")] = 0,
-    priority: Annotated[float, _option(_SETTINGS, "Their weight on a scarce link.")] = 1.0,
+    priority: Annotated[float, _option(_SETTINGS, "Their weight in bandwidth allocation.")] = 1.0,
     battery_hours: Annotated[
         float | None, _option(_SETTINGS, "How long a charge must last.")
     ] = None,
@@ -63,84 +64,86 @@ def replay(
     ] = None,
     hot_spot: Annotated[
         list[str] | None,
-        _option(_SHOE, "Multiply some sensors' load from a second on, as in 5,6:1.4@60."),
+        _option(_SHOE, "Multiply some sensors' load from a given second, as in 5,6:1.4@60."),
     ] = None,
-    escalate: Annotated[bool, _option(_SHOE, "Follow a plan's checks for unusual steps.")] = True,
+    escalate: Annotated[bool, _option(_SHOE, "Follow a plan's checks for unusual stances.")] = True,
     battery: Annotated[
         float | None, _option(_SHOE, "Start with this share of a charge.", min=0, max=1)
     ] = None,
     buffer: Annotated[int, _option(_SHOE, "Stances that a shoe can hold.", min=1)] = 4096,
     reboot: Annotated[list[float] | None, _option(_SHOE, "Restart at this second.")] = None,
-    transport: Annotated[Literal["mqtt", "http"], _option(_RADIO, "How they talk.")] = "mqtt",
-    encoding: Annotated[Literal["json", "msgpack"], _option(_RADIO, "Of messages.")] = "json",
+    transport: Annotated[Literal["mqtt", "http"], _option(_RADIO, "The transport.")] = "mqtt",
+    encoding: Annotated[Literal["json", "msgpack"], _option(_RADIO, "Message encoding.")] = "json",
     offline: Annotated[
-        list[str] | None, _option(_RADIO, "Lose it for these seconds: 30-50.")
+        list[str] | None, _option(_RADIO, "Go offline for these seconds: 30-50.")
     ] = None,
     link_capacity: Annotated[
         list[str] | None,
-        _option(_RADIO, "Samples a second for both: 300, or 150@60 from a second on."),
+        _option(_RADIO, "Samples a second for both: 300, or 150@60 from second 60."),
     ] = None,
     link_loss: Annotated[
         float, _option(_RADIO, "The share of messages lost.", min=0, max=0.9)
     ] = 0.0,
-    link_delay: Annotated[float, _option(_RADIO, "Seconds each way.", min=0, max=60)] = 0.0,
+    link_delay: Annotated[
+        float, _option(_RADIO, "Delay each way, in seconds.", min=0, max=60)
+    ] = 0.0,
 ) -> None:
     """Register a shoe for each foot of a recording, and walk it through a running gateway."""
-    import asyncio
-
     recording = options.open_recording(files, layout, rate_hz, foot, unit)
     name = options.name_of(files)
     from api.cli import energy
     from api.cli.documents import read_document
     from gateway.control.device import Settings
-    from gateway.emulator.channel import Channel
-    from gateway.emulator.replay import Hardware, PreparedReplay
+    from gateway.emulator.radios import Channel
+    from gateway.emulator.replay import PreparedReplay, ShoeHardware
     from gateway.emulator.runner import Scenario
     from gateway.protocol.codec import Encoding
     from pipelines.faults import injection
     from pipelines.harvesting.parameters import Harvester
 
-    token = required(token)
+    token = require_token(token)
     channel = None
     if link_capacity or link_loss or link_delay:
         if not speed:
-            raise InputError("An emulated link takes time to cross. Give a --speed above 0.")
+            raise InputError("An emulated link needs a clock. Give a --speed above 0.")
         channel = Channel(sorted(map(_capacity, link_capacity or ())), link_loss, link_delay)
     offline_s = tuple(map(_span, offline or ()))
-    script = Scenario(speed, reboots_s=tuple(reboot or ()), offline_s=offline_s, channel=channel)
+    scenario = Scenario(speed, reboots_s=tuple(reboot or ()), offline_s=offline_s, channel=channel)
     settings = Settings(
-        k,
-        calibration_strides,
-        planner,
-        tolerate,
+        k=k,
+        calibration_strides=calibration_strides,
+        planner=planner,
+        tolerate=tolerate,
         priority=priority,
         battery_hours=battery_hours,
-        platform=energy.Hardware.read(platform).platform,
+        platform=energy.NamedPlatform.read(platform).platform,
         harvester=read_document(harvester, Harvester) if harvester else None,
     )
     sensors = recording.layout.size
     faults = [one for text in hot_spot or () for one in injection.hot_spot(text, sensors)]
     faults += [injection.Injection.parse(text, sensors) for text in fault or ()]
     charge = 1.0 if battery is None and battery_hours else battery
-    rehearsal = PreparedReplay(
-        recording, files[0].stem, settings, script, Hardware(buffer, escalate, charge, faults)
+    prepared = PreparedReplay(
+        recording,
+        files[0].stem,
+        settings,
+        scenario,
+        ShoeHardware(buffer=buffer, escalates=escalate, charge=charge, faults=faults),
     )
-    for side, steps in rehearsal.steps.items():
+    for side, steps in prepared.steps.items():
         if len(steps) <= calibration_strides:
             remark(
                 f"The {side} foot has {len(steps)} strides, so none will be sparse. "
                 f"That takes {calibration_strides + 1}, or a lower --calibration-strides, from 3."
             )
-    reports = asyncio.run(
-        _replay(rehearsal, gateway, token, transport, Encoding(encoding), patient)
-    )
+    reports = asyncio.run(_replay(prepared, gateway, token, transport, Encoding(encoding), patient))
     _print(reports, name, json)
     if waiting := sum(report.sent - report.acked - report.dropped for report in reports):
         remark(f"solebase: the gateway never acknowledged {waiting} stances.")
         raise typer.Exit(1)
 
 
-def required(token: str | None) -> str:
+def require_token(token: str | None) -> str:
     """Return the admin token, which must have been given."""
     if not token:
         raise InputError("The admin token is missing. Set SOLEBASE_ADMIN_TOKEN, or give --token.")
@@ -169,28 +172,26 @@ def _span(text: str) -> tuple[float, float]:
 
 
 async def _replay(
-    rehearsal: "PreparedReplay",
+    prepared: "PreparedReplay",
     url: str,
     token: str,
     transport: "Transport",
     encoding: "Encoding",
     patient: str | None,
 ) -> "list[ReplayResult]":
-    import asyncio
-
-    from gateway.emulator.provisioning import admin_of
+    from gateway.emulator.provisioning import admin_client
     from gateway.tasks import running
 
     async def show_progress() -> None:
         with progress_bars() as bars:
-            bar = bars.add_task("Replaying", total=sum(map(len, rehearsal.steps.values())))
+            bar = bars.add_task("Replaying", total=sum(map(len, prepared.steps.values())))
             while True:
-                bars.update(bar, completed=sum(report.acked for report in rehearsal.reports()))
+                bars.update(bar, completed=sum(report.acked for report in prepared.reports()))
                 await asyncio.sleep(0.1)
 
-    async with admin_of(url, token) as admin, running(show_progress()):
-        await rehearsal.run(admin, transport, encoding, patient)
-    return rehearsal.reports()
+    async with admin_client(url, token) as admin, running(show_progress()):
+        await prepared.run(admin, transport, encoding, patient)
+    return prepared.reports()
 
 
 def _print(reports: "list[ReplayResult]", name: str, json: bool) -> None:

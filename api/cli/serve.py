@@ -1,44 +1,48 @@
-"""solebase serve"""
+"""`solebase serve`, and the set-up of a long-running process: log, file limit and signals."""
 
+import asyncio
+import logging
 import os
+import signal
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from api.cli import settings as given
+from api.cli import options
 
 if TYPE_CHECKING:
     from api.rest.server import Service
     from gateway.config import Config
 
+_OPEN_FILES = 8192
+
 
 def serve(
-    data_dir: given.DataDir = None,
-    http_port: given.HttpPort = None,
-    mqtt_port: given.MqttPort = None,
-    host: given.Host = None,
-    tls_cert: given.TlsCert = None,
-    tls_key: given.TlsKey = None,
-    insecure: given.Insecure = False,
-    database_url: given.DatabaseUrl = None,
-    broker_url: given.BrokerUrl = None,
-    broker_ca: given.BrokerCa = None,
-    upstream: given.Upstream = None,
-    upstream_ca: given.UpstreamCa = None,
+    data_dir: options.DataDir = None,
+    http_port: options.HttpPort = None,
+    mqtt_port: options.MqttPort = None,
+    host: options.Host = None,
+    tls_cert: options.TlsCert = None,
+    tls_key: options.TlsKey = None,
+    insecure: options.Insecure = False,
+    database_url: options.DatabaseUrl = None,
+    broker_url: options.BrokerUrl = None,
+    broker_ca: options.BrokerCa = None,
+    upstream: options.Upstream = None,
+    upstream_ca: options.UpstreamCa = None,
     raw_days: Annotated[
         float | None, typer.Option(help="Drop raw samples this old.", show_default="never")
     ] = None,
-    ble: given.Ble = False,
-    ble_adapter: given.BleAdapter = None,
-    settings: given.File = None,
+    ble: options.Ble = False,
+    ble_adapter: options.BleAdapter = None,
+    settings: options.SettingsFile = None,
     new_admin_token: Annotated[
         bool, typer.Option("--new-admin-token", help="Replace a lost admin token, and print it.")
     ] = False,
 ) -> None:
     """Run the gateway. The admin token is SOLEBASE_ADMIN_TOKEN, or is made at first start."""
-    import asyncio
-
     from gateway.config import load_config
 
     config = load_config(
@@ -63,9 +67,6 @@ def serve(
 
 
 async def _serve(config: "Config", renew_admin_token: bool) -> None:
-    import logging
-
-    from api.cli.process import allow_many_files, start_log, stop_signal
     from gateway.maintenance import heap, systemd
 
     stop = stop_signal()
@@ -77,15 +78,15 @@ async def _serve(config: "Config", renew_admin_token: bool) -> None:
 
     async with serve(config, renew_admin_token=renew_admin_token) as service:
         if token := service.gateway.new_admin_token:
-            _hand_over(token, config.data_dir / "admin-token")
+            _show_admin_token(token, config.data_dir / "admin-token")
         heap.settle()
-        _introduce(service, config)
+        _print_addresses(service, config)
         systemd.notify("READY=1")
         await stop.wait()
         systemd.notify("STOPPING=1")
 
 
-def _hand_over(token: str, file: Path) -> None:
+def _show_admin_token(token: str, file: Path) -> None:
     """Under systemd, what is printed goes into the journal, which is no place for a secret."""
     if _prints_to_the_journal():
         file.parent.mkdir(parents=True, exist_ok=True)
@@ -100,7 +101,7 @@ def _prints_to_the_journal() -> bool:
     return os.environ.get("JOURNAL_STREAM") == f"{output.st_dev}:{output.st_ino}"
 
 
-def _introduce(service: "Service", config: "Config") -> None:
+def _print_addresses(service: "Service", config: "Config") -> None:
     gateway = service.gateway
     typer.echo(f"Open    {service.url}/")
     typer.echo(f"REST    {service.url} (try it at {service.url}/docs)")
@@ -108,7 +109,32 @@ def _introduce(service: "Service", config: "Config") -> None:
     if gateway.centrals and "bluetooth" not in gateway.problems():
         typer.echo("BLE     listening for registered shoes and straps")
     if config.upstream:
-        typer.echo(f"Centre  {config.upstream}")
+        typer.echo(f"Central {config.upstream}")
     typer.echo(f"Data    {gateway.store}")
     if not (config.on_loopback or gateway.certificate):
         typer.echo(f"Listening on {config.host} without TLS: use it on a network you trust.")
+
+
+def start_log(level: int) -> None:
+    """Log to standard error: the gateway at `level`, and libraries only their errors."""
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.ERROR)
+    logging.getLogger("gateway").setLevel(level)
+
+
+def allow_many_files() -> None:
+    """Each connection is an open file, and the usual limit of 1,024 is below ours."""
+    with suppress(ImportError, ValueError, OSError):  # Windows has no such limit.
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(_OPEN_FILES, hard)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
+
+
+def stop_signal() -> asyncio.Event:
+    """Return an event that SIGINT or SIGTERM sets."""
+    stop = asyncio.Event()
+    with suppress(NotImplementedError):  # On Windows, Ctrl-C cancels the main task instead.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    return stop

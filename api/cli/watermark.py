@@ -1,7 +1,9 @@
-"""solebase watermark embed, detect and verify"""
+"""`solebase watermark embed`, `detect` and `verify`: traceable copies of a recording."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,15 +11,27 @@ import typer
 from msgspec import Struct
 
 from api.cli import options
-from api.cli.output import console, print_json, printable, remark, tracked, working
+from api.cli.output import console, print_json, printable, remark, table, tracked, working
 from pipelines.errors import InputError
 from pipelines.watermark.keys import SHORTEST_KEY, recipient_name
 
 if TYPE_CHECKING:
     from pipelines.recordings.recording import Recording
+    from pipelines.watermark.detection import Detection
+    from pipelines.watermark.verification import Alteration, Change, Verification
+
 
 KEY_VARIABLE = "SOLEBASE_WATERMARK_KEY"
 _SAFE_KEY = 16
+_DESCRIPTIONS: dict["Change", str] = {
+    "changed": "readings changed",
+    "replaced": "replaced by another stride",
+    "inserted": "inserted",
+    "removed": "removed",
+    "swing": "the frames after it changed",
+    "lead_in": "the frames before it changed",
+    "foot_removed": "the whole foot removed",
+}
 
 app = typer.Typer(
     help="Mark a copy for its recipient, trace it, and see what was changed. The secret key is "
@@ -96,7 +110,6 @@ def detect(
     json: options.Json = False,
 ) -> None:
     """Tell whose copy a file is, even after noise, rounding, a change of unit or a cut."""
-    from api.cli.watermark_tables import print_detection
     from pipelines.watermark import detection
 
     key = _key()
@@ -107,7 +120,7 @@ def detect(
     if json:
         print_json(result)
     else:
-        print_detection(file.name, result)
+        _print_detection(file.name, result)
 
 
 @app.command()
@@ -120,7 +133,6 @@ def verify(
     json: options.Json = False,
 ) -> None:
     """Name the strides of a recipient's copy that were altered, and exit with 1 if any were."""
-    from api.cli.watermark_tables import print_verification, why_unsealed
     from pipelines.watermark import detection, verification
 
     key, name = _key(), recipient_name(recipient)
@@ -129,10 +141,10 @@ def verify(
     if json:
         print_json(result)
     if not result.sealed:
-        said = why_unsealed(file.name, detection.detect(recording, key, [name]))
+        said = _why_unsealed(file.name, detection.detect(recording, key, [name]))
         console(stderr=json).print(printable(said), soft_wrap=True)
     elif not json:
-        print_verification(file.name, result)
+        _print_verification(file.name, result)
     if not result.intact:
         raise typer.Exit(1)
 
@@ -161,7 +173,7 @@ def _check_out(out: Path, files: list[Path]) -> None:
 def _open_copy(
     file: Path, layout: options.Layout, rate_hz: options.RateHz, foot: options.Foot
 ) -> "Recording":
-    """Read a copy, which may have lost its layout on its travels."""
+    """Read a copy, whose layout file may be missing."""
     from pipelines.recordings.files import only, read_feet
 
     hints = replace(options.hints_of(layout, rate_hz, foot), unplaced=True)
@@ -170,3 +182,70 @@ def _open_copy(
     for note in recording.notes:
         remark(f"{file}: {note}")
     return only(str(file), recording, foot)
+
+
+def _print_detection(file: str, result: "Detection") -> None:
+    rows = (
+        [one.name, "found" if one.found else "not found", f"{one.score:.1f}", f"{one.p_value:.2g}"]
+        for one in result.recipients
+    )
+    columns = ["recipient", "mark", "score", "p-value"]
+    console().print(table(f"{file}: {_strides(result.strides)}", columns, rows))
+
+
+def _print_verification(file: str, result: "Verification") -> None:
+    """Print that a copy is intact, or a row for each altered stride."""
+    if result.intact:
+        said = f"{file} is as it was made for {result.recipient}: {_strides(result.strides)}."
+    else:
+        said = f"{file} is not as it was made for {result.recipient}."
+    console().print(printable(said), soft_wrap=True)
+    if result.altered:
+        columns = ["foot", "stride", "start, s", "what"]
+        console().print(table("Altered", columns, _rows(result.altered)))
+
+
+def _why_unsealed(file: str, detection: "Detection") -> str:
+    """Explain a file with no valid integrity tag, by whether it still has the recipient's mark."""
+    (finding,) = detection.recipients
+    if not detection.strides:
+        return f"{file} has no whole stride, so it cannot be verified."
+    if finding.found:
+        return (
+            f"{file} comes from the copy for {finding.name}, but every stride was altered, "
+            "as by noise, rounding or a change of unit."
+        )
+    return (
+        f"No stride of {file} has the integrity tag or mark for {finding.name}. It is another "
+        "recipient's copy or no copy, the key differs, or every stride was altered."
+    )
+
+
+def _rows(altered: list["Alteration"]) -> Iterator[list[str]]:
+    """Yield a row for each alteration, but one for a run of strides that was cut off an end."""
+    for (foot, cut), group in groupby(altered, lambda one: (one.foot, _is_cut_off(one))):
+        some = list(group)
+        if not cut:
+            yield from map(_row, some)
+            continue
+        for _, run in groupby(enumerate(some), lambda pair: (pair[1].stride or 0) - pair[0]):
+            first, *rest = (one.stride for _, one in run)
+            yield [
+                foot,
+                f"{first} to {rest[-1]}" if rest else str(first),
+                "-",
+                _DESCRIPTIONS["removed"],
+            ]
+
+
+def _is_cut_off(one: "Alteration") -> bool:
+    return one.change == "removed" and one.start_s is None
+
+
+def _row(one: "Alteration") -> list[str]:
+    start_s = "-" if one.start_s is None else f"{one.start_s:.2f}"
+    return [one.foot, str(one.stride or "-"), start_s, _DESCRIPTIONS[one.change]]
+
+
+def _strides(count: int) -> str:
+    return f"{count:,} stride{'s' * (count != 1)}"

@@ -1,1 +1,6 @@
-"""The reference shoe: it replays a walk, and obeys commands as firmware would."""
+"""Emulated devices, for the demo, replays and tests. They behave as firmware should.
+
+firmware.py is the device's side of the protocol, with no I/O; shoe.py, motion.py and waveform.py
+add each kind's sampling. runner.py drives a device in time, over one of radios.py (or ble/), after
+provisioning.py has registered it. replay.py feeds it a recording, and demo.py a synthetic walker.
+"""

@@ -1,23 +1,39 @@
-"""A pair of shoes on a synthetic walker, who knows the truth about each stride."""
+"""The demo's data: a synthetic walker's live shoes, and synthetic patients with a history.
 
+The patients' shoes upload a fortnight's backlog through the HTTP relay, as real ones would.
+"""
+
+import asyncio
+import time
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Self
+from itertools import cycle, islice, product
+from typing import Any, Self
 
+import msgspec
 import numpy as np
 
 from gateway.control.device import Device, Settings
+from gateway.control.insole_model import CrossCheck
 from gateway.emulator.provisioning import AdminClient, Transport
-from gateway.emulator.runner import Scenario
+from gateway.emulator.runner import Scenario, ShoeRunner, Step
 from gateway.emulator.shoe import Shoe
-from gateway.emulator.wearer import ShoeRunner, Step
 from gateway.protocol.codec import Encoding
-from pipelines.gait.layout import Foot, Layout
+from gateway.protocol.messages import Ack, AnyUp, Done, Down, Status
+from pipelines.arrays import Floats
+from pipelines.gait.insoles import MOTICON_16, PEDAR_99
+from pipelines.gait.layout import FEET, Foot, Layout
 from pipelines.gait.walker import Walker
 
+DAYS = 14
+LIVE_PATIENT = "demo-1"
+
+_CHANGE_BY_DAY = (0.0,) * (DAYS - 4) + (0.25, 0.5, 0.8, 1.0)
+"""The share of a patient's change that is reached on each day."""
+_POLL_S = 0.3
 _SCALE = 0.25
-_REMEMBERED = 1000
+_TRUTHS_KEPT = 1000
 _CONNECT_S = 600.0
 """Time enough to pick the shoe on a phone."""
 _FIRST_METATARSAL_HEAD = (-0.09, 0.74)
@@ -34,7 +50,7 @@ class HotSpot:
 
     @classmethod
     def after_calibration(cls, layout: Layout, settings: Settings) -> Self:
-        """Return one under the first metatarsal head, which begins soon after the first plan."""
+        """Return a hot spot under the first metatarsal head, starting soon after the first plan."""
         distances = np.linalg.norm(layout.positions - _FIRST_METATARSAL_HEAD, axis=1)
         sensors = np.argsort(distances)[: 1 if layout.size <= 32 else 3]
         return cls(
@@ -43,7 +59,7 @@ class HotSpot:
 
 
 class DemoShoe:
-    """Hurries through calibration, and then walks in real time without end."""
+    """Calibrates as fast as the gateway allows, then walks in real time. Knows the true metrics."""
 
     def __init__(self, walker: Walker, foot: Foot, settings: Settings, name: str = "demo") -> None:
         self.device = Device(
@@ -53,20 +69,19 @@ class DemoShoe:
         self.hot_spot: HotSpot | None = None
         self._walker = walker
         self._shoe = Shoe(walker.layout.size, _SCALE, walker.rate_hz)
-        self._truths: deque[tuple[int, dict[str, float]]] = deque(maxlen=_REMEMBERED)
+        self._truths: deque[tuple[int, dict[str, float]]] = deque(maxlen=_TRUTHS_KEPT)
 
-    async def fit(
+    async def provision(
         self, admin: AdminClient, transport: Transport, patient: str | None = None
     ) -> None:
-        """Register with the gateway."""
         radio = await admin.fit(self.device, transport, Encoding.MSGPACK, patient)
-        self._wearer = ShoeRunner(
+        self._runner = ShoeRunner(
             self.device, self._shoe, radio, Scenario(hurry=True, connect_s=_CONNECT_S)
         )
 
     async def walk(self) -> None:
         """Walk until cancelled."""
-        await self._wearer.walk(self._steps())
+        await self._runner.walk(self._steps())
 
     def truth(self, seq: int) -> dict[str, float]:
         """Return the metrics that all of a recent stance's readings would have given."""
@@ -80,3 +95,150 @@ class DemoShoe:
             metrics = dict(zip(meter.names, meter.measure(field).tolist(), strict=True))
             self._truths.append((seq, metrics))
             yield frame / self.device.rate_hz, field
+
+
+@dataclass(frozen=True)
+class DemoPatient:
+    """A synthetic patient. `left_forefoot` and `stride_time` are factors that are reached today."""
+
+    id: str
+    name: str
+    layout: Layout
+    seed: int
+    weight: float = 1.0
+    sparse: bool = True
+    left_forefoot: float = 1.0
+    stride_time: float = 1.0
+    dead_sensor: int | None = None
+    charge: float = 0.8
+    limit_kpa: float | None = None
+
+
+PATIENTS = (
+    DemoPatient(
+        "demo-2",
+        "Synthetic: offloading",
+        PEDAR_99,
+        seed=2,
+        weight=0.5,
+        left_forefoot=1.3,
+        limit_kpa=200,
+    ),
+    DemoPatient(
+        "demo-3", "Synthetic: worn-out shoe", MOTICON_16, seed=3, dead_sensor=9, charge=0.12
+    ),
+    DemoPatient(
+        "demo-4",
+        "Synthetic: slowing down",
+        MOTICON_16,
+        seed=4,
+        weight=0.9,
+        sparse=False,
+        stride_time=1.2,
+    ),
+    DemoPatient(
+        LIVE_PATIENT, "Synthetic: walking now, with a hot spot", MOTICON_16, seed=1, sparse=False
+    ),
+)
+
+
+async def register_patients(admin: AdminClient) -> None:
+    for patient in PATIENTS:
+        limits = (
+            [{"metric": "forefoot_peak", "above": patient.limit_kpa}] if patient.limit_kpa else []
+        )
+        await admin.call(
+            "POST", "/v1/patients", {"id": patient.id, "name": patient.name, "limits": limits}
+        )
+
+
+async def upload_histories(admin: AdminClient) -> None:
+    """Upload each patient's history. Their shoes then answer commands until cancelled.
+
+    The live patient's earlier shoes are retired, since that patient now wears the live pair.
+    """
+    booted_at, resting = time.time() - DAYS * 86400, []
+    for patient, foot in product(PATIENTS, FEET):
+        shoe = _HistoryShoe(admin, patient, foot, booted_at)
+        await shoe.upload()
+        if patient.id == LIVE_PATIENT:
+            await admin.call("DELETE", f"/v1/devices/{shoe.device.id}")
+        else:
+            resting.append(shoe)
+    for shoe in cycle(resting):
+        await shoe.send([])
+        await asyncio.sleep(_POLL_S)
+
+
+class _HistoryShoe:
+    def __init__(
+        self, admin: AdminClient, patient: DemoPatient, foot: Foot, booted_at: float
+    ) -> None:
+        check: CrossCheck = "off" if patient.dead_sensor is None else "field"
+        settings = Settings(cross_check=check, relearn=False, escalated_share=0)
+        self.device = Device(f"{patient.id}-{foot}", foot, patient.layout, 100.0, _SCALE, settings)
+        self._admin = admin
+        self._patient = patient
+        self._booted_at = booted_at
+        self._shoe = Shoe(patient.layout.size, _SCALE)
+
+    async def upload(self) -> None:
+        """The first walk calibrates. On the day that a sensor breaks, full strides are ordered."""
+        patient, shoe = self._patient, self._shoe
+        registered = await self._admin.register(self.device, patient.id)
+        self._relay = self._admin.using(registered["token"])
+        await self.send([self._status(worn_s=9000 + 900 * patient.seed, standing_s=2400)])
+        if not patient.sparse:
+            await self._command(type="plan", plan=0)
+        for day, walk in enumerate(self._walks()):
+            if day == DAYS - 1 and patient.dead_sensor is not None:
+                await self._command(type="full", strides=15)
+            await self.send([shoe.step(field, start_s) for start_s, field in walk])
+            while patient.sparse and not shoe.flash.plan:
+                await asyncio.sleep(0.05)
+                await self.send([])
+        await self.send([self._status()])
+
+    async def _command(self, **command: object) -> None:
+        await self._admin.call("POST", f"/v1/devices/{self.device.id}/commands", command)
+        await self.send([])
+
+    def _status(self, **wear: float) -> Status:
+        now_ms = round(1000 * (time.time() - self._booted_at))
+        charge = self._patient.charge if self.device.foot == "left" else 0.7
+        return Status(boot=self._shoe.boot, now_ms=now_ms, plan=None, battery=charge, **wear)
+
+    async def send(self, messages: list[AnyUp]) -> None:
+        route = f"/v1/devices/{self.device.id}/packets"
+        answers: Any = await self._relay.call("POST", route, messages)
+        for answer in msgspec.convert(answers, list[Down]):
+            self._shoe.receive(answer)
+            if not isinstance(answer, Ack):
+                await self._relay.call("POST", route, [Done(answer.command)])
+
+    def _walks(self) -> Iterator[list[tuple[float, Floats]]]:
+        """Yield one walk a day, the last of them a few minutes ago."""
+        patient, foot = self._patient, self.device.foot
+        strides = Walker(patient.layout, seed=patient.seed).strides(foot)
+        days = np.random.default_rng(patient.seed)
+        forward = np.interp(patient.layout.positions[:, 1], (0.5, 0.7), (0, 1)) * (foot == "left")
+        for day, progress in enumerate(_CHANGE_BY_DAY):
+            walk = list(islice(strides, int(days.integers(28, 44)) * (1 if patient.sparse else 2)))
+            pace = (1 + (patient.stride_time - 1) * progress) * days.normal(1, 0.012)
+            gain = (
+                patient.weight
+                * days.normal(1, 0.015)
+                * (1 + forward * (patient.left_forefoot - 1) * progress)
+            )
+            if day == DAYS - 1 and foot == "right" and patient.dead_sensor is not None:
+                gain[patient.dead_sensor] = 0
+            began_s = (day + 1) * 86400 - 240 * patient.seed + 0.55 * (foot == "right")
+            yield [
+                (began_s + (frame - walk[0][0]) / 100 * pace, gain * _slowed(field, pace))
+                for frame, field in walk
+            ]
+
+
+def _slowed(field: Floats, pace: float) -> Floats:
+    frames = np.linspace(0, len(field) - 1, round(len(field) * pace))
+    return field.take(frames.round().astype(np.intp), axis=0)

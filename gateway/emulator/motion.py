@@ -15,8 +15,6 @@ from pipelines.arrays import Floats
 
 @dataclass
 class MotionFlash(Flash):
-    """With the allocation or the tree that it follows."""
-
     program: Allocation | TreeEvaluator | None = None
 
 
@@ -29,11 +27,12 @@ class MotionSensor(Firmware):
         super().__init__(capacity, boot)
         self.flash = MotionFlash()
         self.spent_mj = 0.0
-        """By its sensors, as modelled."""
-        self._body, self._scales = device.body, device.scales
+        """The modelled energy that its sensors have used."""
+        self._body = device.body
+        self._scales = device.scales
 
     def read(self, motion: Floats, start_s: float) -> MotionWindow:
-        """Read what is called for of a window, shape (frames, channels), in the sensors' units."""
+        """Sample a window, shape (frames, channels), in the sensors' units, as commanded."""
         body, seq = self._body, self._next_seq()
 
         def sense(sensor: int, frames: range) -> Floats:

@@ -1,4 +1,4 @@
-"""Registering emulated shoes with a gateway, as an installer would through REST."""
+"""Registers emulated devices with a gateway over REST, as an installer would."""
 
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
@@ -10,12 +10,12 @@ import msgspec
 
 from gateway.control.kinds import AnyDevice, kind_of
 from gateway.control.motion.device import MotionDevice
-from gateway.emulator.radios import HttpRadio, Listener, MqttRadio, Radio, RadioMaker
+from gateway.emulator.radios import HttpRadio, MqttRadio, Radio, RadioListener, RadioMaker
 from gateway.protocol.codec import Encoding
 from gateway.transports.address import BrokerAddress
 from pipelines.errors import InputError
 
-OwnRadio = Callable[[str, str, Encoding, Listener], Radio]
+OwnRadio = Callable[[str, str, Encoding, RadioListener], Radio]
 """Makes a radio that needs only the device's id and token, as Bluetooth does."""
 Transport = Literal["mqtt", "http"] | OwnRadio
 
@@ -66,7 +66,7 @@ class AdminClient:
         encoding: Encoding,
         patient: str | None = None,
     ) -> RadioMaker:
-        """Register a device, and return the means to make its radio."""
+        """Register a device, and return a function that makes its radio."""
         answer = await self.register(device, patient)
         if callable(transport):
             return partial(transport, device.id, answer["token"], encoding)
@@ -77,7 +77,7 @@ class AdminClient:
 
 
 @asynccontextmanager
-async def admin_of(url: str, token: str) -> AsyncIterator[AdminClient]:
+async def admin_client(url: str, token: str) -> AsyncIterator[AdminClient]:
     """Connect to the gateway at a URL. A proxy from the environment is not used for loopback."""
     try:
         base = httpx.URL(url if "://" in url else f"http://{url}")
@@ -88,3 +88,6 @@ async def admin_of(url: str, token: str) -> AsyncIterator[AdminClient]:
     local = base.host in ("127.0.0.1", "localhost", "::1")
     async with httpx.AsyncClient(base_url=base, timeout=60, trust_env=not local) as http:
         yield AdminClient(http, token)
+
+
+admin_of = admin_client  # TEMPORARY

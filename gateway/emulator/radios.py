@@ -1,24 +1,63 @@
-"""An emulated shoe's way to the gateway: MQTT, or the HTTP relay."""
+"""How an emulated device reaches the gateway, by MQTT or HTTP, and a model of a poor link."""
 
 import asyncio
-from collections.abc import Callable
+import math
+import random
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import httpx
 
 from gateway.protocol import topics
 from gateway.protocol.codec import Encoding, decode_down, split
-from gateway.protocol.messages import AnyUp, Down
+from gateway.protocol.messages import (
+    AnyUp,
+    Down,
+    Measurements,
+    Message,
+    MotionWindow,
+    Samples,
+    Stance,
+)
 from gateway.transports.address import BrokerAddress
 from gateway.transports.mqtt import MqttClient
 
+LONGEST_QUEUE_S = 4.0
 POLL_S = 0.25
 
 
-class Listener(Protocol):
-    """Whoever owns a radio."""
+@dataclass
+class Channel:
+    """A shared link with a capacity, loss and delay. Only upward samples use its capacity."""
+
+    capacities: Sequence[tuple[float, float]] = ()
+    """Pairs of a start time and samples a second, in order. Before the first there is no limit."""
+    loss: float = 0.0
+    delay_s: float = 0.0
+    chance: random.Random = field(default_factory=random.Random)
+    _busy_until: float = -math.inf
+
+    def carry(self, message: Message, now: float) -> float | None:
+        """Return when a message that is sent now arrives, or None if it never does."""
+        leaves = now
+        capacity = next((rate for since, rate in reversed(self.capacities) if since <= now), None)
+        if (samples := _samples(message)) is not None and capacity is not None:
+            if self._busy_until > now + LONGEST_QUEUE_S:
+                return None
+            leaves = self._busy_until = max(now, self._busy_until) + samples / capacity
+        return None if self.chance.random() < self.loss else leaves + self.delay_s
+
+
+def _samples(message: Message) -> int | None:
+    if isinstance(message, Measurements):
+        return len(message.values)
+    return len(message.samples) if isinstance(message, Stance | MotionWindow | Samples) else None
+
+
+class RadioListener(Protocol):
+    """What a radio calls when it receives a message or connects."""
 
     def heard(self, message: Down) -> None:
         """Take in a message from the gateway."""
@@ -28,7 +67,7 @@ class Listener(Protocol):
 
 
 class Radio(Protocol):
-    """Sends what it can, and loses the rest."""
+    """A best-effort link to the gateway: what it cannot send is lost."""
 
     @property
     def problem(self) -> str | None:
@@ -41,11 +80,11 @@ class Radio(Protocol):
         """Keep the link up until cancelled."""
 
 
-RadioMaker = Callable[[Listener], Radio]
+RadioMaker = Callable[[RadioListener], Radio]
 
 
-def deliver(payload: bytes, listener: Listener) -> None:
-    """Hand over a message from the gateway, unless it is one that a shoe must ignore."""
+def deliver(payload: bytes, listener: RadioListener) -> None:
+    """Decode and pass on a message from the gateway, unless a device must ignore it."""
     if message := decode_down(payload):
         listener.heard(message)
 
@@ -54,24 +93,33 @@ class MqttRadio:
     """Signs in to the broker with the device's id and token."""
 
     def __init__(
-        self, broker: BrokerAddress, device: str, token: str, encoding: Encoding, listener: Listener
+        self,
+        broker: BrokerAddress,
+        device: str,
+        token: str,
+        encoding: Encoding,
+        listener: RadioListener,
     ) -> None:
-        self._up, self._encoding, self._listener = topics.up(device), encoding, listener
+        self._up = topics.up(device)
+        self._encoding = encoding
+        self._listener = listener
         address = replace(broker, user=device, password=token)
-        self._link = MqttClient(address, topics.down(device), self._heard, listener.connected)
+        self._client = MqttClient(
+            address, topics.down(device), self._on_message, listener.connected
+        )
 
     @property
     def problem(self) -> str | None:
-        return self._link.problem and f"{self._link.broker}: {self._link.problem}"
+        return self._client.problem and f"{self._client.broker}: {self._client.problem}"
 
     def send(self, messages: list[AnyUp]) -> None:
         for message in messages:
-            self._link.publish(self._up, self._encoding.encode(message))
+            self._client.publish(self._up, self._encoding.encode(message))
 
     async def run(self) -> None:
-        await self._link.run()
+        await self._client.run()
 
-    def _heard(self, _: str, payload: bytes) -> None:
+    def _on_message(self, _: str, payload: bytes) -> None:
         deliver(payload, self._listener)
 
 
@@ -84,10 +132,12 @@ class HttpRadio:
         device: str,
         token: str,
         encoding: Encoding,
-        listener: Listener,
+        listener: RadioListener,
     ) -> None:
         self.problem: str | None = "No answer yet"
-        self._http, self._encoding, self._listener = http, encoding, listener
+        self._http = http
+        self._encoding = encoding
+        self._listener = listener
         self._route = f"/v1/devices/{device}/packets"
         self._headers = {
             "Authorization": f"Bearer {token}",
@@ -125,3 +175,6 @@ class HttpRadio:
             self._listener.connected()
         for payload in split(response.content):
             deliver(payload, self._listener)
+
+
+Listener = RadioListener  # TEMPORARY

@@ -1,25 +1,38 @@
-"""Walking a whole recording through a gateway, with an emulated shoe on each foot."""
+"""Plays a recording through a gateway, with an emulated shoe on each foot or another sensor."""
 
+import logging
+import math
+import re
+import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 from msgspec import Struct
 
 from gateway.control.device import Device, Settings
-from gateway.emulator.battery import Battery
+from gateway.control.waveform.device import WaveformDevice
+from gateway.emulator.motion import MotionSensor
 from gateway.emulator.provisioning import AdminClient, Transport
-from gateway.emulator.runner import Scenario
-from gateway.emulator.sensing import fresh_id
-from gateway.emulator.shoe import Shoe
-from gateway.emulator.wearer import ShoeRunner, Step
-from gateway.protocol.codec import Encoding
-from gateway.protocol.scale import scale_for
+from gateway.emulator.runner import DeviceRunner, Scenario, ShoeRunner, Step
+from gateway.emulator.shoe import Battery, Shoe
+from gateway.emulator.waveform import CompressingPatch, HeartPatch
+from gateway.protocol.codec import Encoding, scale_for
 from gateway.tasks import together
+from pipelines.activity.stream import Windows
+from pipelines.arrays import Floats
 from pipelines.errors import InputError
 from pipelines.faults.injection import Injection, spoiled
 from pipelines.gait.layout import Foot
 from pipelines.recordings.recording import Recording
+from pipelines.recordings.waveforms import Waveform
 
+log = logging.getLogger(__name__)
+
+PIECE_S = 1.0
+LONGEST_GAP_S = 60.0
+"""A longer gap in a motion recording is shortened to this."""
 _LONGEST_UPTIME_S = 2**32 / 1000
 
 
@@ -39,31 +52,30 @@ class ReplayResult(Struct, frozen=True):
 
 
 @dataclass(frozen=True)
-class Hardware:
-    """What each emulated shoe is like."""
-
+class ShoeHardware:
     buffer: int = 4096
     escalates: bool = True
     charge: float | None = None
-    """How full its battery starts. Without one, it reports none and never runs flat."""
+    """The battery's charge at the start. With None it reports no charge, and never runs flat."""
     faults: Sequence[Injection] = ()
 
 
 class PreparedReplay:
-    """A recording, made ready to replay. A foot that never steps gets no shoe."""
+    """A recording split into stances, with a shoe for each foot that steps."""
 
     def __init__(
         self,
         recording: Recording,
         name: str,
         settings: Settings,
-        script: Scenario,
-        hardware: Hardware,
+        scenario: Scenario,
+        hardware: ShoeHardware,
     ) -> None:
         first_s, last_s = recording.time_s[[0, -1]].tolist()
         boot_s = 0.0 if first_s >= 0 and last_s < _LONGEST_UPTIME_S else first_s
         stem = fresh_id(name)
-        self._script, self._start_s = script, first_s - boot_s
+        self._scenario = scenario
+        self._start_s = first_s - boot_s
         self.steps: dict[Foot, list[Step]] = {}
         self._shoes: dict[Device, Shoe] = {}
         for foot, readings in recording.feet.items():
@@ -98,21 +110,88 @@ class PreparedReplay:
         patient: str | None = None,
     ) -> None:
         """Register the shoes, and walk them side by side."""
-        wearers = [
+        runners = [
             ShoeRunner(
-                device, shoe, await admin.fit(device, transport, encoding, patient), self._script
+                device, shoe, await admin.fit(device, transport, encoding, patient), self._scenario
             )
             for device, shoe in self._shoes.items()
         ]
-        feet = zip(wearers, self.steps.values(), strict=True)
-        await together(*(wearer.walk(steps, self._start_s) for wearer, steps in feet))
+        feet = zip(runners, self.steps.values(), strict=True)
+        await together(*(runner.walk(steps, self._start_s) for runner, steps in feet))
 
     def reports(self) -> list[ReplayResult]:
         """Return how far each shoe has come."""
-        return [_report(device, shoe) for device, shoe in self._shoes.items()]
+        return [_result(device, shoe) for device, shoe in self._shoes.items()]
 
 
-def _report(device: Device, shoe: Shoe) -> ReplayResult:
-    tally, charge = shoe.tally, round(shoe.battery.charge, 6) if shoe.battery else None
-    counts = tally.made, tally.acked, tally.sparse, tally.escalated, tally.dropped
-    return ReplayResult(device.id, device.foot, *counts, round(tally.harvested_mj, 1), charge)
+def _result(device: Device, shoe: Shoe) -> ReplayResult:
+    tally = shoe.tally
+    return ReplayResult(
+        id=device.id,
+        foot=device.foot,
+        sent=tally.made,
+        acked=tally.acked,
+        sparse=tally.sparse,
+        escalated=tally.escalated,
+        dropped=tally.dropped,
+        harvested_mj=round(tally.harvested_mj, 1),
+        charge=round(shoe.battery.charge, 6) if shoe.battery else None,
+    )
+
+
+def fresh_id(name: str) -> str:
+    """Return a new device id, made of a recording's name and a random suffix."""
+    stem = re.sub(r"[^A-Za-z0-9_]+", "-", name).strip("-_")[:40] or "walk"
+    return f"{stem}-{secrets.token_hex(3)}"
+
+
+def waveform_device(name: str, waveform: Waveform, **more: Any) -> WaveformDevice:
+    """Return a device with the converter that made a record."""
+    scale = waveform.step or scale_for(waveform.values[np.isfinite(waveform.values)])
+    low, high = (round(rail / scale) for rail in waveform.rails or (0, 0))
+    return WaveformDevice(
+        id=fresh_id(name),
+        rate_hz=waveform.rate_hz,
+        unit=waveform.unit[:16],
+        scale=scale,
+        rails=(low, high) if -(2**31) <= low < high < 2**31 else None,
+        **more,
+    )
+
+
+async def play_motion(
+    runner: DeviceRunner, sensor: MotionSensor, windows: Windows, window_s: float, *, training: bool
+) -> None:
+    """Play every window. With `training`, first wait for the command that follows training."""
+    steps_s = np.diff(windows.start_s, prepend=windows.start_s[0] - window_s)
+    starts_s = steps_s.clip(window_s, window_s + LONGEST_GAP_S).cumsum() - window_s
+    async with runner.switched_on():
+        if training and not await runner.await_plan():
+            log.warning("No command came. Reading in full; see the events.")
+        for start_s, motion in zip(starts_s.tolist(), windows.values, strict=True):
+            async with runner.reading(start_s, start_s + window_s):
+                sensor.read(motion, start_s)
+
+
+async def play_compressed(
+    runner: DeviceRunner, patch: CompressingPatch, device: WaveformDevice, signal: Floats
+) -> None:
+    """Play every whole window. From calibration to the first command, keep to real time."""
+    frames, window_s = device.frames, device.window_s
+    async with runner.switched_on():
+        for window in range(len(signal) // frames):
+            async with runner.reading(start_s := window * window_s, start_s + window_s):
+                patch.read(signal[window * frames : (window + 1) * frames], start_s)
+            if start_s + window_s >= device.settings.calibration_s:
+                await runner.await_plan(window_s * max(0.0, 1 - 1 / runner.scenario.speed))
+
+
+async def play_ecg(runner: DeviceRunner, patch: HeartPatch, rate_hz: float, signal: Floats) -> None:
+    piece = math.ceil(PIECE_S * rate_hz)
+    async with runner.switched_on():
+        for first in range(0, len(signal), piece):
+            stop = min(first + piece, len(signal))
+            async with runner.reading(first / rate_hz, stop / rate_hz):
+                patch.read(signal[first:stop], first / rate_hz)
+                if stop == len(signal):
+                    patch.flush()

@@ -1,11 +1,11 @@
-"""The shoe's half of the protocol, with no I/O. Times are seconds on any steady clock."""
+"""The reference shoe and its battery: it samples each stance as its plan says. No I/O."""
 
 from dataclasses import dataclass
 
-from gateway.emulator.battery import Battery
 from gateway.emulator.firmware import Firmware, Flash, as_samples
 from gateway.protocol.messages import Command, SendFull, Stance, UsePlan
 from pipelines.arrays import Floats
+from pipelines.energy.model import EnergyModel
 from pipelines.errors import InputError
 from pipelines.gait.stride import Contact
 from pipelines.harvesting.insole import Insole
@@ -14,17 +14,39 @@ from pipelines.outliers.checks import Approach, Checks, follow
 from pipelines.sampling.schedule import Readings, Schedule, check_schedule, read_all
 
 
+class Battery:
+    """Drains as the energy model says. `charge` is from 0 to 1; times are on the walk's clock."""
+
+    def __init__(self, model: EnergyModel, charge: float = 1.0, from_s: float = 0.0) -> None:
+        self.charge = charge
+        self._at_s = from_s
+        platform = model.platform
+        self._full_mj = 3600 * platform.battery_mwh
+        self._idle_mw = model.power(0).total_mw
+        reading_mw = model.power(1).total_mw - self._idle_mw
+        self._sample_mj = reading_mw / (platform.stance_share * model.rate_hz)
+
+    def spend(self, walk_s: float, samples: int) -> float:
+        """Drain for the time until `walk_s` and for some samples, and return the charge."""
+        spent_mj = self._idle_mw * max(0.0, walk_s - self._at_s) + self._sample_mj * samples
+        self._at_s = max(self._at_s, walk_s)
+        self.charge = max(0.0, self.charge - spent_mj / self._full_mj)
+        return self.charge
+
+    def gain(self, energy_mj: float) -> None:
+        """Add harvested energy. What a full battery cannot hold is lost."""
+        self.charge = min(1.0, max(0.0, self.charge + energy_mj / self._full_mj))
+
+
 @dataclass
 class ShoeFlash(Flash):
-    """With the plan's schedule, checks and timing."""
-
     schedule: Schedule = ()
     checks: Checks | None = None
     timing: Table | None = None
 
 
 class Shoe(Firmware):
-    """Give it stances with `step` and the gateway's messages with `receive`; send what is `due`."""
+    """Pass it stances with `step` and the gateway's messages with `receive`; send what is `due`."""
 
     flash: ShoeFlash
 
@@ -41,13 +63,17 @@ class Shoe(Firmware):
         generators: Insole | None = None,
     ) -> None:
         super().__init__(capacity, boot)
-        self.sensors, self.scale, self.rate_hz = sensors, scale, rate_hz
-        self.escalates, self.battery, self.generators = escalates, battery, generators
+        self.sensors = sensors
+        self.scale = scale
+        self.rate_hz = rate_hz
+        self.escalates = escalates
+        self.battery = battery
+        self.generators = generators
         self.flash = ShoeFlash()
         self._previous: Contact | None = None
 
     def step(self, field: Floats, start_s: float) -> Stance:
-        """Read what the plan allows of a stance (epochs, sensors), which struck at `start_s`."""
+        """Sample a stance, shape (frames, sensors), by the plan. Foot strike is at `start_s`."""
         counts = as_samples(field / self.scale)
         plan = 0 if self._in_full() else self.flash.plan
         tripped = self._check(counts, start_s)
@@ -55,7 +81,13 @@ class Shoe(Firmware):
         schedule = self.flash.schedule if plan else read_all(self.sensors)
         samples = Readings.taken(counts, schedule, full_from).values.astype(int).tolist()
         stance = Stance(
-            self.boot, self._next_seq(), self._ms(start_s), len(field), plan, samples, full_from
+            boot=self.boot,
+            seq=self._next_seq(),
+            t_ms=self._ms(start_s),
+            frames=len(field),
+            plan=plan,
+            samples=samples,
+            full_from=full_from,
         )
         self.tally.made += 1
         self.tally.sparse += full_from is None and len(samples) < field.size
@@ -72,7 +104,7 @@ class Shoe(Firmware):
         return stance
 
     def _check(self, counts: Floats, start_s: float) -> int | None:
-        """Return the epoch from which the plan's checks want everything read, if they do."""
+        """Return the frame from which the plan's checks escalate the stance, if they do."""
         approach = Approach.after(self._previous, start_s, self.rate_hz)
         self._previous = Contact(start_s, len(counts) / self.rate_hz)
         if self.flash.checks is None or not self.escalates:

@@ -1,4 +1,4 @@
-"""Bytes to messages and back. Decoding never raises: what cannot be read comes with a reason."""
+"""Bytes to messages and back. Decoding never raises: it returns `Unreadable`, with a reason."""
 
 import codecs
 import json
@@ -10,6 +10,7 @@ from hashlib import blake2b
 from typing import Annotated, Any, Generic, TypeVar, get_args
 
 import msgspec
+import numpy as np
 
 from gateway.protocol.messages import (
     MAX_MESSAGE_BYTES,
@@ -25,20 +26,19 @@ from gateway.protocol.messages import (
     Up,
     WaveformUp,
 )
+from pipelines.arrays import Floats
 from pipelines.errors import InputError
 
-Said = TypeVar("Said")
+MessageT = TypeVar("MessageT")
 
 
 class Encoding(Enum):
-    """The two ways to write a message."""
-
     JSON = "json"
     MSGPACK = "msgpack"
 
     @classmethod
     def of(cls, payload: bytes) -> "Encoding":
-        """Tell by the first byte: a MessagePack map or array, or else JSON."""
+        """Detect it from the first byte: a MessagePack map or array, or else JSON."""
         packed = bool(payload) and (0x80 <= payload[0] <= 0x9F or 0xDC <= payload[0] <= 0xDF)
         return cls.MSGPACK if packed else cls.JSON
 
@@ -50,12 +50,12 @@ class Encoding(Enum):
 
     @property
     def media_type(self) -> str:
-        """Its name in HTTP."""
+        """Its HTTP content type."""
         return f"application/{self.value}"
 
 
 class MessageId(msgspec.Struct, frozen=True):
-    """What the ledger needs of a stance, readable or not."""
+    """What sequence tracking needs of a numbered message, even of an unreadable one."""
 
     boot: Uint32
     seq: Seq
@@ -72,8 +72,8 @@ class Unreadable:
     identity: MessageId | None = None
 
 
-class _Head(msgspec.Struct):
-    """What is read of a large message before its size is trusted."""
+class _Header(msgspec.Struct):
+    """The fields that are read from a large message before the rest is trusted."""
 
     type: str
     boot: int | None = None
@@ -86,19 +86,20 @@ class _Skipped(msgspec.Struct, gc=False):
 
 
 SMALL_BYTES = 1 << 20
-"""Parsed without a schema, bytes can take sixty times their room. Larger input never is."""
+"""Only input up to this size is parsed without a schema, which can take sixty times the memory."""
 
+_SCALES = (10, 5, 2.5, 1, 0.5, 0.25, 0.1, 0.05, 0.01, 1e-3, 1e-4, 1e-5, 1e-6)
 _MALFORMED = (msgspec.DecodeError, ValueError, RecursionError)
 
 
-class MessageSchema(Generic[Said]):
-    """The messages that one kind of device sends. It is not heard to send any other."""
+class MessageSchema(Generic[MessageT]):
+    """The messages that one kind of device sends. Messages of any other type are ignored."""
 
     def __init__(self, messages: Any) -> None:
         self._messages = messages
         self._types = [kind.__struct_config__.tag for kind in get_args(messages)]
 
-    def decode(self, payload: bytes) -> Said | Unreadable | None:
+    def decode(self, payload: bytes) -> MessageT | Unreadable | None:
         """Decode a message. One of an unknown type gives None."""
         if len(payload) > MAX_MESSAGE_BYTES:
             size = f"{len(payload):,} bytes, over {MAX_MESSAGE_BYTES:,}"
@@ -106,30 +107,30 @@ class MessageSchema(Generic[Said]):
         if len(payload) > SMALL_BYTES:
             return self._decode_large(payload)
         try:
-            message: Said = _decode(payload, self._messages)
+            message: MessageT = _decode(payload, self._messages)
         except _MALFORMED as error:
             problem = str(error)[:200] if payload else "It is empty"
-            if isinstance(fields := _loosely(payload), dict):
+            if isinstance(fields := _parse_leniently(payload), dict):
                 return _unreadable(fields, problem, self._types)
             return Unreadable(f"Not a message. {problem}.")
         return message
 
-    def _decode_large(self, payload: bytes) -> Said | Unreadable | None:
-        """Only a stance has reason to be large."""
+    def _decode_large(self, payload: bytes) -> MessageT | Unreadable | None:
+        """Decode a message of over `SMALL_BYTES`. Only a stance may be that large."""
         try:
-            head: _Head = _decode(payload, _Head)
+            header: _Header = _decode(payload, _Header)
         except _MALFORMED as error:
             return Unreadable(f"Not a message. {str(error)[:200]}.")
         problem = f"It has over {SMALL_BYTES:,} bytes"
-        if head.type == "stance" and "stance" in self._types:
+        if header.type == "stance" and "stance" in self._types:
             problem = f"It has over {MAX_SAMPLES:,} samples"
             if Encoding.of(payload) is Encoding.MSGPACK or payload.count(b",") < MAX_SAMPLES + 100:
                 try:
-                    stance: Said = _decode(payload, Stance)
+                    stance: MessageT = _decode(payload, Stance)
                     return stance
                 except _MALFORMED as error:
                     problem = str(error)[:200]
-        return _unreadable(msgspec.structs.asdict(head), problem, self._types)
+        return _unreadable(msgspec.structs.asdict(header), problem, self._types)
 
 
 INSOLE: MessageSchema[Up] = MessageSchema(Up)
@@ -152,7 +153,7 @@ def decode_down(payload: bytes) -> Down | None:
 
 
 def identity_of(message: Stance | Numbered) -> MessageId:
-    """Return a message's identity. `oldest` is no part of its content: a resend may change it."""
+    """Return a message's id. The digest leaves out `oldest`, which a resend may change."""
     content: object
     if isinstance(message, Stance):
         content = message.t_ms, message.frames, message.plan, message.full_from, message.samples
@@ -163,13 +164,13 @@ def identity_of(message: Stance | Numbered) -> MessageId:
 
 
 def split(body: bytes) -> list[bytes]:
-    """Return each message of a relay's list as its own bytes, so that a bad one spoils no other."""
+    """Split a relay's list into each message's bytes, so that a bad one affects no other."""
     if len(body) > SMALL_BYTES:
         _check_large_list(body)
     try:
         return list(map(bytes, _decode(body, list[msgspec.Raw])))
     except _MALFORMED as error:
-        messages = _loosely(body) if Encoding.of(body) is Encoding.JSON else None
+        messages = _parse_leniently(body) if Encoding.of(body) is Encoding.JSON else None
         if not isinstance(messages, list):
             raise InputError(f"The body must be a list of messages. {error}.") from error
         return [json.dumps(message).encode() for message in messages]
@@ -201,7 +202,7 @@ def _trimmed(payload: bytes) -> bytes:
     return payload.removeprefix(codecs.BOM_UTF8).rstrip(b"\0")
 
 
-def _loosely(payload: bytes) -> Any:
+def _parse_leniently(payload: bytes) -> Any:
     """Parse with no schema, and accept the NaN that some JSON writers emit. None if that fails."""
     try:
         if Encoding.of(payload) is Encoding.MSGPACK:
@@ -231,3 +232,16 @@ def _unreadable(fields: dict[Any, Any], problem: str, types: list[str]) -> Unrea
 
 def _digest(content: bytes) -> bytes:
     return blake2b(content, digest_size=16).digest()
+
+
+def scale_for(readings: Floats, headroom: float = 1.0) -> float:
+    """Return the scale at which readings become a message's integers.
+
+    It is the coarsest that represents every reading exactly, or else the finest that fits int32.
+    With `headroom`, that many times the highest reading fits too.
+    """
+    values = np.unique(readings)
+    finest = headroom * float(np.abs(values).max(initial=0)) / (2**31 - 1)
+    fitting = [step for step in _SCALES if step >= finest] or [finest]
+    exact = (s for s in fitting if np.allclose((values / s).round() * s, values, rtol=0, atol=1e-9))
+    return float(next(exact, fitting[-1]))

@@ -1,4 +1,4 @@
-"""Every message, declared once for JSON and MessagePack. docs/protocol.md explains them."""
+"""Every device message, declared once for JSON and MessagePack. An epoch is one frame."""
 
 from typing import Annotated, Any, Literal
 
@@ -29,17 +29,17 @@ FullStrides = Annotated[int, Meta(ge=1, le=MAX_FULL_STRIDES)]
 WireSchedule = Annotated[tuple[tuple[Uint32, ...], ...], Meta(min_length=1, max_length=MAX_EPOCHS)]
 WindowSamples = Annotated[list[Int32], Meta(max_length=MAX_WINDOW_SAMPLES)]
 Counts = Annotated[tuple[Uint32, ...], Meta(max_length=MAX_MOTION_SENSORS)]
-_Brief = Annotated[int, Meta(ge=0, le=600_000)]
+_ShortMs = Annotated[int, Meta(ge=0, le=600_000)]
 """Milliseconds, up to ten minutes."""
 Trouble = Literal["gap", "flat", "clipped", "lead_off", "no_beat"]
 
 
 class Message(Struct, frozen=True, tag_field="type", omit_defaults=True):
-    """What travels either way. Fields that the receiver does not know are ignored."""
+    """A message in either direction. The receiver ignores fields that it does not know."""
 
 
 class Stance(Message, frozen=True, tag="stance"):
-    """One stance, which struck `t_ms` after boot. Samples are in epoch, then schedule order."""
+    """One stance, with foot strike at `t_ms` after boot. Samples are by epoch, then by schedule."""
 
     boot: Uint32
     seq: Seq
@@ -81,7 +81,7 @@ class MotionWindow(Numbered, frozen=True, tag="window"):
 
 
 class Compressible(Numbered, frozen=True, kw_only=True):
-    """Of a compressing sensor's window number `window`, with what went wrong in reading it."""
+    """A packet of a compressing sensor's `window`. `flags` and `gaps` mark its signal faults."""
 
     window: Uint32
     flags: Annotated[int, Meta(ge=0, le=15)] = 0
@@ -89,14 +89,14 @@ class Compressible(Numbered, frozen=True, kw_only=True):
 
 
 class Samples(Compressible, frozen=True, tag="samples"):
-    """A window in full and, for the channels' gains, maybe also as the device projects it."""
+    """A window in full. `projections` may come with it, to calibrate the channels' gains."""
 
     samples: WindowSamples
     projections: WindowSamples = []
 
     @property
     def numbers(self) -> list[int]:
-        """What it tells of the window."""
+        """The window's data in this packet."""
         return self.samples
 
 
@@ -110,18 +110,18 @@ class Measurements(Compressible, frozen=True, tag="measurements"):
 
     @property
     def numbers(self) -> list[int]:
-        """What it tells of the window."""
+        """The window's data in this packet."""
         return self.values
 
 
 class Beat(Struct, frozen=True, omit_defaults=True):
-    """A beat or, with troubles, the end of a stretch without one, `at_ms` after `t_ms`."""
+    """A beat at `at_ms` after `t_ms` or, with `troubles`, the end of a period without one."""
 
-    at_ms: _Brief
-    awake_ms: _Brief
+    at_ms: _ShortMs
+    awake_ms: _ShortMs
     guessed: bool = False
-    interval_ms: _Brief | None = None
-    expected_ms: _Brief | None = None
+    interval_ms: _ShortMs | None = None
+    expected_ms: _ShortMs | None = None
     qrs: Annotated[tuple[Int32, ...], Meta(max_length=1024)] = ()
     qrs_before_ms: Annotated[float, Meta(ge=0, le=1000)] = 0.0
     troubles: Annotated[tuple[Trouble, ...], Meta(max_length=5)] = ()
@@ -134,9 +134,9 @@ class Beats(Numbered, frozen=True, tag="beats"):
 
 
 class Pulse(Numbered, frozen=True, tag="pulse"):
-    """What a chest strap told. A null rate is a lost contact, and a null interval a break."""
+    """A chest strap's data. A null rate means lost skin contact, and a null interval a break."""
 
-    duration_ms: _Brief
+    duration_ms: _ShortMs
     heart_rate_bpm: Annotated[float, Meta(gt=0, le=65_535)] | None = None
     intervals_ms: Annotated[
         tuple[Annotated[float, Meta(ge=0, le=64_000)] | None, ...], Meta(max_length=MAX_BEATS)
@@ -151,7 +151,7 @@ class Done(Message, frozen=True, tag="done"):
 
 
 class Status(Message, frozen=True, tag="status"):
-    """A sign of life, sent on connecting and each minute."""
+    """The device's clock and state, sent on connecting and each minute."""
 
     boot: Uint32
     now_ms: Milliseconds
@@ -162,7 +162,7 @@ class Status(Message, frozen=True, tag="status"):
 
     @property
     def charge(self) -> float | None:
-        """The battery's share. A gauge may overshoot a little; anything further off is no share."""
+        """The charge from 0 to 1. A gauge's small overshoot is clipped; a larger one gives None."""
         if self.battery is None or not -0.1 <= self.battery <= 1.1:
             return None
         return min(max(self.battery, 0.0), 1.0)
@@ -218,7 +218,7 @@ class RunTree(Message, frozen=True, tag="tree"):
 
 
 class Measure(Message, frozen=True, tag="measure"):
-    """Send so many measurements of a window, or with null all samples, and some in full."""
+    """Send this many measurements a window (null: all samples), and validation windows in full."""
 
     command: Uint32
     measurements: Seq | None
@@ -239,6 +239,6 @@ MotionUp = MotionWindow | Done | Status
 WaveformUp = Samples | Measurements | Beats | Pulse | Done | Status
 AnyUp = Up | MotionUp | WaveformUp
 Standing = Allocate | RunTree | Measure | Sleep
-"""What a motion or waveform sensor follows until the next of its like."""
+"""A command that a motion or waveform sensor follows until the next one replaces it."""
 Command = UsePlan | SendFull | Record | Standing
 Down = Ack | Command

@@ -1,7 +1,7 @@
-"""Where a device's messages go on an MQTT broker."""
+"""The MQTT topics of a device's messages."""
 
 DEVICE_ID = r"^[A-Za-z0-9][A-Za-z0-9._:-]{0,63}$(?!\n)"
-"""Ids that mean the same in a topic, a user name and a URL."""
+"""Valid ids need no escaping in a topic, a user name or a URL."""
 
 EVERY_DEVICE = "+"
 

@@ -1,4 +1,8 @@
-"""What a home gateway and its centre say to each other, in MessagePack over HTTP."""
+"""The sync protocol between a home gateway and its central gateway: MessagePack over HTTP.
+
+The home posts a `SyncRequest` with its changes, and the `SyncResponse` brings back remote commands.
+The two may run different versions, so every key here is wire format.
+"""
 
 from typing import Annotated, Any, Literal
 
@@ -6,22 +10,22 @@ from msgspec import Meta, Raw, Struct
 
 from gateway.protocol.topics import DEVICE_ID
 
-_MANY = 10_000
+_MAX_ITEMS = 10_000
 _YEAR_10000 = 253_402_300_800
 
 Id = Annotated[str, Meta(pattern=DEVICE_ID)]
 Count = Annotated[int, Meta(ge=0, le=2**62)]
 Time = Annotated[float, Meta(ge=-1e10, le=3e10)]
 Cause = Literal["foot", "sensor"]
-_Words = Annotated[str, Meta(max_length=500)]
+_ShortText = Annotated[str, Meta(max_length=500)]
 
 
 class RemoteAction(Struct, frozen=True, tag_field="type"):
-    """What someone at the centre wants done at a home."""
+    """What a user of the central gateway asks a home gateway to do."""
 
 
 class CommandAction(RemoteAction, frozen=True, tag="command"):
-    """Give a device a command, as its own route takes it."""
+    """Send a device a command. `body` is what the device's REST route takes."""
 
     device: Id
     body: dict[str, Any]
@@ -35,14 +39,14 @@ class ChangeAction(RemoteAction, frozen=True, tag="change"):
 
 
 class CalibrateAction(RemoteAction, frozen=True, tag="calibration"):
-    """Learn a device's wearer anew."""
+    """Restart a device's calibration."""
 
     device: Id
     forget_faults: bool = False
 
 
 class VerdictAction(RemoteAction, frozen=True, tag="verdict"):
-    """Give a verdict on a shoe's sensor, or take it back, unless the shoe has changed hands."""
+    """Give or withdraw a verdict on a shoe's sensor, unless the shoe has since been handed over."""
 
     device: Id
     sensor: Count
@@ -60,22 +64,22 @@ AnyRemoteAction = CommandAction | ChangeAction | CalibrateAction | VerdictAction
 
 
 class RemoteCommand(Struct, frozen=True):
-    """A wish, as JSON so that one of a later version spoils no other, under a key of its own."""
+    """A numbered action. It is JSON text, so that an unknown action does not affect the others."""
 
     key: Count
     wish: str
 
 
 class RemoteResult(Struct, frozen=True, omit_defaults=True):
-    """How an order went: the number of the command that it became, or why it could not be done."""
+    """A remote command's result: the number of the device command that it became, or an error."""
 
     key: Count
     command: Count | None = None
-    error: _Words | None = None
+    error: _ShortText | None = None
 
 
 class AssignmentRecord(Struct, frozen=True):
-    """Whose one of a device's wearings is."""
+    """The patient to whom one of a device's wearings is assigned."""
 
     wearing: Count
     patient: Id
@@ -93,46 +97,46 @@ class DeviceSnapshot(Struct, frozen=True):
     state: str
     created_at: Time
     retired_at: Time | None
-    scales: Annotated[dict[Count, str], Meta(max_length=_MANY)]
-    worn: Annotated[list[AssignmentRecord], Meta(max_length=_MANY)]
+    scales: Annotated[dict[Count, str], Meta(max_length=_MAX_ITEMS)]
+    worn: Annotated[list[AssignmentRecord], Meta(max_length=_MAX_ITEMS)]
 
 
 class HomeStatus(Struct, frozen=True):
-    """How a home is: the entries in its outbox, its health, and what the centre does not take."""
+    """A home's outbox length, its health problems, and what the central gateway has refused."""
 
     backlog: Count = 0
-    problems: Annotated[dict[_Words, _Words], Meta(max_length=32)] = {}
-    refused: Annotated[dict[_Words, _Words], Meta(max_length=_MANY)] = {}
+    problems: Annotated[dict[_ShortText, _ShortText], Meta(max_length=32)] = {}
+    refused: Annotated[dict[_ShortText, _ShortText], Meta(max_length=_MAX_ITEMS)] = {}
 
 
 class SyncRequest(Struct, kw_only=True):
-    """From a home. Patients and heads are left out while the centre has them as they are.
+    """A home's changes. It omits patients and snapshots (`heads`) that are already up to date.
 
-    `batch` rises with each dispatch that holds entries of the outbox. `rows` goes by device, and
-    then by table. A device's rows always come with its head.
+    `batch` rises with each request that holds outbox entries. `rows` is keyed by device, and then
+    by table. A device's rows always come with its snapshot. `answers` are remote commands' results.
     """
 
     batch: Count
     report: HomeStatus = HomeStatus()
-    answers: Annotated[list[RemoteResult], Meta(max_length=_MANY)] = []
-    erased_wearings: Annotated[list[tuple[Id, Count]], Meta(max_length=_MANY)] = []
-    erased_patients: Annotated[list[Id], Meta(max_length=_MANY)] = []
-    patients: Annotated[dict[Id, str], Meta(max_length=_MANY)] = {}
-    heads: Annotated[list[DeviceSnapshot], Meta(max_length=_MANY)] = []
-    rows: Annotated[dict[Id, dict[str, Raw]], Meta(max_length=_MANY)] = {}
+    answers: Annotated[list[RemoteResult], Meta(max_length=_MAX_ITEMS)] = []
+    erased_wearings: Annotated[list[tuple[Id, Count]], Meta(max_length=_MAX_ITEMS)] = []
+    erased_patients: Annotated[list[Id], Meta(max_length=_MAX_ITEMS)] = []
+    patients: Annotated[dict[Id, str], Meta(max_length=_MAX_ITEMS)] = {}
+    heads: Annotated[list[DeviceSnapshot], Meta(max_length=_MAX_ITEMS)] = []
+    rows: Annotated[dict[Id, dict[str, Raw]], Meta(max_length=_MAX_ITEMS)] = {}
 
     @property
     def is_empty(self) -> bool:
-        """Whether it is only a sign of life."""
+        """Whether it is only a heartbeat."""
         erased = self.erased_wearings or self.erased_patients
         return not (self.answers or erased or self.patients or self.heads or self.rows)
 
 
 class SyncResponse(Struct, kw_only=True):
-    """From the centre, once all that it took is on disk. Answers and erasures are always taken.
+    """Sent once all that was accepted is on disk. Results and erasures are always accepted.
 
-    `batch` is the last that it had before this. It takes nothing else while it `holds` for an
-    erasure to be done, and nothing of the patients and devices that it refuses, with the reason.
+    `batch` is the last one received before this request. With `holds`, nothing else was accepted,
+    because an erasure is pending. Refusals come with reasons. `orders` are remote commands.
     """
 
     batch: Count

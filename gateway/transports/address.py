@@ -1,4 +1,4 @@
-"""Where a broker is, and opening a port of our own."""
+"""Broker URLs, host addresses and listening sockets."""
 
 import errno
 import ipaddress
@@ -17,7 +17,7 @@ _PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 @dataclass(frozen=True)
 class BrokerAddress:
-    """An MQTT broker, and how to sign in. As text it is a URL without the credentials."""
+    """An MQTT broker's address and credentials. `str()` gives its URL without the credentials."""
 
     host: str
     port: int
@@ -25,7 +25,7 @@ class BrokerAddress:
     user: str | None = None
     password: str | None = field(default=None, repr=False)
     authority: Path | None = None
-    """Who signed its certificate, if not one of the system's authorities."""
+    """The certificate of the CA that signed the broker's, if the system does not trust it."""
 
     @classmethod
     def parse(cls, url: str, authority: Path | None = None) -> Self:
@@ -39,11 +39,11 @@ class BrokerAddress:
                 )
                 return cls(parts.hostname, port, parts.scheme == "mqtts", user, password, authority)
         except ValueError:
-            pass  # A port that is no number, or a broken IPv6 address: the same advice holds.
+            pass  # A port that is not a number, or a broken IPv6 address: the same advice holds.
         raise InputError("A broker's URL is mqtt://[user:password@]host[:port], or mqtts://….")
 
     def context(self) -> ssl.SSLContext | None:
-        """Return what to check its certificate with, if it has one."""
+        """Return the TLS context that verifies the broker, or None for plain MQTT."""
         try:
             return ssl.create_default_context(cafile=self.authority) if self.tls else None
         except OSError as error:
@@ -59,7 +59,7 @@ def url_of(scheme: str, host: str, port: int) -> str:
 
 
 def is_loopback(host: str) -> bool:
-    """Return whether a host stands for this machine alone."""
+    """Return whether a host is a loopback address, or `localhost`."""
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
@@ -72,7 +72,7 @@ def reachable(host: str) -> str:
 
 
 def listen(host: str, port: int, flag: str) -> socket.socket:
-    """Return a listening socket, on a free port for 0. `flag` is what the user would change."""
+    """Return a listening socket. Port 0 takes a free one. Errors name `flag` as what to change."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
         listener = socket.create_server((host, port), family=family, backlog=1024)

@@ -1,8 +1,8 @@
-"""Having an outside broker hold back a device that floods.
+"""Unsubscribes for a while from a device that floods an outside broker.
 
 All devices' messages share the broker's one queue to the gateway, so refusing a flood on arrival is
-too late: the others wait behind it, or are dropped with it. For a while the gateway therefore
-subscribes to each of the others by name.
+too late: the others wait behind it, or are dropped with it. While a device is muted, the gateway
+therefore replaces its wildcard subscription with one for each of the other devices.
 """
 
 import asyncio
@@ -20,11 +20,11 @@ REFUSALS_PER_S = 200
 """A shoe that waits for its acknowledgements never comes near this, however busy the gateway is."""
 FIRST_S, LONGEST_S = 10.0, 60.0
 
-_STRANGERS = ""
+_UNREGISTERED = ""
 
 
 class FloodThrottle:
-    """Ids without a token count as one device. A muted shoe keeps its stances, and resends them."""
+    """Unregistered ids count as one device. A muted shoe keeps its stances, and resends them."""
 
     def __init__(
         self,
@@ -32,29 +32,32 @@ class FloodThrottle:
         clock: Callable[[], float] = time.monotonic,
         share: Callable[[], Collection[str] | None] = lambda: None,
     ) -> None:
-        """`share` gives the devices that are this worker's to hear, or None for all."""
-        self._keyring, self._clock, self._share = keyring, clock, share
-        self._pacer = RateLimiter(REFUSALS_PER_S, REFUSALS_PER_S, clock)
-        self._spells: dict[str, tuple[float, float]] = {}
-        """When each device's latest ends, and its length."""
-        self._begun = asyncio.Event()
+        """`share` returns the devices that this worker subscribes to, or None for all."""
+        self._keyring = keyring
+        self._clock = clock
+        self._share = share
+        self._refusals = RateLimiter(REFUSALS_PER_S, REFUSALS_PER_S, clock)
+        self._mutes: dict[str, tuple[float, float]] = {}
+        """For each device, when its latest mute ends and how long it lasts."""
+        self._mute_started = asyncio.Event()
 
     def refused(self, device: str) -> None:
-        """Note that a message was not taken."""
-        device, now = device if Principal(device) in self._keyring else _STRANGERS, self._clock()
-        until, length_s = self._spells.get(device, (-LONGEST_S, 0.0))
-        if now < until or self._pacer.allows(device):
+        """Count a message that ingest refused, and mute the device if they come too fast."""
+        device, now = device if Principal(device) in self._keyring else _UNREGISTERED, self._clock()
+        until, length_s = self._mutes.get(device, (-LONGEST_S, 0.0))
+        if now < until or self._refusals.allows(device):
             return
         if now - until < LONGEST_S:
             length_s = min(2 * length_s, LONGEST_S)
         else:
             length_s = FIRST_S
-            log.warning("%s floods the broker, and is muted for a while.", device or "A stranger")
-        self._spells[device] = now + length_s, length_s
-        self._begun.set()
+            sender = device or "An unregistered client"
+            log.warning("%s floods the broker, and is muted for a while.", sender)
+        self._mutes[device] = now + length_s, length_s
+        self._mute_started.set()
 
     def filters(self) -> set[str]:
-        """Return what to subscribe to now."""
+        """Return the topic filters to subscribe to now."""
         muted, share = self._muted(), self._share()
         if share is None and not muted:
             return {topics.up(topics.EVERY_DEVICE)}
@@ -62,10 +65,10 @@ class FloodThrottle:
         return {topics.up(device) for device in devices if device not in muted}
 
     async def run(self, subscribe: Callable[[set[str]], None]) -> None:
-        """Keep the subscriptions as they should be, until cancelled."""
+        """Update the subscriptions as mutes start and end, until cancelled."""
         while True:
-            await self._begun.wait()
-            self._begun.clear()
+            await self._mute_started.wait()
+            self._mute_started.clear()
             while self._muted():
                 subscribe(self.filters())
                 await asyncio.sleep(0.5)
@@ -73,4 +76,4 @@ class FloodThrottle:
 
     def _muted(self) -> set[str]:
         now = self._clock()
-        return {device for device, (until, _) in self._spells.items() if now < until}
+        return {device for device, (until, _) in self._mutes.items() if now < until}

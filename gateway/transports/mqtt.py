@@ -1,4 +1,12 @@
-"""An MQTT connection that comes back by itself, for the gateway and for emulated shoes."""
+"""The MQTT client: where a stance enters the gateway, and where its acknowledgement leaves.
+
+A shoe publishes each stance on `solebase/v1/<device>/up`. The broker (broker.py, or an outside one)
+forwards it to this client, which calls `on_message(topic, payload)` with the undecoded bytes.
+gateway/daemon.py points that callback at the ingest queue (gateway/ingest). After the commit, the
+`ack` and any commands come back through `publish`, on `solebase/v1/<device>/down`.
+
+Emulated shoes use the same client, with the two topics swapped.
+"""
 
 import asyncio
 import logging
@@ -18,17 +26,17 @@ log = logging.getLogger(__name__)
 FIRST_RETRY_S = 0.1
 LONGEST_RETRY_S = 5.0
 MAX_OUTGOING = 10_000
-IN_FLIGHT = 64
-FILTERS_AT_ONCE = 500
+MAX_IN_FLIGHT = 64
+FILTERS_PER_PACKET = 500
 
 _FLUSH_POLL_S = 0.02
 
 
 class MqttClient:
-    """Subscribes and publishes at QoS 1.
+    """Subscribes and publishes at QoS 1, and reconnects by itself.
 
-    Nothing here is reliable, nor need it be: stances are resent until `ack`, and commands until
-    `done`. So what cannot be sent is dropped, and no queue grows.
+    It need not guarantee delivery: a shoe resends a stance until it gets an `ack`, and the gateway
+    resends a command until it gets a `done`. So what cannot be sent is dropped, and no queue grows.
     """
 
     def __init__(
@@ -42,103 +50,109 @@ class MqttClient:
         self.connected = asyncio.Event()
         self.problem: str | None = None
         """Why there is no connection, once an attempt has failed."""
-        self._filters, self._tls = {subscription}, broker.context()
-        self._refiltered = asyncio.Event()
-        self._unconfirmed, self._stale = 0, False
-        self._on_message, self._on_connect = on_message, on_connect
+        self._on_message = on_message
+        self._on_connect = on_connect
+        self._tls = broker.context()
+        self._filters = {subscription}
+        self._resubscribe = asyncio.Event()
+        self._reconnecting = False
         self._outgoing: deque[tuple[str, bytes]] = deque(maxlen=MAX_OUTGOING)
-        self._queued = asyncio.Event()
-
-    def publish(self, topic: str, payload: bytes) -> None:
-        """Send a message soon, if there is a connection."""
-        if self.connected.is_set():
-            self._outgoing.append((topic, payload))
-            self._queued.set()
-
-    def subscribe(self, filters: set[str]) -> None:
-        """Subscribe to these soon, in place of those so far."""
-        self._filters = filters
-        self._refiltered.set()
-
-    def start_over(self) -> None:
-        """Connect anew, and hear nothing of what the broker has queued so far."""
-        self._stale = True
-        self._refiltered.set()
-
-    async def flush(self, within_s: float) -> None:
-        """Wait until the broker has all that was published, or the connection is gone."""
-        for _ in range(round(within_s / _FLUSH_POLL_S)):
-            if not (self._outgoing or self._unconfirmed):
-                return
-            await asyncio.sleep(_FLUSH_POLL_S)
+        self._has_outgoing = asyncio.Event()
+        self._in_flight = 0
 
     async def run(self) -> None:
-        """Stay connected until cancelled."""
+        """Stay connected until cancelled. Retries back off exponentially, with jitter."""
         pause_s = FIRST_RETRY_S
         while True:
             try:
-                await self._session()
+                await self._run_connection()
             except aiomqtt.MqttError as error:
                 if self.connected.is_set():
                     pause_s = FIRST_RETRY_S
-                self._note(error)
+                if str(error) != self.problem:
+                    log.warning("No connection to %s: %s. Trying again.", self.broker, error)
+                self.problem = str(error)
             finally:
                 self.connected.clear()
                 self._outgoing.clear()
             await asyncio.sleep(pause_s * random.uniform(0.5, 1))
             pause_s = min(2 * pause_s, LONGEST_RETRY_S)
 
-    def _note(self, error: aiomqtt.MqttError) -> None:
-        if str(error) != self.problem:
-            log.warning("No connection to %s: %s. Trying again.", self.broker, error)
-        self.problem = str(error)
+    def publish(self, topic: str, payload: bytes) -> None:
+        """Queue a message for sending. Without a connection, drop it."""
+        if self.connected.is_set():
+            self._outgoing.append((topic, payload))
+            self._has_outgoing.set()
 
-    async def _session(self) -> None:
-        self._stale = False
-        async with self._client() as client:
-            await _subscribe(client, held := self._filters)
+    def subscribe(self, filters: set[str]) -> None:
+        """Replace the topic filters. The broker is told in the background."""
+        self._filters = filters
+        self._resubscribe.set()
+
+    def start_over(self) -> None:
+        """Reconnect, and discard the messages that the broker has queued for this connection."""
+        self._reconnecting = True
+        self._resubscribe.set()
+
+    async def flush(self, within_s: float) -> None:
+        """Wait until the broker has confirmed all that was published, or the connection is lost."""
+        for _ in range(round(within_s / _FLUSH_POLL_S)):
+            if not (self._outgoing or self._in_flight):
+                return
+            await asyncio.sleep(_FLUSH_POLL_S)
+
+    def _receive(self, message: aiomqtt.Message) -> None:
+        """Pass on one incoming message. Every stance that comes over MQTT goes through here."""
+        if not self._reconnecting:
+            self._on_message(message.topic.value, message.payload)
+
+    async def _run_connection(self) -> None:
+        """Connect, subscribe, and then send and receive until the connection fails."""
+        self._reconnecting = False
+        async with self._new_client() as client:
+            subscribed = self._filters
+            await _subscribe(client, subscribed)
             if self.problem is not None:
                 log.info("Connected to %s.", self.broker)
             self.problem = None
             self.connected.set()
             self._on_connect()
-            senders = (self._send(client) for _ in range(IN_FLIGHT))
-            async with running(self._refilter(client, held), *senders):
-                await anext(client.messages)  # Gives no message: it raises on disconnection.
+            senders = (self._send_outgoing(client) for _ in range(MAX_IN_FLIGHT))
+            async with running(self._update_subscriptions(client, subscribed), *senders):
+                await anext(client.messages)  # Messages go to `_receive`. This raises at the end.
 
-    async def _refilter(self, client: aiomqtt.Client, held: set[str]) -> None:
-        """The new filters come first, so that a message may arrive twice, but never not at all."""
+    async def _send_outgoing(self, client: aiomqtt.Client) -> None:
         while True:
-            await self._refiltered.wait()
-            self._refiltered.clear()
-            if self._stale:
-                raise aiomqtt.MqttError("What it has queued is out of date")
-            await _subscribe(client, (wanted := self._filters) - held)
-            for unwanted in _in_parts(held - wanted):
-                await client.unsubscribe(unwanted)
-            held = wanted
-
-    async def _send(self, client: aiomqtt.Client) -> None:
-        while True:
-            await self._queued.wait()
+            await self._has_outgoing.wait()
             while self._outgoing:
-                self._unconfirmed += 1
+                self._in_flight += 1
                 try:
                     await client.publish(*self._outgoing.popleft(), qos=1)
                 finally:
-                    self._unconfirmed -= 1
-            self._queued.clear()
+                    self._in_flight -= 1
+            self._has_outgoing.clear()
 
-    def _client(self) -> aiomqtt.Client:
-        def on_message(topic: str, payload: bytes) -> None:
-            if not self._stale:
-                self._on_message(topic, payload)
+    async def _update_subscriptions(self, client: aiomqtt.Client, subscribed: set[str]) -> None:
+        """Subscribe before unsubscribing, so that a message may arrive twice but is never lost."""
+        while True:
+            await self._resubscribe.wait()
+            self._resubscribe.clear()
+            if self._reconnecting:
+                raise aiomqtt.MqttError("The broker's queued messages are out of date")
+            desired = self._filters
+            await _subscribe(client, desired - subscribed)
+            for filters in _per_packet(subscribed - desired):
+                await client.unsubscribe(filters)
+            subscribed = desired
 
-        class HandOver(asyncio.Queue[aiomqtt.Message]):
-            """aiomqtt's own queue has no bound, or else drops anyone's messages when full."""
+    def _new_client(self) -> aiomqtt.Client:
+        receive = self._receive
+
+        class DirectDelivery(asyncio.Queue[aiomqtt.Message]):
+            """Bypasses aiomqtt's queue, which is unbounded or else drops any device's messages."""
 
             def put_nowait(self, message: aiomqtt.Message) -> None:
-                on_message(message.topic.value, message.payload)
+                receive(message)
 
         client = aiomqtt.Client(
             self.broker.host,
@@ -148,23 +162,23 @@ class MqttClient:
             identifier=f"solebase{secrets.token_hex(7)}",
             tls_context=self._tls,
             keepalive=30,
-            queue_type=HandOver,
-            max_inflight_messages=IN_FLIGHT,
+            queue_type=DirectDelivery,
+            max_inflight_messages=MAX_IN_FLIGHT,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
-        client.pending_calls_threshold = IN_FLIGHT + 1
+        client.pending_calls_threshold = MAX_IN_FLIGHT + 1
         return client
 
 
-def _in_parts(filters: set[str]) -> list[list[str]]:
-    """A worker may have thousands, and the broker limits the size of a packet."""
-    names = sorted(filters)
-    return [names[at : at + FILTERS_AT_ONCE] for at in range(0, len(names), FILTERS_AT_ONCE)]
-
-
 async def _subscribe(client: aiomqtt.Client, filters: set[str]) -> None:
-    for names in _in_parts(filters):
+    for names in _per_packet(filters):
         answers = await client.subscribe([(name, 1) for name in names])
         for name, answer in zip(names, answers, strict=False):
             if getattr(answer, "is_failure", False):
                 raise aiomqtt.MqttError(f"The broker refuses the topic {name}")
+
+
+def _per_packet(filters: set[str]) -> list[list[str]]:
+    """Split filters into groups. A worker may have thousands, and brokers limit a packet's size."""
+    names = sorted(filters)
+    return [names[at : at + FILTERS_PER_PACKET] for at in range(0, len(names), FILTERS_PER_PACKET)]

@@ -1,7 +1,7 @@
-"""amqtt, narrowed to what shoes need: each device has its own topics, and nothing is retained.
+"""amqtt, narrowed to what devices need: each has its own two topics, and nothing is retained.
 
-amqtt holds every message against every subscription, through one queue that has no bound, and drops
-a message if someone subscribes meanwhile. Here only two filters can match, so they are looked up.
+amqtt matches every message against every subscription, through one unbounded queue, and drops a
+message if someone subscribes meanwhile. Here only two filters can match, so they are looked up.
 """
 
 import asyncio
@@ -19,14 +19,14 @@ from amqtt.session import Session
 from gateway.protocol import topics
 
 GATEWAY_USER = "$gateway"
-"""No device can have this id."""
+"""The gateway's own user name. No device can have this id."""
 
-MOST_UNCONFIRMED = {"device": 256, "gateway": 8192}
+MAX_IN_FLIGHT = {"device": 256, "gateway": 8192}
 """Past this many messages without a PUBACK, more are dropped. Their senders repeat them."""
 
 
 class PreAuthenticated(BaseAuthPlugin):
-    """Whoever reaches amqtt has come through the door."""
+    """Accepts every client: `EmbeddedBroker` has already checked its token."""
 
     async def authenticate(self, *, session: Session) -> bool:
         return True
@@ -48,18 +48,18 @@ class DeviceTopicAcl(BaseTopicPlugin):
 
 
 class DirectRoutingBroker(Broker):
-    """Serves the connections that it is handed."""
+    """Serves connections that `EmbeddedBroker` has accepted, and routes by exact topic."""
 
     def __init__(self) -> None:
         plugins: dict[str, Any] = {
             f"{__name__}.{p.__name__}": {} for p in (PreAuthenticated, DeviceTopicAcl)
         }
         super().__init__({"listeners": {"default": {"type": "external"}}, "plugins": plugins})
-        self._unconfirmed: dict[str | None, set[asyncio.Task[None]]] = defaultdict(set)
+        self._in_flight: dict[str | None, set[asyncio.Task[None]]] = defaultdict(set)
 
     async def forget(self, client_id: str) -> None:
-        """Drop a session that has ended. amqtt keeps one that it hung up on itself."""
-        for task in self._unconfirmed.pop(client_id, ()):
+        """Drop a session that has ended. amqtt would keep one that it disconnected itself."""
+        for task in self._in_flight.pop(client_id, ()):
             task.cancel()
         await self._cleanup_session(client_id)
 
@@ -75,13 +75,13 @@ class DirectRoutingBroker(Broker):
     ) -> None:
         upward = session is not None and session.username != GATEWAY_USER
         matching = topics.up(topics.EVERY_DEVICE) if upward else topic
-        most = MOST_UNCONFIRMED["gateway" if upward else "device"]
+        limit = MAX_IN_FLIGHT["gateway" if upward else "device"]
         for target, qos in self._subscriptions.get(matching or "", ()):
             handler = self._get_handler(target)
-            if handler and len(under_way := self._unconfirmed[target.client_id]) < most:
+            if handler and len(in_flight := self._in_flight[target.client_id]) < limit:
                 task = asyncio.create_task(_publish(handler, topic or "", data or b"", qos))
-                under_way.add(task)
-                task.add_done_callback(under_way.discard)
+                in_flight.add(task)
+                task.add_done_callback(in_flight.discard)
 
 
 async def _publish(

@@ -1,4 +1,4 @@
-"""The gateway's own certificate, which may be renewed while it runs."""
+"""The gateway's TLS certificate, which may be renewed while the gateway runs."""
 
 import logging
 import ssl
@@ -16,8 +16,10 @@ class Certificate:
     """One context for HTTP and MQTT: TLS 1.2 or later, with Python's default ciphers."""
 
     def __init__(self, chain: Path, key: Path) -> None:
-        self._chain, self._key = chain, key
-        self._contents, self._warned = self._read(), ""
+        self._chain = chain
+        self._key = key
+        self._contents = self._read()
+        self._warned = ""
         self.context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
         self.leaf = self._load(self.context)
 
@@ -34,7 +36,7 @@ class Certificate:
         return [str(name.value) for names in lists for name in names]
 
     def problem(self) -> str | None:
-        """Say so if clients refuse it now."""
+        """Return why clients refuse it now, or None if it is within its period of validity."""
         now = datetime.now(UTC)
         if now < (begins := self.leaf.not_valid_before_utc):
             return f"The certificate is not valid before {begins:%Y-%m-%d %H:%M} UTC."
@@ -43,7 +45,7 @@ class Certificate:
         )
 
     def renew(self) -> None:
-        """Take up changed files for new connections. Half a renewal changes nothing."""
+        """Reload changed files for new connections. If they do not match, keep the old pair."""
         try:
             if (contents := self._read()) != self._contents:
                 self._contents = contents

@@ -1,4 +1,7 @@
-"""The reference shoe and a chest strap as peripherals, on bumble: on a dongle or virtual air."""
+"""Emulated Bluetooth peripherals, on bumble: a shoe (peripheral.py) and a chest strap (strap.py).
+
+They run on a dongle or on virtual_link.py, which the gateway's own Bluetooth code can join too.
+"""
 
 from importlib.util import find_spec
 

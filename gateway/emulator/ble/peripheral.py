@@ -1,10 +1,10 @@
-"""The shoe's GATT server: it advertises, lets one gateway in, and carries messages as bytes."""
+"""An emulated shoe as a Bluetooth peripheral, on a virtual controller or a real dongle."""
 
 import asyncio
 import random
 import secrets
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field
 
 from bumble import core, data_types, hci
@@ -12,20 +12,25 @@ from bumble.device import Connection, Device
 from bumble.gatt import Characteristic, CharacteristicValue, Service
 from bumble.host import Host
 from bumble.profiles.battery_service import BatteryService
+from bumble.transport import open_transport
 
+from gateway.emulator.radios import RadioListener, deliver
 from gateway.protocol.ble import service
 from gateway.protocol.ble.endpoints import ShoeEndpoint
 from gateway.protocol.ble.service import Hello, LinkError
+from gateway.protocol.codec import Encoding
+from gateway.protocol.messages import AnyUp, Status
 from gateway.tokens import link_key_of
 from gateway.transports.ble.driver import LinkDriver
+from pipelines.errors import InputError
 
 _ADVERTISING_MS = 30
-_MAY = Characteristic.Properties
+_Properties = Characteristic.Properties
 
 
 @dataclass
 class LinkQuality:
-    """How good the shoe's radio is: the shares of notifications that are lost and repeated."""
+    """The shoe's MTU, and the shares of its notifications that are lost and repeated."""
 
     mtu: int = 247
     loss: float = 0.0
@@ -54,7 +59,7 @@ async def advertise(radio: Device, name: str, services: core.DataType) -> None:
 
 
 class Peripheral:
-    """`on_proof` tells of each gateway that has proved itself."""
+    """The shoe's GATT server, for one gateway at a time. Calls `on_proof` after each handshake."""
 
     def __init__(
         self,
@@ -67,38 +72,40 @@ class Peripheral:
         self.antenna = antenna or LinkQuality()
         self.charge = 1.0
         self.problem: str | None = "No gateway has connected over Bluetooth"
-        self._id, self._link_key = device, link_key_of(token, device)
-        self._on_proof, self._on_message = on_proof, on_message
+        self._id = device
+        self._link_key = link_key_of(token, device)
+        self._on_proof = on_proof
+        self._on_message = on_message
         self._up: Characteristic[bytes] = Characteristic(
-            service.UP, _MAY.NOTIFY, Characteristic.READABLE, b""
+            service.UP, _Properties.NOTIFY, Characteristic.READABLE, b""
         )
         self._hello = b""
-        self._pump: LinkDriver | None = None
-        self._callers: asyncio.Queue[tuple[Connection, LinkDriver]] = asyncio.Queue(1)
+        self._driver: LinkDriver | None = None
+        self._connections: asyncio.Queue[tuple[Connection, LinkDriver]] = asyncio.Queue(1)
 
     def send(self, message: bytes) -> None:
-        """Send a message soon, if a gateway has proved itself."""
-        if self._pump:
-            self._pump.send(message)
+        """Queue a message, if a gateway has proved itself."""
+        if self._driver:
+            self._driver.send(message)
 
     def hang_up(self, reason: str = "The shoe hung up") -> None:
         """End the connection, if there is one, and advertise again."""
-        if self._pump:
-            self._pump.stop(LinkError(reason))
+        if self._driver:
+            self._driver.stop(LinkError(reason))
 
     async def run(self, host: Host) -> None:
-        """Be on the air until cancelled, through a real or a virtual controller."""
+        """Advertise and serve connections until cancelled."""
         name = service.advertised_name(self._id)
         radio = Device(name, hci.Address.generate_static_address(), host=host)
         radio.gatt_server.max_mtu = self.antenna.mtu
         radio.add_services(self._services())
-        radio.on(Device.EVENT_CONNECTION, self._answer)
+        radio.on(Device.EVENT_CONNECTION, self._on_connection)
         await radio.power_on()
         services = data_types.CompleteListOf128BitServiceUUIDs([core.UUID(service.SERVICE)])
         try:
             while True:
                 await advertise(radio, name, services)
-                await self._serve(radio, *await self._callers.get())
+                await self._serve(radio, *await self._connections.get())
         finally:
             with suppress(core.BaseBumbleError):  # A dongle would advertise on without us.
                 await radio.stop_advertising()
@@ -106,47 +113,93 @@ class Peripheral:
     def _services(self) -> list[Service]:
         hello: Characteristic[bytes] = Characteristic(
             service.HELLO,
-            _MAY.READ,
+            _Properties.READ,
             Characteristic.READABLE,
             CharacteristicValue(read=lambda _: self._hello),
         )
         down: Characteristic[bytes] = Characteristic(
             service.DOWN,
-            _MAY.WRITE_WITHOUT_RESPONSE,
+            _Properties.WRITE_WITHOUT_RESPONSE,
             Characteristic.WRITEABLE,
-            CharacteristicValue(write=self._written),
+            CharacteristicValue(write=self._on_write),
         )
         battery = BatteryService(lambda _: round(100 * self.charge))
         return [Service(service.SERVICE, [hello, self._up, down]), battery]
 
-    def _answer(self, connection: Connection) -> None:
+    def _on_connection(self, connection: Connection) -> None:
         hello = Hello(self._id, secrets.token_bytes(service.NONCE_BYTES))
-        end = ShoeEndpoint(self._link_key, hello, asyncio.get_running_loop().time())
-        pump = LinkDriver(end, self._proved, self._on_message)
-        self._hello, self._pump = bytes(hello), pump
+        endpoint = ShoeEndpoint(self._link_key, hello, asyncio.get_running_loop().time())
+        driver = LinkDriver(endpoint, self._authenticated, self._on_message)
+        self._hello, self._driver = bytes(hello), driver
         lost = LinkError("The Bluetooth connection was lost")
-        connection.on(Connection.EVENT_DISCONNECTION, lambda _: pump.stop(lost))
-        self._callers.put_nowait((connection, pump))
+        connection.on(Connection.EVENT_DISCONNECTION, lambda _: driver.stop(lost))
+        self._connections.put_nowait((connection, driver))
 
-    async def _serve(self, radio: Device, connection: Connection, pump: LinkDriver) -> None:
+    async def _serve(self, radio: Device, connection: Connection, driver: LinkDriver) -> None:
         async def notify(packet: bytes) -> None:
             for _ in range(self.antenna.copies()):
                 await radio.notify_subscriber(connection, self._up, packet)
 
         try:
-            await pump.run(notify, lambda: service.packet_bytes(connection.att_mtu))
+            await driver.run(notify, lambda: service.packet_bytes(connection.att_mtu))
         except LinkError as error:
             self.problem = str(error).removesuffix(".")
         finally:
-            self._pump = None
+            self._driver = None
             if radio.lookup_connection(connection.handle) is connection:
-                with suppress(core.BaseBumbleError):  # The gateway may hang up at the same time.
+                with suppress(core.BaseBumbleError):  # The gateway may disconnect at the same time.
                     await connection.disconnect()
 
-    def _written(self, _: Connection, packet: bytes) -> None:
-        if self._pump:
-            self._pump.heard(packet)
+    def _on_write(self, _: Connection, packet: bytes) -> None:
+        if self._driver:
+            self._driver.receive(packet)
 
-    def _proved(self) -> None:
+    def _authenticated(self) -> None:
         self.problem = None
         self._on_proof()
+
+
+class BleRadio:
+    """A `Radio` over Bluetooth. Its Battery Service shows the charge of the latest `status`."""
+
+    def __init__(
+        self,
+        host: Host,
+        antenna: LinkQuality,
+        device: str,
+        token: str,
+        encoding: Encoding,
+        listener: RadioListener,
+    ) -> None:
+        self._host = host
+        self._encoding = encoding
+        self.peripheral = Peripheral(
+            device, token, listener.connected, lambda payload: deliver(payload, listener), antenna
+        )
+
+    @property
+    def problem(self) -> str | None:
+        return self.peripheral.problem
+
+    def send(self, messages: list[AnyUp]) -> None:
+        for message in messages:
+            if isinstance(message, Status) and message.charge is not None:
+                self.peripheral.charge = message.charge
+            self.peripheral.send(self._encoding.encode(message))
+
+    async def run(self) -> None:
+        await self.peripheral.run(self._host)
+
+
+@asynccontextmanager
+async def open_dongle(name: str) -> AsyncIterator[Host]:
+    """Yield the host of a controller that bumble knows by this name, such as usb:0."""
+    try:
+        transport = await open_transport(name)
+    except Exception as error:  # Each kind of transport has errors of its own.
+        reason = str(error) or type(error).__name__
+        raise InputError(
+            f"Cannot open the dongle {name}: {reason}. Name it as in usb:0 or serial:/dev/ttyACM0."
+        ) from error
+    async with transport:
+        yield Host(transport.source, transport.sink)

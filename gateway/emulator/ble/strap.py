@@ -1,4 +1,4 @@
-"""An ordinary chest strap, on bumble's own Heart Rate Service: it shares no code with ours."""
+"""A standard chest strap. It uses bumble's Heart Rate Service, so it checks our parser."""
 
 import asyncio
 from collections.abc import Sequence
@@ -15,10 +15,11 @@ from gateway.emulator.ble.peripheral import advertise
 
 
 class Strap:
-    """It notifies only when told to. With no `charge` it has no Battery Service."""
+    """It sends a notification only on request. With no `charge` it has no Battery Service."""
 
     def __init__(self, name: str, address: str | None = None, charge: float | None = None) -> None:
-        self.name, self.charge = name, charge
+        self.name = name
+        self.charge = charge
         self.address = address or hci.Address.generate_static_address().to_string(False)
         self.connections = 0
         self._service = HeartRateService(lambda _: HeartRateService.HeartRateMeasurement(0))
@@ -26,7 +27,6 @@ class Strap:
 
     @property
     def connected(self) -> bool:
-        """Whether anyone is connected to it."""
         return bool(self._radio and self._radio.connections)
 
     async def tell(
@@ -50,21 +50,21 @@ class Strap:
             await connection.disconnect()
 
     async def run(self, host: Host) -> None:
-        """Be on the air until cancelled."""
+        """Advertise and serve connections until cancelled."""
         radio = self._radio = Device(self.name, hci.Address(self.address), host=host)
         radio.add_service(self._service)
         if self.charge is not None:
             radio.add_service(BatteryService(lambda _: round(100 * (self.charge or 0))))
-        alone = asyncio.Event()
+        disconnected = asyncio.Event()
 
-        def answer(connection: Connection) -> None:
+        def on_connection(connection: Connection) -> None:
             self.connections += 1
-            connection.on(Connection.EVENT_DISCONNECTION, lambda _: alone.set())
+            connection.on(Connection.EVENT_DISCONNECTION, lambda _: disconnected.set())
 
-        radio.on(Device.EVENT_CONNECTION, answer)
+        radio.on(Device.EVENT_CONNECTION, on_connection)
         await radio.power_on()
         services = data_types.IncompleteListOf16BitServiceUUIDs([GATT_HEART_RATE_SERVICE])
         while True:
-            alone.clear()
+            disconnected.clear()
             await advertise(radio, self.name, services)
-            await alone.wait()
+            await disconnected.wait()

@@ -1,21 +1,38 @@
-"""Virtual controllers that hear each other, for the whole Bluetooth stack with no radio."""
+"""The whole Bluetooth stack with no radio: bumble's virtual controllers, and bleak over them."""
 
-from collections.abc import AsyncIterator
+import asyncio
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from dataclasses import replace
+from functools import partial
+from typing import Any, NoReturn, TypeVar, cast
 
-from bumble import hci, ll
+from bleak.assigned_numbers import gatt_char_props_to_strs
+from bleak.backends.characteristic import BleakGATTCharacteristic
+from bleak.backends.client import BaseBleakClient, NotifyCallback
+from bleak.backends.device import BLEDevice
+from bleak.backends.scanner import AdvertisementData, AdvertisementDataCallback, BaseBleakScanner
+from bleak.backends.service import BleakGATTService, BleakGATTServiceCollection
+from bleak.exc import BleakError
+from bleak.uuids import normalize_uuid_str
+from bumble import core, hci, ll
 from bumble.controller import Controller
-from bumble.device import Device
+from bumble.device import Advertisement, Connection, Device
 from bumble.host import Host
 from bumble.link import LocalLink
 from bumble.transport.common import AsyncPipeSink
 
-from gateway.emulator.ble.backend import BumbleAdapter
+from gateway.transports.ble.adapter import Adapter
+
+Result = TypeVar("Result")
+
+LARGEST_MTU = 517
+
+_Field = core.AdvertisingData.Type
 
 
 class VirtualController(Controller):
-    """bumble's controller, with two things that a real one does."""
+    """bumble's controller, plus two behaviours of a real one that it lacks."""
 
     def on_hci_le_create_connection_cancel_command(
         self, command: hci.HCI_LE_Create_Connection_Cancel_Command
@@ -47,7 +64,7 @@ class VirtualController(Controller):
 
 
 class VirtualLink:
-    """Use from one event loop."""
+    """The medium that virtual controllers share. Use it from one event loop."""
 
     def __init__(self) -> None:
         self._link = LocalLink()  # type: ignore[no-untyped-call]
@@ -58,7 +75,7 @@ class VirtualLink:
 
     @asynccontextmanager
     async def host(self) -> AsyncIterator[Host]:
-        """Yield a host with a controller of its own. At the end, its peers see it go."""
+        """Yield a host with its own controller. On leaving, its peers see a disconnection."""
         controller = self.controller()
         try:
             yield Host(controller, AsyncPipeSink(controller))
@@ -72,9 +89,151 @@ class VirtualLink:
             self._link.remove_controller(controller)
 
     @asynccontextmanager
-    async def adapter(self) -> AsyncIterator[BumbleAdapter]:
-        """Yield an adapter for the gateway."""
+    async def adapter(self) -> AsyncIterator["BumbleAdapter"]:
+        """Yield an adapter for the gateway, on a controller of its own."""
         async with self.host() as host:
             device = Device("gateway", hci.Address.generate_static_address(), host=host)
             await device.power_on()
             yield BumbleAdapter(device)
+
+
+class BumbleAdapter(Adapter):
+    """bleak's scanner and client, over a device that is powered on."""
+
+    def __init__(self, device: Device) -> None:
+        self._scanner_options = {"backend": _BumbleScanner, "central": device}
+        self._client_options = {"backend": _BumbleClient, "central": device}
+
+    async def connected_peripherals(self, service: str) -> list[BLEDevice]:
+        return []  # No connection outlives this process.
+
+
+class _BumbleScanner(BaseBleakScanner):
+    def __init__(
+        self,
+        callback: AdvertisementDataCallback,
+        services: list[str],
+        _mode: str,
+        *,
+        central: Device,
+        **_: Any,
+    ) -> None:
+        super().__init__(callback, services)
+        self._central = central
+
+    async def start(self) -> None:
+        await self._central.start_scanning()
+        self._central.on(Device.EVENT_ADVERTISEMENT, self._on_advertisement)
+
+    async def stop(self) -> None:
+        self._central.remove_listener(Device.EVENT_ADVERTISEMENT, self._on_advertisement)
+        await self._central.stop_scanning()
+
+    def _on_advertisement(self, advertisement: Advertisement) -> None:
+        fields, address = advertisement.data, advertisement.address
+        name = fields.get(_Field.COMPLETE_LOCAL_NAME) or fields.get(_Field.SHORTENED_LOCAL_NAME)
+        listed = [
+            *(fields.get(_Field.COMPLETE_LIST_OF_128_BIT_SERVICE_CLASS_UUIDS) or []),
+            *(fields.get(_Field.COMPLETE_LIST_OF_16_BIT_SERVICE_CLASS_UUIDS) or []),
+            *(fields.get(_Field.INCOMPLETE_LIST_OF_16_BIT_SERVICE_CLASS_UUIDS) or []),
+        ]
+        services = [_uuid_string(uuid) for uuid in listed]
+        if self.is_allowed_uuid(services):
+            data = AdvertisementData(name, {}, {}, services, None, advertisement.rssi, ())
+            self.call_detection_callbacks(BLEDevice(address.to_string(False), name, address), data)
+
+
+class _BumbleClient(BaseBleakClient):
+    def __init__(self, peripheral: BLEDevice, *, central: Device, **options: Any) -> None:
+        super().__init__(peripheral, **options)
+        self._central = central
+        self._peer = peripheral.details
+        self._connection: Connection | None = None
+
+    @property
+    def is_connected(self) -> bool:
+        return self._connection is not None
+
+    @property
+    def mtu_size(self) -> int:
+        return self._connection.att_mtu if self._connection else 23
+
+    async def connect(self, pair: bool, **_: Any) -> None:
+        # Only bumble's own timeout withdraws the attempt from the controller, so let it be first.
+        connection = await _request(self._central.connect(self._peer, timeout=self._timeout / 2))
+        if self._central.lookup_connection(connection.handle) is not connection:
+            raise BleakError("Disconnected")
+        self._connection = connection
+        connection.on(Connection.EVENT_DISCONNECTION, self._on_disconnect)
+        await self._request(lambda: connection.gatt_client.request_mtu(LARGEST_MTU))
+        services = BleakGATTServiceCollection()
+        for found in await self._request(connection.gatt_client.discover_services):
+            services.add_service(
+                service := BleakGATTService(found, found.handle, _uuid_string(found.uuid))
+            )
+            for proxy in await self._request(found.discover_characteristics):
+                flags = list(gatt_char_props_to_strs(proxy.properties))
+                services.add_characteristic(
+                    BleakGATTCharacteristic(
+                        proxy,
+                        proxy.handle,
+                        _uuid_string(proxy.uuid),
+                        flags,
+                        self._write_size,
+                        service,
+                    )
+                )
+        self.services = services
+
+    async def disconnect(self) -> None:
+        if self._connection:
+            await self._request(self._connection.disconnect)
+
+    async def read_gatt_char(self, characteristic: BleakGATTCharacteristic, **_: Any) -> bytearray:
+        return bytearray(await self._request(characteristic.obj.read_value))
+
+    async def write_gatt_char(
+        self, characteristic: BleakGATTCharacteristic, data: Any, response: bool
+    ) -> None:
+        await self._request(partial(characteristic.obj.write_value, bytes(data), response))
+
+    async def start_notify(
+        self, characteristic: BleakGATTCharacteristic, callback: NotifyCallback, **_: Any
+    ) -> None:
+        await self._request(partial(characteristic.obj.subscribe, lambda v: callback(bytearray(v))))
+
+    async def _unused(self, *_: Any, **__: Any) -> NoReturn:
+        raise BleakError("The virtual adapter does not implement this: the gateway never uses it")
+
+    pair = unpair = stop_notify = read_gatt_descriptor = write_gatt_descriptor = _unused
+
+    def _write_size(self) -> int:
+        return self.mtu_size - 3
+
+    async def _request(self, request: Callable[[], Awaitable[Result]]) -> Result:
+        if self._connection is None:
+            raise BleakError("Not connected")
+        return await _request(request())
+
+    def _on_disconnect(self, _reason: int) -> None:
+        self._connection = None
+        if self._disconnected_callback:
+            self._disconnected_callback()
+
+
+async def _request(request: Awaitable[Result]) -> Result:
+    """Raise what bleak would. On disconnection bumble cancels the request, not the calling task."""
+    try:
+        return await request
+    except core.TimeoutError as error:
+        raise TimeoutError from error
+    except core.BaseBumbleError as error:
+        raise BleakError(str(error)) from error
+    except asyncio.CancelledError:
+        if cast(asyncio.Task[Any], asyncio.current_task()).cancelling():
+            raise
+        raise BleakError("Disconnected") from None
+
+
+def _uuid_string(uuid: core.UUID) -> str:
+    return normalize_uuid_str(uuid.to_hex_str("-"))

@@ -1,8 +1,8 @@
-"""The two ends of one connection. Times are seconds on any steady clock.
+"""The two ends of one connection. Times are seconds on a monotonic clock.
 
-The gateway reads the shoe's hello, and sends its welcome: a nonce, and an empty message under the
-new seal. The shoe answers every empty message with one of its own. The first pair is the proof of
-who they are, and the later ones show that the link is alive.
+The gateway reads the shoe's hello, and sends its welcome: a nonce, and an empty message encrypted
+with the new keys. The shoe answers every empty message with one of its own. The first such pair
+proves that both hold the link key, and the later ones are pings that show that the link is alive.
 """
 
 from collections import deque
@@ -32,26 +32,27 @@ class Endpoint:
     again until `ack`, and commands until `done`.
     """
 
-    _outward: MessageCipher
-    _inward: MessageCipher
+    _send_cipher: MessageCipher
+    _receive_cipher: MessageCipher
 
     def __init__(self, now: float) -> None:
         self.proven = False
         """Whether the other end has shown that it holds the key."""
-        self._sender, self._receiver = FragmentSender(), FragmentReceiver(NONCE_BYTES + TAG_BYTES)
+        self._sender = FragmentSender()
+        self._receiver = FragmentReceiver(NONCE_BYTES + TAG_BYTES)
         self._waiting: deque[bytes] = deque()
         self._sending: bytes | None = None
-        self._gives_up_at = now + PROOF_S
+        self._deadline = now + PROOF_S
 
     @property
     def wakes_at(self) -> float:
         """When to call `due`, if nothing happens before."""
-        return min(self._sender.ask_again_at, self._gives_up_at)
+        return min(self._sender.ask_again_at, self._deadline)
 
     def send(self, message: bytes) -> None:
-        """Queue a message, unless there is no room or proof, or the same one is on its way."""
-        under_way = message in self._waiting or (message == self._sending and not self._sender.idle)
-        if self.proven and not under_way and len(self._waiting) < MAX_WAITING:
+        """Queue a message. Drop it before the proof, if the queue is full, or if it is queued."""
+        queued = message in self._waiting or (message == self._sending and not self._sender.idle)
+        if self.proven and not queued and len(self._waiting) < MAX_WAITING:
             self._waiting.append(message)
 
     def receive(self, packet: bytes, now: float) -> list[bytes]:
@@ -62,29 +63,29 @@ class Endpoint:
             self._sender.take(FragmentReceipt.parse(packet))
             return []
         missing = self._receiver.missing
-        messages = [self._open(sealed) for sealed in self._receiver.take(packet)]
+        messages = [self._decrypt(ciphertext) for ciphertext in self._receiver.take(packet)]
         if self.proven and self._receiver.missing > missing:
-            self._gives_up_at = now + SILENCE_S
+            self._deadline = now + SILENCE_S
         return [message for message in messages if message != _PING]
 
     def due(self, now: float, packet_bytes: int) -> list[bytes]:
         """Return the packets to send now."""
-        if now >= self._gives_up_at and self.proven:
+        if now >= self._deadline and self.proven:
             raise LinkError(f"The link was silent for {SILENCE_S:g} s.")
-        if now >= self._gives_up_at:
+        if now >= self._deadline:
             raise LinkError(f"The other end did not prove who it is in {PROOF_S:g} s.")
-        if self._sender.idle and (sealed := self._next()):
-            self._sender.begin(sealed, packet_bytes)
+        if self._sender.idle and (ciphertext := self._next()):
+            self._sender.begin(ciphertext, packet_bytes)
         return [*self._receiver.due(), *self._sender.due(now)]
 
     def _next(self) -> bytes | None:
         if not self._waiting:
             return None
         self._sending = self._waiting.popleft()
-        return self._outward.close(self._sending)
+        return self._send_cipher.encrypt(self._sending)
 
-    def _open(self, sealed: bytes) -> bytes:
-        message = self._inward.open(sealed)
+    def _decrypt(self, ciphertext: bytes) -> bytes:
+        message = self._receive_cipher.decrypt(ciphertext)
         self.proven, self._receiver.limit = True, MAX_MESSAGE_BYTES + TAG_BYTES
         return message
 
@@ -94,13 +95,14 @@ class Endpoint:
 
 
 class GatewayEndpoint(Endpoint):
-    """`nonce` must be fresh random bytes."""
+    """The gateway's end. `nonce` must be fresh random bytes."""
 
     def __init__(self, link_key: bytes, hello: Hello, nonce: bytes, now: float) -> None:
         super().__init__(now)
         keys = SessionKeys.derive(link_key, hello, nonce)
-        self._outward, self._inward = MessageCipher(keys.down), MessageCipher(keys.up)
-        self._welcome: bytes | None = nonce + self._outward.close(_PING)
+        self._send_cipher = MessageCipher(keys.down)
+        self._receive_cipher = MessageCipher(keys.up)
+        self._welcome: bytes | None = nonce + self._send_cipher.encrypt(_PING)
         self._pings_at = now + PING_S
 
     @property
@@ -126,11 +128,14 @@ class ShoeEndpoint(Endpoint):
         self.hello = hello
         self._link_key = link_key
 
-    def _open(self, sealed: bytes) -> bytes:
+    def _decrypt(self, ciphertext: bytes) -> bytes:
         if not self.proven:
-            nonce, sealed = sealed[:NONCE_BYTES], sealed[NONCE_BYTES:]
+            nonce, ciphertext = ciphertext[:NONCE_BYTES], ciphertext[NONCE_BYTES:]
             keys = SessionKeys.derive(self._link_key, self.hello, nonce)
-            self._outward, self._inward = MessageCipher(keys.up), MessageCipher(keys.down)
-        if (message := super()._open(sealed)) == _PING:
+            self._send_cipher, self._receive_cipher = (
+                MessageCipher(keys.up),
+                MessageCipher(keys.down),
+            )
+        if (message := super()._decrypt(ciphertext)) == _PING:
             self._ping()
         return message

@@ -1,7 +1,7 @@
-"""Messages as numbered fragments, of which only the lost ones are sent again.
+"""Splits messages into numbered fragments, and resends only the lost ones (selective repeat).
 
 The sender sends a burst, whose final fragment asks for a receipt. The receipt says which fragments
-are there, and the next burst holds the rest. Only the sender has a timer.
+have arrived, and the next burst holds the rest. Only the sender has a timer.
 """
 
 import math
@@ -13,10 +13,10 @@ from gateway.protocol.ble.service import LinkError
 
 NUMBERS = 64
 WINDOW = NUMBERS // 2
-"""With half of the numbers under way at most, a repeat is never taken for a new fragment."""
+"""With at most half of the numbers in flight, a repeat is never mistaken for a new fragment."""
 ASK_AGAIN_S = 0.25
 LONGEST_ASK_AGAIN_S = 4.0
-"""The pause doubles up to this, so that a slow radio's queue does not fill with questions."""
+"""The timeout doubles up to this, so that a slow radio's queue does not fill with requests."""
 
 _RECEIPT = struct.Struct("<BBI")
 
@@ -27,7 +27,7 @@ class FragmentKind(IntEnum):
     MORE = 0x00
     ASK = 0x40
     LAST = 0x80
-    """Ends the message, and asks as well."""
+    """Ends the message, and asks for a receipt as ASK does."""
     RECEIPT = 0xC0
 
     @classmethod
@@ -38,22 +38,22 @@ class FragmentKind(IntEnum):
 
 @dataclass(frozen=True)
 class FragmentReceipt:
-    """The first fragment that is missing, the one that asked, and a bit for each from the first."""
+    """The first missing fragment, the one that asked, and a bitmap of arrivals from the first."""
 
     missing: int
-    asker: int
-    held: int
+    requester: int
+    received: int
 
     def __bytes__(self) -> bytes:
-        return _RECEIPT.pack(FragmentKind.RECEIPT | self.missing, self.asker, self.held)
+        return _RECEIPT.pack(FragmentKind.RECEIPT | self.missing, self.requester, self.received)
 
     @classmethod
     def parse(cls, packet: bytes) -> "FragmentReceipt":
         """Read a packet of the kind RECEIPT."""
         if len(packet) != _RECEIPT.size:
             raise LinkError(f"A receipt has {_RECEIPT.size} bytes, not {len(packet)}.")
-        first, asker, held = _RECEIPT.unpack(packet)
-        return cls(first % NUMBERS, asker, held)
+        first, requester, received = _RECEIPT.unpack(packet)
+        return cls(first % NUMBERS, requester, received)
 
 
 class FragmentSender:
@@ -61,10 +61,11 @@ class FragmentSender:
 
     def __init__(self) -> None:
         self.ask_again_at = math.inf
-        self._message, self._room = b"", 1
+        self._message = b""
+        self._payload_bytes = 1
         self._first = self._missing = self._end = 0
-        self._held = 0
-        self._asker: int | None = None
+        self._received = 0
+        self._requester: int | None = None
         self._pause_s = ASK_AGAIN_S
 
     @property
@@ -73,43 +74,43 @@ class FragmentSender:
         return self._missing == self._end
 
     def begin(self, message: bytes, packet_bytes: int) -> None:
-        """Take the next message, which is not empty, when idle."""
-        self._message, self._room = message, packet_bytes - 1
+        """Start sending a message. It must not be empty, and the sender must be idle."""
+        self._message, self._payload_bytes = message, packet_bytes - 1
         self._first = self._end
-        self._end += math.ceil(len(message) / self._room)
+        self._end += math.ceil(len(message) / self._payload_bytes)
 
     def due(self, now: float) -> list[bytes]:
         """Return the next burst or, if its receipt is overdue, its final fragment again."""
-        if self._asker is not None:
-            burst = [self._asker] if now >= self.ask_again_at else []
+        if self._requester is not None:
+            burst = [self._requester] if now >= self.ask_again_at else []
         else:
             window = range(self._missing, min(self._missing + WINDOW, self._end))
-            burst = [count for bit, count in enumerate(window) if not self._held >> bit & 1]
+            burst = [count for bit, count in enumerate(window) if not self._received >> bit & 1]
         if burst:
-            self._asker, self.ask_again_at = burst[-1], now + self._pause_s
+            self._requester, self.ask_again_at = burst[-1], now + self._pause_s
             self._pause_s = min(2 * self._pause_s, LONGEST_ASK_AGAIN_S)
         return [self._fragment(count) for count in burst]
 
     def take(self, receipt: FragmentReceipt) -> None:
-        """Take in a receipt. To answer a repeated one too would double every later burst."""
-        if self._asker is None or receipt.asker != self._asker % NUMBERS:
+        """Take in a receipt. Ignore a repeated one, which would double every later burst."""
+        if self._requester is None or receipt.requester != self._requester % NUMBERS:
             return
         arrived = (receipt.missing - self._missing) % NUMBERS
-        if arrived > min(WINDOW, self._end - self._missing) or receipt.held & 1:
+        if arrived > min(WINDOW, self._end - self._missing) or receipt.received & 1:
             raise LinkError("A receipt names fragments that were not sent.")
         self._missing += arrived
-        self._held = 0 if self.idle else receipt.held
-        self._asker, self.ask_again_at, self._pause_s = None, math.inf, ASK_AGAIN_S
+        self._received = 0 if self.idle else receipt.received
+        self._requester, self.ask_again_at, self._pause_s = None, math.inf, ASK_AGAIN_S
 
     def _fragment(self, count: int) -> bytes:
-        kind = FragmentKind.ASK if count == self._asker else FragmentKind.MORE
-        start = (count - self._first) * self._room
+        kind = FragmentKind.ASK if count == self._requester else FragmentKind.MORE
+        start = (count - self._first) * self._payload_bytes
         header = (FragmentKind.LAST if count == self._end - 1 else kind) | count % NUMBERS
-        return bytes([header]) + self._message[start : start + self._room]
+        return bytes([header]) + self._message[start : start + self._payload_bytes]
 
 
 class FragmentReceiver:
-    """Puts messages together. It holds at most `limit` bytes, and a window of fragments."""
+    """Reassembles messages. It holds at most `limit` bytes, and a window of fragments."""
 
     def __init__(self, limit: int) -> None:
         self.limit = limit
@@ -117,12 +118,12 @@ class FragmentReceiver:
         """The count of the first fragment that has not come."""
         self._early: dict[int, bytes] = {}
         self._message = bytearray()
-        self._asker: int | None = None
+        self._requester: int | None = None
 
     def take(self, fragment: bytes) -> list[bytes]:
         """Take in a fragment, and return the messages that it completes."""
         if FragmentKind.of(fragment) is not FragmentKind.MORE:
-            self._asker = fragment[0] % NUMBERS
+            self._requester = fragment[0] % NUMBERS
         if (ahead := (fragment[0] - self.missing) % NUMBERS) < WINDOW:
             self._early[self.missing + ahead] = fragment
         messages = []
@@ -138,8 +139,8 @@ class FragmentReceiver:
 
     def due(self) -> list[bytes]:
         """Return the receipt, if one was asked for."""
-        asker, self._asker = self._asker, None
-        if asker is None:
+        requester, self._requester = self._requester, None
+        if requester is None:
             return []
-        held = sum(1 << count - self.missing for count in self._early)
-        return [bytes(FragmentReceipt(self.missing % NUMBERS, asker, held))]
+        received = sum(1 << count - self.missing for count in self._early)
+        return [bytes(FragmentReceipt(self.missing % NUMBERS, requester, received))]

@@ -1,4 +1,4 @@
-"""Bluetooth's standard Heart Rate Service, as ordinary chest straps speak it."""
+"""Bluetooth's standard Heart Rate Service, which ordinary chest straps offer."""
 
 import struct
 from dataclasses import dataclass
@@ -36,7 +36,7 @@ class Measurement:
 
     @property
     def usable(self) -> bool:
-        """Whether to believe it: a strap that is off the skin repeats its last rate, or sends 0."""
+        """Whether the rate is real. A strap off the skin repeats its last rate, or sends 0."""
         return self.contact is not False and self.heart_rate_bpm > 0
 
     def __bytes__(self) -> bytes:

@@ -1,4 +1,4 @@
-"""The GATT service, and how a shoe introduces itself."""
+"""The shoe's GATT service, and the hello with which a shoe identifies itself."""
 
 import re
 from dataclasses import dataclass
@@ -22,12 +22,12 @@ LARGEST_PACKET_BYTES = 512
 
 
 class LinkError(Exception):
-    """This connection is of no more use. The message is one line for a person."""
+    """The connection must be closed. The message is one line for a person to read."""
 
 
 @dataclass(frozen=True)
 class Hello:
-    """Who a shoe says it is, and its challenge, which is new at each connection."""
+    """The id that a shoe claims, and its challenge, which is new for each connection."""
 
     device: str
     nonce: bytes
@@ -47,10 +47,9 @@ class Hello:
 
 
 def advertised_name(device: str) -> str:
-    """Return the name under which a device advertises."""
     return device[:NAME_BYTES]
 
 
 def packet_bytes(mtu: int) -> int:
-    """Return the most that one notification or write carries. More would be cut off in silence."""
+    """Return the most bytes that one notification or write carries. More is silently truncated."""
     return min(max(mtu, SMALLEST_MTU) - ATT_HEADER_BYTES, LARGEST_PACKET_BYTES)

@@ -1,4 +1,4 @@
-"""The gateway's own radio: hearing peripherals, reaching them, and saying why it cannot."""
+"""The gateway's Bluetooth adapter: scanning, connecting, and explaining its errors."""
 
 import re
 from collections.abc import AsyncIterator, Callable
@@ -35,7 +35,7 @@ _DBUS_ERRORS = {
 
 @dataclass(frozen=True)
 class Advertisement:
-    """An advertisement of our service, or of heart rate. Anyone can send one, under any name."""
+    """An advertisement of the shoe's or the heart rate service. Anyone can fake one."""
 
     peripheral: BLEDevice
     name: str | None
@@ -49,12 +49,10 @@ class Advertisement:
 
     @property
     def is_shoe(self) -> bool:
-        """Whether it offers our service."""
         return SERVICE in self.services
 
     @property
     def is_strap(self) -> bool:
-        """Whether it offers the Heart Rate Service."""
         return HEART_RATE_SERVICE in self.services
 
 
@@ -66,20 +64,22 @@ class Adapter:
         self._client_options = self._scanner_options
 
     @asynccontextmanager
-    async def scanning(self, on_sighting: Callable[[Advertisement], None]) -> AsyncIterator[None]:
+    async def scanning(
+        self, on_advertisement: Callable[[Advertisement], None]
+    ) -> AsyncIterator[None]:
         """Report shoes' and straps' advertisements while the block runs."""
 
-        def heard(peripheral: BLEDevice, data: AdvertisementData) -> None:
+        def detected(peripheral: BLEDevice, data: AdvertisementData) -> None:
             rssi_dbm = None if data.rssi == _UNKNOWN_RSSI else data.rssi
-            on_sighting(
+            on_advertisement(
                 Advertisement(peripheral, data.local_name, rssi_dbm, tuple(data.service_uuids))
             )
 
-        async with BleakScanner(heard, [SERVICE, HEART_RATE_SERVICE], **self._scanner_options):
+        async with BleakScanner(detected, [SERVICE, HEART_RATE_SERVICE], **self._scanner_options):
             yield
 
     def client(self, peripheral: BLEDevice, on_disconnect: Callable[[], None]) -> BleakClient:
-        """Return a client for one connection. One that is used again may call back twice."""
+        """Return a client for one connection. A reused client may call back twice."""
         return BleakClient(
             peripheral,
             lambda _: on_disconnect(),
@@ -88,8 +88,8 @@ class Adapter:
             **self._client_options,
         )
 
-    async def held(self, service: str) -> list[BLEDevice]:
-        """Return who is connected and offers a service. BlueZ keeps those of a killed run."""
+    async def connected_peripherals(self, service: str) -> list[BLEDevice]:
+        """Return those that offer a service. BlueZ keeps the connections of a killed process."""
         try:
             adapter = await BleakAdapter.get(bluez=self._scanner_options["bluez"])
             return await adapter.get_connected_devices([service])

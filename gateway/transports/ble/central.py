@@ -1,4 +1,4 @@
-"""Keeps every registered shoe and strap in range connected, whatever becomes of the adapter."""
+"""Keeps every registered shoe and strap in range connected, and recovers from a lost adapter."""
 
 import asyncio
 import logging
@@ -11,25 +11,24 @@ from gateway.protocol.ble.heart_rate import HEART_RATE_SERVICE
 from gateway.protocol.ble.service import SERVICE, LinkError, advertised_name
 from gateway.tokens import Keyring, Principal
 from gateway.transports.ble.adapter import CONNECT_S, Adapter, Advertisement, explain
-from gateway.transports.ble.connection import Connection, HangUpError
 from gateway.transports.ble.driver import wait_until
 from gateway.transports.ble.scheduler import ConnectScheduler
-from gateway.transports.ble.session import Session
-from gateway.transports.ble.straps.registry import Addresses, Registry
+from gateway.transports.ble.session import DisconnectedError, PeripheralSession, ShoeSession
+from gateway.transports.ble.straps.registry import AddressLoader, StrapRegistry
 from gateway.transports.ble.straps.session import StrapSession
-from gateway.transports.radio import RadioState
+from gateway.transports.ble_status import RadioState
 
 log = logging.getLogger(__name__)
 
 ROUND_S = 10.0
-"""A scan is begun anew this often. One whose adapter has gone says nothing; a new one fails."""
+"""Restart the scan this often. A running scan does not notice a lost adapter; a new one fails."""
 RETRY_S = 1.0
-TENDING_S = 1.0
-"""This often it looks for straps that were registered or retired, and for a late `ack`."""
+STRAP_POLL_S = 1.0
+"""How often to check for newly registered or retired straps, and for an overdue `ack`."""
 
 
 class Central:
-    """Scans and connects by turns, to one peripheral at a time: many adapters can do no more."""
+    """Alternates scanning with connecting to one peripheral at a time, as many adapters require."""
 
     def __init__(
         self,
@@ -37,52 +36,57 @@ class Central:
         keyring: Keyring,
         offer: Callable[[str, bytes], object],
         note_radio: Callable[[str, RadioState], None],
-        straps: Addresses | None = None,
+        straps: AddressLoader | None = None,
     ) -> None:
         self.problem: str | None = "Starting"
         """Why the adapter cannot be used, if it cannot."""
         self.tried = asyncio.Event()
         """Set once it is known whether there is an adapter."""
-        self.offer, self.link_key = offer, keyring.link_key
-        self._adapter, self._keyring, self._note_radio = adapter, keyring, note_radio
+        self.offer = offer
+        self.link_key = keyring.link_key
+        self._adapter = adapter
+        self._keyring = keyring
+        self._note_radio = note_radio
         self._now = asyncio.get_running_loop().time
-        self._roster, self._straps = ConnectScheduler(), Registry(straps, keyring, offer)
-        self._sessions: set[Connection] = set()
-        self._proven: dict[str, Connection] = {}
+        self._scheduler = ConnectScheduler()
+        self._straps = StrapRegistry(straps, keyring, offer)
+        self._sessions: set[PeripheralSession] = set()
+        self._proven: dict[str, PeripheralSession] = {}
         self._logged: dict[str, str] = {}
-        self._round_ends_at, self._round_cut = 0.0, asyncio.Event()
+        self._round_ends_at = 0.0
+        self._round_shortened = asyncio.Event()
 
     def send(self, device: str, message: bytes) -> None:
-        """Send a message soon, if the device is connected."""
+        """Queue a message for a device, if it is connected."""
         self._straps.answer(device, message)
-        if isinstance(session := self._proven.get(device), Session):
+        if isinstance(session := self._proven.get(device), ShoeSession):
             session.send(message)
 
     def flush(self) -> None:
-        """Offer the beats that have gathered, while the hub still takes them."""
+        """Pass on the straps' batched beats. Call this before ingest stops."""
         for session in self._strap_sessions():
             session.flush()
 
     async def run(self) -> None:
-        """Run until cancelled."""
+        """Scan and connect until cancelled."""
         await self._straps.refresh()
-        self._keyring.on_revoke.append(self._revoked)
+        self._keyring.on_revoke.append(self._on_revoke)
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._tend_straps())
+            tasks.create_task(self._poll_straps())
             try:
                 while True:
                     await self._scan()
-                    for sighting in self._roster.turns(self._now()):
-                        next_may_go = asyncio.Event()
-                        tasks.create_task(self._attend(sighting, next_may_go))
-                        await next_may_go.wait()
+                    for advertisement in self._scheduler.next_round(self._now()):
+                        attempt_over = asyncio.Event()
+                        tasks.create_task(self._run_session(advertisement, attempt_over))
+                        await attempt_over.wait()
             finally:
-                self._keyring.on_revoke.remove(self._revoked)
+                self._keyring.on_revoke.remove(self._on_revoke)
                 for session in self._sessions:
-                    session.stop(HangUpError("The gateway has stopped."))
+                    session.stop(DisconnectedError("The gateway has stopped."))
 
-    def changed(self, session: Connection) -> None:
-        """The latest proof wins: a shoe may be back before its old connection has timed out."""
+    def changed(self, session: PeripheralSession) -> None:
+        """Record a status. The newest session wins: a shoe may be back before the old one ends."""
         assert session.device is not None
         if (before := self._proven.get(session.device)) is not session:
             log.info("%s is connected over Bluetooth.", session.device)
@@ -92,78 +96,86 @@ class Central:
                 before.stop(LinkError("Another connection has proved to be this device."))
         self._note_radio(session.device, session.state)
         if isinstance(session, StrapSession):
-            self._settle_claims(session)
+            self._resolve_claims(session)
 
     async def _scan(self) -> None:
-        """Listen until someone is due, or the round is over. Without an adapter, wait for one."""
+        """Scan until a peripheral is due or the round ends. Without an adapter, wait for one."""
         while True:
             try:
                 async with asyncio.timeout(ROUND_S + 2 * CONNECT_S):
-                    await self._listen()
+                    await self._scan_round()
             except Exception as error:  # noqa: BLE001 - Each back end has errors of its own.
                 self._note_adapter(explain(error))
                 await asyncio.sleep(RETRY_S)
             else:
                 return
 
-    async def _listen(self) -> None:
+    async def _scan_round(self) -> None:
         self._round_ends_at = self._now() + ROUND_S
-        async with self._adapter.scanning(self._saw):
+        async with self._adapter.scanning(self._on_advertisement):
             if self.problem:
                 self._note_adapter(None)
-                await self._release_leftovers()
+                await self._close_stale_connections()
             while self._now() < self._round_ends_at:
-                self._round_cut.clear()
-                await wait_until(self._round_cut, self._round_ends_at)
+                self._round_shortened.clear()
+                await wait_until(self._round_shortened, self._round_ends_at)
 
     def _end_round(self, after_s: float) -> None:
         self._round_ends_at = min(self._round_ends_at, self._now() + after_s)
-        self._round_cut.set()
+        self._round_shortened.set()
 
-    def _saw(self, sighting: Advertisement) -> None:
-        if name := self._shoe_name(sighting) or self._strap_device(sighting):
-            self._roster.saw(name, sighting, self._now())
-            self._end_round(self._roster.wait_s(sighting.address, self._now()))
+    def _on_advertisement(self, advertisement: Advertisement) -> None:
+        if name := self._shoe_name(advertisement) or self._strap_device(advertisement):
+            self._scheduler.saw(name, advertisement, self._now())
+            self._end_round(self._scheduler.wait_s(advertisement.address, self._now()))
 
     def _is_registered(self, name: str | None) -> bool:
         return any(name == advertised_name(device) for device in self._keyring.devices())
 
-    def _shoe_name(self, sighting: Advertisement) -> str | None:
-        return sighting.name if sighting.is_shoe and self._is_registered(sighting.name) else None
+    def _shoe_name(self, advertisement: Advertisement) -> str | None:
+        return (
+            advertisement.name
+            if advertisement.is_shoe and self._is_registered(advertisement.name)
+            else None
+        )
 
-    def _strap_device(self, sighting: Advertisement) -> str | None:
-        """Return whose strap it is, unless that device has one already."""
-        claimants = sighting.is_strap and self._straps.claimants(sighting.address, sighting.name)
+    def _strap_device(self, advertisement: Advertisement) -> str | None:
+        """Return the device that a strap is registered for, unless that has a strap connected."""
+        claimants = advertisement.is_strap and self._straps.claimants(
+            advertisement.address, advertisement.name
+        )
         taken = (session.device for session in self._strap_sessions())
         return claimants[0] if claimants and claimants[0] not in taken else None
 
     def _strap_sessions(self) -> list[StrapSession]:
         return [session for session in self._sessions if isinstance(session, StrapSession)]
 
-    async def _tend_straps(self) -> None:
+    async def _poll_straps(self) -> None:
         while True:
-            await asyncio.sleep(TENDING_S)
+            await asyncio.sleep(STRAP_POLL_S)
             self._straps.offer_again()
             if await self._straps.refresh():
-                self._end_round(0)  # BlueZ may tell of a peripheral only once in a scan.
+                self._end_round(0)  # BlueZ may report a peripheral only once in a scan.
                 for session in self._strap_sessions():
-                    self._settle_claims(session)
+                    self._resolve_claims(session)
 
-    def _settle_claims(self, session: StrapSession) -> None:
-        """A strap's beats go to one device. Any other that it fits is told why it gets none."""
-        claimants = self._straps.claimants(session.sighting.address, session.sighting.name)
+    def _resolve_claims(self, session: StrapSession) -> None:
+        """A strap's beats go to one device. Any other device that matches it shows the reason."""
+        claimants = self._straps.claimants(
+            session.advertisement.address, session.advertisement.name
+        )
         if claimants[:1] != [session.device]:
-            session.stop(HangUpError("The strap is no longer this device's."))
+            session.stop(DisconnectedError("The strap is no longer this device's."))
         for other in claimants[1:]:
             if other not in self._proven:
                 problem = "Another device is registered for this strap, and takes its beats."
                 self._note_radio(other, RadioState("ble", connected=False, problem=problem))
 
-    async def _release_leftovers(self) -> None:
+    async def _close_stale_connections(self) -> None:
         """A peripheral does not advertise while the system holds a connection of an earlier run."""
         if self._sessions:
             return
-        held, claimants = self._adapter.held, self._straps.claimants
+        held, claimants = self._adapter.connected_peripherals, self._straps.claimants
         ours = [one for one in await held(SERVICE) if self._is_registered(one.name)]
         ours += [one for one in await held(HEART_RATE_SERVICE) if claimants(one.address, one.name)]
         for peripheral in ours:
@@ -173,52 +185,56 @@ class Central:
                 await client.connect()
                 await client.disconnect()
 
-    def _session_for(self, sighting: Advertisement) -> Connection | None:
-        """A device may have been retired, or found another strap, since this one was heard."""
-        if self._shoe_name(sighting):
-            return Session(self._adapter, sighting, self)
-        if device := self._strap_device(sighting):
-            return StrapSession(self._adapter, sighting, self.changed, self._straps, device)
+    def _session_for(self, advertisement: Advertisement) -> PeripheralSession | None:
+        """Return None if the device was retired, or got another strap, since the advertisement."""
+        if self._shoe_name(advertisement):
+            return ShoeSession(self._adapter, advertisement, self)
+        if device := self._strap_device(advertisement):
+            return StrapSession(self._adapter, advertisement, self.changed, self._straps, device)
         return None
 
-    async def _attend(self, sighting: Advertisement, next_may_go: asyncio.Event) -> None:
-        if (session := self._session_for(sighting)) is None:
-            self._roster.ended(sighting.address, self._now(), proven=False, orderly=False)
-            next_may_go.set()
+    async def _run_session(self, advertisement: Advertisement, attempt_over: asyncio.Event) -> None:
+        if (session := self._session_for(advertisement)) is None:
+            self._scheduler.ended(advertisement.address, self._now(), proven=False, orderly=False)
+            attempt_over.set()
             return
         self._sessions.add(session)
         try:
-            await session.run(next_may_go.set)
+            await session.run(attempt_over.set)
         finally:
-            next_may_go.set()
+            attempt_over.set()
             self._sessions.remove(session)
-            self._roster.ended(
-                sighting.address, self._now(), proven=session.proven, orderly=session.orderly
+            self._scheduler.ended(
+                advertisement.address, self._now(), proven=session.proven, orderly=session.orderly
             )
-            self._report_end(session, sighting)
+            self._report_end(session, advertisement)
 
-    def _report_end(self, session: Connection, sighting: Advertisement) -> None:
-        """A false shoe's failure must not hide that the real one is connected."""
-        device = session.device or sighting.name or ""
+    def _report_end(self, session: PeripheralSession, advertisement: Advertisement) -> None:
+        """An impostor's failure must not hide that the real shoe is connected."""
+        device = session.device or advertisement.name or ""
         if self._proven.get(device) is session:
             del self._proven[device]
-            self._end_round(RETRY_S)  # The adapter may be what has gone.
-        self._log_end(device, sighting.address, session.failure)
+            self._end_round(RETRY_S)  # The cause may be a lost adapter.
+        self._log_end(device, advertisement.address, session.failure)
         if device not in self._proven and device in self._keyring.devices():
             self._note_radio(device, session.state)
 
     def _log_end(self, device: str, address: str, failure: LinkError | None) -> None:
-        """A shoe with an old token fails in the same way for months. Say so once."""
-        level = logging.INFO if isinstance(failure, HangUpError) else logging.WARNING
+        """Log a repeated failure only once: a shoe with an old token fails for months."""
+        level = logging.INFO if isinstance(failure, DisconnectedError) else logging.WARNING
         repeated = self._logged.get(device) == str(failure)
         self._logged[device] = str(failure)
         log.log(logging.DEBUG if repeated else level, "%s at %s: %s", device, address, failure)
 
-    def _revoked(self, bearer: Principal) -> None:
-        """A strap has no use for a token, so a new one leaves it connected."""
+    def _on_revoke(self, principal: Principal) -> None:
+        """Disconnect a shoe whose token is revoked. A strap uses no token, and stays connected."""
         for session in self._sessions:
-            if isinstance(session, Session) and bearer.device and session.device == bearer.device:
-                session.stop(LinkError("The device's token has ended."))
+            if (
+                isinstance(session, ShoeSession)
+                and principal.device
+                and session.device == principal.device
+            ):
+                session.stop(LinkError("The device's token was revoked."))
 
     def _note_adapter(self, problem: str | None) -> None:
         if problem and problem != self.problem:

@@ -1,4 +1,4 @@
-"""Runs either end of a connection against the clock and a radio."""
+"""Runs either endpoint of the link protocol, which does no I/O, against a radio and the clock."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
@@ -13,53 +13,58 @@ class LinkDriver:
     """`on_proof` is called once, before any `on_message`, and neither is called after `stop`."""
 
     def __init__(
-        self, end: Endpoint, on_proof: Callable[[], None], on_message: Callable[[bytes], object]
+        self,
+        endpoint: Endpoint,
+        on_proof: Callable[[], None],
+        on_message: Callable[[bytes], object],
     ) -> None:
-        self._end, self._on_proof, self._on_message = end, on_proof, on_message
+        self._endpoint = endpoint
+        self._on_proof = on_proof
+        self._on_message = on_message
         self._loop = asyncio.get_running_loop()
-        self._news = asyncio.Event()
+        self._wake = asyncio.Event()
         self._failure: LinkError | None = None
 
     def send(self, message: bytes) -> None:
-        """Send a message soon, if there is room for it."""
-        self._end.send(message)
-        self._news.set()
+        """Queue a message, if there is room for it."""
+        self._endpoint.send(message)
+        self._wake.set()
 
-    def heard(self, packet: bytes) -> None:
+    def receive(self, packet: bytes) -> None:
         """Take in a packet from the radio."""
         if self._failure:
             return
-        proven = self._end.proven
+        proven = self._endpoint.proven
         try:
-            messages = self._end.receive(packet, self._loop.time())
+            messages = self._endpoint.receive(packet, self._loop.time())
         except LinkError as error:
             self.stop(error)
             return
-        self._news.set()
-        if self._end.proven and not proven:
+        self._wake.set()
+        if self._endpoint.proven and not proven:
             self._on_proof()
         for message in messages:
             self._on_message(message)
 
     def stop(self, reason: LinkError) -> None:
-        """Make `run` raise. The first reason stands."""
+        """Make `run` raise. The first reason is kept."""
         self._failure = self._failure or reason
-        self._news.set()
+        self._wake.set()
 
     async def run(
         self, write: Callable[[bytes], Awaitable[None]], packet_bytes: Callable[[], int]
     ) -> NoReturn:
         """Write what is due, until the link fails. The MTU may rise while it runs."""
         while not self._failure:
-            self._news.clear()
+            self._wake.clear()
             try:
                 async with asyncio.timeout(SILENCE_S):
-                    for packet in self._end.due(self._loop.time(), packet_bytes()):
+                    for packet in self._endpoint.due(self._loop.time(), packet_bytes()):
                         if not self._failure:
                             await write(packet)
             except TimeoutError:
                 self.stop(LinkError("The radio takes no more packets."))
-            await wait_until(self._news, self._end.wakes_at)
+            await wait_until(self._wake, self._endpoint.wakes_at)
         raise self._failure
 
 

@@ -1,4 +1,4 @@
-"""Listening for a while, to tell a person which shoes and straps are near."""
+"""A scan of fixed length that lists the shoes and straps nearby, for `scan` and `doctor`."""
 
 import asyncio
 import re
@@ -12,11 +12,11 @@ from gateway.protocol.topics import DEVICE_ID
 from gateway.transports.ble.adapter import CONNECT_S, Adapter, Advertisement, explain
 from pipelines.errors import InputError
 
-MAX_OF_A_KIND = 256
+MAX_PER_KIND = 256
 
 
-class Nearby(Struct, frozen=True):
-    """A shoe, by the id that it claims. That is null if it gives none that could be registered."""
+class NearbyShoe(Struct, frozen=True):
+    """A shoe, with the id that it claims. The id is null if it is missing or not a valid one."""
 
     id: str | None
     address: str
@@ -32,21 +32,21 @@ class NearbyStrap(Struct, frozen=True):
 
 
 class ScanResult(Struct, frozen=True):
-    """Those who advertise, the loudest first."""
+    """The peripherals that advertised, strongest signal first."""
 
-    shoes: list[Nearby]
+    shoes: list[NearbyShoe]
     straps: list[NearbyStrap]
 
 
-async def look_around(adapter: Adapter, seconds: float) -> ScanResult:
+async def scan_nearby(adapter: Adapter, seconds: float) -> ScanResult:
     """Return the shoes and the straps that advertise in that time."""
     shoes: dict[str, Advertisement] = {}
     straps: dict[str, Advertisement] = {}
 
-    def note(sighting: Advertisement) -> None:
-        latest = shoes if sighting.is_shoe else straps
-        if sighting.address in latest or len(latest) < MAX_OF_A_KIND:
-            latest[sighting.address] = sighting
+    def note(advertisement: Advertisement) -> None:
+        latest = shoes if advertisement.is_shoe else straps
+        if advertisement.address in latest or len(latest) < MAX_PER_KIND:
+            latest[advertisement.address] = advertisement
 
     try:
         async with adapter.scanning(note):
@@ -55,29 +55,31 @@ async def look_around(adapter: Adapter, seconds: float) -> ScanResult:
         raise InputError(f"No Bluetooth. {explain(error)}") from error
     return ScanResult(
         [
-            Nearby(await _id_of(adapter, one), one.address, one.rssi_dbm)
+            NearbyShoe(await _id_of(adapter, one), one.address, one.rssi_dbm)
             for one in _by_signal(shoes)
         ],
         [NearbyStrap(one.name, one.address, one.rssi_dbm) for one in _by_signal(straps)],
     )
 
 
-async def survey(adapter: Adapter, seconds: float) -> list[Nearby]:
-    """Return only the shoes."""
-    return (await look_around(adapter, seconds)).shoes
+async def scan_shoes(adapter: Adapter, seconds: float) -> list[NearbyShoe]:
+    return (await scan_nearby(adapter, seconds)).shoes
 
 
-def _by_signal(heard: dict[str, Advertisement]) -> list[Advertisement]:
-    return sorted(heard.values(), key=lambda one: -(one.rssi_dbm or -200))
+survey = scan_shoes  # TEMPORARY
 
 
-async def _id_of(adapter: Adapter, sighting: Advertisement) -> str | None:
-    """A name that fills the advertisement may have been cut short, so that shoe is asked."""
-    name = sighting.name or ""
+def _by_signal(seen: dict[str, Advertisement]) -> list[Advertisement]:
+    return sorted(seen.values(), key=lambda one: -(one.rssi_dbm or -200))
+
+
+async def _id_of(adapter: Adapter, advertisement: Advertisement) -> str | None:
+    """A name that fills the advertisement may be truncated, so read the id from the shoe."""
+    name = advertisement.name or ""
     if len(name) < NAME_BYTES:
         return name if re.match(DEVICE_ID, name) else None
     with suppress(BleakError, LinkError, OSError):
-        client = adapter.client(sighting.peripheral, lambda: None)
+        client = adapter.client(advertisement.peripheral, lambda: None)
         async with asyncio.timeout(2 * CONNECT_S), client:
             return Hello.parse(bytes(await client.read_gatt_char(HELLO))).device
     return None

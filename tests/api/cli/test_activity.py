@@ -50,9 +50,9 @@ def test_answers_depend_on_neither_labels_nor_later_windows(evaluate):
         assert part["accuracy"] is None
 
 
-def test_unknown_is_the_right_answer_to_what_was_never_taught(evaluate):
+def test_unknown_is_the_right_answer_to_an_activity_that_was_not_in_training(evaluate):
     result = evaluate("--json", test=table(["handstand"] * 3))
-    assert "does not teach handstand" in result[2]
+    assert "has no handstand" in result[2]
     assert [(one["unknown"], one["accuracy"]) for one in methods(result).values()] == [(1, 1)] * 4
 
 

@@ -52,7 +52,7 @@ def test_by_default_it_tries_every_planner_at_three_ks(solebase):
     ]
 
 
-def test_the_simple_baselines_get_the_samples_of_the_plan_and_of_its_audits(solebase):
+def test_the_simple_baselines_get_the_samples_of_the_plan_and_of_its_validation_strides(solebase):
     (result,) = solebase("--json", "--planner", "cica", "-k", 2, "--train", 4)["results"]
     rotation, every_nth = result["baselines"].values()
     assert result["share_with_audits"] == pytest.approx(2 / 8 + 6 / 8 * validation_share(8, 2))

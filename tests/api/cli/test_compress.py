@@ -46,7 +46,7 @@ def test_what_never_arrived_is_empty_and_marked(cli, record, tmp_path):
     assert [row[-1] for row in out.read_text().splitlines()[3001:]] == [","] * 750
 
 
-def test_the_table_names_troubles_and_a_gap_stays_empty(cli, tmp_path):
+def test_the_table_names_signal_faults_and_a_gap_stays_empty(cli, tmp_path):
     values, out = WAVE.copy(), tmp_path / "out.csv"
     values[3100:3150], values[3300:3500] = np.nan, values[3299]
     record = save(tmp_path / "wave.csv", TIME_S, values)

@@ -9,7 +9,7 @@ import pytest
 from bumble.transport import open_transport
 
 from rigs.daemon import SOLEBASE, TOKEN, environment, eventually
-from tests.radio import furnished_room
+from tests.radio import ble_environment
 
 
 def until_sparse(*flags, feet=("left", "right"), **settings):
@@ -45,9 +45,9 @@ def test_the_whole_loop_runs_over_bluetooth_with_no_radio():
     assert (devices, "no radio" in said) == (["demo-left", "demo-right"], True)
 
 
-def test_a_dongle_puts_the_shoe_where_the_systems_adapter_hears_it(tmp_path):
+def test_a_dongle_puts_the_shoe_where_the_systems_adapter_finds_it(tmp_path):
     with (
-        furnished_room(tmp_path) as room,
+        ble_environment(tmp_path) as room,
         room.enter(virtual_dongle(room.air, tmp_path / "hci")) as dongle,
     ):
         flags = ["--transport", "ble", "--dongle", dongle]
@@ -127,4 +127,4 @@ def test_strides_that_a_plan_leaves_without_samples_are_shown_as_such():
         finally:
             demo.terminate()
             demo.communicate()
-    assert ("nothing to go by" in row, demo.returncode) == (True, 0)
+    assert ("no samples" in row, demo.returncode) == (True, 0)

@@ -5,7 +5,7 @@ import pytest
 
 from rigs.daemon import Mosquitto
 from tests.certificates import certify
-from tests.radio import furnished_room
+from tests.radio import ble_environment
 
 
 @pytest.fixture
@@ -48,7 +48,7 @@ def test_a_broker_is_really_asked(doctor, needs_mosquitto, tmp_path):
 
 def test_bluetooth_fails_only_if_it_is_wanted_and_missing(doctor, tmp_path, monkeypatch):
     assert doctor("--ble")["bluetooth"].startswith("failed")
-    with furnished_room(tmp_path) as room:
+    with ble_environment(tmp_path) as room:
         monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", room.bus)
         assert doctor("--ble")["bluetooth"].startswith("ok: The adapter works")
 

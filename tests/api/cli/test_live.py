@@ -24,7 +24,7 @@ def live(cli, gateway):
     return live
 
 
-def test_a_real_persons_activities_are_told_live_by_a_tree(live, gateway, data, tmp_path):
+def test_a_real_persons_activities_are_classified_live_by_a_tree(live, gateway, data, tmp_path):
     train, test = write_person(data / "dsads", 1, tmp_path)
     sensor = live("activity", test, "--teach", train, "--method", "power_tree", "--speed", 0)
     windows = gateway.items(sensor["id"], "windows")

@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from rigs.daemon import TOKEN, Daemon, eventually
-from tests.radio import BleShoe, furnished_room
+from tests.radio import BleShoe, ble_environment
 from tests.shoes import HttpShoe, register, stance
 
 LONG_ID = "an-id-that-is-too-long-to-advertise"
@@ -14,7 +14,7 @@ LONG_ID = "an-id-that-is-too-long-to-advertise"
 
 @pytest.fixture
 def room(tmp_path, monkeypatch):
-    with furnished_room(tmp_path) as room:
+    with ble_environment(tmp_path) as room:
         monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", room.bus)
         yield room
 

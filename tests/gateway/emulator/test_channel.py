@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from gateway.emulator.channel import Channel
+from gateway.emulator.radios import Channel
 from gateway.protocol.messages import Ack, Stance
 
 STANCE = Stance(1, 1, 0, 10, 0, [0] * 100)

@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
 
-from gateway.emulator.battery import Battery
-from gateway.emulator.outbox import WINDOW
-from gateway.emulator.shoe import Shoe
+from gateway.emulator.firmware import WINDOW
+from gateway.emulator.shoe import Battery, Shoe
+from gateway.protocol.codec import scale_for
 from gateway.protocol.messages import Ack, Done, SendFull, Stance, Status, UsePlan
-from gateway.protocol.scale import scale_for
 from pipelines.energy.model import EnergyModel
 from pipelines.energy.platform import Platform
 from pipelines.outliers.checks import Band, Checks, Probe

@@ -85,7 +85,7 @@ def test_retiring_a_device_ends_its_connection(gateway, connect):
 @pytest.mark.parametrize(
     "junk", [b"GET / HTTP/1.1\r\n\r\n" * 9, b"\x10\x06\xff\xffMQTT", b"\0" * 99]
 )
-def test_what_is_not_mqtt_is_hung_up_on_quietly(gateway, connect, junk):
+def test_what_is_not_mqtt_is_disconnected_without_a_traceback(gateway, connect, junk):
     with socket.create_connection(("127.0.0.1", gateway.mqtt_port), timeout=30) as client:
         client.sendall(junk)
         client.shutdown(socket.SHUT_WR)
@@ -108,7 +108,7 @@ def test_a_devices_fifth_connection_ends_its_first(gateway, connect):
     assert [one.expect(type="ack")["seq"] for one in others] == [1] * 4
 
 
-def test_a_flood_is_held_back_so_that_a_quiet_shoe_overtakes_it(gateway, connect):
+def test_a_flood_is_slowed_so_that_a_quiet_shoe_overtakes_it(gateway, connect):
     flood, quiet = connect(register(gateway)), connect(register(gateway))
     for _ in range(5000):
         flood.client.publish(f"solebase/v1/{flood.id}/up", b'{"type":"noise"}', qos=0)

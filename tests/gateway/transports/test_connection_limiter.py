@@ -11,7 +11,7 @@ from gateway.transports.connection_limiter import ConnectionLimiter
 
 @pytest.fixture(autouse=True)
 def small(monkeypatch):
-    monkeypatch.setattr(module, "MOST_STRANGERS", 3)
+    monkeypatch.setattr(module, "MAX_UNAUTHENTICATED", 3)
     monkeypatch.setattr(module, "_GRACE_S", 0.05)
 
 
@@ -21,7 +21,7 @@ async def echoing(most):
 
     async def serve(reader, writer):
         if line := await reader.readline():
-            with gate.serving(writer.get_extra_info("peername")):
+            with limiter.serving(writer.get_extra_info("peername")):
                 writer.write(line)
                 while line := await reader.readline():
                     writer.write(line)
@@ -33,9 +33,9 @@ async def echoing(most):
         return streams[-1]
 
     with listen("127.0.0.1", 0, "") as listener:
-        gate, streams = ConnectionLimiter(listener, most), []
+        limiter, streams = ConnectionLimiter(listener, most), []
         protocol = lambda: asyncio.StreamReaderProtocol(asyncio.StreamReader(), serve)  # noqa: E731
-        async with running(gate.run(protocol)):
+        async with running(limiter.run(protocol)):
             yield connect
         for _, writer in streams:
             writer.close()
@@ -46,13 +46,13 @@ async def answers(stream):
     return await stream[0].readline() == b"hello\n"
 
 
-async def test_strangers_make_way_for_a_newcomer_and_never_push_out_a_holder():
+async def test_unauthenticated_clients_make_way_for_a_new_one_and_displace_no_authenticated_one():
     async with echoing(most=10) as connect:
-        holder = await connect(token=True)
-        strangers = [await connect() for _ in range(20)]
+        authenticated = await connect(token=True)
+        unauthenticated = [await connect() for _ in range(20)]
         await connect(token=True)
-        assert [await reader.read() for reader, _ in strangers[:18]] == [b""] * 18
-        assert await answers(holder)
+        assert [await reader.read() for reader, _ in unauthenticated[:18]] == [b""] * 18
+        assert await answers(authenticated)
 
 
 async def test_past_the_limit_a_connection_is_closed_until_one_has_left():
@@ -64,9 +64,9 @@ async def test_past_the_limit_a_connection_is_closed_until_one_has_left():
         await connect(token=True)
 
 
-async def test_a_stranger_that_says_nothing_is_closed_in_time(monkeypatch):
+async def test_an_unauthenticated_client_that_sends_nothing_is_closed_in_time(monkeypatch):
     monkeypatch.setattr(module, "IDLE_S", 1.0)
     async with echoing(most=10) as connect:
-        holder, stranger = await connect(token=True), await connect()
-        assert await stranger[0].read() == b""
-        assert await answers(holder)
+        authenticated, silent = await connect(token=True), await connect()
+        assert await silent[0].read() == b""
+        assert await answers(authenticated)

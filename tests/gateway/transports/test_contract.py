@@ -3,7 +3,7 @@
 import pytest
 
 from rigs.daemon import Daemon, Mosquitto, eventually
-from tests.radio import BleShoe, furnished_room
+from tests.radio import BleShoe, ble_environment
 from tests.shoes import FIELDS, HttpShoe, MqttShoe, register, stance
 
 
@@ -21,7 +21,7 @@ def behind_mosquitto(needs_mosquitto, tmp_path_factory):
 def on_the_air(tmp_path_factory):
     folder = tmp_path_factory.mktemp("ble")
     with (
-        furnished_room(folder) as room,
+        ble_environment(folder) as room,
         Daemon(folder, "--ble", DBUS_SYSTEM_BUS_ADDRESS=room.bus) as daemon,
     ):
         daemon.room = room

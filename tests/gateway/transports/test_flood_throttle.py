@@ -14,30 +14,30 @@ EVERYONE = {"solebase/v1/+/up"}
 
 def test_a_flood_is_muted_for_longer_each_time_and_a_busy_shoe_never():
     now = 0.0
-    muting = FloodThrottle(
+    throttle = FloodThrottle(
         Keyring(Credential.of(Principal(name), name) for name in "ab"), lambda: now
     )
     for _ in range(1000):
         now += 0.02
-        muting.refused("a")
-    assert muting.filters() == EVERYONE
+        throttle.refused("a")
+    assert throttle.filters() == EVERYONE
     for length_s in (FIRST_S, 2 * FIRST_S, 4 * FIRST_S, LONGEST_S, LONGEST_S):
         for _ in range(2 * REFUSALS_PER_S):
-            muting.refused("a")
+            throttle.refused("a")
         now += length_s - 0.1
-        assert muting.filters() == {"solebase/v1/b/up"}
+        assert throttle.filters() == {"solebase/v1/b/up"}
         now += 0.2
-        assert muting.filters() == EVERYONE
+        assert throttle.filters() == EVERYONE
 
 
-async def test_a_link_hears_only_its_latest_filters(needs_mosquitto, tmp_path):
+async def test_a_client_receives_only_its_latest_filters(needs_mosquitto, tmp_path):
     heard = asyncio.Queue()
 
     async def hears_only(wanted):
         async with asyncio.timeout(30):
             while True:
                 for topic in ("to/a", "to/b", "end"):
-                    link.publish(topic, b"")
+                    client.publish(topic, b"")
                 found = set()
                 while (topic := await heard.get()) != "end":
                     found.add(topic)
@@ -46,11 +46,11 @@ async def test_a_link_hears_only_its_latest_filters(needs_mosquitto, tmp_path):
 
     with Mosquitto(tmp_path) as broker:
         address = BrokerAddress("127.0.0.1", broker.port)
-        link = MqttClient(address, "end", lambda topic, _: heard.put_nowait(topic))
-        async with running(link.run()):
-            await link.connected.wait()
+        client = MqttClient(address, "end", lambda topic, _: heard.put_nowait(topic))
+        async with running(client.run()):
+            await client.connected.wait()
             for topics, wanted in ("to/+", "ab"), ("to/b", "b"), ("to/+", "ab"):
-                link.subscribe({"end", topics})
+                client.subscribe({"end", topics})
                 assert await hears_only({f"to/{name}" for name in wanted})
 
 
@@ -62,7 +62,7 @@ def test_registered_shoes_are_heard_while_a_flood_is_muted(needs_mosquitto, tmp_
     ):
 
         def refusals():
-            return gateway.log.read_text().count("A stranger floods")
+            return gateway.log.read_text().count("An unregistered client floods")
 
         def flood():
             for number in range(500):

@@ -1,4 +1,4 @@
-"""Gathers a strap's notifications into `pulse` messages. No I/O: times are on a steady clock."""
+"""Batches a strap's notifications into `pulse` messages. No I/O: times are on a monotonic clock."""
 
 import math
 from dataclasses import dataclass, field
@@ -10,12 +10,12 @@ BATCH_S = 4.0
 """The first notification after this long ends a batch."""
 LONGEST_BATCH_S = 5.0
 UNACCOUNTED_S = 2.0
-"""Intervals add up to the time that passes, give or take a slow beat. If not, some are missing."""
+"""If the intervals fall short of the elapsed time by more than this, beats are missing."""
 
 
 @dataclass(frozen=True)
 class StrapBoot:
-    """One connection's number, and when its clock began."""
+    """Stands in for a device's boot: one connection's number, and when its clock began."""
 
     number: int
     began_at: float
@@ -25,7 +25,7 @@ class StrapBoot:
         return round(1000 * (now - self.began_at))
 
     def status(self, now: float, battery: float | None) -> Status:
-        """Return what dates its clock."""
+        """Return the `status` message from which the gateway learns this clock's offset."""
         return Status(self.number, self.ms(now), battery=battery)
 
 
@@ -38,14 +38,15 @@ class _Batch:
 
 
 class PulseBatcher:
-    """A batch is all on the skin or all off it, and its rate is the mean of those told."""
+    """A batch is wholly on the skin or wholly off it. Its heart rate is its notifications' mean."""
 
     def __init__(self, boot: StrapBoot) -> None:
         self.boot = boot
         self._seq = 0
         self._batch: _Batch | None = None
-        self._touching, self._broken = True, False
-        self._heard_at = -math.inf
+        self._on_skin = True
+        self._broken = False
+        self._received_at = -math.inf
         self._beat_at: float | None = None
 
     @property
@@ -55,25 +56,25 @@ class PulseBatcher:
 
     def take(self, measurement: Measurement, now: float) -> list[Pulse]:
         """Take a notification, and return the messages that it completes."""
-        turned = measurement.usable != self._touching
-        pulses = self.flush() if turned or now > self.due_at else []
-        follows = now - self._heard_at < BATCH_S
-        batch = self._batch = self._batch or _Batch(self._heard_at if follows else now)
-        self._touching, self._heard_at = measurement.usable, now
+        contact_changed = measurement.usable != self._on_skin
+        pulses = self.flush() if contact_changed or now > self.due_at else []
+        follows = now - self._received_at < BATCH_S
+        batch = self._batch = self._batch or _Batch(self._received_at if follows else now)
+        self._on_skin, self._received_at = measurement.usable, now
         batch.notifications += 1
         batch.total_bpm += measurement.heart_rate_bpm
         if not measurement.usable:
             self.miss()
         elif measurement.intervals_s:
             self._add(batch.intervals_ms, measurement.intervals_s, now)
-        return pulses + (self.flush() if turned or now - batch.began_at >= BATCH_S else [])
+        return pulses + (self.flush() if contact_changed or now - batch.began_at >= BATCH_S else [])
 
     def miss(self) -> None:
-        """Note that beats may have gone untold, so that the next interval follows a break."""
+        """Note that beats may be missing, so that a break precedes the next interval."""
         self._broken = True
 
     def flush(self) -> list[Pulse]:
-        """Return what has gathered, if anything has."""
+        """End the current batch, and return its message if there is one."""
         batch, self._batch = self._batch, None
         if batch is None:
             return []
@@ -83,16 +84,16 @@ class PulseBatcher:
             boot=self.boot.number,
             seq=self._seq,
             t_ms=t_ms,
-            duration_ms=self.boot.ms(self._heard_at) - t_ms,
-            heart_rate_bpm=round(mean_bpm, 2) if self._touching else None,
+            duration_ms=self.boot.ms(self._received_at) - t_ms,
+            heart_rate_bpm=round(mean_bpm, 2) if self._on_skin else None,
             intervals_ms=tuple(batch.intervals_ms),
         )
         return [pulse]
 
-    def _add(self, held_ms: list[float | None], told_s: tuple[float, ...], now: float) -> None:
-        late = self._beat_at is not None and now - self._beat_at - sum(told_s) > UNACCOUNTED_S
+    def _add(self, batch_ms: list[float | None], reported_s: tuple[float, ...], now: float) -> None:
+        late = self._beat_at is not None and now - self._beat_at - sum(reported_s) > UNACCOUNTED_S
         new_ms: list[float | None] = [None] if self._broken or late else []
-        new_ms += [round(1000 * one, 2) or None for one in told_s]
-        room = MAX_BEATS - len(held_ms)
-        held_ms += new_ms[:room]
+        new_ms += [round(1000 * one, 2) or None for one in reported_s]
+        room = MAX_BEATS - len(batch_ms)
+        batch_ms += new_ms[:room]
         self._broken, self._beat_at = len(new_ms) > room, now

@@ -48,7 +48,7 @@ def test_after_the_proofs_messages_go_both_ways(messages):
     assert pair.heard[pair.shoe] == [message[::-1] for message in messages]
 
 
-def test_a_shoe_says_nothing_before_the_gateways_proof():
+def test_a_shoe_sends_nothing_before_the_gateways_proof():
     shoe = ShoeEndpoint(KEY, HELLO, 0)
     shoe.send(b"a stance")
     assert shoe.due(19, 20) == []
@@ -64,11 +64,11 @@ def test_ends_with_different_keys_never_trust_each_other():
     assert not pair.gateway.proven
 
 
-def test_a_recording_of_either_end_proves_nothing_in_a_later_connection():
+def test_a_replay_of_either_end_proves_nothing_in_a_later_connection():
     old = Pair().settle()
     later = Pair(hello=Hello("shoe-1", b"t" * 16)).shoe, Pair(nonce=b"h" * 16).gateway
     for end, recording in zip(later, (old.sent[old.gateway], old.sent[old.shoe]), strict=True):
-        with pytest.raises(LinkError, match="seal"):
+        with pytest.raises(LinkError, match="failed authentication"):
             feed(end, recording)
         assert not end.proven
 
@@ -78,7 +78,7 @@ def test_a_message_cannot_be_read_on_the_air_and_one_changed_bit_ends_the_link()
     pair.gateway.send(b"ack")
     (packet,) = pair.gateway.due(0, 20)
     assert b"ack" not in packet
-    with pytest.raises(LinkError, match="seal"):
+    with pytest.raises(LinkError, match="failed authentication"):
         pair.shoe.receive(packet[:2] + bytes([packet[2] ^ 1]) + packet[3:], 0)
 
 
@@ -111,7 +111,7 @@ def test_pings_keep_an_idle_link_and_a_silent_one_is_given_up():
             end.due(645, 20)
 
 
-def test_what_waits_is_bounded_and_holds_no_message_twice():
+def test_the_send_queue_is_bounded_and_holds_no_message_twice():
     pair = Pair().settle()
     for number in range(1000):
         pair.gateway.send(b"%d" % (number // 2))

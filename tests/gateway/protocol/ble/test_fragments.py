@@ -20,11 +20,11 @@ def sending(message, packet_bytes=20):
     packet_bytes=st.sampled_from([20, 21, 244, 512]),
     loss=st.floats(0, 0.5),
     repeats=st.floats(0, 0.5),
-    thrifty=st.booleans(),
+    drops_early=st.booleans(),
     seed=st.integers(0, 999),
 )
 def test_messages_cross_a_slow_link_that_loses_and_repeats_whole_once_and_in_order(
-    sizes, packet_bytes, loss, repeats, thrifty, seed
+    sizes, packet_bytes, loss, repeats, drops_early, seed
 ):
     chance = random.Random(seed)
     messages = [chance.randbytes(size) for size in sizes]
@@ -44,7 +44,7 @@ def test_messages_cross_a_slow_link_that_loses_and_repeats_whole_once_and_in_ord
             put(there, sender.due(now))
             for _ in range(min(len(there), chance.randrange(20))):
                 arrived += receiver.take(there.popleft())
-                if thrifty:  # A small shoe may keep no fragment that comes early.
+                if drops_early:  # A small shoe may keep no fragment that comes early.
                     receiver._early.clear()
                 put(back, receiver.due())
             if back and chance.random() < 0.5:

@@ -9,10 +9,10 @@ from tests.radio import Bench
 
 
 @pytest.fixture(autouse=True)
-def hurried(monkeypatch):
+def short_timers(monkeypatch):
     monkeypatch.setattr(scheduler, "GATHER_S", 0.05)
     monkeypatch.setattr(central, "RETRY_S", 0.05)
-    monkeypatch.setattr(central, "TENDING_S", 0.05)
+    monkeypatch.setattr(central, "STRAP_POLL_S", 0.05)
 
 
 @pytest.fixture

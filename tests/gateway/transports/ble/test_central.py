@@ -35,17 +35,17 @@ async def test_messages_cross_whole_and_once_though_notifications_are_lost_or_re
     assert not it.radios["shoe-1"].connected
 
 
-async def test_seven_shoes_are_connected_one_at_a_time_and_a_stranger_never(bench):
+async def test_seven_shoes_are_connected_one_at_a_time_and_an_unregistered_one_never(bench):
     devices = [f"{'a-name-too-long-to-advertise-' * (number < 2)}{number}" for number in range(7)]
     async with bench() as it, AsyncExitStack() as stack:
-        stranger = await stack.enter_async_context(it.shoe("stranger", registered=False))
+        unregistered = await stack.enter_async_context(it.shoe("stranger", registered=False))
         shoes = [await stack.enter_async_context(it.shoe(device)) for device in devices]
         for device, shoe in zip(devices, shoes, strict=True):
             await it.connected(device)
             shoe.send(device.encode())
         await until(lambda: len(it.offered) == 7)
         assert it.offered == {device: [device.encode()] for device in devices}
-        assert stranger.problem.startswith("No gateway")
+        assert unregistered.problem.startswith("No gateway")
         assert not it.bluez or it.bluez.most_at_once == 1
 
 
@@ -73,7 +73,7 @@ async def test_a_failure_that_repeats_is_a_warning_only_once(caplog, monkeypatch
     assert levels()[:3] == ["WARNING", "DEBUG", "DEBUG"]
 
 
-async def test_ending_a_token_closes_its_link(bench):
+async def test_revoking_a_token_closes_its_link(bench):
     async with bench() as it, it.shoe() as shoe:
         await it.connected()
         it.keyring.revoke(Principal("shoe-1"))
@@ -87,7 +87,7 @@ async def test_a_silent_link_is_closed_and_made_anew(bench):
         await it.connected()
         shoe.antenna.loss = 1
         session = it.central._proven["shoe-1"]
-        session._pump._end._gives_up_at = 0  # As if the time had passed.
+        session._driver._endpoint._deadline = 0  # As if the time had passed.
         it.central.send("shoe-1", b"anyone there?")
         assert await it.problem() == f"The link was silent for {endpoints.SILENCE_S:g} s."
         shoe.antenna.loss = 0
@@ -97,7 +97,7 @@ async def test_a_silent_link_is_closed_and_made_anew(bench):
 async def test_reconnections_leave_no_descriptor_task_or_session_behind(bench):
     def held():
         gc.collect()
-        sessions = sum(type(one) is central.Session for one in gc.get_objects())
+        sessions = sum(type(one) is central.ShoeSession for one in gc.get_objects())
         return psutil.Process().num_fds(), len(asyncio.all_tasks()), sessions
 
     async with bench() as it, it.shoe() as shoe:
@@ -110,12 +110,20 @@ async def test_reconnections_leave_no_descriptor_task_or_session_behind(bench):
 
 
 async def test_each_lack_of_an_adapter_gets_one_line_and_its_return_is_noticed(bus, caplog):
+    class CountingAdapter(Adapter):
+        scans = 0
+
+        def scanning(self, on_advertisement):
+            self.scans += 1
+            return super().scanning(on_advertisement)
+
     async def lacks(words):
         await until(lambda: words in (it.central.problem or ""))
-        await asyncio.sleep(4 * central.RETRY_S)
+        scans = adapter.scans
+        await until(lambda: adapter.scans >= scans + 4)  # These retries must log nothing.
 
-    it = Bench()
-    async with it.central_on(Adapter()), it.shoe(), it.air.adapter() as radio:
+    it, adapter = Bench(), CountingAdapter()
+    async with it.central_on(adapter), it.shoe(), it.air.adapter() as radio:
         await lacks("BlueZ is not running")
         async with bluez(bus, radio) as service:
             await lacks("no adapter")

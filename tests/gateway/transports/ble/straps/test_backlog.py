@@ -1,5 +1,5 @@
 from gateway.protocol.messages import Ack, Pulse, Status
-from gateway.transports.ble.straps.backlog import CAPACITY, RESEND_S, WINDOW, Backlog
+from gateway.transports.ble.straps.backlog import CAPACITY, RESEND_S, WINDOW, PulseBacklog
 from gateway.transports.ble.straps.batcher import StrapBoot
 
 FIRST, SECOND = StrapBoot(1, 0.0), StrapBoot(2, 3.0)
@@ -13,7 +13,7 @@ def add(backlog, boot, *seqs):
 
 
 def test_only_what_is_not_acknowledged_is_offered_again_and_each_boot_is_dated_first():
-    backlog = Backlog()
+    backlog = PulseBacklog()
     one, two = add(backlog, FIRST, 1, 2)
     assert backlog.due(1) == [Status(1, 1000), one, two]
     (other,) = add(backlog, SECOND, 1)
@@ -24,7 +24,7 @@ def test_only_what_is_not_acknowledged_is_offered_again_and_each_boot_is_dated_f
 
 
 def test_a_full_backlog_drops_its_oldest_says_so_and_drains_a_window_at_a_time():
-    backlog, offered = Backlog(), []
+    backlog, offered = PulseBacklog(), []
     add(backlog, FIRST, *range(1, CAPACITY + 11))
     while due := [one for one in backlog.due(0) if isinstance(one, Pulse)]:
         assert len(due) <= WINDOW

@@ -11,7 +11,7 @@ BEAT = Measurement(60, True, None, (1.0,))
 OFF = Measurement(60, False, None, (1.0,))
 
 
-def told(notifications):
+def batched(notifications):
     """Return the messages for notifications by their seconds, and when each was complete."""
     batcher, pulses = PulseBatcher(StrapBoot(7, 100.0)), []
     for at_s, measurement in notifications:
@@ -23,11 +23,11 @@ def told(notifications):
 
 
 def intervals(notifications):
-    return [ms for _, pulse in told(notifications) for ms in pulse.intervals_ms]
+    return [ms for _, pulse in batched(notifications) for ms in pulse.intervals_ms]
 
 
 def test_a_steady_strap_gives_a_message_each_four_seconds_and_they_leave_no_time_out():
-    pulses = told((at_s, BEAT) for at_s in range(1, 12))
+    pulses = batched((at_s, BEAT) for at_s in range(1, 12))
     assert [(at, one.seq, one.t_ms, one.duration_ms) for at, one in pulses] == [
         (5, 1, 1000, 4000),
         (9, 2, 5000, 4000),
@@ -36,8 +36,8 @@ def test_a_steady_strap_gives_a_message_each_four_seconds_and_they_leave_no_time
     assert [one.intervals_ms for _, one in pulses] == [(1000,) * count for count in (5, 4, 2)]
 
 
-def test_contact_that_is_lost_or_returns_is_told_at_once_and_leaves_a_break():
-    pulses = told(enumerate([BEAT, BEAT, OFF, OFF, BEAT]))
+def test_contact_that_is_lost_or_returns_is_reported_at_once_and_leaves_a_break():
+    pulses = batched(enumerate([BEAT, BEAT, OFF, OFF, BEAT]))
     assert [(at, one.heart_rate_bpm, one.intervals_ms) for at, one in pulses] == [
         (2, 60, (1000, 1000)),
         (2, None, ()),
@@ -46,12 +46,12 @@ def test_contact_that_is_lost_or_returns_is_told_at_once_and_leaves_a_break():
     ]
 
 
-def test_a_strap_that_tells_only_a_rate_gives_the_mean_and_its_zero_is_no_rate():
-    pulses = told(enumerate(map(Measurement, (70, 71, 75, 0))))
+def test_a_strap_that_sends_only_a_rate_gives_the_mean_and_its_zero_is_no_rate():
+    pulses = batched(enumerate(map(Measurement, (70, 71, 75, 0))))
     assert [(one.heart_rate_bpm, one.intervals_ms) for _, one in pulses] == [(72, ()), (None, ())]
 
 
-def test_beats_that_went_untold_leave_a_break():
+def test_missing_beats_leave_a_break():
     broken = [1000, None, 1000]
     assert intervals([(0, BEAT), (1, None), (2, BEAT)]) == broken
     assert intervals([(0, BEAT), (9, BEAT)]) == broken
@@ -66,7 +66,7 @@ def test_a_slow_heart_and_beats_that_were_held_back_leave_none():
 
 
 def test_a_message_does_not_span_a_silence():
-    pulses = told([(0, BEAT), (1, BEAT), (20, BEAT)])
+    pulses = batched([(0, BEAT), (1, BEAT), (20, BEAT)])
     assert [(one.t_ms, one.duration_ms) for _, one in pulses] == [(0, 1000), (20_000, 0)]
 
 
@@ -83,9 +83,9 @@ ANY = st.builds(
 
 
 @given(st.lists(st.tuples(st.floats(0, 8), st.none() | ANY), max_size=20))
-def test_whatever_a_strap_tells_the_messages_are_valid_numbered_and_in_order(steps):
+def test_whatever_a_strap_sends_the_messages_are_valid_numbered_and_in_order(steps):
     times = [sum(pause_s for pause_s, _ in steps[: at + 1]) for at in range(len(steps))]
-    pulses = [one for _, one in told(zip(times, (step[1] for step in steps), strict=True))]
+    pulses = [one for _, one in batched(zip(times, (step[1] for step in steps), strict=True))]
     assert [WAVEFORM.decode(Encoding.JSON.encode(one)) for one in pulses] == pulses
     assert [one.seq for one in pulses] == list(range(1, len(pulses) + 1))
     assert all(one.duration_ms <= 5001 for one in pulses)

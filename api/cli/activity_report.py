@@ -1,12 +1,21 @@
-"""The tables of `solebase activity evaluate`."""
+"""The tables of `solebase activity evaluate`, and its plot of accuracy against power."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
-from api.cli.output import console, table
+import matplotlib as mpl
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter, StrMethodFormatter
+
+from api.cli.output import console, save_plot, table
 from pipelines.activity.evaluation import Outcome, Point, is_right
 from pipelines.activity.model import Model
+from pipelines.errors import InputError
 
+_BLUE, _ORANGE = "#0072B2", "#D55E00"
+_LEAST_MW = 1e-3
+"""Where a tree that reads nothing is drawn on the logarithmic axis."""
 _MEANINGS = (
     "equal reads everything, and allocated splits fewer samples by the current activity. "
     "plain_tree keeps its sensors awake, and power_tree wakes each when it is needed."
@@ -70,3 +79,37 @@ def _minutes(model: Model, methods: Mapping[str, Outcome]) -> list[list[str]]:
         [activity, *(f"{tally[activity] * model.body.window_s / 60:.1f}" for tally in tallies)]
         for activity in sum(tallies, Counter[str]())
     ]
+
+
+def draw(path: Path, name: str, plain: Outcome, points: Sequence[Point], chosen: float) -> None:
+    """Write the plot, with a ring around the chosen weight."""
+    if plain.accuracy is None:
+        raise InputError(f"--plot shows accuracy, and {name} has no labels. Add them, or drop it.")
+    places = [_place(point) for point in points]
+    weights = defaultdict(list)
+    for point, place in zip(points, places, strict=True):
+        weights[place].append(f"{point.weight:g}")
+    with mpl.rc_context({"text.parse_math": False}):
+        figure = Figure(figsize=(8, 5), dpi=130, layout="constrained")
+        axes = figure.subplots()
+        axes.plot(*zip(*places, strict=True), "o-", color=_BLUE, label="power trees, by weight")
+        axes.plot(*_place(plain), "s", color=_ORANGE, label="plain tree, always awake")
+        for point in (point for point in points if point.weight == chosen):
+            axes.plot(*_place(point), "o", ms=14, mfc="none", mec="black", label="chosen")
+        for place, names in weights.items():
+            axes.annotate(", ".join(names), place, (0, 10), textcoords="offset points", ha="center")
+        axes.set(xscale="log", xlabel="Mean power of the sensors (mW)", ylabel="Windows right (%)")
+        axes.set_title(f"Accuracy against power on {name}", loc="left", weight="bold")
+        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        low, high = axes.get_xlim()
+        minor = NullFormatter() if high > 10 * low else StrMethodFormatter("{x:g}")
+        axes.xaxis.set_minor_formatter(minor)
+        axes.margins(0.1, 0.2)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(color="#E6E6E6")
+        figure.legend(loc="outside lower center", ncols=3, frameon=False)
+        save_plot(figure, path)
+
+
+def _place(found: Outcome | Point) -> tuple[float, float]:
+    return max(found.power_mw, _LEAST_MW), 100 * (found.accuracy or 0)

@@ -1,11 +1,11 @@
-from gateway.transports import board
-from gateway.transports.radio import RadioState
+from gateway.transports import ble_status
+from gateway.transports.ble_status import RadioState
 from tests.radio import until
 
 
 async def test_losing_a_shoe_does_not_hide_that_the_other_radio_has_it():
     posted = {}
-    radios = board.BleStatusRegistry(posted, posted.__setitem__)
+    radios = ble_status.BleStatusRegistry(posted, posted.__setitem__)
     radios.note("shoe", RadioState("ble", connected=True))
     radios.note("shoe", RadioState("relay", connected=False))
     assert posted["shoe"] == RadioState("ble", connected=True)
@@ -13,10 +13,10 @@ async def test_losing_a_shoe_does_not_hide_that_the_other_radio_has_it():
     assert not posted["shoe"].connected
 
 
-async def test_a_relays_word_lapses_unless_the_gateway_has_taken_over(monkeypatch):
-    monkeypatch.setattr(board, "RELAY_SILENCE_S", 0.01)
+async def test_a_relays_report_expires_unless_the_gateway_has_taken_over(monkeypatch):
+    monkeypatch.setattr(ble_status, "RELAY_SILENCE_S", 0.01)
     posted = {}
-    radios = board.BleStatusRegistry(posted, posted.__setitem__)
+    radios = ble_status.BleStatusRegistry(posted, posted.__setitem__)
     radios.note("taken", RadioState("relay", connected=True))
     radios.note("taken", RadioState("ble", connected=True))
     radios.note("left", RadioState("relay", connected=True, battery=0.5))
