@@ -25,19 +25,19 @@ _HEADERS = {
 
 @router.get("/relay")
 def relay_page() -> Response:
-    """Give the page, which holds no secret and needs no token."""
+    """Serve the page, which holds no secret and needs no token."""
     return relay_file("index.html")
 
 
 @router.get("/relay/")
 def relay_page_with_slash() -> Response:
-    """Lead to the page, whose links are relative so that it works under a proxy's prefix."""
+    """Redirect to the page, whose links are relative so that it works under a proxy's prefix."""
     return RedirectResponse("../relay")
 
 
 @router.get("/relay/{name}")
 def relay_file(name: str) -> Response:
-    """Give one of the page's files."""
+    """Serve one of the page's files."""
     if name not in _FILES:
         raise HTTPException(404, "The relay page has no such file.")
     media_type = _MEDIA_TYPES[PurePath(name).suffix]

@@ -23,7 +23,7 @@ export function joined(parts) {
 }
 
 /** Sends one message at a time. Fragments are counted from the start of the connection. */
-export class Sender {
+export class FragmentSender {
   askAgainAt = Infinity;
   #message;
   #room;
@@ -31,6 +31,7 @@ export class Sender {
   #missing = 0;
   #end = 0;
   #held = 0;
+  /** @type {number | null} The fragment whose receipt is awaited. */
   #asker = null;
   #pauseS = ASK_AGAIN_S;
 
@@ -56,7 +57,7 @@ export class Sender {
       burst.push(this.#asker);
     }
     if (burst.length) {
-      this.#asker = burst.at(-1);
+      this.#asker = burst[burst.length - 1];
       this.askAgainAt = now + this.#pauseS;
       this.#pauseS = Math.min(2 * this.#pauseS, LONGEST_ASK_AGAIN_S);
     }
@@ -73,7 +74,9 @@ export class Sender {
     }
     this.#missing += arrived;
     this.#held = this.idle ? 0 : held;
-    [this.#asker, this.askAgainAt, this.#pauseS] = [null, Infinity, ASK_AGAIN_S];
+    this.#asker = null;
+    this.askAgainAt = Infinity;
+    this.#pauseS = ASK_AGAIN_S;
   }
 
   get #window() {
@@ -88,11 +91,12 @@ export class Sender {
 }
 
 /** Puts messages together. It holds at most `limit` bytes, and a window of fragments. */
-export class Receiver {
+export class FragmentReceiver {
   missing = 0;
   #early = new Map();
   #parts = [];
   #bytes = 0;
+  /** @type {number | null} The fragment that asked for a receipt. */
   #asker = null;
 
   constructor(limit) {

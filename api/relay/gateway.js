@@ -27,7 +27,7 @@ export class Gateway {
   }
 
   /** Return the token's name, role and devices. */
-  holder() {
+  principal() {
     return this.#json("GET", "token");
   }
 
@@ -38,7 +38,7 @@ export class Gateway {
     return { nonce, up, down, keyId: answer.key_id };
   }
 
-  /** Tell of a link, and return the id of the key that the device has now. */
+  /** Report a link's state, and return the id of the key that the device has now. */
   async report(device, state) {
     return (await this.#json("PUT", `devices/${device}/radio`, state)).key_id;
   }
@@ -63,7 +63,7 @@ export class Gateway {
       throw new GatewayError(0, "The gateway is out of reach.");
     }
     if (response.ok) return bytes;
-    // A proxy's refusal says nothing of the token.
+    // A proxy's error says nothing of the token.
     const ours = response.headers.get("Content-Type") === "application/problem+json";
     if (ours && response.status === 401) throw new GatewayError(401, NOT_VALID);
     if (ours) throw new GatewayError(response.status, parsed(bytes).detail);

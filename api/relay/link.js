@@ -1,8 +1,8 @@
-// One device: keeps its shoe connected, its messages moving and the gateway told.
+// One device: reconnects its shoe, uploads its messages, and reports the link's state.
 
-import { Courier } from "./courier.js";
-import { Session, choose } from "./session.js";
-import { Bell, now } from "./waiting.js";
+import { chooseShoe, Session } from "./session.js";
+import { Notifier, now } from "./timers.js";
+import { Uploader } from "./uploader.js";
 
 const FIRST_RETRY_S = 0.5;
 const LONGEST_RETRY_S = 15;
@@ -14,24 +14,32 @@ const NOT_CHOSEN = "No shoe was chosen. If it was not listed, switch it on and b
 export class Link {
   /** "off", "connecting", "connected", or "ended" for good. */
   state = "off";
+  /** @type {string | null} */
   problem = null;
   battery = null;
   #gateway;
   #onChange;
-  #shoe = null;
+  #shoe;
+  /** @type {Session | null} */
   #session = null;
-  #retry = new Bell();
-  #news = new Bell();
+  #retry = new Notifier();
+  #stateChanged = new Notifier();
   #unreported = false;
 
   constructor(gateway, device, onChange) {
-    [this.#gateway, this.device, this.#onChange] = [gateway, device, onChange];
-    const courier = (this.courier = new Courier((list) => gateway.exchange(device, list), {
-      listening: () => this.state === "connected",
+    this.#gateway = gateway;
+    this.device = device;
+    this.#onChange = onChange;
+    this.uploader = new Uploader((list) => gateway.exchange(device, list), {
+      isConnected: () => this.state === "connected",
       deliver: (message) => this.#session?.send(message),
-      changed: () => (courier.failure?.final ? this.end(courier.failure.message) : onChange()),
-    }));
-    courier.run();
+      onChange: () => {
+        const { failure } = this.uploader;
+        if (failure?.final) this.end(failure.message);
+        else onChange();
+      },
+    });
+    this.uploader.run();
     this.#keepConnected();
     this.#keepReporting();
   }
@@ -43,44 +51,47 @@ export class Link {
 
   async connect() {
     try {
-      this.#shoe = await choose(this.device);
-      this.#become("connecting");
-      this.#retry.ring();
+      this.#shoe = await chooseShoe(this.device);
+      this.#setState("connecting");
+      this.#retry.notify();
     } catch (error) {
       const cancelled = /cancel/i.test(error.message);
-      this.#become("off", cancelled ? NOT_CHOSEN : `Bluetooth cannot be used: ${error.message}`);
+      this.#setState("off", cancelled ? NOT_CHOSEN : `Bluetooth cannot be used: ${error.message}`);
     }
   }
 
   disconnect() {
-    this.#become("off");
+    this.#setState("off");
     this.#session?.stop(new Error("Disconnected."));
   }
 
   end(reason) {
-    this.#become("ended", reason);
+    this.#setState("ended", reason);
     this.#session?.stop(new Error(reason));
-    this.courier.stop();
-    this.#retry.ring();
+    this.uploader.stop();
+    this.#retry.notify();
   }
 
-  #become(state, problem = null) {
+  /** @param {string | null} problem */
+  #setState(state, problem = null) {
     if (this.state === "ended") return;
     this.#unreported ||=
       state === "connected" || this.state === "connected" || (this.active && !!problem);
-    [this.state, this.problem] = [state, problem];
-    this.#news.ring();
+    this.state = state;
+    this.problem = problem;
+    this.#stateChanged.notify();
     this.#onChange();
   }
 
   async #keepConnected() {
     for (let pauseS = FIRST_RETRY_S; this.state !== "ended"; await this.#retry.wait(pauseS)) {
       if (!this.active) continue;
-      const session = (this.#session = this.#newSession());
+      const session = this.#newSession();
+      this.#session = session;
       const reason = await session.run();
       this.#session = null;
       if (reason.final) this.end(reason.message);
-      else if (this.active) this.#become("connecting", reason.message);
+      else if (this.active) this.#setState("connecting", reason.message);
       pauseS = session.proven ? FIRST_RETRY_S : Math.min(2 * pauseS, LONGEST_RETRY_S);
     }
   }
@@ -88,14 +99,14 @@ export class Link {
   #newSession() {
     return new Session(this.#shoe, {
       handshake: (hello) => this.#gateway.handshake(this.device, hello),
-      proved: () => this.active && this.#become("connected"),
-      heard: (message) => {
-        this.courier.add(message);
+      onProven: () => this.active && this.#setState("connected"),
+      onMessage: (message) => {
+        this.uploader.add(message);
         this.#onChange();
       },
-      measured: (battery) => {
+      onBattery: (battery) => {
         this.battery = battery;
-        this.#become(this.state, this.problem);
+        this.#setState(this.state, this.problem);
       },
     });
   }
@@ -103,7 +114,7 @@ export class Link {
   async #keepReporting() {
     let reportedAt = 0;
     while (this.state !== "ended") {
-      await this.#news.wait(REPORT_AGAIN_S);
+      await this.#stateChanged.wait(REPORT_AGAIN_S);
       if (this.#unreported || (this.state === "connected" && now() > reportedAt + REPORT_S)) {
         reportedAt = now();
         await this.#report();
@@ -125,7 +136,7 @@ export class Link {
       if (session && keyId !== session.keyId)
         session.stop(new Error("The shoe's token was renewed."));
     } catch {
-      this.#unreported = true; // The courier says why.
+      this.#unreported = true; // The uploader shows the cause.
     }
   }
 }

@@ -1,4 +1,11 @@
-// Signing in, and a card for each device that the token is held to.
+// The relay page: a phone forwards messages between shoes (Web Bluetooth) and the gateway (REST).
+//
+// 1. This file signs in with a relay token, and shows a card for each device in the token's scope.
+// 2. Each card has a Link (link.js), which opens a new Session (session.js) after a disconnection.
+// 3. A Session gets its keys from the gateway (gateway.js). Its endpoint (endpoint.js) reassembles
+//    the shoe's fragments (fragments.js) and decrypts them.
+// 4. The Uploader (uploader.js) posts the messages in lists (msgpack.js), and hands the gateway's
+//    acknowledgements and commands back to the Session. The phone acknowledges no message itself.
 
 import { Gateway, NOT_VALID } from "./gateway.js";
 import { Link } from "./link.js";
@@ -9,16 +16,19 @@ const STATES = {
   off: ["Not connected", "plain"],
   connecting: ["Connecting", "warning"],
   connected: ["Connected", "good"],
-  holding: ["No gateway", "warning"],
+  offline: ["No gateway", "warning"],
   ended: ["Stopped", "warning"],
 };
 
+/** @returns {any} */
 const $ = (selector, within = document) => within.querySelector(selector);
 const screen = new Screen(render);
 const cards = new Map();
-const lack = whatIsLacking();
+/** Counts sign-ins and sign-outs, so that a slow sign-in cannot undo a later one of either. */
+let attempts = 0;
+const unsupported = whyUnsupported();
 
-function whatIsLacking() {
+function whyUnsupported() {
   if (!isSecureContext)
     return "A browser allows Bluetooth only over HTTPS. Open this page by its https:// address.";
   if (!navigator.bluetooth)
@@ -27,7 +37,7 @@ function whatIsLacking() {
 }
 
 /** Set an element's text, and hide it if there is none. A screen reader hears only real changes. */
-function say(element, text) {
+function setText(element, text) {
   element.hidden = !text;
   if (element.textContent !== (text ?? "")) element.textContent = text;
 }
@@ -37,64 +47,69 @@ function render() {
   const active = [...cards.keys()].some((link) => link.active);
   screen.keepAwake(active);
   const advice = screen.awake ? "The screen stays on." : "The screen may turn off: keep it on.";
-  say($("#screen"), active ? `${advice} Leave this page in front.` : null);
+  setText($("#screen"), active ? `${advice} Leave this page in front.` : null);
 }
 
 function renderCard(link, card) {
-  const { courier, battery } = link;
-  const holding = link.state === "connected" && courier.failure;
-  const [label, tone] = STATES[holding ? "holding" : link.state];
-  say($(".state", card), label);
+  const { uploader, battery } = link;
+  const offline = link.state === "connected" && uploader.failure;
+  const [label, tone] = STATES[offline ? "offline" : link.state];
+  setText($(".state", card), label);
   $(".state", card).dataset.tone = tone;
-  say($(".passed", card), courier.passed.toLocaleString());
-  say($(".waiting", card), courier.waiting.toLocaleString());
-  say($(".battery", card), battery === null ? "–" : `${Math.round(100 * battery)} %`);
-  say(
+  setText($(".forwarded", card), uploader.forwarded.toLocaleString());
+  setText($(".waiting", card), uploader.waiting.toLocaleString());
+  setText($(".battery", card), battery === null ? "–" : `${Math.round(100 * battery)} %`);
+  setText(
     $(".problem", card),
-    holding ? `${courier.failure.message} Steps are kept until it is back.` : link.problem,
+    offline ? `${uploader.failure.message} Stances are kept until it is back.` : link.problem,
   );
   const button = $("button", card);
-  say(button, link.active ? "Disconnect" : "Connect");
+  setText(button, link.active ? "Disconnect" : "Connect");
   button.classList.toggle("quiet", link.active);
-  button.disabled = Boolean(lack) || link.state === "ended";
+  button.disabled = Boolean(unsupported) || link.state === "ended";
 }
 
 function addCard(gateway, device) {
   const card = $("#shoe").content.firstElementChild.cloneNode(true);
   const link = new Link(gateway, device, render);
-  card.ariaLabel = $("h2", card).textContent = device;
+  card.ariaLabel = device;
+  $("h2", card).textContent = device;
   $("button", card).addEventListener("click", () =>
     link.active ? link.disconnect() : link.connect(),
   );
   cards.set(link, $("#shoes").appendChild(card));
 }
 
-function show(holder, refusal = null) {
+function show(principal, problem = null) {
   for (const link of cards.keys()) link.end("Signed out.");
   cards.clear();
   $("#shoes").replaceChildren();
-  $("#relay").hidden = $("#sign-out").hidden = !holder;
-  $("#sign-in").hidden = Boolean(holder);
-  say($("#holder"), holder && `Signed in as ${holder.name}.`);
-  say($("#refusal"), refusal);
+  $("#relay").hidden = !principal;
+  $("#sign-out").hidden = !principal;
+  $("#sign-in").hidden = Boolean(principal);
+  setText($("#principal"), principal && `Signed in as ${principal.name}.`);
+  setText($("#sign-in-error"), problem);
 }
 
 async function signIn(token) {
   const gateway = new Gateway(token);
+  const attempt = ++attempts;
   try {
     if (!/^[ -~]+$/.test(token)) throw new Error(NOT_VALID);
-    const holder = await gateway.holder();
-    if (holder.role !== "relay") {
+    const principal = await gateway.principal();
+    if (attempt !== attempts) return;
+    if (principal.role !== "relay") {
       throw new Error(
-        `This token has the role ${holder.role}. A phone needs one of the role relay.`,
+        `This token has the role ${principal.role}. A phone needs one of the role relay.`,
       );
     }
     localStorage.setItem(STORED_TOKEN, token);
     $("#token").value = "";
-    show(holder);
-    for (const device of holder.devices) addCard(gateway, device);
+    show(principal);
+    for (const device of principal.devices) addCard(gateway, device);
     render();
   } catch (error) {
+    if (attempt !== attempts) return;
     if (error.status === 0) $("#token").value = token; // It may be good: one tap tries again.
     show(null, error.message);
   }
@@ -115,9 +130,10 @@ $("#sign-in").addEventListener("submit", (event) => {
   signIn($("#token").value.trim());
 });
 $("#sign-out").addEventListener("click", () => {
+  attempts += 1;
   localStorage.removeItem(STORED_TOKEN);
   show(null);
 });
 addEventListener("hashchange", start);
-say($("#lack"), lack);
+setText($("#unsupported"), unsupported);
 start();

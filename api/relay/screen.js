@@ -2,6 +2,7 @@
 
 export class Screen {
   #wanted = false;
+  /** @type {WakeLockSentinel | null} */
   #lock = null;
   #asking = false;
   #onChange;
@@ -9,20 +10,20 @@ export class Screen {
   constructor(onChange) {
     this.#onChange = onChange;
     // The browser takes the lock away whenever the page is hidden.
-    document.addEventListener("visibilitychange", () => this.#settle());
+    document.addEventListener("visibilitychange", () => this.#update());
   }
 
   get awake() {
-    return Boolean(this.#lock) && !this.#lock.released;
+    return this.#lock?.released === false;
   }
 
   keepAwake(wanted) {
     if (wanted === this.#wanted) return;
     this.#wanted = wanted;
-    this.#settle();
+    this.#update();
   }
 
-  async #settle() {
+  async #update() {
     if (this.#asking) return;
     if (this.#wanted && !this.awake && !document.hidden) {
       this.#asking = true;

@@ -8,7 +8,8 @@ function build(element, classes, parts) {
   for (const [name, value] of Object.entries(attributes)) {
     if (name.startsWith("on")) element.addEventListener(name.slice(2), value);
     else if (name === "style") Object.assign(element.style, value);
-    else if (value !== false && value != null) element.setAttribute(name, value === true ? "" : value);
+    else if (value !== false && value != null)
+      element.setAttribute(name, value === true ? "" : value);
   }
   element.append(...nodes(parts));
   return element;
@@ -30,6 +31,9 @@ export function s(selector, ...parts) {
   return build(document.createElementNS(SVG, tag), classes, parts);
 }
 
+/** Return an element of index.html. */
+export const byId = (id) => /** @type {HTMLElement} */ (document.getElementById(id));
+
 const FOCUSABLE = "a[href], button, input, select, summary, [tabindex]";
 
 /** Replace an element's content, and leave the keyboard's focus where it was. */
@@ -47,7 +51,11 @@ export function fill(element, ...parts) {
 
 /** A card with a heading, and maybe controls beside it. */
 export function card(title, controls, ...body) {
-  return h("section.card", h("header", h("h2", title), controls && h("div.controls", controls)), body);
+  return h(
+    "section.card",
+    h("header", h("h2", title), controls && h("div.controls", controls)),
+    body,
+  );
 }
 
 export function empty(title, hint, action) {
@@ -60,22 +68,56 @@ export function loading() {
 
 /** Pairs of a name and a value. */
 export function facts(pairs) {
-  return h("dl.facts", pairs.filter(Boolean).map(([name, value]) => h("div", h("dt", name), h("dd", value))));
+  return h(
+    "dl.facts",
+    pairs.filter(Boolean).map(([name, value]) => h("div", h("dt", name), h("dd", value))),
+  );
 }
 
+/** Warnings about what is shown, if there are any. */
+export const caveats = (lines) =>
+  lines.length > 0 &&
+  h(
+    "ul.caveats",
+    lines.map((line) => h("li", line)),
+  );
+
 export function table(headings, rows) {
-  const head = h("thead", h("tr", headings.map((heading) => h("th", { scope: "col" }, heading))));
-  return h("div.scroll", h("table", head, h("tbody", rows.map((row) => h("tr", row.map((cell) => h("td", cell)))))));
+  const head = h(
+    "thead",
+    h(
+      "tr",
+      headings.map((heading) => h("th", { scope: "col" }, heading)),
+    ),
+  );
+  return h(
+    "div.scroll",
+    h(
+      "table",
+      head,
+      h(
+        "tbody",
+        rows.map((row) =>
+          h(
+            "tr",
+            row.map((cell) => h("td", cell)),
+          ),
+        ),
+      ),
+    ),
+  );
 }
 
 let toastTimer;
 
 export function toast(text) {
-  const element = document.getElementById("toast");
+  const element = byId("toast");
   element.textContent = text;
   clearTimeout(toastTimer);
   toastTimer = setTimeout(() => element.replaceChildren(), 7000);
 }
+
+export const toastError = (error) => toast(error.message);
 
 /** A button whose work may take a while, and may fail. */
 export function action(selector, label, work) {
@@ -85,7 +127,7 @@ export function action(selector, label, work) {
     try {
       await work();
     } catch (error) {
-      toast(error.message);
+      toastError(error);
     } finally {
       currentTarget.ariaBusy = null;
     }

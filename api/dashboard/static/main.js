@@ -1,7 +1,15 @@
-// Signing in, and showing the view that the address names.
+// The dashboard: one page of ES modules, with no framework and no build step.
+//
+// 1. `show` runs at the start and whenever the address's hash changes. It signs in with the tab's
+//    token, finds the view in ROUTES, and puts the elements that the view returns into <main>.
+// 2. A view (views/) reads the REST API through api.js and builds its elements from components/,
+//    with dom.js and format.js. It then listens to /v1/stream, and reads again after each change.
+// 3. Leaving a view aborts its `signal`, which ends its stream and timers. api.js drops the answers
+//    that it still awaits, so a slow view cannot draw over the next one or over the sign-in form.
 
-import { get, hasToken, session, setToken } from "./api.js";
-import { action, empty, fill, h, loading } from "./dom.js";
+import { endView, get, hasToken, session, setToken } from "./api.js";
+import { action, byId, empty, fill, h, loading } from "./dom.js";
+import { capital } from "./format.js";
 import { watchHealth } from "./health.js";
 import { deviceView } from "./views/device.js";
 import { devicesView } from "./views/devices.js";
@@ -10,8 +18,8 @@ import { patientView } from "./views/patient.js";
 import { patientsView } from "./views/patients.js";
 import { reportView } from "./views/report.js";
 import { signInView } from "./views/sign-in.js";
-import { capital } from "./words.js";
 
+/** @type {[address: RegExp, section: string, view: Function][]} */
 const ROUTES = [
   [/^\/?$/, "patients", patientsView],
   [/^\/patients\/([^/]+)$/, "patients", patientView],
@@ -21,61 +29,62 @@ const ROUTES = [
   [/^\/gateways$/, "gateways", gatewaysView],
 ];
 
-const view = document.getElementById("view");
-const offline = document.getElementById("offline");
-let leaving = new AbortController();
+const view = byId("view");
+const offline = byId("offline");
 
 function leave() {
-  leaving.abort();
-  leaving = new AbortController();
-  document.querySelectorAll("dialog").forEach((dialog) => dialog.remove());
-  return leaving.signal;
+  for (const dialog of document.querySelectorAll("dialog")) dialog.remove();
+  return endView();
 }
 
-function showChrome(section) {
-  document.querySelector("nav").hidden = document.getElementById("sign-out").hidden = !session.holder;
+function showNavigation(section) {
+  byId("sections").hidden = !session.principal;
+  byId("sign-out").hidden = !session.principal;
   for (const link of document.querySelectorAll("nav a")) {
-    link.ariaCurrent = link.dataset.section === section ? "page" : null;
+    link.ariaCurrent = link.getAttribute("data-section") === section ? "page" : null;
   }
 }
 
 function signOut(reason) {
   leave();
   setToken(null);
-  session.holder = null;
   session.onConnected(true);
-  showChrome();
+  showNavigation();
   document.title = "Sign in · Solebase";
   fill(view, signInView(reason, show)).querySelector("input").focus();
 }
 
 async function signIn() {
-  const holder = await get("v1/token");
-  if (["device", "relay", "gateway"].includes(holder.role)) return signOut(`That is a ${holder.role}'s token. Use your own.`);
-  session.terms = await get("dashboard/terms");
-  session.holder = holder;
+  const principal = await get("v1/token");
+  if (["device", "relay", "gateway"].includes(principal.role))
+    return signOut(`That is a ${principal.role}'s token. Use your own.`);
+  session.catalog = await get("dashboard/terms");
+  session.principal = principal;
 }
 
 async function show() {
   if (location.hash.startsWith("#token=")) {
     setToken(new URLSearchParams(location.hash.slice(1)).get("token"));
-    session.holder = null;
     history.replaceState(null, "", "#/");
   }
   if (!hasToken()) return signOut();
   const signal = leave();
   const [address, search] = location.hash.slice(1).split("?");
-  const [pattern, section, make] = ROUTES.find(([route]) => route.test(address)) ?? [];
+  const [pattern, section, makeView] = ROUTES.find(([route]) => route.test(address)) ?? [];
   fill(view, loading());
   try {
-    if (!session.holder) await signIn();
+    if (!session.principal) await signIn();
     if (signal.aborted) return;
-    showChrome(section);
-    const parts = make ? address.match(pattern).slice(1).map(decodeURIComponent) : [];
-    const content = make ? await make({ signal, search: new URLSearchParams(search) }, ...parts) : nowhere();
+    showNavigation(section);
+    const parts = (pattern?.exec(address) ?? []).slice(1).map(decodeURIComponent);
+    const content = makeView
+      ? await makeView({ signal, search: new URLSearchParams(search) }, ...parts)
+      : notFound();
     if (signal.aborted) return;
-    document.title = `${capital(section ?? "Not found")} · Solebase`; // No name goes into the browser's history.
+    // No patient's name goes into the browser's history.
+    document.title = `${capital(section ?? "Not found")} · Solebase`;
     fill(view, content).focus({ preventScroll: true });
+    session.onConnected(true);
     scrollTo(0, 0);
     view.querySelector("[data-scroll-here]")?.scrollIntoView();
   } catch (error) {
@@ -83,25 +92,35 @@ async function show() {
   }
 }
 
-function nowhere(reason = "There is no such page.") {
-  return h("section.card", empty("Not found", reason, h("a.button", { href: "#/" }, "Go to the patients")));
+function notFound(reason = "There is no such page.") {
+  return h(
+    "section.card",
+    empty("Not found", reason, h("a.button", { href: "#/" }, "Go to the patients")),
+  );
 }
 
 function fail(error, signal) {
   if (error.status === undefined) console.error(error);
   if (error.status === 0) setTimeout(() => signal.aborted || show(), 3000);
   const retry = action("button", "Try again", show);
-  fill(view, error.status === 404 ? nowhere(error.message) : h("section.card", empty("This cannot be shown", error.message, retry)));
+  fill(
+    view,
+    error.status === 404
+      ? notFound(error.message)
+      : h("section.card", empty("This cannot be shown", error.message, retry)),
+  );
 }
 
-session.onSignedOut = () => hasToken() && signOut(session.holder ? "Your token has ended. Sign in again." : "That token is not valid.");
+session.onSignedOut = () =>
+  hasToken() &&
+  signOut(session.principal ? "Your token has ended. Sign in again." : "That token is not valid.");
 session.onConnected = (connected) => {
   if (!connected && offline.hidden) {
     offline.textContent = `Disconnected from the gateway since ${new Date().toLocaleTimeString("en-GB")}. What you see may be out of date. Trying again…`;
   }
   offline.hidden = connected;
 };
-document.getElementById("sign-out").addEventListener("click", () => signOut());
+byId("sign-out").addEventListener("click", () => signOut());
 addEventListener("hashchange", show);
-watchHealth(document.getElementById("unwell"));
+watchHealth(byId("health"));
 show();

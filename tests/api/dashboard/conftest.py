@@ -4,6 +4,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from rigs.daemon import TOKEN, Daemon
+from tests.api.dashboard.browsing import go
 
 expect.set_options(timeout=30_000)
 
@@ -38,7 +39,7 @@ def visit(browser):
         page.goto(f"{gateway.url}/#token={token}" if token else gateway.url)
         expect(page.locator("h1")).to_be_visible()
         if route:
-            page.goto(f"{gateway.url}/#{route}")
+            go(page, route)
         return page
 
     yield visit

@@ -2,7 +2,7 @@
 
 from playwright.sync_api import expect
 
-from tests.api.dashboard.test_pages import HOSTILE, press
+from tests.api.dashboard.browsing import HOSTILE, press
 from tests.shoes import admit, walked
 
 

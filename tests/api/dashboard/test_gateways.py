@@ -3,10 +3,10 @@
 import msgspec
 from playwright.sync_api import expect
 
-from tests.api.dashboard.test_pages import HOSTILE, press
+from tests.api.dashboard.browsing import HOSTILE, press
 
 
-def test_an_admin_adds_a_home_and_sees_its_contact_backlog_and_troubles(visit, gateway):
+def test_an_admin_adds_a_home_gateway_and_sees_its_contact_backlog_and_problems(visit, gateway):
     page = visit(gateway, "/gateways", width=390)
     press(page, "Add a home gateway")
     page.get_by_label("Name").fill("home-1")

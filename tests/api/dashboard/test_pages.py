@@ -6,16 +6,11 @@ import pytest
 from playwright.sync_api import expect
 
 from rigs.daemon import TOKEN, Daemon
+from tests.api.dashboard.browsing import HOSTILE, go, press
 from tests.shoes import KPA_LAYOUT, HttpShoe, admit, grant, register, stance, walked
 from tests.walks import table
 
-HOSTILE = "<script>alert(1)</script><img src=x onerror=alert(2)>"
-TARGET = [{"metric": "forefoot_peak", "above": 200, "foot": "left"}]
-
-
-def press(page, name):
-    in_front = page.locator("dialog[open]:last-of-type, body:not(:has(dialog[open]))")
-    in_front.get_by_role("button", name=name, exact=True).click()
+LIMITS = [{"metric": "forefoot_peak", "above": 200, "foot": "left"}]
 
 
 def test_from_signed_out_and_empty_to_a_first_live_stride_with_no_terminal(visit, tmp_path):
@@ -69,16 +64,16 @@ def test_from_signed_out_and_empty_to_a_first_live_stride_with_no_terminal(visit
 def test_a_gateway_that_cannot_store_says_so_on_the_page(visit, tmp_path):
     with Daemon(tmp_path) as gateway:
         page = visit(gateway)
-        expect(page.locator("#unwell")).to_be_hidden()
+        expect(page.locator("#health")).to_be_hidden()
         (tmp_path / "data" / "solebase.db").unlink()
-        expect(page.locator("#unwell")).to_contain_text("cannot store new strides")
+        expect(page.locator("#health")).to_contain_text("cannot store new strides")
 
 
 def test_the_list_puts_an_alert_first_and_the_keyboard_reaches_its_evidence(visit, gateway):
     walked(gateway, admit(gateway, name="A calm one"), layout=KPA_LAYOUT)
-    needy = admit(gateway, name=f"Z {HOSTILE}", limits=TARGET)
+    alerted = admit(gateway, name=f"Z {HOSTILE}", limits=LIMITS)
     page = visit(gateway)
-    walked(gateway, needy, layout=KPA_LAYOUT)
+    walked(gateway, alerted, layout=KPA_LAYOUT)
     first = page.locator(".patients a").first
     expect(first).to_contain_text(f"Z {HOSTILE}")
     expect(first).to_contain_text("Left forefoot peak above 200 kPa")
@@ -176,27 +171,28 @@ def test_a_recording_is_uploaded_once_limited_exported_and_erased(visit, gateway
     page.get_by_label("to confirm").fill(patient)
     press(page, "Erase for good")
     expect(page.get_by_text("The patient is erased.")).to_be_visible()
-    page.goto(f"{gateway.url}/#/patients/{patient}")
+    expect(page.locator("h1")).to_have_text("Patients")
+    go(page, f"/patients/{patient}")
     expect(page.get_by_text("Not found")).to_be_visible()
 
 
 def test_nothing_is_wider_than_a_phone(visit, gateway):
-    patient = admit(gateway, name="W" * 120, limits=TARGET)
+    patient = admit(gateway, name="W" * 120, limits=LIMITS)
     left, _ = walked(gateway, patient, layout=KPA_LAYOUT)
-    page = visit(gateway, width=360)
+    page = visit(gateway, "/gateways", width=360)
     for route, last in (
         ("/", ".patients"),
         (f"/patients/{patient}", ".stride .sole"),
         ("/devices", "table"),
         (f"/devices/{left.id}", ".facts"),
     ):
-        page.goto(f"{gateway.url}/#{route}")
+        go(page, route)
         expect(page.locator(last).first).to_be_visible()
         assert page.evaluate("document.documentElement.scrollWidth") == 360, route
 
 
 def test_a_read_only_token_gets_no_buttons_and_is_signed_out_when_revoked(visit, gateway):
-    patient = admit(gateway, limits=TARGET)
+    patient = admit(gateway, limits=LIMITS)
     walked(gateway, patient, layout=KPA_LAYOUT)
     gateway.get(f"/v1/patients/{patient}/walks")
     headers = grant(gateway, "read-only", name="visitor", patients=[patient])

@@ -6,13 +6,13 @@ from zoneinfo import ZoneInfo
 
 from playwright.sync_api import expect
 
-from tests.api.dashboard.test_pages import HOSTILE, press
+from tests.api.dashboard.browsing import HOSTILE, press
 from tests.api.rest.test_activity import upload_in_full
 from tests.sensors import CHANNELS
 from tests.shoes import HttpShoe, admit
 
 
-def test_a_clinician_registers_and_teaches_a_motion_sensor_and_sees_a_trace(visit, gateway):
+def test_a_clinician_registers_and_trains_a_motion_sensor_and_sees_a_trace(visit, gateway):
     patient = admit(gateway, timezone="Asia/Kolkata")
     page = visit(gateway, f"/patients/{patient}", width=390)
 
@@ -29,7 +29,7 @@ def test_a_clinician_registers_and_teaches_a_motion_sensor_and_sees_a_trace(visi
 
     hip = register("hip", "Motion sensor", " ".join(CHANNELS))
     began = upload_in_full(hip, ["sit"] * 6 + ["walk"] * 6).astimezone(ZoneInfo("Asia/Kolkata"))
-    expect(page.locator(".minutes")).to_contain_text("Not taught yet")
+    expect(page.locator(".minutes")).to_contain_text("No model yet")
     for activity, seconds in (("sit", (-1, 23)), (HOSTILE, (25, 50))):
         press(page, "Label a period")
         page.get_by_label("Activity", exact=True).fill(activity)

@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from pipelines.recordings.files import read_recording
-from tests.api.dashboard.test_pages import press
+from tests.api.dashboard.browsing import go, press
 from tests.shoes import admit, grant
 from tests.walkers import SPOT, HttpWalker, scaled
 
@@ -63,7 +63,7 @@ def test_each_verdict_is_given_and_taken_back_with_a_button(visit, gateway):
     press(page, "Take the verdict back")
     expect(alerts).to_contain_text("forefoot load up")
 
-    page.goto(f"{gateway.url}/#/devices/{walker.id}")
+    go(page, f"/devices/{walker.id}")
     expect(page.locator("h1")).to_have_text(walker.id)
     press(page, "It is the sensor")
     press(page, "Mark as faulty")
@@ -81,7 +81,7 @@ def test_clipped_peaks_are_called_lower_bounds_and_outliers_show_only_on_request
     page = visit(gateway, f"/patients/{patient}")
     expect(page.locator(".stride")).to_contain_text("lower bounds")
     expect(page.locator("ul.caveats")).to_contain_text("lower bounds")
-    page.goto(f"{gateway.url}/#/devices/{walker.id}")
+    go(page, f"/devices/{walker.id}")
     expect(page.locator("h1")).to_have_text(walker.id)
     expect(page.locator(".events")).to_contain_text("Sensors clipped")
     expect(page.locator(".events")).not_to_contain_text("Outlier")

@@ -4,7 +4,7 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.api.relay.phone import SPIES
+from tests.api.relay.phone import NOTIFY_HOOK
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +32,7 @@ def page(browser, gateway):
     asked, faults = [], []
     with browser.new_context(base_url=gateway.url, viewport={"width": 390, "height": 780}) as phone:
         phone.grant_permissions(["screen-wake-lock"])
-        phone.add_init_script(SPIES)
+        phone.add_init_script(NOTIFY_HOOK)
         page = phone.new_page()
         page.on("request", lambda request: asked.append(request.url))
         page.on("pageerror", lambda error: faults.append(error))

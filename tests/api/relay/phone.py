@@ -1,4 +1,4 @@
-"""Chromium as the phone, and the reference shoe's end behind its emulated Bluetooth adapter.
+"""Chromium as the phone, and the reference shoe's endpoint behind its emulated Bluetooth adapter.
 
 Connecting, discovery, reads and writes go through the browser's own Web Bluetooth. Its emulation
 cannot notify, so notifications are dispatched as events on the subscribed characteristic.
@@ -18,7 +18,7 @@ from gateway.protocol.ble.endpoints import ShoeEndpoint
 from gateway.tokens import link_key_of
 from tests.shoes import PlainShoe
 
-SPIES = """
+NOTIFY_HOOK = """
 if (window.BluetoothRemoteGATTCharacteristic) {
   const { prototype } = BluetoothRemoteGATTCharacteristic, start = prototype.startNotifications;
   const subscribed = {};
@@ -61,17 +61,17 @@ class Phone:
         )
         return self.shoes.setdefault(address, RelayedShoe(self, device, address))
 
-    def until(self, look):
+    def until(self, condition):
         deadline = time.monotonic() + 90
-        while not (found := look()):
+        while not (found := condition()):
             assert time.monotonic() < deadline, self.page.inner_text("body")
-            self.turn()
+            self.step()
         return found
 
     def emulate(self, method, **parameters):
         return self.cdp.send(f"BluetoothEmulation.{method}", parameters)
 
-    def turn(self):
+    def step(self):
         self.page.wait_for_timeout(2)
         while self.events:
             answer, event = self.events.popleft()
@@ -87,12 +87,12 @@ class Phone:
     def _later(self, answer):
         return lambda event: self.events.append((answer, event))
 
-    def _furnish(self, address):
+    def _add_services(self, address):
         ours = {service.HELLO: "read", service.UP: "notify", service.DOWN: "writeWithoutResponse"}
         battery = {service.BATTERY_LEVEL: "read"}
-        for uuid, held in {service.SERVICE: ours, service.BATTERY_SERVICE: battery}.items():
+        for uuid, uses in {service.SERVICE: ours, service.BATTERY_SERVICE: battery}.items():
             parent = self.emulate("addService", address=address, serviceUuid=uuid)
-            for child, use in held.items():
+            for child, use in uses.items():
                 made = self.emulate(
                     "addCharacteristic", **parent, characteristicUuid=child, properties={use: True}
                 )
@@ -109,7 +109,7 @@ class Phone:
 
     def _on_gatt(self, event):
         if event["type"] == "discovery":  # The emulation forgets services at each disconnection.
-            self._furnish(event["address"])
+            self._add_services(event["address"])
         self.emulate("simulateGATTOperationResponse", **event, code=0)
 
     def _on_descriptor(self, event):
@@ -147,7 +147,7 @@ class RelayedShoe(PlainShoe):
         self.end.send(message if isinstance(message, bytes) else codec.encode(message))
 
     def hear(self):
-        self.phone.turn()
+        self.phone.step()
         if not self.heard:
             return None
         payload = self.heard.popleft()

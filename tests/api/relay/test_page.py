@@ -49,7 +49,7 @@ def test_a_shoe_goes_round_the_whole_loop_through_the_phone(page, gateway, shoe)
     assert page.is_hidden("#screen")
 
 
-def test_a_pair_is_carried_at_once_and_one_goes_on_without_the_other(page, gateway):
+def test_a_pair_is_relayed_at_once_and_one_goes_on_without_the_other(page, gateway):
     devices = [register(gateway, foot=foot) for foot in ("left", "right")]
     page.goto(f"/relay#token={relay_token(gateway, *(one['id'] for one in devices))['token']}")
     left, right = map(Phone(page).bring_near, devices)
@@ -67,7 +67,7 @@ def test_a_pair_is_carried_at_once_and_one_goes_on_without_the_other(page, gatew
     assert "The screen stays on" in page.inner_text("#screen")
 
 
-def test_without_the_network_it_holds_each_stance_once_and_no_old_status(page, gateway, shoe):
+def test_without_the_network_it_queues_each_stance_once_and_no_old_status(page, gateway, shoe):
     shoe.mtu = 247
     shoe.shows("Connected")
     page.context.set_offline(True)
@@ -90,17 +90,17 @@ def test_without_the_network_it_holds_each_stance_once_and_no_old_status(page, g
     assert shoe.connections == 1
 
 
-def test_it_connects_again_by_itself_and_hears_each_notification_once(gateway, shoe):
+def test_it_connects_again_by_itself_and_receives_each_notification_once(gateway, shoe):
     for seq in (1, 2, 3):
         shoe.until(lambda: shoe.end and shoe.end.proven)
         shoe.send(stance(seq))
         shoe.expect(type="ack", seq=seq)
         shoe.hang_up()
-    shoe.shows("3", ".passed")
+    shoe.shows("3", ".forwarded")
     assert len(gateway.items(shoe.id, "strides")) == 3
 
 
-def test_a_shoe_with_the_wrong_token_is_not_let_in(gateway, shoe):
+def test_a_shoe_with_the_wrong_token_cannot_connect(gateway, shoe):
     shoe.key = bytes(32)
     shoe.until(lambda: shoe.connections > 1)
     shoe.shows("Connecting")
@@ -129,10 +129,10 @@ def test_ending_the_relays_token_stops_it(page, gateway, shoe):
 def test_only_a_relays_token_signs_in_and_it_lasts_until_signing_out(page, gateway):
     devices = [register(gateway)["id"] for _ in range(2)]
     page.goto("/relay")
-    for token, refusal in (("guess", "not valid"), (TOKEN, "role admin"), ("é", "not valid")):
+    for token, error in (("guess", "not valid"), (TOKEN, "role admin"), ("é", "not valid")):
         page.get_by_label("Relay token").fill(token)
         page.get_by_role("button", name="Sign in").click()
-        page.get_by_text(refusal).wait_for()
+        page.get_by_text(error).wait_for()
     assert page.evaluate("localStorage.length") == 0
 
     page.goto(f"/relay#token={relay_token(gateway, *devices)['token']}")
@@ -146,10 +146,27 @@ def test_only_a_relays_token_signs_in_and_it_lasts_until_signing_out(page, gatew
     assert page.is_visible("#sign-in")
 
 
+def test_a_sign_in_that_is_answered_after_signing_out_is_ignored(page, gateway):
+    token, held = relay_token(gateway, register(gateway)["id"])["token"], []
+    page.goto(f"/relay#token={token}")
+    page.get_by_text("Signed in as").wait_for()
+    page.route("**/v1/token", lambda route: held.append(route))
+    page.goto(f"/relay#token={token}")
+    while not held:
+        page.wait_for_timeout(10)
+    page.get_by_role("button", name="Sign out").click()
+    with page.expect_response("**/v1/token"):
+        held[0].fulfill(response=held[0].fetch())
+    for _ in range(3):  # Round trips, during which the page takes the answer.
+        page.evaluate("fetch('health').then((response) => response.json())")
+    assert page.evaluate("localStorage.length") == 0
+    assert page.is_visible("#sign-in")
+
+
 def test_a_browser_without_web_bluetooth_is_told_which_has_it(page):
     page.add_init_script("delete Navigator.prototype.bluetooth")
     page.goto("/relay/")
-    assert "Use Chrome on Android" in page.inner_text("#lack")
+    assert "Use Chrome on Android" in page.inner_text("#unsupported")
 
 
 def test_without_https_the_token_is_neither_sent_nor_kept(page):
@@ -159,6 +176,6 @@ def test_without_https_the_token_is_neither_sent_nor_kept(page):
       window.fetch = (route) => asked.push(route);
     """)
     page.goto("/relay#token=secret")
-    assert "only over HTTPS" in page.inner_text("#lack")
+    assert "only over HTTPS" in page.inner_text("#unsupported")
     assert page.evaluate("[asked, localStorage.length]") == [[], 0]
     assert page.is_hidden("#sign-in")

@@ -1,26 +1,54 @@
 // One patient: the alerts, the evidence, and how far to trust it.
 
-import { all, get, listen, mayChange, paced, path } from "../api.js";
+import { all, get, listen, mayChange, path, throttle } from "../api.js";
+import { activityPanel } from "../components/activity.js";
+import { alertList } from "../components/alerts.js";
+import { addDevice } from "../components/device-forms.js";
+import { eventsPanel, NOTABLE } from "../components/events.js";
+import { livePanel } from "../components/live.js";
+import {
+  addLimit,
+  dropLimit,
+  dropRecording,
+  editPatient,
+  exportPatient,
+  uploadRecording,
+} from "../components/patient-forms.js";
+import { summaryPanel } from "../components/summary.js";
+import { trendPanel } from "../components/trends.js";
+import { changesCard } from "../components/verdicts.js";
+import { waveformPanel } from "../components/waveform.js";
 import { action, card, empty, fill, h } from "../dom.js";
-import { activityPanel } from "../parts/activity.js";
-import { alertList } from "../parts/alerts.js";
-import { addDevice } from "../parts/device-forms.js";
-import { NOTABLE, eventsPanel } from "../parts/events.js";
-import { livePanel } from "../parts/live.js";
-import { addLimit, dropLimit, dropRecording, editPatient, exportPatient, uploadRecording } from "../parts/patient-forms.js";
-import { summaryPanel } from "../parts/summary.js";
-import { trendPanel } from "../parts/trends.js";
-import { changesCard } from "../parts/verdicts.js";
-import { waveformPanel } from "../parts/waveform.js";
-import { STATES, ago, chargeOf, count, dayAfter, dayOf, kindOf, limitText, moment, percent } from "../words.js";
+import {
+  ago,
+  chargeOf,
+  count,
+  dayAfter,
+  dayOf,
+  kindOf,
+  limitText,
+  moment,
+  percent,
+  STATES,
+} from "../format.js";
 
 function heading(patient, refresh, uploaded) {
   const yearAgo = dayAfter(dayOf(Date.now(), patient.timezone), -365);
   return [
-    h("div", h("a.back", { href: "#/" }, "Patients"), h("h1", patient.name), h("p.lead", `${patient.id} · Times in ${patient.timezone}`, patient.behind && " · Summarising…")),
+    h(
+      "div",
+      h("a.back", { href: "#/" }, "Patients"),
+      h("h1", patient.name),
+      h(
+        "p.lead",
+        `${patient.id} · Times in ${patient.timezone}`,
+        patient.behind && " · Summarising…",
+      ),
+    ),
     h(
       "div.controls",
-      mayChange() && h("button", { onclick: () => uploadRecording(patient, uploaded) }, "Upload a recording"),
+      mayChange() &&
+        h("button", { onclick: () => uploadRecording(patient, uploaded) }, "Upload a recording"),
       h("button", { onclick: () => exportPatient(patient, yearAgo) }, "Export"),
       mayChange() && h("button", { onclick: () => editPatient(patient, refresh) }, "Settings"),
     ),
@@ -28,14 +56,29 @@ function heading(patient, refresh, uploaded) {
 }
 
 function limitsCard(patient, devices, refresh) {
-  const item = (limit) => h("li", h("span", limitText(limit)), mayChange() && action("button.quiet", "Remove", () => dropLimit(patient, limit).then(refresh)));
-  const unjudged = devices.filter((device) => device.kind === "insole" && device.unit !== "kPa").map((device) => device.id);
+  const item = (limit) =>
+    h(
+      "li",
+      h("span", limitText(limit)),
+      mayChange() &&
+        action("button.quiet", "Remove", () => dropLimit(patient, limit).then(refresh)),
+    );
+  const notInKpa = devices
+    .filter((device) => device.kind === "insole" && device.unit !== "kPa")
+    .map((device) => device.id);
   return card(
     "Limits",
     mayChange() && h("button", { onclick: () => addLimit(patient, refresh) }, "Add a limit"),
     patient.limits.length ? h("ul.items", patient.limits.map(item)) : h("p.muted", "None is set."),
-    h("p.basis", "Pressure limits cover walking only, not standing or sitting. A limit is a setting, never a diagnosis."),
-    unjudged.length > 0 && h("p.basis", `No pressure limit applies to ${unjudged.join(" or ")}, whose readings are not in kPa.`),
+    h(
+      "p.basis",
+      "Pressure limits cover walking only, not standing or sitting. A limit is a setting, never a diagnosis.",
+    ),
+    notInKpa.length > 0 &&
+      h(
+        "p.basis",
+        `No pressure limit applies to ${notInKpa.join(" or ")}, whose readings are not in kPa.`,
+      ),
   );
 }
 
@@ -43,19 +86,36 @@ function sourcesCard(patient, devices, uploads, refresh) {
   const shoe = (device) => {
     const charge = chargeOf(device) !== null && ` · Battery ${percent(chargeOf(device))}`;
     const link = h("a", { href: path`#/devices/${device.id}` }, `${kindOf(device)}: ${device.id}`);
-    return h("li", h("div", link, h("small", STATES[device.state], charge, ` · Heard ${ago(device.last_seen)}`)));
+    return h(
+      "li",
+      h(
+        "div",
+        link,
+        h("small", STATES[device.state], charge, ` · Last seen ${ago(device.last_seen)}`),
+      ),
+    );
   };
   const file = (upload) =>
     h(
       "li",
-      h("div", h("span", upload.name), h("small", `${count(upload.strides, "stride")} · ${upload.time_uncertain ? "Time unknown" : moment(upload.start, patient.timezone)}`)),
-      mayChange() && h("button.quiet", { onclick: () => dropRecording(patient, upload, refresh) }, "Erase"),
+      h(
+        "div",
+        h("span", upload.name),
+        h(
+          "small",
+          `${count(upload.strides, "stride")} · ${upload.time_uncertain ? "Time unknown" : moment(upload.start, patient.timezone)}`,
+        ),
+      ),
+      mayChange() &&
+        h("button.quiet", { onclick: () => dropRecording(patient, upload, refresh) }, "Erase"),
     );
   const items = [...devices.map(shoe), ...uploads.map(file)];
   return card(
     "Devices and recordings",
     mayChange() && action("button", "Register a device", () => addDevice(patient.id, refresh)),
-    items.length ? h("ul.items", items) : empty("No device yet", "Register a new one, or hand one over from its own page."),
+    items.length
+      ? h("ul.items", items)
+      : empty("No device yet", "Register a new one, or hand one over from its own page."),
   );
 }
 
@@ -67,41 +127,85 @@ export async function patientView({ signal, search }, id) {
   const summary = summaryPanel(() => patient, search);
   const trends = trendPanel(() => patient, summary.showDay);
   const live = livePanel(signal);
-  const [activity, waveforms] = [activityPanel(() => patient), waveformPanel(() => patient, signal)];
-  const walking = h("div.contents", summary.element, trends.element, card("Latest stride", null, live.element));
-  let moving = [];
+  const [activity, waveforms] = [
+    activityPanel(() => patient),
+    waveformPanel(() => patient, signal),
+  ];
+  const walking = h(
+    "div.contents",
+    summary.element,
+    trends.element,
+    card("Latest stride", null, live.element),
+  );
+  let motionSensors = [];
 
   async function loadPatient() {
-    const [found, held, uploads] = await Promise.all([get(route), all(`${route}/assignments`), all(`${route}/recordings`)]);
-    const devices = await Promise.all(found.devices.map((device) => get(path`v1/devices/${device}`)));
-    const withSole = async (device) => [device, await get(path`dashboard/devices/${device.id}/sole`)];
-    const changed = await Promise.all(devices.filter((device) => device.load_changes?.length).map(withSole));
+    const [found, assignments, uploads] = await Promise.all([
+      get(route),
+      all(`${route}/assignments`),
+      all(`${route}/recordings`),
+    ]);
+    const devices = await Promise.all(
+      found.devices.map((device) => get(path`v1/devices/${device}`)),
+    );
+    const withSole = async (device) => [
+      device,
+      await get(path`dashboard/devices/${device.id}/sole`),
+    ];
+    const changed = await Promise.all(
+      devices.filter((device) => device.load_changes?.length).map(withSole),
+    );
     await events.load(found.timezone);
     patient = found;
-    fill(head, heading(patient, load, (upload) => summary.showDay(dayOf(upload.start, patient.timezone)).then(load)));
+    fill(
+      head,
+      heading(patient, load, (upload) =>
+        summary.showDay(dayOf(upload.start, patient.timezone)).then(load),
+      ),
+    );
     fill(alerts, alertList(patient.alerts, load), changesCard(changed, load));
     fill(side, limitsCard(patient, devices, load), sourcesCard(patient, devices, uploads, load));
-    const worn = (kind) => held.filter((one) => !one.ended && devices.some((device) => device.id === one.device && device.kind === kind));
+    const worn = (kind) =>
+      assignments.filter(
+        (one) =>
+          !one.ended && devices.some((device) => device.id === one.device && device.kind === kind),
+      );
     live.watch(worn("insole"));
     waveforms.watch(worn("waveform"));
-    moving = devices.filter((device) => device.kind === "motion");
+    motionSensors = devices.filter((device) => device.kind === "motion");
     walking.hidden = devices.length > 0 && !worn("insole").length && !patient.last_walk;
   }
 
   async function load() {
     await loadPatient();
-    await Promise.all([summary.load(), trends.load(), activity.load(moving)]);
+    await Promise.all([summary.load(), trends.load(), activity.load(motionSensors)]);
   }
 
   await load();
-  const gone = (error) => (error.status === 404 && !signal.aborted ? dispatchEvent(new Event("hashchange")) : Promise.reject(error));
-  const reload = paced(() => load().catch(gone), 4000, signal);
-  const moved = paced(() => activity.load(moving), 8000, signal);
-  const hearers = { stride: live.heard, window: (device, { type }) => (type === "motion" ? moved() : waveforms.heard(device)) };
+  const showIfErased = (error) =>
+    error.status === 404 && !signal.aborted
+      ? dispatchEvent(new Event("hashchange"))
+      : Promise.reject(error);
+  const reload = throttle(() => load().catch(showIfErased), 4000, signal);
+  const reloadActivity = throttle(() => activity.load(motionSensors), 8000, signal);
+  const handlers = {
+    stride: live.onStride,
+    window: (device, { type }) =>
+      type === "motion" ? reloadActivity() : waveforms.onWindow(device),
+  };
   const kind = ["stride", "window", "alert", "summary", "patient", "device"];
-  listen({ patient: id, kind }, signal, (heard, data) => (hearers[heard] ?? reload)(data.device, data.result));
+  listen({ patient: id, kind }, signal, (event, data) =>
+    (handlers[event] ?? reload)(data.device, data.result),
+  );
   return [
     head,
-    h("div.stack", alerts, walking, activity.element, waveforms.element, h("div.columns", side, events.element)),
+    h(
+      "div.stack",
+      alerts,
+      walking,
+      activity.element,
+      waveforms.element,
+      h("div.columns", side, events.element),
+    ),
   ];
 }

@@ -1,18 +1,31 @@
 // The first screen: who needs attention, and why.
 
-import { all, listen, mayChange, paced, path } from "../api.js";
+import { all, listen, mayChange, path, throttle } from "../api.js";
+import { badge } from "../components/alerts.js";
+import { stepStrip } from "../components/chart.js";
+import { traceFile } from "../components/copies.js";
+import { addPatient } from "../components/patient-forms.js";
 import { empty, fill, h } from "../dom.js";
-import { badge } from "../parts/alerts.js";
-import { stepStrip } from "../parts/chart.js";
-import { traceFile } from "../parts/copies.js";
-import { addPatient } from "../parts/patient-forms.js";
-import { ago, count } from "../words.js";
+import { ago, count } from "../format.js";
 
 const needsAttention = (patient) => patient.alerts.some((alert) => alert.state === "open");
 
 function why({ alerts: [first, ...rest], devices, last_walk }) {
-  if (!first) return h("div.why", h("span.muted", devices.length || last_walk ? "No alerts" : "No device yet"));
-  const more = rest.length > 0 && h("small", `Also: ${rest.slice(0, 2).map((alert) => alert.title).join(" · ")}`, rest.length > 2 && ` · ${rest.length - 2} more`);
+  if (!first)
+    return h(
+      "div.why",
+      h("span.muted", devices.length || last_walk ? "No alerts" : "No device yet"),
+    );
+  const more =
+    rest.length > 0 &&
+    h(
+      "small",
+      `Also: ${rest
+        .slice(0, 2)
+        .map((alert) => alert.title)
+        .join(" · ")}`,
+      rest.length > 2 && ` · ${rest.length - 2} more`,
+    );
   return h("div.why", badge(first), h("div", h("b", first.title), h("p", first.reason), more));
 }
 
@@ -25,39 +38,77 @@ function row(patient) {
       { href: path`#/patients/${patient.id}` },
       h("div.who", h("b", patient.name), h("small", patient.id)),
       why(patient),
-      h("div.activity", stepStrip(patient.recent_steps), h("div", h("span", !today ? "No steps today" : `${count(today, "step")} today`), h("small", `Last walk: ${ago(patient.last_walk)}`))),
+      h(
+        "div.activity",
+        stepStrip(patient.recent_steps),
+        h(
+          "div",
+          h("span", !today ? "No steps today" : `${count(today, "step")} today`),
+          h("small", `Last walk: ${ago(patient.last_walk)}`),
+        ),
+      ),
     ),
   );
 }
 
 function group(title, patients) {
-  return patients.length > 0 && h("section", h("h2.group", title), h("ul.card.patients", patients.map(row)));
+  return (
+    patients.length > 0 &&
+    h("section", h("h2.group", title), h("ul.card.patients", patients.map(row)))
+  );
 }
 
 export async function patientsView({ signal }) {
   const [lead, list] = [h("p.lead"), h("div.stack")];
-  const search = h("input", { type: "search", placeholder: "Find a patient", "aria-label": "Find a patient", oninput: draw });
+  const search = h("input", {
+    type: "search",
+    placeholder: "Find a patient",
+    "aria-label": "Find a patient",
+    oninput: draw,
+  });
   const add = () => mayChange() && h("button.primary", { onclick: addPatient }, "Add a patient");
-  const trace = h("div.controls", h("span.muted", "Did a shared walk turn up somewhere?"), h("button", { onclick: traceFile }, "Trace a file"));
+  const trace = h(
+    "div.controls",
+    h("span.muted", "Did a shared walk turn up somewhere?"),
+    h("button", { onclick: traceFile }, "Trace a file"),
+  );
   let patients = [];
 
   function draw() {
-    const needy = patients.filter(needsAttention).length;
-    const found = patients.filter(({ id, name }) => `${id} ${name}`.toLowerCase().includes(search.value.toLowerCase()));
+    const alerted = patients.filter(needsAttention).length;
+    const found = patients.filter(({ id, name }) =>
+      `${id} ${name}`.toLowerCase().includes(search.value.toLowerCase()),
+    );
     search.hidden = lead.hidden = !patients.length;
     trace.hidden = !patients.length || !mayChange();
-    lead.textContent = `${needy || "None"} of ${count(patients.length, "patient")} ${needy > 1 ? "need" : "needs"} attention.`;
-    const nothing = patients.length ? empty("Nobody matches") : empty("No patients yet", "Add a patient, then give them a pair of shoes or upload a recording.");
-    const groups = [group("Need attention", found.filter(needsAttention)), group("No open alerts", found.filter((one) => !needsAttention(one)))];
+    lead.textContent = `${alerted || "None"} of ${count(patients.length, "patient")} ${alerted > 1 ? "need" : "needs"} attention.`;
+    const nothing = patients.length
+      ? empty("Nobody matches")
+      : empty(
+          "No patients yet",
+          "Add a patient, then give them a pair of shoes or upload a recording.",
+        );
+    const groups = [
+      group("Need attention", found.filter(needsAttention)),
+      group(
+        "No open alerts",
+        found.filter((one) => !needsAttention(one)),
+      ),
+    ];
     fill(list, found.length ? groups : h("section.card", nothing));
   }
 
   async function load() {
-    patients = (await all("v1/patients")).sort((a, b) => b.need - a.need || a.name.localeCompare(b.name));
+    patients = (await all("v1/patients")).sort(
+      (a, b) => b.need - a.need || a.name.localeCompare(b.name),
+    );
     draw();
   }
 
   await load();
-  listen({ kind: ["alert", "summary", "patient"] }, signal, paced(load, 1500, signal));
-  return [h("header.page", h("div", h("h1", "Patients"), lead), h("div.controls", search, add())), h("div.stack", list, trace)];
+  listen({ kind: ["alert", "summary", "patient"] }, signal, throttle(load, 1500, signal));
+  return [
+    h("header.page", h("div", h("h1", "Patients"), lead), h("div.controls", search, add())),
+    h("div.stack", list, trace),
+  ];
 }

@@ -2,18 +2,20 @@
 
 import { session } from "../api.js";
 import { h, s } from "../dom.js";
-import { amount, capital } from "../words.js";
+import { amount, capital } from "../format.js";
 
 let drawn = 0;
 
 export function colourOf(share) {
-  const { colours } = session.terms;
+  const { colours } = session.catalog;
   const at = Math.min(Math.max(share, 0), 1) * (colours.length - 1);
-  const [from, to] = [Math.floor(at), Math.ceil(at)].map((stop) => colours[stop].match(/\w\w/g).map((hex) => parseInt(hex, 16)));
+  const [from, to] = [Math.floor(at), Math.ceil(at)].map((stop) =>
+    [1, 3, 5].map((digit) => parseInt(colours[stop].slice(digit, digit + 2), 16)),
+  );
   return `rgb(${from.map((channel, i) => Math.round(channel + (to[i] - channel) * (at % 1))).join(" ")})`;
 }
 
-/** `cell(sensor)` gives {fill, mark, title}. A mark is "read", "rebuilt" or "broken", or null for none. */
+/** `cell(sensor)` gives {fill, mark, title}. A mark is "read", "rebuilt", "broken" or null. */
 export function soleDrawing(sole, foot, label, cell, route) {
   const place = ([x, y]) => [(foot === "left" ? -100 : 100) * x, 100 * (1 - y)];
   const points = (list) => list.map((point) => place(point).map((n) => n.toFixed(2))).join(" ");
@@ -21,12 +23,15 @@ export function soleDrawing(sole, foot, label, cell, route) {
   const [left, right] = [Math.min(...across) - 1, Math.max(...across) + 1];
   const radius = Math.min(1.3, 6 / Math.sqrt(sole.sensors.length));
   const cells = sole.sensors.map((_, sensor) => cell(sensor));
-  const clip = `sole-${(drawn += 1)}`;
+  const clip = `sole-${++drawn}`;
   const mark = ({ mark }, sensor) => {
     if (!mark) return null;
     const [x, y] = place(sole.sensors[sensor]);
-    if (mark !== "broken") return s(`circle.${mark}`, { cx: x, cy: y, r: radius, "stroke-width": radius / 3 });
-    return ["halo", "broken"].map((kind) => s(`path.${kind}`, { d: `M${x - 2} ${y - 2}l4 4m0 -4l-4 4` }));
+    if (mark !== "broken")
+      return s(`circle.${mark}`, { cx: x, cy: y, r: radius, "stroke-width": radius / 3 });
+    return ["halo", "broken"].map((kind) =>
+      s(`path.${kind}`, { d: `M${x - 2} ${y - 2}l4 4m0 -4l-4 4` }),
+    );
   };
   return s(
     "svg.sole",
@@ -35,7 +40,9 @@ export function soleDrawing(sole, foot, label, cell, route) {
     s(
       "g.cells",
       { "clip-path": `url(#${clip})`, "stroke-width": radius / 5 },
-      cells.map(({ fill, title }, sensor) => s("polygon", { points: points(sole.cells[sensor]), fill }, s("title", title))),
+      cells.map(({ fill, title }, sensor) =>
+        s("polygon", { points: points(sole.cells[sensor]), fill }, s("title", title)),
+      ),
     ),
     s("polygon.outline", { points: points(sole.outline) }),
     cells.map(mark),
@@ -52,14 +59,27 @@ export function heatMap(foot, { sole, footprint, unit, top }) {
     title: `Sensor ${sensor}: ${measured[sensor] > 0.5 ? "" : "about "}${amount(peaks[sensor], unit)} ${unit}`,
   });
   const label = `${capital(foot)} sole. Its highest peak is ${amount(Math.max(...peaks), unit)} ${unit}.`;
-  return h("figure", soleDrawing(sole, foot, label, cell, footprint.cop_path), h("figcaption", capital(foot)));
+  return h(
+    "figure",
+    soleDrawing(sole, foot, label, cell, footprint.cop_path),
+    h("figcaption", capital(foot)),
+  );
 }
 
-export function scale(top, unit, colours = session.terms.colours) {
-  const ticks = [0, top / 2, top].map((value, at) => h("span", `${value.toLocaleString("en")} ${at === 2 ? unit : ""}`));
-  return h("div.scale", h("i", { style: { background: `linear-gradient(to right, ${colours})` } }), h("div", ticks));
+export function scale(top, unit, colours = session.catalog.colours) {
+  const ticks = [0, top / 2, top].map((value, at) =>
+    h("span", `${value.toLocaleString("en")} ${at === 2 ? unit : ""}`),
+  );
+  return h(
+    "div.scale",
+    h("i", { style: { background: `linear-gradient(to right, ${colours})` } }),
+    h("div", ticks),
+  );
 }
 
 export function key(...entries) {
-  return h("ul.key", entries.filter(Boolean).map(([kind, text]) => h("li", h(`i.${kind}`), text)));
+  return h(
+    "ul.key",
+    entries.filter(Boolean).map(([kind, text]) => h("li", h(`i.${kind}`), text)),
+  );
 }

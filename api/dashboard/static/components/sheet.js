@@ -1,7 +1,7 @@
 // A walk's or a day's summary: its tiles, both soles, and left against right.
 
-import { h } from "../dom.js";
-import { capital, figure } from "../words.js";
+import { caveats, h } from "../dom.js";
+import { capital, figure } from "../format.js";
 import { heatMap, key, scale } from "./sole.js";
 
 function tile({ label, unit, shown }) {
@@ -13,7 +13,10 @@ function soles(prints) {
   return h(
     "div.footprints",
     h("h3", "Mean peak at each sensor"),
-    h("div.pair", Object.entries(prints).map(([foot, print]) => heatMap(foot, print))),
+    h(
+      "div.pair",
+      Object.entries(prints).map(([foot, print]) => heatMap(foot, print)),
+    ),
     [...scales.values()],
     key(["read", "Measured"], ["rebuilt", "Estimated"], ["route", "Centre of pressure"]),
   );
@@ -24,7 +27,12 @@ function balance(shown) {
   if (!shown) return null;
   const width = `${Math.min(50, Math.abs(shown.value) / 0.6)}%`;
   const bar = h(shown.value > 0 ? "i.left" : "i.right", { style: { width } });
-  return h("span.balance", { title: shown.interval }, h("span", bar), figure({ ...shown, interval: shown.interval && " " }));
+  return h(
+    "span.balance",
+    { title: shown.interval },
+    h("span", bar),
+    figure({ ...shown, interval: shown.interval && " " }),
+  );
 }
 
 function comparison(groups, feet) {
@@ -32,24 +40,46 @@ function comparison(groups, feet) {
   const row = (line) =>
     h(
       "tr",
-      h("th", { scope: "row" }, line.label, " ", h("small", [...new Set(Object.values(line.units))].join(", "))),
+      h(
+        "th",
+        { scope: "row" },
+        line.label,
+        " ",
+        h("small", [...new Set(Object.values(line.units))].join(", ")),
+      ),
       feet.map((foot) => h("td", figure(line.feet[foot]))),
       both && h("td.symmetry", balance(line.symmetry)),
     );
   const sides = feet.map((foot) => h("th", { scope: "col" }, capital(foot)));
-  const symmetry = both && h("th.symmetry", { scope: "col", title: "Left less right, in per cent of their mean" }, "Symmetry ", h("small", "%"));
-  return h("table.comparison", h("thead", h("tr", h("td"), sides, symmetry)), Object.values(groups).map((lines) => h("tbody", lines.map(row))));
+  const symmetry =
+    both &&
+    h(
+      "th.symmetry",
+      { scope: "col", title: "Left less right, in per cent of their mean" },
+      "Symmetry ",
+      h("small", "%"),
+    );
+  return h(
+    "table.comparison",
+    h("thead", h("tr", h("td"), sides, symmetry)),
+    Object.values(groups).map((lines) => h("tbody", lines.map(row))),
+  );
 }
 
 export function sheetView({ summary, sheet }) {
   const feet = Object.keys(summary.feet);
-  const uncertain = summary.time_uncertain ? ["The time is uncertain: this may have been earlier."] : [];
-  const caveats = [...sheet.caveats, ...uncertain];
+  const uncertain = summary.time_uncertain
+    ? ["The time is uncertain: this may have been earlier."]
+    : [];
   return [
     h("dl.tiles", sheet.tiles.map(tile)),
-    caveats.length > 0 && h("ul.caveats", caveats.map((caveat) => h("li", caveat))),
+    caveats([...sheet.caveats, ...uncertain]),
     feet.length > 0 && [
-      h("div.evidence", Object.keys(sheet.prints).length > 0 ? soles(sheet.prints) : h("div"), comparison(sheet.groups, feet)),
+      h(
+        "div.evidence",
+        Object.keys(sheet.prints).length > 0 ? soles(sheet.prints) : h("div"),
+        comparison(sheet.groups, feet),
+      ),
       h(
         "p.basis",
         `${sheet.basis} `,

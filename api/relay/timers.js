@@ -2,29 +2,29 @@
 
 export const now = () => performance.now() / 1000;
 
-/** Wakes one loop that has nothing to do. A ring while it is busy is kept for it. */
-export class Bell {
-  #rung = false;
+/** Wakes one loop that has nothing to do. A notification while it is busy is kept for it. */
+export class Notifier {
+  #notified = false;
   #wake = () => {};
 
-  ring() {
-    this.#rung = true;
+  notify() {
+    this.#notified = true;
     this.#wake();
   }
 
   async wait(seconds) {
-    if (!this.#rung) {
+    if (!this.#notified) {
       await new Promise((resolve) => {
         const timer = setTimeout(resolve, 1000 * seconds);
         this.#wake = () => resolve(clearTimeout(timer));
       });
     }
-    this.#rung = false;
+    this.#notified = false;
   }
 }
 
 /** Return the work's result. A Bluetooth operation may otherwise never end. */
-export async function within(seconds, work) {
+export async function withTimeout(seconds, work) {
   let timer;
   const late = new Promise((_, reject) => {
     timer = setTimeout(reject, 1000 * seconds, new Error("The shoe does not answer."));

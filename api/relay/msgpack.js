@@ -1,4 +1,4 @@
-// Lists of messages, in JSON or MessagePack. A shoe's messages go on byte for byte.
+// Lists of messages, in JSON or MessagePack. A shoe's messages are forwarded byte for byte.
 
 import { joined } from "./fragments.js";
 
@@ -27,11 +27,15 @@ export function messagesIn(list) {
   }
   const messages = [];
   let [at, count] = head(list, 0);
-  while (count--) messages.push(list.subarray(at, (at = endOf(list, at))));
+  while (count--) {
+    const end = endOf(list, at);
+    messages.push(list.subarray(at, end));
+    at = end;
+  }
   return messages;
 }
 
-/** Firmware may send a C string with its end. */
+/** Firmware may send a C string with its terminating NUL. */
 const withoutNul = (json) => json.subarray(0, json.findLastIndex((byte) => byte) + 1);
 
 /** Return where the MessagePack value that begins at `at` ends. */

@@ -1,16 +1,25 @@
 // Watermarked copies: sharing a walk, the list of a patient's, and tracing a file to its copy.
 
-import { all, download, get, path, query, request, session } from "../api.js";
-import { action, empty, facts, h, table } from "../dom.js";
-import { capital, clock, count, moment, percent } from "../words.js";
-import { ask, field, input, select, tell } from "./dialog.js";
+import { all, call, download, get, path, query, request, saveFile } from "../api.js";
+import { action, caveats, empty, facts, h, table } from "../dom.js";
+import { capital, clock, count, moment, percent } from "../format.js";
+import {
+  ask,
+  field,
+  fileField,
+  footField,
+  input,
+  recordingFields,
+  select,
+  tell,
+} from "./dialog.js";
 
 const MOST_ALTERED_SHOWN = 50;
 const WRAPPING = { style: { overflowWrap: "anywhere" } };
 const CHANGES = {
   changed: "Readings changed",
-  replaced: "Another stride stands here",
-  inserted: "Put in",
+  replaced: "Replaced by another stride",
+  inserted: "Inserted",
   removed: "Removed",
   swing: "The frames after it changed",
   lead_in: "The frames before it changed",
@@ -18,14 +27,11 @@ const CHANGES = {
 };
 
 const fileName = (copy) => `copy-${copy.id}.csv`;
-const saveLayout = (copy) => download(path`v1/patients/${copy.patient}/copies/${copy.id}/layout`, `${fileName(copy)}.layout.json`);
-const caveats = (lines) => lines.length > 0 && h("ul.caveats", lines.map((line) => h("li", line)));
-
-function save(blob, name) {
-  const link = h("a", { href: URL.createObjectURL(blob), download: name });
-  link.click();
-  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
-}
+const saveLayout = (copy) =>
+  download(
+    path`v1/patients/${copy.patient}/copies/${copy.id}/layout`,
+    `${fileName(copy)}.layout.json`,
+  );
 
 function contentOf(copy) {
   const feet = copy.feet.length > 1 ? "" : ` of the ${copy.feet[0]} foot`;
@@ -34,30 +40,48 @@ function contentOf(copy) {
 
 /** `chosen` is the id of one of the `walks`. */
 export function shareWalk(patient, walks, chosen) {
-  const option = (walk) => [String(walk.id), `${clock(walk.start, patient.timezone)}, ${count(walk.steps, "step")}`];
+  const option = (walk) => [
+    String(walk.id),
+    `${clock(walk.start, patient.timezone)}, ${count(walk.steps, "step")}`,
+  ];
   const minutes = (name) => input(name, { type: "number", min: 0, max: 1440, step: "any" });
   ask({
     title: "Share a walk",
     body: [
-      h("p.muted", "You get its readings as CSV, without name or date. A watermark in them tells whose copy it is, and whether it was changed."),
-      field("Recipient", input("recipient", { required: true, maxlength: 200 }), "A person or an organisation. Make a copy for each."),
+      h(
+        "p.muted",
+        "You get its readings as CSV, without name or date. A watermark in them tells whose copy it is, and whether it was changed.",
+      ),
+      field(
+        "Recipient",
+        input("recipient", { required: true, maxlength: 200 }),
+        "A person or an organisation. Make a copy for each.",
+      ),
       field("Walk", select("walk", walks.map(option), String(chosen))),
       h(
         "details",
         h("summary", "Only a part"),
         h("div.row", field("From minute", minutes("from")), field("To minute", minutes("to"))),
-        field("Foot", select("foot", [["", "Both"], ["left", "Left"], ["right", "Right"]])),
+        footField("Both"),
       ),
       h("p.basis", "A long walk can take a minute."),
     ],
     confirm: "Download the copy",
     submit: async ({ recipient, walk, from, to, foot }) => {
       const start = Date.parse(walks.find((one) => String(one.id) === walk).start);
-      const [since, until] = [from, to].map((minute) => minute && new Date(start + 60_000 * minute).toISOString());
-      const route = path`v1/patients/${patient.id}/walks/${walk}/copies` + query({ since, until, foot });
-      const response = await request(route, { method: "POST", body: JSON.stringify({ recipient }) });
-      const [file, copy] = await Promise.all([response.blob(), get(response.headers.get("Location").slice(1))]);
-      save(file, fileName(copy));
+      const [since, until] = [from, to].map(
+        (minute) => minute && new Date(start + 60_000 * minute).toISOString(),
+      );
+      const route =
+        path`v1/patients/${patient.id}/walks/${walk}/copies` + query({ since, until, foot });
+      const read = async (response) => [await response.blob(), response.headers.get("Location")];
+      const [file, address] = await request(
+        route,
+        { method: "POST", body: JSON.stringify({ recipient }) },
+        read,
+      );
+      const copy = await call("GET", address.slice(1));
+      saveFile(file, fileName(copy));
       tell(
         "The copy is made",
         h("p", `${fileName(copy)} is for `, h("b", copy.recipient), `: ${contentOf(copy)}.`),
@@ -82,24 +106,27 @@ export async function showCopies({ id, timezone }) {
       ),
       action("button.quiet", "Layout", () => saveLayout(copy)),
     );
-  tell("Shared copies", copies.length ? h("ul.items", copies.map(item)) : empty("No walk was shared", "Share one from its day or its report."));
+  tell(
+    "Shared copies",
+    copies.length
+      ? h("ul.items", copies.map(item))
+      : empty("No walk was shared", "Share one from its day or its report."),
+  );
 }
 
 export function traceFile() {
   ask({
     title: "Trace a file",
     body: [
-      field("File", input("file", { type: "file", required: true }), "It is compared with the copies that were shared, and is not kept."),
-      h(
-        "details",
-        h("summary", "If the file does not say"),
-        h("div.row", field("Frames a second", input("rate_hz", { type: "number", min: 1, step: "any" })), field("Foot", select("foot", [["", "From the file"], "left", "right"]))),
-        field("Layout", select("layout", [["", "From the file"], ...session.terms.layouts])),
-      ),
+      fileField("It is compared with the copies that were shared, and is not kept."),
+      recordingFields(),
     ],
     confirm: "Trace",
     submit: async ({ file, ...options }) => {
-      const trace = await (await request(`v1/copies/trace${query(options)}`, { method: "POST", body: file })).json();
+      const trace = await request(`v1/copies/trace${query(options)}`, {
+        method: "POST",
+        body: file,
+      });
       if (!trace.matches.length) return tell("No copy was found", h("p", whyNone(trace)));
       const views = await Promise.all(trace.matches.map((match) => matchView(match, trace)));
       tell(views.length > 1 ? `${views.length} copies match` : "The file is traced", views);
@@ -116,7 +143,17 @@ function whyNone({ strides, recipients }) {
 async function matchView(match, trace) {
   const { copy } = match;
   const patient = copy && (await get(path`v1/patients/${copy.patient}`));
-  const link = copy && h("a", { href: path`#/patients/${copy.patient}?walk=${copy.walk}`, onclick: ({ target }) => target.closest("dialog").close(), ...WRAPPING }, patient.name);
+  const link =
+    copy &&
+    h(
+      "a",
+      {
+        href: path`#/patients/${copy.patient}?walk=${copy.walk}`,
+        onclick: ({ target }) => target.closest("dialog").close(),
+        ...WRAPPING,
+      },
+      patient.name,
+    );
   return h(
     "section.choices",
     facts([
@@ -125,25 +162,40 @@ async function matchView(match, trace) {
       copy && ["Walk", moment(copy.start, patient.timezone)],
       copy && ["Copy", `${copy.id}, made ${moment(copy.made, patient.timezone)} by ${copy.by}`],
       copy && ["Strides from it", `${match.strides} of the file's ${trace.strides}`],
-      ["The mark's p-value", match.p_value < 1e-20 ? "Under 1e-20" : match.p_value.toExponential(0)],
+      [
+        "The mark's p-value",
+        match.p_value < 1e-20 ? "Under 1e-20" : match.p_value.toExponential(0),
+      ],
     ]),
-    caveats(copy ? [] : ["It bears this recipient's mark, but its strides are of no copy on the list."]),
-    h("p", verdict(match)),
+    caveats(copy ? [] : ["It bears this recipient's mark, but its strides match no listed copy."]),
+    h("p", integrity(match)),
     match.sealed > 0 && alterations(match.altered),
   );
 }
 
-function verdict({ identical, intact, sealed, altered }) {
+function integrity({ identical, intact, sealed, altered }) {
   if (identical) return "The file is exactly as it was handed out.";
-  if (intact) return "The file was saved anew, but every reading is as it was handed out.";
+  if (intact) return "The file was saved again, but every reading is as it was handed out.";
   if (!sealed) return "Every stride was altered, as by noise, rounding or a change of unit.";
   return `${count(altered.length, "stride")} ${altered.length > 1 ? "were" : "was"} altered.`;
 }
 
 /** Strides that were cut off an end have no time, and come last. */
 function alterations(altered) {
-  const row = (one) => [capital(one.foot), one.stride ?? "–", one.start_s?.toFixed(2) ?? "–", CHANGES[one.change]];
-  const shown = altered.toSorted((a, b) => (a.start_s === null) - (b.start_s === null)).slice(0, MOST_ALTERED_SHOWN);
+  const row = (one) => [
+    capital(one.foot),
+    one.stride ?? "–",
+    one.start_s?.toFixed(2) ?? "–",
+    CHANGES[one.change],
+  ];
+  const shown = altered
+    .toSorted((a, b) => Number(a.start_s === null) - Number(b.start_s === null))
+    .slice(0, MOST_ALTERED_SHOWN);
   const more = altered.length - shown.length;
-  return shown.length > 0 && [table(["Foot", "Stride", "At, s", "What"], shown.map(row)), more > 0 && h("p.muted", `And ${more.toLocaleString("en")} more.`)];
+  return (
+    shown.length > 0 && [
+      table(["Foot", "Stride", "At, s", "What"], shown.map(row)),
+      more > 0 && h("p.muted", `And ${more.toLocaleString("en")} more.`),
+    ]
+  );
 }

@@ -2,12 +2,12 @@
 
 import { call, mayChange, path } from "../api.js";
 import { h } from "../dom.js";
-import { ago, amount } from "../words.js";
+import { ago, amount } from "../format.js";
 import { ask, field, input } from "./dialog.js";
 
 // Each kind has a shape and a word of its own, so that colour never stands alone.
 const KINDS = {
-  limit: ["▲", "Limit", "grave"],
+  limit: ["▲", "Limit", "danger"],
   load_changed: ["●", "Load", "notable"],
   shoes_swapped: ["⇄", "Shoes", "notable"],
   too_few_sensors: ["⊘", "Insole", "technical"],
@@ -30,17 +30,23 @@ export function evidenceLink({ patient, device, evidence }) {
   return path`#/devices/${device}`;
 }
 
-function trust({ evidence: { low, high, unit } }) {
+function uncertainty({ evidence: { low, high, unit } }) {
   if (low === null) return null;
-  return low < high ? ` Estimated, with a 90 % interval of ${amount(low, unit)} to ${amount(high, unit)} ${unit}.` : " Measured in full.";
+  return low < high
+    ? ` Estimated, with a 90 % interval of ${amount(low, unit)} to ${amount(high, unit)} ${unit}.`
+    : " Measured in full.";
 }
 
 function acknowledge(alert, done) {
   ask({
     title: "Acknowledge this alert",
-    body: [h("p", alert.title), field("Note", input("note", { maxlength: 2000 }), "Optional. It is kept with the alert.")],
+    body: [
+      h("p", alert.title),
+      field("Note", input("note", { maxlength: 2000 }), "Optional. It is kept with the alert."),
+    ],
     confirm: "Acknowledge",
-    submit: ({ note }) => call("POST", path`v1/alerts/${alert.id}/acknowledgement`, { note }).then(done),
+    submit: ({ note }) =>
+      call("POST", path`v1/alerts/${alert.id}/acknowledgement`, { note }).then(done),
   });
 }
 
@@ -54,15 +60,24 @@ export function alertList(alerts, changed) {
       h(
         "div",
         h("b", alert.title),
-        h("p", alert.reason, trust(alert)),
-        h("small", `Began ${ago(alert.first)}`, seen && ` · Acknowledged by ${seen.by}${seen.note && `: ${seen.note}`}`),
+        h("p", alert.reason, uncertainty(alert)),
+        h(
+          "small",
+          `Began ${ago(alert.first)}`,
+          seen && ` · Acknowledged by ${seen.by}${seen.note && `: ${seen.note}`}`,
+        ),
       ),
       h(
         "div.controls",
         href !== location.hash && h("a.button", { href }, alert.device ? "Device" : "Evidence"),
-        !seen && mayChange() && h("button", { onclick: () => acknowledge(alert, changed) }, "Acknowledge"),
+        !seen &&
+          mayChange() &&
+          h("button", { onclick: () => acknowledge(alert, changed) }, "Acknowledge"),
       ),
     );
   };
-  return alerts.length > 0 && h("section.card", { "aria-label": "Alerts" }, h("ul.alerts", alerts.map(item)));
+  return (
+    alerts.length > 0 &&
+    h("section.card", { "aria-label": "Alerts" }, h("ul.alerts", alerts.map(item)))
+  );
 }

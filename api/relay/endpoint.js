@@ -1,8 +1,8 @@
 // The gateway's end of one connection: gateway/protocol/ble/endpoints.py, for a browser.
 // Await each call before the next. An error means that the connection must be closed.
 
-import { Receiver, Sender, isReceipt, joined } from "./fragments.js";
-import { keyOf } from "./lists.js";
+import { FragmentReceiver, FragmentSender, isReceipt, joined } from "./fragments.js";
+import { keyOf } from "./msgpack.js";
 
 const PROOF_S = 20;
 const PING_S = 15;
@@ -12,8 +12,8 @@ const MAX_MESSAGE_BYTES = 4 << 20;
 const TAG_BYTES = 16;
 const PING = new Uint8Array();
 
-/** AES-128-GCM for one way. The IV counts messages. */
-class Seal {
+/** AES-128-GCM for one direction. The IV counts messages. */
+class MessageCipher {
   #key;
   #count = 0n;
 
@@ -21,16 +21,16 @@ class Seal {
     this.#key = crypto.subtle.importKey("raw", key, "AES-GCM", false, ["encrypt", "decrypt"]);
   }
 
-  async close(message) {
+  async encrypt(message) {
     return new Uint8Array(await crypto.subtle.encrypt(this.#next(), await this.#key, message));
   }
 
-  async open(sealed) {
+  async decrypt(sealed) {
     try {
       return new Uint8Array(await crypto.subtle.decrypt(this.#next(), await this.#key, sealed));
     } catch {
       throw new Error(
-        "A message's seal is broken: another token, or a packet too long for the MTU.",
+        "A message cannot be decrypted: another token, or a packet too long for the MTU.",
       );
     }
   }
@@ -42,11 +42,12 @@ class Seal {
   }
 }
 
-export class GatewayEnd {
+export class GatewayEndpoint {
   proven = false;
-  #sender = new Sender();
-  #receiver = new Receiver(2 * TAG_BYTES);
+  #sender = new FragmentSender();
+  #receiver = new FragmentReceiver(2 * TAG_BYTES);
   #waiting = new Map([[keyOf(PING), PING]]);
+  /** @type {string | null} */
   #sending = null;
   // Web Bluetooth does not tell the MTU. What has fitted one way fits the other.
   #packetBytes = 20;
@@ -58,8 +59,10 @@ export class GatewayEnd {
 
   constructor({ nonce, up, down }, now) {
     this.#nonce = nonce;
-    [this.#outward, this.#inward] = [new Seal(down), new Seal(up)];
-    [this.#givesUpAt, this.#pingsAt] = [now + PROOF_S, now + PING_S];
+    this.#outward = new MessageCipher(down);
+    this.#inward = new MessageCipher(up);
+    this.#givesUpAt = now + PROOF_S;
+    this.#pingsAt = now + PING_S;
   }
 
   /** When to call `due`, if nothing happens before. */
@@ -67,7 +70,7 @@ export class GatewayEnd {
     return Math.min(this.#sender.askAgainAt, this.#givesUpAt, this.#pingsAt);
   }
 
-  /** Queue a message, unless there is no room or proof, or the same one is on its way. */
+  /** Queue a message, unless the shoe is unproven, the queue is full, or it is being sent. */
   send(message) {
     const key = keyOf(message);
     const underWay = key === this.#sending && !this.#sender.idle;
@@ -86,8 +89,9 @@ export class GatewayEnd {
     const missing = this.#receiver.missing;
     const messages = [];
     for (const sealed of this.#receiver.take(packet)) {
-      messages.push(await this.#inward.open(sealed));
-      [this.proven, this.#receiver.limit] = [true, MAX_MESSAGE_BYTES + TAG_BYTES];
+      messages.push(await this.#inward.decrypt(sealed));
+      this.proven = true;
+      this.#receiver.limit = MAX_MESSAGE_BYTES + TAG_BYTES;
     }
     if (this.proven && this.#receiver.missing > missing) this.#givesUpAt = now + SILENCE_S;
     return messages.filter((message) => message.length);
@@ -106,8 +110,9 @@ export class GatewayEnd {
     if (this.#sender.idle && this.#waiting.size) {
       const [[key, message]] = this.#waiting;
       this.#waiting.delete(key);
-      const sealed = joined([this.#nonce, await this.#outward.close(message)]);
-      [this.#sending, this.#nonce] = [key, []]; // Only the welcome begins with the nonce.
+      const sealed = joined([this.#nonce, await this.#outward.encrypt(message)]);
+      this.#sending = key;
+      this.#nonce = []; // Only the welcome begins with the nonce.
       this.#sender.begin(sealed, this.#packetBytes);
     }
     return [...this.#receiver.due(), ...this.#sender.due(now)];

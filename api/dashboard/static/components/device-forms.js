@@ -1,0 +1,211 @@
+// The dialogs that register, hand over and calibrate a device, and that link a phone.
+
+import { all, call, path, session } from "../api.js";
+import { fill, h, toast } from "../dom.js";
+import { splitList } from "../format.js";
+import { ask, checkbox, field, ID, input, secret, select, tell } from "./dialog.js";
+
+async function patientChoice(chosen) {
+  const patients = (await all("v1/patients")).map(({ id, name }) => [id, `${name} (${id})`]);
+  return field("Patient", select("patient", [["", "Nobody"], ...patients], chosen));
+}
+
+async function layoutOf({ layout, file }) {
+  if (!file.size) return layout;
+  try {
+    return JSON.parse(await file.text());
+  } catch {
+    throw new Error(`${file.name} is not JSON.`);
+  }
+}
+
+const number = (name, value) => input(name, { type: "number", step: "any", required: true, value });
+const scaleField = (value) =>
+  field("Scale", number("scale", value), "The reading that one count of the device stands for.");
+const waveformKind = (mode) => ({
+  fields: () => [
+    h(
+      "div.row",
+      field("Samples a second", number("rate_hz", 360)),
+      field("Unit", input("unit", { value: "mV", maxlength: 16 })),
+    ),
+    scaleField(0.005),
+  ],
+  body: ({ unit }) => ({ kind: "waveform", mode, unit }),
+});
+
+const KINDS = {
+  Shoe: {
+    fields: () => [
+      h(
+        "div.row",
+        field(
+          "Foot",
+          select("foot", [
+            ["left", "Left"],
+            ["right", "Right"],
+          ]),
+        ),
+        field("Frames a second", number("rate_hz", 100)),
+      ),
+      field("Layout", select("layout", session.catalog.layouts)),
+      scaleField(1),
+      h(
+        "details",
+        h("summary", "A layout of your own"),
+        field("Layout file", input("file", { type: "file", accept: ".json" })),
+      ),
+    ],
+    body: async (fields) => ({ foot: fields.foot, layout: await layoutOf(fields) }),
+  },
+  "Motion sensor": {
+    fields: () => [
+      field(
+        "Channels",
+        input("channels", { required: true, value: "hip_acc_x hip_acc_y hip_acc_z" }),
+        "Named like hip_acc_x or ankle_gyro_z, with spaces between.",
+      ),
+      h(
+        "div.row",
+        field("Frames a second", number("rate_hz", 25)),
+        field("Window, in seconds", number("window_s", 4)),
+      ),
+      scaleField(0.001),
+    ],
+    body: ({ channels, window_s }) => ({
+      kind: "motion",
+      channels: splitList(channels),
+      window_s: Number(window_s),
+    }),
+  },
+  "Compressing waveform sensor": waveformKind("compressed"),
+  "ECG that sleeps between beats": waveformKind("heart"),
+  "Chest strap": {
+    fields: () =>
+      field(
+        "Bluetooth address or name",
+        input("address", { required: true, maxlength: 64 }),
+        "As solebase scan lists it.",
+      ),
+    body: ({ address }) => ({ kind: "waveform", mode: "strap", address }),
+  },
+};
+
+export async function addDevice(patient, done) {
+  const own = h("div.contents", KINDS.Shoe.fields());
+  const kinds = select("sort", Object.keys(KINDS), "Shoe", {
+    onchange: ({ target }) => fill(own, KINDS[target.value].fields()),
+  });
+  ask({
+    title: "Register a device",
+    body: [
+      h("div.row", field("ID", input("id", ID)), field("Kind", kinds)),
+      await patientChoice(patient),
+      own,
+    ],
+    confirm: "Register",
+    submit: async (fields) => {
+      const numbers = fields.rate_hz && {
+        rate_hz: Number(fields.rate_hz),
+        scale: Number(fields.scale),
+      };
+      const body = {
+        id: fields.id,
+        patient: fields.patient || null,
+        ...numbers,
+        ...(await KINDS[fields.sort].body(fields)),
+      };
+      const device = await call("POST", "v1/devices", body);
+      done();
+      if (device.mode === "strap")
+        return toast(`${device.id} is registered. The gateway's own Bluetooth connects to it.`);
+      const hint = h("p", "Put these into the device. The token is shown only this once.");
+      setTimeout(() =>
+        tell(
+          `${device.id} is registered`,
+          hint,
+          secret("Token", device.token),
+          secret("Broker", device.broker),
+        ),
+      );
+    },
+  });
+}
+
+export async function assignDevice(device, done) {
+  const adopt = checkbox("adopt", "What it sent while unassigned is this patient's");
+  ask({
+    title: `Who wears ${device.id}?`,
+    body: [
+      await patientChoice(device.patient),
+      field(
+        "Until",
+        input("until", { type: "datetime-local" }),
+        "Optional. After that it has no patient.",
+      ),
+      !device.patient && (device.strides ?? device.windows) > 0 && adopt,
+      h(
+        "p.muted",
+        "A new wearer needs a new calibration. What it sent earlier stays with whoever wore it.",
+      ),
+    ],
+    confirm: "Save",
+    submit: async ({ patient, until, adopt }) => {
+      const route = path`v1/devices/${device.id}/assignments`;
+      const body = {
+        patient,
+        until: until ? new Date(until).toISOString() : null,
+        adopt: Boolean(adopt),
+      };
+      await (patient ? call("POST", route, body) : call("DELETE", `${route}/current`));
+      done();
+    },
+  });
+}
+
+export function calibrate(device, done) {
+  ask({
+    title: "New calibration",
+    body: [
+      h(
+        "p",
+        `The shoe sends its next ${device.settings.calibration_strides} strides in full, and gets a new plan. The wearer should walk as usual.`,
+      ),
+      device.faults.length > 0 && checkbox("repaired", "The faulty sensors have been repaired"),
+    ],
+    confirm: "Calibrate",
+    submit: ({ repaired }) =>
+      call(
+        "POST",
+        path`v1/devices/${device.id}/calibration?forget_faults=${Boolean(repaired)}`,
+      ).then(done),
+  });
+}
+
+export function linkPhone(devices) {
+  const choice = ({ id }) => checkbox(`device:${id}`, id);
+  ask({
+    title: "Use a phone as the radio",
+    body: [
+      field("A name for the phone", input("name", ID)),
+      h("fieldset", h("legend", "The shoes that it may relay"), devices.map(choice)),
+    ],
+    confirm: "Make its link",
+    submit: async ({ name, ...chosen }) => {
+      const relayed = Object.keys(chosen).map((key) => key.slice("device:".length));
+      if (!relayed.length) throw new Error("Choose at least one shoe.");
+      const { token } = await call("POST", "v1/tokens", { name, role: "relay", devices: relayed });
+      const hint = h(
+        "p",
+        "Open this in Chrome on the phone. It needs HTTPS, and is shown only this once.",
+      );
+      setTimeout(() =>
+        tell(
+          "The phone's link",
+          hint,
+          secret("Link", new URL(`relay#token=${token}`, location.href).href),
+        ),
+      );
+    },
+  });
+}

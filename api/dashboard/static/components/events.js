@@ -1,0 +1,66 @@
+// The latest events of a patient or a device.
+
+import { get, query } from "../api.js";
+import { card, empty, fill, h, toastError } from "../dom.js";
+import { capital, moment } from "../format.js";
+
+/** What a clinician should see. Single outliers and briefly suspected sensors would bury these. */
+export const NOTABLE = [
+  ...[
+    "load_changed",
+    "load_restored",
+    "sensor_verdict",
+    "amendment_incomplete",
+    "sensor_fault",
+    "sensor_recovered",
+    "too_few_sensors",
+    "sensors_clipped",
+    "calibration_refused",
+  ],
+  ...[
+    "gait_changed",
+    "gap",
+    "plan_failed",
+    "battery_short",
+    "clock_jump",
+    "signal_trouble",
+    "quality_short",
+  ],
+];
+
+/** The events at `route` that pass `filter`, with a box to tick for all. */
+export function eventsPanel(route, filter) {
+  const list = h("div");
+  let everything = false;
+  let zone;
+  let loads = 0;
+  const onchange = ({ target }) => {
+    everything = target.checked;
+    load(zone).catch(toastError);
+  };
+  const toggle = h("label.check", h("input", { type: "checkbox", onchange }), "Show all");
+  const item = (event) =>
+    h(
+      "li",
+      h("b", capital(event.kind.replaceAll("_", " "))),
+      h("small", `${moment(event.time, zone)} · ${event.device}`),
+      h("p", event.reason),
+    );
+
+  async function load(timeZone) {
+    const thisLoad = ++loads;
+    const { items } = await get(
+      route + query({ order: "newest", ...(everything ? { limit: 30 } : { limit: 8, ...filter }) }),
+    );
+    if (thisLoad !== loads) return;
+    zone = timeZone;
+    fill(
+      list,
+      items.length
+        ? h("ul.events", items.map(item))
+        : empty("No events", "Changes of load or gait, sensor faults and lost strides show here."),
+    );
+  }
+
+  return { element: card("Events", toggle, list), load };
+}

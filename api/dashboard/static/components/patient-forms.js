@@ -1,0 +1,197 @@
+// The dialogs that add, edit, export and erase a patient, and their limits and recordings.
+
+import { call, download, isAdmin, path, query, request, session } from "../api.js";
+import { action, h, toast } from "../dom.js";
+import { count, labelOf, unitOf } from "../format.js";
+import { showCopies } from "./copies.js";
+import {
+  ask,
+  field,
+  fileField,
+  footField,
+  ID,
+  input,
+  recordingFields,
+  select,
+  tell,
+} from "./dialog.js";
+
+const change = (patient, fields) => call("PATCH", path`v1/patients/${patient.id}`, fields);
+
+function zoneField(chosen) {
+  const zones = [...new Set([chosen, "UTC", ...Intl.supportedValuesOf("timeZone")])];
+  return field("Time zone", select("timezone", zones, chosen), "Their days begin at its midnight.");
+}
+
+export function addPatient() {
+  ask({
+    title: "Add a patient",
+    body: [
+      field("Name", input("name", { required: true, maxlength: 200 })),
+      field(
+        "ID",
+        input("id", ID),
+        "It appears in links, exports and webhooks, so leave the name out of it.",
+      ),
+      zoneField(Intl.DateTimeFormat().resolvedOptions().timeZone),
+    ],
+    confirm: "Add patient",
+    submit: async (fields) => {
+      await call("POST", "v1/patients", fields);
+      location.hash = path`#/patients/${fields.id}`;
+    },
+  });
+}
+
+export function editPatient(patient, done) {
+  const erase = h(
+    "button.quiet.danger",
+    { type: "button", onclick: () => erasePatient(patient) },
+    "Erase this patient…",
+  );
+  ask({
+    title: "Patient's settings",
+    body: [
+      field("Name", input("name", { required: true, maxlength: 200, value: patient.name })),
+      zoneField(patient.timezone),
+      field(
+        "Hours of silence before an alert",
+        input("silent_hours", { type: "number", min: 0, step: "any", value: patient.silent_hours }),
+        "Leave it empty for no such alert.",
+      ),
+      field(
+        "Baseline from",
+        input("baseline_from", { type: "date", value: patient.baseline_from }),
+        "Days are compared with the first seven from this date. Empty means from the start.",
+      ),
+      isAdmin() && h("p", erase),
+    ],
+    confirm: "Save",
+    submit: (fields) =>
+      change(patient, {
+        ...fields,
+        silent_hours: Number(fields.silent_hours) || null,
+        baseline_from: fields.baseline_from || null,
+      }).then(done),
+  });
+}
+
+function erasePatient(patient) {
+  ask({
+    title: "Erase this patient",
+    body: [
+      h(
+        "p",
+        `All that is kept of ${patient.name} is deleted for good: strides, walks, alerts and trained models. Copies that were shared can no longer be traced to them.`,
+      ),
+      field(`Type ${patient.id} to confirm`, input("id", { required: true })),
+    ],
+    confirm: "Erase for good",
+    danger: true,
+    submit: async ({ id }) => {
+      if (id !== patient.id) throw new Error(`That is not ${patient.id}.`);
+      await call("DELETE", path`v1/patients/${id}`);
+      location.hash = "#/";
+      toast("The patient is erased.");
+    },
+  });
+}
+
+export function addLimit(patient, done) {
+  const limited = Object.keys(session.catalog.metrics).filter((name) =>
+    /^peak$|_(peak|pti)$|^(stance|swing|stride)_s$/.test(name),
+  );
+  ask({
+    title: "Add a limit",
+    body: [
+      field(
+        "Metric",
+        select(
+          "metric",
+          limited.map((name) => [name, `${labelOf(name)}, ${unitOf(name, "kPa")}`]),
+          "forefoot_peak",
+        ),
+      ),
+      footField("Either"),
+      h(
+        "div.row",
+        field("Alert when", select("side", ["above", "below"])),
+        field("Value", input("value", { type: "number", min: 0, step: "any", required: true })),
+      ),
+      h("p.muted", "A limit is your setting, not a diagnosis. It covers walking only."),
+    ],
+    confirm: "Add limit",
+    submit: ({ metric, foot, side, value }) =>
+      change(patient, {
+        limits: [...patient.limits, { metric, foot: foot || null, [side]: Number(value) }],
+      }).then(done),
+  });
+}
+
+export const dropLimit = (patient, limit) =>
+  change(patient, { limits: patient.limits.filter((one) => one !== limit) });
+
+export function uploadRecording(patient, done) {
+  ask({
+    title: "Upload a recording",
+    body: [
+      fileField("Pedar, Moticon, Tekscan, XSENSOR, stappone, or a table."),
+      field(
+        "When it began",
+        input("start", { type: "datetime-local" }),
+        `In ${patient.timezone}. Leave it empty to go by the file.`,
+      ),
+      recordingFields(field("Unit", input("unit", { placeholder: "kPa, psi, N…" }))),
+    ],
+    confirm: "Upload",
+    submit: async ({ file, ...options }) => {
+      const route =
+        path`v1/patients/${patient.id}/recordings` +
+        query({ ...options, name: file.name.slice(-200) });
+      const read = async (response) => [await response.json(), response.status === 201];
+      const [upload, isNew] = await request(route, { method: "POST", body: file }, read);
+      toast(
+        isNew
+          ? `Added ${count(upload.strides, "stride")}.`
+          : "This recording was uploaded before. Nothing was added.",
+      );
+      done(upload);
+    },
+  });
+}
+
+export function dropRecording(patient, upload, done) {
+  ask({
+    title: "Erase this recording",
+    body: h(
+      "p",
+      `${upload.name} and its ${count(upload.strides, "stride")} are deleted from this patient for good.`,
+    ),
+    confirm: "Erase",
+    danger: true,
+    submit: () =>
+      call("DELETE", path`v1/patients/${patient.id}/recordings/${upload.id}`).then(done),
+  });
+}
+
+export function exportPatient(patient, since) {
+  const { id } = patient;
+  const choices = [
+    ["Days, as CSV", "days.csv", "days.csv"],
+    ["Walks, as CSV", "walks.csv", "walks.csv"],
+    ["Strides, as CSV", "strides.csv", "strides.csv"],
+    ["FHIR R4 Bundle of the last year", `fhir?since=${since}`, "fhir.json"],
+    ["The whole record, as JSON", "export", "record.json"],
+  ];
+  const buttons = choices.map(([label, route, name]) =>
+    action("button", label, () => download(path`v1/patients/${id}/` + route, `${id}-${name}`)),
+  );
+  tell(
+    "Export",
+    h(
+      "div.choices",
+      buttons,
+      action("button", "Copies that were shared…", () => showCopies(patient)),
+    ),
+  );
+}

@@ -1,0 +1,113 @@
+// One day of a patient, or one of its walks. Unless someone chooses, it is the latest.
+
+import { all, getOrNull, mayChange, path } from "../api.js";
+import { empty, fill, h, toastError } from "../dom.js";
+import { clock, count, dayAfter, dayOf, longDay } from "../format.js";
+import { shareWalk } from "./copies.js";
+import { select } from "./dialog.js";
+import { sheetView } from "./sheet.js";
+
+export function summaryPanel(getPatient, search) {
+  const [head, body] = [h("header"), h("div")];
+  const element = h(
+    "section.card",
+    { "data-scroll-here": search.has("day") || search.has("walk") },
+    head,
+    body,
+  );
+  let chosen = { day: search.get("day"), walk: search.get("walk") };
+  let loads = 0;
+
+  function choose(day, walk = null) {
+    chosen = { day, walk };
+    return load(true).catch(toastError);
+  }
+
+  function controls(patient, day, walks, walk) {
+    const today = dayOf(Date.now(), patient.timezone);
+    const step = (days, label, text) =>
+      h(
+        "button",
+        {
+          "aria-label": label,
+          disabled: days > 0 && day >= today,
+          onclick: () => choose(dayAfter(day, days)),
+        },
+        text,
+      );
+    const option = (one) => [
+      String(one.id),
+      `${clock(one.start, patient.timezone)}${one.time_uncertain ? " or earlier" : ""}, ${count(one.steps, "step")}`,
+    ];
+    const options = [["", `Whole day, ${count(walks.length, "walk")}`], ...walks.map(option)];
+    const reported = walk ?? walks.toSorted((a, b) => b.steps - a.steps)[0]?.id;
+    return [
+      h(
+        "div.joined",
+        step(-1, "Day before", "‹"),
+        h("input", {
+          type: "date",
+          "aria-label": "Day",
+          value: day,
+          max: today,
+          onchange: ({ target }) => target.value > "1980" && choose(target.value),
+        }),
+        step(1, "Day after", "›"),
+      ),
+      walks.length > 0 &&
+        select("walk", options, String(walk), {
+          "aria-label": "Walk",
+          onchange: ({ target }) => choose(day, target.value || null),
+        }),
+      reported &&
+        h(
+          "a.button",
+          {
+            href: path`#/patients/${patient.id}/walks/${reported}/report`,
+            title: walk ? null : "Of the day's longest walk",
+          },
+          "Report",
+        ),
+      reported &&
+        mayChange() &&
+        h("button", { onclick: () => shareWalk(patient, walks, reported) }, "Share"),
+    ];
+  }
+
+  /** Unless it was `asked` for, it does not replace a control that has the focus. */
+  async function load(asked = false) {
+    const patient = getPatient();
+    const thisLoad = ++loads;
+    const sheets = path`dashboard/patients/${patient.id}`;
+    const ofWalk = chosen.walk && (await getOrNull(sheets + path`/walks/${chosen.walk}`));
+    const day =
+      (!ofWalk && chosen.day) ||
+      dayOf(ofWalk?.summary.start ?? patient.last_walk ?? Date.now(), patient.timezone);
+    const walks = await all(path`v1/patients/${patient.id}/walks`, {
+      since: day,
+      until: dayAfter(day, 1),
+      order: "time",
+    });
+    const shown = ofWalk || (await getOrNull(sheets + path`/days/${day}`));
+    if (thisLoad !== loads) return;
+    const title = ofWalk
+      ? `Walk at ${clock(ofWalk.summary.start, patient.timezone)}, ${longDay(day)}`
+      : longDay(day);
+    const nothing = patient.last_walk
+      ? empty("No walking on this day")
+      : empty(
+          "No walks yet",
+          "They show here a moment after a shoe sends them, or a recording is uploaded.",
+        );
+    const header = [
+      h("h2", title),
+      patient.last_walk &&
+        h("div.controls", controls(patient, day, walks, ofWalk ? chosen.walk : null)),
+    ];
+    if (asked || !head.querySelector("select:focus, input:focus")) fill(head, header);
+    fill(body, shown ? sheetView(shown) : nothing);
+  }
+
+  const showDay = (day) => choose(day).then(() => element.scrollIntoView({ block: "nearest" }));
+  return { element, load, showDay };
+}
