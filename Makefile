@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test check
+.PHONY: demo test check check-js format
 
 demo: .venv/.installed
 	@$(BIN)/solebase demo $(ARGS)
@@ -9,11 +9,25 @@ demo: .venv/.installed
 test: .venv/.installed-dev
 	$(BIN)/pytest --numprocesses=3 --dist=worksteal $(ARGS)
 
-check: .venv/.installed-dev
+check: .venv/.installed-dev check-js
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+check-js: node_modules/.installed
+	node_modules/.bin/biome ci --error-on-warnings
+	node_modules/.bin/tsc
+
+format: .venv/.installed-dev node_modules/.installed
+	$(BIN)/ruff format
+	node_modules/.bin/biome check --write
+
+# package.json pins every version, so there is no lock file.
+node_modules/.installed: package.json
+	@command -v npm >/dev/null || { echo "Checking the JavaScript needs Node.js and npm: apt-get install npm" >&2; exit 1; }
+	@npm install --no-package-lock --ignore-scripts --no-audit --no-fund >&2
+	@touch $@
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Solebase needs Python 3.11 or later. Name one: make PYTHON=python3.11")'
