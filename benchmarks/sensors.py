@@ -31,9 +31,9 @@ from gateway.emulator.motion import MotionSensor
 from gateway.emulator.patch import Patch
 from gateway.emulator.sensing import waveform_device
 from gateway.emulator.shoe import Shoe
-from gateway.ingest.hub import Hub
 from gateway.protocol.codec import Encoding
 from gateway.protocol.messages import Ack
+from gateway.services.wiring import Services
 from gateway.store import schema
 from gateway.store.clinic import patients
 from gateway.store.database import open_database
@@ -59,7 +59,7 @@ ROUNDS, LEARNING_ROUNDS = 12, 3
 
 
 class Bench:
-    """A hub, and one patient's devices. All were switched on when the clock began."""
+    """A services, and one patient's devices. All were switched on when the clock began."""
 
     def __init__(self) -> None:
         self.began = self.now = 1.9e9
@@ -69,15 +69,15 @@ class Bench:
     async def running(self) -> AsyncIterator["Bench"]:
         """Start the hub on an empty database."""
         with tempfile.TemporaryDirectory() as folder, open_database(Path(folder)) as engine:
-            self.hub = Hub(engine, lambda: self.now, lambda: self.now)
-            async with self.hub.running():
+            self.services = Services(engine, lambda: self.now, lambda: self.now)
+            async with self.services.running():
                 patient = patients.Patient(id=PATIENT, name=PATIENT)
-                await self.hub.write(lambda db: patients.add(db, patient, self.now))
+                await self.services.database.write(lambda db: patients.add(db, patient, self.now))
                 yield self
 
     async def put_on(self, device: AnyDevice, firmware: Firmware) -> None:
         """Register a device for the patient."""
-        await self.hub.register(
+        await self.services.devices.register(
             device, partial(patient_changes.assign, device=device.id, patient=PATIENT)
         )
         self.worn[device.id] = firmware
@@ -88,7 +88,9 @@ class Bench:
         device = MotionDevice("hip", dsads.BODY, 0.001, MotionSettings(method))
         await self.put_on(device, sensor := MotionSensor(device))
         new, labelled = Example(source="file"), Labelled(lessons.values, tuple(lessons.labels))
-        await self.hub.transact(lambda at: training_data.add(at, "hip", 0, new, labelled))
+        await self.services.database.transact(
+            lambda at: training_data.add(at, "hip", 0, new, labelled)
+        )
         await self.talk("hip", 0.0)
         return sensor
 
@@ -99,9 +101,11 @@ class Bench:
         self.now, firmware = self.began + at_s, self.worn[device]
         while True:
             due = filter(arrives, firmware.due(self.now, at_s))
-            answers = await self.hub.relay(device, [Encoding.MSGPACK.encode(one) for one in due])
-            learning = self.hub.backlog[1]
-            while self.hub.backlog[1]:  # noqa: ASYNC110 - The learner has no event to wait for.
+            answers = await self.services.ingest.relay(
+                device, [Encoding.MSGPACK.encode(one) for one in due]
+            )
+            learning = self.services.training.unfinished
+            while self.services.training.unfinished:  # noqa: ASYNC110 - The learner has no event to wait for.
                 await asyncio.sleep(0.002)
             for answer in filter(arrives, answers):
                 firmware.receive(answer)
@@ -110,7 +114,7 @@ class Bench:
 
     def all(self, device: str, what: str) -> list[Any]:
         """Return the whole of one of a device's lists."""
-        return list(every(partial(getattr(self.hub.queries, what), device), Paging()))
+        return list(every(partial(getattr(self.services.database.queries, what), device), Paging()))
 
 
 async def _recognise(train: dsads.Half, test: dsads.Half, method: Method) -> list[float]:
@@ -150,7 +154,7 @@ async def _compress(record: Path, loss: float) -> list[float]:
             if patch.tally.sparse > sparse:
                 whose, middle = [schema.windows.c.device == device.id], bench.now - window_s / 2
                 query = partial(traces.trace, device=device, whose=whose, since=middle)
-                pieces = (await bench.hub.read(partial(query, until=middle))).pieces
+                pieces = (await bench.services.database.read(partial(query, until=middle))).pieces
                 values = pieces[0].values if pieces else []
                 snrs_db.append(snr_db(true, np.array(values, dtype=float)) or 0 if values else 0)
     held = np.greater_equal(snrs_db, device.settings.min_snr_db)

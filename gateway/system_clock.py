@@ -10,7 +10,7 @@ log = logging.getLogger(__name__)
 TimeSource = Callable[[], float]
 
 JUMP_S = 60.0
-DOUBTED_S = 600.0
+DISTRUSTED_S = 600.0
 
 
 def steady_s() -> float:
@@ -23,7 +23,8 @@ class ClockMonitor:
     """A clock that has just jumped may be wrong, so what cannot be undone waits a while."""
 
     def __init__(self, utc: TimeSource, last_written: float, steady: TimeSource) -> None:
-        self._utc, self._steady = utc, steady
+        self._utc = utc
+        self._steady = steady
         self._started_at = steady()
         self._offset = max(utc(), last_written) - steady()
         self._jump: tuple[float, str] | None = None
@@ -33,8 +34,8 @@ class ClockMonitor:
         """How long the gateway has run."""
         return self._steady() - self._started_at
 
-    def doubt(self) -> str | None:
-        """Look at the clock, and return why it is in doubt, if it is."""
+    def problem(self) -> str | None:
+        """Check the clock, and describe its jump if it has lately made one."""
         now = self._steady()
         offset = self._utc() - now
         jump_s, self._offset = offset - self._offset, offset
@@ -42,4 +43,4 @@ class ClockMonitor:
             way, by = "forward" if jump_s > 0 else "back", timedelta(seconds=round(abs(jump_s)))
             self._jump = now, f"The system's clock jumped {way} by {by}."
             log.warning("%s Stances are stored as before, and dated by it.", self._jump[1])
-        return self._jump[1] if self._jump and now - self._jump[0] < DOUBTED_S else None
+        return self._jump[1] if self._jump and now - self._jump[0] < DISTRUSTED_S else None

@@ -1,38 +1,43 @@
-"""Tasks that live exactly as long as a block. If one fails, its exception is the block's."""
+"""Running work: as tasks that live exactly as long as a block, or in another process."""
 
 import asyncio
-from collections.abc import AsyncIterator, Coroutine
+import os
+import traceback
+from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import asynccontextmanager, suppress
+from functools import partial
 from typing import Any
+
+from anyio import BrokenWorkerProcess, CapacityLimiter, to_process
 
 Work = Coroutine[Any, Any, None]
 
 
 class Notifier:
-    """Wakes all who wait. Note `rings` before you look, so that no ring is missed meanwhile."""
+    """Wakes all who wait. Read `version` before you look, so that no change is missed."""
 
     def __init__(self) -> None:
-        self.rings = 0
-        self._rung = asyncio.Event()
+        self.version = 0
+        self._changed = asyncio.Event()
 
-    def ring(self) -> None:
+    def notify(self) -> None:
         """Wake them."""
-        self.rings += 1
-        self._rung.set()
-        self._rung.clear()
+        self.version += 1
+        self._changed.set()
+        self._changed.clear()
 
-    async def wait(self, heard: int, timeout_s: float) -> bool:
-        """Return whether it has rung more than `heard` times, within a time."""
-        if self.rings == heard:
+    async def wait(self, seen: int, timeout_s: float) -> bool:
+        """Return whether the version has passed `seen`, within a time."""
+        if self.version == seen:
             with suppress(TimeoutError):
                 async with asyncio.timeout(timeout_s):
-                    await self._rung.wait()
-        return self.rings > heard
+                    await self._changed.wait()
+        return self.version > seen
 
 
 @asynccontextmanager
 async def running(*work: Work) -> AsyncIterator[None]:
-    """Run work beside a block, and cancel it at the block's end."""
+    """Run work beside a block, and cancel it at its end. A task's exception is the block's."""
     async with _group() as group:
         tasks = [group.create_task(coroutine) for coroutine in work]
         try:
@@ -48,6 +53,33 @@ async def together(*work: Work) -> None:
     async with _group() as group:
         for coroutine in work:
             group.create_task(coroutine)
+
+
+async def in_process(work: Callable[[], object]) -> object:
+    """Run work in an idle or a new process, which is killed if this is cancelled.
+
+    The work and its result cross a pipe as pickles. If the process ends first, the work is tried
+    once more: a signal that stops the gateway reaches it too, and is not the work's fault.
+    """
+    run = partial(to_process.run_sync, _traced, work, cancellable=True, limiter=CapacityLimiter(1))
+    try:
+        return await run()
+    except (BrokenWorkerProcess, KeyboardInterrupt):
+        return await run()
+
+
+async def end_idle_process() -> None:
+    """End one of the processes that `in_process` has left idle."""
+    with suppress(BrokenWorkerProcess):
+        await to_process.run_sync(os._exit, 0, limiter=CapacityLimiter(1))
+
+
+def _traced(work: Callable[[], object]) -> object:
+    try:
+        return work()
+    except Exception as error:
+        error.add_note(traceback.format_exc())  # A pickle drops the traceback.
+        raise
 
 
 @asynccontextmanager

@@ -120,12 +120,13 @@ class Keyring:
     """The tokens that are valid now: one for each holder."""
 
     def __init__(self, credentials: Iterable[Credential] = ()) -> None:
-        self._held = {credential.bearer: credential for credential in credentials}
-        self._bearers = {held.digest: bearer for bearer, held in self._held.items()}
+        self._held: dict[Principal, Credential] = {}
+        self._bearers: dict[bytes, Principal] = {}
         self._expired: dict[Principal, Credential] = {}
         self.changes = 0
         self.on_revoke: list[Callable[[Principal], None]] = []
         """Called when a holder's token ends, to close whatever it opened."""
+        self.load(credentials)
 
     def __contains__(self, bearer: Principal) -> bool:
         return bearer in self._held
@@ -142,6 +143,11 @@ class Keyring:
         """Return a device's key for Bluetooth, or None if it has no token."""
         held = self._held.get(Principal(device))
         return held.link_key if held else None
+
+    def load(self, credentials: Iterable[Credential]) -> None:
+        """Take in the stored tokens."""
+        for credential in credentials:
+            self._hold(credential)
 
     def grant(self, bearer: Principal, token: str) -> None:
         """Make this the holder's only token."""

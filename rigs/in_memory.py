@@ -137,13 +137,13 @@ class InMemoryHarness:
         """Do the controller's amendments, and its lesson if it has one."""
         while self.controller.amending:
             self.archive.record(self.controller.amend(self.now))
-        if (lesson := self.controller.lesson) is None:
+        if (lesson := self.controller.training_job) is None:
             return []
         try:
             examples = [self._example(number) for number in lesson.packets]
-            outcome = self.controller.learned(lesson, train(lesson, examples), self.now)
+            outcome = self.controller.on_trained(lesson, train(lesson, examples), self.now)
         except InputError as error:
-            outcome = self.controller.learned(lesson, str(error), self.now)
+            outcome = self.controller.on_trained(lesson, str(error), self.now)
         return self.commit(outcome)
 
     def step(

@@ -1,4 +1,4 @@
-"""Many shoes on one emulated radio, with the real desk and database, in simulated time."""
+"""Many shoes on one emulated radio, with the real controllers and database, in simulated time."""
 
 import heapq
 from collections.abc import Callable, Iterator, Sequence
@@ -10,18 +10,23 @@ from pathlib import Path
 
 from sqlalchemy import Engine
 
+from gateway.cluster.leases import NoLocks
 from gateway.control.bandwidth import BandwidthAllocator
+from gateway.control.bandwidth_report import LinkReport, WorkerShare, report
 from gateway.control.device import Device
-from gateway.control.insole_model import InsoleTrainingJob, train
 from gateway.emulator.channel import Channel
 from gateway.emulator.shoe import Shoe
 from gateway.emulator.wearer import Step
+from gateway.ingest.batch import store_batch
 from gateway.ingest.queue import InboundMessages
-from gateway.ingest.unit_of_work import Reply, UnitOfWork
+from gateway.ingest.transaction import ControllerCall, Reply, UnitOfWork
 from gateway.protocol.codec import Encoding
 from gateway.protocol.messages import Stance, UsePlan
+from gateway.services.bandwidth import allocate, demands_of
+from gateway.services.devices import add_device
 from gateway.store.database import open_database
 from gateway.store.queries import Queries
+from gateway.store.training_data import StoredTrainingData
 from gateway.store.writer import StoreWriter
 from gateway.tokens import Credential, Principal
 
@@ -46,7 +51,7 @@ class LinkSimulation:
 
     def __init__(self, engine: Engine, channel: Channel) -> None:
         self.link, self.channel, self.queries = BandwidthAllocator(), channel, Queries(engine)
-        self.desk = UnitOfWork(StoreWriter(engine), self.link)
+        self.unit = UnitOfWork(StoreWriter(engine), self.link, NoLocks())
         self.walks: dict[str, Walk] = {}
         self._ticks = 0
         self._flying: list[tuple[float, int, Callable[[], None]]] = []
@@ -70,8 +75,22 @@ class LinkSimulation:
 
     def add(self, device: Device, shoe: Shoe, steps: Sequence[Step]) -> None:
         """Register a shoe that will take these steps."""
-        self.desk.register(device, Credential.of(Principal(device.id), device.id), self.now)
+        credential = Credential.of(Principal(device.id), device.id)
+        self.unit.commit(lambda tx: add_device(tx, device, credential), self.now)
         self.walks[device.id] = Walk(device, shoe, list(reversed(steps)))
+
+    def decide(self, device: str, call: ControllerCall) -> Reply:
+        """Call a shoe's controller, and commit the outcome."""
+        return self.unit.commit(lambda tx: tx.decide(device, call), self.now)[1][device]
+
+    def set_budget(self, samples_per_s: float | None) -> None:
+        """Set or lift the link's budget."""
+        self.link.set_budget(samples_per_s, self.now)
+
+    def report(self) -> LinkReport:
+        """Describe how the link is shared."""
+        demands = demands_of(self.unit, self.now)
+        return report(self.link, [WorkerShare.of(self.link, demands, self.now)])
 
     def run_until(self, seconds: float) -> None:
         """Let time pass. Learning a plan takes none."""
@@ -82,10 +101,13 @@ class LinkSimulation:
             while self._flying and self._flying[0][0] <= self.seconds:
                 heapq.heappop(self._flying)[2]()
             arrived, self._arrived = self._arrived, []
-            for device, reply in (self.desk.receive(arrived, self.now) if arrived else {}).items():
+            for device, reply in (
+                store_batch(self.unit, self.now, arrived) if arrived else {}
+            ).items():
                 self._answer(device, reply)
             if self._ticks % round(1 / TICK_S) == 0:
-                for device, reply in self.desk.share_link(self.now)[1].items():
+                allocations = self.link.share(demands_of(self.unit, self.now), self.now)
+                for device, reply in allocate(self.unit, allocations, self.now).items():
                     self._answer(device, reply)
 
     def _walk(self, walk: Walk) -> None:
@@ -106,12 +128,9 @@ class LinkSimulation:
         for message in reply.messages:
             arrives = self.channel.carry(message, self.seconds)
             self._fly(arrives, partial(walk.shoe.receive, message))
-        if isinstance(lesson := reply.lesson, InsoleTrainingJob):
-            result = train(lesson, self.queries.examples(device, lesson.packets))
-            learned = self.desk.decide(
-                device, lambda c: c.learned(lesson, result, self.now), self.now
-            )
-            self._answer(device, learned)
+        if job := reply.training_job:
+            result = job.load(StoredTrainingData(self.queries, device))()
+            self._answer(device, self.decide(device, lambda c: c.on_trained(job, result, self.now)))
 
     def _fly(self, arrives: float | None, land: Callable[[], None]) -> None:
         if arrives is not None:
@@ -120,6 +139,6 @@ class LinkSimulation:
 
 @contextmanager
 def open_simulation(folder: Path, channel: Channel | None = None) -> Iterator[LinkSimulation]:
-    """Yield an empty ward whose database is in a folder."""
+    """Yield an empty simulation whose database is in a folder."""
     with open_database(folder) as engine:
         yield LinkSimulation(engine, channel or Channel())

@@ -65,7 +65,7 @@ class Worn:
 
     @classmethod
     async def put_on(cls, ward, device, firmware, patient="a"):
-        await ward.hub.register(device)
+        await ward.services.devices.register(device)
         if patient:
             await ward.do(patient_changes.assign, device=device.id, patient=patient)
         worn = cls(ward, device, firmware)
@@ -78,10 +78,10 @@ class Worn:
 
     @property
     def view(self):
-        return self.ward.hub.queries.device(self.id)
+        return self.ward.services.database.queries.device(self.id)
 
     def all(self, what):
-        page = getattr(self.ward.hub.queries, what)
+        page = getattr(self.ward.services.database.queries, what)
         return list(every(lambda paging: page(self.id, paging), Paging()))
 
     @property
@@ -90,12 +90,14 @@ class Worn:
 
     async def talk(self):
         """Carry messages both ways, and wait for lessons, until all is quiet."""
-        hub = self.ward.hub
+        services = self.ward.services
         while True:
             due = filter(self.arrives, self.firmware.due(self.ward.now, self.clock_s))
-            answers = await hub.relay(self.id, [Encoding.MSGPACK.encode(one) for one in due])
-            learning = hub.backlog[1]
-            while hub.backlog[1]:  # noqa: ASYNC110 - The learner has no event to wait for.
+            answers = await services.ingest.relay(
+                self.id, [Encoding.MSGPACK.encode(one) for one in due]
+            )
+            learning = services.training.unfinished
+            while services.training.unfinished:  # noqa: ASYNC110 - The learner has no event to wait for.
                 await asyncio.sleep(0.005)
             for answer in answers:
                 self.firmware.receive(answer)
@@ -113,7 +115,7 @@ class Mover(Worn):
         return mover
 
     async def teach(self, labelled=None):
-        wearing = self.ward.hub.queries.wearing(self.id)
+        wearing = self.ward.services.database.queries.wearing(self.id)
         new, labelled = Example(source="file"), labelled or lessons()
         await self.ward.do(
             training_data.add, device=self.id, wearing=wearing, new=new, labelled=labelled

@@ -50,7 +50,9 @@ class WardWalker(_Walking):
 
     @classmethod
     async def fitted(cls, ward, name, patient, foot="left", **settings):
-        await ward.hub.register(Device(name, foot, MOTICON_16, 100.0, SCALE, Settings(**settings)))
+        await ward.services.devices.register(
+            Device(name, foot, MOTICON_16, 100.0, SCALE, Settings(**settings))
+        )
         await ward.do(patient_changes.assign, device=name, patient=patient)
         walker = cls(name, foot)
         walker.ward, walker.booted_at = ward, ward.now
@@ -58,14 +60,14 @@ class WardWalker(_Walking):
 
     @property
     def view(self):
-        return self.ward.hub.queries.device(self.id)
+        return self.ward.services.database.queries.device(self.id)
 
     async def walk(self, strides, change=None):
         self.booted_at = max(self.booted_at, self.ward.now - self.walk_s - 1)
         for _ in self.steps(strides, change):
             self.ward.now = max(self.ward.now, self.booted_at + self.walk_s)
             await self._talk()
-            while self.ward.hub.backlog[1]:
+            while self.ward.services.training.unfinished:
                 await asyncio.sleep(0.02)
                 await self._talk()
 
@@ -73,7 +75,7 @@ class WardWalker(_Walking):
         due = self.due()
         while True:
             payloads = [msgspec.json.encode(message) for message in due]
-            for answer in await self.ward.hub.relay(self.id, payloads):
+            for answer in await self.ward.services.ingest.relay(self.id, payloads):
                 self.shoe.receive(answer)
             if not (due := self.due()):
                 return

@@ -5,7 +5,13 @@ from datetime import date
 from fastapi import APIRouter, Response
 
 from api.rest.bodies import as_json
-from api.rest.dependencies import READ_ROLES, Number, PatientDep, QueriesDep, TheHub
+from api.rest.dependencies import (
+    READ_ROLES,
+    DatabaseDep,
+    Number,
+    PatientDep,
+    QueriesDep,
+)
 from gateway.store.clinic import summaries
 from gateway.store.clinic.summaries import Day, Walk
 from gateway.store.queries import Queries
@@ -38,13 +44,17 @@ def _sole(device: str, queries: QueriesDep) -> Response:
 
 
 @router.get("/patients/{patient}/days/{day}")
-def _day(patient: PatientDep, day: date, hub: TheHub) -> Response:
-    return _sheet(hub.queries.read(lambda db: summaries.day(db, patient.id, day)), hub.queries)
+def _day(patient: PatientDep, day: date, database: DatabaseDep) -> Response:
+    return _sheet(
+        database.queries.read(lambda db: summaries.day(db, patient.id, day)), database.queries
+    )
 
 
 @router.get("/patients/{patient}/walks/{walk}")
-def _walk(patient: PatientDep, walk: Number, hub: TheHub) -> Response:
-    return _sheet(hub.queries.read(lambda db: summaries.walk(db, patient.id, walk)), hub.queries)
+def _walk(patient: PatientDep, walk: Number, database: DatabaseDep) -> Response:
+    return _sheet(
+        database.queries.read(lambda db: summaries.walk(db, patient.id, walk)), database.queries
+    )
 
 
 def _sheet(summary: Walk | Day, queries: Queries) -> Response:

@@ -13,11 +13,11 @@ from api.rest.bodies import as_json, read_json
 from api.rest.dependencies import (
     READ_ROLES,
     WRITE_ROLES,
+    DatabaseDep,
     Number,
     PatientDep,
     QueriesDep,
     SummariesDep,
-    TheHub,
 )
 from api.rest.openapi import openapi
 from api.rest.paging import TheirPeriod, ThePaging, ThePeriod, bounds, in_utc
@@ -61,20 +61,22 @@ _LABEL = {"activity": "stairs", "since": "2026-03-01T08:30:00Z", "until": "2026-
     dependencies=WRITE_ROLES,
     **openapi(Example, body=Label, example=_LABEL, status=201),
 )
-async def label_period(device: str, request: Request, hub: TheHub, queries: QueriesDep) -> Response:
+async def label_period(
+    device: str, request: Request, database: DatabaseDep, queries: QueriesDep
+) -> Response:
     """Teach the full windows of a period as one activity. It learns once it has two."""
     sensor = await asyncio.to_thread(_motion, queries, device)
     label: Label = await read_json(request, Label)
     activity = training_data.activity_named(label.activity)
     since, until = in_utc(label.since), in_utc(label.until)
-    if not 0 < until - since <= DAY_S or not 0 < since < hub.now() + DAY_S:
+    if not 0 < until - since <= DAY_S or not 0 < since < database.now() + DAY_S:
         raise InputError("`until` must follow `since`, by a day at most, and not lie far ahead.")
     wearing = await asyncio.to_thread(queries.wearing, device)
-    found = await hub.read(
+    found = await database.read(
         lambda db: examples.of_period(db, sensor, wearing, activity, since, until)
     )
     new = Example(source="period", since=utc(since), until=utc(until))
-    kept = await hub.transact(lambda at: training_data.add(at, device, wearing, new, found))
+    kept = await database.transact(lambda at: training_data.add(at, device, wearing, new, found))
     return as_json(kept, 201)
 
 
@@ -86,7 +88,7 @@ async def label_period(device: str, request: Request, hub: TheHub, queries: Quer
 async def upload_examples(
     device: str,
     request: Request,
-    hub: TheHub,
+    database: DatabaseDep,
     queries: QueriesDep,
     clinic: SummariesDep,
     name: Annotated[str, Query(min_length=1, max_length=200)] = "The file",
@@ -102,7 +104,9 @@ async def upload_examples(
 
     async with received(request) as path, clinic.measuring:
         found, new = await asyncio.to_thread(labelled, path), Example(source="file", name=name)
-        kept = await hub.transact(lambda at: training_data.add(at, device, wearing, new, found))
+        kept = await database.transact(
+            lambda at: training_data.add(at, device, wearing, new, found)
+        )
     return as_json(kept, 201)
 
 
@@ -116,46 +120,50 @@ def list_examples(device: str, queries: QueriesDep, paging: ThePaging) -> Respon
 @router.delete(
     "/devices/{device}/examples/{example}", dependencies=WRITE_ROLES, **openapi(status=204)
 )
-async def remove_example(device: str, example: Number, hub: TheHub, queries: QueriesDep) -> None:
+async def remove_example(
+    device: str, example: Number, database: DatabaseDep, queries: QueriesDep
+) -> None:
     """Take an example back. The model is learned again without it."""
     await asyncio.to_thread(_motion, queries, device)
-    await hub.transact(lambda at: training_data.remove(at, device, example))
+    await database.transact(lambda at: training_data.remove(at, device, example))
 
 
 @router.get("/devices/{device}/activity", **openapi(Timeline))
 def get_device_timeline(
-    device: str, hub: TheHub, queries: QueriesDep, period: ThePeriod
+    device: str, database: DatabaseDep, queries: QueriesDep, period: ThePeriod
 ) -> Response:
     """Give a motion sensor's bouts, whoever wore it."""
-    span = bounds(period, hub.now(), DAY_S, LONGEST_TIMELINE_S)
+    span = bounds(period, database.now(), DAY_S, LONGEST_TIMELINE_S)
     whose = queries.seen(device, schema.bouts)
     return as_json(queries.read(lambda db: timeline.timeline(db, whose, *span)))
 
 
 @router.get("/devices/{device}/activity/days", **openapi(ActivityDays))
 def get_device_activity_days(
-    device: str, hub: TheHub, queries: QueriesDep, period: ThePeriod
+    device: str, database: DatabaseDep, queries: QueriesDep, period: ThePeriod
 ) -> Response:
     """Give the minutes of each activity on each day of UTC."""
-    span = _whole_days(period, hub.now(), "UTC")
+    span = _whole_days(period, database.now(), "UTC")
     whose = queries.seen(device, schema.bouts)
     return as_json(queries.read(lambda db: timeline.days(db, whose, *span, "UTC")))
 
 
 @router.get("/patients/{patient}/activity", **openapi(Timeline))
-def get_timeline(patient: PatientDep, hub: TheHub, period: TheirPeriod) -> Response:
+def get_timeline(patient: PatientDep, database: DatabaseDep, period: TheirPeriod) -> Response:
     """Give what a patient did when: by default in the last 24 hours, and for at most 32 days."""
-    span = bounds(period, hub.now(), DAY_S, LONGEST_TIMELINE_S)
+    span = bounds(period, database.now(), DAY_S, LONGEST_TIMELINE_S)
     whose = assignments.worn_by(patient.id, schema.bouts)
-    return as_json(hub.queries.read(lambda db: timeline.timeline(db, whose, *span)))
+    return as_json(database.queries.read(lambda db: timeline.timeline(db, whose, *span)))
 
 
 @router.get("/patients/{patient}/activity/days", **openapi(ActivityDays))
-def get_activity_days(patient: PatientDep, hub: TheHub, period: TheirPeriod) -> Response:
+def get_activity_days(patient: PatientDep, database: DatabaseDep, period: TheirPeriod) -> Response:
     """Give the minutes of each activity on each day: by default of 31, and at most of a year."""
-    span = _whole_days(period, hub.now(), patient.timezone)
+    span = _whole_days(period, database.now(), patient.timezone)
     whose = assignments.worn_by(patient.id, schema.bouts)
-    return as_json(hub.queries.read(lambda db: timeline.days(db, whose, *span, patient.timezone)))
+    return as_json(
+        database.queries.read(lambda db: timeline.days(db, whose, *span, patient.timezone))
+    )
 
 
 def _whole_days(period: Paging, now: float, timezone: str) -> tuple[float, float]:

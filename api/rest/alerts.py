@@ -7,10 +7,16 @@ from msgspec import Meta, Struct
 
 from api.rest.audit import concerns
 from api.rest.bodies import as_json, read_json
-from api.rest.dependencies import READ_ROLES, WRITE_ROLES, CurrentPrincipal, Number, TheHub
+from api.rest.dependencies import (
+    READ_ROLES,
+    WRITE_ROLES,
+    CurrentPrincipal,
+    DatabaseDep,
+    Number,
+)
 from api.rest.openapi import openapi
 from api.rest.paging import ThePaging
-from gateway.ingest.unit_of_work import Transaction
+from gateway.ingest.transaction import Transaction
 from gateway.store import schema
 from gateway.store.clinic import alerts
 from gateway.store.clinic.alerts import Alert, AlertKind, AlertState
@@ -41,15 +47,17 @@ ChosenAlerts = Annotated[Listing[Alert], Depends(_chosen)]
 
 
 @router.get("", **openapi(Page[Alert]))
-def list_alerts(chosen: ChosenAlerts, hub: TheHub, paging: ThePaging) -> Response:
+def list_alerts(chosen: ChosenAlerts, database: DatabaseDep, paging: ThePaging) -> Response:
     """List alerts."""
-    return as_json(hub.queries.page(chosen, paging))
+    return as_json(database.queries.page(chosen, paging))
 
 
 @router.get("/{alert}", **openapi(Alert))
-def get_alert(alert: Number, request: Request, hub: TheHub, bearer: CurrentPrincipal) -> Response:
+def get_alert(
+    alert: Number, request: Request, database: DatabaseDep, bearer: CurrentPrincipal
+) -> Response:
     """Show one alert."""
-    found = hub.queries.read(lambda db: alerts.get(db, alert, bearer.patients))
+    found = database.queries.read(lambda db: alerts.get(db, alert, bearer.patients))
     concerns(request, patient=found.patient, device=found.device)
     return as_json(found)
 
@@ -60,7 +68,7 @@ def get_alert(alert: Number, request: Request, hub: TheHub, bearer: CurrentPrinc
     **openapi(Alert, body=AcknowledgementRequest, example={"note": "Called the patient."}),
 )
 async def acknowledge_alert(
-    alert: Number, request: Request, hub: TheHub, bearer: CurrentPrincipal
+    alert: Number, request: Request, database: DatabaseDep, bearer: CurrentPrincipal
 ) -> Response:
     """Say that you have seen an alert. The body may be empty."""
     given: AcknowledgementRequest = await read_json(request, AcknowledgementRequest, empty=b"{}")
@@ -71,4 +79,4 @@ async def acknowledge_alert(
         alerts.acknowledge(at.db, found, bearer.name, given.note, at.now)
         return alerts.get(at.db, alert)
 
-    return as_json(await hub.transact(acknowledge))
+    return as_json(await database.transact(acknowledge))

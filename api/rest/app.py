@@ -33,21 +33,14 @@ from api.rest import (
 )
 from api.rest.openapi import add_schemas
 from api.rest.problems import handle_problems
-from gateway.clinic.worker import SummaryWorker
 from gateway.daemon import Gateway
-from gateway.maintenance.audit_log import AuditLog
 
 _DESCRIPTION = """The base station for sensing shoes. Press **Authorize** and give the admin token.
 
 Research software, not a certified medical device: it reports measurements and never diagnoses."""
 
 
-def create_app(
-    gateway: Gateway,
-    clinic: SummaryWorker,
-    auditor: AuditLog,
-    watermark_key: SecretStr | None = None,
-) -> FastAPI:
+def create_app(gateway: Gateway, watermark_key: SecretStr | None = None) -> FastAPI:
     """Return the REST API of a running gateway, to be put behind a `Guard`."""
     app = FastAPIOffline(
         title="Solebase",
@@ -58,9 +51,9 @@ def create_app(
         swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.gateway, app.state.clinic, app.state.auditor = gateway, clinic, auditor
-    app.add_middleware(audit.Audited, auditor)
-    app.state.streams = stream.Streams(gateway.hub)
+    app.state.gateway = gateway
+    app.add_middleware(audit.Audited, gateway.audit_log)
+    app.state.streams = stream.Streams(gateway.services)
     app.state.uploads = asyncio.Semaphore(recordings.MOST_UPLOADS)
     app.state.sharing = copies.Sharing(watermark_key)
     handle_problems(app)

@@ -12,14 +12,14 @@ from api.rest.dependencies import (
     READ_ROLES,
     WRITE_ROLES,
     CurrentPrincipal,
+    DatabaseDep,
     SeenDevice,
-    TheHub,
     check_patient,
 )
 from api.rest.openapi import openapi
 from api.rest.paging import ThePaging
 from gateway.clinic import patient_changes
-from gateway.ingest.unit_of_work import Transaction
+from gateway.ingest.transaction import Transaction
 from gateway.store import schema
 from gateway.store.clinic import assignments
 from gateway.store.clinic.assignments import Assignment
@@ -47,7 +47,7 @@ class AssignmentRequest(Struct):
     **openapi(Assignment, body=AssignmentRequest, example=_EXAMPLE, status=201),
 )
 async def assign_device(
-    device: SeenDevice, request: Request, hub: TheHub, bearer: CurrentPrincipal
+    device: SeenDevice, request: Request, database: DatabaseDep, bearer: CurrentPrincipal
 ) -> Response:
     """Give a device to a patient, which calibrates it anew. For the same one, set `until`."""
     new: AssignmentRequest = await read_json(request, AssignmentRequest)
@@ -58,21 +58,21 @@ async def assign_device(
         patient_changes.assign(at, device, new.patient, until, adopt=new.adopt)
         return assignments.present(at.db, device)
 
-    return as_json(await hub.transact(assign), 201)
+    return as_json(await database.transact(assign), 201)
 
 
 @router.get("", **openapi(Page[Assignment]))
 def list_assignments(
-    device: SeenDevice, hub: TheHub, bearer: CurrentPrincipal, paging: ThePaging
+    device: SeenDevice, database: DatabaseDep, bearer: CurrentPrincipal, paging: ThePaging
 ) -> Response:
     """List who has had a device."""
     listing = assignments.ALL.where(schema.assignments.c.device == device)
     if bearer.patients is not None:
         listing = listing.where(schema.assignments.c.patient.in_(bearer.patients))
-    return as_json(hub.queries.page(listing, paging))
+    return as_json(database.queries.page(listing, paging))
 
 
 @router.delete("/current", dependencies=WRITE_ROLES, **openapi(status=204))
-async def release_device(device: SeenDevice, hub: TheHub) -> None:
+async def release_device(device: SeenDevice, database: DatabaseDep) -> None:
     """Take a device back. What it sends from now on is nobody's."""
-    await hub.transact(partial(patient_changes.release, device=device))
+    await database.transact(partial(patient_changes.release, device=device))

@@ -7,7 +7,7 @@ from fastapi.concurrency import run_in_threadpool
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from api.rest.bodies import as_json
-from api.rest.dependencies import ADMIN_ROLE, TheHub
+from api.rest.dependencies import ADMIN_ROLE, DatabaseDep
 from api.rest.openapi import openapi
 from api.rest.paging import ThePaging
 from api.rest.problems import answer_to
@@ -82,14 +82,14 @@ def _act(request: Request, bearer: Principal, status: int | None = None) -> Act:
 @router.get("/v1/audit", **openapi(Page[AuditEntry]))
 async def list_audit(
     request: Request,
-    hub: TheHub,
+    database: DatabaseDep,
     paging: ThePaging,
     patient: str | None = None,
     device: str | None = None,
     by: str | None = None,
 ) -> Response:
     """List who read or changed what. `by` is a token's name."""
-    await request.app.state.auditor.flush()
+    await request.app.state.gateway.audit_log.flush()
     wanted = [schema.audit.c[name] == one for name, one in (("device", device), ("by", by)) if one]
     listing = audit.ALL.where(*wanted, *([audit.concerning(patient)] if patient else []))
-    return as_json(await run_in_threadpool(hub.queries.page, listing, paging))
+    return as_json(await run_in_threadpool(database.queries.page, listing, paging))

@@ -5,7 +5,15 @@ from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from api.rest.bodies import as_json, read_json
-from api.rest.dependencies import READ_ROLES, WRITE_ROLES, Number, QueriesDep, SeenDevice, TheHub
+from api.rest.dependencies import (
+    READ_ROLES,
+    WRITE_ROLES,
+    DatabaseDep,
+    Number,
+    QueriesDep,
+    SeenDevice,
+    ServicesDep,
+)
 from api.rest.gateways import ItsHome, send_home
 from api.rest.openapi import openapi
 from api.rest.paging import ThePaging
@@ -28,34 +36,40 @@ _EXAMPLE = {"type": "full", "strides": 5}
     **openapi(CommandView, body=CommandRequest, example=_EXAMPLE, status=201, accepted=OrderView),
 )
 async def send_command(
-    device: SeenDevice, home: ItsHome, request: Request, hub: TheHub
+    device: SeenDevice, home: ItsHome, request: Request, services: ServicesDep
 ) -> Response:
     """Store a command. It is sent now, and again after each message until the device answers."""
     order = await read_json(request, CommandRequest)
     if home:
         sent = await send_home(
-            hub, home, upstream.CommandAction(device, msgspec.to_builtins(order))
+            services.database, home, upstream.CommandAction(device, msgspec.to_builtins(order))
         )
-        ours = lists.commands(hub.now()).where(schema.commands.c.device == device)
+        ours = lists.commands(services.database.now()).where(schema.commands.c.device == device)
         number = sent.command or 0
-        if await hub.read(lambda db: ours.find(db, number)) is None:
+        if await services.database.read(lambda db: ours.find(db, number)) is None:
             return as_json(sent, 202)
     else:
-        number = (await hub.order(device, order)).command
-    view = await run_in_threadpool(hub.queries.command, device, number, hub.now())
+        number = (await services.devices.command(device, order)).command
+    view = await run_in_threadpool(
+        services.database.queries.command, device, number, services.database.now()
+    )
     return as_json(view, 201, location=f"/v1/devices/{device}/commands/{number}")
 
 
 @router.get("/commands", **openapi(Page[CommandView]))
-def list_commands(device: str, hub: TheHub, queries: QueriesDep, paging: ThePaging) -> Response:
+def list_commands(
+    device: str, database: DatabaseDep, queries: QueriesDep, paging: ThePaging
+) -> Response:
     """List a device's commands, the gateway's own among them."""
-    return as_json(queries.commands(device, paging, hub.now()))
+    return as_json(queries.commands(device, paging, database.now()))
 
 
 @router.get("/commands/{command}", **openapi(CommandView))
-def get_command(device: str, command: Number, hub: TheHub, queries: QueriesDep) -> Response:
+def get_command(
+    device: str, command: Number, database: DatabaseDep, queries: QueriesDep
+) -> Response:
     """Show what became of a command."""
-    return as_json(queries.command(device, command, hub.now()))
+    return as_json(queries.command(device, command, database.now()))
 
 
 @router.get("/plans", **openapi(Page[PlanView]))
@@ -74,13 +88,15 @@ def get_plan(device: str, plan: Number, queries: QueriesDep) -> Response:
     "/calibration", dependencies=WRITE_ROLES, **openapi((DeviceView, OrderView), status=202)
 )
 async def calibrate(
-    device: SeenDevice, home: ItsHome, hub: TheHub, forget_faults: bool = False
+    device: SeenDevice, home: ItsHome, services: ServicesDep, forget_faults: bool = False
 ) -> Response:
     """Learn the wearer anew, from the next full strides. After a repair, add `forget_faults`."""
     if not home:
-        await hub.recalibrate(device, forget_faults=forget_faults)
+        await services.devices.recalibrate(device, forget_faults=forget_faults)
     elif (
-        sent := await send_home(hub, home, upstream.CalibrateAction(device, forget_faults))
+        sent := await send_home(
+            services.database, home, upstream.CalibrateAction(device, forget_faults)
+        )
     ).state != "done":
         return as_json(sent, 202)
-    return as_json(await run_in_threadpool(hub.queries.device, device), 202)
+    return as_json(await run_in_threadpool(services.database.queries.device, device), 202)

@@ -21,10 +21,10 @@ from api.rest.dependencies import (
     READ_ROLES,
     WRITE_ROLES,
     CurrentPrincipal,
+    DatabaseDep,
     Number,
     PatientDep,
     SummariesDep,
-    TheHub,
 )
 from api.rest.exports import download
 from api.rest.openapi import openapi
@@ -85,7 +85,7 @@ async def share_walk(
     patient: PatientDep,
     walk: Number,
     request: Request,
-    hub: TheHub,
+    database: DatabaseDep,
     bearer: CurrentPrincipal,
     period: TheirPeriod,
     foot: Annotated[Foot | None, Query(description="Only this one")] = None,
@@ -95,10 +95,10 @@ async def share_walk(
     order = ExcerptRequest(patient.id, walk, period, foot, recipient, bearer.name)
     sharing: Sharing = request.app.state.sharing
     async with sharing.turn():
-        key = await hub.transact(lambda at: copies.key_in_force(at.db, sharing.key, at.now))
-        marked = await asyncio.to_thread(Marked.of, order, key, hub.queries)
+        key = await database.transact(lambda at: copies.key_in_force(at.db, sharing.key, at.now))
+        marked = await asyncio.to_thread(Marked.of, order, key, database.queries)
         spool = await asyncio.to_thread(Spool, file_of(marked))
-        copy = await hub.transact(lambda at: marked.store(at.db, spool.sha256, at.now))
+        copy = await database.transact(lambda at: marked.store(at.db, spool.sha256, at.now))
     headers = {
         "Content-Disposition": f'attachment; filename="copy-{copy.id}.csv"',
         "Content-Length": str(spool.size),
@@ -108,21 +108,23 @@ async def share_walk(
 
 
 @router.get("/patients/{patient}/copies", **openapi(Page[Copy]))
-def list_patient_copies(patient: PatientDep, hub: TheHub, paging: TheirPaging) -> Response:
+def list_patient_copies(
+    patient: PatientDep, database: DatabaseDep, paging: TheirPaging
+) -> Response:
     """List the copies that were made of a patient's walks."""
-    return as_json(hub.queries.page(copies.listing([patient.id]), paging))
+    return as_json(database.queries.page(copies.listing([patient.id]), paging))
 
 
 @router.get("/patients/{patient}/copies/{copy}", **openapi(Copy))
-def get_copy(patient: PatientDep, copy: Number, hub: TheHub) -> Response:
+def get_copy(patient: PatientDep, copy: Number, database: DatabaseDep) -> Response:
     """Show one copy's entry. The file itself is not kept."""
-    return as_json(hub.queries.read(lambda db: copies.get(db, patient.id, copy)))
+    return as_json(database.queries.read(lambda db: copies.get(db, patient.id, copy)))
 
 
 @router.get("/patients/{patient}/copies/{copy}/layout", **openapi(Layout))
-def get_copy_layout(patient: PatientDep, copy: Number, hub: TheHub) -> Response:
+def get_copy_layout(patient: PatientDep, copy: Number, database: DatabaseDep) -> Response:
     """Give a copy's layout. Saved beside its FILE as FILE.layout.json, it is found there."""
-    kept = hub.queries.read(lambda db: copies.outline(db, copies.get(db, patient.id, copy)))
+    kept = database.queries.read(lambda db: copies.outline(db, copies.get(db, patient.id, copy)))
     return as_json(Fingerprint.unpack(kept).layout)
 
 
@@ -134,15 +136,15 @@ _Chosen = Annotated[Listing[Copy], Depends(_chosen)]
 
 
 @router.get("/copies", **openapi(Page[Copy]))
-def list_copies(chosen: _Chosen, hub: TheHub, paging: ThePaging) -> Response:
+def list_copies(chosen: _Chosen, database: DatabaseDep, paging: ThePaging) -> Response:
     """List the copies of all patients."""
-    return as_json(hub.queries.page(chosen, paging))
+    return as_json(database.queries.page(chosen, paging))
 
 
 @router.get("/copies.csv", response_class=Response, **openapi())
-def export_copies(chosen: _Chosen, hub: TheHub, period: ThePeriod) -> Response:
+def export_copies(chosen: _Chosen, database: DatabaseDep, period: ThePeriod) -> Response:
     """Download the list of copies as CSV."""
-    return download(table_of(every(partial(hub.queries.page, chosen), period)), "copies.csv")
+    return download(table_of(every(partial(database.queries.page, chosen), period)), "copies.csv")
 
 
 @router.post(
@@ -150,7 +152,7 @@ def export_copies(chosen: _Chosen, hub: TheHub, period: ThePeriod) -> Response:
 )
 async def trace_file(
     request: Request,
-    hub: TheHub,
+    database: DatabaseDep,
     clinic: SummariesDep,
     bearer: CurrentPrincipal,
     layout: Annotated[str | None, Query(description="A built-in one")] = None,
@@ -167,7 +169,7 @@ async def trace_file(
             raise InputError(for_the_uploader(str(error))) from error
         with path.open("rb") as file:
             sha256 = hashlib.file_digest(file, "sha256").hexdigest()
-        return Tracer(hub.queries, bearer.patients, recording, sha256).trace()
+        return Tracer(database.queries, bearer.patients, recording, sha256).trace()
 
     async with received(request) as path, clinic.measuring:
         trace = await asyncio.to_thread(trace_of, path)

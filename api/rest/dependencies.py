@@ -9,7 +9,8 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from gateway.clinic.worker import SummaryWorker
 from gateway.daemon import Gateway
 from gateway.errors import ConflictError, NotFoundError
-from gateway.ingest.hub import Hub
+from gateway.ingest.database import Database
+from gateway.services.wiring import Services
 from gateway.store.clinic import patients
 from gateway.store.clinic.patients import Patient
 from gateway.store.queries import Queries
@@ -27,16 +28,22 @@ async def _gateway(request: Request) -> Gateway:
 GatewayDep = Annotated[Gateway, Depends(_gateway)]
 
 
-async def _hub(gateway: GatewayDep) -> Hub:
-    return gateway.hub
+async def _services(gateway: GatewayDep) -> Services:
+    return gateway.services
 
 
-TheHub = Annotated[Hub, Depends(_hub)]
+ServicesDep = Annotated[Services, Depends(_services)]
 
 
-async def _clinic(request: Request) -> SummaryWorker:
-    clinic: SummaryWorker = request.app.state.clinic
-    return clinic
+async def _database(gateway: GatewayDep) -> Database:
+    return gateway.services.database
+
+
+DatabaseDep = Annotated[Database, Depends(_database)]
+
+
+async def _clinic(gateway: GatewayDep) -> SummaryWorker:
+    return gateway.summaries
 
 
 SummariesDep = Annotated[SummaryWorker, Depends(_clinic)]
@@ -69,16 +76,16 @@ GATEWAY_ROLE = [Depends(_only("gateway"))]
 READ_ROLES = [Depends(_only("admin", "clinician", "read-only"))]
 
 
-async def device_only(device: str, bearer: CurrentPrincipal, hub: TheHub) -> None:
+async def device_only(device: str, bearer: CurrentPrincipal, services: ServicesDep) -> None:
     """Refuse any token but that of the device in the path, or of a relay that is held to it."""
     if device not in bearer.devices:
         raise HTTPException(403, "This takes the device's own token, or that of a relay for it.")
-    if Principal(device) not in hub.keyring:
+    if Principal(device) not in services.keyring:
         raise ConflictError(f"The device {device} is retired.")
 
 
-async def _queries(hub: TheHub, bearer: CurrentPrincipal) -> Queries:
-    return hub.queries.held_to(bearer.patients)
+async def _queries(services: ServicesDep, bearer: CurrentPrincipal) -> Queries:
+    return services.database.queries.held_to(bearer.patients)
 
 
 QueriesDep = Annotated[Queries, Depends(_queries)]
@@ -98,9 +105,9 @@ def check_patient(bearer: Principal, patient: str) -> None:
         raise NotFoundError(f"There is no patient {patient!r} for this token.")
 
 
-def _patient(patient: str, bearer: CurrentPrincipal, hub: TheHub) -> Patient:
+def _patient(patient: str, bearer: CurrentPrincipal, services: ServicesDep) -> Patient:
     check_patient(bearer, patient)
-    return hub.queries.read(lambda db: patients.get(db, patient))
+    return services.database.queries.read(lambda db: patients.get(db, patient))
 
 
 PatientDep = Annotated[Patient, Depends(_patient)]

@@ -15,10 +15,11 @@ from api.rest.dependencies import (
     READ_ROLES,
     WRITE_ROLES,
     CurrentPrincipal,
+    DatabaseDep,
     GatewayDep,
     QueriesDep,
     SeenDevice,
-    TheHub,
+    ServicesDep,
     check_patient,
 )
 from api.rest.gateways import ItsHome, send_home
@@ -29,7 +30,7 @@ from gateway.clinic import patient_changes
 from gateway.control.changes import changed
 from gateway.control.device import Scale
 from gateway.daemon import Gateway
-from gateway.ingest.unit_of_work import Transaction
+from gateway.ingest.transaction import Transaction
 from gateway.protocol import upstream
 from gateway.store.clinic import assignments
 from gateway.store.devices import DeviceView
@@ -89,24 +90,26 @@ async def register_device(
         straps.check_unclaimed(at.db, device)
         _give(at, device.id, new.patient)
 
-    token = await gateway.hub.register(device, also)
+    token = await gateway.services.devices.register(device, also)
     admission = await _admission(request, gateway, device.id, token)
     return as_json(admission, 201, location=f"{router.prefix}/{device.id}")
 
 
 @router.get("", **openapi(Page[DeviceView]))
 def list_devices(
-    hub: TheHub, queries: QueriesDep, paging: ThePaging, retired: bool = False
+    services: ServicesDep, queries: QueriesDep, paging: ThePaging, retired: bool = False
 ) -> Response:
     """List the devices in use and, with `retired=true`, the retired ones too."""
     page = queries.devices(paging, retired=retired)
-    return as_json(structs.replace(page, items=[hub.with_radio(view) for view in page.items]))
+    return as_json(
+        structs.replace(page, items=[services.devices.with_radio(view) for view in page.items])
+    )
 
 
 @router.get("/{device}", **openapi(DeviceView))
-def get_device(device: str, hub: TheHub, queries: QueriesDep) -> Response:
+def get_device(device: str, services: ServicesDep, queries: QueriesDep) -> Response:
     """Show a device, and where it is in the loop."""
-    return as_json(hub.with_radio(queries.device(device)))
+    return as_json(services.devices.with_radio(queries.device(device)))
 
 
 @router.get("/{device}/layout", **openapi(Layout))
@@ -121,7 +124,11 @@ def get_layout(device: str, queries: QueriesDep) -> Response:
     **openapi(DeviceView, body=DevicePatch, example={"settings": {"k": 2}}, accepted=OrderView),
 )
 async def change_device(
-    device: SeenDevice, home: ItsHome, request: Request, hub: TheHub, bearer: CurrentPrincipal
+    device: SeenDevice,
+    home: ItsHome,
+    request: Request,
+    database: DatabaseDep,
+    bearer: CurrentPrincipal,
 ) -> Response:
     """Change settings, which replans, or the scale or the patient, which calibrates anew."""
     change = await read_json(request, dict[str, Any])
@@ -135,26 +142,26 @@ async def change_device(
             _give(at, device, patient)
 
     if not home or "patient" in change:
-        await hub.transact(apply)
+        await database.transact(apply)
     else:
-        changed(await run_in_threadpool(hub.queries.any_registration, device), change).check()
+        changed(await run_in_threadpool(database.queries.any_registration, device), change).check()
         if (
-            sent := await send_home(hub, home, upstream.ChangeAction(device, change))
+            sent := await send_home(database, home, upstream.ChangeAction(device, change))
         ).state != "done":
             return as_json(sent, 202)
-    return as_json(await run_in_threadpool(hub.queries.device, device))
+    return as_json(await run_in_threadpool(database.queries.device, device))
 
 
 @router.delete("/{device}", dependencies=ADMIN_ROLE, **openapi(status=204))
-async def retire_device(device: str, hub: TheHub) -> None:
+async def retire_device(device: str, services: ServicesDep) -> None:
     """End a device's token and take no more from it. Its data can still be read."""
-    await hub.retire(device)
+    await services.devices.retire(device)
 
 
 @router.post("/{device}/token", dependencies=ADMIN_ROLE, **openapi(DeviceCreated))
 async def renew_token(device: str, request: Request, gateway: GatewayDep) -> Response:
     """Replace a token that was lost or leaked."""
-    token = await gateway.hub.renew_token(Principal(device))
+    token = await gateway.services.tokens.renew(Principal(device))
     return as_json(await _admission(request, gateway, device, token))
 
 
@@ -167,7 +174,7 @@ def _give(at: Transaction, device: str, patient: str | None) -> None:
 
 
 async def _admission(request: Request, gateway: Gateway, device: str, token: str) -> object:
-    view = await run_in_threadpool(gateway.hub.queries.device, device)
+    view = await run_in_threadpool(gateway.services.database.queries.device, device)
     broker = gateway.broker
     if gateway.embedded and broker.tls and request.url.hostname:
         broker = replace(broker, host=request.url.hostname)  # The name that the certificate has.

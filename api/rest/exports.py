@@ -14,11 +14,11 @@ from api.rest.alerts import ChosenAlerts
 from api.rest.dependencies import (
     READ_ROLES,
     CurrentPrincipal,
+    DatabaseDep,
     Number,
     PatientDep,
     QueriesDep,
     SummarisedPatient,
-    TheHub,
 )
 from api.rest.openapi import openapi
 from api.rest.paging import TheirPeriod, ThePeriod
@@ -40,17 +40,17 @@ _FHIR = "application/fhir+json"
 
 
 @router.get("/patients.csv", **openapi())
-def export_patients(hub: TheHub, bearer: CurrentPrincipal, period: ThePeriod) -> Response:
+def export_patients(database: DatabaseDep, bearer: CurrentPrincipal, period: ThePeriod) -> Response:
     """Download the patients as CSV."""
-    people = list(every(partial(hub.queries.page, patients.listing(bearer.patients)), period))
-    views = hub.queries.read(lambda db: views_of(db, people, hub.now()))
+    people = list(every(partial(database.queries.page, patients.listing(bearer.patients)), period))
+    views = database.queries.read(lambda db: views_of(db, people, database.now()))
     return download(tables.of_patients(views), "patients.csv")
 
 
 @router.get("/alerts.csv", **openapi())
-def export_alerts(chosen: ChosenAlerts, hub: TheHub, period: ThePeriod) -> Response:
+def export_alerts(chosen: ChosenAlerts, database: DatabaseDep, period: ThePeriod) -> Response:
     """Download alerts as CSV."""
-    found = every(partial(hub.queries.page, chosen), period)
+    found = every(partial(database.queries.page, chosen), period)
     return download(tables.of_alerts(found), "alerts.csv")
 
 
@@ -63,41 +63,43 @@ def export_device_strides(device: str, queries: QueriesDep, period: ThePeriod) -
 
 
 @router.get("/patients/{patient}/strides.csv", **openapi())
-def export_strides(patient: PatientDep, hub: TheHub, period: TheirPeriod) -> Response:
+def export_strides(patient: PatientDep, database: DatabaseDep, period: TheirPeriod) -> Response:
     """Download a patient's strides as CSV, device by device."""
-    metrics = _metrics(record.shoes_of(hub.queries, patient.id))
-    strides = records.strides(hub.queries, patient.id, period)
+    metrics = _metrics(record.shoes_of(database.queries, patient.id))
+    strides = records.strides(database.queries, patient.id, period)
     return download(tables.of_strides(strides, metrics), f"{patient.id}-strides.csv")
 
 
 @router.get("/patients/{patient}/walks.csv", **openapi())
-def export_walks(patient: SummarisedPatient, hub: TheHub, period: TheirPeriod) -> Response:
+def export_walks(
+    patient: SummarisedPatient, database: DatabaseDep, period: TheirPeriod
+) -> Response:
     """Download a patient's walks as CSV."""
-    metrics = _metrics(record.shoes_of(hub.queries, patient.id))
-    walks = every(partial(hub.queries.page, summaries.walks(patient.id)), period)
+    metrics = _metrics(record.shoes_of(database.queries, patient.id))
+    walks = every(partial(database.queries.page, summaries.walks(patient.id)), period)
     return download(tables.of_summaries(tables.WALK, walks, metrics), f"{patient.id}-walks.csv")
 
 
 @router.get("/patients/{patient}/days.csv", **openapi())
-def export_days(patient: SummarisedPatient, hub: TheHub, period: TheirPeriod) -> Response:
+def export_days(patient: SummarisedPatient, database: DatabaseDep, period: TheirPeriod) -> Response:
     """Download a patient's days as CSV."""
-    metrics = _metrics(record.shoes_of(hub.queries, patient.id))
-    days = every(partial(hub.queries.page, summaries.days(patient.id)), period)
+    metrics = _metrics(record.shoes_of(database.queries, patient.id))
+    days = every(partial(database.queries.page, summaries.days(patient.id)), period)
     ordered = sorted(days, key=lambda day: day.day)
     return download(tables.of_summaries(tables.DAY, ordered, metrics), f"{patient.id}-days.csv")
 
 
 @router.get("/patients/{patient}/export", **openapi())
-def export_patient(patient: SummarisedPatient, hub: TheHub) -> Response:
+def export_patient(patient: SummarisedPatient, database: DatabaseDep) -> Response:
     """Download all that is kept of a patient, down to the raw packets, as one JSON document."""
-    document = record.whole(hub.queries, patient, hub.now())
+    document = record.whole(database.queries, patient, database.now())
     return download(document, f"{patient.id}.json", "application/json")
 
 
 @router.get("/patients/{patient}/fhir", **openapi())
 def export_fhir(
     patient: SummarisedPatient,
-    hub: TheHub,
+    database: DatabaseDep,
     period: TheirPeriod,
     per: Literal["day", "walk"] = "day",
 ) -> Response:
@@ -105,10 +107,14 @@ def export_fhir(
     listing: Listing[Any] = (
         summaries.days(patient.id) if per == "day" else summaries.walks(patient.id)
     )
-    found = list(islice(every(partial(hub.queries.page, listing), period), MOST_IN_A_BUNDLE + 1))
+    found = list(
+        islice(every(partial(database.queries.page, listing), period), MOST_IN_A_BUNDLE + 1)
+    )
     if len(found) > MOST_IN_A_BUNDLE:
         raise InputError(f"A Bundle holds {MOST_IN_A_BUNDLE} {per}s. Give `since` and `until`.")
-    bundle = fhir.bundle(patient, record.shoes_of(hub.queries, patient.id), found, hub.now())
+    bundle = fhir.bundle(
+        patient, record.shoes_of(database.queries, patient.id), found, database.now()
+    )
     return Response(msgspec.json.encode(bundle), media_type=_FHIR)
 
 
@@ -119,10 +125,12 @@ async def get_code_system() -> Response:
 
 
 @router.get("/patients/{patient}/walks/{walk}/report", **openapi())
-def get_report(patient: PatientDep, walk: Number, hub: TheHub) -> Response:
+def get_report(patient: PatientDep, walk: Number, database: DatabaseDep) -> Response:
     """Give a walk's report: one printable page of HTML, which needs nothing else."""
-    found = hub.queries.read(lambda db: summaries.walk(db, patient.id, walk))
-    layouts = {foot: hub.queries.registration(f.device).layout for foot, f in found.feet.items()}
+    found = database.queries.read(lambda db: summaries.walk(db, patient.id, walk))
+    layouts = {
+        foot: database.queries.registration(f.device).layout for foot, f in found.feet.items()
+    }
     headers = {"Content-Security-Policy": report.POLICY}
     return Response(report.of_walk(patient, found, layouts), 200, headers, "text/html")
 

@@ -13,15 +13,15 @@ from api.rest.dependencies import (
     GATEWAY_ROLE,
     READ_ROLES,
     CurrentPrincipal,
+    DatabaseDep,
     GatewayDep,
     SeenDevice,
-    TheHub,
 )
 from api.rest.openapi import openapi
 from api.rest.paging import ThePaging
 from api.rest.recordings import FILE
 from gateway.errors import NotFoundError
-from gateway.ingest.hub import Hub
+from gateway.ingest.database import Database
 from gateway.protocol.upstream import AnyRemoteAction, SyncRequest
 from gateway.store import schema
 from gateway.store.paging import Page
@@ -42,7 +42,9 @@ router = APIRouter(tags=["Gateways"])
 @router.post(
     ROUTE, dependencies=GATEWAY_ROLE, response_class=Response, **openapi() | {"openapi_extra": FILE}
 )
-async def take_dispatch(request: Request, hub: TheHub, bearer: CurrentPrincipal) -> Response:
+async def take_dispatch(
+    request: Request, database: DatabaseDep, bearer: CurrentPrincipal
+) -> Response:
     """Take what a home gateway forwards, and give it its orders. Both are MessagePack."""
     body = await read_bytes(request, MAX_DISPATCH_BYTES)
     try:
@@ -50,12 +52,12 @@ async def take_dispatch(request: Request, hub: TheHub, bearer: CurrentPrincipal)
     except (msgspec.MsgspecError, ValueError, RecursionError) as error:
         raise HTTPException(400, f"The body is no dispatch. {str(error)[:200]}.") from error
     assert bearer.terms
-    receipt = await centre.receive(hub, bearer.terms, dispatch)
+    receipt = await centre.receive(database, bearer.terms, dispatch)
     return Response(msgspec.msgpack.encode(receipt), media_type="application/msgpack")
 
 
 @router.get("/v1/gateways", dependencies=READ_ROLES, **openapi(Page[GatewayView]))
-def list_gateways(hub: TheHub, bearer: CurrentPrincipal, paging: ThePaging) -> Response:
+def list_gateways(database: DatabaseDep, bearer: CurrentPrincipal, paging: ThePaging) -> Response:
     """List the gateways that have a token, each with its last contact and its backlog."""
     seen = bearer.patients
 
@@ -63,9 +65,9 @@ def list_gateways(hub: TheHub, bearer: CurrentPrincipal, paging: ThePaging) -> R
         tokens = (gateways.TOKENS if seen is None else gateways.of_patients(seen)).page(db, paging)
         return Page(gateways.views_of(db, tokens.items), tokens.next, tokens.last)
 
-    found = hub.queries.read(page)
+    found = database.queries.read(page)
     if seen is not None:
-        devices = set(hub.queries.held_to(seen).active_devices())
+        devices = set(database.queries.held_to(seen).active_devices())
         for view in found.items:
             view.patients = [patient for patient in view.patients if patient in seen]
             view.devices, view.refused = [one for one in view.devices if one in devices], {}
@@ -73,10 +75,10 @@ def list_gateways(hub: TheHub, bearer: CurrentPrincipal, paging: ThePaging) -> R
 
 
 @router.get("/v1/devices/{device}/orders", dependencies=READ_ROLES, **openapi(Page[OrderView]))
-def list_orders(device: SeenDevice, hub: TheHub, paging: ThePaging) -> Response:
+def list_orders(device: SeenDevice, database: DatabaseDep, paging: ThePaging) -> Response:
     """List what a device's home gateway was asked to do with it."""
     return as_json(
-        hub.queries.page(gateways.ORDERS.where(schema.orders.c.device == device), paging)
+        database.queries.page(gateways.ORDERS.where(schema.orders.c.device == device), paging)
     )
 
 
@@ -89,22 +91,22 @@ async def get_upstream(gateway: GatewayDep, bearer: CurrentPrincipal) -> Respons
     return as_json(view if bearer.patients is None else structs.replace(view, refused={}))
 
 
-async def _home(device: SeenDevice, hub: TheHub) -> str | None:
-    return await hub.read(lambda db: gateways.home_of(db, device))
+async def _home(device: SeenDevice, database: DatabaseDep) -> str | None:
+    return await database.read(lambda db: gateways.home_of(db, device))
 
 
 ItsHome = Annotated[str | None, Depends(_home)]
 """The gateway that a device is at, unless it is at this one."""
 
 
-async def send_home(hub: Hub, gateway: str, wish: AnyRemoteAction) -> OrderView:
+async def send_home(database: Database, gateway: str, wish: AnyRemoteAction) -> OrderView:
     """Order something of a home, and wait a little for its answer. A refusal is raised."""
-    number = await hub.transact(lambda at: gateways.order(at.db, gateway, wish, at.now))
-    last = await hub.read(lambda db: gateways.last_heard(db, gateway))
-    patience_s = PATIENCE_S if last and hub.now() - last.seen_at < IN_CONTACT_S else 0.0
+    number = await database.transact(lambda at: gateways.order(at.db, gateway, wish, at.now))
+    last = await database.read(lambda db: gateways.last_heard(db, gateway))
+    patience_s = PATIENCE_S if last and database.now() - last.seen_at < IN_CONTACT_S else 0.0
     deadline = asyncio.get_running_loop().time() + patience_s
     while True:
-        (order,) = await hub.read(gateways.ORDERS.where(schema.orders.c.number == number).all)
+        (order,) = await database.read(gateways.ORDERS.where(schema.orders.c.number == number).all)
         if order.error:
             raise InputError(f"The gateway {gateway} refuses this: {order.error}")
         if order.state == "done" or asyncio.get_running_loop().time() > deadline:

@@ -44,7 +44,7 @@ async def health(gateway: GatewayDep) -> Response:
 async def metrics(gateway: GatewayDep) -> Response:
     """Give figures in Prometheus's text format. They name no device and no patient."""
     try:
-        counted = await gateway.hub.read(count_rows)
+        counted = await gateway.services.database.read(count_rows)
     except DBAPIError:
         counted = {}  # The rest then matters all the more.
     gauges = [GaugeMetricFamily(f"solebase_{name}", *one) for name, one in counted.items()]
@@ -57,18 +57,25 @@ class _Now:
         self._gateway, self._counted = gateway, counted
 
     def collect(self) -> Iterator[Metric]:
-        hub, problems = self._gateway.hub, self._gateway.problems()
+        services, problems = self._gateway.services, self._gateway.problems()
         wrong = GaugeMetricFamily("solebase_problem", "As /health has it.", labels=["part"])
         for part in get_args(Part):
             wrong.add_metric([part], part in problems)
-        waiting, lessons = hub.backlog
         gauges = {
-            "waiting_bytes": ("Messages that wait for a commit.", waiting),
-            "plans_waiting": ("Plans that have yet to be learned.", lessons),
-            "disk_free_bytes": ("Room beside the database.", hub.sentry.free_bytes()),
+            "waiting_bytes": ("Messages that wait for a commit.", services.ingest.queue.weight),
+            "plans_waiting": ("Plans that have yet to be learned.", services.training.unfinished),
+            "disk_free_bytes": (
+                "Room beside the database.",
+                services.database.integrity.free_bytes(),
+            ),
         }
         if certificate := self._gateway.certificate:
             expiry = "When the certificate expires.", int(certificate.expires.timestamp())
             gauges["certificate_expiry_timestamp_seconds"] = expiry
-        yield from (wrong, *self._counted, *hub.meters.registry.collect(), *_PROCESS.collect())
+        yield from (
+            wrong,
+            *self._counted,
+            *services.metrics.registry.collect(),
+            *_PROCESS.collect(),
+        )
         yield from (GaugeMetricFamily(f"solebase_{name}", *one) for name, one in gauges.items())

@@ -7,7 +7,7 @@ from fastapi.concurrency import run_in_threadpool
 from msgspec import Meta, Struct, structs
 
 from api.rest.bodies import as_json, read_json
-from api.rest.dependencies import ADMIN_ROLE, READ_ROLES, QueriesDep, TheHub
+from api.rest.dependencies import ADMIN_ROLE, READ_ROLES, QueriesDep, ServicesDep
 from api.rest.openapi import openapi
 from gateway.control.bandwidth_report import LinkReport
 
@@ -21,9 +21,9 @@ class Budget(Struct):
 
 
 @router.get("", **openapi(LinkReport))
-async def get_link(hub: TheHub, queries: QueriesDep) -> Response:
+async def get_link(services: ServicesDep, queries: QueriesDep) -> Response:
     """Show each device's share, the error to expect of it, and the reason."""
-    link = await hub.link_report()
+    link = await services.link.report()
     if queries.patients is not None:
         seen = set(await run_in_threadpool(queries.active_devices))
         link = structs.replace(
@@ -38,8 +38,8 @@ async def get_link(hub: TheHub, queries: QueriesDep) -> Response:
 @router.put(
     "", dependencies=ADMIN_ROLE, **openapi(LinkReport, body=Budget, example={"samples_per_s": 500})
 )
-async def set_budget(request: Request, hub: TheHub) -> Response:
+async def set_budget(request: Request, services: ServicesDep) -> Response:
     """Set or lift the budget. Thinner or richer plans go out at once."""
     budget: Budget = await read_json(request, Budget)
-    await hub.set_budget(budget.samples_per_s)
-    return as_json(await hub.link_report())
+    await services.link.set_budget(budget.samples_per_s)
+    return as_json(await services.link.report())

@@ -8,8 +8,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from api.rest.problems import answer_to
 from gateway.errors import TooFastError
-from gateway.ingest.hub import Hub
 from gateway.rate_limit import RateLimiter
+from gateway.services.wiring import Services
 from gateway.tokens import Principal
 from gateway.transports.connection_limiter import ConnectionLimiter
 
@@ -54,8 +54,8 @@ class BodyBudget:
 class AuthMiddleware:
     """Middleware. It leaves `bearer` and `allowance` in the request's state."""
 
-    def __init__(self, app: ASGIApp, hub: Hub, gate: ConnectionLimiter) -> None:
-        self._app, self._hub, self._gate = app, hub, gate
+    def __init__(self, app: ASGIApp, services: Services, gate: ConnectionLimiter) -> None:
+        self._app, self._services, self._gate = app, services, gate
         self._pacer = RateLimiter(REQUESTS_PER_S, REQUESTS_AT_ONCE)
         self._under_way: Counter[Principal] = Counter()
         self._bodies: Counter[Principal] = Counter()
@@ -63,7 +63,7 @@ class AuthMiddleware:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def sending(message: Message) -> None:
             if message["type"] == "http.response.start":
-                self._hub.meters.requests.labels(message["status"]).inc()
+                self._services.metrics.requests.labels(message["status"]).inc()
                 _harden(MutableHeaders(scope=message), scope)
             await send(message)
 
@@ -91,9 +91,11 @@ class AuthMiddleware:
     async def _bearer_of(self, scope: Scope) -> Principal | None:
         scheme, _, token = Headers(scope=scope).get("Authorization", "").partition(" ")
         if token:
-            await self._hub.refresh_keys()
-        bearer = self._hub.keyring.bearer(token.strip()) if scheme.lower() == "bearer" else None
-        return None if bearer is None or bearer.expired(self._hub.now()) else bearer
+            await self._services.membership.refresh_keyring()
+        bearer = (
+            self._services.keyring.bearer(token.strip()) if scheme.lower() == "bearer" else None
+        )
+        return None if bearer is None or bearer.expired(self._services.database.now()) else bearer
 
 
 def _harden(headers: MutableHeaders, scope: Scope) -> None:

@@ -14,16 +14,16 @@ from api.rest.dependencies import (
     READ_ROLES,
     WRITE_ROLES,
     CurrentPrincipal,
+    DatabaseDep,
     PatientDep,
     SummariesDep,
-    TheHub,
     check_patient,
 )
 from api.rest.openapi import openapi
 from api.rest.paging import ThePaging
 from gateway.clinic import patient_changes
 from gateway.clinic.overview import PatientView, views_of
-from gateway.ingest.hub import Hub
+from gateway.ingest.database import Database
 from gateway.store.clinic import patients
 from gateway.store.clinic.patients import Patient
 from gateway.store.paging import Page
@@ -38,30 +38,32 @@ _CHANGE = {"limits": [{"metric": "forefoot_peak", "above": 200, "foot": "left"}]
 @router.post(
     "", dependencies=WRITE_ROLES, **openapi(PatientView, body=Patient, example=_NEW, status=201)
 )
-async def register_patient(request: Request, hub: TheHub, bearer: CurrentPrincipal) -> Response:
+async def register_patient(
+    request: Request, database: DatabaseDep, bearer: CurrentPrincipal
+) -> Response:
     """Register a patient."""
     patient: Patient = await read_json(request, Patient)
     concerns(request, patient=patient.id)
     check_patient(bearer, patient.id)
-    await hub.transact(lambda at: patients.add(at.db, patient, at.now))
-    return as_json(await _view(hub, patient.id), 201, location=f"{router.prefix}/{patient.id}")
+    await database.transact(lambda at: patients.add(at.db, patient, at.now))
+    return as_json(await _view(database, patient.id), 201, location=f"{router.prefix}/{patient.id}")
 
 
 @router.get("", **openapi(Page[PatientView]))
-def list_patients(hub: TheHub, bearer: CurrentPrincipal, paging: ThePaging) -> Response:
+def list_patients(database: DatabaseDep, bearer: CurrentPrincipal, paging: ThePaging) -> Response:
     """List the patients, each with their standing alerts and their `need`."""
 
     def page(db: Connection) -> Page[PatientView]:
         found = patients.listing(bearer.patients).page(db, paging)
-        return Page(views_of(db, found.items, hub.now()), found.next, found.last)
+        return Page(views_of(db, found.items, database.now()), found.next, found.last)
 
-    return as_json(hub.queries.read(page))
+    return as_json(database.queries.read(page))
 
 
 @router.get("/{patient}", **openapi(PatientView))
-async def get_patient(patient: PatientDep, hub: TheHub) -> Response:
+async def get_patient(patient: PatientDep, database: DatabaseDep) -> Response:
     """Show a patient."""
-    return as_json(await _view(hub, patient.id))
+    return as_json(await _view(database, patient.id))
 
 
 @router.patch(
@@ -70,7 +72,7 @@ async def get_patient(patient: PatientDep, hub: TheHub) -> Response:
     **openapi(PatientView, body=dict[str, Any], example=_CHANGE),
 )
 async def change_patient(
-    patient: PatientDep, request: Request, hub: TheHub, clinic: SummariesDep
+    patient: PatientDep, request: Request, database: DatabaseDep, clinic: SummariesDep
 ) -> Response:
     """Change any field but `id`. What is left out stays, and `limits` is replaced whole."""
     change = await read_json(request, dict[str, Any])
@@ -81,9 +83,9 @@ async def change_patient(
         merged: Patient = convert(msgspec.to_builtins(current) | change, Patient)
         return merged
 
-    await hub.transact(partial(patient_changes.change, patient=patient.id, changed=changed))
-    await clinic.review((await _view(hub, patient.id)).devices)
-    return as_json(await _view(hub, patient.id))
+    await database.transact(partial(patient_changes.change, patient=patient.id, changed=changed))
+    await clinic.review((await _view(database, patient.id)).devices)
+    return as_json(await _view(database, patient.id))
 
 
 @router.delete("/{patient}", dependencies=ADMIN_ROLE, **openapi(status=204))
@@ -92,5 +94,7 @@ async def erase_patient(patient: PatientDep, clinic: SummariesDep) -> None:
     await clinic.erase(partial(patient_changes.erase, patient=patient.id))
 
 
-async def _view(hub: Hub, patient: str) -> PatientView:
-    return await hub.read(lambda db: views_of(db, [patients.get(db, patient)], hub.now())[0])
+async def _view(database: Database, patient: str) -> PatientView:
+    return await database.read(
+        lambda db: views_of(db, [patients.get(db, patient)], database.now())[0]
+    )

@@ -12,7 +12,14 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from api.rest.bodies import as_json, read_chunks
-from api.rest.dependencies import READ_ROLES, WRITE_ROLES, Number, PatientDep, SummariesDep, TheHub
+from api.rest.dependencies import (
+    READ_ROLES,
+    WRITE_ROLES,
+    DatabaseDep,
+    Number,
+    PatientDep,
+    SummariesDep,
+)
 from api.rest.openapi import openapi
 from api.rest.paging import TheirPaging, moment
 from gateway.clinic import patient_changes, uploads
@@ -40,7 +47,7 @@ _FLAG = re.compile(r"--(layout|rate-hz|foot|unit)\b")
 async def upload_recording(
     patient: PatientDep,
     request: Request,
-    hub: TheHub,
+    database: DatabaseDep,
     clinic: SummariesDep,
     name: Annotated[str, Query(min_length=1, max_length=200)] = "recording",
     start: Annotated[str | None, Query(description="When it began, if the file is silent")] = None,
@@ -62,15 +69,15 @@ async def upload_recording(
 
     async with received(request) as path, clinic.measuring:
         parcel = await asyncio.to_thread(parcel_of, path)
-        upload, new = await hub.transact(lambda at: parcel.store(at, patient.id, began))
+        upload, new = await database.transact(lambda at: parcel.store(at, patient.id, began))
     await clinic.catch_up(patient.id, within_s=10)
     return as_json(upload, 201 if new else 200)
 
 
 @router.get("", **openapi(Page[Upload]))
-def list_recordings(patient: PatientDep, hub: TheHub, paging: TheirPaging) -> Response:
+def list_recordings(patient: PatientDep, database: DatabaseDep, paging: TheirPaging) -> Response:
     """List a patient's recordings."""
-    return as_json(hub.queries.page(uploads.listing(patient.id), paging))
+    return as_json(database.queries.page(uploads.listing(patient.id), paging))
 
 
 @router.delete("/{recording}", dependencies=WRITE_ROLES, **openapi(status=204))

@@ -12,10 +12,8 @@ from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from api.rest.app import create_app
 from api.rest.middleware import AuthMiddleware
-from gateway.clinic.worker import SummaryWorker
 from gateway.config import Config
 from gateway.daemon import Gateway, run_gateway
-from gateway.maintenance.audit_log import AuditLog
 from gateway.tasks import running
 from gateway.transports.address import listen, reachable, url_of
 from gateway.transports.connection_limiter import ConnectionLimiter
@@ -60,15 +58,11 @@ async def serve(config: Config, *, renew_admin_token: bool = False) -> AsyncIter
     """Serve while the block runs. Requests under way at its end get a few seconds to finish."""
     config.certificate()  # Refuse before anything listens.
     with listen(config.host, config.http_port, "--http-port") as listener:
-        async with (
-            run_gateway(config, renew_admin_token=renew_admin_token) as gateway,
-            (clinic := SummaryWorker(gateway.hub)).running(),
-            (auditor := AuditLog(gateway.hub)).running(),
-        ):
+        async with run_gateway(config, renew_admin_token=renew_admin_token) as gateway:
             tls = gateway.certificate.context if gateway.certificate else None
             gate = ConnectionLimiter(listener, MOST_CONNECTIONS, tls)
-            app = create_app(gateway, clinic, auditor, config.watermark_key)
-            server = _Server(AuthMiddleware(app, gateway.hub, gate))
+            app = create_app(gateway, config.watermark_key)
+            server = _Server(AuthMiddleware(app, gateway.services, gate))
             host, port = listener.getsockname()[:2]
             serving = asyncio.create_task(server.serve([]))
             try:

@@ -12,7 +12,7 @@ from sqlalchemy import Connection
 
 from api.rest.dependencies import READ_ROLES, CurrentPrincipal
 from api.rest.openapi import openapi
-from gateway.ingest.hub import Hub
+from gateway.services.wiring import Services
 from gateway.store import feed, lists, schema
 from gateway.store.clinic import alerts
 from gateway.store.feed import FeedEntry
@@ -55,10 +55,10 @@ class _Listener:
 class Streams:
     """The open streams. One ends with its token, and all end with the gateway."""
 
-    def __init__(self, hub: Hub) -> None:
-        self._hub = hub
+    def __init__(self, services: Services) -> None:
+        self._services = services
         self._open: set[_Listener] = set()
-        hub.keyring.on_revoke.append(self.close)
+        services.keyring.on_revoke.append(self.close)
 
     @property
     def full(self) -> bool:
@@ -68,25 +68,27 @@ class Streams:
     def close(self, bearer: Principal | None = None) -> None:
         """End one holder's streams, or all."""
         self._open -= {one for one in self._open if bearer in (None, one.bearer)}
-        self._hub.commits.ring()
+        self._services.database.commits.notify()
 
     async def events(self, listener: _Listener, after: int | None) -> AsyncIterator[bytes]:
         """Yield what has changed since `after`, or from now on, until closed."""
-        hub = self._hub
+        services = self._services
         self._open.add(listener)
         try:
-            after = (await hub.read(feed.span))[1] if after is None else after
+            after = (await services.database.read(feed.span))[1] if after is None else after
             yield b"retry: 2000\n" + _event(after, "ready", {})
-            said_at = hub.now()
-            while listener in self._open and listener.bearer in hub.keyring:
-                heard, before = hub.commits.rings, after
+            said_at = services.database.now()
+            while listener in self._open and listener.bearer in services.keyring:
+                heard, before = services.database.commits.version, after
                 text, after = await asyncio.to_thread(self._next, listener, after)
-                if listener in self._open and (text or abs(hub.now() - said_at) >= HEARTBEAT_S):
-                    said_at = hub.now()
+                if listener in self._open and (
+                    text or abs(services.database.now() - said_at) >= HEARTBEAT_S
+                ):
+                    said_at = services.database.now()
                     yield text or f": alive\nid: {after}\n\n".encode()
                 if after - before < _CHANGES_AT_ONCE:
                     await asyncio.sleep(_PAUSE_S)
-                    await hub.commits.wait(heard, HEARTBEAT_S)
+                    await services.database.commits.wait(heard, HEARTBEAT_S)
         finally:
             self._open.discard(listener)
 
@@ -100,7 +102,7 @@ class Streams:
             text = b"".join(_event(one.number, one.kind, data) for one, data in shown if data)
             return text, changes[-1].number if changes else after
 
-        return self._hub.queries.read(read)
+        return self._services.database.queries.read(read)
 
     def _data(
         self, db: Connection, change: FeedEntry, listener: _Listener
@@ -112,7 +114,11 @@ class Streams:
         if change.kind == "device":
             found = lists.DEVICES.where(schema.devices.c.id == change.device).all(db)
             mine = listener.bearer.patients
-            views = (self._hub.with_radio(v) for v in found if mine is None or v.patient in mine)
+            views = (
+                self._services.devices.with_radio(v)
+                for v in found
+                if mine is None or v.patient in mine
+            )
             thing: object = next(views, None)
         else:
             thing = self._listing(change).find(db, change.item or 0)
@@ -128,7 +134,7 @@ class Streams:
                 return lists.EVENTS
             case "command":
                 own = schema.commands.c.device == change.device
-                return lists.commands(self._hub.now()).where(own)
+                return lists.commands(self._services.database.now()).where(own)
             case _:
                 return lists.STRIDES.where(schema.strides.c.device == change.device)
 

@@ -7,7 +7,13 @@ from fastapi import APIRouter, Query, Response
 from sqlalchemy import Connection
 
 from api.rest.bodies import as_json
-from api.rest.dependencies import READ_ROLES, Number, PatientDep, SummarisedPatient, TheHub
+from api.rest.dependencies import (
+    READ_ROLES,
+    DatabaseDep,
+    Number,
+    PatientDep,
+    SummarisedPatient,
+)
 from api.rest.openapi import openapi
 from api.rest.paging import TheirPaging, TheirPeriod
 from api.rest.results import Routine
@@ -24,33 +30,33 @@ router = APIRouter(prefix="/v1/patients/{patient}", tags=["Summaries"], dependen
 
 
 @router.get("/walks", **openapi(Page[Walk]))
-def list_walks(patient: SummarisedPatient, hub: TheHub, paging: TheirPaging) -> Response:
+def list_walks(patient: SummarisedPatient, database: DatabaseDep, paging: TheirPaging) -> Response:
     """List a patient's walks. One that is under way grows, and keeps its `id`."""
-    return as_json(hub.queries.page(summaries.walks(patient.id), paging))
+    return as_json(database.queries.page(summaries.walks(patient.id), paging))
 
 
 @router.get("/walks/{walk}", **openapi(Walk))
-def get_walk(patient: PatientDep, walk: Number, hub: TheHub) -> Response:
+def get_walk(patient: PatientDep, walk: Number, database: DatabaseDep) -> Response:
     """Show one walk."""
-    return as_json(hub.queries.read(lambda db: summaries.walk(db, patient.id, walk)))
+    return as_json(database.queries.read(lambda db: summaries.walk(db, patient.id, walk)))
 
 
 @router.get("/days", **openapi(Page[Day]))
-def list_days(patient: SummarisedPatient, hub: TheHub, paging: TheirPaging) -> Response:
+def list_days(patient: SummarisedPatient, database: DatabaseDep, paging: TheirPaging) -> Response:
     """List a patient's days, by their own calendar."""
-    return as_json(hub.queries.page(summaries.days(patient.id), paging))
+    return as_json(database.queries.page(summaries.days(patient.id), paging))
 
 
 @router.get("/days/{day}", **openapi(Day))
-def get_day(patient: SummarisedPatient, day: date, hub: TheHub) -> Response:
+def get_day(patient: SummarisedPatient, day: date, database: DatabaseDep) -> Response:
     """Show one day."""
-    return as_json(hub.queries.read(lambda db: summaries.day(db, patient.id, day)))
+    return as_json(database.queries.read(lambda db: summaries.day(db, patient.id, day)))
 
 
 @router.get("/trend", **openapi(Trend))
 def get_trend(
     patient: PatientDep,
-    hub: TheHub,
+    database: DatabaseDep,
     period: TheirPeriod,
     metric: Annotated[list[str] | None, Query(max_length=16, description="Repeat for more")] = None,
 ) -> Response:
@@ -59,23 +65,25 @@ def get_trend(
     def trend(db: Connection) -> Trend:
         return trend_of(db, patient, metric or TRENDS, period)
 
-    return as_json(hub.queries.read(trend))
+    return as_json(database.queries.read(trend))
 
 
 @router.get("/events", **openapi(Page[EventView]))
 def list_patient_events(
     patient: PatientDep,
-    hub: TheHub,
+    database: DatabaseDep,
     paging: TheirPaging,
     kind: Annotated[list[EventKind] | None, Query(description="Repeat for more")] = None,
     routine: Routine = True,
 ) -> Response:
     """List the events of a patient's devices, from the time that they had them."""
     wanted = lists.events_of(kind or [], routine=routine)
-    return as_json(hub.queries.page(records.events(patient.id).where(*wanted), paging))
+    return as_json(database.queries.page(records.events(patient.id).where(*wanted), paging))
 
 
 @router.get("/assignments", **openapi(Page[Assignment]))
-def list_patient_assignments(patient: PatientDep, hub: TheHub, paging: TheirPaging) -> Response:
+def list_patient_assignments(
+    patient: PatientDep, database: DatabaseDep, paging: TheirPaging
+) -> Response:
     """List the devices that a patient has had."""
-    return as_json(hub.queries.page(assignments.of(patient.id), paging))
+    return as_json(database.queries.page(assignments.of(patient.id), paging))

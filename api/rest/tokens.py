@@ -7,7 +7,7 @@ from fastapi.concurrency import run_in_threadpool
 from msgspec import Struct, structs
 
 from api.rest.bodies import as_json, read_json
-from api.rest.dependencies import ADMIN_ROLE, CurrentPrincipal, TheHub
+from api.rest.dependencies import ADMIN_ROLE, CurrentPrincipal, DatabaseDep, ServicesDep
 from api.rest.openapi import openapi
 from api.rest.paging import ThePaging
 from gateway.store import lists
@@ -49,30 +49,30 @@ async def get_own_token(bearer: CurrentPrincipal) -> Response:
     dependencies=ADMIN_ROLE,
     **openapi(TokenCreated, body=TokenScope, example=_EXAMPLE, status=201),
 )
-async def make_token(request: Request, hub: TheHub) -> Response:
+async def make_token(request: Request, services: ServicesDep) -> Response:
     """Make a token with a name and a role."""
     terms: TokenScope = await read_json(request, TokenScope)
-    token = await hub.grant(terms)
-    view = await run_in_threadpool(hub.queries.token, terms.name)
+    token = await services.tokens.grant(terms)
+    view = await run_in_threadpool(services.database.queries.token, terms.name)
     return as_json(TokenCreated(**structs.asdict(view), token=token), 201)
 
 
 @router.get("/tokens", dependencies=ADMIN_ROLE, **openapi(Page[TokenView]))
-def list_tokens(hub: TheHub, paging: ThePaging) -> Response:
+def list_tokens(database: DatabaseDep, paging: ThePaging) -> Response:
     """List the named tokens."""
-    return as_json(hub.queries.page(lists.TOKENS, paging))
+    return as_json(database.queries.page(lists.TOKENS, paging))
 
 
 @router.post("/tokens/{name}/rotation", dependencies=ADMIN_ROLE, **openapi(TokenCreated))
-async def rotate_token(name: str, hub: TheHub) -> Response:
+async def rotate_token(name: str, services: ServicesDep) -> Response:
     """Replace a token by one on the same terms. The old one ends at once."""
-    view = await run_in_threadpool(hub.queries.token, name)
-    token = await hub.renew_token(Principal(terms=view.terms))
+    view = await run_in_threadpool(services.database.queries.token, name)
+    token = await services.tokens.renew(Principal(terms=view.terms))
     return as_json(TokenCreated(**structs.asdict(view), token=token))
 
 
 @router.delete("/tokens/{name}", dependencies=ADMIN_ROLE, **openapi(status=204))
-async def revoke_token(name: str, hub: TheHub) -> None:
+async def revoke_token(name: str, services: ServicesDep) -> None:
     """End a token, and whatever it has open."""
-    view = await run_in_threadpool(hub.queries.token, name)
-    await hub.revoke(view.terms)
+    view = await run_in_threadpool(services.database.queries.token, name)
+    await services.tokens.revoke(view.terms)

@@ -5,14 +5,14 @@ from fastapi.concurrency import run_in_threadpool
 from msgspec import Struct
 
 from api.rest.bodies import as_json, read_json
-from api.rest.dependencies import WRITE_ROLES, Number, QueriesDep, TheHub
+from api.rest.dependencies import WRITE_ROLES, Number, QueriesDep, ServicesDep
 from api.rest.gateways import send_home
 from api.rest.openapi import openapi
 from gateway.clinic import patient_changes
 from gateway.errors import ConflictError
-from gateway.ingest.hub import Hub
 from gateway.protocol import upstream
 from gateway.protocol.upstream import Cause
+from gateway.services.wiring import Services
 from gateway.store.devices import InsoleView, RecordingView
 from gateway.store.queries import Queries
 from gateway.store.upstream.gateways import OrderView
@@ -33,7 +33,7 @@ class Verdict(Struct):
 
 @router.post("", **openapi(InsoleView, body=Verdict, example={"cause": "foot"}, accepted=OrderView))
 async def give_verdict(
-    device: str, sensor: Number, request: Request, hub: TheHub, queries: QueriesDep
+    device: str, sensor: Number, request: Request, services: ServicesDep, queries: QueriesDep
 ) -> Response:
     """Say that a change is real, or that a sensor is faulty and must be estimated from the others.
 
@@ -42,19 +42,19 @@ async def give_verdict(
     """
     await run_in_threadpool(queries.check, device)
     verdict: Verdict = await read_json(request, Verdict)
-    return await _pass_on(hub, queries, device, sensor, verdict.cause)
+    return await _pass_on(services, queries, device, sensor, verdict.cause)
 
 
 @router.delete("", **openapi(InsoleView, accepted=OrderView))
 async def take_back_verdict(
-    device: str, sensor: Number, hub: TheHub, queries: QueriesDep
+    device: str, sensor: Number, services: ServicesDep, queries: QueriesDep
 ) -> Response:
     """Take a verdict back. The change is open again, and its strides are as they were measured."""
-    return await _pass_on(hub, queries, device, sensor, None)
+    return await _pass_on(services, queries, device, sensor, None)
 
 
 async def _pass_on(
-    hub: Hub, queries: Queries, device: str, sensor: int, cause: Cause | None
+    services: Services, queries: Queries, device: str, sensor: int, cause: Cause | None
 ) -> Response:
     """What is wrong with the request is told at once, also where the shoe's home is away."""
     size = (await run_in_threadpool(queries.registration, device)).layout.size
@@ -68,7 +68,11 @@ async def _pass_on(
         raise InputError(f"There is no sensor {sensor}. Those of {device} are 0 to {size - 1}.")
     wish = upstream.VerdictAction(device, sensor, cause, wearing)
     if not view.gateway:
-        await hub.transact(lambda at: patient_changes.give_verdict(at, wish))
-    elif (sent := await send_home(hub, view.gateway, wish)).state != "done":
+        await services.database.transact(lambda at: patient_changes.give_verdict(at, wish))
+    elif (sent := await send_home(services.database, view.gateway, wish)).state != "done":
         return as_json(sent, 202)
-    return as_json(hub.with_radio(await run_in_threadpool(hub.queries.device, device)))
+    return as_json(
+        services.devices.with_radio(
+            await run_in_threadpool(services.database.queries.device, device)
+        )
+    )

@@ -4,7 +4,7 @@ from fastapi import APIRouter, Response
 from sqlalchemy import Connection
 
 from api.rest.bodies import as_json
-from api.rest.dependencies import READ_ROLES, PatientDep, QueriesDep, TheHub
+from api.rest.dependencies import READ_ROLES, DatabaseDep, PatientDep, QueriesDep
 from api.rest.openapi import openapi
 from api.rest.paging import TheirPeriod, ThePeriod, bounds
 from gateway.control.waveform.device import WaveformDevice
@@ -22,7 +22,9 @@ router = APIRouter(prefix="/v1", tags=["Waveforms"], dependencies=READ_ROLES)
 
 
 @router.get("/devices/{device}/trace", **openapi(Trace))
-def get_trace(device: str, hub: TheHub, queries: QueriesDep, period: ThePeriod) -> Response:
+def get_trace(
+    device: str, database: DatabaseDep, queries: QueriesDep, period: ThePeriod
+) -> Response:
     """Give up to two minutes of the waveform: by default the present wearer's latest 10 s."""
     sensor = queries.registered_as(device, WaveformDevice, "a waveform sensor")
     whose = queries.seen(device, schema.windows)
@@ -32,25 +34,27 @@ def get_trace(device: str, hub: TheHub, queries: QueriesDep, period: ThePeriod) 
 
     def trace(db: Connection) -> Trace:
         end = period.since + usual_s if period.since else traces.latest_end(db, whose)
-        span = bounds(period, end or hub.now(), usual_s, traces.LONGEST_S)
+        span = bounds(period, end or database.now(), usual_s, traces.LONGEST_S)
         return traces.trace(db, sensor, whose, *span)
 
     return as_json(queries.read(trace))
 
 
 @router.get("/devices/{device}/heart", **openapi(HeartRecord))
-def get_device_heart(device: str, hub: TheHub, queries: QueriesDep, period: ThePeriod) -> Response:
+def get_device_heart(
+    device: str, database: DatabaseDep, queries: QueriesDep, period: ThePeriod
+) -> Response:
     """Give an ECG's or a strap's minutes, whoever wore it."""
     queries.registered_as(device, WaveformDevice, "a waveform sensor")
     whose = queries.seen(device, schema.windows)
-    span = bounds(period, hub.now(), HOUR_S, LONGEST_HEART_S)
+    span = bounds(period, database.now(), HOUR_S, LONGEST_HEART_S)
     return as_json(queries.read(lambda db: pulse.minutes(db, whose, *span)))
 
 
 @router.get("/patients/{patient}/heart", **openapi(HeartRecord))
-def get_heart(patient: PatientDep, hub: TheHub, period: TheirPeriod) -> Response:
+def get_heart(patient: PatientDep, database: DatabaseDep, period: TheirPeriod) -> Response:
     """Give heart rate and variability by the minute: of the last hour, and at most of a day."""
-    span = bounds(period, hub.now(), HOUR_S, LONGEST_HEART_S)
+    span = bounds(period, database.now(), HOUR_S, LONGEST_HEART_S)
     whose = assignments.worn_by(patient.id, schema.windows)
     whose.append(schema.windows.c.device.in_(pulse.SENSORS))
-    return as_json(hub.queries.read(lambda db: pulse.minutes(db, whose, *span)))
+    return as_json(database.queries.read(lambda db: pulse.minutes(db, whose, *span)))

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Request, Response
 from msgspec import Meta, Struct, structs
 
 from api.rest.bodies import as_json, read_json
-from api.rest.dependencies import ADMIN_ROLE, Number, TheHub
+from api.rest.dependencies import ADMIN_ROLE, DatabaseDep, Number
 from api.rest.openapi import openapi
 from api.rest.paging import ThePaging
 from gateway.clinic.webhook_dispatcher import check_url
@@ -33,28 +33,28 @@ class NewWebhook(Webhook):
 
 
 @router.post("", **openapi(NewWebhook, body=Address, example=_EXAMPLE, status=201))
-async def add_webhook(request: Request, hub: TheHub) -> Response:
+async def add_webhook(request: Request, database: DatabaseDep) -> Response:
     """Have every alert posted to an address when it is raised, acknowledged and ended."""
     address: Address = await read_json(request, Address)
     check_url(address.url)
-    webhook, secret = await hub.transact(lambda at: webhooks.add(at.db, address.url, at.now))
+    webhook, secret = await database.transact(lambda at: webhooks.add(at.db, address.url, at.now))
     return as_json(NewWebhook(**structs.asdict(webhook), secret=secret), 201)
 
 
 @router.get("", **openapi(Page[Webhook]))
-def list_webhooks(hub: TheHub, paging: ThePaging) -> Response:
+def list_webhooks(database: DatabaseDep, paging: ThePaging) -> Response:
     """List the webhooks."""
-    return as_json(hub.queries.page(webhooks.ALL, paging))
+    return as_json(database.queries.page(webhooks.ALL, paging))
 
 
 @router.get("/{webhook}/deliveries", **openapi(Page[WebhookDelivery]))
-def list_deliveries(webhook: Number, hub: TheHub, paging: ThePaging) -> Response:
+def list_deliveries(webhook: Number, database: DatabaseDep, paging: ThePaging) -> Response:
     """List a webhook's messages, and what became of each."""
-    hub.queries.read(partial(webhooks.get, number=webhook))
-    return as_json(hub.queries.page(webhooks.deliveries(webhook), paging))
+    database.queries.read(partial(webhooks.get, number=webhook))
+    return as_json(database.queries.page(webhooks.deliveries(webhook), paging))
 
 
 @router.delete("/{webhook}", **openapi(status=204))
-async def delete_webhook(webhook: Number, hub: TheHub) -> None:
+async def delete_webhook(webhook: Number, database: DatabaseDep) -> None:
     """Delete a webhook, with whatever has not reached it."""
-    await hub.write(partial(webhooks.drop, number=webhook))
+    await database.write(partial(webhooks.drop, number=webhook))

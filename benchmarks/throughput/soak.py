@@ -9,7 +9,7 @@ from functools import partial
 
 from benchmarks.accuracy.markdown import table
 from benchmarks.throughput.trial import SHOES, trial_of
-from gateway.ingest.hub import ASLEEP_S
+from gateway.services.bandwidth import ALL_IDLE_S
 from pipelines.gait.insoles import ULTRAFLEX_8
 from rigs.closed_loop import recorded
 from rigs.daemon import eventually
@@ -32,7 +32,7 @@ async def main(minutes: float = 15) -> None:
         print(table(["until minute", "strides/s", "% of a core", "most resident, MB"], rows))
         patients = partial(trial.gateway.get, "/v1/patients?limit=1000")
         eventually(lambda: not any(one["behind"] for one in patients()["items"]), 600)
-        await asyncio.sleep(ASLEEP_S)
+        await asyncio.sleep(ALL_IDLE_S)
         busy_s = trial.busy_s
         await asyncio.sleep(_IDLE_S)
         print(f"\nIdle, it takes {100 * (trial.busy_s - busy_s) / _IDLE_S:.2f} % of a core.")

@@ -9,7 +9,7 @@ from gateway.control.insole.controller import InsoleController
 from gateway.control.kinds import KINDS
 from gateway.control.outcome import Outcome
 from gateway.errors import ConflictError, NotFoundError
-from gateway.ingest.unit_of_work import Transaction
+from gateway.ingest.transaction import Transaction
 from gateway.protocol.upstream import VerdictAction
 from gateway.store import schema
 from gateway.store.clinic import assignments, erasure, patients, stale
@@ -124,11 +124,11 @@ def erase_recording(at: Transaction, patient: str, recording: int) -> None:
 
 
 def _forget(at: Transaction, held: Assignment) -> None:
-    row = at.journal.find_device(held.device)
+    row = at.writer.find_device(held.device)
     if row and row.retired_at is None and not row.gateway:
         at.decide(held.device, lambda controller: controller.erase(held.wearing))
     elif row:  # A retired one may hold their loads.
-        at.journal.set_state(held.device, KINDS[row.kind].state())
+        at.writer.set_state(held.device, KINDS[row.kind].state())
 
 
 def take_in(at: Transaction, device: str, wearing: int, patient: Patient) -> None:

@@ -7,7 +7,7 @@ from gateway.control.motion.controller import MotionController
 from gateway.control.motion.training import Labelled, teachable
 from gateway.control.outcome import Outcome
 from gateway.errors import ConflictError, NotFoundError
-from gateway.ingest.unit_of_work import Transaction
+from gateway.ingest.transaction import Transaction
 from gateway.store.sensors import examples
 from gateway.store.sensors.examples import Example
 from pipelines.activity.model import MAX_ACTIVITIES, UNKNOWN

@@ -19,7 +19,7 @@ from gateway.control.device import Device
 from gateway.control.insole.state import InsoleState
 from gateway.control.outcome import Boot, Outcome, PacketRecord, StrideRecord
 from gateway.errors import ConflictError
-from gateway.ingest.unit_of_work import Transaction
+from gateway.ingest.transaction import Transaction
 from gateway.protocol.codec import Encoding, identity_of
 from gateway.protocol.messages import Stance
 from gateway.protocol.scale import scale_for
@@ -100,7 +100,7 @@ class ParsedUpload:
         if known := listing(patient).where(_recordings.c.digest == self.digest).all(at.db):
             return known[0], False
         for device, _ in self.feet:
-            if (same := at.journal.find_device(device.id)) and same.gateway:
+            if (same := at.writer.find_device(device.id)) and same.gateway:
                 raise ConflictError(f"The gateway {same.gateway} has forwarded this recording.")
         origin, sure = self._dated(at, whose, start)
         upload = Upload(
@@ -122,10 +122,10 @@ class ParsedUpload:
             outcome.boot = Boot(
                 1, DeviceClock(origin, at.now, checked_s=0 if sure else None), count
             )
-            at.journal.add_device(device, "recording", at.now)
-            at.journal.set_state(device.id, InsoleState(packets=count, strides=count))
-            at.journal.record(DeviceWearing(device.id, 0), outcome, at.now)
-            at.journal.retire_device(device.id, at.now)
+            at.writer.add_device(device, "recording", at.now)
+            at.writer.set_state(device.id, InsoleState(packets=count, strides=count))
+            at.writer.record(DeviceWearing(device.id, 0), outcome, at.now)
+            at.writer.retire_device(device.id, at.now)
             assignments.add(at.db, device.id, 0, patient, at.now, at.now, upload.id)
         return upload, True
 

@@ -8,7 +8,7 @@ from functools import partial
 
 import httpx
 
-from gateway.ingest.hub import Hub
+from gateway.ingest.database import Database
 from gateway.store.clinic import webhooks
 from gateway.store.clinic.webhooks import PendingDelivery
 from pipelines.errors import InputError
@@ -40,14 +40,14 @@ def signature(secret: str, message_id: str, timestamp: int, body: str) -> str:
 class WebhookDispatcher:
     """Each webhook has at most one message under way, so a slow one holds up no other."""
 
-    def __init__(self, hub: Hub) -> None:
-        self._hub = hub
+    def __init__(self, database: Database) -> None:
+        self._database = database
         self._busy: set[int] = set()
 
     async def start_due(self, group: asyncio.TaskGroup) -> None:
         """Begin an attempt for each webhook that is idle and has a message due."""
         busy = set(self._busy)  # What was under way before the look may be closed by now.
-        for letter in await self._hub.read(partial(webhooks.due, now=self._hub.now())):
+        for letter in await self._database.read(partial(webhooks.due, now=self._database.now())):
             if letter.webhook not in busy:
                 self._busy.add(letter.webhook)
                 group.create_task(self._attempt(letter))
@@ -56,10 +56,10 @@ class WebhookDispatcher:
         try:
             error = await self._post(letter)
             again = error is not None and letter.attempts < len(PAUSES_S)
-            next_at = self._hub.now() + PAUSES_S[letter.attempts] if again else None
+            next_at = self._database.now() + PAUSES_S[letter.attempts] if again else None
             if error and not again:
                 log.error("Gave up on a message to webhook %d: %s", letter.webhook, error)
-            await self._hub.write(lambda db: webhooks.attempted(db, letter, error, next_at))
+            await self._database.write(lambda db: webhooks.attempted(db, letter, error, next_at))
         except Exception:
             log.exception("A message to webhook %d will be sent again.", letter.webhook)
             await asyncio.sleep(TIMEOUT_S)
@@ -68,7 +68,7 @@ class WebhookDispatcher:
 
     async def _post(self, letter: PendingDelivery) -> str | None:
         """Return why it did not arrive. No redirect is followed, and no answer is read."""
-        timestamp = int(self._hub.now())
+        timestamp = int(self._database.now())
         headers = {
             "content-type": "application/json",
             "webhook-id": letter.message_id,

@@ -17,8 +17,8 @@ from gateway.clinic.summariser import SummaryUpdate
 from gateway.clinic.swaps import SwapFinder
 from gateway.clinic.webhook_dispatcher import WebhookDispatcher
 from gateway.errors import UnavailableError
-from gateway.ingest.hub import Hub
-from gateway.ingest.unit_of_work import TransactionFn
+from gateway.ingest.transaction import TransactionFn
+from gateway.services.wiring import Services
 from gateway.store.clinic import assignments, patients, stale, webhooks
 from gateway.store.clinic.patients import Patient
 from gateway.tasks import running
@@ -38,9 +38,9 @@ _Round = Callable[[], Awaitable[float]]
 class SummaryWorker:
     """Make one inside the event loop, and use it inside `running`."""
 
-    def __init__(self, hub: Hub) -> None:
-        self._hub = hub
-        self._sender = WebhookDispatcher(hub)
+    def __init__(self, services: Services) -> None:
+        self._services = services
+        self._sender = WebhookDispatcher(services.database)
         self._swaps = SwapFinder()
         self.measuring = asyncio.Lock()
         """Held while an upload is read, so that only one is in memory."""
@@ -71,17 +71,17 @@ class SummaryWorker:
     async def erase(self, marking: TransactionFn[None]) -> None:
         """Mark something for erasure, and return when it is gone from the disk."""
         async with self._summarising:
-            await self._hub.transact(marking)
+            await self._services.database.transact(marking)
         await self._tidy(tries=20)
 
     async def survey(self) -> bool:
         """Take in the feed, and return whether more of it is waiting."""
         async with self._summarising:
-            survey, silent = await self._hub.read(
+            survey, silent = await self._services.database.read(
                 lambda db: (FeedConsumer.take(db), silent_devices(db))
             )
             if survey.changes or survey.moved:
-                await self._hub.transact(lambda at: survey.store(at.db, at.now))
+                await self._services.database.transact(lambda at: survey.store(at.db, at.now))
         routine = "stride", "window"
         telling = (one for one in survey.changes if one.kind not in routine or one.device in silent)
         if devices := {change.device for change in telling if change.device}:
@@ -90,25 +90,33 @@ class SummaryWorker:
 
     async def review(self, devices: Collection[str] | None = None) -> None:
         """Raise and end the alerts of some devices, or of all."""
-        hub = self._hub
+        services = self._services
         async with self._summarising:
-            now, listening_s = hub.now(), 0 if hub.clock.doubt() else hub.clock.running_s
-            look = partial(
-                AlertEvaluation.take, devices=devices, with_radio=hub.with_radio, now=now
+            now, listening_s = (
+                services.database.now(),
+                0 if services.clock.problem() else services.clock.running_s,
             )
-            review = await hub.read(partial(look, swaps=self._swaps, listening_s=listening_s))
+            look = partial(
+                AlertEvaluation.take,
+                devices=devices,
+                with_radio=services.devices.with_radio,
+                now=now,
+            )
+            review = await services.database.read(
+                partial(look, swaps=self._swaps, listening_s=listening_s)
+            )
             if review.raised or review.ended or review.updated:
-                await hub.transact(lambda at: review.store(at.db, at.now))
+                await services.database.transact(lambda at: review.store(at.db, at.now))
 
     async def _repeat(self, one_round: _Round) -> None:
         while True:
-            heard = self._hub.commits.rings
+            heard = self._services.database.commits.version
             try:
-                if not self._hub.company.leading:
+                if not self._services.membership.leading:
                     await asyncio.sleep(ROUND_S)
                 elif idle_s := await one_round():
                     await asyncio.sleep(min(ROUND_S, idle_s))
-                    await self._hub.commits.wait(heard, idle_s - ROUND_S)
+                    await self._services.database.commits.wait(heard, idle_s - ROUND_S)
             except (UnavailableError, OperationalError):
                 await asyncio.sleep(RETRY_S)  # The packets that cannot be stored say so.
             except Exception:
@@ -124,14 +132,18 @@ class SummaryWorker:
 
     async def _release_overdue(self) -> float:
         """Return the time until the next assignment ends."""
-        next_end = None if self._hub.clock.doubt() else await self._hub.read(assignments.next_end)
-        if next_end is not None and next_end <= self._hub.now():
-            await self._hub.transact(patient_changes.release_overdue)
-        return REVIEW_S if next_end is None else max(0.01, next_end - self._hub.now())
+        next_end = (
+            None
+            if self._services.clock.problem()
+            else await self._services.database.read(assignments.next_end)
+        )
+        if next_end is not None and next_end <= self._services.database.now():
+            await self._services.database.transact(patient_changes.release_overdue)
+        return REVIEW_S if next_end is None else max(0.01, next_end - self._services.database.now())
 
     async def _summarise(self) -> float:
         anyone_behind = False
-        for patient in await self._hub.read(stale.patients):
+        for patient in await self._services.database.read(stale.patients):
             began = self._worked_s
             try:
                 behind = await self._rework(patient)
@@ -163,18 +175,18 @@ class SummaryWorker:
             return rework
 
         async with self._summarising:
-            rework = await self._hub.read(made)
+            rework = await self._services.database.read(made)
             if rework and rework.marks:
-                await self._hub.transact(lambda at: rework.store(at.db, at.now))
+                await self._services.database.transact(lambda at: rework.store(at.db, at.now))
         return bool(rework and rework.behind)
 
     async def _tidy(self, tries: int = 1) -> float:
         """A reader keeps the log from being emptied, and then that is tried again later."""
         async with self._erasing:
-            if await eraser.purge(self._hub):
+            if await eraser.purge(self._services.database):
                 self._log_due_at = 0.0
             for _ in range(tries if (self._log_due_at or 0) <= time.monotonic() else 0):
-                if self._log_due_at is None or await self._hub.empty_log():
+                if self._log_due_at is None or await self._services.database.empty_log():
                     self._log_due_at = None
                     break
                 self._log_due_at = time.monotonic() + REVIEW_S
@@ -185,8 +197,8 @@ class SummaryWorker:
 
             async def one_round() -> float:
                 await self._sender.start_due(attempts)
-                next_at = await self._hub.read(webhooks.next_turn)
-                wait_s = REVIEW_S if next_at is None else next_at - self._hub.now()
+                next_at = await self._services.database.read(webhooks.next_turn)
+                wait_s = REVIEW_S if next_at is None else next_at - self._services.database.now()
                 return min(max(wait_s, 0.1), REVIEW_S)
 
             await self._repeat(one_round)

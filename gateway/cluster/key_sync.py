@@ -20,33 +20,33 @@ _Holder = tuple[str | None, str | None]
 class KeySync:
     """Make one before the keyring is read, so that no change falls between the two."""
 
-    def __init__(self, queries: Queries) -> None:
-        self.admin_is_set = False
-        """Whether the admin token comes from this worker's settings, and not from the database."""
+    def __init__(self, queries: Queries, keyring: Keyring) -> None:
+        self._keyring = keyring
         self._queries = queries
         self._after: int = (
             queries.read(lambda db: db.scalar(select(func.max(_changes.c.number)))) or 0
         )
-        self._looking, self._begun, self._ended = asyncio.Lock(), 0, 0
+        self._reading = asyncio.Lock()
+        self._begun = self._ended = 0
         self._thread = ThreadPoolExecutor(max_workers=1, thread_name_prefix="keys")
-        """Its own, lest long reads hold up every request, and the heartbeat."""
+        """Its own, so that long reads hold up neither every request nor the heartbeat."""
 
-    async def refresh(self, keyring: Keyring) -> None:
+    async def refresh(self, *, keep_admin: bool) -> None:
         """Take in all changes that were committed before this call, if the database answers."""
         wanted = self._begun + 1
-        async with self._looking:
+        async with self._reading:
             if self._ended >= wanted:
-                return  # Another caller's look began after this call did.
+                return  # Another caller's read began after this call did.
             self._begun += 1
             with suppress(DBAPIError):
-                look = self._thread.submit(self._queries.read, self._news)
-                self._after, found = await asyncio.wrap_future(look)
+                read = self._thread.submit(self._queries.read, self._changed)
+                self._after, found = await asyncio.wrap_future(read)
                 for (device, name), credential in found.items():
-                    if device or name or not self.admin_is_set:
-                        keyring.put(device, name, credential)
+                    if device or name or not keep_admin:
+                        self._keyring.put(device, name, credential)
             self._ended = self._begun
 
-    def _news(self, db: Connection) -> tuple[int, dict[_Holder, Credential | None]]:
+    def _changed(self, db: Connection) -> tuple[int, dict[_Holder, Credential | None]]:
         after, found = self._after, dict[_Holder, Credential | None]()
         query = select(_changes).where(_changes.c.number > after).order_by(_changes.c.number)
         for after, _, device, name in db.execute(query).all():  # noqa: B007

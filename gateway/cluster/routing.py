@@ -21,7 +21,7 @@ class Routing:
         self._mine: dict[str, bool] = {}
         self._fresh: dict[str, float] = {}
 
-    def meet(self, others: Iterable[str]) -> bool:
+    def set_peers(self, others: Iterable[str]) -> bool:
         """Take note of the other workers that listen, and return whether the share has changed."""
         now, others = self._clock(), frozenset(others)
         fresh = {device: at for device, at in self._fresh.items() if now - at < FRESH_S}
@@ -31,7 +31,7 @@ class Routing:
         self._fresh = fresh
         return changed
 
-    def welcome(self, device: str) -> None:
+    def add_new(self, device: str) -> None:
         """Listen to a device for a while, whoever's it is."""
         self._fresh[device] = self._clock()
 

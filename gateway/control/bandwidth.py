@@ -5,10 +5,10 @@ from collections import deque
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
 
 from pipelines.arrays import Floats
-from pipelines.rates.capacity import CapacityEstimator
+from pipelines.rates.capacity import Arrival, CapacityEstimator
 from pipelines.rates.portions import portion_of, wants_of
 from pipelines.rates.shares import Bid, best_levels
 
@@ -67,6 +67,22 @@ class Demand:
         return replace(self, full_samples=self.full_samples + float(freed))
 
 
+@dataclass
+class LinkUsage:
+    """What one outcome has used of the link. It counts for good only once that is committed."""
+
+    extra_samples: float = 0.0
+    """Beyond a plan's: a full stride that is asked for, or the rest of an escalated one."""
+    arrival: Arrival | None = None
+
+
+class LinkBudget(Protocol):
+    """What a controller may ask of the link. It cannot change it."""
+
+    def affords(self, samples: float, now: float, *, urgent: bool, spent: float = 0.0) -> float:
+        """Return how often the link can pay for that many more samples, after `spent` others."""
+
+
 class BandwidthAllocator:
     """The budget, the capacity that was found, and what was spent beside the plans."""
 
@@ -79,6 +95,8 @@ class BandwidthAllocator:
         """See `wants_of`. It is worked out only for a budget that workers share."""
         self.finder = CapacityEstimator()
         self._extras: deque[tuple[float, float]] = deque(maxlen=100_000)
+        self._staged: list[tuple[float, LinkUsage]] = []
+        """Of the open transaction."""
         self._allowance = 0.0
         """The samples a second that may go beyond the plans."""
         self._planned: deque[float] = deque(maxlen=round(MINUTE_S))
@@ -110,9 +128,22 @@ class BandwidthAllocator:
             self.wants = tuple(wants.round(1).tolist())
             self.budget = max(1e-6, portion_of(wants, others, room) * self.whole_budget)
 
-    def charge(self, samples: float, now: float) -> None:
-        """Count samples beyond a plan's: a full stride, or the rest of an escalated one."""
-        self._extras.append((now, samples))
+    def stage(self, usage: LinkUsage, now: float) -> None:
+        """Count what an outcome has used, until its transaction ends."""
+        self._staged.append((now, usage))
+
+    def commit(self) -> None:
+        """Keep what is staged."""
+        for at, usage in self._staged:
+            if usage.extra_samples:
+                self._extras.append((at, usage.extra_samples))
+            if usage.arrival:
+                self.finder.note(usage.arrival)
+        self._staged.clear()
+
+    def roll_back(self) -> None:
+        """Forget what is staged."""
+        self._staged.clear()
 
     def extras(self, now: float, window_s: float = MINUTE_S) -> float:
         """Return the samples a second that lately went beyond the plans."""
@@ -120,17 +151,18 @@ class BandwidthAllocator:
             self._extras.popleft()
         return sum(samples for at, samples in self._extras if at > now - window_s) / window_s
 
-    def affords(self, samples: float, now: float, *, urgent: bool) -> float:
+    def affords(self, samples: float, now: float, *, urgent: bool, spent: float = 0.0) -> float:
         """Return how often the link can pay for that many more samples. Suspicions go first."""
         if (limit := self.limit) is None or samples <= 0:
             return math.inf
         if self._suspicions and not urgent:
             return 0.0
         planned = fmean(self._planned) if self._planned else 0.0
-        left = min(self._allowance, BRIM * limit - planned) - self.extras(now)
+        spent += sum(usage.extra_samples for _, usage in self._staged)
+        left = min(self._allowance, BRIM * limit - planned) - self.extras(now) - spent / MINUTE_S
         times = left * MINUTE_S // samples
         if self.finder.limit is not None:  # A budget can take a burst, but a full radio cannot.
-            spent = self.extras(now, BURST_S) * BURST_S
+            spent += self.extras(now, BURST_S) * BURST_S
             times = min(times, max((self._allowance * BURST_S - spent) // samples, not spent))
         return max(0.0, times)
 

@@ -46,6 +46,10 @@ class WorkerShare(Struct, frozen=True):
         """Describe what one worker knows."""
         return cls([share_of(*named) for named in demands.items()], link.extras(now))
 
+    def active(self) -> Self:
+        """Leave out the idle devices, which may be busy at another worker."""
+        return type(self)([share for share in self.shares if share.state != "idle"], self.extras)
+
 
 def report(link: BandwidthAllocator, portions: Sequence[WorkerShare]) -> LinkReport:
     """Describe the link as it is now. Of a device in several portions, the last word holds."""

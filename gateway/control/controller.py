@@ -1,12 +1,12 @@
 """What the gateway needs of a device's controller, whatever the kind of device."""
 
-from typing import Any, Protocol
+from collections.abc import Callable
+from typing import Any, ClassVar, Protocol
 
 from msgspec import Struct
 
 from gateway.control.bandwidth import Allocation, Demand
-from gateway.control.outcome import Outcome
-from gateway.control.parcel import Parcel
+from gateway.control.outcome import ActivityUpdate, Outcome
 from gateway.protocol.codec import Encoding
 from gateway.protocol.messages import Command, FullStrides, Uint32, WireSchedule
 
@@ -48,12 +48,28 @@ class TrainingJob(Protocol):
     def planner(self) -> str:
         """The name of what learns it."""
 
+    def load(self, data: Any) -> Callable[[], object]:
+        """Read what it learns from, and return the rest of the work, to run in another process."""
+
 
 class Controller(Protocol):
     """Decides and returns; its caller commits each outcome with `state`, and then answers.
 
     A method that raises InputError has changed nothing. `now` is UTC in seconds.
     """
+
+    reports_activity: ClassVar[bool]
+    follows_activity: ClassVar[bool]
+
+    @property
+    def amending(self) -> bool:
+        """Whether `amend` has work to do."""
+
+    def amend(self, now: float) -> Outcome:
+        """Read the next batch of stored strides again."""
+
+    def follow(self, activity: ActivityUpdate, now: float, /) -> Outcome:
+        """Take in what the wearer's motion sensor has just seen."""
 
     @property
     def device(self) -> Any:
@@ -68,7 +84,7 @@ class Controller(Protocol):
         """The encoding in which to answer."""
 
     @property
-    def lesson(self) -> TrainingJob | None:
+    def training_job(self) -> TrainingJob | None:
         """The plan that should be being learned."""
 
     @property
@@ -82,19 +98,16 @@ class Controller(Protocol):
     def due(self, now: float) -> list[Command]:
         """Return the commands to send, in order."""
 
-    def open(self, payload: bytes) -> Parcel:
-        """Decode a message ahead of `receive`, to be previewed with others. It changes nothing."""
+    def receive(self, payload: bytes, now: float, *, run_checks: bool = True) -> Outcome:
+        """Take in a message. Unless `run_checks`, do no more than read and keep it."""
 
-    def receive(self, payload: bytes | Parcel, now: float, *, watchful: bool = True) -> Outcome:
-        """Take in a message. Unless `watchful`, do no more than read and keep it."""
-
-    def set_aside(self, payload: bytes, reason: str, now: float) -> Outcome:
+    def dead_letter(self, payload: bytes, reason: str, now: float) -> Outcome:
         """Keep and acknowledge a message that `receive` failed on."""
 
-    def learned(self, lesson: Any, result: Any, now: float) -> Outcome:
+    def on_trained(self, lesson: Any, result: Any, now: float) -> Outcome:
         """Take in what a lesson gave, or the reason why it failed."""
 
-    def order(self, order: CommandRequest, now: float) -> Outcome:
+    def command(self, order: CommandRequest, now: float) -> Outcome:
         """Turn a person's order into one command."""
 
     def configure(self, device: Any, now: float) -> Outcome:
@@ -115,5 +128,5 @@ class Controller(Protocol):
     def demand(self, now: float) -> Demand:
         """Return what the device sends over the link, and could."""
 
-    def allot(self, allotment: Allocation, now: float) -> Outcome:
+    def allocate(self, allotment: Allocation, now: float) -> Outcome:
         """Take a new share of the link."""

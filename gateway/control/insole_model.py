@@ -1,9 +1,9 @@
 """What is learned from one calibration. Every plan made from it shares it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Literal, NamedTuple, cast
+from functools import cached_property, partial
+from typing import Literal, NamedTuple, Protocol, cast
 
 import numpy as np
 from msgspec import Struct, structs
@@ -45,6 +45,14 @@ class InsoleTrainingJob:
     harvesting: Insole | None = None
     discounted: tuple[tuple[int, int], ...] = ()
     """See `WearerModel`."""
+
+    def load(self, data: "_StoredStances") -> Callable[[], "WearerModel"]:
+        """Read the stances, and return the rest of the work."""
+        return partial(train, self, data.stances(self.packets))
+
+
+class _StoredStances(Protocol):
+    def stances(self, packets: Sequence[int]) -> list["CalibrationStance"]: ...
 
 
 class WearerModel(Struct, eq=False, weakref=True, dict=True):

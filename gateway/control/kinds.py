@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from gateway.control.bandwidth import BandwidthAllocator
+from gateway.control.bandwidth import LinkBudget
 from gateway.control.controller import Controller
 from gateway.control.device import Device
 from gateway.control.history import DeviceHistory
@@ -34,19 +34,19 @@ class DeviceKind(NamedTuple):
     state: Any
     model: Any
     dialect: MessageSchema[Any]
-    controller: Callable[[Any, Any, DeviceHistory, BandwidthAllocator], Controller]
+    controller: Callable[[Any, Any, DeviceHistory, LinkBudget], Controller]
 
-    def registered(self, text: str) -> Any:
+    def decode_device(self, text: str) -> Any:
         """Return a stored registration."""
         return msgspec.json.decode(text, type=self.device)
 
-    def remembered(self, text: str) -> Any:
+    def decode_state(self, text: str) -> Any:
         """Return a stored state."""
         return msgspec.json.decode(text, type=self.state)
 
 
 def _by_mode(
-    device: WaveformDevice, state: WaveformState, archive: DeviceHistory, link: BandwidthAllocator
+    device: WaveformDevice, state: WaveformState, archive: DeviceHistory, link: LinkBudget
 ) -> Controller:
     modes: dict[str, Callable[..., Controller]] = {
         "compressed": CompressedController,

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 from msgspec import Struct
 
+from gateway.control.bandwidth import LinkUsage
 from gateway.control.clock import DeviceClock
 from gateway.control.insole_model import Gains, WearerModel
 from gateway.protocol.codec import MessageId
@@ -234,7 +235,7 @@ class Outcome:
     windows: list[WindowRecord] = field(default_factory=list)
     """New ones, and those that a further packet has added to."""
     bout: Bout | None = None
-    doing: ActivityUpdate | None = None
+    activity: ActivityUpdate | None = None
     """For the wearer's shoes to follow."""
     knowledge: WearerModelRecord | None = None
     model: tuple[int, ModelRecord] | None = None
@@ -243,6 +244,7 @@ class Outcome:
     commands: list[PendingCommand] = field(default_factory=list)
     closed: list[ClosedCommand] = field(default_factory=list)
     wear: Wear | None = None
+    link_usage: LinkUsage = field(default_factory=LinkUsage)
     wearing: int | None = None
     """Whose the packets, strides and events are, if not the present wearer's."""
     changed: bool = False

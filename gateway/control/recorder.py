@@ -74,7 +74,7 @@ class PacketRecorder:
             boot.latest = span
         boot.clock.observe(ended_s, now, self._counter.wearers.ended_by(boot, ended_s, now))
 
-    def set_aside(self, bad: Unreadable, payload: bytes, now: float, outcome: Outcome) -> None:
+    def dead_letter(self, bad: Unreadable, payload: bytes, now: float, outcome: Outcome) -> None:
         """Keep a message that cannot be read, and say why, once."""
         if bad.identity is None:
             self._add(payload, None, outcome)

@@ -1,120 +1,111 @@
-"""The controllers that are in memory. Each is read from disk when it is needed, or out of date."""
+"""The controllers that are in memory. Each is loaded when it is needed, or out of date."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 
-from gateway.cluster.leases import Leases
-from gateway.control.bandwidth import BandwidthAllocator, Demand
+from gateway.cluster.leases import DeviceLocks
+from gateway.control.bandwidth import Demand, LinkBudget
 from gateway.control.controller import Controller, TrainingJob
-from gateway.control.insole.controller import InsoleController
 from gateway.control.kinds import KINDS
-from gateway.control.motion.controller import MotionController
 from gateway.errors import ConflictError, NotFoundError
 from gateway.store.clinic import assignments
 from gateway.store.history import StoredHistory
+from gateway.store.rows import AnyRow
 from gateway.store.writer import StoreWriter
 
 
 class ControllerCache:
-    """Use inside the journal's transactions, each of which starts with `begin`."""
+    """Use it inside the writer's transactions, each of which starts with `begin`."""
 
-    def __init__(
-        self, journal: StoreWriter, link: BandwidthAllocator, leases: Leases | None
-    ) -> None:
-        self._journal, self._link, self._leases = journal, link, leases
+    def __init__(self, writer: StoreWriter, link: LinkBudget, locks: DeviceLocks) -> None:
+        self._writer = writer
+        self._link = link
+        self._locks = locks
         self._controllers: dict[str, Controller] = {}
-        self._archives: dict[str, StoredHistory] = {}
-        self._dropped: set[str] = set()
-        self._lessons: dict[str, int | None] = {}
-        """Each one's lesson as it is stored."""
+        self._histories: dict[str, StoredHistory] = {}
+        self._stored_jobs: dict[str, int | None] = {}
+        """The number of the training job in each stored state."""
+
+    def __contains__(self, device: str) -> bool:
+        return device in self._controllers
 
     def __getitem__(self, device: str) -> Controller:
         return self._controllers[device]
 
     def begin(self, devices: Collection[str], now: float) -> None:
-        """Wait for some devices, and for the shoes that may have to follow them."""
-        if self._leases:
-            self._leases.asked = set()
-            moving = [d for d in devices if isinstance(self._controllers.get(d), MotionController)]
-            worn = self._journal.all(assignments.worn_with(moving)) if moving else []
-            self.lock([*devices, *(row.device for row in worn)], now)
-
-    def lock(self, devices: Iterable[str], now: float) -> set[str]:
-        """Keep other workers from some devices, and return those that they have changed.
-
-        Only a transaction's first locks are waited for, so that no two wait for each other.
-        """
-        if (leases := self._leases) is None:
-            return set()
-        first = not (leases.asked or self._journal.in_turn)
-        stale = leases.lock(devices, now, wait=first)
-        for device in stale:
-            self._controllers.pop(device, None)
-        return stale
+        """Wait for the locks on some devices, and on the shoes that may have to follow them."""
+        self._locks.asked.clear()
+        self._lock(self._with_followers(devices), now)
 
     def find(self, device: str, now: float) -> Controller | None:
-        """Return the controller of a device that is in use."""
-        if self._leases and device not in self._leases.asked:
-            self.lock([device], now)
+        """Return the controller of a device that is in use at this gateway."""
+        self._lock([device], now)
         if device not in self._controllers:
-            row = self._journal.find_device(device)
+            row = self._writer.find_device(device)
             if row is None or row.retired_at is not None or row.gateway:
-                self._archives.pop(device, None)
+                self._histories.pop(device, None)
                 return None
-            kind = KINDS[row.kind]
-            archive = self._archives.setdefault(device, StoredHistory(self._journal, device))
-            stored = kind.registered(row.registration), kind.remembered(row.state)
-            self._controllers[device] = controller = kind.controller(*stored, archive, self._link)
-            self._lessons[device] = _number(controller.lesson)
+            history = self._histories.setdefault(device, StoredHistory(self._writer, device))
+            controller = self._controllers[device] = self._load(row, history)
+            self._stored_jobs[device] = _number(controller.training_job)
         return self._controllers[device]
 
     def active(self, device: str, now: float) -> Controller:
         """Return a controller, or raise why there is none."""
         if controller := self.find(device, now):
             return controller
-        if (row := self._journal.find_device(device)) and row.retired_at is None:
-            raise ConflictError(
-                f"The device {device} is at the gateway {row.gateway}. Do it there."
-            )
-        if row:
+        if (row := self._writer.find_device(device)) is None:
+            raise NotFoundError(f"There is no device {device!r}.")
+        if row.retired_at is not None:
             raise ConflictError(f"The device {device} is retired.")
-        raise NotFoundError(f"There is no device {device!r}.")
+        raise ConflictError(f"The device {device} is at the gateway {row.gateway}. Do it there.")
 
-    def retired_shoe(self, device: str) -> InsoleController | None:
-        """Return a controller for one of this gateway's retired shoes. It is not kept."""
-        row, kind = self._journal.find_device(device), KINDS["insole"]
-        if row is None or row.retired_at is None or row.gateway or row.kind != kind.name:
+    def retired(self, device: str) -> Controller | None:
+        """Return a controller for one of this gateway's retired devices. It is not cached."""
+        row = self._writer.find_device(device)
+        if row is None or row.retired_at is None or row.gateway:
             return None
-        stored = kind.registered(row.registration), kind.remembered(row.state)
-        return InsoleController(*stored, StoredHistory(self._journal, device), BandwidthAllocator())
+        return self._load(row, StoredHistory(self._writer, device))
 
     def save(self, device: str, now: float, *, heard: bool) -> TrainingJob | None:
-        """Store a controller's state, and return its lesson if that is this worker's to learn."""
-        controller, leases = self._controllers[device], self._leases
-        lesson = controller.lesson
-        began = lesson is not None and lesson.number != self._lessons[device]
-        self._lessons[device] = _number(lesson)
-        lease = leases.renew(device, now, heard=heard, began_lesson=began) if leases else None
-        self._journal.set_state(device, controller.state, lease)
-        return lesson if leases is None or leases.holds(device) else None
+        """Store a controller's state, and return its training job if this worker is to run it."""
+        controller = self._controllers[device]
+        job = controller.training_job
+        began = job is not None and job.number != self._stored_jobs[device]
+        self._stored_jobs[device] = _number(job)
+        lease = self._locks.renew(device, now, heard=heard, began_training=began)
+        self._writer.set_state(device, controller.state, lease)
+        return job if self._locks.holds(device) else None
 
-    def drop(self, devices: Iterable[str]) -> None:
-        """Forget controllers that may be ahead of the disk."""
+    def drop(self, devices: Collection[str]) -> None:
+        """Forget controllers, so that they are loaded from the database again."""
         for device in devices:
-            for kept in (self._controllers, self._archives, self._lessons):
-                kept.pop(device, None)
-            if not self._leases:
-                self._dropped.add(device)
+            for cache in (self._controllers, self._histories, self._stored_jobs):
+                cache.pop(device, None)
+        self._locks.note_dropped(devices)
 
     def demands(self, now: float) -> dict[str, Demand]:
-        """Return what each device that counts here asks of the link."""
-        while self._dropped:
-            self.find(self._dropped.pop(), now)
-        if (leases := self._leases) is None:
-            return {device: one.demand(now) for device, one in self._controllers.items()}
-        self.drop(leases.let_go(now))
-        held = filter(leases.holds, self._controllers)
+        """Return what each device that this worker holds asks of the link."""
+        self.drop(self._locks.release_unused(now))
+        for device in self._locks.to_reload():
+            self.find(device, now)
+        held = filter(self._locks.holds, self._controllers)
         return {device: self._controllers[device].demand(now) for device in held}
 
+    def _lock(self, devices: Iterable[str], now: float) -> None:
+        for stale in self._locks.lock(devices, now):
+            self._controllers.pop(stale, None)
 
-def _number(lesson: TrainingJob | None) -> int | None:
-    return None if lesson is None else lesson.number
+    def _load(self, row: AnyRow, history: StoredHistory) -> Controller:
+        kind = KINDS[row.kind]
+        device, state = kind.decode_device(row.registration), kind.decode_state(row.state)
+        return kind.controller(device, state, history, self._link)
+
+    def _with_followers(self, devices: Collection[str]) -> Iterator[str]:
+        """A generator, so that a gateway that takes no locks never runs the query."""
+        yield from devices
+        if sensors := [one for one in devices if one in self and self[one].reports_activity]:
+            yield from (row.device for row in self._writer.all(assignments.worn_with(sensors)))
+
+
+def _number(job: TrainingJob | None) -> int | None:
+    return None if job is None else job.number

@@ -1,4 +1,4 @@
-"""Packets that wait for the writer: bounded, and taken from each device in turn."""
+"""Packets that wait for a commit: bounded in all and for each device, and served round robin."""
 
 import asyncio
 from collections import Counter, deque
@@ -12,7 +12,7 @@ from gateway.rate_limit import RateLimiter
 MAX_WAITING_BYTES = 64 << 20
 MAX_DEVICE_BYTES = 24 << 20
 DEVICES_AT_ONCE = 64
-"""A device's turn is this share of a batch. Its packets in it share one save and one `ack`."""
+"""One round takes this share of a batch from each device. Those packets share one `ack`."""
 DEVICE_BYTES_PER_S = 2 << 20
 DEVICE_BURST_BYTES = 128 << 20
 """A week's backlog of sparse stances."""
@@ -26,7 +26,7 @@ Refusal = Literal["rate", "backlog"]
 
 @dataclass(frozen=True)
 class InboundMessages:
-    """Messages from one device. Without a future, the answer is pushed to it."""
+    """Messages from one device. `answer` is for an HTTP relay that waits."""
 
     device: str
     payloads: list[bytes]
@@ -39,7 +39,7 @@ class InboundMessages:
         return _OVERHEAD_BYTES * (len(self.payloads) or 1) + sum(map(len, self.payloads))
 
     def singles(self) -> "list[InboundMessages]":
-        """Return a delivery for each message, or this one if it has none."""
+        """Return each message by itself, or this if there is none."""
         return [replace(self, payloads=[payload]) for payload in self.payloads] or [self]
 
 
@@ -57,46 +57,47 @@ def chunks(payloads: Sequence[bytes]) -> Iterator[list[bytes]]:
 
 
 class IngestQueue:
-    """Refusing a delivery loses nothing: it is not acknowledged, so the device sends it again."""
+    """Refusing a message loses nothing: it is not acknowledged, so the device sends it again."""
 
     def __init__(
         self, limit: int = MAX_WAITING_BYTES, device_limit: int = MAX_DEVICE_BYTES
     ) -> None:
         self.weight = 0
-        self._limit, self._device_limit = limit, device_limit
+        self._limit = limit
+        self._device_limit = device_limit
         self._queues: dict[str, deque[InboundMessages]] = {}
         self._weights: dict[str, int] = {}
-        self._pacer = RateLimiter(DEVICE_BYTES_PER_S, DEVICE_BURST_BYTES)
+        self._rate_limiter = RateLimiter(DEVICE_BYTES_PER_S, DEVICE_BURST_BYTES)
 
     def __bool__(self) -> bool:
         return bool(self._queues)
 
-    def put(self, delivery: InboundMessages) -> Refusal | None:
-        """Add a delivery, or return why not. The last room is kept for those who have little."""
-        device, weight = delivery.device, delivery.weight
+    def put(self, inbound: InboundMessages) -> Refusal | None:
+        """Add messages, or return why not. The last quarter is kept for devices with few."""
+        device, weight = inbound.device, inbound.weight
         device_weight = self._weights.get(device, 0) + weight
         limit = self._limit * (1 if device_weight <= _LITTLE_BYTES else 0.75)
         if self.weight + weight > limit or device_weight > self._device_limit:
             return "backlog"
-        if not self._pacer.allows(device, weight):
+        if not self._rate_limiter.allows(device, weight):
             return "rate"
-        self._queues.setdefault(device, deque()).append(delivery)
+        self._queues.setdefault(device, deque()).append(inbound)
         self._weights[device] = device_weight
         self.weight += weight
         return None
 
     def take(self, packets: int) -> list[InboundMessages]:
         """Remove about that many packets, going round the devices. Each device's stay in order."""
-        batch, turn = [], max(1, packets // DEVICES_AT_ONCE)
+        batch, each = [], max(1, packets // DEVICES_AT_ONCE)
         taken: Counter[str] = Counter()
         served: dict[str, deque[InboundMessages]] = {}
         while self._queues and packets > 0:
             device = next(iter(self._queues))
-            queue, until = self._queues.pop(device), packets - turn
+            queue, until = self._queues.pop(device), packets - each
             while queue and packets > until and taken[device] < QUANTUM_BYTES:
-                batch.append(delivery := queue.popleft())
-                packets -= max(1, len(delivery.payloads))
-                taken[device] += (weight := delivery.weight)
+                batch.append(inbound := queue.popleft())
+                packets -= max(1, len(inbound.payloads))
+                taken[device] += (weight := inbound.weight)
                 self.weight -= weight
                 self._weights[device] -= weight
             if not queue:

@@ -8,7 +8,7 @@ from contextlib import asynccontextmanager, suppress
 from sqlalchemy import Connection
 
 from gateway.errors import UnavailableError
-from gateway.ingest.hub import Hub
+from gateway.services.wiring import Services
 from gateway.store import audit
 from gateway.store.audit import Act
 from gateway.tasks import Notifier, running
@@ -22,8 +22,8 @@ PATIENCE_S = 1.0
 class AuditLog:
     """Make one inside the event loop, and use it inside `running`."""
 
-    def __init__(self, hub: Hub) -> None:
-        self._hub = hub
+    def __init__(self, services: Services) -> None:
+        self._services = services
         self._reads: list[tuple[float, Act]] = []
         self._endings: list[tuple[int, Act]] = []
         self._seen: dict[Hashable, float] = {}
@@ -38,8 +38,8 @@ class AuditLog:
 
     async def begin(self, change: Act) -> int:
         """Record a change that is about to be tried, or raise UnavailableError."""
-        now = self._hub.now()
-        return await self._hub.write(lambda db: audit.add(db, [(now, change)]))
+        now = self._services.database.now()
+        return await self._services.database.write(lambda db: audit.add(db, [(now, change)]))
 
     def conclude(self, number: int, change: Act) -> None:
         """Add how a change went."""
@@ -58,18 +58,18 @@ class AuditLog:
             del self._seen[oldest]
         if same not in self._seen:
             self._seen[same] = now
-            self._reads.append((self._hub.now(), read))
+            self._reads.append((self._services.database.now(), read))
             await self.flush()
 
     async def flush(self) -> None:
         """Wait briefly for all entries so far to be on disk."""
         self._wanted.set()
-        if (self._reads or self._endings) and self._hub.store_problem is None:
+        if (self._reads or self._endings) and self._services.store_problem is None:
             with suppress(TimeoutError):
                 async with asyncio.timeout(PATIENCE_S):
                     for _ in range(2):  # The write under way may have begun without the latest.
                         if self._reads or self._endings:
-                            await self._written.wait(self._written.rings, PATIENCE_S)
+                            await self._written.wait(self._written.version, PATIENCE_S)
 
     async def _keep_writing(self) -> None:
         while True:
@@ -87,6 +87,6 @@ class AuditLog:
             for number, change in endings:
                 audit.conclude(db, number, change)
 
-        await self._hub.write(write)
+        await self._services.database.write(write)
         del self._reads[: len(reads)], self._endings[: len(endings)]
-        self._written.ring()
+        self._written.notify()

@@ -10,21 +10,22 @@ from typing import Any
 from sqlalchemy import Engine, select
 from sqlalchemy.exc import DBAPIError
 
+from gateway.cluster.leases import NoLocks
 from gateway.control.bandwidth import BandwidthAllocator
 from gateway.control.resync import unused_after
-from gateway.ingest.unit_of_work import Transaction, UnitOfWork
+from gateway.ingest.transaction import Transaction, UnitOfWork
 from gateway.store import files, schema
 from gateway.store.database import open_database, writing
 from gateway.store.folder import held
 from gateway.store.integrity import mark_of
 from gateway.store.postgres import (
+    acquire_sequence_lock,
     connected,
     is_shared,
     open_postgres,
     reason_of,
     revision_of,
     shown,
-    take_turn,
 )
 from gateway.store.transfer import copy_store
 from gateway.store.upstream import outbox
@@ -94,7 +95,7 @@ def _copy(source: Engine, target: Engine, progress: Progress = lambda _: None) -
                 why = older if revision else "is empty: no worker has run on it"
                 raise InputError(f"{shown(source.url)} {why}.")
             if is_shared(target):
-                take_turn(new, yielding=False)
+                acquire_sequence_lock(new, yielding=False)
                 if new.scalar(WORKERS_RUNNING):
                     raise InputError(f"Workers are using {shown(target.url)}. Stop them first.")
             rows = copy_store(old, new, progress)
@@ -127,11 +128,12 @@ def _catch_up(folder: Path) -> None:
         own = select(schema.devices.c.id).filter_by(retired_at=None, gateway=None)
         for device in at.db.scalars(own).all():
             state = at.decide(device, lambda controller: controller.restored(at.now)).state
-            if at.journal.forwarding:
+            if at.writer.forwarding:
                 _leap(state, at.now)
 
     with open_database(folder) as engine:
-        UnitOfWork(StoreWriter(engine), BandwidthAllocator(None)).transact(each_device, time.time())
+        unit = UnitOfWork(StoreWriter(engine), BandwidthAllocator(), NoLocks())
+        unit.commit(each_device, time.time())
 
 
 def _leap(state: Any, now: float) -> None:

@@ -157,7 +157,7 @@ DeviceView = InsoleView | RecordingView | MotionView | WaveformView
 def device_view(row: AnyRow) -> DeviceView:
     """Show a row of `devices`, joined with its state."""
     kind = KINDS[row.kind]
-    device, state = kind.registered(row.registration), kind.remembered(row.state)
+    device, state = kind.decode_device(row.registration), kind.decode_state(row.state)
     common = {
         "id": device.id,
         "patient": row.patient,

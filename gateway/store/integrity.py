@@ -32,7 +32,7 @@ class ServerIntegrity:
         """Return no limit, since it cannot be seen from here."""
         return math.inf
 
-    async def patrol(self) -> None:
+    async def scan(self) -> None:
         """Leave it to the server's checksums."""
 
 
@@ -59,7 +59,7 @@ class IntegrityMonitor:
         except OSError:
             return 0
 
-    async def patrol(self) -> None:
+    async def scan(self) -> None:
         """Read every page, since damage to old rows shows to no writer."""
         try:
             with files.reading(self.path) as db:

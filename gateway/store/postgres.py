@@ -75,7 +75,7 @@ def worker_of(engine: Engine) -> str:
     return str(engine.url.query["application_name"])
 
 
-def take_turn(db: Connection, *, yielding: bool) -> None:
+def acquire_sequence_lock(db: Connection, *, yielding: bool) -> None:
     """Wait for the turn, and keep it to the end of the transaction.
 
     A batch may hold a row while it waits for the turn. So work that is `yielding`, and takes rows
@@ -141,7 +141,7 @@ def revision_of(db: Connection) -> str | None:
 
 def _migrate(db: Connection) -> None:
     db.exec_driver_sql("SET LOCAL lock_timeout = 0")
-    take_turn(db, yielding=False)
+    acquire_sequence_lock(db, yielding=False)
     config = files.migrations()
     config.attributes["connection"] = db
     command.upgrade(config, "head")

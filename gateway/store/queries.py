@@ -146,7 +146,7 @@ class Queries:
         query = self._devices.query.where(schema.devices.c.id == device)
         if (row := self.read(lambda db: db.execute(query).first())) is None:
             raise NotFoundError(f"There is no device {device!r}.")
-        number: int = KINDS[row.kind].remembered(row.state).wearers.current.number
+        number: int = KINDS[row.kind].decode_state(row.state).wearers.current.number
         return number
 
     def windows(self, device: str, paging: Paging) -> Page[WindowView]:

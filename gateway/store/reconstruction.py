@@ -28,7 +28,7 @@ def any_registration(db: Connection, device: str) -> AnyDevice:
     """Return a device of any kind as it is registered."""
     if (row := db.execute(select(schema.devices).filter_by(id=device)).first()) is None:
         raise NotFoundError(f"There is no device {device!r}.")
-    registered: AnyDevice = KINDS[row.kind].registered(row.registration)
+    registered: AnyDevice = KINDS[row.kind].decode_device(row.registration)
     return registered
 
 

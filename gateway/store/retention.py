@@ -45,7 +45,7 @@ def _unneeded(db: Connection, device: str, numbers: Sequence[int]) -> list[int]:
     in_use = select(schema.states.c.state, schema.devices.c.kind).join(schema.devices)
     if (row := db.execute(in_use.filter_by(id=device, retired_at=None)).first()) is None:
         return list(numbers)
-    state = KINDS[row.kind].remembered(row.state)
+    state = KINDS[row.kind].decode_state(row.state)
     if not isinstance(state, InsoleState):
         return [number for number in numbers if number not in state.calibration]
     gaits = [

@@ -70,7 +70,7 @@ devices = Table(
 states = _of_device(
     "states",
     Column("state", Text, nullable=False),
-    Column("stamp", BigInteger, nullable=False, server_default="0"),  # See `hub/leases.py`.
+    Column("stamp", BigInteger, nullable=False, server_default="0"),  # See `cluster/leases.py`.
     Column("worker", Text),
     Column("heard_at", Double, nullable=False, server_default="0"),
 )

@@ -24,8 +24,8 @@ MOST_PROBLEMS = 20
 
 _COUNTED = ("patients", "devices", "packets", "strides")
 _DOCUMENTS: dict[tuple[str, str], Callable[[DeviceKind, Any], object]] = {
-    ("devices", "registration"): DeviceKind.registered,
-    ("states", "state"): DeviceKind.remembered,
+    ("devices", "registration"): DeviceKind.decode_device,
+    ("states", "state"): DeviceKind.decode_state,
     ("boots", "record"): lambda _, text: msgspec.json.decode(text, type=Boot),
     ("knowledge", "data"): lambda kind, data: serialization.load(data, kind.model),
     ("strides", "results"): lambda _, data: check_results(data),

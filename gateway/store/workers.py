@@ -63,7 +63,7 @@ class Peer(NamedTuple):
     """Another worker that is alive."""
 
     id: str
-    word: Heartbeat
+    heartbeat: Heartbeat
 
 
 def beat(db: Connection, worker: str, word: Heartbeat) -> list[Peer]:
@@ -105,7 +105,7 @@ def radios(db: Connection, workers: Sequence[str]) -> dict[str, RadioState]:
     return dict(sorted(states, key=lambda pair: pair[1].connected))
 
 
-def link_portions(db: Connection, workers: Sequence[str]) -> list[WorkerShare]:
+def link_shares(db: Connection, workers: Sequence[str]) -> list[WorkerShare]:
     """Return every device as if it were idle, and then what some workers say of theirs."""
     in_use = select(schema.devices.c.id, schema.devices.c.registration).filter_by(
         retired_at=None, gateway=None

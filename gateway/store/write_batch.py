@@ -36,12 +36,12 @@ class WriteBatch:
 
     def __init__(self, engine: Engine) -> None:
         self.shared = postgres.is_shared(engine)
-        self.stamp = 0
+        self.version = 0
         """This transaction's mark on the states and the outbox's entries that it writes."""
         with engine.connect() as db:
             self.forwarding = outbox.batch(db) is not None
         self._engine = engine
-        self.in_turn = False
+        self.has_sequence_lock = False
         self._listed: list[tuple[Table, Values, Values]] = []
         """Rows that draw a number, each with its change in the feed."""
         self._changes: list[Values] = []
@@ -53,7 +53,7 @@ class WriteBatch:
     @contextmanager
     def transaction(self) -> Iterator[None]:
         """On leaving, all is on disk; after an exception, none of it is."""
-        self.stamp, self.in_turn = secrets.randbits(62), not self.shared
+        self.version, self.has_sequence_lock = secrets.randbits(62), not self.shared
         try:
             with writing(self._engine) as self._connection:
                 yield
@@ -70,14 +70,14 @@ class WriteBatch:
     def db(self) -> Connection:
         """The transaction's connection, with all that was recorded so far written to it."""
         self._list()
-        self.take_turn()
+        self.acquire_sequence_lock()
         return self._open()
 
-    def take_turn(self, *, yielding: bool = True) -> None:
+    def acquire_sequence_lock(self, *, yielding: bool = True) -> None:
         """Keep every other worker's commit waiting, so that what is read stays true."""
-        if not self.in_turn:
-            postgres.take_turn(self._open(), yielding=yielding)
-            self.in_turn = True
+        if not self.has_sequence_lock:
+            postgres.acquire_sequence_lock(self._open(), yielding=yielding)
+            self.has_sequence_lock = True
 
     def announce(self, kind: FeedKind, whose: DeviceWearing, item: int | None, now: float) -> None:
         """Add a change of a device to the feed."""
@@ -105,7 +105,7 @@ class WriteBatch:
         """Write all that is left. What draws a number comes last, since that takes the turn."""
         connection = self._flushed()
         if self._changes:
-            self.take_turn(yielding=False)
+            self.acquire_sequence_lock(yielding=False)
             for table, row, change in self._listed:
                 change["item"] = bulk.write(connection, "insert_new", table, [row]).scalar()
                 if change["item"]:
@@ -118,7 +118,7 @@ class WriteBatch:
 
     def _forward(self, table: Table, rows: list[Values]) -> tuple[Table, list[Values]]:
         """Enter rows in the outbox, if there is one, and return them."""
-        for entry in outbox.entries_for(table, rows, self.stamp) if self.forwarding else ():
+        for entry in outbox.entries_for(table, rows, self.version) if self.forwarding else ():
             self._put(schema.outbox, **entry._asdict())
         return table, rows
 

@@ -28,7 +28,7 @@ from pipelines import serialization
 
 
 class Lease(NamedTuple):
-    """What is stored beside a state, for workers that share it. See `hub/leases.py`."""
+    """What is stored beside a state, for workers that share it. See `cluster/leases.py`."""
 
     stamp: int = 0
     worker: str | None = None
@@ -109,7 +109,7 @@ class StoreWriter(WriteBatch):
 
     def set_state(self, device: str, state: msgspec.Struct, lease: Lease | None = None) -> None:
         """Store a controller's state."""
-        shared = (lease or Lease(self.stamp))._asdict() if self.shared else {}
+        shared = (lease or Lease(self.version))._asdict() if self.shared else {}
         self._put(schema.states, device=device, state=as_text(state), **shared)
 
     def record(self, present: DeviceWearing, outcome: Outcome, now: float) -> None:

@@ -10,8 +10,8 @@ from sqlalchemy import Connection, select
 from gateway.clinic import patient_changes
 from gateway.control.command_queue import FULL_LIFETIME_S
 from gateway.errors import ConflictError
-from gateway.ingest.hub import Hub
-from gateway.ingest.unit_of_work import Transaction
+from gateway.ingest.database import Database
+from gateway.ingest.transaction import Transaction
 from gateway.protocol.upstream import (
     CommandAction,
     DeviceSnapshot,
@@ -38,20 +38,22 @@ NOTED_S = 15.0
 _links = schema.gateway_patients
 
 
-async def receive(hub: Hub, terms: TokenScope, dispatch: SyncRequest) -> SyncResponse:
+async def receive(database: Database, terms: TokenScope, dispatch: SyncRequest) -> SyncResponse:
     """Commit what can be taken of a dispatch, and say what could not."""
-    if dispatch.is_empty and (receipt := await hub.read(partial(_unchanged, hub, terms, dispatch))):
+    if dispatch.is_empty and (
+        receipt := await database.read(partial(_unchanged, database, terms, dispatch))
+    ):
         return receipt
     delivery = await asyncio.to_thread(_Delivery.vetted, terms, dispatch)
-    return await hub.transact(delivery.store)
+    return await database.transact(delivery.store)
 
 
 def _unchanged(
-    hub: Hub, terms: TokenScope, dispatch: SyncRequest, db: Connection
+    database: Database, terms: TokenScope, dispatch: SyncRequest, db: Connection
 ) -> SyncResponse | None:
     """Return the receipt for a sign of life that is not worth a commit."""
     last = gateways.last_heard(db, terms.name)
-    fresh = last and abs(hub.now() - last.seen_at) < NOTED_S
+    fresh = last and abs(database.now() - last.seen_at) < NOTED_S
     if last and fresh and last.report == as_text(dispatch.report):
         return None if gateways.due(db, terms.name) else SyncResponse(batch=last.batch)
     return None

@@ -7,8 +7,8 @@ from gateway.control.changes import changed
 from gateway.control.controller import CommandRequest as Asked
 from gateway.control.controller import Controller
 from gateway.control.outcome import Outcome
-from gateway.ingest.hub import Hub
-from gateway.ingest.unit_of_work import Transaction
+from gateway.ingest.database import Database
+from gateway.ingest.transaction import Transaction
 from gateway.protocol.upstream import (
     AnyRemoteAction,
     CalibrateAction,
@@ -25,7 +25,7 @@ from gateway.store.upstream import outbox
 from pipelines.errors import InputError
 
 
-async def carry_out(hub: Hub, order: RemoteCommand) -> None:
+async def carry_out(database: Database, order: RemoteCommand) -> None:
     """Do what an order says, unless it is done, or answer why it cannot be."""
 
     def answer(at: Transaction, error: str | None = None) -> None:
@@ -37,10 +37,10 @@ async def carry_out(hub: Hub, order: RemoteCommand) -> None:
             outbox.note(at.db, "answer", item=order.key, detail=text)
 
     try:
-        await hub.transact(answer)
+        await database.transact(answer)
     except (InputError, msgspec.MsgspecError) as error:
         reason = str(error)[:400]
-        await hub.transact(lambda at: answer(at, reason))
+        await database.transact(lambda at: answer(at, reason))
 
 
 def _do(at: Transaction, wish: AnyRemoteAction) -> int | None:
@@ -50,7 +50,7 @@ def _do(at: Transaction, wish: AnyRemoteAction) -> int | None:
     def decide(controller: Controller) -> Outcome:
         match wish:
             case CommandAction():
-                outcome = controller.order(msgspec.convert(wish.body, Asked), at.now)
+                outcome = controller.command(msgspec.convert(wish.body, Asked), at.now)
                 issued.append(outcome.commands[-1].message.command)
                 return outcome
             case ChangeAction():

@@ -6,7 +6,7 @@ from sqlalchemy import Table, delete, insert, select, update
 
 from gateway.clinic import patient_changes
 from gateway.errors import ConflictError
-from gateway.ingest.unit_of_work import Transaction
+from gateway.ingest.transaction import Transaction
 from gateway.protocol.upstream import AssignmentRecord, DeviceSnapshot
 from gateway.store import bulk, feed, schema
 from gateway.store.clinic import assignments, erasure, patients, stale
@@ -112,7 +112,7 @@ def _put_told(at: Transaction, table: Table, device: str, rows: list[dict[str, A
     _write(at, table, changed := [row for row in rows if known.get(row["number"]) != row])
     for row in changed:
         kind = _TOLD[table][row["number"] in known]
-        at.journal.announce(kind, DeviceWearing(device, row["wearing"]), row["number"], at.now)
+        at.writer.announce(kind, DeviceWearing(device, row["wearing"]), row["number"], at.now)
 
 
 def _put_listed(at: Transaction, table: Table, rows: list[dict[str, Any]]) -> None:
@@ -122,7 +122,7 @@ def _put_listed(at: Transaction, table: Table, rows: list[dict[str, Any]]) -> No
         origin = row.pop("number")
         row |= {"origin": origin} if table is schema.events else {}
         if number := bulk.write(at.db, "insert_new", table, [row]).scalar():
-            at.journal.announce(kind, DeviceWearing(row["device"], row["wearing"]), number, at.now)
+            at.writer.announce(kind, DeviceWearing(row["device"], row["wearing"]), number, at.now)
 
 
 def _known(

@@ -15,8 +15,8 @@ from msgspec import Struct
 from sqlalchemy.exc import DBAPIError
 
 from gateway.errors import UnavailableError
-from gateway.ingest.hub import Hub
-from gateway.ingest.unit_of_work import Transaction
+from gateway.ingest.database import Database
+from gateway.ingest.transaction import Transaction
 from gateway.protocol.upstream import HomeStatus, SyncResponse
 from gateway.store.upstream import outbox
 from gateway.store.views import utc_or_none
@@ -55,10 +55,10 @@ class NoReceiptError(Exception):
 class Uplink:
     """Make one inside the event loop, `begin` it, and then `run` it."""
 
-    def __init__(self, hub: Hub, centre: Centre) -> None:
+    def __init__(self, database: Database, centre: Centre) -> None:
         self.health: Callable[[], dict[str, str]] = dict
         """The gateway's own problems, which the centre is told."""
-        self._hub, self._centre = hub, centre
+        self._database, self._centre = database, centre
         self._failure: str | None = None
         self._contact_at: float | None = None
         self._known: Digests = {}
@@ -83,7 +83,7 @@ class Uplink:
         return UplinkView(
             url=str(self._centre.url),
             last_contact=utc_or_none(self._contact_at),
-            backlog=await self._hub.read(outbox.size),
+            backlog=await self._database.read(outbox.size),
             problem=self._failure or self._sharing,
             refused=self._refused,
         )
@@ -95,9 +95,9 @@ class Uplink:
             if outbox.batch(at.db) is None:
                 outbox.set_batch(at.db, 0)
                 outbox.fill(at.db)
-            at.journal.forwarding = True
+            at.writer.forwarding = True
 
-        await self._hub.transact(begin)
+        await self._database.transact(begin)
 
     async def run(self) -> None:
         """Forward until cancelled."""
@@ -117,10 +117,10 @@ class Uplink:
 
     async def exchange(self, http: httpx.AsyncClient) -> bool:
         """Make one exchange, and return whether the next is due at once."""
-        hub, now = self._hub, time.monotonic()
+        database, now = self._database, time.monotonic()
         self._withheld = {device: until for device, until in self._withheld.items() if until > now}
         withheld = list(self._withheld)
-        packed = await hub.read(lambda db: pack(db, self._known, withheld, self._most_bytes))
+        packed = await database.read(lambda db: pack(db, self._known, withheld, self._most_bytes))
         problems = {part: text[:500] for part, text in self.health().items() if part != "upstream"}
         problems |= {"upstream": self._sharing} if self._sharing else {}
         refused = dict(list(self._refused.items())[:100])
@@ -133,10 +133,10 @@ class Uplink:
         self._most_bytes = min(self._most_bytes * 5 // 4, BYTES_AT_ONCE)
         if self._failure:
             log.info("The centre answers again.")
-        self._failure, self._contact_at = None, hub.now()
+        self._failure, self._contact_at = None, database.now()
         anew = await self._settle(packed, receipt)
         for order in receipt.orders:
-            await carry_out(hub, order)
+            await carry_out(database, order)
         return bool(receipt.orders) or ((anew or packed.full) and not self._sharing)
 
     async def _post(self, http: httpx.AsyncClient, packed: Packed) -> SyncResponse:
@@ -173,7 +173,7 @@ class Uplink:
                 outbox.fill(at.db)
 
         if packed.entries or anew:
-            await self._hub.transact(settle)
+            await self._database.transact(settle)
         if anew:
             self._begun_anew.append(time.monotonic())
             log.warning("The centre lacks some of what it once took. All is forwarded again.")

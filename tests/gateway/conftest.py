@@ -1,4 +1,4 @@
-"""A real hub and clinic on a clock that the test moves."""
+"""The gateway's real services and summary worker, on a clock that the test moves."""
 
 import asyncio
 import json
@@ -10,17 +10,15 @@ import pytest
 
 from gateway.clinic import patient_changes
 from gateway.clinic.worker import SummaryWorker
-from gateway.cluster.worker import Worker
 from gateway.control.device import Device, Settings
-from gateway.ingest.hub import Hub
 from gateway.maintenance.backups import check_postgres
+from gateway.services.wiring import Services
 from gateway.store.clinic import alerts, patients, summaries
 from gateway.store.clinic.patients import Patient
 from gateway.store.database import FILE_NAME
-from gateway.store.postgres import is_shared, open_postgres
+from gateway.store.postgres import open_postgres
 from gateway.store.transfer import TABLES
 from gateway.store.verify import check
-from gateway.tasks import running
 from tests.shoes import IN_KPA, SCALE, stance
 
 NOON = datetime(2030, 3, 4, 12, tzinfo=UTC).timestamp()
@@ -48,7 +46,9 @@ class Shoe:
         return made
 
     async def send(self, messages):
-        return await self.ward.hub.relay(self.name, [json.dumps(m).encode() for m in messages])
+        return await self.ward.services.ingest.relay(
+            self.name, [json.dumps(m).encode() for m in messages]
+        )
 
     async def status(self, **more):
         hello = {"type": "status", "boot": self.boot, "now_ms": self.ms(self.ward.now)}
@@ -71,10 +71,11 @@ class Ward:
     @asynccontextmanager
     async def running(self):
         with self.open_store() as engine:
-            self.hub = Hub(engine, lambda: self.now + self.clock_error_s, lambda: self.now)
-            self.clinic = SummaryWorker(self.hub)
-            beats = [Worker(self.hub, engine).run()] if is_shared(engine) else []
-            async with self.hub.running(), running(*beats), self.clinic.running():
+            self.services = Services(
+                engine, lambda: self.now + self.clock_error_s, lambda: self.now
+            )
+            self.clinic = SummaryWorker(self.services)
+            async with self.services.running(), self.clinic.running():
                 yield self
 
     def problems(self):
@@ -87,29 +88,31 @@ class Ward:
         """Return the file's bytes or, since a server's disk is its own affair, all of its rows."""
         if not self.url:
             return b"".join(path.read_bytes() for path in self.folder.glob("*.db*"))
-        rows = self.hub.queries.read(lambda db: [db.execute(t.select()).all() for t in TABLES])
+        rows = self.services.database.queries.read(
+            lambda db: [db.execute(t.select()).all() for t in TABLES]
+        )
         values = (value for table in rows for row in table for value in row)
         return b" ".join(one if isinstance(one, bytes) else str(one).encode() for one in values)
 
     async def admit(self, name, **settings):
         patient = Patient(id=name, name=f"Name of {name}", **settings)
-        await self.hub.transact(lambda at: patients.add(at.db, patient, at.now))
+        await self.services.database.transact(lambda at: patients.add(at.db, patient, at.now))
 
     async def shoe(self, name, patient, foot="left", layout=IN_KPA, calibration_strides=1000):
         settings = Settings(calibration_strides=calibration_strides)
-        await self.hub.register(Device(name, foot, layout, 100.0, SCALE, settings))
+        await self.services.devices.register(Device(name, foot, layout, 100.0, SCALE, settings))
         if patient:
             await self.do(patient_changes.assign, device=name, patient=patient)
         return Shoe(self, name)
 
     async def do(self, work, **arguments):
         self.now += 0.001
-        await self.hub.transact(partial(work, **arguments))
+        await self.services.database.transact(partial(work, **arguments))
 
     async def settled(self, patient, listing):
         await self.clinic.catch_up(patient, 60)
         await self.clinic.review()
-        return await self.hub.read(listing.all)
+        return await self.services.database.read(listing.all)
 
     async def walks(self, patient):
         return sorted(await self.settled(patient, summaries.walks(patient)), key=lambda w: w.start)

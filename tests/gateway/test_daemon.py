@@ -51,12 +51,12 @@ async def test_kills_at_random_moments_lose_no_stance_and_no_command(tmp_path):
 
 async def test_the_crash_test_finds_out_a_gateway_that_forgets_a_stride(tmp_path):
     forgetful = (
-        "from gateway.store.writer import Journal",
-        "record = Journal.record",
+        "from gateway.store.writer import StoreWriter",
+        "record = StoreWriter.record",
         "def forget(self, whose, outcome, now):",
         "    outcome.strides = [one for one in outcome.strides if one.seq != 9]",
         "    record(self, whose, outcome, now)",
-        "Journal.record = forget",
+        "StoreWriter.record = forget",
     )
     with rigged(tmp_path, *forgetful) as gateway:
         tally = await crash(gateway, rounds=1, shoes=1)
@@ -148,26 +148,25 @@ def test_a_clock_that_jumps_is_told_and_costs_no_stance_no_token_and_no_false_al
 
 def test_a_planner_that_hangs_or_crashes_holds_up_nobody_and_is_tried_anew(tmp_path):
     flawed = (
-        "from gateway.ingest import learner",
-        "learner.SLOW_S, learner.LONGEST_S, study, calls = 0.5, 8, learner.study, iter(range(99))",
-        "def flawed(*arguments):",
-        "    call = next(calls)",
-        "    while call == 0: __import__('time').sleep(0.01)",
-        "    return study(*arguments) if call > 1 else 1 / 0",
-        "learner.study = flawed",
+        "import operator, time; from functools import partial",
+        "from gateway.services import training",
+        "training.SLOW_S, training.LONGEST_S, run = 0.5, 15, training.in_process",
+        "flaws = iter([partial(time.sleep, 600), partial(operator.truediv, 1, 0)])",
+        "training.in_process = lambda work: run(next(flaws, work))",
     )
     with rigged(tmp_path, *flawed) as gateway:
         hung, crashed = (HttpShoe(gateway, register(gateway)) for _ in range(2))
         for shoe in hung, crashed:
             shoe.post([stance(seq) for seq in range(1, 6)])
             assert "planner" in eventually(lambda: health(gateway))
-        for shoe, cause in (crashed, "ZeroDivisionError"), (hung, "was stopped after 8 s"):
+        for shoe, cause in (crashed, "ZeroDivisionError"), (hung, "was stopped after 15 s"):
             (event,) = eventually(lambda shoe=shoe: gateway.items(shoe.id, "events"))
             assert (event["kind"], cause in event["reason"]) == ("plan_failed", True)
             assert cause in gateway.log.read_text()
         hung.post([stance(seq) for seq in range(6, 11)])
         hung.expect(type="plan")
         eventually(lambda: not health(gateway))
+        assert len(psutil.Process(gateway.process.pid).children()) == 1  # The hung one is gone.
 
 
 def test_a_second_gateway_on_the_folder_leaves_the_first_alone(gateway):
@@ -181,8 +180,8 @@ def test_a_second_gateway_on_the_folder_leaves_the_first_alone(gateway):
 
 def test_sigterm_commits_and_acknowledges_what_has_arrived_and_exits_0(tmp_path):
     slow_disk = (
-        "import time; from gateway.ingest.unit_of_work import Desk; receive = Desk.receive",
-        "Desk.receive = lambda *arguments: time.sleep(1) or receive(*arguments)",
+        "import time; from gateway.ingest import service; store = service.store_batch",
+        "service.store_batch = lambda *arguments: time.sleep(1) or store(*arguments)",
     )
     with rigged(tmp_path, *slow_disk) as gateway:
         shoe = MqttShoe(gateway, register(gateway, settings={"calibration_strides": 1000}))

@@ -11,8 +11,8 @@ import httpx
 
 from api.rest.server import serve
 from gateway.config import Config
-from gateway.ingest.hub import Hub
 from gateway.protocol.codec import Encoding, decode_down, split
+from gateway.services.wiring import Services
 from rigs.daemon import eventually
 
 START = 1_767_603_600.0
@@ -67,10 +67,10 @@ def running(folder, elapsed_s, token=ADMIN_TOKEN, **settings):
             raise
 
     thread = threading.Thread(target=lambda: asyncio.run(live()), daemon=True)
-    with patch("gateway.daemon.Hub", partial(Hub, clock=gateway.now, steady=gateway.now)):
+    with patch("gateway.daemon.Services", partial(Services, clock=gateway.now, steady=gateway.now)):
         thread.start()
         service, stop = started.result()
-    gateway.hub, gateway.url = service.gateway.hub, service.url
+    gateway.services, gateway.url = service.gateway.services, service.url
     gateway.token = token or service.gateway.new_admin_token
     headers = bearing(gateway.token) if gateway.token else {}
     try:
@@ -131,8 +131,8 @@ class Emulated:
             answer = gateway.call("POST", route, content=body, headers=bearing(self.token))
             if self.deaf_from and self.made >= self.deaf_from:
                 return
-            learning = gateway.hub.backlog[1]
-            eventually(lambda: not gateway.hub.backlog[1])
+            learning = gateway.services.training.unfinished
+            eventually(lambda: not gateway.services.training.unfinished)
             for message in split(answer.content):
                 self.firmware.receive(decode_down(message))
                 self.heard.append((self.made, message.decode()))

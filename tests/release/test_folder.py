@@ -162,7 +162,7 @@ def check_walked_on(release, gateway, shoe):
 
 def models(gateway):
     kept = select(func.count()).where(knowledge.c.device.not_in(AMENDED))
-    return gateway.hub.queries.read(lambda db: db.scalar(kept))
+    return gateway.services.database.queries.read(lambda db: db.scalar(kept))
 
 
 def test_calibrated_shoes_walk_on_sparsely_with_the_models_that_they_have(release, upgraded):

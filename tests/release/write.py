@@ -57,7 +57,7 @@ class Home:
 
     def __init__(self, home, centre, token):
         self._home, self._centre, self._token = home, centre, token
-        self._uplink, self.sent = Uplink(home.hub, None), []
+        self._uplink, self.sent = Uplink(home.services, None), []
         home.run(self._uplink.begin())
 
     def forward(self):

@@ -1,6 +1,6 @@
 """How much of its plan an insole may read, given the link and its battery."""
 
-from gateway.control.bandwidth import Allocation, BandwidthAllocator, Demand, Role
+from gateway.control.bandwidth import Allocation, Demand, LinkBudget, Role
 from gateway.control.device import Device
 from gateway.control.insole.plans import PlanCache
 from gateway.control.insole.state import InsoleState
@@ -21,7 +21,7 @@ class SamplingBudget:
     """Reads and changes an insole's state. It sends nothing."""
 
     def __init__(
-        self, device: Device, state: InsoleState, plans: PlanCache, link: BandwidthAllocator
+        self, device: Device, state: InsoleState, plans: PlanCache, link: LinkBudget
     ) -> None:
         self._device, self._state, self._plans, self._link = device, state, plans, link
 
@@ -52,18 +52,25 @@ class SamplingBudget:
         steering = self._state.steering
         return self._plans.plan(steering.wanted if steering.enforced else steering.held).density
 
-    def affords_full(self, now: float) -> float:
+    def affords_full(self, now: float, outcome: Outcome) -> float:
         """Return how many full strides the link can pay for now."""
         urgent = self._state.supervisor.watch.looks_wanted > 0
-        return self._link.affords(self._extra_samples, now, urgent=urgent)
+        spent = outcome.link_usage.extra_samples
+        return self._link.affords(self._extra_samples, now, urgent=urgent, spent=spent)
 
-    def charge_full(self, strides: int, now: float) -> None:
+    def charge_full(self, strides: int, outcome: Outcome) -> None:
         """Charge the link for full strides that were asked for. A first calibration is free."""
         if self._state.knowledge:
-            self._link.charge(strides * self._extra_samples, now)
+            outcome.link_usage.extra_samples += strides * self._extra_samples
 
     def meter(
-        self, stance: Stance, boot: Boot, contact: Contact, previous: Contact | None, now: float
+        self,
+        stance: Stance,
+        boot: Boot,
+        contact: Contact,
+        previous: Contact | None,
+        now: float,
+        outcome: Outcome,
     ) -> None:
         """Tell the link of a stance that it carried, before the ledger takes it in."""
         arrival = Arrival(now, samples := len(stance.samples))
@@ -75,8 +82,8 @@ class SamplingBudget:
             arrival = Arrival(now, samples, missed, age_s, lag)
             if stance.full_from is not None:
                 planned = self._plans.plan(stance.plan).density * stance.frames
-                self._link.charge(max(0.0, samples - planned), now)
-        self._link.finder.note(arrival)
+                outcome.link_usage.extra_samples += max(0.0, samples - planned)
+        outcome.link_usage.arrival = arrival
 
     def demand(self, now: float) -> Demand:
         """Return what the device sends, and could."""
@@ -110,7 +117,7 @@ class SamplingBudget:
             *self._looks,
         )
 
-    def allot(self, allotment: Allocation, now: float) -> None:
+    def allocate(self, allotment: Allocation, now: float) -> None:
         """Take a share of the link."""
         pace, knowledge = self._state.pace, self._plans.knowledge(self._state.knowledge)
         scarce = allotment.rung < self._ceiling(knowledge)

@@ -1,10 +1,11 @@
 """The controller of an insole: calibrating, then planning, then sparse, and always on the watch."""
 
 from dataclasses import replace
+from typing import ClassVar
 
 from msgspec import structs
 
-from gateway.control.bandwidth import Allocation, BandwidthAllocator, Demand
+from gateway.control.bandwidth import Allocation, Demand, LinkBudget
 from gateway.control.controller import CommandRequest, FullRequest, RecordRequest
 from gateway.control.device import Device
 from gateway.control.history import DeviceHistory
@@ -32,8 +33,11 @@ from pipelines.faults.clipping import Clipping
 class InsoleController:
     """See `Controller` for what each method promises."""
 
+    reports_activity: ClassVar[bool] = False
+    follows_activity: ClassVar[bool] = True
+
     def __init__(
-        self, device: Device, state: InsoleState, archive: DeviceHistory, link: BandwidthAllocator
+        self, device: Device, state: InsoleState, archive: DeviceHistory, link: LinkBudget
     ) -> None:
         self.state = state
         self._archive, self._link = archive, link
@@ -61,7 +65,7 @@ class InsoleController:
         return self.state.encoding
 
     @property
-    def lesson(self) -> InsoleTrainingJob | None:
+    def training_job(self) -> InsoleTrainingJob | None:
         calibration, settings = self.state.calibration, self.device.settings
         if not calibration.learning:
             return None
@@ -92,37 +96,39 @@ class InsoleController:
     def due(self, now: float) -> list[Command]:
         return self.state.steering.mailbox.due(now)
 
-    def open(self, payload: bytes) -> Parcel:
+    def _open(self, payload: bytes) -> Parcel:
         parcel = Parcel(payload, message := decode_up(payload))
         if isinstance(message, Stance):
             self._stances.open(message, parcel)
         return parcel
 
-    def receive(self, payload: bytes | Parcel, now: float, *, watchful: bool = True) -> Outcome:
-        parcel = payload if isinstance(payload, Parcel) else next(previewed([self.open(payload)]))
+    def receive(self, payload: bytes, now: float, *, run_checks: bool = True) -> Outcome:
+        parcel = next(previewed([self._open(payload)]))
         outcome, message = Outcome(), parcel.message
         last_heard, self.state.seen_at = self.state.seen_at, now
         self.state.steering.mailbox.expire(now, outcome)
         match message:
             case Stance():
-                self._stances.take(message, parcel, now, outcome, watchful=watchful)
+                self._stances.take(message, parcel, now, outcome, run_checks=run_checks)
             case Done():
                 self.state.steering.answer(message, now, outcome)
             case Status():
                 self._on_status(message, last_heard, now, outcome)
             case Unreadable():
-                self._keeper.set_aside(message, parcel.payload, now, outcome)
+                self._keeper.dead_letter(message, parcel.payload, now, outcome)
         if not (isinstance(message, Unreadable) and message.identity is None):
             self.state.encoding = Encoding.of(parcel.payload)
         return outcome
 
-    def set_aside(self, payload: bytes, reason: str, now: float) -> Outcome:
+    def dead_letter(self, payload: bytes, reason: str, now: float) -> Outcome:
         outcome, message = Outcome(), decode_up(payload)
         identity = identity_of(message) if isinstance(message, Stance) else None
-        self._keeper.set_aside(Unreadable(reason, identity), payload, now, outcome)
+        self._keeper.dead_letter(Unreadable(reason, identity), payload, now, outcome)
         return outcome
 
-    def learned(self, lesson: InsoleTrainingJob, result: WearerModel | str, now: float) -> Outcome:
+    def on_trained(
+        self, lesson: InsoleTrainingJob, result: WearerModel | str, now: float
+    ) -> Outcome:
         outcome, calibration = Outcome(), self.state.calibration
         if not calibration.learning or lesson.number != calibration.lessons:
             return outcome
@@ -137,7 +143,7 @@ class InsoleController:
                 calibration.restart()
         return outcome
 
-    def order(self, order: CommandRequest, now: float) -> Outcome:
+    def command(self, order: CommandRequest, now: float) -> Outcome:
         outcome = Outcome()
         if isinstance(order, RecordRequest):
             raise InputError("`record` is for motion and waveform sensors. A shoe takes `full`.")
@@ -196,9 +202,9 @@ class InsoleController:
     def demand(self, now: float) -> Demand:
         return self._thrift.demand(now)
 
-    def allot(self, allotment: Allocation, now: float) -> Outcome:
+    def allocate(self, allotment: Allocation, now: float) -> Outcome:
         outcome = Outcome()
-        self._thrift.allot(allotment, now)
+        self._thrift.allocate(allotment, now)
         self._director.refit(outcome)
         return outcome
 

@@ -169,7 +169,7 @@ class PlanPolicy:
             knowledge
         ):
             self.refit(outcome)
-        affordable = self._thrift.affords_full(now)
+        affordable = self._thrift.affords_full(now, outcome)
         escalating = stance.full_from is not None
         skips = not knowledge.watched(sent.schedule).all()
         if strides := state.supervisor.full_strides_wanted(
@@ -193,7 +193,7 @@ class PlanPolicy:
     def ask_full(self, strides: int, now: float, outcome: Outcome) -> None:
         """Ask for full strides, and charge them to the link. A person's are never refused."""
         self._steering.ask_full(strides, now, outcome)
-        self._thrift.charge_full(strides, now)
+        self._thrift.charge_full(strides, outcome)
 
     def _send(self, plan: PlanRecord, outcome: Outcome) -> None:
         if plan.number > self._state.last_plan:

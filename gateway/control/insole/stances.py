@@ -82,14 +82,14 @@ class StanceProcessor:
             parcel.model = self._reader.knowledge_at(number, position).field
 
     def take(
-        self, stance: Stance, parcel: Parcel, now: float, outcome: Outcome, *, watchful: bool
+        self, stance: Stance, parcel: Parcel, now: float, outcome: Outcome, *, run_checks: bool
     ) -> None:
         """Take in a stance."""
         identity, payload = identity_of(stance), parcel.payload
         try:
             readings = parcel.readings or self._reader.readings(stance)
         except InputError as error:
-            self._keeper.set_aside(Unreadable(str(error), identity), payload, now, outcome)
+            self._keeper.dead_letter(Unreadable(str(error), identity), payload, now, outcome)
             return
         boot, contact = self._ledger.open(stance.boot, now), self._reader.contact(stance)
         if (wearing := self._keeper.attribute(boot, contact, identity, now, outcome)) is None:
@@ -99,14 +99,14 @@ class StanceProcessor:
             stance, parcel, identity, readings, contact, boot, wearing, outcome, position
         )
         previous = boot.latest if stance.seq == boot.highest + 1 else None
-        self._thrift.meter(stance, boot, contact, previous, now)
+        self._thrift.meter(stance, boot, contact, previous, now, outcome)
         arrival = self._keeper.keep(boot, identity, payload, outcome)
         if arrival is Arrival.RESEND:
             return
         self._keeper.date(boot, contact, identity, arrival, now, outcome)
         if arrival is Arrival.LATE:
             previous, outcome.amended = self._reader.neighbours(stance)
-        if arrival is Arrival.NEWEST and watchful and wearing is self._state.wearers.current:
+        if arrival is Arrival.NEWEST and run_checks and wearing is self._state.wearers.current:
             self._inspect(visit, now)
             means = self._means_for(visit)
             self._keep(visit, self._review(visit, self._read(visit, previous, means)), means)

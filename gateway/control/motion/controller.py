@@ -4,7 +4,7 @@ from functools import lru_cache, partial
 
 from msgspec import structs
 
-from gateway.control.bandwidth import BandwidthAllocator, Demand
+from gateway.control.bandwidth import Demand, LinkBudget
 from gateway.control.history import DeviceHistory
 from gateway.control.motion.device import MotionDevice, MotionResult, MotionState
 from gateway.control.motion.training import MotionTrainingJob
@@ -23,19 +23,20 @@ class MotionController(SensorController[MotionDevice, MotionState]):
     """See `Controller` for what each public method promises."""
 
     dialect = MOTION
+    reports_activity = True
 
     def __init__(
         self,
         device: MotionDevice,
         state: MotionState,
         archive: DeviceHistory,
-        link: BandwidthAllocator,
+        link: LinkBudget,
     ) -> None:
         super().__init__(device, state, archive, link)
         self._model = lru_cache(maxsize=2)(partial(archive.model, kind=Model))
 
     @property
-    def lesson(self) -> MotionTrainingJob | None:
+    def training_job(self) -> MotionTrainingJob | None:
         state = self.state
         return (
             MotionTrainingJob(state.lessons, self.device, self.wearing) if state.learning else None
@@ -51,7 +52,9 @@ class MotionController(SensorController[MotionDevice, MotionState]):
             self._steer(outcome)
         return outcome
 
-    def learned(self, lesson: MotionTrainingJob, result: ModelRecord | str, now: float) -> Outcome:
+    def on_trained(
+        self, lesson: MotionTrainingJob, result: ModelRecord | str, now: float
+    ) -> Outcome:
         outcome, state = Outcome(), self.state
         if isinstance(model := self._adopt(lesson.number, result, outcome), Model):
             state.activities, state.tree_from = model.activities, None
@@ -106,7 +109,7 @@ class MotionController(SensorController[MotionDevice, MotionState]):
         state.meter(result.samples, visit.duration_s, visit.now)
         ended_at = visit.began_at + visit.duration_s
         if verdict and visit.now - ended_at < IDLE_S:
-            visit.outcome.doing = ActivityUpdate(verdict.activity, visit.began_at, ended_at)
+            visit.outcome.activity = ActivityUpdate(verdict.activity, visit.began_at, ended_at)
             self._steer(visit.outcome)
 
     def _verdict(self, window: Window, plan: int, visit: WindowContext) -> Verdict | None:

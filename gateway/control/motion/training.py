@@ -1,9 +1,10 @@
 """Learning a wearer's activities from the labelled windows that were given for them."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from functools import partial
+from typing import ClassVar, Protocol
 
 import numpy as np
 from msgspec import Struct
@@ -28,6 +29,10 @@ def teachable(tallies: Iterable[dict[str, int]]) -> set[str]:
     return enough if len(enough) > 1 else set()
 
 
+class _StoredExamples(Protocol):
+    def labelled(self, wearing: int) -> list[Labelled]: ...
+
+
 @dataclass(frozen=True)
 class MotionTrainingJob:
     """Something to learn, off the packet's path, from all examples of one wearing."""
@@ -38,7 +43,11 @@ class MotionTrainingJob:
     device: MotionDevice
     wearing: int
 
-    def study(self, examples: Sequence[Labelled]) -> ModelRecord:
+    def load(self, data: _StoredExamples) -> Callable[[], ModelRecord]:
+        """Read the examples, and return the rest of the work."""
+        return partial(self.train, data.labelled(self.wearing))
+
+    def train(self, examples: Sequence[Labelled]) -> ModelRecord:
         """Learn the activities that have enough windows."""
         taught = teachable(Counter(one.labels) for one in examples)
         labels = np.array([label for one in examples for label in one.labels], dtype=object)

@@ -6,11 +6,10 @@ from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 from msgspec import Struct
 
-from gateway.control.bandwidth import Allocation, BandwidthAllocator
+from gateway.control.bandwidth import Allocation, LinkBudget
 from gateway.control.controller import CommandRequest, RecordRequest
 from gateway.control.history import DeviceHistory
-from gateway.control.outcome import Boot, Event, ModelRecord, Outcome, WindowRecord
-from gateway.control.parcel import Parcel
+from gateway.control.outcome import ActivityUpdate, Boot, Event, ModelRecord, Outcome, WindowRecord
 from gateway.control.recorder import PacketRecorder
 from gateway.control.resync import RestoreResync, unused_after
 from gateway.control.sensor.state import SensorState
@@ -69,9 +68,12 @@ class SensorController(ABC, Generic[Registration, State]):
 
     dialect: ClassVar[MessageSchema[Any]]
     acknowledges: ClassVar[bool] = True
+    reports_activity: ClassVar[bool] = False
+    follows_activity: ClassVar[bool] = False
+    amending = False
 
     def __init__(
-        self, device: Registration, state: State, archive: DeviceHistory, link: BandwidthAllocator
+        self, device: Registration, state: State, archive: DeviceHistory, link: LinkBudget
     ) -> None:
         self.device, self.state = device, state
         self._archive, self._link = archive, link
@@ -109,17 +111,19 @@ class SensorController(ABC, Generic[Registration, State]):
     def due(self, now: float) -> list[Command]:
         return self.state.orders.mailbox.due(now)
 
-    def open(self, payload: bytes) -> Parcel:
-        return Parcel(payload, None)
+    def amend(self, now: float) -> Outcome:
+        return Outcome()
 
-    def receive(self, payload: bytes | Parcel, now: float, *, watchful: bool = True) -> Outcome:
-        payload = payload.payload if isinstance(payload, Parcel) else payload
+    def follow(self, activity: ActivityUpdate, now: float) -> Outcome:
+        return Outcome()
+
+    def receive(self, payload: bytes, now: float, *, run_checks: bool = True) -> Outcome:
         state, outcome, message = self.state, Outcome(), self.dialect.decode(payload)
         last_heard, state.seen_at = state.seen_at, now
         state.orders.pass_time(now, outcome)
         match message:
             case Numbered():
-                self._take(message, payload, now, outcome, watchful=watchful)
+                self._take(message, payload, now, outcome, run_checks=run_checks)
             case Done():
                 state.orders.answer(message, now, outcome)
                 outcome.changed = True
@@ -130,19 +134,19 @@ class SensorController(ABC, Generic[Registration, State]):
                 if message.plan is not None:
                     state.orders.see(message.plan, now, outcome)
             case Unreadable():
-                self._keeper.set_aside(message, payload, now, outcome)
+                self._keeper.dead_letter(message, payload, now, outcome)
         if not (isinstance(message, Unreadable) and message.identity is None):
             state.encoding = Encoding.of(payload)
         outcome.acknowledge &= self.acknowledges
         return outcome
 
-    def set_aside(self, payload: bytes, reason: str, now: float) -> Outcome:
+    def dead_letter(self, payload: bytes, reason: str, now: float) -> Outcome:
         outcome, message = Outcome(), self.dialect.decode(payload)
         identity = identity_of(message) if isinstance(message, Numbered) else None
-        self._keeper.set_aside(Unreadable(reason, identity), payload, now, outcome)
+        self._keeper.dead_letter(Unreadable(reason, identity), payload, now, outcome)
         return outcome
 
-    def order(self, order: CommandRequest, now: float) -> Outcome:
+    def command(self, order: CommandRequest, now: float) -> Outcome:
         if not isinstance(order, RecordRequest):
             raise InputError("That command is for shoes. This device takes `record`.")
         outcome = Outcome()
@@ -168,17 +172,17 @@ class SensorController(ABC, Generic[Registration, State]):
         orders.repeat(outcome)
         return outcome
 
-    def allot(self, allotment: Allocation, now: float) -> Outcome:
+    def allocate(self, allotment: Allocation, now: float) -> Outcome:
         return Outcome()
 
     def _take(
-        self, message: Numbered, payload: bytes, now: float, outcome: Outcome, *, watchful: bool
+        self, message: Numbered, payload: bytes, now: float, outcome: Outcome, *, run_checks: bool
     ) -> None:
         identity, wearers = identity_of(message), self.state.wearers
         try:
             span = Contact(message.t_ms / 1000, self._duration_s(message))
         except InputError as error:
-            self._keeper.set_aside(Unreadable(str(error), identity), payload, now, outcome)
+            self._keeper.dead_letter(Unreadable(str(error), identity), payload, now, outcome)
             return
         boot = self._ledger.open(message.boot, now)
         wearing = self._keeper.attribute(boot, span, identity, now, outcome)
@@ -188,7 +192,7 @@ class SensorController(ABC, Generic[Registration, State]):
         if arrival is Arrival.RESEND:
             return
         self._keeper.date(boot, span, identity, arrival, now, outcome)
-        live = arrival is Arrival.NEWEST and watchful and wearing is wearers.current
+        live = arrival is Arrival.NEWEST and run_checks and wearing is wearers.current
         visit = WindowContext(self.packets, boot, message.seq, *span, wearing, live, now, outcome)
         if live:
             self.state.orders.see(message.plan, visit.began_at, outcome)

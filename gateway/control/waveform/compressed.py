@@ -39,7 +39,7 @@ class CompressedController(SensorController[WaveformDevice, WaveformState]):
     acknowledges = False
 
     @property
-    def lesson(self) -> CalibrationJob | ValidationJob | None:
+    def training_job(self) -> CalibrationJob | ValidationJob | None:
         state = self.state
         if not state.learning:
             return None
@@ -48,7 +48,7 @@ class CompressedController(SensorController[WaveformDevice, WaveformState]):
         arriving = max(1, round((state.count or self.device.frames) * (1 - state.steering.loss)))
         return ValidationJob(state.lessons, self.device, state.auditing, state.model, arriving)
 
-    def learned(
+    def on_trained(
         self,
         lesson: CalibrationJob | ValidationJob,
         result: ModelRecord | WindowValidation | str,
@@ -104,7 +104,7 @@ class CompressedController(SensorController[WaveformDevice, WaveformState]):
         rate = bid.rate(max(rung, 1))
         return Demand("steered", priority, rate, bid, held, state.capped_at, reason=reason)
 
-    def allot(self, allotment: Allocation, now: float) -> Outcome:
+    def allocate(self, allotment: Allocation, now: float) -> Outcome:
         outcome, state, rungs = Outcome(), self.state, self._rungs()
         scarce = allotment.rung < rungs.bid.ceiling
         state.cap, state.capped_at = int(rungs.counts[allotment.rung]) if scarce else None, now

@@ -42,12 +42,12 @@ class _PulseTaker(SensorController[WaveformDevice, WaveformState]):
     """What the two share. Neither learns a model, or has whole windows to send."""
 
     dialect = WAVEFORM
-    lesson = None
+    training_job = None
 
-    def learned(self, lesson: Any, result: Any, now: float) -> Outcome:
+    def on_trained(self, lesson: Any, result: Any, now: float) -> Outcome:
         return Outcome()
 
-    def order(self, order: CommandRequest, now: float) -> Outcome:
+    def command(self, order: CommandRequest, now: float) -> Outcome:
         raise InputError(f"A device in the mode `{self.device.mode}` takes no command by hand.")
 
     def configure(self, device: WaveformDevice, now: float) -> Outcome:

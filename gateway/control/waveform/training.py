@@ -1,8 +1,9 @@
 """What is worked out off the packet's path for a compressing sensor: its model, and audits."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from functools import partial
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 from msgspec import Struct
@@ -29,6 +30,12 @@ class WindowValidation(NamedTuple):
     snr_db: float | None
 
 
+class _StoredWindows(Protocol):
+    def full_windows(self, packets: Sequence[int]) -> list[Samples]: ...
+
+    def waveform_model(self, number: int) -> WaveformModel: ...
+
+
 @dataclass(frozen=True)
 class CalibrationJob:
     """Learn from the full windows in these packets."""
@@ -39,7 +46,11 @@ class CalibrationJob:
     device: WaveformDevice
     packets: tuple[int, ...]
 
-    def study(self, windows: Sequence[Samples]) -> ModelRecord:
+    def load(self, data: _StoredWindows) -> Callable[[], ModelRecord]:
+        """Read the windows, and return the rest of the work."""
+        return partial(self.train, data.full_windows(self.packets))
+
+    def train(self, windows: Sequence[Samples]) -> ModelRecord:
         """Windows that do not follow on each other are kept apart by a NaN."""
         device, pieces, last = self.device, [], None
         for one in windows:
@@ -72,7 +83,12 @@ class ValidationJob:
     count: int
     """Of measurements that would have arrived."""
 
-    def study(self, calibrated: WaveformModel, window: Samples) -> WindowValidation:
+    def load(self, data: _StoredWindows) -> Callable[[], WindowValidation]:
+        """Read the model and the window, and return the rest of the work."""
+        (window,) = data.full_windows([self.packet])
+        return partial(self.validate, data.waveform_model(self.model), window)
+
+    def validate(self, calibrated: WaveformModel, window: Samples) -> WindowValidation:
         """Return what the audit finds."""
         matrix = self.device.matrix_of(window.window, self.count)
         case = calibrated.model, self.device.settings.method, matrix, np.array(window.samples)

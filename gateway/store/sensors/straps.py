@@ -16,7 +16,7 @@ _IN_USE = (
 
 def addresses(db: Connection) -> dict[str, str]:
     """Return the address or name of each strap in use, by its id, the first registered first."""
-    devices = map(KINDS["waveform"].registered, db.scalars(_IN_USE))
+    devices = map(KINDS["waveform"].decode_device, db.scalars(_IN_USE))
     return {one.id: one.address for one in devices if one.mode == "strap" and one.address}
 
 

@@ -190,7 +190,7 @@ def test_what_cannot_be_shared_is_refused_with_the_cause_and_is_not_listed(gatew
         assert gateway.get(f"/v1/patients/{patient}/copies")["items"] == []
         return response.json()["detail"]
 
-    mixed, in_turn, dense = (admit(gateway) for _ in range(3))
+    mixed, has_sequence_lock, dense = (admit(gateway) for _ in range(3))
     walked(gateway, mixed, ["left"], strides=3)
     assert "too short" in refusal(mixed)
     assert "no stride of the right foot" in refusal(mixed, foot="right")
@@ -201,8 +201,8 @@ def test_what_cannot_be_shared_is_refused_with_the_cause_and_is_not_listed(gatew
     assert "too short" in refusal(mixed, foot="right")
 
     for foot, ago_s in (("left", 66), ("right", 60)):
-        walked(gateway, in_turn, [foot], strides=3, ago_s=ago_s)
-    assert "at different times" in refusal(in_turn)
+        walked(gateway, has_sequence_lock, [foot], strides=3, ago_s=ago_s)
+    assert "at different times" in refusal(has_sequence_lock)
 
     device = register(gateway, patient=dense, layout="pedar-99", rate_hz=2000)
     brief = {"frames": 2, "samples": [400] * 198}

@@ -88,7 +88,7 @@ async def test_a_low_battery_alerts_once_and_ends_when_it_is_well_charged(ward):
         await shoe.status(battery=charge)
         seen.append(await states(ward, "battery_low"))
     assert seen == [[], ["open"], ["open"], ["open"], ["ended"]]
-    ward.hub.note_radio("l", RadioState("ble", connected=True, battery=0.05))
+    ward.services.devices.note_radio("l", RadioState("ble", connected=True, battery=0.05))
     assert await states(ward, "battery_low") == ["ended", "open"]
 
 
@@ -99,7 +99,7 @@ async def test_a_silent_shoe_alerts_unless_it_lies_on_the_shelf(ward):
     assert await states(ward, "silent") == []
     ward.now += 120
     assert await states(ward, "silent") == ["open"]
-    assert len(await ward.hub.read(alerts.ALL.all)) == 1
+    assert len(await ward.services.database.read(alerts.ALL.all)) == 1
     await shoe.walks(1)
     assert await states(ward, "silent") == ["ended"]
 

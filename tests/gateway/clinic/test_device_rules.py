@@ -16,7 +16,7 @@ on_sqlite = pytest.mark.parametrize("open_store", ["sqlite"], indirect=True)
 
 async def amended(ward, device="l"):
     async with asyncio.timeout(120):
-        while ward.hub.queries.device(device).amending:  # noqa: ASYNC110
+        while ward.services.database.queries.device(device).amending:  # noqa: ASYNC110
             await asyncio.sleep(0.02)
 
 
@@ -127,7 +127,7 @@ async def test_swapped_shoes_are_named_until_they_are_swapped_back(ward):
 
     async def calibrate(change=None):
         for walker in (left, right):
-            await ward.hub.recalibrate(walker.id)
+            await ward.services.devices.recalibrate(walker.id)
             await walker.walk(10, change)
         return [(one.device, one.state) for one in await ward.alerts("a", "shoes_swapped")]
 

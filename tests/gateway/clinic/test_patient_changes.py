@@ -37,7 +37,7 @@ async def test_a_stance_is_theirs_who_walked_it_however_late_it_comes(ward):
     ward.now += 3600
     await shoe.send(backlog)
     assert (await strides(ward, "a"), await strides(ward, "b")) == ([10, 12], [14])
-    assert len(ward.hub.queries.held_to(["b"]).strides("l", Paging()).items) == 14
+    assert len(ward.services.database.queries.held_to(["b"]).strides("l", Paging()).items) == 14
 
 
 async def test_a_boot_that_may_lie_on_either_side_of_a_handover_is_nobodys(ward):
@@ -54,7 +54,7 @@ async def test_a_boot_that_may_lie_on_either_side_of_a_handover_is_nobodys(ward)
     await shoe.status()
     assert Ack(2, 20) in await shoe.send(unheard)
     assert (await strides(ward, "a"), await strides(ward, "b")) == ([10], [])
-    assert len(ward.hub.queries.events("l", Paging(), "unattributed").items) == 1
+    assert len(ward.services.database.queries.events("l", Paging(), "unattributed").items) == 1
 
 
 async def test_a_reused_shoe_calibrates_anew_and_the_old_model_reads_only_its_own(ward):
@@ -69,14 +69,18 @@ async def test_a_reused_shoe_calibrates_anew_and_the_old_model_reads_only_its_ow
     ward.now += 60
     await shoe.send(backlog)
     assert (await planned(shoe))["plan"] == 0
-    assert ward.hub.queries.device("l").state == "calibrating"
-    late = ward.hub.queries.strides("l", Paging(after=5)).items
+    assert ward.services.database.queries.device("l").state == "calibrating"
+    late = ward.services.database.queries.strides("l", Paging(after=5)).items
     assert [one.metrics["peak"] is None for one in late] == [False] * 3 + [True] * 2
     assert late[-1].flags == ["uncalibrated"]
     await shoe.walks(5, gain=0.5)
     new = await planned(shoe)
     await shoe.walks(1, gain=0.5, plan=new)
-    peak = ward.hub.queries.strides("l", Paging(order="newest")).items[0].metrics["mean_peak"]
+    peak = (
+        ward.services.database.queries.strides("l", Paging(order="newest"))
+        .items[0]
+        .metrics["mean_peak"]
+    )
     assert peak.value == pytest.approx(late[0].metrics["mean_peak"].value / 2, rel=0.15)
 
 
@@ -102,7 +106,7 @@ async def test_an_assignment_ends_at_its_time_even_if_the_gateway_was_off(closed
     async with closed_ward.running():
         await shoe.send(stances)
         assert await strides(ward, "a") == [10]
-        assert await ward.hub.read(assignments.PRESENT.all) == []
+        assert await ward.services.database.read(assignments.PRESENT.all) == []
 
 
 async def test_erasing_leaves_nothing_on_disk_and_spares_the_next_wearer(ward):
@@ -112,7 +116,7 @@ async def test_erasing_leaves_nothing_on_disk_and_spares_the_next_wearer(ward):
     await planned(shoe)
     await shoe.status(worn_s=10)
     assert await ward.alerts("erased-one", "limit")
-    payload = ward.hub.queries.payload("l", 3)
+    payload = ward.services.database.queries.payload("l", 3)
     backlog = shoe.walk(ward.now, 4)
     ward.now += 60
     await ward.do(patient_changes.assign, device="l", patient="a")
@@ -125,7 +129,9 @@ async def test_erasing_leaves_nothing_on_disk_and_spares_the_next_wearer(ward):
         assert trace not in ward.remains()
     for table in ("strides", "packets", "knowledge", "wear", "walks", "days", "alerts"):
         count = text(f"SELECT count(*) FROM {table}")
-        assert await ward.hub.read(lambda db, count=count: db.scalar(count)) == 0, table
+        assert await ward.services.database.read(lambda db, count=count: db.scalar(count)) == 0, (
+            table
+        )
     await shoe.walks(7)
     assert await strides(ward, "a") == [7]
 
@@ -140,7 +146,7 @@ async def test_an_erasure_that_was_cut_short_is_finished_after_a_restart(closed_
             with pytest.raises(ConflictError, match="still being erased"):
                 await ward.admit("a")
     async with closed_ward.running():
-        while ward.hub.queries.strides("l", Paging()).items:  # noqa: ASYNC110
+        while ward.services.database.queries.strides("l", Paging()).items:  # noqa: ASYNC110
             await asyncio.sleep(0.02)
         await ward.clinic.erase(lambda _: None)
         await ward.admit("a")

@@ -15,15 +15,15 @@ def test_the_signature_is_that_of_the_specifications_example():
 async def attempts(ward, count):
     """Return the only delivery, once it has been tried so often."""
     while True:
-        found = await ward.hub.read(webhooks.deliveries(1).all)
+        found = await ward.services.database.read(webhooks.deliveries(1).all)
         if found and found[0].attempts >= count:
             return found[0]
-        ward.hub.commits.ring()
+        ward.services.database.commits.notify()
         await asyncio.sleep(0.02)
 
 
 async def flat_battery(ward, url):
-    _, secret = await ward.hub.transact(lambda at: webhooks.add(at.db, url, at.now))
+    _, secret = await ward.services.database.transact(lambda at: webhooks.add(at.db, url, at.now))
     await (await ward.shoe("l", "a")).status(battery=0.01)
     return secret
 

@@ -6,7 +6,7 @@ DEVICES = [f"shoe-{number}" for number in range(900)]
 def shares(*workers):
     routings = {worker: Routing(worker) for worker in workers}
     for worker, routing in routings.items():
-        routing.meet(set(workers) - {worker})
+        routing.set_peers(set(workers) - {worker})
     return {worker: set(one.share_of(lambda: DEVICES)) for worker, one in routings.items()}
 
 
@@ -23,16 +23,21 @@ def test_only_the_devices_of_a_worker_that_leaves_move():
 
 def test_a_worker_alone_hears_all_and_says_when_that_changes():
     routing = Routing("a")
-    assert [routing.meet(others) for others in ([], ["b"], ["b"], [])] == [False, True, False, True]
+    assert [routing.set_peers(others) for others in ([], ["b"], ["b"], [])] == [
+        False,
+        True,
+        False,
+        True,
+    ]
     assert routing.share_of(lambda: DEVICES) is None
 
 
 def test_a_new_device_is_heard_by_whoever_registered_it_until_the_others_know():
     now, theirs = 0.0, min(shares("a", "b")["b"])
     routing = Routing("a", lambda: now)
-    routing.meet(["b"])
-    routing.welcome(theirs)
+    routing.set_peers(["b"])
+    routing.add_new(theirs)
     assert routing.share_of(lambda: [theirs]) == [theirs]
     now += FRESH_S
-    assert routing.meet(["b"])
+    assert routing.set_peers(["b"])
     assert routing.share_of(lambda: [theirs]) == []

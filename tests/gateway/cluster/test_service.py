@@ -51,7 +51,7 @@ def service(started):
 def heard_by(service, worker, **changes):
     """Register a shoe under an id whose MQTT messages go to this worker."""
     routing = Routing(service.names[worker])
-    routing.meet([service.names[service.other(worker)]])
+    routing.set_peers([service.names[service.other(worker)]])
     ids = routing.share_of(lambda: [f"shoe-{secrets.token_hex(4)}" for _ in range(60)])
     return register(worker, id=ids[0], **changes)
 

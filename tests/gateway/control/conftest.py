@@ -28,7 +28,7 @@ class Table(InMemoryHarness):
         return json.loads(msgspec.json.encode(self.controller.due(self.now)))
 
     def order(self, order):
-        self.commit(self.controller.order(order, self.now))
+        self.commit(self.controller.command(order, self.now))
         return self.pending()[-1]
 
     def configure(self, scale=None, **settings):

@@ -55,11 +55,11 @@ def sent(ward, from_s, to_s, names=None):
 
 def budget(ward, samples_per_s, at_s=CALIBRATED_S):
     ward.run_until(at_s)
-    ward.desk.set_budget(samples_per_s, ward.now)
+    ward.set_budget(samples_per_s)
 
 
 def shares(ward):
-    return {share.id: share for share in ward.desk.link_report(ward.now).devices}
+    return {share.id: share for share in ward.report().devices}
 
 
 def test_every_minute_stays_within_the_budget_audits_included_and_plans_do_not_flap(make_ward):
@@ -114,7 +114,7 @@ def test_a_calibration_may_exceed_the_budget_and_the_report_says_so(make_ward):
     ward = make_ward("a")
     budget(ward, 50, at_s=0)
     ward.run_until(5)
-    report = ward.desk.link_report(ward.now)
+    report = ward.report()
     assert (report.calibrating, report.exceeded_by_calibration) == (["a"], True)
     assert "calibration may exceed" in report.reason
     ward.run_until(80)
@@ -124,7 +124,7 @@ def test_a_calibration_may_exceed_the_budget_and_the_report_says_so(make_ward):
 def test_a_plan_chosen_by_hand_is_not_thinned_and_the_others_make_room(make_ward):
     ward = make_ward("ab")
     budget(ward, 600)
-    ward.desk.decide("a", lambda c: c.order(PlanRequest(plan=0), ward.now), ward.now)
+    ward.decide("a", lambda c: c.command(PlanRequest(plan=0), ward.now))
     ward.run_until(90)
     assert (shares(ward)["a"].state, ward.walks["a"].shoe.flash.plan) == ("fixed", 0)
     assert sent(ward, 25, 85) <= 600

@@ -8,9 +8,12 @@ from gateway.store.paging import Paging
 DAY = 86400
 
 
-def kept(hub, number):
+def kept(services, number):
     try:
-        return bool(hub.queries.field("l", number).values and hub.queries.payload("l", number))
+        return bool(
+            services.database.queries.field("l", number).values
+            and services.database.queries.payload("l", number)
+        )
     except NotFoundError as error:
         assert "no longer kept" in str(error)  # noqa: PT017
         return False
@@ -19,7 +22,7 @@ def kept(hub, number):
 @pytest.fixture
 async def worn(ward):
     """Two hundred old stances, of which the first five calibrated, and as many of today."""
-    shoe, retention = await ward.shoe("l", "a", calibration_strides=5), Retention(ward.hub, 30)
+    shoe, retention = await ward.shoe("l", "a", calibration_strides=5), Retention(ward.services, 30)
     old = shoe.walk(ward.now, 200)
     await shoe.send(old)
     await retention.apply()
@@ -30,17 +33,22 @@ async def worn(ward):
 
 async def test_old_samples_go_and_their_strides_and_the_calibration_stay(worn):
     ward, shoe, retention, old = worn
-    hub, before = ward.hub, ward.hub.queries.strides("l", Paging(1000)).items
+    services, before = (
+        ward.services,
+        ward.services.database.queries.strides("l", Paging(1000)).items,
+    )
     await retention.apply()
-    assert [kept(hub, n) for n in (1, 5, 6, 200, 201)] == [True, True, False, False, True]
-    assert hub.queries.strides("l", Paging(1000)).items == before
+    assert [kept(services, n) for n in (1, 5, 6, 200, 201)] == [True, True, False, False, True]
+    assert services.database.queries.strides("l", Paging(1000)).items == before
     assert (await shoe.send([old[99]]))[-1] == Ack(1, 400)
-    assert hub.queries.events("l", Paging(), "conflict").items == []
+    assert services.database.queries.events("l", Paging(), "conflict").items == []
     assert sum(walk.steps for walk in await ward.walks("a")) == 800
     assert ward.problems() == []
     if not ward.url:
-        free = await hub.read(lambda db: db.exec_driver_sql("PRAGMA freelist_count").scalar())
-        assert free * 4096 > 0.5 * 195 * len(hub.queries.payload("l", 1))
+        free = await services.database.read(
+            lambda db: db.exec_driver_sql("PRAGMA freelist_count").scalar()
+        )
+        assert free * 4096 > 0.5 * 195 * len(services.database.queries.payload("l", 1))
 
 
 async def test_a_clock_that_leaps_years_ahead_drops_nothing_young(worn):
@@ -50,4 +58,4 @@ async def test_a_clock_that_leaps_years_ahead_drops_nothing_young(worn):
     for _ in range(3):
         await retention.apply()
         ward.now += 6 * 3600
-    assert kept(ward.hub, 201)
+    assert kept(ward.services, 201)

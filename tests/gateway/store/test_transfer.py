@@ -54,9 +54,14 @@ async def test_a_moved_gateway_goes_on_where_it_was_and_so_does_its_restored_bac
         await shoe.walks(12)
         await mover.teach()
         await mover.does("walk", 2)
-        await ward.hub.write(lambda db: webhooks.add(db, "http://127.0.0.1:9", ward.now))
-        await ward.hub.write(lambda db: db.execute(delete(schema.webhooks)))
-        walks, strides = await ward.walks("a"), ward.hub.queries.strides("l", Paging())
+        await ward.services.database.write(
+            lambda db: webhooks.add(db, "http://127.0.0.1:9", ward.now)
+        )
+        await ward.services.database.write(lambda db: db.execute(delete(schema.webhooks)))
+        walks, strides = (
+            await ward.walks("a"),
+            ward.services.database.queries.strides("l", Paging()),
+        )
         with pytest.raises(InputError, match="Another gateway"):
             backups.move(ward.folder, postgres.new_database())
     url = postgres.new_database()
@@ -69,13 +74,18 @@ async def test_a_moved_gateway_goes_on_where_it_was_and_so_does_its_restored_bac
     for place in (url, restored):
         ward.open_store, shoe.seq = lambda place=place: open_postgres(place), 12
         async with ward.running():
-            assert (await ward.walks("a"), ward.hub.queries.strides("l", Paging())) == (
+            assert (
+                await ward.walks("a"),
+                ward.services.database.queries.strides("l", Paging()),
+            ) == (
                 walks,
                 strides,
             )
             assert Ack(1, 15) in await shoe.walks(3)
             assert mover.view.activities == ("sit", "walk", "stairs")
-            hook, _ = await ward.hub.write(lambda db: webhooks.add(db, "http://127.0.0.1:9", 0))
+            hook, _ = await ward.services.database.write(
+                lambda db: webhooks.add(db, "http://127.0.0.1:9", 0)
+            )
             assert hook.id == 2
 
 

@@ -2,7 +2,7 @@ import pytest
 from sqlalchemy.exc import OperationalError
 
 from gateway.store import workers
-from gateway.store.postgres import connected, take_turn, worker_of
+from gateway.store.postgres import acquire_sequence_lock, connected, worker_of
 from rigs.postgres import ask
 
 
@@ -40,8 +40,8 @@ def test_a_silent_worker_loses_its_locks_even_if_it_took_them_after_its_heartbea
     silence(url, second)
     assert beat(first) == []
     with second.engine.connect() as stalled, first.engine.connect() as waiting:
-        take_turn(stalled, yielding=False)
+        acquire_sequence_lock(stalled, yielding=False)
         beat(first)
-        take_turn(waiting, yielding=False)
+        acquire_sequence_lock(waiting, yielding=False)
         with pytest.raises(OperationalError):
             stalled.commit()

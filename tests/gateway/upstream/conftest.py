@@ -41,13 +41,13 @@ class Home(Ward):
         self.dispatches.append(
             dispatch := msgspec.msgpack.decode(request.content, type=SyncRequest)
         )
-        receipt = await centre.receive(self.centre.hub, self.terms, dispatch)
+        receipt = await centre.receive(self.centre.services, self.terms, dispatch)
         if self.lose == "receipt":
             raise httpx.ReadError("no network")
         return httpx.Response(200, content=msgspec.msgpack.encode(receipt))
 
     async def link(self):
-        self.uplink = Uplink(self.hub, self)
+        self.uplink = Uplink(self.services, self)
         await self.uplink.begin()
 
     async def sync(self):
@@ -61,7 +61,7 @@ class Home(Ward):
 
     @property
     def backlog(self):
-        return self.hub.queries.read(outbox.size)
+        return self.services.database.queries.read(outbox.size)
 
 
 @asynccontextmanager

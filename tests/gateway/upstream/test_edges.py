@@ -43,7 +43,7 @@ async def settle(home, clinic):
 
 
 async def has(ward, patient):
-    return await ward.hub.read(partial(patients.find, patient=patient)) is not None
+    return await ward.services.database.read(partial(patients.find, patient=patient)) is not None
 
 
 async def test_a_patient_made_again_while_offline_arrives_without_the_erased_ones_strides(
@@ -65,7 +65,7 @@ async def test_a_patient_made_again_while_offline_arrives_without_the_erased_one
 async def test_a_home_that_has_yet_to_make_contact_does_not_bring_back_its_patient(home, clinic):
     await clinic.admit("a")
     home.terms = structs.replace(home.terms, patients=("a",))
-    await clinic.hub.grant(home.terms)
+    await clinic.services.tokens.grant(home.terms)
     await (await home.shoe("l", "a")).walks(3)
     await clinic.clinic.erase(partial(patient_changes.erase, patient="a"))
     await settle(home, clinic)
@@ -89,10 +89,12 @@ async def test_a_token_for_the_next_patient_carries_the_shoe_but_adds_nothing_to
     assert (len(listed(clinic, "strides")), home.uplink.problem) == (4, None)
 
     await shoe.send(late)
-    dispatch = (await home.hub.read(partial(export.pack, known={}, withheld=()))).dispatch
+    dispatch = (
+        await home.services.database.read(partial(export.pack, known={}, withheld=()))
+    ).dispatch
     (head,) = dispatch.heads
     for dispatch.heads in ([head], [], [structs.replace(head, worn=head.worn[1:])]):
-        assert "l" in (await centre.receive(clinic.hub, home.terms, dispatch)).refused_devices
+        assert "l" in (await centre.receive(clinic.services, home.terms, dispatch)).refused_devices
     assert len(listed(clinic, "strides")) == 4
 
 
@@ -109,7 +111,9 @@ async def test_a_home_restored_to_before_a_handover_leaves_the_shoe_one_wearer(c
     async with alive(home):
         await home.link()
         await home.sync()
-    assert [one.patient for one in clinic.hub.queries.devices(Paging()).items] == ["a"]
+    assert [one.patient for one in clinic.services.database.queries.devices(Paging()).items] == [
+        "a"
+    ]
 
 
 async def test_an_upload_that_is_erased_and_made_again_is_there_once(home, clinic):
@@ -120,14 +124,16 @@ async def test_an_upload_that_is_erased_and_made_again_is_there_once(home, clini
     def upload(at):
         return ParsedUpload.of("walk", recording, "a").store(at, "a", None)[0]
 
-    first = await home.hub.transact(upload)
-    dispatch = (await home.hub.read(partial(export.pack, known={}, withheld=()))).dispatch
+    first = await home.services.database.transact(upload)
+    dispatch = (
+        await home.services.database.read(partial(export.pack, known={}, withheld=()))
+    ).dispatch
     await home.sync()
     await home.clinic.erase(
         partial(patient_changes.erase_recording, patient="a", recording=first.id)
     )
     home.now += 1000
-    await home.hub.transact(upload)
+    await home.services.database.transact(upload)
     await settle(home, clinic)
     steps = [[walk.steps for walk in await ward.walks("a")] for ward in (home, clinic)]
     assert (steps, home.backlog) == ([[first.strides]] * 2, 0)
@@ -136,7 +142,7 @@ async def test_an_upload_that_is_erased_and_made_again_is_there_once(home, clini
     tables = dispatch.rows[device := first.devices[0]]
     rows = [row | {"wearing": 1} for row in msgspec.msgpack.decode(tables["packets"])]
     tables["packets"] = msgspec.Raw(msgspec.msgpack.encode(rows))
-    receipt = await centre.receive(clinic.hub, home.terms, dispatch)
+    receipt = await centre.receive(clinic.services, home.terms, dispatch)
     assert "no recording has such" in receipt.refused_devices[device]
 
 
@@ -166,7 +172,7 @@ async def test_a_compressed_window_that_is_forwarded_half_full_is_completed(home
     await patch.sends(1)
     parts = [msgspec.json.encode(one) for one in patch.read()]
     for some in (parts[:5], parts[5:]):
-        await home.hub.relay("patch", some)
+        await home.services.ingest.relay("patch", some)
         await home.sync()
     assert listed(clinic, "windows", "patch") == listed(home, "windows", "patch")
     there, patch.ward = await patch.pieces(3), clinic
@@ -197,7 +203,10 @@ async def test_a_shoes_error_that_ends_in_nul_holds_nothing_up(home, clinic):
     await home.sync()
     await shoe.send([{"type": "done", "command": 1, "error": "busy\0"}])
     await home.sync()
-    assert (clinic.hub.queries.command("l", 1, clinic.now).error, home.backlog) == ("busy", 0)
+    assert (clinic.services.database.queries.command("l", 1, clinic.now).error, home.backlog) == (
+        "busy",
+        0,
+    )
 
 
 async def test_two_gateways_with_one_token_say_so(home, clinic, tmp_path):
@@ -213,8 +222,10 @@ async def test_two_gateways_with_one_token_say_so(home, clinic, tmp_path):
 
 
 async def test_the_centres_radio_looks_for_no_homes_strap(home, clinic):
-    await home.hub.register(WaveformDevice(id="strap", mode="strap", address="Polar H10"))
+    await home.services.devices.register(
+        WaveformDevice(id="strap", mode="strap", address="Polar H10")
+    )
     await home.sync()
-    assert clinic.hub.queries.device("strap").gateway == "home-1"
-    found = [await ward.hub.read(straps.addresses) for ward in (home, clinic)]
+    assert clinic.services.database.queries.device("strap").gateway == "home-1"
+    found = [await ward.services.database.read(straps.addresses) for ward in (home, clinic)]
     assert found == [{"strap": "Polar H10"}, {}]

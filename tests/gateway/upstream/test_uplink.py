@@ -26,12 +26,16 @@ on_sqlite = pytest.mark.parametrize("open_store", ["sqlite"], indirect=True)
 
 
 def listed(ward, what, device="l"):
-    return list(every(partial(getattr(ward.hub.queries, what), device), Paging()))
+    return list(every(partial(getattr(ward.services.database.queries, what), device), Paging()))
 
 
 async def order(clinic, wish):
-    number = await clinic.hub.transact(lambda at: gateways.order(at.db, "home-1", wish, at.now))
-    return lambda: clinic.hub.queries.read(partial(gateways.ORDERS.find, number=number))
+    number = await clinic.services.database.transact(
+        lambda at: gateways.order(at.db, "home-1", wish, at.now)
+    )
+    return lambda: clinic.services.database.queries.read(
+        partial(gateways.ORDERS.find, number=number)
+    )
 
 
 async def test_the_centre_has_each_thing_once_however_the_network_fails(home, clinic, monkeypatch):
@@ -57,10 +61,12 @@ async def test_the_centre_has_each_thing_once_however_the_network_fails(home, cl
     assert reasons[0] == reasons[1]
     days = [[(d.day, d.steps, d.worn_s, d.feet) for d in await w.days("a")] for w in (home, clinic)]
     assert days[0] == days[1]
-    assert clinic.hub.queries.field("l", 20) == home.hub.queries.field("l", 20)
-    there = structs.replace(home.hub.queries.device("l"), gateway="home-1")
-    assert clinic.hub.queries.device("l") == there
-    told = await clinic.hub.read(lambda db: feed.changes(db, 0, 10_000))
+    assert clinic.services.database.queries.field("l", 20) == home.services.database.queries.field(
+        "l", 20
+    )
+    there = structs.replace(home.services.database.queries.device("l"), gateway="home-1")
+    assert clinic.services.database.queries.device("l") == there
+    told = await clinic.services.database.read(lambda db: feed.changes(db, 0, 10_000))
     assert sum(change.kind == "stride" for change in told) == 38
     assert (home.backlog, home.uplink.problem, clinic.problems()) == (0, None, [])
     await home.sync()
@@ -82,10 +88,10 @@ async def test_an_order_is_carried_out_once_and_a_bad_or_stale_one_is_answered(h
     assert await shoe.send([]) == [SendFull(1, 5)]
     assert [one().state for one in (stale, full, wrong, changed)] == ["failed", "done"] * 2
     assert "never sent" in wrong().error
-    assert clinic.hub.queries.device("l").settings.k == 2
+    assert clinic.services.database.queries.device("l").settings.k == 2
     await shoe.send([{"type": "done", "command": 1}])
     await home.sync()
-    assert clinic.hub.queries.command("l", full().command, clinic.now).state == "done"
+    assert clinic.services.database.queries.command("l", full().command, clinic.now).state == "done"
     with pytest.raises(ConflictError, match="is at the gateway home-1"):
         await clinic.do(patient_changes.release, device="l")
 
@@ -97,7 +103,7 @@ async def test_erasing_at_either_end_reaches_the_other_even_past_a_backlog(home,
     await shoe.walks(5)
     await home.sync()
     await shoe.walks(5)
-    payloads = [home.hub.queries.payload("l", number)[:200] for number in (1, 10)]
+    payloads = [home.services.database.queries.payload("l", number)[:200] for number in (1, 10)]
     await home.do(patient_changes.assign, device="l", patient="a")
     await shoe.walks(3)
     first, other = (home, clinic) if where == "home" else (clinic, home)
@@ -109,7 +115,9 @@ async def test_erasing_at_either_end_reaches_the_other_even_past_a_backlog(home,
     await home.sync()
     for ward in (home, clinic):
         assert [stride.seq for stride in listed(ward, "strides")] == [11, 12, 13]
-        assert await ward.hub.read(partial(patients.find, patient="erased-one")) is None
+        assert (
+            await ward.services.database.read(partial(patients.find, patient="erased-one")) is None
+        )
         assert not any(trace in ward.remains() for trace in [b"Name of erased-one", *payloads])
 
 
@@ -130,7 +138,7 @@ async def test_a_token_reaches_no_other_gateways_device_or_patient(home, clinic,
         await other.clinic.erase(partial(patient_changes.erase, patient="a"))
         await other.sync()
         assert listed(clinic, "strides") == listed(home, "strides")
-        assert await clinic.hub.read(partial(patients.find, patient="a"))
+        assert await clinic.services.database.read(partial(patients.find, patient="a"))
 
         other.terms = structs.replace(other.terms, devices=("x",))
         await (await other.shoe("unnamed", "c")).walks(2)
@@ -146,13 +154,13 @@ async def test_a_named_patient_keeps_the_centres_limits_and_alerts_there(clinic,
         await (await home.shoe("l", "a")).walks(20)
         await home.link()
         home.now += 3600
-        await Retention(home.hub, 1e-6).apply()
+        await Retention(home.services, 1e-6).apply()
         await home.sync()
         await home.do(
             patient_changes.change, patient="a", changed=partial(structs.replace, name="Renamed")
         )
         await home.sync()
-    patient = await clinic.hub.read(partial(patients.get, patient="a"))
+    patient = await clinic.services.database.read(partial(patients.get, patient="a"))
     assert (patient.name, len(patient.limits)) == ("Renamed", 1)
     assert len(await clinic.alerts("a", "limit")) == 1
 
@@ -191,27 +199,29 @@ async def test_what_cannot_be_read_is_refused_and_breaks_no_page(
     home, clinic, table, column, value
 ):
     await (await home.shoe("l", "a")).walks(2)
-    dispatch = (await home.hub.read(partial(export.pack, known={}, withheld=()))).dispatch
+    dispatch = (
+        await home.services.database.read(partial(export.pack, known={}, withheld=()))
+    ).dispatch
     if column:
         rows = [row | {column: value} for row in msgspec.msgpack.decode(dispatch.rows["l"][table])]
         dispatch.rows["l"][table] = msgspec.Raw(msgspec.msgpack.encode(rows))
     else:
         dispatch.heads = [structs.replace(dispatch.heads[0], state=value)]
-    receipt = await centre.receive(clinic.hub, home.terms, dispatch)
+    receipt = await centre.receive(clinic.services, home.terms, dispatch)
     assert receipt.refused_devices["l"].startswith(
         f"Its {table} cannot" if column else "The device"
     )
-    assert clinic.hub.queries.devices(Paging()).items == []
+    assert clinic.services.database.queries.devices(Paging()).items == []
 
 
 @on_sqlite
 async def test_the_centre_retires_a_homes_device_only_once_that_home_has_no_token(home, clinic):
-    await clinic.hub.grant(home.terms)
+    await clinic.services.tokens.grant(home.terms)
     await home.shoe("l", "a")
     await home.sync()
     with pytest.raises(ConflictError, match="is at the gateway home-1"):
-        await clinic.hub.retire("l")
-    await clinic.hub.revoke(home.terms)
-    await clinic.hub.retire("l")
-    seen = clinic.hub.queries.device("l")
+        await clinic.services.devices.retire("l")
+    await clinic.services.tokens.revoke(home.terms)
+    await clinic.services.devices.retire("l")
+    seen = clinic.services.database.queries.device("l")
     assert (seen.state, seen.patient) == ("retired", None)

@@ -34,7 +34,10 @@ async def test_a_verdict_that_waited_is_not_applied_to_the_next_wearer(home, cli
     given = await order(clinic, upstream.VerdictAction("l", 3, "sensor", 0))
     await home.do(patient_changes.assign, device="l", patient="b")
     await home.sync()
-    assert ("changed wearers" in given().error, home.hub.queries.device("l").faults) == (True, [])
+    assert (
+        "changed wearers" in given().error,
+        home.services.database.queries.device("l").faults,
+    ) == (True, [])
 
 
 @on_sqlite
@@ -45,7 +48,7 @@ async def test_a_home_that_knows_no_verdicts_refuses_one_and_goes_on(home, clini
         | upstream.CalibrateAction
         | upstream.EraseAction
     )
-    monkeypatch.setattr(orders, "AnyWish", released)
+    monkeypatch.setattr(orders, "AnyRemoteAction", released)
     await home.shoe("l", "a")
     await home.sync()
     given = await order(clinic, upstream.VerdictAction("l", 3, "sensor", 0))

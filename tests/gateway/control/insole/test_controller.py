@@ -15,9 +15,9 @@ def true_mean_peak(seq):
 
 def test_a_device_goes_from_calibrating_through_planning_to_sparse(table):
     table.say(*(stance(seq) for seq in range(1, 5)))
-    assert (table.phase, table.controller.lesson) == ("calibrating", None)
+    assert (table.phase, table.controller.training_job) == ("calibrating", None)
     table.say(stance(5), stance(6))
-    assert (table.phase, table.controller.lesson.packets) == ("planning", (1, 2, 3, 4, 5))
+    assert (table.phase, table.controller.training_job.packets) == ("planning", (1, 2, 3, 4, 5))
     table.learn()
     assert table.phase == "planning"
     plan = table.confirm()
@@ -64,9 +64,9 @@ def test_a_new_k_replans_from_the_same_stances_and_the_old_plan_still_decodes(ta
 
 def test_a_plan_learned_for_settings_that_have_changed_is_dropped(table):
     table.say(*(stance(seq) for seq in range(1, 6)))
-    stale = table.controller.lesson
+    stale = table.controller.training_job
     table.configure(planner="cica")
-    table.commit(table.controller.learned(stale, "too late", table.now))
+    table.commit(table.controller.on_trained(stale, "too late", table.now))
     table.learn()
     assert (table.archive.learned[1].plan.planner, table.events) == ("cica", [])
 
@@ -80,7 +80,7 @@ def test_a_restart_at_any_point_needs_no_new_calibration(table):
     plan = table.confirm()
     table.restart()
     assert table.say(stance(6, plan)) == [{"type": "ack", "boot": 1, "seq": 6}]
-    assert (table.phase, table.controller.lesson) == ("sparse", None)
+    assert (table.phase, table.controller.training_job) == ("sparse", None)
 
 
 def test_a_calibration_with_no_load_is_told_and_begun_again(table):
@@ -88,7 +88,7 @@ def test_a_calibration_with_no_load_is_told_and_begun_again(table):
     table.learn()
     assert (table.events, table.phase) == ([("plan_failed", None)], "calibrating")
     table.say(*(stance(seq) for seq in range(6, 11)))
-    assert table.controller.lesson.packets == (6, 7, 8, 9, 10)
+    assert table.controller.training_job.packets == (6, 7, 8, 9, 10)
 
 
 def test_lowering_the_calibration_to_what_is_held_plans_at_once(table):
@@ -103,7 +103,7 @@ def test_a_new_scale_calibrates_anew(table):
     assert table.confirm()["strides"] == 5
     table.say(*(stance(seq) for seq in range(6, 11)))
     assert table.strides[-1].metrics["mean_peak"].value == pytest.approx(2 * true_mean_peak(10))
-    assert (table.controller.lesson.packets, table.events) == ((6, 7, 8, 9, 10), [])
+    assert (table.controller.training_job.packets, table.events) == ((6, 7, 8, 9, 10), [])
 
 
 def test_a_calibration_that_a_reboot_cuts_short_is_asked_for_again(table):

@@ -124,7 +124,7 @@ def test_load_that_returns_after_a_confirmed_offloading_is_a_new_change():
 def test_without_a_new_calibration_the_model_is_scaled_to_the_change(held):
     walk = Walk(PEDAR_99, relearn=held == "by hand")
     if held == "by hand":
-        walk.loop.commit(walk.loop.controller.order(PlanRequest(plan=1), walk.loop.now))
+        walk.loop.commit(walk.loop.controller.command(PlanRequest(plan=1), walk.loop.now))
     hot = unread(walk)
     walk.go(50, f"gain:{hot}:3")
     assert (len(walk.loop.archive.learned), len(told(walk))) == (1, 1)

@@ -55,7 +55,7 @@ class Person:
 
     @property
     def plan(self):
-        return self.ward.hub.queries.plan(self.shoe.id, self.shoe.firmware.flash.plan)
+        return self.ward.services.database.queries.plan(self.shoe.id, self.shoe.firmware.flash.plan)
 
 
 async def test_each_activity_gets_its_own_plan_from_its_own_strides_only(ward):
@@ -71,7 +71,7 @@ async def test_each_activity_gets_its_own_plan_from_its_own_strides_only(ward):
     assert (level.activity, person.plan.activity) == ("walk", "stairs")
     assert person.shoe.view.activities == ["stairs", "walk"]
 
-    rows = await ward.hub.read(
+    rows = await ward.services.database.read(
         lambda db: db.execute(knowledge.select().filter_by(device="left")).all()
     )
     for row in rows:
@@ -92,7 +92,7 @@ async def test_a_rest_frees_the_link_at_once_and_costs_no_command(ward):
     told = len([one for one in resting.shoe.heard if isinstance(one, UsePlan)])
 
     async def share():
-        return next(one for one in (await ward.hub.link_report()).devices if one.id == "left")
+        return next(one for one in (await ward.services.link.report()).devices if one.id == "left")
 
     assert (await share()).samples_per_s > 40
     await resting.does("sit", 2)
@@ -144,12 +144,12 @@ async def test_a_plan_by_hand_holds_and_a_calibration_asks_only_within_its_activ
     await person.does("walk", 4)
     level = person.plan
     await person.does("stairs", 4)
-    await ward.hub.order("left", PlanRequest(level.plan))
+    await ward.services.devices.command("left", PlanRequest(level.plan))
     await person.does("walk", 1)
     assert (person.plan, person.shoe.view.activity) == (level, "walk")
 
-    await ward.hub.recalibrate("left")
-    await ward.hub.order("left", PlanRequest(level.plan))
+    await ward.services.devices.recalibrate("left")
+    await ward.services.devices.command("left", PlanRequest(level.plan))
     await person.does("stairs", 3)
     assert [one.strides for one in person.shoe.heard if isinstance(one, SendFull)][-1] == 5
     assert [one.source for one in person.shoe.all("strides")[-6:]] == ["sparse"] * 6

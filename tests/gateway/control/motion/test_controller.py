@@ -62,12 +62,12 @@ async def test_a_resent_window_is_stored_once_and_a_bad_one_set_aside_with_the_r
     mistyped = {"type": "window", "boot": 1, "seq": 3, "t_ms": 0, "counts": "all", "samples": []}
     for_shoes = {"type": "stance", "boot": 1, "seq": 4}
     payloads = [*map(Encoding.JSON.encode, (window, short, mistyped, for_shoes))]
-    assert await ward.hub.relay("hip", payloads) == [Ack(1, 3)]
+    assert await ward.services.ingest.relay("hip", payloads) == [Ack(1, 3)]
     assert len(mover.all("windows")) == 1
     first, second = (event.reason for event in mover.all("events"))
     assert "599 samples, but the counts call for 600" in first
     assert second.startswith("Not a valid window")
-    assert json.loads(ward.hub.queries.payload("hip", 3)) == mistyped
+    assert json.loads(ward.services.database.queries.payload("hip", 3)) == mistyped
 
 
 @ONE_STORE
@@ -88,15 +88,15 @@ async def test_recording_in_full_and_changing_the_method_are_obeyed(ward):
     mover = await Mover.on(ward)
     await mover.teach()
     with pytest.raises(InputError, match="takes `record`"):
-        await ward.hub.order("hip", FullRequest(2))
-    await ward.hub.order("hip", RecordRequest(2))
+        await ward.services.devices.command("hip", FullRequest(2))
+    await ward.services.devices.command("hip", RecordRequest(2))
     await mover.talk()
     assert [w.counts == BODY.full for w in await mover.does("walk", 3)] == [True, True, False]
 
     def in_full(device):
         return structs.replace(device, settings=structs.replace(device.settings, method="full"))
 
-    await ward.hub.configure("hip", in_full)
+    await ward.services.devices.configure("hip", in_full)
     await mover.talk()
     assert (await mover.does("sit", 1))[0].counts == BODY.full
     assert (mover.view.state, activities(mover)) == ("full", ["walk"] * 3 + ["sit"])
@@ -140,7 +140,12 @@ async def test_a_model_serves_only_its_own_wearer_even_for_windows_that_come_lat
     await ward.clinic.erase(lambda at: patient_changes.erase(at, "a"))
     assert activities(mover) == [None, None]
     for table in (schema.examples, schema.knowledge):
-        assert await ward.hub.read(lambda db, table=table: db.execute(table.select()).all()) == []
+        assert (
+            await ward.services.database.read(
+                lambda db, table=table: db.execute(table.select()).all()
+            )
+            == []
+        )
 
 
 @ONE_STORE

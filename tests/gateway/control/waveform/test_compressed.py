@@ -46,7 +46,7 @@ class Patched(Worn):
         """Return the latest windows."""
         since, until = self.ward.now - windows * self.device.window_s + 1, self.ward.now - 1
         whose = [schema.windows.c.device == "patch"]
-        found = await self.ward.hub.read(
+        found = await self.ward.services.database.read(
             lambda db: traces.trace(db, self.device, whose, since, until)
         )
         return found.pieces
@@ -63,7 +63,7 @@ async def set_to(patch, **settings):
     def change(device):
         return structs.replace(device, settings=structs.replace(device.settings, **settings))
 
-    await patch.ward.hub.configure("patch", change)
+    await patch.ward.services.devices.configure("patch", change)
     await patch.talk()
 
 
@@ -101,7 +101,7 @@ async def test_packets_in_any_order_and_twice_make_one_window_and_too_few_mark_i
     first, second, third = patch.read(), patch.read(), patch.read()
     messages = [*first, *first[:3], *second[:1], *third]
     random.Random(0).shuffle(messages)
-    await ward.hub.relay("patch", [Encoding.JSON.encode(one) for one in messages])
+    await ward.services.ingest.relay("patch", [Encoding.JSON.encode(one) for one in messages])
     pieces = await patch.pieces(3)
     assert [(one.source, len(one.values)) for one in pieces] == [
         ("rebuilt", FRAMES),
@@ -122,11 +122,11 @@ async def test_a_window_outlasts_a_new_dating_and_a_late_one_is_not_the_latest(w
     gapped = [structs.replace(one, gaps=((0, 9),)) for one in gapped]
     ahead = Status(1, round(1000 * (patch.clock_s + 30)))
     messages = [*gapped[:8], ahead, *gapped[8:], *late]
-    await ward.hub.relay("patch", [Encoding.JSON.encode(one) for one in messages])
+    await ward.services.ingest.relay("patch", [Encoding.JSON.encode(one) for one in messages])
     newest, older = patch.all("windows")[before:]
     assert (len(newest.result.packets), newest.result.troubles) == (16, ("gap",))
     whose = [schema.windows.c.device == "patch"]
-    end = await ward.hub.read(lambda db: traces.latest_end(db, whose))
+    end = await ward.services.database.read(lambda db: traces.latest_end(db, whose))
     assert end == pytest.approx(newest.time.timestamp() + newest.duration_s, abs=0.1)
     assert older.time < newest.time
 
@@ -136,13 +136,13 @@ async def test_a_budget_caps_the_count_and_says_what_that_costs(ward, ecg):
     patch = await Patched.on(ward, ecg, min_snr_db=26, audit_windows=50)
     await patch.sends(2)
     wanted = patch.view.measurements
-    await ward.hub.set_budget(100)
+    await ward.services.link.set_budget(100)
     await patch.talk()
     sent = patch.firmware.tally.samples
     await patch.sends(4)
     assert 50 < (patch.firmware.tally.samples - sent) / (4 * patch.device.window_s) < 100
     assert patch.events == ["quality_short"]
-    await ward.hub.set_budget(None)
+    await ward.services.link.set_budget(None)
     assert patch.view.measurements == pytest.approx(wanted, rel=0.1)
 
 

@@ -26,7 +26,9 @@ async def play(worn, signal):
 
 
 async def minutes(ward):
-    return (await ward.hub.read(lambda db: pulse.minutes(db, WHOSE, 0, ward.now))).minutes
+    return (
+        await ward.services.database.read(lambda db: pulse.minutes(db, WHOSE, 0, ward.now))
+    ).minutes
 
 
 @ONE_STORE
@@ -36,7 +38,7 @@ async def test_a_steady_rhythm_is_mostly_slept_through_and_its_beats_are_found(w
     labelled = wfdb.rdann(str(data / "mitdb" / "100"), "atr").sample[1:] / 360
     own = labelled[(labelled > 60) & (labelled < 180)]
     span = worn.began + 60, worn.began + 180
-    trace = await ward.hub.read(lambda db: traces.trace(db, DEVICE, WHOSE, *span))
+    trace = await ward.services.database.read(lambda db: traces.trace(db, DEVICE, WHOSE, *span))
     seen = np.array([b.time.timestamp() - worn.began for b in trace.beats if not b.guessed])
     assert np.mean(np.abs(seen[:, None] - own).min(axis=0) < 0.05) > 0.98
     assert max(max(piece.values) for piece in trace.pieces) == ecg[
@@ -52,7 +54,7 @@ async def test_a_steady_rhythm_is_mostly_slept_through_and_its_beats_are_found(w
     def awake(device):
         return structs.replace(device, settings=structs.replace(device.settings, sleep=False))
 
-    await ward.hub.configure("ecg", awake)
+    await ward.services.devices.configure("ecg", awake)
     await worn.talk()
     assert (worn.firmware.flash.omega, worn.view.state) == (0, "full")
 
@@ -74,19 +76,23 @@ async def test_a_bad_signal_gives_no_rate_and_the_sensor_comes_back(ward, ecg, l
 async def test_beats_whose_samples_were_dropped_are_marked_in_the_trace(ward, ecg):
     worn = await Worn.put_on(ward, DEVICE, HeartPatch(DEVICE, boot=1))
     await play(worn, ecg[: 14 * 360])
-    await ward.hub.write(lambda db: retention.drop_samples(db, "ecg", [1]))
-    trace = await ward.hub.read(lambda db: traces.trace(db, DEVICE, WHOSE, worn.began, ward.now))
+    await ward.services.database.write(lambda db: retention.drop_samples(db, "ecg", [1]))
+    trace = await ward.services.database.read(
+        lambda db: traces.trace(db, DEVICE, WHOSE, worn.began, ward.now)
+    )
     assert [piece.source for piece in trace.pieces[:2]] == ["not_kept", "measured"]
 
 
 async def test_a_straps_variability_skips_breaks_and_no_contact_gives_no_rate(ward):
-    await ward.hub.register(WaveformDevice(id="ecg", mode="strap"))
+    await ward.services.devices.register(WaveformDevice(id="ecg", mode="strap"))
 
     async def says(seq, **told):
         ward.now += 10
         message = Pulse(boot=1, seq=seq, t_ms=10_000 * (seq - 1), duration_ms=10_000, **told)
-        assert await ward.hub.relay("ecg", [Encoding.JSON.encode(message)]) == [Ack(1, seq)]
-        return ward.hub.queries.device("ecg").latest
+        assert await ward.services.ingest.relay("ecg", [Encoding.JSON.encode(message)]) == [
+            Ack(1, seq)
+        ]
+        return ward.services.database.queries.device("ecg").latest
 
     await says(1, heart_rate_bpm=75, intervals_ms=(780, 820) * 6)
     latest = await says(2, heart_rate_bpm=60, intervals_ms=(None, *(980, 1020) * 5))

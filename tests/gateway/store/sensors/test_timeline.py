@@ -9,7 +9,9 @@ WHOSE = assignments.worn_by("a", schema.bouts)
 
 
 async def bouts(ward, since=0.0):
-    found = await ward.hub.read(lambda db: timeline.timeline(db, WHOSE, since, ward.now + 1))
+    found = await ward.services.database.read(
+        lambda db: timeline.timeline(db, WHOSE, since, ward.now + 1)
+    )
     return [(one.activity, round((one.until - one.since).total_seconds())) for one in found.bouts]
 
 
@@ -35,7 +37,9 @@ async def test_a_bout_across_the_patients_midnight_counts_for_both_days(ward):
     mover = await Mover.on(ward)
     await mover.teach()
     await mover.does("walk", 9)
-    found = await ward.hub.read(lambda db: timeline.days(db, WHOSE, 0, ward.now, "Europe/Berlin"))
+    found = await ward.services.database.read(
+        lambda db: timeline.days(db, WHOSE, 0, ward.now, "Europe/Berlin")
+    )
     assert [(day.day, day.minutes) for day in found.days] == [
         (date(2030, 3, 4), {"walk": 0.2}),
         (date(2030, 3, 5), {"walk": 0.4}),

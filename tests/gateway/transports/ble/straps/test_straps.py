@@ -1,4 +1,4 @@
-"""The gateway's central against bumble's own Heart Rate Service, and on into a real hub."""
+"""The gateway's central against bumble's own Heart Rate Service, and on into the database."""
 
 from contextlib import asynccontextmanager
 
@@ -144,7 +144,7 @@ async def test_beats_reach_the_store_through_refusals_a_reconnection_and_a_stop(
     bus, tmp_path, monkeypatch
 ):
     def stored():
-        return hub.queries.read(windows.ALL.all)
+        return services.database.queries.read(windows.ALL.all)
 
     monkeypatch.setattr(batcher, "BATCH_S", 600)
     monkeypatch.setattr(batcher, "LONGEST_BATCH_S", 600)
@@ -152,27 +152,29 @@ async def test_beats_reach_the_store_through_refusals_a_reconnection_and_a_stop(
     air, strap = VirtualLink(), Strap("HRM", ADDRESS, charge=0.9)
     config = Config(data_dir=tmp_path / "data", mqtt_port=0, ble=True)
     async with plugged_in(air, bus), switched_on(air, strap), run_gateway(config) as gateway:
-        hub, (central,) = gateway.hub, gateway.centrals
+        services, (central,) = gateway.services, gateway.centrals
         for device, address in (("gone", ADDRESS), ("relayed", None), ("strap-1", "HRM")):
-            await hub.register(WaveformDevice(id=device, mode="strap", address=address))
-        await hub.retire("gone")
-        assert await hub.read(straps.addresses) == {"strap-1": "HRM"}
-        await linked(hub.radios)
-        status = await until(lambda: hub.queries.device("strap-1").status)
+            await services.devices.register(
+                WaveformDevice(id=device, mode="strap", address=address)
+            )
+        await services.devices.retire("gone")
+        assert await services.database.read(straps.addresses) == {"strap-1": "HRM"}
+        await linked(services.devices.radios)
+        status = await until(lambda: services.database.queries.device("strap-1").status)
         assert status.battery == 0.9
-        await hub.renew_token(Principal("strap-1"))
+        await services.tokens.renew(Principal("strap-1"))
 
         with monkeypatch.context() as busy:
-            busy.setattr(hub._pump, "put", lambda _: "backlog")
-            told_at, connections = hub.now(), strap.connections
+            busy.setattr(services.ingest.queue, "put", lambda _: "backlog")
+            told_at, connections = services.database.now(), strap.connections
             await strap.tell(75, [0.75, 0.875] * 3, contact=True)
             await strap.tell(75, contact=False)
             await until(lambda: len(central._straps._backlogs["strap-1"]) == 2)
             assert strap.connections == connections
             await strap.hang_up()
             await until(lambda: strap.connections > connections)
-            await linked(hub.radios)
-            relinked_at = hub.now()
+            await linked(services.devices.radios)
+            relinked_at = services.database.now()
         await until(lambda: not central._straps._backlogs["strap-1"])
         await strap.tell(60, [1.0], contact=True)
         (link,) = central._strap_sessions()
@@ -184,5 +186,7 @@ async def test_beats_reach_the_store_through_refusals_a_reconnection_and_a_stop(
     assert off.result.troubles == ("lead_off",)
     assert on.boot == off.boot != last.boot
     assert told_at - 0.01 <= on.time.timestamp() < relinked_at - 0.1
-    record = hub.queries.read(lambda db: pulse.minutes(db, [], told_at - 60, told_at + 600))
+    record = services.database.queries.read(
+        lambda db: pulse.minutes(db, [], told_at - 60, told_at + 600)
+    )
     assert sum(minute.beats for minute in record.minutes) == 7

@@ -1,0 +1,136 @@
+"""The database as the event loop uses it: any thread reads, and one thread writes."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Collection
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from sqlalchemy import Connection, Engine
+
+from gateway.errors import UnavailableError
+from gateway.ingest.follow_up import FollowUp
+from gateway.ingest.transaction import (
+    ControllerCall,
+    Replies,
+    Reply,
+    Transaction,
+    TransactionFn,
+    UnitOfWork,
+)
+from gateway.store.database import empty_log
+from gateway.store.integrity import IntegrityMonitor, ServerIntegrity
+from gateway.store.queries import Queries
+from gateway.system_clock import TimeSource
+from gateway.tasks import Notifier
+
+log = logging.getLogger(__name__)
+
+Result = TypeVar("Result")
+
+STUCK_S = 60.0
+
+
+class Database:
+    """Writes run in the order given, and raise UnavailableError if nothing can be stored."""
+
+    def __init__(
+        self,
+        engine: Engine,
+        unit: UnitOfWork,
+        integrity: IntegrityMonitor | ServerIntegrity,
+        now: TimeSource,
+    ) -> None:
+        self.now = now
+        self.unit = unit
+        """To be used only by work that is given to `on_writer`."""
+        self.queries = Queries(engine)
+        self.integrity = integrity
+        self.follow_up = FollowUp()
+        self.commits = Notifier()
+        self._engine = engine
+        self._thread = ThreadPoolExecutor(max_workers=1, thread_name_prefix="writer")
+        self._failure: str | None = None
+        self._began_at: float | None = None
+
+    @property
+    def stuck(self) -> bool:
+        """Whether one write has taken so long that only a restart can help."""
+        began_at = self._began_at
+        return began_at is not None and time.monotonic() - began_at > STUCK_S
+
+    @property
+    def problem(self) -> str | None:
+        """Why nothing can be stored, if it cannot."""
+        if self.stuck:
+            return f"A commit has taken over {STUCK_S:g} s. Is the disk failing?"
+        try:
+            self.integrity.check()
+        except UnavailableError as error:
+            self._fail(error)
+        return self._failure
+
+    async def read(self, query: Callable[[Connection], Result]) -> Result:
+        """Return what a query finds in one state of the database."""
+        return await asyncio.to_thread(self.queries.read, query)
+
+    async def write(self, change: Callable[[Connection], Result]) -> Result:
+        """Commit a change that concerns no controller."""
+        return await self.transact(lambda tx: change(tx.db))
+
+    async def transact(
+        self, work: TransactionFn[Result], only: Collection[str] | None = None
+    ) -> Result:
+        """Commit work between two batches of packets. They wait for it, so keep it short."""
+        result, replies = await self.on_writer(lambda: self.unit.commit(work, self.now(), only))
+        self.committed(replies)
+        return result
+
+    async def decide(self, device: str, call: ControllerCall) -> Reply:
+        """Call one device's controller, and commit the outcome."""
+
+        def work(tx: Transaction) -> Reply:
+            tx.decide(device, call)
+            return tx.reply_to(device)
+
+        return await self.transact(work, only=[device])
+
+    async def empty_log(self) -> bool:
+        """Leave no copy of deleted rows in the write-ahead log. False means try again."""
+        return await self.on_writer(lambda: empty_log(self._engine))
+
+    async def on_writer(self, work: Callable[[], Result]) -> Result:
+        """Run work on the writer thread. If it commits anything, call `committed` afterwards."""
+        try:
+            return await asyncio.get_running_loop().run_in_executor(self._thread, self._run, work)
+        except UnavailableError as error:
+            self._fail(error)
+            raise
+
+    def committed(self, replies: Replies) -> None:
+        """Answer the devices, and wake all who wait for a change."""
+        if self._failure is not None:
+            log.warning("The database can be written again.")
+            self._failure = None
+        self.follow_up.after_commit(replies)
+        self.commits.notify()
+
+    def close(self) -> None:
+        """Finish the write under way, and drop the rest."""
+        self._thread.shutdown(cancel_futures=True)
+
+    def _run(self, work: Callable[[], Result]) -> Result:
+        self._began_at = time.monotonic()
+        try:
+            self.integrity.check()
+            result = work()
+            self.integrity.check()
+        finally:
+            self._began_at = None
+        return result
+
+    def _fail(self, error: UnavailableError) -> None:
+        if self._failure != str(error):
+            log.error("%s Nothing is acknowledged meanwhile.", error)
+        self._failure = str(error)
