@@ -1,117 +1,92 @@
-"""Activity recognition on `dsads`: each person's first half teaches, and the second is scored.
+"""Activity recognition on `dsads`: train on each person's first half, and score the second.
 
-python -m benchmarks.activity [--data FOLDER] [--people 1 2 3]
+python -m benchmarks.activity [--people 1 2 3]
 """
 
 import argparse
-import os
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations, product
-from pathlib import Path
-from typing import NamedTuple
 
 import msgspec
 import numpy as np
 
+from benchmarks.tables import Block, paragraphs, table
 from pipelines.activity import evaluation
 from pipelines.activity.allocation import Splits, allocations_of
-from pipelines.activity.body import SensorSet
 from pipelines.activity.evaluation import Outcome, Point
 from pipelines.activity.examples import Examples
 from pipelines.activity.model import UNKNOWN, Model, learn, numbered
 from pipelines.activity.pruning import plain_tree
-from pipelines.activity.stream import Windows
-from pipelines.arrays import Floats
+from rigs.dsads import (
+    ACTIVITIES,
+    BODY,
+    PEOPLE,
+    LabelledWindows,
+    halves,
+    write_person,  # noqa: F401 - TEMPORARY
+)
 from rigs.people import DSADS_HELD_OUT
+from rigs.recordings import DATA
 
-ACTIVITIES = (
-    "sit", "stand", "lie on back", "lie on side", "stairs up", "stairs down", "stand in lift",
-    "move in lift", "walk", "treadmill flat", "treadmill uphill", "run", "stepper",
-    "cross trainer", "cycle horizontal", "cycle vertical", "row", "jump", "basketball",
-)  # fmt: skip
-PEOPLE = (1, 2, 3, 4, 5, 6)
-PLACES = ("torso", "right_arm", "left_arm", "right_leg", "left_leg")
-BODY = SensorSet.of(list(map("_".join, product(PLACES, ("acc", "gyro"), "xyz"))), 25, 4)
+Half = LabelledWindows  # TEMPORARY
+COMMAND = "python -m benchmarks.activity"
+BY_PERSON = Block("activity-people", COMMAND)
+BY_METHOD = Block("activity-methods", COMMAND)
+BY_WEIGHT = Block("activity-weights", COMMAND)
+BY_SHARE = Block("activity-shares", COMMAND)
+LEFT_OUT = Block("activity-left-out", COMMAND)
 
-Row = tuple[str, str, list[float]]
-"""A table's title, a row's name, and its figures."""
+METHODS = ("equal", "allocated", "plain_tree", "power_tree")
+METHOD_COLUMNS = {
+    "right": "right, %",
+    "mW": "mW",
+    "samples": "samples, %",
+    "unknown": "trained on, but called `unknown`, %",
+    "shuffled right": "shuffled: right, %",
+    "shuffled mW": "shuffled: mW",
+    "new person right": "new person: right, %",
+}
+SHARES_PCT = (50, 25, 12, 6, 4)
 
-_COSTS = "right, % | power, mW | samples, %"
-
-
-class Half(NamedTuple):
-    """Labelled windows."""
-
-    values: Floats
-    labels: list[str]
-
-    def windows(self, bout: int | None = None) -> Windows:
-        """Return them in order, or shuffled in bouts of some windows."""
-        order = np.arange(len(self.labels))
-        if bout:
-            order = np.random.default_rng(0).permutation(order.reshape(-1, bout)).ravel()
-        starts_s = BODY.window_s * np.arange(len(order), dtype=float)
-        return Windows(starts_s, self.values[order], [self.labels[at] for at in order])
+Figures = Iterator[tuple[str, float]]
+"""What was measured for one person, by name."""
 
 
-def halves(folder: Path, person: int) -> tuple[Half, Half]:
-    """Return a person's halves. A window is a segment's first 4 s: the fifth gives stairs away."""
-    with np.load(folder / f"p{person}.npz") as file:
-        both = [file[kind] * file[f"{kind}_scale"] for kind in ("acc", "gyro")]
-    segments = np.concatenate(both, axis=-1)[:, :, : BODY.frames]
-    labels = np.repeat(ACTIVITIES, segments.shape[1] // 2).tolist()
-    first, second = (
-        Half(half.reshape(len(labels), BODY.frames, -1), labels)
-        for half in np.split(segments, 2, axis=1)
-    )
-    return first, second
+def _scores(name: str, found: Outcome | Point) -> Figures:
+    yield f"{name} right", 100 * (found.accuracy or 0)
+    yield f"{name} mW", found.power_mw
 
 
-def write_person(folder: Path, person: int, out: Path) -> tuple[Path, Path]:
-    """Write a person's halves as train.csv and test.csv."""
-    paths = out / "train.csv", out / "test.csv"
-    for path, half in zip(paths, halves(folder, person), strict=True):
-        lines = [",".join(["time_s", "activity", *BODY.channels])]
-        for at, frame in enumerate(np.vstack(list(half.values))):
-            cells = ",".join(f"{value:.3f}" for value in frame)
-            lines.append(f"{at / BODY.rate_hz:.2f},{half.labels[at // BODY.frames]},{cells}")
-        path.write_text("\n".join(lines) + "\n")
-    return paths
-
-
-def _costs(found: Outcome | Point, test: Half) -> list[float]:
-    return [100 * (found.accuracy or 0), found.power_mw, 100 * found.samples / test.values.size]
-
-
-def _methods(model: Model, examples: Examples, test: Half) -> Iterator[Row]:
-    plain = plain_tree(examples)
-    for bout, order in ((None, "in order"), (3, "bouts of 12 s"), (1, "bouts of 4 s")):
-        for name, found in evaluation.compare(model, plain, test.windows(bout)).items():
-            figures = [*_costs(found, test), 100 * found.unknown]
-            yield f"method | {_COSTS} | unknown, %", f"{name}, {order}", figures
-    windows = test.windows()
-    woken = evaluation.score(model, windows, evaluation.on_demand(model, plain, test.values))
-    yield f"tree | {_COSTS}", "plain tree, woken on demand", _costs(woken, test)
+def _methods(model: Model, examples: Examples, test: LabelledWindows) -> Figures:
+    plain, windows = plain_tree(examples), test.windows()
+    for name, found in evaluation.compare(model, plain, windows).items():
+        yield from _scores(name, found)
+        yield f"{name} samples", 100 * found.samples / test.values.size
+        yield f"{name} unknown", 100 * found.unknown
+    for name, found in evaluation.compare(model, plain, test.windows(bout=1)).items():
+        yield from _scores(f"{name} shuffled", found)
+    woken = evaluation.on_demand(model, plain, test.values)
+    yield from _scores("on demand", evaluation.score(model, windows, woken))
     for point in evaluation.curve(model, examples, windows):
-        yield f"tree | {_COSTS}", f"weight {point.weight:g}", _costs(point, test)
+        yield from _scores(f"weight {point.weight:g}", point)
 
 
-def _shares(model: Model, test: Half) -> Iterator[Row]:
-    """Set allocations beside equal shares of as many samples."""
+def _shares(model: Model, test: LabelledWindows) -> Figures:
+    """Compare allocations with equal shares of as many samples."""
     windows = test.windows()
-    for count in (50, 25, 12, 6, 4):
+    for count in SHARES_PCT:  # A window has 100 frames.
         equal = (count,) * len(BODY.sensors)
         allocations = allocations_of(BODY, model.gaussians, model.transitions, equal)
         own = msgspec.structs.replace(model, equal=equal, allocations=allocations)
         replays = evaluation.fixed(own, test.values, equal), evaluation.allocated(own, test.values)
-        figures = [_costs(evaluation.score(own, windows, one), test)[0] for one in replays]
-        yield "samples | equal shares right, % | allocated right, %", f"{count} %", figures
+        for name, replay in zip(("equal", "allocated"), replays, strict=True):
+            yield from _scores(f"{name} {count}", evaluation.score(own, windows, replay))
 
 
-def _search(model: Model) -> Iterator[Row]:
-    """Set the fast solution beside exhaustive search, on four sensors at a time."""
+def _search(model: Model) -> Figures:
+    """Compare the local search with exhaustive search, on four sensors at a time."""
     whole, ratios = Splits.of(BODY, model.gaussians, 12), []
     choices = np.array(list(product(range(len(whole.counts)), repeat=4)))
     one, other = np.triu_indices(len(ACTIVITIES), 1)
@@ -122,12 +97,11 @@ def _search(model: Model) -> Iterator[Row]:
         overlaps = np.exp(-some.distances[range(4), allowed].sum(axis=1))
         lowest = (overlaps @ np.sqrt(chances[one] * chances[other])).min()
         ratios.append(some.bound(some.best(chances, budget), chances) / lowest)
-    figures = [100 * float(np.mean(np.isclose(ratios, 1))), max(ratios)]
-    yield "search | the optimum, % | worst bound over the optimum's", "fast", figures
+    yield "optimum found", 100 * float(np.mean(np.isclose(ratios, 1)))
 
 
-def _scikit(examples: Examples, test: Half) -> Iterator[Row]:
-    """Set our plain tree beside scikit-learn's, on the same features and with no `unknown`."""
+def _scikit(examples: Examples, test: LabelledWindows) -> Figures:
+    """Score scikit-learn's tree on the plain tree's features, with no `unknown`."""
     from sklearn.tree import DecisionTreeClassifier
 
     scored = Examples.of(BODY, test.values, *numbered(test.labels))
@@ -138,11 +112,11 @@ def _scikit(examples: Examples, test: Half) -> Iterator[Row]:
     )
     fitted = (tree.fit(examples.values[:, full_rate], examples.labels) for tree in trees)
     theirs = [tree.score(scored.values[:, full_rate], scored.labels) for tree in fitted]
-    yield "check | right, %", "scikit-learn's tree", [100 * float(np.mean(theirs))]
+    yield "scikit-learn", 100 * float(np.mean(theirs))
 
 
-def _left_out(person: int, train: Half, test: Half) -> Iterator[Row]:
-    """Teach all activities but one. Each person leaves out every third, from another start."""
+def _left_out(person: int, train: LabelledWindows, test: LabelledWindows) -> Figures:
+    """Train on all activities but one. Each person leaves out every third, from another start."""
     for activity in ACTIVITIES[person % 3 :: 3]:
         kept, scored = (np.array(half.labels) != activity for half in (train, test))
         model = learn(BODY, train.values[kept], [one for one in train.labels if one != activity])
@@ -150,62 +124,92 @@ def _left_out(person: int, train: Half, test: Half) -> Iterator[Row]:
             "allocated": evaluation.allocated(model, test.values[~scored]),
             "power_tree": evaluation.on_demand(model, model.tree, test.values[~scored]),
         }
-        shares = [
-            100 * float(np.mean([verdict.activity == UNKNOWN for _, verdict in replay]))
-            for replay in replays.values()
-        ]
-        for name in ("any", activity):
-            yield "left out | allocated says unknown, % | power_tree says unknown, %", name, shares
+        for name, replay in replays.items():
+            unknown = 100 * float(np.mean([verdict.activity == UNKNOWN for _, verdict in replay]))
+            print(f"Left out: {activity}. {name} calls {unknown:.0f} % of it unknown.")
+            yield f"{name} left out", unknown
 
 
-def _stranger(folder: Path, person: int, test: Half) -> Iterator[Row]:
-    """Teach with the first halves of everybody else."""
-    others = [halves(folder, other)[0] for other in PEOPLE if other != person]
+def _new_person(person: int, test: LabelledWindows) -> Figures:
+    """Train on the first halves of everybody else."""
+    others = [halves(DATA / "dsads", other)[0] for other in PEOPLE if other != person]
     values = np.concatenate([half.values for half in others])
     labels = [label for half in others for label in half.labels]
     model = learn(BODY, values, labels)
     plain = plain_tree(evaluation.examples_of(model, values, labels))
     for name, found in evaluation.compare(model, plain, test.windows()).items():
-        guesses = [window.nearest for window in found.windows]
-        nearest = 100 * float(np.mean(np.array(guesses) == test.labels))
-        figures = [*_costs(found, test), 100 * found.unknown, nearest]
-        yield f"never seen | {_COSTS} | unknown, % | nearest right, %", name, figures
+        yield from _scores(f"{name} new person", found)
 
 
-def _person(folder: Path, person: int) -> Iterator[Row]:
-    train, test = halves(folder, person)
+def _measure(person: int) -> Figures:
+    train, test = halves(DATA / "dsads", person)
     started = time.process_time()
     model = learn(BODY, *train)
-    seconds = time.process_time() - started
+    yield "training s", time.process_time() - started
+    yield "tree kB", len(msgspec.json.encode(model.tree)) / 1000
     examples = evaluation.examples_of(model, *train)
-    found = evaluation.compare(model, plain_tree(examples), test.windows())
-    figures = [_costs(outcome, test)[0] for outcome in found.values()]
-    figures += [found["plain_tree"].power_mw / found["power_tree"].power_mw, seconds]
-    figures += [len(model.tree.nodes), len(msgspec.json.encode(model.tree)) / 1000]
-    title = f"person | {' | '.join(found)} | power ratio | training, CPU s | nodes | tree, kB"
-    yield title, str(person), figures
     yield from _methods(model, examples, test)
     yield from _scikit(examples, test)
     yield from _shares(model, test)
     yield from _search(model)
     yield from _left_out(person, train, test)
-    yield from _stranger(folder, person, test)
+    yield from _new_person(person, test)
+
+
+def _tables(people: Sequence[int], found: Mapping[str, list[float]]) -> Iterator[tuple[Block, str]]:
+    def mean(name: str) -> str:
+        value = float(np.mean(found[name]))
+        return format(value, ".1f" if "mW" not in name else ".2f" if value < 10 else ".3g")
+
+    header = ["person", *(f"`{name}` right, %" for name in METHODS)]
+    header += ["its share of the plain tree's power", "training, CPU s", "tree as JSON, kB"]
+    rows = [
+        [str(person), *(f"{found[f'{name} right'][at]:.1f}" for name in METHODS)]
+        + [f"1/{found['plain_tree mW'][at] / found['power_tree mW'][at]:.0f}"]
+        + [f"{found[name][at]:.1f}" for name in ("training s", "tree kB")]
+        for at, person in enumerate(people)
+    ]
+    yield BY_PERSON, table(header, rows)
+
+    rows = [[f"`{name}`", *(mean(f"{name} {key}") for key in METHOD_COLUMNS)] for name in METHODS]
+    trees = f"""If it too wakes sensors on demand, the plain tree is {mean("on demand right")} %
+        right at {mean("on demand mW")} mW. scikit-learn's tree, on the same features, is
+        {mean("scikit-learn")} % right."""
+    yield BY_METHOD, paragraphs(table(["method", *METHOD_COLUMNS.values()], rows), trees)
+
+    weights = list(dict.fromkeys(name.split()[1] for name in found if name.startswith("weight")))
+    rows = [
+        [METHOD_COLUMNS[key], *(mean(f"weight {weight} {key}") for weight in weights)]
+        for key in ("right", "mW")
+    ]
+    yield BY_WEIGHT, table(["weight", *weights], rows)
+
+    rows = [
+        [f"`{name}` right, %", *(mean(f"{name} {share} right") for share in SHARES_PCT)]
+        for name in METHODS[:2]
+    ]
+    search = f"""On sets of four sensors, the local search finds the optimum of exhaustive search in
+        {np.mean(found["optimum found"]):.0f} % of the trials."""
+    header = ["`--share`", *(f"{share / 100:g}" for share in SHARES_PCT)]
+    yield BY_SHARE, paragraphs(table(header, rows), search)
+
+    left_out = f"""An activity that is left out of training is called `unknown` in
+        {np.mean(found["allocated left out"]):.0f} % of its windows under allocation, and in
+        {np.mean(found["power_tree left out"]):.0f} % under the power tree."""
+    yield LEFT_OUT, paragraphs(left_out)
 
 
 def main() -> None:
-    """Print the tables, in Markdown. Each figure is a mean over the people."""
+    """Measure each person. The tables are written only for the held-out people."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", default=os.environ.get("SOLEBASE_DATA", "../shared/data"))
     parser.add_argument("--people", type=int, nargs="+", choices=PEOPLE, default=DSADS_HELD_OUT)
-    given = parser.parse_args()
-    tables: dict[str, dict[str, list[list[float]]]] = defaultdict(lambda: defaultdict(list))
-    for person in given.people:
-        for title, name, figures in _person(Path(given.data, "dsads"), person):
-            tables[title][name].append(figures)
-    for title, rows in tables.items():
-        print(f"\n| {title} |\n" + "|---" * (title.count("|") + 1) + "|")
-        for name, found in rows.items():
-            print(f"| {name} | " + " | ".join(f"{x:.3g}" for x in np.mean(found, axis=0)) + " |")
+    people = tuple(parser.parse_args().people)
+    found: dict[str, list[float]] = defaultdict(list)
+    for person in people:
+        for name, value in _measure(person):
+            found[name].append(value)
+    for block, content in _tables(people, found):
+        block.publish(content, write=people == DSADS_HELD_OUT)
 
 
 if __name__ == "__main__":

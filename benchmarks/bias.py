@@ -1,4 +1,4 @@
-"""The bias of sparse strides and the truth of their intervals, where the gait varies.
+"""The bias of sparse strides and how often their intervals hold, where the gait varies.
 
     python -m benchmarks.bias
 
@@ -13,12 +13,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.tables import Block, table
 from gateway.control.device import Device
 from pipelines.arrays import Floats
 from pipelines.gait.metrics import HEADLINE
 from rigs.in_memory import InMemoryHarness
 from rigs.people import DataSet, Half, Walk, visits_of
 
+COMMAND = "python -m benchmarks.bias"
+BLOCKS: dict[DataSet, Block] = {
+    "speeds": Block("bias-speeds", COMMAND),
+    "gaitpdb_repeats": Block("bias-repeats", COMMAND),
+}
 PEAKS = ("mean_peak", "heel_peak", "midfoot_peak", "forefoot_peak")
 METRICS = (*HEADLINE, *PEAKS[1:])
 HALVES: tuple[Half, ...] = ("held-out", "tuning")
@@ -47,18 +53,18 @@ class Scored(NamedTuple):
         return np.asarray(held[np.isfinite(truth + value)], dtype=float)
 
 
-def walked(walks: Sequence[Walk]) -> list[Floats]:
+def scored_strides(walks: Sequence[Walk]) -> list[Floats]:
     """Return (truth, value, low, high) for each scored stride of one foot, shape (4, METRICS)."""
     first = walks[0]
     device = Device("shoe", first.foot, first.layout, first.rate_hz, SCALE)
-    loop, meter = InMemoryHarness(device), device.task.meter
+    harness, meter = InMemoryHarness(device), device.task.meter
     columns = [meter.names.index(name) for name in METRICS]
     rows: list[Floats] = []
     began_s = 0.0
     for walk in walks:
         for stance in walk.stances:
             field = np.rint(stance.field / SCALE) * SCALE
-            stride = loop.step(field, began_s + stance.contact.start_s).stride
+            stride = harness.step(field, began_s + stance.contact.start_s).stride
             if stride.source == "sparse" and (walk is not first or len(walks) == 1):
                 served = (stride.metrics[name] for name in METRICS)
                 bounds = [(m.value, m.low, m.high) if m else (np.nan,) * 3 for m in served]
@@ -71,15 +77,15 @@ def people_of(data: DataSet, half: Half) -> dict[str, Scored]:
     """Return the scored strides of each person, both feet together."""
     rows: dict[str, list[Floats]] = defaultdict(list)
     for walks in visits_of(data, half):
-        rows[walks[0].person] += walked(walks)
+        rows[walks[0].person] += scored_strides(walks)
     return {person: Scored(*np.stack(own, axis=1)) for person, own in rows.items()}
 
 
-def figures(people: Sequence[Scored]) -> dict[str, str]:
+def figures(people: Sequence[Scored], rmse_of: Sequence[str]) -> dict[str, str]:
     """Return a column of the table: each figure over all strides, and then for each person."""
     column = {"sparse strides": _cell([np.ones(len(p.truth)) for p in people], np.sum, ".0f")}
     errors = {metric: [person.errors_pct(metric) for person in people] for metric in PEAKS}
-    for metric in PEAKS:
+    for metric in rmse_of:
         column[f"`{metric}`: RMSE, %"] = _cell(errors[metric], _rms, ".1f")
     for metric in PEAKS:
         column[f"`{metric}`: bias, %"] = _cell(errors[metric], np.mean, "+.1f")
@@ -90,16 +96,14 @@ def figures(people: Sequence[Scored]) -> dict[str, str]:
 
 
 def main() -> None:
-    """Print the tables, in Markdown."""
-    data_sets: tuple[DataSet, ...] = ("speeds", "gaitpdb_repeats")
-    for data in data_sets:
+    """Measure, and write the tables."""
+    for data, block in BLOCKS.items():
         halves = {half: people_of(data, half) for half in HALVES}
         titles = [f"{half} ({', '.join(people)})" for half, people in halves.items()]
-        columns = [figures(list(people.values())) for people in halves.values()]
-        print(f"\n| `{data}` | {' | '.join(titles)} |")
-        print("|---" * (1 + len(columns)) + "|")
-        for label in columns[0]:
-            print(f"| {label} | {' | '.join(column[label] for column in columns)} |")
+        rmse_of = PEAKS if data == "speeds" else PEAKS[:1]
+        columns = [figures(list(people.values()), rmse_of) for people in halves.values()]
+        rows = ([label, *(column[label] for column in columns)] for label in columns[0])
+        block.publish(table([f"`{data}`", *titles], rows))
 
 
 def _cell(people: Sequence[Floats], statistic: Callable[[Floats], float], form: str) -> str:

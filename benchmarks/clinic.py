@@ -18,39 +18,40 @@ from pathlib import Path
 
 import numpy as np
 
-from api.cli.output import console, table
+from benchmarks.tables import Block, paragraphs, table
 from gateway.store.database import FILE_NAME
 from pipelines.gait.layout import FEET
 from rigs.daemon import Daemon, eventually
 from rigs.walking import WalkingShoe
 
+BLOCK = Block("clinic-screens", "python -m benchmarks.clinic")
 DAYS, STRIDES_A_DAY, PATIENTS, TRIALS = 365, 1370, 100, 30
 SCREENS = {
-    "/health (baseline)": "/health",
+    "`/health`, the baseline": "/health",
     "the patient list": "/v1/patients?limit=1000",
     "a year's trend": "/v1/patients/year/trend",
-    "the latest walks": "/v1/patients/year/walks?order=newest&limit=20",
+    "the latest 20 walks": "/v1/patients/year/walks?order=newest&limit=20",
 }
 
 
-def _admit(gateway: Daemon, patient: str) -> str:
+def _add_patient(gateway: Daemon, patient: str) -> str:
     gateway.http.post("/v1/patients", json={"id": patient, "name": patient}).raise_for_status()
     return patient
 
 
 def _walk_a_day(gateway: Daemon) -> None:
-    _admit(gateway, "year")
+    _add_patient(gateway, "year")
     for foot in FEET:
         shoe = WalkingShoe(gateway, "year", foot)
         shoe.calibrate()
         for _ in range(20, STRIDES_A_DAY, 10):
             shoe.walk(10)
     for number in range(2, PATIENTS):
-        WalkingShoe(gateway, _admit(gateway, f"other-{number}"), "left").walk(19)
+        WalkingShoe(gateway, _add_patient(gateway, f"other-{number}"), "left").walk(19)
 
 
 def _copy_to_a_year(database: Path) -> int:
-    """Each copy is a boot of its own, whose clock the clinic has yet to take in."""
+    """Each copy is a boot of its own, whose clock the summary worker has not read yet."""
     moved = {
         "number": "number + :day * 10000",
         "boot": "(boot + :day) % 4294967296",
@@ -99,7 +100,7 @@ def _ingesting(shoe: WalkingShoe) -> Iterator[list[float]]:
 
 
 def _measure(gateway: Daemon) -> list[list[str]]:
-    shoe = WalkingShoe(gateway, _admit(gateway, "live"), "left")
+    shoe = WalkingShoe(gateway, _add_patient(gateway, "live"), "left")
     shoe.calibrate()
     rows, baseline_s = [], 0.0
     for screen, route in SCREENS.items():
@@ -108,12 +109,12 @@ def _measure(gateway: Daemon) -> list[list[str]]:
         baseline_s = baseline_s or float(np.median(times_s))
         figures = [float(np.median(times_s)), max(times_s), max(waits_s)]
         ratio = f"{figures[0] / baseline_s:.0f}"
-        rows.append([screen, *(f"{1000 * s:.0f}" for s in figures), str(len(waits_s)), ratio])
+        rows.append([screen, *(f"{1000 * s:.0f}" for s in figures), ratio])
     return rows
 
 
 def main() -> None:
-    """Measure and print."""
+    """Measure, and write the table."""
     with tempfile.TemporaryDirectory() as folder:
         database = Path(folder) / "data" / FILE_NAME
         with Daemon(Path(folder)) as gateway:
@@ -123,9 +124,10 @@ def main() -> None:
             took_s = _timed(eventually, lambda: _summarised(gateway), 3600)
             rows = _measure(gateway)
         size_gb = database.stat().st_size / 1e9
-    columns = ["", "median, ms", "worst, ms", "longest ack, ms", "acks", "median / baseline"]
-    console().print(table(f"{strides:,} strides, {PATIENTS} patients", columns, rows))
-    console().print(f"Summarising all of them took {took_s:.0f} s. They take {size_gb:.2f} GB.")
+    header = ["ms", "median", "worst", "longest wait for an `ack`", "median over baseline"]
+    size = f"""The {strides:,} strides of {PATIENTS} patients take {size_gb:.2f} GB. Summarising all
+        of them from nothing takes about {took_s / 60:.0f} minutes."""
+    BLOCK.publish(paragraphs(table(header, rows), size))
 
 
 if __name__ == "__main__":

@@ -12,9 +12,12 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
-from api.cli.output import console, table
+from benchmarks.tables import Block, table
 from rigs.crashing import Tally, crash
 from rigs.daemon import Daemon, Mosquitto
+
+BLOCK = Block("crashes", "python -m benchmarks.crash")
+ROUNDS = 200
 
 
 def _through(broker: str, rounds: int) -> Tally:
@@ -26,16 +29,17 @@ def _through(broker: str, rounds: int) -> Tally:
         return asyncio.run(crash(stack.enter_context(Daemon(folder, *flags)), rounds))
 
 
-def main(rounds: int = 200) -> None:
-    """Measure and print."""
+def main(rounds: int = ROUNDS) -> None:
+    """Measure, and write the table."""
     logging.disable(logging.ERROR)  # The shoes' MQTT client reports every broken connection.
     tallies = {broker: _through(broker, rounds // 2) for broker in ("embedded", "Mosquitto")}
     columns = ["broker", "kills", "under load", "stances acknowledged", "commands", "lost or twice"]
     rows = [
-        [name, *map(str, (t.kills, t.kills_under_load, t.acknowledged, t.commands, len(t.broken)))]
-        for name, t in tallies.items()
+        [name, *(f"{count:,}" for count in (*counts, len(one.broken)))]
+        for name, one in tallies.items()
+        for counts in [(one.kills, one.kills_under_load, one.acknowledged, one.commands)]
     ]
-    console().print(table("kill -9 at random moments", columns, rows))
+    BLOCK.publish(table(columns, rows), write=rounds == ROUNDS)
     if broken := [line for tally in tallies.values() for line in tally.broken]:
         raise SystemExit("\n".join(broken))
 

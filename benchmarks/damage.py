@@ -2,7 +2,8 @@
 
     python -m benchmarks.damage
 
-Each public walk is written as a table, damaged in one way, read back, and set against itself.
+Each public walk is written as a table, damaged in one way, read back, and compared with
+the clean walk.
 """
 
 import tempfile
@@ -11,12 +12,15 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks import tables
 from pipelines.arrays import Floats, Mask
 from pipelines.gait.stride import Stride
 from pipelines.recordings.analysis import analyse
 from pipelines.recordings.files import read_recording
 from pipelines.recordings.recording import Recording
 from rigs import recordings as walks
+
+BLOCK = tables.Block("damaged-walks", "python -m benchmarks.damage")
 
 Damage = Callable[[Floats, np.random.Generator], Floats]
 """Changes a table whose first column is the time."""
@@ -106,7 +110,7 @@ def _mean_peak(stride: Stride) -> float:
     return metric.value if (metric := stride.metrics["mean_peak"]) else np.nan
 
 
-def _row(pairs: list[tuple[Stride | None, Stride | None]]) -> str:
+def _row(pairs: list[tuple[Stride | None, Stride | None]]) -> list[str]:
     both = [(true, found) for true, found in pairs if true and found]
     stance_ms = np.array([1000 * abs(found.stance_s - true.stance_s) for true, found in both])
     peak = np.array([100 * abs(_mean_peak(found) / _mean_peak(true) - 1) for true, found in both])
@@ -114,26 +118,27 @@ def _row(pairs: list[tuple[Stride | None, Stride | None]]) -> str:
     cells = [
         f"{len(both):,} of {sum(true is not None for true, _ in pairs):,}",
         sum(true is None for true, _ in pairs),
-        f"{flagged.mean():.0%}",
+        tables.percent(flagged.mean()),
         f"{stance_ms.mean():.1f}",
         f"{peak.mean():.2f}",
         np.count_nonzero(~flagged & ((stance_ms > 50) | (peak > 5)))
         + sum(not found.flags for true, found in pairs if found and not true),
     ]
-    return " | ".join(map(str, cells))
+    return list(map(str, cells))
 
 
 def main() -> None:
-    """Print the table, in Markdown."""
+    """Measure, and write the table."""
     recordings = [read_recording(path) for path in [*walks.gaitpdb()[::2], *walks.pedar()]]
-    print("| damage | feet | found | extra | flagged | stance, ms | mean peak, % | silently off |")
-    print("|---|---|---|---|---|---|---|---|")
+    rows = []
     with tempfile.TemporaryDirectory() as folder:
         for name, damage in DAMAGES.items():
             for one_foot in (False, True) if "zero" in name else (False,):
                 path = Path(folder, "walk.csv")
                 pairs = [pair for w in recordings for pair in _pairs(w, damage, one_foot, path)]
-                print(f"| {name} | {2 - one_foot} | {_row(pairs)} |", flush=True)
+                rows.append([name, str(2 - one_foot), *_row(pairs)])
+    header = ["damage", "feet", "found", "extra", "flagged", "stance, ms", "mean peak, %"]
+    BLOCK.publish(tables.table([*header, "silently off"], rows))
 
 
 if __name__ == "__main__":

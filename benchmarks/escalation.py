@@ -6,84 +6,38 @@
 checks. Their constants were chosen on the tuning people, so the others are shown apart.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
 from statistics import fmean, geometric_mean
 
 import numpy as np
-from msgspec import structs
 
-from pipelines.arrays import Floats, Mask
+from benchmarks.tables import Block, percent, table
+from pipelines.arrays import Floats
 from pipelines.gait.metrics import HEADLINE
-from pipelines.outliers.checks import Checks
-from pipelines.recordings.recording import Stance
-from pipelines.sampling.evaluation import Evaluation, apply, learn_escalation, split
 from pipelines.sampling.plan import Task
-from pipelines.sampling.planners import learn
 from rigs import people
+from rigs.escalation import SHIPPED, VARIANTS, FootScore, scores_of
+from rigs.escalation import scores_of as outcomes_of  # noqa: F401 - TEMPORARY
 
-TAUGHT = 20
-UNUSUAL = 3.0
-"""In robust standard deviations from the median of the foot's scored strides."""
-MAD_TO_SD = 1.4826
+COMMAND = "python -m benchmarks.escalation"
+BY_PEOPLE = Block("escalation-people", COMMAND)
+BY_CHECK = Block("escalation-checks", COMMAND)
 
-Variant = Callable[[Checks], Checks]
-SHIPPED = "as shipped"
-VARIANTS: dict[str, Variant] = {
-    SHIPPED: lambda checks: checks,
-    "without the swing": lambda checks: structs.replace(checks, swing=None),
-    "probes alone": lambda checks: Checks(checks.probes),
-    "times alone": lambda checks: structs.replace(checks, probes=()),
-}
+POOLED = "fall, the three normalised and pooled"
+MEDIAN_FOOT = "the same on the median foot"
+NEEDLESS = "other strides escalated"
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """One foot under one variant. Errors are those of its unusual strides: (strides, metrics)."""
-
-    spreads: Floats
-    unusual: Mask
-    plain_errors: Floats
-    errors: Floats
-    escalated: Mask
-    plain_sample_share: float
-    sample_share: float
-
-
-def outcomes_of(stances: Sequence[Stance], task: Task) -> Iterator[tuple[str, Outcome]]:
-    """Yield how one foot fares under each variant."""
-    taught, scored = split(stances, TAUGHT)
-    plan = learn("field", [stance.field for stance in taught], task)
-    escalation = learn_escalation(plan, task, taught)
-    plain = apply(plan, scored)
-    truths = np.array([task.meter.measure(stance.field)[: len(HEADLINE)] for stance in scored])
-    distances = np.abs(truths - np.nanmedian(truths, axis=0))
-    spreads = MAD_TO_SD * np.nanmedian(distances, axis=0)
-    unusual = (distances > UNUSUAL * spreads).any(axis=1)
-    for name, variant in VARIANTS.items():
-        checked = apply(plan, scored, replace(escalation, checks=variant(escalation.checks)))
-        outcome = Outcome(
-            np.maximum(spreads, [0, 0, 0.5 / task.rate_hz]),  # Onsets come in whole frames.
-            unusual,
-            (_values(plain) - truths)[unusual],
-            (_values(checked) - truths)[unusual],
-            np.array([epoch is not None for epoch in checked.full_from]),
-            plain.sample_share,
-            checked.sample_share,
-        )
-        yield name, outcome
-
-
-def walked(half: people.Half) -> dict[str, list[Outcome]]:
-    """Return each variant's outcomes on the feet of some gaitpdb people."""
-    found: dict[str, list[Outcome]] = {name: [] for name in VARIANTS}
+def measure(half: people.Half) -> dict[str, list[FootScore]]:
+    """Return each variant's scores on the feet of some gaitpdb people."""
+    found: dict[str, list[FootScore]] = {name: [] for name in VARIANTS}
     for walk in people.feet_of("gaitpdb", half):
-        for name, outcome in outcomes_of(walk.stances, Task(walk.layout, walk.rate_hz)):
-            found[name].append(outcome)
+        for name, score in scores_of(walk.stances, Task(walk.layout, walk.rate_hz)):
+            found[name].append(score)
     return found
 
 
-def figures(feet: Sequence[Outcome]) -> dict[str, str]:
+def figures(feet: Sequence[FootScore]) -> dict[str, str]:
     """Return a column of the table: how far the RMSE on unusual strides falls, and at what cost."""
     plain = np.vstack([foot.plain_errors for foot in feet])
     checked = np.vstack([foot.errors for foot in feet])
@@ -109,28 +63,23 @@ def figures(feet: Sequence[Outcome]) -> dict[str, str]:
             for name, own, normalised in zip(HEADLINE, in_units, in_spreads, strict=True)
         },
         "fall, geometric mean of the three, normalised": _fall(geometric_mean(in_spreads)),
-        "fall, the three normalised and pooled": _fall(float(pooled)),
-        "the same on the median foot": _fall(float(np.median(by_foot))),
+        POOLED: _fall(float(pooled)),
+        MEDIAN_FOOT: _fall(float(np.median(by_foot))),
         "feet on which it is 60 % or more": f"{sum(r <= 0.4 for r in by_foot)} of {len(by_foot)}",
-        "unusual strides escalated": _percent(escalated[unusual].mean()),
-        "other strides escalated": _percent(escalated[~unusual].mean(), 1),
-        "the same on the worst foot": _percent(max(needless)),
-        "all strides escalated": _percent(escalated.mean()),
-        "samples read: without checks; with": f"{_percent(before, 1)}; {_percent(after, 1)}",
+        "unusual strides escalated": percent(escalated[unusual].mean()),
+        NEEDLESS: percent(escalated[~unusual].mean(), 1),
+        "the same on the worst foot": percent(max(needless)),
+        "all strides escalated": percent(escalated.mean()),
+        "samples read: without checks; with": f"{percent(before, 1)}; {percent(after, 1)}",
     }
 
 
 def main() -> None:
-    """Print the tables, in Markdown."""
-    held_out, tuned = walked("held-out"), walked("tuning")
-    _table({"held-out people": held_out[SHIPPED], "people tuned on": tuned[SHIPPED]})
-    print("\nOn the held-out people:")
-    _table(held_out)
-
-
-def _values(evaluation: Evaluation) -> Floats:
-    rows = ([stride.metrics[name] for name in HEADLINE] for stride in evaluation.strides)
-    return np.array([[metric.value if metric else np.nan for metric in row] for row in rows])
+    """Measure, and write the tables."""
+    held_out, tuning = measure("held-out"), measure("tuning")
+    shipped = {"held-out people": held_out[SHIPPED], "tuning people": tuning[SHIPPED]}
+    BY_PEOPLE.publish(_table(shipped))
+    BY_CHECK.publish(_table(held_out, [POOLED, MEDIAN_FOOT, NEEDLESS]))
 
 
 def _rmse(errors: Floats) -> Floats:
@@ -138,19 +87,13 @@ def _rmse(errors: Floats) -> Floats:
 
 
 def _fall(ratio: float) -> str:
-    return _percent(1 - ratio)
+    return percent(1 - ratio)
 
 
-def _percent(share: float, decimals: int = 0) -> str:
-    return f"{100 * share:.{decimals}f} %"
-
-
-def _table(columns: dict[str, list[Outcome]]) -> None:
+def _table(columns: dict[str, list[FootScore]], labels: Sequence[str] = ()) -> str:
     cells = [figures(feet) for feet in columns.values()]
-    print(f"\n| | {' | '.join(columns)} |")
-    print("|---" * (1 + len(columns)) + "|")
-    for label in cells[0]:
-        print(f"| {label} | {' | '.join(column[label] for column in cells)} |")
+    rows = ([label, *(column[label] for column in cells)] for label in labels or cells[0])
+    return table(["", *columns], rows)
 
 
 if __name__ == "__main__":

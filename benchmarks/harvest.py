@@ -2,13 +2,13 @@
 
 python -m benchmarks.harvest [OPTIONS]
 
-With options, such as --scheduled-only, it only runs the command with them.
+With options, such as --scheduled-only, it runs the command with them, and only prints the yields.
 """
 
 import io
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import redirect_stdout
 from itertools import product
 from pathlib import Path
@@ -17,6 +17,7 @@ import msgspec
 
 from api.cli.harvest_report import Report
 from api.cli.main import run
+from benchmarks.tables import Block, table
 from pipelines.gait.layout import FEET, Foot
 from pipelines.harvesting.insole import Insole
 from pipelines.harvesting.kernel import regress
@@ -29,6 +30,8 @@ from pipelines.sampling.plan import Task
 from pipelines.sampling.planners import learn
 from rigs.recordings import pedar
 
+YIELDS = Block("harvest-yields", "python -m benchmarks.harvest")
+SOLVERS = Block("harvest-solvers", YIELDS.command)
 TIMING = (
     "strides", "work, mJ", "perfect, mJ", "better predictor, mJ", "needed, mJ", "median", "kernel",
     "cox", "CPU s",
@@ -57,22 +60,28 @@ def solving(path: Path, foot: Foot) -> Iterator[str]:
     fields = [stance.field for stance in recording.stances(foot)]
     schedule = learn("field", fields, Task(recording.layout, recording.rate_hz)).schedule
     insole = Insole(recording.layout, recording.rate_hz, Harvester())
-    median, _, rehearsal, budget = stage(insole, fields, schedule)
-    fixed = rehearsal.follow(median)
+    median, _, training_set, budget = stage(insole, fields, schedule)
+    fixed = training_set.follow(median)
     fixed_mj = float(fixed.mean(axis=0).sum())
-    for offer in (clocks(rehearsal, budget, median).offer, regress(rehearsal, budget, fixed).offer):
-        quick, best = (offer.net_mj(solver(offer)) for solver in (greedy, ilp))
+    for problem in (
+        clocks(training_set, budget, median).offer,
+        regress(training_set, budget, fixed).offer,
+    ):
+        quick, best = (problem.net_mj(solver(problem)) for solver in (greedy, ilp))
         yield f"{100 * (fixed_mj + quick) / (fixed_mj + best):.1f} %"
         yield f"{100 * quick / best:.1f} %"
 
 
+def _table(columns: Sequence[str], cells: Callable[[Path, Foot], Iterator[str]]) -> str:
+    rows = ([f"`{path.stem}`", foot, *cells(path, foot)] for path, foot in product(pedar(), FEET))
+    return table(["walk", "foot", *columns], rows)
+
+
 def main() -> None:
-    """Print both tables, in Markdown."""
-    for columns, cells in ((TIMING, timing), (SOLVING, solving))[: 1 if sys.argv[1:] else 2]:
-        print(f"\n| walk | foot | {' | '.join(columns)} |")
-        print("|---" * (len(columns) + 2) + "|")
-        for path, foot in product(pedar(), FEET):
-            print(f"| `{path.stem}` | {foot} | {' | '.join(cells(path, foot))} |", flush=True)
+    """Measure, and write the tables."""
+    YIELDS.publish(_table(TIMING, timing), write=not sys.argv[1:])
+    if not sys.argv[1:]:
+        SOLVERS.publish(_table(SOLVING, solving))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""How long the duty-cycled ECG is awake, and which beats it misses or invents.
+"""How long the duty-cycled ECG is awake, and which beats it misses or falsely reports.
 
     python -m benchmarks.heart
 
@@ -6,13 +6,13 @@ A beat is found if one that is not guessed lies within 100 ms of it.
 """
 
 import time
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from pipelines.arrays import Floats, Indices
+from benchmarks.tables import Block, table
+from pipelines.arrays import Floats
 from pipelines.heart import synthetic
 from pipelines.heart.replay import Replay, replay
 from pipelines.heart.report import NEVER_SLEEP
@@ -20,10 +20,14 @@ from pipelines.heart.synthetic import Heart
 from pipelines.heart.variability import summarise
 from pipelines.recordings.waveforms import read_waveform
 from pipelines.signal_quality import Limits
-from rigs.recordings import DATA
+from rigs.beats import annotated_beats, score
+from rigs.recordings import mitdb
 
-BEAT_SYMBOLS = "NLRBAaJSVrFejnE/fQ?"
-TOLERANCE_S = 0.1
+COMMAND = "python -m benchmarks.heart"
+RECORDS = Block("heart-records", COMMAND)
+CONDITIONS = Block("heart-conditions", COMMAND)
+SYNTHETIC = Block("heart-synthetic", COMMAND)
+
 SYNTHETIC_S = 900.0
 LATE_S = 30.0
 
@@ -48,40 +52,6 @@ HEARTS = {
     "noise of 0.1 mV": Heart(noise_mv=0.1),
     "wander of 2 mV": Heart(wander_mv=2.0),
 }
-
-
-@dataclass(frozen=True)
-class Score:
-    """Shares of the true beats."""
-
-    missed: float
-    false: float
-
-
-def annotated_beats(record: Path) -> Floats:
-    """Return the time of each beat that a WFDB record's annotators marked."""
-    import wfdb
-
-    notes = wfdb.rdann(str(record), "atr")
-    return np.asarray(notes.sample[np.isin(notes.symbol, list(BEAT_SYMBOLS))] / notes.fs)
-
-
-def score(result: Replay, true_s: Floats) -> Score:
-    """Match the beats that were seen with the true ones, each at most once."""
-    seen_s = np.array([one.time_s for one in result.reports if one.is_beat and not one.guessed])
-    if not len(seen_s):
-        return Score(1.0, 0.0)
-    nearest = _nearest(seen_s, true_s)
-    found = np.abs(seen_s[nearest] - true_s) <= TOLERANCE_S
-    matched = len(set(nearest[found]))
-    return Score(1 - matched / len(true_s), (len(seen_s) - matched) / len(true_s))
-
-
-def records() -> list[Path]:
-    """Return every mitdb record."""
-    if not (headers := sorted((DATA / "mitdb").glob("*.hea"))):
-        raise SystemExit(f"No mitdb records in {DATA}. Set SOLEBASE_DATA: see docs/recordings.md.")
-    return [header.with_suffix("") for header in headers]
 
 
 def recorded(record: Path) -> list[str]:
@@ -111,29 +81,20 @@ def synthesised() -> Iterator[list[str]]:
 
 
 def main() -> None:
-    """Print the tables, in Markdown."""
+    """Measure, and write the tables."""
     figures = ["awake %", "missed %", "false %"]
-    rows = [recorded(record) for record in records()]
+    rows = [recorded(record) for record in mitdb()]
     own = ["record", *figures, "error in mean rate, bpm", "commands", "times real time"]
-    _table(own, (row[: len(own)] for row in rows))
+    RECORDS.publish(table(own, (row[: len(own)] for row in rows)))
     others = [f"commands {LATE_S:.0f} s apart", "ω held at 0.9", "never asleep", "second channel"]
-    _table(["; ".join(figures), *others], ([row[0], *row[len(own) :]] for row in rows))
-    _table(["synthetic", *figures], synthesised())
+    rows = [[row[0], *row[len(own) :]] for row in rows]
+    CONDITIONS.publish(table(["; ".join(figures), *others], rows))
+    SYNTHETIC.publish(table(["synthetic", *figures], synthesised()))
 
 
 def _figures(result: Replay, true_s: Floats) -> list[str]:
     found = score(result, true_s)
     return [f"{100 * share:.1f}" for share in (result.awake_share, found.missed, found.false)]
-
-
-def _table(columns: list[str], rows: Iterable[list[str]]) -> None:
-    print(f"\n| {' | '.join(columns)} |\n{'|---' * len(columns)}|")
-    for row in rows:
-        print(f"| {' | '.join(row)} |")
-
-
-def _nearest(among: Floats, to: Floats) -> Indices:
-    return np.searchsorted((among[1:] + among[:-1]) / 2, to)
 
 
 if __name__ == "__main__":

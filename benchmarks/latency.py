@@ -16,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
-from api.cli.output import console, table
+from benchmarks.tables import Block, table
 from gateway.control.device import Device, Settings
 from gateway.emulator.provisioning import AdminClient, Transport, admin_of
 from gateway.emulator.shoe import Shoe
@@ -28,6 +28,7 @@ from pipelines.gait.layout import Layout
 from pipelines.gait.walker import Walker
 from rigs.daemon import TOKEN, Daemon
 
+BLOCK = Block("latency", "python -m benchmarks.latency")
 CALIBRATION, STRIDES = 20, 200
 _TRANSPORTS: tuple[Transport, ...] = ("mqtt", "http")
 
@@ -36,7 +37,8 @@ class _Trial:
     """One synthetic shoe, which waits for each stride to be served before it takes the next."""
 
     def __init__(self, admin: AdminClient, layout: Layout, transport: Transport) -> None:
-        self._admin, self._transport = admin, transport
+        self._admin = admin
+        self._transport = transport
         self._device = Device(f"{layout.name}-{transport}", "left", layout, 100.0, 0.25, Settings())
         self._shoe = Shoe(layout.size, 0.25)
         self._heard = asyncio.Event()
@@ -99,17 +101,17 @@ async def _measure(gateway: Daemon) -> list[list[str]]:
                 await (trial := _Trial(admin, layout, transport)).run()
                 median, worst = np.percentile(trial.delays_s, [50, 100])
                 ratio = median / await _baseline_s(admin, gateway.folder, trial.message)
-                times = (f"{trial.planning_s:.2f}", f"{1000 * median:.1f}", f"{1000 * worst:.1f}")
-                rows.append([f"{layout.size} sensors, {transport}", *times, f"{ratio:.1f}"])
+                times = (f"{trial.planning_s:.2f}", f"{1000 * median:.0f}", f"{1000 * worst:.0f}")
+                rows.append([f"{layout.size} sensors, {transport.upper()}", *times, f"{ratio:.1f}"])
     return rows
 
 
 def main() -> None:
-    """Measure and print."""
+    """Measure, and write the table."""
     with tempfile.TemporaryDirectory() as folder, Daemon(Path(folder)) as gateway:
         rows = asyncio.run(_measure(gateway))
-    columns = ["shoe", "plan, s", "median stride, ms", "worst, ms", "median / baseline"]
-    console().print(table("The synthetic walker at 100 Hz and k = 1", columns, rows))
+    columns = ["shoe", "plan, s", "median stride, ms", "worst, ms", "median over baseline"]
+    BLOCK.publish(table(columns, rows))
 
 
 if __name__ == "__main__":

@@ -1,10 +1,11 @@
-"""Rate control: eight real walks on one scarce link, and the speed of the allocation.
+"""Bandwidth allocation: eight real walks on one scarce link, and the time that allocating takes.
 
 python -m benchmarks.link
 
-The real desk and database run in simulated time, with the reference shoes at k = 2.
+The real controllers and database run in simulated time, with emulated shoes at k = 2.
 """
 
+import math
 import random
 import tempfile
 import time
@@ -18,7 +19,8 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import block_diag
 
-from api.cli.output import console, table, tracked
+from api.cli.output import tracked
+from benchmarks.tables import Block, paragraphs, percent, table
 from gateway.control.device import Device, Settings
 from gateway.control.insole_model import CalibrationStance, InsoleTrainingJob, WearerModel, train
 from gateway.emulator.channel import Channel
@@ -34,9 +36,21 @@ from pipelines.sampling.schedule import Readings
 from rigs import people
 from rigs.link_simulation import LinkSimulation, Walk, open_simulation
 
+COMMAND = "python -m benchmarks.link"
+BUDGET = Block("link-budget", COMMAND)
+CAPACITY = Block("link-capacity", COMMAND)
+SPEED = Block("link-speed", COMMAND)
+
 GROUPS, SHOES, CALIBRATION, CALIBRATED_S = 10, 8, 20, 40.0
 TASK = Task(ULTRAFLEX_8, 100.0, k=2)
-PRIORITIES = {"equal": (1.0,) * SHOES, "1 and 4": (1.0, 4.0) * (SHOES // 2)}
+PRIORITIES = {"half 1, half 4": (1.0, 4.0) * (SHOES // 2), "all equal": (1.0,) * SHOES}
+CHANNELS = {  # Each capacity with the second from which it holds, and the share of messages lost.
+    "2,000 halves to 1,000": ([(CALIBRATED_S, 2000.0), (100.0, 1000.0)], 0.0),
+    "700 halves to 350": ([(CALIBRATED_S, 700.0), (160.0, 350.0)], 0.0),
+    "the same, with 5 % lost": ([(CALIBRATED_S, 700.0), (160.0, 350.0)], 0.05),
+    "no limit": ([], 0.0),
+    "no limit, with 20 % lost each way": ([], 0.2),
+}
 
 
 def groups() -> list[list[list[Step]]]:
@@ -56,14 +70,14 @@ def groups() -> list[list[list[Step]]]:
 def calibrated(
     feet: Sequence[list[Step]], priorities: Sequence[float], channel: Channel
 ) -> Iterator[LinkSimulation]:
-    """Yield a ward whose shoes have their plans."""
-    with tempfile.TemporaryDirectory() as folder, open_simulation(Path(folder), channel) as ward:
+    """Yield a simulation whose shoes have their plans."""
+    with tempfile.TemporaryDirectory() as folder, open_simulation(Path(folder), channel) as link:
         for at, (steps, priority) in enumerate(zip(feet, priorities, strict=True)):
             settings = Settings(k=TASK.k, priority=priority)
             device = Device(f"shoe-{at}", "left", TASK.layout, TASK.rate_hz, 0.01, settings)
-            ward.add(device, Shoe(TASK.layout.size, 0.01, boot=1), steps)
-        ward.run_until(CALIBRATED_S)
-        yield ward
+            link.add(device, Shoe(TASK.layout.size, 0.01, boot=1), steps)
+        link.run_until(CALIBRATED_S)
+        yield link
 
 
 def on_a_budget(
@@ -74,25 +88,25 @@ def on_a_budget(
     Both are scored on the strides that came sparse. Equal shares divide the very samples that those
     took, so that only the sharing differs.
     """
-    with calibrated(feet, priorities, Channel()) as ward:
+    with calibrated(feet, priorities, Channel()) as link:
         budget = (
-            sum(one.wanted_samples_per_s for one in ward.desk.link_report(ward.now).devices) / 3
+            sum(one.wanted_samples_per_s for one in link.desk.link_report(link.now).devices) / 3
         )
-        ward.desk.set_budget(budget, ward.now)
-        ward.run_until(121)
+        link.desk.set_budget(budget, link.now)
+        link.run_until(121)
         from_s = CALIBRATED_S + 3
         sent = np.array(
-            [(at, len(s.samples)) for w in ward.walks.values() for at, s in w.made if at > from_s]
+            [(at, len(s.samples)) for w in link.walks.values() for at, s in w.made if at > from_s]
         )
         busiest = max(
             sent[(sent[:, 0] >= at) & (sent[:, 0] < at + 60), 1].sum() for at in sent[:, 0]
         )
-        scored = [_sparse(ward, walk, from_s) for walk in ward.walks.values()]
+        scored = [_sparse(link, walk, from_s) for walk in link.walks.values()]
         each = sum(samples for rows in scored for _, samples, _ in rows) / SHOES
         ours, equal = np.array(
             [_errors(steps, rows, each) for steps, rows in zip(feet, scored, strict=True)]
         ).T
-        plans = sum(at > from_s for walk in ward.walks.values() for at in walk.plans)
+        plans = sum(at > from_s for walk in link.walks.values() for at in walk.plans)
         ratio = float(np.dot(priorities, ours) / np.dot(priorities, equal))
         return busiest / 60 / budget, ratio, plans / SHOES / ((121 - from_s) / 60)
 
@@ -100,23 +114,23 @@ def on_a_budget(
 _Row = tuple[int, int, list[float]]
 
 
-def _sparse(ward: LinkSimulation, walk: Walk, from_s: float) -> list[_Row]:
+def _sparse(link: LinkSimulation, walk: Walk, from_s: float) -> list[_Row]:
     """Return each sparse stride's place in the walk, its samples, and its headline metrics."""
     return [
         (s.seq - 1, s.samples, [m.value if (m := s.metrics[name]) else np.nan for name in HEADLINE])
-        for s in ward.queries.strides(walk.device.id, Paging(1000)).items
+        for s in link.queries.strides(walk.device.id, Paging(1000)).items
         if s.source == "sparse" and s.start_s > from_s
     ]
 
 
-def _knowledge(steps: list[Step]) -> WearerModel:
+def _model(steps: list[Step]) -> WearerModel:
     examples = [CalibrationStance(stance, None) for _, stance in steps[:CALIBRATION]]
     return train(InsoleTrainingJob(1, "field", TASK, "field", ()), examples)
 
 
 def _errors(steps: list[Step], rows: list[_Row], total: float) -> tuple[float, float]:
     """Return a shoe's relative error as served, and with `total` samples in all."""
-    model, stances = _knowledge(steps).field, [steps[at][1] for at, _, _ in rows]
+    model, stances = _model(steps).field, [steps[at][1] for at, _, _ in rows]
     schedules = [model.schedule(cells) for cells in range(1, len(model.order) + 1)]
     schedule = min(
         schedules, key=lambda s: abs(sum(Readings.taken(f, s).values.size for f in stances) - total)
@@ -149,42 +163,37 @@ def on_a_channel(feet: Sequence[list[Step]], channel: Channel, change_s: float) 
     """Return when the backlog peaked after `change_s`, what was sent later, plans, and losses."""
     end_s = change_s + 300
     with calibrated(
-        [_repeated(steps, end_s) for steps in feet], PRIORITIES["equal"], channel
-    ) as ward:
-        ward.run_until(change_s)
+        [_repeated(steps, end_s) for steps in feet], PRIORITIES["all equal"], channel
+    ) as link:
+        link.run_until(change_s)
         backlogs = []
         for second in range(1, 61):
-            ward.run_until(change_s + second)
-            backlogs.append(ward.backlog)
-        ward.run_until(end_s + 200)
-        shoes = ward.walks.values()
+            link.run_until(change_s + second)
+            backlogs.append(link.backlog)
+        link.run_until(end_s + 200)
+        shoes = link.walks.values()
         rate = sum(len(s.samples) for w in shoes for at, s in w.made if at > change_s + 60) / 240
         plans = sum(change_s + 60 < at < end_s for walk in shoes for at in walk.plans) / SHOES / 4
-        stored = (every(partial(ward.queries.strides, w.device.id), Paging()) for w in shoes)
+        stored = (every(partial(link.queries.strides, w.device.id), Paging()) for w in shoes)
         lost = sum(walk.shoe.tally.made for walk in shoes) - sum(len([*one]) for one in stored)
-        return [
-            f"{np.argmax(backlogs) + 1} s ({max(backlogs)})",
-            f"{rate:.0f}",
-            f"{plans:.1f}",
-            str(lost),
-        ]
+        return [f"{np.argmax(backlogs) + 1} s", f"{rate:,.0f}", f"{plans:.1f}", str(lost)]
 
 
 def allocation_speed(feet: Sequence[list[Step]]) -> str:
     """Time the shares of 1,000 devices, beside the same problem as a linear programme."""
-    ladders, chance = [_knowledge(steps).ladder for steps in feet], random.Random(0)
+    curves, chance = [_model(steps).ladder for steps in feet], random.Random(0)
     bids = [
         Bid(
-            ladder := chance.choice(ladders),
+            curve := chance.choice(curves),
             chance.uniform(0.7, 1.1),
             chance.uniform(1, 4),
-            ladder.top,
+            curve.top,
         )
         for _ in range(1000)
     ]
     budget = sum(bid.rate(bid.ceiling) for bid in bids) / 3
     began = time.perf_counter()
-    rungs = best_levels(bids, budget)
+    levels = best_levels(bids, budget)
     ours_s = time.perf_counter() - began
     losses = np.concatenate([bid.priority * bid.ladder.losses for bid in bids])
     rates = np.concatenate([bid.strides_per_s * bid.ladder.samples for bid in bids])
@@ -194,51 +203,32 @@ def allocation_speed(feet: Sequence[list[Step]]) -> str:
         losses, A_ub=rates[None], b_ub=np.array([budget]), A_eq=one_each, b_eq=np.ones(len(bids))
     ).fun
     theirs_s = time.perf_counter() - began
-    excess = sum(map(Bid.loss, bids, rungs)) / (bound or 1) - 1
-    return (
-        f"1,000 devices: {1000 * ours_s:.1f} ms, {ours_s / theirs_s:.3f} of the time that HiGHS "
-        f"takes, and {excess:.3%} above its lower bound."
-    )
+    excess = sum(map(Bid.loss, bids, levels)) / (bound or 1) - 1
+    return f"""Allocating among 1,000 devices takes {1000 * ours_s:.0f} ms. That is
+        {ours_s / theirs_s:.3f} of the time that HiGHS needs for the same problem, and the result is
+        within {math.ceil(10_000 * excess) / 100:.2f} % of its lower bound."""
 
 
 def main() -> None:
-    """Measure and print."""
-    wards = groups()
-    rows = []
+    """Measure, and write the tables."""
+    all_groups, rows = groups(), []
     for name, priorities in PRIORITIES.items():
-        use, ratios, plans = np.array(
-            [on_a_budget(feet, priorities) for feet in tracked(wards, name)]
-        ).T
-        gains = f"{1 - ratios.max():.0%} to {1 - ratios.min():.0%}"
-        rows.append(
-            [name, f"{use.max():.0%}", f"{1 - ratios.mean():.1%} ({gains})", f"{plans.mean():.1f}"]
-        )
-    columns = ["priorities", "busiest minute", "error below equal shares", "plans a shoe a minute"]
-    console().print(table(f"A third of the demand, {len(wards)} groups of 8 shoes", columns, rows))
+        found = [on_a_budget(feet, priorities) for feet in tracked(all_groups, name)]
+        use, ratios, plans = np.array(found).T
+        gains = 100 * (1 - ratios)
+        gain = f"{gains.mean():.1f} % ({gains.min():.0f} to {gains.max():.0f})"
+        rows.append([name, percent(use.max()), gain, f"{plans.mean():.1f}"])
+    header = ["priorities", "busiest minute, of the budget", "error below equal shares' (range)"]
+    BUDGET.publish(table([*header, "plans a shoe a minute"], rows))
 
-    channels = {
-        "2,000 halves to 1,000": ([(CALIBRATED_S, 2000.0), (100.0, 1000.0)], 0.0),
-        "700 halves to 350": ([(CALIBRATED_S, 700.0), (160.0, 350.0)], 0.0),
-        "the same, 5 % lost": ([(CALIBRATED_S, 700.0), (160.0, 350.0)], 0.05),
-        "no limit, none lost": ([], 0.0),
-        "no limit, 20 % lost": ([], 0.2),
-    }
     rows = []
-    for name in tracked(list(channels), "Channels"):
-        capacities, loss = channels[name]
+    for name, (capacities, loss) in CHANNELS.items():
         channel = Channel(capacities, loss, 0.05, random.Random(0))
-        rows.append(
-            [name, *on_a_channel(wards[0], channel, capacities[-1][0] if capacities else 60)]
-        )
-    columns = [
-        "samples a second",
-        "backlog peaks after",
-        "then sent a second",
-        "plans a shoe a minute",
-        "lost",
-    ]
-    console().print(table("With no budget", columns, rows))
-    console().print(allocation_speed(wards[0]))
+        peak, *rest = on_a_channel(all_groups[0], channel, capacities[-1][0] if capacities else 60)
+        rows.append([name, peak if capacities else "", *rest])
+    header = ["samples a second", "the backlog peaks after", "sent a second, from a minute later"]
+    CAPACITY.publish(table([*header, "plans a shoe a minute", "stances lost"], rows))
+    SPEED.publish(paragraphs(allocation_speed(all_groups[0])))
 
 
 if __name__ == "__main__":

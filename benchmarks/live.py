@@ -2,7 +2,7 @@
 
 python -m benchmarks.live
 
-Each foot calibrates on 20 strides and then reads one sensor an epoch, with no checks on the shoe.
+Each foot calibrates on 20 strides and then reads one sensor a frame, with no checks on the shoe.
 The later strides that REST serves are scored against the recording, and against `cica` on the very
 same strides. The simple baselines get as many samples as the shoe really sent for those strides.
 """
@@ -77,8 +77,8 @@ def main() -> None:
 def _score(recording: Recording, served: list[Any]) -> Replayed:
     stances = recording.stances(served[0]["foot"])
     task = Task(recording.layout, recording.rate_hz)
-    taught, scored = stances[:CALIBRATION], [stances[stride["seq"] - 1] for stride in served]
-    fixed = evaluate("cica", task, taught, scored).strides
+    training, scored = stances[:CALIBRATION], [stances[stride["seq"] - 1] for stride in served]
+    fixed = evaluate("cica", task, training, scored).strides
     ours = [
         msgspec.convert(stride | {"truth": theirs.truth}, ScoredStride)
         for stride, theirs in zip(served, fixed, strict=True)
@@ -90,7 +90,9 @@ def _score(recording: Recording, served: list[Any]) -> Replayed:
         "sparse only": error_ratios([ours[at] for at in sparse], [fixed[at] for at in sparse]),
     }
     for name, label in LABELS.items():
-        ratios[label] = error_ratios(apply_baseline(name, task.meter, share, taught, scored), fixed)
+        ratios[label] = error_ratios(
+            apply_baseline(name, task.meter, share, training, scored), fixed
+        )
     return Replayed(ratios, share, len(sparse) / len(ours))
 
 

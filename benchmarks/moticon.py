@@ -3,82 +3,16 @@
 python -m benchmarks.moticon
 """
 
-import csv
-from pathlib import Path
-from typing import NamedTuple
-
 import numpy as np
-from scipy.optimize import nnls
 
-from benchmarks.tables import table
+from benchmarks.tables import Block, paragraphs, span, table
 from pipelines.arrays import Floats
-from pipelines.gait.insoles import MOTICON_16
-from pipelines.gait.layout import FEET, Foot
-from pipelines.recordings.files import read_recording
-from pipelines.recordings.tables.opening import open_sources
-from pipelines.recordings.tables.table import Table
+from pipelines.gait.layout import FEET
 from rigs import recordings
+from rigs.moticon import Agreement, Channels, agreement, areas_cm2, centre, channels
 
-_SAME_STEP_S = 0.25
-_LOADED_N = 100
-
-
-class Agreement(NamedTuple):
-    """How one foot's stances match the vendor's steps."""
-
-    vendor_steps: int
-    extra: int
-    """Our stances between the vendor's first and last step, of either foot, that it lacks."""
-    late_s: Floats
-    """Our contact and toe-off less the vendor's, shape (steps found, 2)."""
-
-
-class Channels(NamedTuple):
-    """The loaded frames of a walk, both feet together."""
-
-    pressure_n_cm2: Floats
-    force_n: Floats
-    centre: Floats
-    """Of pressure: towards the toes in insole lengths, and to the medial side in widths."""
-
-
-def agreement(path: Path, foot: Foot) -> Agreement:
-    """Match a foot's stances with the steps in the vendor's sheet."""
-    with path.with_name(f"{path.stem}_vendor_steps.csv").open(encoding="utf-8") as file:
-        rows = list(csv.DictReader(file))
-    steps = np.array([[row["Initial contact (s)"], row["Toe off (s)"]] for row in rows], float)
-    theirs = steps[[row["Foot"] == foot for row in rows]]
-    ours = np.array([stance.contact for stance in read_recording(path).stances(foot)]).cumsum(1)
-    late_s = ours[:, None] - theirs
-    same = (np.abs(late_s) < _SAME_STEP_S).all(axis=2)
-    between = (ours[:, 0] > steps[:, 0].min()) & (ours[:, 0] < steps[:, 0].max())
-    return Agreement(len(theirs), int((between & ~same.any(axis=1)).sum()), late_s[same])
-
-
-def channels(path: Path) -> Channels:
-    """Return a walk's pressures, with the force and centre that the vendor made of them."""
-    found = Table.find(open_sources(path)[0])
-    assert found
-    wanted = ("pressure ", "total force", "center of pressure")
-    feet = [
-        found.read([at for at, name in enumerate(found.names) if name.startswith(starts)])
-        for starts in (tuple(f"{foot} {channel}" for channel in wanted) for foot in FEET)
-    ]
-    values = np.vstack(feet)
-    values = values[values[:, 16] > _LOADED_N]
-    return Channels(values[:, :16], values[:, 16], values[:, 17:])
-
-
-def areas_cm2(walk: Channels) -> Floats:
-    """Return the sensors' areas that best explain the vendor's force."""
-    return np.asarray(nnls(walk.pressure_n_cm2, walk.force_n)[0], dtype=float)
-
-
-def centre(walk: Channels, areas: Floats) -> Floats:
-    """Return the centre of pressure by our layout, on the vendor's axes but in foot lengths."""
-    forces = walk.pressure_n_cm2 * areas
-    x, y = (forces @ MOTICON_16.positions / forces.sum(axis=1, keepdims=True)).T
-    return np.column_stack([y - 0.5, -x])
+STEPS = Block("moticon-steps", "python -m benchmarks.moticon")
+LAYOUT = Block("moticon-layout", STEPS.command)
 
 
 def _steps_row(name: str, found: list[Agreement]) -> list[str]:
@@ -100,27 +34,22 @@ def _layout_row(name: str, walk: Channels, areas: Floats) -> list[str]:
 
 
 def main() -> None:
-    """Print the tables, in Markdown."""
+    """Measure, and write the tables."""
     paths = recordings.moticon()
     found = {f"{path.stem}, {foot}": agreement(path, foot) for path in paths for foot in FEET}
     rows = [_steps_row(name, [one]) for name, one in found.items()]
     header = ["walk", "found", "extra", "contact, ms", "toe-off, ms"]
-    print(table(header, [*rows, _steps_row("all", list(found.values()))]), end="\n\n")
+    STEPS.publish(table(header, [*rows, _steps_row("all", list(found.values()))]))
 
     each = {path.stem: channels(path) for path in paths}
     fitted = {name: areas_cm2(walk) for name, walk in each.items()}
     others = {n: np.mean([a for other, a in fitted.items() if other != n], axis=0) for n in each}
-    header = [
-        "walk",
-        "force, %",
-        "with equal areas, %",
-        "centre, % of length",
-        "r along",
-        "r across",
-    ]
-    print(table(header, [_layout_row(n, walk, others[n]) for n, walk in each.items()]), end="\n\n")
-    rows = [[name, *(f"{area:.1f}" for area in areas)] for name, areas in fitted.items()]
-    print(table(["cm²", *map(str, range(MOTICON_16.size))], rows))
+    header = ["walk", "error in force, %", "with equal areas, %", "in the centre, % of length"]
+    rows = [_layout_row(name, walk, others[name]) for name, walk in each.items()]
+    areas = np.array(list(fitted.values()))
+    sizes = f"""The fitted areas are {span(areas.ravel().tolist(), ".1f")} cm², and differ between
+        the walks by at most {np.ptp(areas, axis=0).max():.2f} cm²."""
+    LAYOUT.publish(paragraphs(table([*header, "r along", "r across"], rows), sizes))
 
 
 if __name__ == "__main__":

@@ -14,10 +14,14 @@ from statistics import fmean
 import numpy as np
 from scipy.optimize import brentq
 
+from benchmarks.tables import Block, paragraphs, percent, table
 from pipelines.rates.network.allocation import allocate
 from pipelines.rates.network.description import Network, Node
 from pipelines.rates.network.objectives import OBJECTIVES
 from pipelines.rates.network.quality import error_probability
+
+TWO_NODES = Block("network-line", "python -m benchmarks.network")
+SIXTEEN_NODES = Block("network-grid", TWO_NODES.command)
 
 Place = tuple[float, float]
 Psis = dict[str, list[float]]
@@ -28,7 +32,7 @@ PUBLISHED_MARGIN = 0.0038
 
 
 @dataclass(frozen=True)
-class Field:
+class Scenario:
     """Radios on a plane, the places where an event may be, and the strengths to report."""
 
     sink: Place
@@ -55,7 +59,7 @@ class Field:
         return {name: [allocate(one, name).psi for one in networks] for name in OBJECTIVES}
 
 
-LINE = Field(
+LINE = Scenario(
     sink=(0, 0),
     sensors=[(5, 0), (10, 0)],
     radio_range=5,
@@ -63,7 +67,7 @@ LINE = Field(
     strengths=(1, 30, 100, 200),
 )
 # The thesis's layout is only drawn. An even grid has its size, range and three hops.
-GRID = Field(
+GRID = Scenario(
     sink=(30, 30),
     sensors=[(7.5 + 15 * x, 7.5 + 15 * y) for x in range(4) for y in range(4)],
     radio_range=20,
@@ -73,7 +77,7 @@ GRID = Field(
 
 
 def switch() -> float:
-    """Return the place on the line at which QoI turns from the first node to the second."""
+    """Return the place on the line at which QoI switches from the first node to the second."""
     return brentq(lambda x: allocate(LINE.network((x, 0)), "qoi").by_id["N2"] - 0.25, 5, 10)
 
 
@@ -96,28 +100,31 @@ def published_strength(psis: Psis) -> float:
     )
 
 
-def _report(title: str, psis: Psis, strengths: Sequence[float]) -> None:
-    losses = greedy_losses(psis)
-    print(f"\n{title}: greedy loses {fmean(losses):.1%} of psi, and {max(losses):.1%} at worst.\n")
-    print("| strength |", " | ".join(OBJECTIVES), "| qoi below fair by |")
-    print("|---" * (2 + len(OBJECTIVES)) + "|")
+def _report(psis: Psis, strengths: Sequence[float], *sentences: str) -> str:
+    rows = []
     for strength in sorted(strengths):
         errors = {name: mean_error(psis[name], strength) for name in OBJECTIVES}
-        cells = " | ".join(f"{100 * error:.3g} %" for error in errors.values())
-        print(f"| {strength:.0f} | {cells} | {100 * (1 - errors['qoi'] / errors['fair']):.0f} % |")
+        cells = (f"{100 * error:.3g} %" for error in errors.values())
+        rows.append([f"{strength:.0f}", *cells, percent(1 - errors["qoi"] / errors["fair"])])
+    header = ["strength", *(f"`{name}`" for name in OBJECTIVES), "`qoi` below `fair` by"]
+    losses = greedy_losses(psis)
+    greedy = f"""`greedy` loses {percent(fmean(losses), 1)} of ψ on average, and
+        {percent(max(losses))} at worst."""
+    return paragraphs(table(header, rows), " ".join([*sentences, greedy]))
 
 
 def main() -> None:
-    """Print the mean error probabilities, in Markdown."""
+    """Compute the mean error probabilities, and write the tables."""
+    sentences = []
     for name in ("fair", "throughput"):
-        print(f"Two nodes, {name}: {allocate(LINE.network((10, 0)), name).by_id}")
-    print(f"Two nodes, qoi: switches at x = {switch():.2f}")
+        rates = allocate(LINE.network((10, 0)), name).by_id
+        sentences.append(f"`{name}` gives N1 {rates['N1']:.2f} and N2 {rates['N2']:.2f}.")
+    sentences.append(f"`qoi` switches from N1 to N2 at x = {switch():.2f}.")
     line = LINE.psis()
     strength = published_strength(line)
-    print(f"The published margin of {PUBLISHED_MARGIN:.2%} means a strength of {strength:.0f}.")
-    _report("Two nodes", line, [*LINE.strengths, strength])
-    _report("Sixteen nodes", GRID.psis(), [*GRID.strengths, strength])
-    print("\nPublished: qoi is 75 % below fair, with two nodes.")
+    sentences.append(f"The published margin means a strength of {strength:.0f}.")
+    TWO_NODES.publish(_report(line, [*LINE.strengths, strength], *sentences))
+    SIXTEEN_NODES.publish(_report(GRID.psis(), [*GRID.strengths, strength]))
 
 
 if __name__ == "__main__":

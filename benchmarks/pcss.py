@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean, geometric_mean
 
+from benchmarks.tables import Block, table
 from pipelines.sampling.comparison import (
     Attempt,
     Trial,
@@ -22,6 +23,9 @@ from pipelines.sampling.pcss.tuning import USUAL, Tuning
 from pipelines.sampling.plan import Task
 from rigs import people
 
+PARTS = Block("pcss-parts", "python -m benchmarks.pcss")
+BACKUPS = Block("pcss-backups", PARTS.command)
+
 NO_MAPS = replace(USUAL, fits=(1.0,))
 """A sample covers only itself."""
 
@@ -34,19 +38,19 @@ VARIANTS = {
 
 
 @dataclass(frozen=True)
-class Walked:
-    """One foot's trials."""
+class FootTrials:
+    """One foot's stances, split into those to train on and those to score."""
 
     task: Task
     trials: list[Trial]
 
 
-def held_out() -> dict[str, list[Walked]]:
+def held_out() -> dict[str, list[FootTrials]]:
     """Return the held-out people's feet. Of gaitpdb's many, the right ones are enough."""
     forces = [walk for walk in people.feet_of("gaitpdb", "held-out") if walk.foot == "right"]
     return {
         name: [
-            Walked(Task(walk.layout, walk.rate_hz), trials_of(walk.stances, walk.foot, train))
+            FootTrials(Task(walk.layout, walk.rate_hz), trials_of(walk.stances, walk.foot, train))
             for walk in feet
         ]
         for name, feet, train in (
@@ -58,7 +62,7 @@ def held_out() -> dict[str, list[Walked]]:
 
 
 def cell(
-    feet: Sequence[Walked],
+    feet: Sequence[FootTrials],
     k: int,
     tuning: Tuning,
     *,
@@ -86,29 +90,23 @@ def _attempts(trials: Sequence[Trial], task: Task, tuning: Tuning, lost: int) ->
 
 
 def main() -> None:
-    """Print the tables, in Markdown."""
+    """Measure, and write the tables."""
     sets = held_out()
-    cases = [(name, k) for name in sets for k in (1, 3)]
-    _heading("pcss", [f"{name}, k = {k}" for name, k in cases])
-    for label, tuning in VARIANTS.items():
-        _row(label, [cell(sets[name], k, tuning) for name, k in cases])
-    _row("no maps, no power limit", [cell(sets[n], k, NO_MAPS, unlimited=True) for n, k in cases])
+    cases = {f"{name}, k = {k}": (feet, k) for name, feet in sets.items() for k in (1, 3)}
+    rows = [
+        [label, *(cell(feet, k, tuning) for feet, k in cases.values())]
+        for label, tuning in VARIANTS.items()
+    ]
+    unlimited = (cell(feet, k, NO_MAPS, unlimited=True) for feet, k in cases.values())
+    PARTS.publish(table(["`pcss`", *cases], [*rows, ["no maps, no power limit", *unlimited]]))
 
     del sets["gaitpdb 8 strides"]
-    _heading("k = 2", list(sets))
-    for tolerate, lost in ((0, 0), (0, 1), (1, 0), (1, 1)):
-        label = f"`tolerate` {tolerate}, {'busiest sensor lost' if lost else 'all working'}"
-        _row(label, [cell(feet, 2, USUAL, tolerate=tolerate, lost=lost) for feet in sets.values()])
-
-
-def _heading(label: str, columns: Sequence[str]) -> None:
-    print()
-    _row(label, columns)
-    print("|---" * (1 + len(columns)) + "|")
-
-
-def _row(label: str, cells: Sequence[str]) -> None:
-    print(f"| {label} | {' | '.join(cells)} |", flush=True)
+    rows = [
+        [f"`tolerate` {tolerate}, {'busiest sensor lost' if lost else 'all working'}"]
+        + [cell(feet, 2, USUAL, tolerate=tolerate, lost=lost) for feet in sets.values()]
+        for tolerate, lost in ((0, 0), (0, 1), (1, 0), (1, 1))
+    ]
+    BACKUPS.publish(table(["k = 2", *sets], rows))
 
 
 if __name__ == "__main__":

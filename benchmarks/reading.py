@@ -15,9 +15,11 @@ from itertools import cycle
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.tables import table
+from benchmarks.tables import Block, paragraphs, span, table
 from pipelines.recordings.tables.text import MAX_FILE_BYTES
 from rigs import recordings
+
+BLOCK = Block("reading-speed", "python -m benchmarks.reading")
 
 _SOLEBASE = "from api.cli.main import main; main()"
 _LOADTXT = "import sys, numpy; numpy.loadtxt(sys.argv[1], skiprows=10)"
@@ -27,6 +29,8 @@ _WALKING = slice(350, 1398)
 
 
 class Cost(NamedTuple):
+    """What one process took."""
+
     cpu_s: float
     peak_bytes: int
 
@@ -82,16 +86,15 @@ def _bad_files(folder: Path) -> list[Path]:
 
 
 def main() -> None:
-    """Print the tables, in Markdown."""
+    """Measure, and write the table."""
     with tempfile.TemporaryDirectory() as name:
         path = Path(name, "long.asc")
         rows = [_long_row(path, hours) for hours in [*map(float, sys.argv[1:])] or (1, 10)]
-        header = ["hours", "loadtxt, s", "analyze, s", "ratio", "array, GB", "peak, GB", "ratio"]
-        print(table(header, rows), end="\n\n")
-        costs = {
-            bad.name: _run(_SOLEBASE, "analyze", bad, status=2) for bad in _bad_files(Path(name))
-        }
-        print(table(["refused", "s"], [[bad, f"{cost.cpu_s:.2f}"] for bad, cost in costs.items()]))
+        bad_s = [_run(_SOLEBASE, "analyze", bad, status=2).cpu_s for bad in _bad_files(Path(name))]
+    header = ["hours", "loadtxt, s", "analyze, s", "ratio", "array, GB", "peak memory, GB", "ratio"]
+    refused = f"""A file that is empty, binary, prose, one endless line, too wide or too large, or a
+        workbook that unpacks to a huge size, is refused in {span(bad_s, ".1f")} s."""
+    BLOCK.publish(paragraphs(table(header, rows), refused), write=not sys.argv[1:])
 
 
 if __name__ == "__main__":

@@ -2,17 +2,18 @@
 
     python -m benchmarks.subsets
 
-The feature is each sensor's maximum in a stance, and the first 80 % of a foot's stances teach.
+The feature is each sensor's maximum in a stance, and the first 80 % of a foot's stances train.
 The real feet are those of the held-out people.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations, islice, product
 from statistics import fmean
 
 import numpy as np
 
+from benchmarks.tables import Block, percent, table
 from pipelines.arrays import Floats
 from pipelines.faults.subsets.augmenting import Cover, augment
 from pipelines.faults.subsets.check import check_of
@@ -27,8 +28,14 @@ from pipelines.sampling.schedule import Readings
 from pipelines.sampling.svd import sensing_order
 from rigs import people
 
-FAULTS = (0, 1, 2)
-TAUGHT = 0.8
+COMMAND = "python -m benchmarks.subsets"
+GAITPDB = Block("subsets-gaitpdb", COMMAND)
+SYNTHETIC = Block("subsets-synthetic", COMMAND)
+PLANNED = Block("subsets-planned", COMMAND)
+
+Setting = tuple[int, int]
+"""The tolerance T in per cent, and the number of faults f."""
+TRAINING_SHARE = 0.8
 ERRORS = (0.1, 0.2, 0.3, 0.5, 0.7)
 
 
@@ -36,23 +43,25 @@ ERRORS = (0.1, 0.2, 0.3, 0.5, 0.7)
 class Foot:
     """One foot's maxima, and its sensors in the order of algorithm 5."""
 
-    taught: Table
+    training: Table
     tested: Floats
     order: list[int]
 
     def cover(self, size: int, faults: int, tolerance: float) -> Cover:
         """Return what algorithm 7 makes of the first `size` sensors."""
-        return augment(self.taught, self.order[:size], self.taught.loaded, faults, Goal(tolerance))
+        return augment(
+            self.training, self.order[:size], self.training.loaded, faults, Goal(tolerance)
+        )
 
 
 def foot_of(stances: Sequence[Floats], task: Task) -> Foot:
     """Split a foot's stances, and choose a sensing subset of `task.k` sensors."""
-    count = int(TAUGHT * len(stances))
+    count = int(TRAINING_SHARE * len(stances))
     features = list(needs(task.metrics, task.layout))
-    table = np.stack([features_of(stance, task.meter, features) for stance in stances[:count]])
+    rows = np.stack([features_of(stance, task.meter, features) for stance in stances[:count]])
     metrics = np.stack([task.meter.measure(stance) for stance in stances[:count]])
     maxima = np.stack([stance.max(axis=0) for stance in stances])
-    return Foot(Table(maxima[:count]), maxima[count:], list(sensing_order(table, metrics, task)))
+    return Foot(Table(maxima[:count]), maxima[count:], list(sensing_order(rows, metrics, task)))
 
 
 def synthetic(count: int, noise: float) -> list[Foot]:
@@ -66,10 +75,10 @@ def synthetic(count: int, noise: float) -> list[Foot]:
     return feet
 
 
-def verdicts(foot: Foot, cover: Cover, faults: int) -> list[float]:
+def shares_named(foot: Foot, cover: Cover, faults: int) -> list[float]:
     """Return the shares of faults named at each error and alone, then of sound sensors named."""
-    check, sensing = check_of(foot.taught, cover.estimators), list(cover.estimators)
-    working = np.full(foot.taught.sensors, True)
+    check, sensing = check_of(foot.training, cover.estimators), list(cover.estimators)
+    working = np.full(foot.training.sensors, True)
 
     def found(count: int, error: float) -> float:
         """Make every set of `count` sensing sensors read too high, and then too low."""
@@ -84,28 +93,28 @@ def verdicts(foot: Foot, cover: Cover, faults: int) -> list[float]:
     return [*(found(max(faults, 1), error) for error in ERRORS), found(1, ERRORS[-1]), false]
 
 
-def report(
-    title: str, feet: Sequence[Foot], sizes: Sequence[int], tolerances: Sequence[float]
-) -> None:
-    """Print one table in Markdown. Faults go into the largest sensing subset."""
-    columns = [f"added to {size}" for size in sizes] + ["T met"]
-    columns += [f"±{100 * error:.0f}" for error in ERRORS] + ["alone", "false"]
-    print(f"\n{title}, {len(feet)} feet\n\n| T | f | {' | '.join(columns)} |")
-    print("|---" * (2 + len(columns)) + "|")
-    for tolerance, faults in product(tolerances, FAULTS):
+def _header(sizes: Sequence[int]) -> list[str]:
+    errors = (f"±{100 * error:.0f}" for error in ERRORS)
+    return ["T", "f", *(f"added to {size}" for size in sizes), "T met", *errors, "alone", "false"]
+
+
+def _rows(feet: Sequence[Foot], sizes: Sequence[int], *settings: Setting) -> Iterator[list[str]]:
+    """Yield a row for each setting. Faults go into the largest sensing subset."""
+    for tolerance_pct, faults in settings:
+        tolerance = tolerance_pct / 100
         covers = [[foot.cover(size, faults, tolerance) for foot in feet] for size in sizes]
         fits = [fit for one in covers[-1] for fits in one.estimators.values() for fit in fits]
-        shares = [verdicts(*pair, faults) for pair in zip(feet, covers[-1], strict=True)]
+        shares = [shares_named(*pair, faults) for pair in zip(feet, covers[-1], strict=True)]
         *found, false = 100 * np.mean(shares, axis=0)
         cells = [f"{fmean(len(one.augmenting) for one in sized):.1f}" for sized in covers]
         cells.append(f"{100 * fmean(fit.bound <= tolerance for fit in fits):.0f}")
         cells += [*(f"{share:.0f}" for share in found), f"{false:.1f}"]
-        print(f"| {100 * tolerance:.0f} | {faults} | {' | '.join(cells)} |", flush=True)
+        yield [str(tolerance_pct), str(faults), *cells]
 
 
 def planned_errors(stances: Sequence[Floats], task: Task) -> tuple[float, float]:
     """Return `svd`'s relative RMSE in `mean_peak`: all sound, and with one read sensor dead."""
-    count = int(TAUGHT * len(stances))
+    count = int(TRAINING_SHARE * len(stances))
     plan, tested = learn("svd", stances[:count], task), stances[count:]
     truths = np.array([field.max(axis=0).mean() for field in tested])
 
@@ -119,20 +128,25 @@ def planned_errors(stances: Sequence[Floats], task: Task) -> tuple[float, float]
 
 
 def main() -> None:
-    """Print the tables."""
-    walked = [
+    """Measure, and write the tables."""
+    walks = [
         ([stance.field for stance in walk.stances], Task(walk.layout, walk.rate_hz, k=4))
         for walk in people.feet_of("gaitpdb", "held-out")
     ]
-    report("gaitpdb", [foot_of(*foot) for foot in walked], (1, 3), (0.5, 0.3, 0.1))
-    report("Synthetic walker", synthetic(4, noise=0), (1, 10), (0.5, 0.1))
-    report("Synthetic walker with 20 % noise", synthetic(4, noise=0.2), (1, 10), (0.5, 0.3))
+    settings = [(50, 0), *product((50, 30, 10), (1, 2))]
+    real = _rows([foot_of(*foot) for foot in walks], (1, 3), *settings)
+    GAITPDB.publish(table(_header((1, 3)), real))
 
-    print("\n| `svd`, k = 4 | all sound | one read sensor dead |\n|---|---|---|")
-    for faults in FAULTS:
-        errors = [planned_errors(f, replace(task, tolerate=faults)) for f, task in walked]
-        sound, dead = 100 * np.mean(errors, axis=0)
-        print(f"| `--tolerate {faults}` | {sound:.1f} % | {dead:.1f} % |")
+    plain = _rows(synthetic(4, noise=0), (1, 10), *product((50, 10), (1, 2)))
+    noisy = _rows(synthetic(4, noise=0.2), (1, 10), (50, 1), (30, 1), (30, 2))
+    rows = [["plain", *row] for row in plain] + [["noisy", *row] for row in noisy]
+    SYNTHETIC.publish(table(["walker", *_header((1, 10))], rows))
+
+    rows = []
+    for faults in (0, 1, 2):
+        errors = [planned_errors(f, replace(task, tolerate=faults)) for f, task in walks]
+        rows.append([f"`--tolerate {faults}`", *(percent(e, 1) for e in np.mean(errors, axis=0))])
+    PLANNED.publish(table(["`svd`, k = 4", "all sound", "one read sensor dead"], rows))
 
 
 if __name__ == "__main__":

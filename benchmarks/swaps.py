@@ -1,22 +1,21 @@
 """How often swapped shoes are named, and how often shoes that were not swapped.
 
-python -m benchmarks.swaps [tuning|held-out]
+python -m benchmarks.swaps [--tuning]
 
-The first table tries the comparison alone. Each person's first 20 strides calibrate both shoes,
+The first column tries the comparison alone. Each person's first 20 strides calibrate both shoes,
 and every later 20, of the same walk or of a later one, stand for a new calibration of one shoe.
 The second goes through the controller, which must first decide to calibrate anew. There a shoe
 reads its own foot for 30 strides, and then the person's next 70 as each case has them.
 People who walked less are left out of it.
 """
 
-import sys
+import argparse
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from typing import cast
 
 import numpy as np
 
-from benchmarks.tables import table
+from benchmarks.tables import Block, percent, table
 from gateway.control.device import Device
 from pipelines.arrays import Floats
 from pipelines.faults.baseline import learn_baseline
@@ -25,6 +24,7 @@ from pipelines.gait.layout import FEET, Foot, Layout
 from rigs.in_memory import InMemoryHarness
 from rigs.people import Half, Walk, feet_of
 
+BLOCK = Block("swapped-shoes", "python -m benchmarks.swaps")
 STRIDES = 20
 BEFORE, AFTER = 30, 70
 FACTORS = (0.5, 0.65, 1.5, 2.0)
@@ -110,12 +110,18 @@ def _calibrations(shoe: InMemoryHarness) -> list[Calibration]:
 
 
 def main() -> None:
-    """Print the tables, in Markdown."""
-    people = people_of(cast("Half", sys.argv[1] if sys.argv[1:] else "held-out"))
-    for trials, measure in (("calibrations", by_comparison), ("shoes", by_controller)):
-        named = measure(people).items()
-        rows = ([case, f"{len(of):,}", f"{100 * np.mean(of):.1f} %"] for case, of in named)
-        print(table(["", trials, "named as swapped"], rows), end="\n\n")
+    """Measure, and write the table."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tuning", action="store_true", help="only print, for the tuning people")
+    tuning = parser.parse_args().tuning
+    people, rows = people_of("tuning" if tuning else "held-out"), []
+    shoes = {case: f"{sum(of)} of {len(of)}" for case, of in by_controller(people).items()}
+    for case, named in by_comparison(people).items():
+        share = sum(named) / len(named)
+        alone = f"{percent(share, 1 if 0 < share < 0.01 else 0)} of {len(named):,}"
+        rows.append([case, alone, shoes.get(case, "")])
+    header = ["named as swapped", "the comparison alone", "shoes, through the controller"]
+    BLOCK.publish(table(header, rows), write=not tuning)
 
 
 if __name__ == "__main__":

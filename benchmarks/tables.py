@@ -60,6 +60,16 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join([head, "|---" * len(header) + "|", *body])
 
 
+def percent(share: float, decimals: int = 0) -> str:
+    """Return a share such as 0.25 as "25 %"."""
+    return f"{100 * share:.{decimals}f} %"
+
+
+def span(values: Sequence[float], form: str = ".0f") -> str:
+    """Return "LEAST to MOST", or one number if the two read the same."""
+    return " to ".join(dict.fromkeys(format(end, form) for end in (min(values), max(values))))
+
+
 def paragraphs(*parts: str) -> str:
     """Join tables and sentences with blank lines, and wrap the sentences."""
     return "\n\n".join(

@@ -1,4 +1,4 @@
-"""What may happen to a copy after it is handed out."""
+"""Ways to degrade a watermarked copy: noise, rounding, cuts, smoothing and re-saving."""
 
 from collections.abc import Callable
 from dataclasses import replace

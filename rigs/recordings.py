@@ -1,4 +1,4 @@
-"""The public recordings that the benchmarks read."""
+"""The public recordings that the benchmarks and tests read."""
 
 import os
 from pathlib import Path
@@ -22,9 +22,14 @@ def moticon() -> list[Path]:
     return [path.with_name(path.name.replace("_vendor_steps.csv", ".txt")) for path in sheets]
 
 
+def mitdb() -> list[Path]:
+    """Return every MIT-BIH record, without a suffix."""
+    return [header.with_suffix("") for header in found("mitdb", "*.hea")]
+
+
 def found(folder: str, pattern: str) -> list[Path]:
     """Return the files of a data set, in order of name."""
     paths = sorted((DATA / folder).glob(pattern))
     if not paths:
-        raise SystemExit(f"No {folder} walks in {DATA}. Set SOLEBASE_DATA: see docs/recordings.md.")
+        raise SystemExit(f"No {folder} in {DATA}. Set SOLEBASE_DATA: see docs/guide/recordings.md.")
     return paths

@@ -1,4 +1,7 @@
-"""Ways to alter one foot's copy, each with the strides that `verify` must name for it."""
+"""Ways to alter one foot's copy, each with the strides that `verify` must name for it.
+
+Each function's docstring is its row's label in the watermark benchmark.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace

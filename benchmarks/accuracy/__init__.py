@@ -1,4 +1,5 @@
-"""How accurate each planner is, and what it costs. Writes the tables of docs/accuracy.md.
+"""How accurate each planner is, and what it costs: python -m benchmarks.accuracy [SECTION ...].
 
-python -m benchmarks.accuracy [SECTION ...] [--quick] [--write]
+trials.py splits each foot's strides and scores one of methods.py on them. sections.py makes the
+tables on accuracy from those scores, and costs.py the tables on time and memory.
 """

@@ -3,7 +3,7 @@
 import argparse
 
 from benchmarks.accuracy import costs, sections
-from benchmarks.accuracy.contenders import has_pysensors
+from benchmarks.accuracy.methods import has_pysensors
 from benchmarks.tables import Block
 
 QUICK = {

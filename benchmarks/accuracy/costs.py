@@ -54,9 +54,9 @@ def estimating() -> str:
     """Return what `field` costs for each stride."""
     rows = []
     for layout, k in ((ULTRAFLEX_8, 1), (PEDAR_99, 1), (PEDAR_99, 5), (_grid(955), 5)):
-        *taught, unseen = _stances(layout, STANCES + 1)
+        *training, unseen = _stances(layout, STANCES + 1)
         started = time.process_time()
-        plan = learn("field", taught, Task(layout, RATE_HZ, k))
+        plan = learn("field", training, Task(layout, RATE_HZ, k))
         planned = time.process_time() - started
         readings = Readings.taken(unseen, plan.schedule)
         cold = _seconds(partial(_estimate_afresh, plan.model, readings), 50)

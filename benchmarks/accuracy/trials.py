@@ -1,4 +1,4 @@
-"""The feet, how their strides are divided, and what a contender made of those it had not seen."""
+"""The feet, how their strides are divided, and a method's scores on the unseen ones."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.accuracy.contenders import CONTENDERS, Contender
+from benchmarks.accuracy.methods import METHODS, Method
 from pipelines.arrays import Floats, Mask
 from pipelines.gait.metrics import HEADLINE
 from pipelines.gait.stride import DECIMALS
@@ -25,7 +25,7 @@ FIRST_THREE = slice(len(HEADLINE))
 
 
 @dataclass(frozen=True, eq=False)
-class Walked:
+class Foot:
     """One foot of one walk."""
 
     task: Task
@@ -40,7 +40,7 @@ class Walked:
         return np.asarray((np.abs(metrics[:, FIRST_THREE] - centre) > 3 * deviation).any(axis=1))
 
 
-class Protocol(NamedTuple):
+class Split(NamedTuple):
     """A data set, and how each foot's strides are divided."""
 
     label: str
@@ -51,22 +51,22 @@ class Protocol(NamedTuple):
     """Learn from no more than this many of the strides on offer."""
 
 
-FIRST_20 = Protocol("`gaitpdb`, first 20 strides", "gaitpdb", train=20)
-MOST = Protocol("`gaitpdb`, first 80 %", "gaitpdb", train=0.8)
-PEDAR = Protocol("`pedar`, 4 folds", "pedar", folds=4)
-SPEEDS = Protocol("`speeds`, first 20 stances", "speeds", train=20)
+FIRST_20 = Split("`gaitpdb`, first 20 strides", "gaitpdb", train=20)
+MOST = Split("`gaitpdb`, first 80 %", "gaitpdb", train=0.8)
+PEDAR = Split("`pedar`, 4 folds", "pedar", folds=4)
+SPEEDS = Split("`speeds`, first 20 stances", "speeds", train=20)
 
 
-class Outcome(NamedTuple):
+class FootScore(NamedTuple):
     """One foot's scored strides. Each array is (strides, metrics)."""
 
-    foot: Walked
+    foot: Foot
     value: Floats
     low: Floats
     high: Floats
     truth: Floats
     cost: float
-    """The share of all samples that it was given, audits included."""
+    """The share of all samples that it was given, validation strides included."""
 
     @property
     def rmse(self) -> Floats:
@@ -80,83 +80,83 @@ class Outcome(NamedTuple):
         return np.where(np.isfinite(self.value + self.truth), inside, np.nan)
 
 
-def feet(protocol: Protocol, half: Half = "held-out") -> list[Walked]:
+def feet(split: Split, half: Half = "held-out") -> list[Foot]:
     """Return the feet of the held-out people, or of others."""
-    return _feet(protocol.data, half)
+    return _feet(split.data, half)
 
 
 @cache
-def _feet(data: DataSet, half: Half) -> list[Walked]:
+def _feet(data: DataSet, half: Half) -> list[Foot]:
     return [
-        Walked(Task(walk.layout, walk.rate_hz), walk.stances, walk.person)
+        Foot(Task(walk.layout, walk.rate_hz), walk.stances, walk.person)
         for walk in people.feet_of(data, half)
     ]
 
 
-def run(contender: Contender, protocol: Protocol, k: int, foot: Walked) -> Outcome:
+def run(method: Method, split: Split, k: int, foot: Foot) -> FootScore:
     """Learn and score each of a foot's trials."""
     rows, costs, sizes = [], [], []
-    for _, taught, scored in _trials(protocol, foot):
-        fields = [stance.field for stance in taught[: protocol.only_first]]
-        estimate, schedule = contender(fields, replace(foot.task, k=k))
+    for _, training, scored in _trials(split, foot):
+        fields = [stance.field for stance in training[: split.only_first]]
+        estimate, schedule = method(fields, replace(foot.task, k=k))
         for field in (stance.field for stance in scored):
             rows.append((*estimate(field), foot.task.meter.measure(field)))
             share = float(mask_of(schedule, *field.shape).mean())
             costs.append(share_with_audits(share, schedule, foot.task.layout.size))
             sizes.append(field.size)
-    return _outcome(foot, rows, float(np.average(costs, weights=sizes)))
+    return _score(foot, rows, float(np.average(costs, weights=sizes)))
 
 
-def run_baseline(name: str, protocol: Protocol, share: float, foot: Walked) -> Outcome:
+def run_baseline(name: str, split: Split, share: float, foot: Foot) -> FootScore:
     """Score a simple baseline that reads a share of the samples."""
     rows, meter = [], foot.task.meter
-    for _, *halves in _trials(protocol, foot):
-        taught, scored = ([stance.field for stance in stances] for stances in halves)
-        estimated = BASELINES[name](taught[: protocol.only_first], scored, meter, share)
+    for _, *halves in _trials(split, foot):
+        training, scored = ([stance.field for stance in stances] for stances in halves)
+        estimated = BASELINES[name](training[: split.only_first], scored, meter, share)
         for field, (value, _) in zip(scored, estimated, strict=True):
             rows.append((value, value, value, meter.measure(field)))
-    return _outcome(foot, rows, share)
+    return _score(foot, rows, share)
 
 
 @cache
-def outcome(name: str, protocol: Protocol, k: int, foot: Walked) -> Outcome:
-    """Return what a contender made of a foot, or a simple baseline at the cost of `field`."""
+def score(name: str, split: Split, k: int, foot: Foot) -> FootScore:
+    """Return a method's score on a foot, or a simple baseline's at the cost of `field`."""
     if name in BASELINES:
-        return run_baseline(name, protocol, outcome("field", protocol, k, foot).cost, foot)
-    return run(CONTENDERS[name], protocol, k, foot)
+        return run_baseline(name, split, score("field", split, k, foot).cost, foot)
+    return run(METHODS[name], split, k, foot)
 
 
-def error_ratio(name: str, protocol: Protocol, half: Half, ks: Sequence[int] = KS) -> float:
+def error_ratio(name: str, split: Split, half: Half, ks: Sequence[int] = KS) -> float:
     """Return RMSE over that of `cica`: a geometric mean over feet, `ks` and headline metrics."""
-    whole = protocol._replace(only_first=None)
+    whole = split._replace(only_first=None)
     pairs = [
-        (outcome(name, protocol, k, foot).rmse, outcome(BASELINE, whole, k, foot).rmse)
+        (score(name, split, k, foot).rmse, score(BASELINE, whole, k, foot).rmse)
         for k in ks
-        for foot in feet(protocol, half)
+        for foot in feet(split, half)
     ]
     ours, theirs = np.where(np.array(pairs) > 0, pairs, np.nan).transpose(1, 0, 2)
     return float(geometric_mean((ours / theirs)[:, FIRST_THREE].ravel()))
 
 
-def lead(protocol: Protocol, half: Half, ks: Sequence[int] = KS) -> float:
+def lead(split: Split, half: Half, ks: Sequence[int] = KS) -> float:
     """Return the error ratio of the best simple baseline over that of `field`."""
-    best = min(error_ratio(name, protocol, half, ks) for name in (BASELINE, *BASELINES))
-    return best / error_ratio("field", protocol, half, ks)
+    best = min(error_ratio(name, split, half, ks) for name in (BASELINE, *BASELINES))
+    return best / error_ratio("field", split, half, ks)
 
 
-def coverage(protocol: Protocol, k: int) -> Floats:
+def coverage(split: Split, k: int) -> Floats:
     """Return the share of `field`'s intervals that held each metric, pooled over held-out feet."""
-    held = [outcome("field", protocol, k, foot).held for foot in feet(protocol)]
+    held = [score("field", split, k, foot).held for foot in feet(split)]
     return known_mean(np.concatenate(held))
 
 
-def _trials(protocol: Protocol, foot: Walked) -> list[Trial]:
-    return trials_of(foot.stances, "left", protocol.train, protocol.folds)
+def _trials(split: Split, foot: Foot) -> list[Trial]:
+    return trials_of(foot.stances, "left", split.train, split.folds)
 
 
-def _outcome(foot: Walked, rows: Sequence[Sequence[Floats]], cost: float) -> Outcome:
+def _score(foot: Foot, rows: Sequence[Sequence[Floats]], cost: float) -> FootScore:
     value, low, high, truth = np.array(rows).round(DECIMALS).transpose(1, 0, 2)
-    return Outcome(foot, value, low, high, truth, cost)
+    return FootScore(foot, value, low, high, truth, cost)
 
 
 def known_mean(values: Floats) -> Floats:

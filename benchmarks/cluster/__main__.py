@@ -1,8 +1,8 @@
-"""How many walking shoes one worker and two hold, at what cost, and how soon one stands in.
+"""How many shoes one worker and two keep up with, at what cost, and the time of a failover.
 
 python -m benchmarks.cluster [--recorded] [SHOES ...]
 
-The crowd grows through the given sizes, until neither one worker nor two keep up with it.
+The load grows through the given sizes, until neither one worker nor two keep up with it.
 The walkers are synthetic, or with `--recorded` those of gaitpdb, turns and all.
 """
 
@@ -16,9 +16,11 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
+
 from api.cli.process import allow_many_files
-from benchmarks.cluster.meter import Reading, measure
-from benchmarks.tables import table
+from benchmarks.cluster.measurement import Measurement, measure
+from benchmarks.tables import Block, percent, table
 from benchmarks.throughput.trial import register
 from gateway.clinic.alert_lifecycle import AlertEvaluation
 from gateway.clinic.swaps import SwapFinder
@@ -31,94 +33,113 @@ from rigs.cluster import Service, paused, service_of
 from rigs.open_loop import OpenLoopLoad, PacedShoe
 from rigs.postgres import Postgres, ask
 
+COMMAND = "python -m benchmarks.cluster"
+LOAD = Block("cluster-load", COMMAND)
+FAILOVER = Block("cluster-failover", COMMAND)
+DATABASE = Block("cluster-database", COMMAND)
+
 SIZES = 100, 200, 300, 450, 700, 1000, 2000
-WARM_UP_S, SPAN_S, MISHAP_S = 6.0, 20.0, 6.0
+WARM_UP_S, SPAN_S, FAILURE_S = 6.0, 20.0, 6.0
 
 _HEADER = [
-    *("shoes", "workers", "held", "strides/s", "median ack, ms", "99 %, ms"),
-    *("CPU a stride, ms: workers", "PostgreSQL", "broker", "in all", "log, bytes a stride"),
-    *("writes/s", "turn, of commits", "of all time", "resident, MB", "shoes' cores", "others'"),
+    *("shoes", "workers", "keeps up", "median `ack`, ms", "99 %, ms", "CPU a stride, ms: workers"),
+    *("PostgreSQL", "broker", "in all", "two over one", "other programs, cores"),
 ]
 
 
-async def _recruits(
+async def _add_shoes(
     service: Service, walks: Sequence[Sequence[Step]], numbers: range
 ) -> list[PacedShoe]:
     """Register and calibrate more shoes, a hundred at a time."""
-    strollers = []
+    paced = []
     for number in numbers:
         lap, walk = divmod(number, len(walks))
         device, token = register(service.workers[0], number, ULTRAFLEX_8)
-        strollers.append(PacedShoe(device, token, walks[walk], 7 * lap))
-    for first in range(0, len(strollers), 100):
-        crowd = ClosedLoopLoad(
-            strollers[first : first + 100], partial(MqttLoadClient.open, service.broker.port)
+        paced.append(PacedShoe(device, token, walks[walk], 7 * lap))
+    for first in range(0, len(paced), 100):
+        calibrating = ClosedLoopLoad(
+            paced[first : first + 100], partial(MqttLoadClient.open, service.broker.port)
         )
-        await crowd.walk(CALIBRATION, window=4)
-    return strollers
+        await calibrating.walk(CALIBRATION, window=4)
+    return paced
 
 
-async def _steadily(service: Service, street: OpenLoopLoad) -> Reading:
-    async with street.walking():
-        await street.caught_up(time.monotonic() + WARM_UP_S, SPAN_S)
-        return await measure(service, street, SPAN_S)
+async def _steady_load(service: Service, load: OpenLoopLoad) -> Measurement:
+    async with load.walking():
+        await load.caught_up(time.monotonic() + WARM_UP_S, SPAN_S)
+        return await measure(service, load, SPAN_S)
 
 
-def _row(shoes: int, workers: int, reading: Reading) -> list[str]:
-    spent, seconds = reading.spent, reading.seconds
-    parts = spent.workers_s, spent.postgres_s, spent.broker_s
-    row = [f"{shoes:,}", str(workers), "yes" if reading.held else "no"]
-    row += [f"{len(reading.delays_s) / seconds:,.0f}"]
-    row += [f"{1000 * reading.delay_s(percentile):,.0f}" for percentile in (50, 99)]
-    row += [f"{1000 * reading.each(busy_s):.2f}" for busy_s in (*parts, sum(parts))]
-    row += [f"{reading.each(spent.log_bytes):,.0f}", f"{spent.commits / seconds:.0f}"]
-    row += [f"{100 * share:.0f} %" for share in (reading.turn_of_commits, reading.turn_of_time)]
-    others_s = max(0.0, spent.machine_s - sum(parts) - spent.shoes_s)
-    row += [
-        f"{reading.resident_mb:.0f}",
-        *(f"{s / seconds:.2f}" for s in (spent.shoes_s, others_s)),
-    ]
+def _row(shoes: int, found: Measurement, one_worker: Measurement | None = None) -> list[str]:
+    """Return the row of one worker, or that of two if one worker's figures are given."""
+    usage, cpu_ms = found.usage, found.cpu_ms
+    row = [f"{shoes:,}", "2" if one_worker else "1", "yes" if found.keeps_up else "no"]
+    row += [f"{1000 * found.delay_s(percentile):,.0f}" for percentile in (50, 99)]
+    row += [f"{ms:.2f}" for ms in (*cpu_ms, sum(cpu_ms))]
+    row.append(f"{sum(cpu_ms) / sum(one_worker.cpu_ms):.2f}" if one_worker else "")
+    ours_s = usage.workers_s + usage.postgres_s + usage.broker_s + usage.shoes_s
+    row.append(f"{max(0.0, usage.machine_s - ours_s) / found.seconds:.1f}")
     print(*row, sep="  ", file=sys.stderr)
     return row
 
 
-async def _mishaps(service: Service, street: OpenLoopLoad) -> list[list[str]]:
+async def _failovers(service: Service, load: OpenLoopLoad) -> list[list[str]]:
     """Time the longest wait for an `ack`, and count what is not stored exactly once."""
     rows = []
-    for mishap in "paused", "killed":
-        async with street.walking():
-            await street.caught_up(time.monotonic() + WARM_UP_S, SPAN_S)
+    for failure in "paused", "killed":
+        async with load.walking():
+            await load.caught_up(time.monotonic() + WARM_UP_S, SPAN_S)
             leader, began = service.leader, time.monotonic()
-            with paused(leader) if mishap == "paused" else nullcontext():
-                if mishap == "killed":
+            with paused(leader) if failure == "paused" else nullcontext():
+                if failure == "killed":
                     service.stop(leader, kill=True)
-                await street.caught_up(began + MISHAP_S, 60)
-        answered_s = street.all_answered_s(began)
-        longest_s = max(street.delays_s(began - 1, began + MISHAP_S))
+                await load.caught_up(began + FAILURE_S, 60)
+        answered_s = load.all_answered_s(began)
+        longest_s = max(load.delays_s(began - 1, began + FAILURE_S))
         rows.append(
-            [mishap, f"{answered_s:.1f}", f"{longest_s:.1f}", str(street.amiss(service.url))]
+            [failure, f"{answered_s:.1f}", f"{longest_s:.1f}", str(load.amiss(service.url))]
         )
         print(*rows[-1], sep="  ", file=sys.stderr)
     service.start(leader)
     return rows
 
 
-def _storage(service: Service) -> list[list[str]]:
+def _row_bytes(service: Service, name: str) -> int:
+    """Return the size of one of a table's rows on disk, with its indexes."""
+    size = f"SELECT pg_total_relation_size('{name}') / greatest(1, count(*)) FROM {name}"
+    return int(ask(service.url, size)[0][0])
+
+
+def _database(service: Service, shoes: int, found: Measurement) -> list[list[str]]:
     """The calibrations' full stances are left out, as they are next to nothing in a year."""
     walked = f"seq > {CALIBRATION}"
-    rows = []
+    commits_per_s = found.usage.commits / found.seconds
+    locked = f"{percent(found.lock_of_commits)}; {percent(found.lock_of_time)}"
+    locked += f"; {1000 * found.lock_of_time / commits_per_s:.0f} ms"
+    rows = [
+        ["Writing transactions a second", f"{commits_per_s:.0f}"],
+        ["The sequence lock is held: of their time; of all time; for each", locked],
+        ["Write-ahead log, bytes a stride", f"{found.per_stride(found.usage.log_bytes):,.0f}"],
+    ]
     for name in "packets", "strides":
         ask(service.url, f"CREATE TABLE copy (LIKE {name} INCLUDING ALL)")
         ask(service.url, f"INSERT INTO copy SELECT * FROM {name} WHERE {walked} ORDER BY number")
-        each = "SELECT pg_total_relation_size('copy') / count(*), count(*) FROM copy"
-        rows.append([name, *(f"{figure:,}" for figure in ask(service.url, each)[0])])
+        rows.append([f"`{name}`, bytes a stride", f"{_row_bytes(service, 'copy'):,}"])
         ask(service.url, "DROP TABLE copy")
-    for name in "knowledge", "plans", "states", "commands", "events", "walks", "feed":
-        each = (
-            f"SELECT pg_total_relation_size('{name}') / greatest(1, count(*)), count(*) FROM {name}"
-        )
-        rows.append([name, *(f"{figure:,}" for figure in ask(service.url, each)[0])])
-    return rows
+    model_kb = (_row_bytes(service, "knowledge") + _row_bytes(service, "plans")) / 1000
+    return [
+        *rows,
+        ["A model and its plan, kB", f"{model_kb:.0f}"],
+        ["`states` at the end, kB a device", f"{_row_bytes(service, 'states') / 1000:.0f}"],
+        ["The leader's review, ms a device", f"{_review_ms(service, shoes):.2f}"],
+    ]
+
+
+def _memory(one_worker: dict[int, Measurement]) -> list[str]:
+    """Fit a line to one worker's memory against its shoes."""
+    terms = np.array([[1.0, shoes] for shoes in one_worker])
+    base, each = np.linalg.lstsq(terms, [one.resident_mb for one in one_worker.values()])[0]
+    return ["A worker's memory, MB: by itself; for each shoe", f"{base:.0f}; {each:.2f}"]
 
 
 def _review_ms(service: Service, shoes: int) -> float:
@@ -133,37 +154,35 @@ def _review_ms(service: Service, shoes: int) -> float:
         return 1000 * (time.process_time() - began) / shoes
 
 
-async def main(sizes: Sequence[int], walks: Sequence[Sequence[Step]]) -> None:
-    """Print the tables, in Markdown."""
+async def main(sizes: Sequence[int], walks: Sequence[Sequence[Step]], *, write: bool) -> None:
+    """Measure, and publish the tables."""
     allow_many_files()
-    rows, mishaps = [], list[list[str]]()
-    strollers: list[PacedShoe] = []
+    rows, failovers = [], list[list[str]]()
+    paced: list[PacedShoe] = []
+    one: dict[int, Measurement] = {}
+    two: dict[int, Measurement] = {}
     with (
         TemporaryDirectory() as folder,
         Postgres() as postgres,
         service_of(Path(folder), postgres) as service,
     ):
         for shoes in sizes:
-            strollers += await _recruits(service, walks, range(len(strollers), shoes))
-            street = OpenLoopLoad(strollers, service.broker.port)
-            two = await _steadily(service, street)
+            paced += await _add_shoes(service, walks, range(len(paced), shoes))
+            load = OpenLoopLoad(paced, service.broker.port)
+            two[shoes] = await _steady_load(service, load)
             service.stop(follower := service.other(service.leader))
-            one = await _steadily(service, street)
+            one[shoes] = await _steady_load(service, load)
             service.start(follower)
-            rows += [_row(shoes, 1, one), _row(shoes, 2, two)]
-            mishaps = mishaps or await _mishaps(service, street)
-            if not (one.held or two.held):
+            rows += [_row(shoes, one[shoes]), _row(shoes, two[shoes], one[shoes])]
+            failovers = failovers or await _failovers(service, load)
+            if not (one[shoes].keeps_up or two[shoes].keeps_up):
                 break
-        print(table(_HEADER, rows), end="\n\n")
-        header = [
-            f"the leader, at {sizes[0]} shoes",
-            "acknowledged again, s",
-            "longest wait, s",
-            "lost or twice",
-        ]
-        print(table(header, mishaps), end="\n\n")
-        print(table(["table", "bytes a row", "rows"], _storage(service)), end="\n\n")
-        print(f"The review takes {_review_ms(service, len(strollers)):.2f} ms a device.")
+        LOAD.publish(table(_HEADER, rows), write=write)
+        header = [f"the leader of {sizes[0]} shoes is", "acknowledged again, s", "longest wait, s"]
+        FAILOVER.publish(table([*header, "lost or twice"], failovers), write=write)
+        most = max((shoes for shoes in two if two[shoes].keeps_up), default=sizes[0])
+        rows = [*_database(service, len(paced), two[most]), _memory(one)]
+        DATABASE.publish(table([f"two workers, {most} shoes", ""], rows), write=write)
 
 
 if __name__ == "__main__":
@@ -171,6 +190,6 @@ if __name__ == "__main__":
     parser.add_argument("shoes", type=int, nargs="*", default=SIZES)
     parser.add_argument("--recorded", action="store_true")
     given = parser.parse_args()
-    asyncio.run(
-        main(sorted(given.shoes), recorded() if given.recorded else synthetic(ULTRAFLEX_8, 50))
-    )
+    walks = recorded() if given.recorded else synthetic(ULTRAFLEX_8, 50)
+    default = tuple(given.shoes) == SIZES and not given.recorded
+    asyncio.run(main(sorted(given.shoes), walks, write=default))

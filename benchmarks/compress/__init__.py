@@ -1,1 +1,1 @@
-"""The figures of docs/compression.md."""
+"""Compressed sampling: real ECG records in ecg.py, and the thesis's trials in thesis.py."""

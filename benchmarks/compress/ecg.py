@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.tables import table
+from benchmarks.tables import percent, table
 from pipelines.arrays import Floats
 from pipelines.compressive.bases import atoms_of
 from pipelines.compressive.link import Link
@@ -25,15 +25,15 @@ from pipelines.compressive.rate_control import RateController, audit, snr_db
 from pipelines.compressive.replay import replay
 from pipelines.compressive.supports import TOLERANCE
 from pipelines.recordings.waveforms import Waveform, read_waveform
-from rigs.recordings import DATA
+from rigs.recordings import mitdb
 
 MINUTE = 60 * 360
 WINDOW, PARTS = 1024, 32
-AUDIT_EVERY = 20
+FULL_EVERY = 20
 LINKS = {
     "keep 0.4": Link(0.4),
     "keep 0.5, loss 0.2": Link(0.5, 0.2),
-    "in bursts of 4": Link(0.5, 0.2, burst=4),
+    "the same, in bursts of 4": Link(0.5, 0.2, burst=4),
     "keep 0.4, `sampling`": Link(0.4, kind="sampling"),
 }
 
@@ -42,7 +42,7 @@ def records() -> str:
     """Run the command on whole records, and score what it writes."""
     rows = []
     for path, waveform in _records():
-        (bp, bp_s, _), (learned, learned_s, _), (lossy, _, empty) = (
+        (bp, bp_s), (learned, learned_s), (lossy, _) = (
             _command(path, waveform, *run)
             for run in [("bp", 0.4, 0), ("learned", 0.4, 0), ("learned", 0.5, 0.2)]
         )
@@ -54,8 +54,8 @@ def records() -> str:
             f"{lossy - learned:+.1f}",
         ]
         speeds = [f"{seconds / bp_s:.0f}", f"{seconds / learned_s:.0f}"]
-        rows.append([path.stem, *decibels, str(empty), *speeds])
-    columns = ["record", "`bp`, dB", "`learned`, dB", "gain", "keep 0.5, loss 0.2", "empty rows"]
+        rows.append([path.name, *decibels, *speeds])
+    columns = ["record", "`bp`, dB", "`learned`, dB", "gain", "keep 0.5, loss 0.2"]
     return table([*columns, "`bp`, × real time", "`learned`, × real time"], rows)
 
 
@@ -75,15 +75,15 @@ def methods() -> str:
     return table(["dB", *LINKS], rows)
 
 
-def steering() -> str:
+def rate_control() -> str:
     """Hold an SNR with `learned` through each record's first ten minutes."""
     counts = [(one.values[: 10 * MINUTE] / one.step).round() for _, one in _records()]
     rows = []
     for min_snr_db, loss in [(20, 0.0), (25, 0.0), (25, 0.2)]:
-        runs = [list(_steered(one, min_snr_db, loss)) for one in counts]
+        runs = [list(_controlled(one, min_snr_db, loss)) for one in counts]
         shares, scores = np.array(runs).T
         sent = f"{shares.mean(axis=0).min():.2f} to {shares.mean(axis=0).max():.2f}"
-        kept = f"{np.mean(scores >= min_snr_db):.0%}".replace("%", " %")
+        kept = percent(np.mean(scores >= min_snr_db))
         rows.append([str(min_snr_db), f"{loss:g}", sent, kept, f"{np.median(scores):.1f}"])
     return table(
         ["`min_snr_db`", "loss", "keep, by record", "windows that hold it", "median, dB"], rows
@@ -100,7 +100,7 @@ def solver() -> str:
         assert both is not None
         return both[:BLOCK] - both[BLOCK:]
 
-    def evened(atoms: Floats, measured: Floats) -> Floats:
+    def orthonormalised(atoms: Floats, measured: Floats) -> Floats:
         rows, root = np.linalg.qr(atoms.T)
         return np.array(spg_bp(rows.T, np.linalg.solve(root.T, measured))[0])
 
@@ -114,7 +114,7 @@ def solver() -> str:
     solvers: dict[str, Callable[[Floats, Floats], Floats]] = {
         "HiGHS": exactly,
         "spgl1": lambda atoms, measured: spg_bp(atoms, measured)[0],
-        "spgl1, given orthonormal rows": evened,
+        "spgl1, given orthonormal rows": orthonormalised,
         "ours": lambda atoms, measured: basis_pursuit(atoms, measured, tolerance=TOLERANCE),
     }
     rows, least = [], None
@@ -130,9 +130,7 @@ def solver() -> str:
 
 
 def _records() -> list[tuple[Path, Waveform]]:
-    if not (paths := sorted((DATA / "mitdb").glob("*.hea"))):
-        raise SystemExit(f"No mitdb records in {DATA}. Set SOLEBASE_DATA: see docs/recordings.md.")
-    return [(path, read_waveform(path)) for path in paths]
+    return [(path, read_waveform(path)) for path in mitdb()]
 
 
 def _score(true: Floats, found: Floats) -> float:
@@ -141,8 +139,8 @@ def _score(true: Floats, found: Floats) -> float:
 
 def _command(
     path: Path, waveform: Waveform, method: str, keep: float, loss: float
-) -> tuple[float, float, int]:
-    """Return the SNR, the whole process's CPU seconds, and the rows with no value."""
+) -> tuple[float, float]:
+    """Return the SNR, and the whole process's CPU seconds."""
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder) / "out.csv"
         options = f"--method {method} --keep {keep} --loss {loss} --out".split()
@@ -153,19 +151,23 @@ def _command(
         )
         after = os.times()
         found = read_waveform(out).values
+    if np.isnan(found).any():
+        raise SystemExit(
+            f"{path.name}: {method} left windows empty, which the SNR would leave out."
+        )
     cpu_s = after.children_user + after.children_system
     cpu_s -= before.children_user + before.children_system
-    return _score(waveform.values, found), cpu_s, int(np.isnan(found).sum())
+    return _score(waveform.values, found), cpu_s
 
 
-def _steered(counts: Floats, min_snr_db: float, loss: float) -> Iterator[tuple[float, float]]:
-    """Yield the share that was sent and the SNR, of each window but the audits."""
+def _controlled(counts: Floats, min_snr_db: float, loss: float) -> Iterator[tuple[float, float]]:
+    """Yield the share that was sent and the SNR, of each window that is not sent in full."""
     model, state, count = calibrate(counts[:MINUTE], WINDOW), RateController(), 0
     for number, first in enumerate(range(MINUTE, len(counts) - WINDOW, WINDOW)):
         samples = held(counts[first : first + WINDOW])
         count = state.advise(WINDOW, min_snr_db, WINDOW, count).count
         matrix = Matrix("projections", 0, number, WINDOW, count)
-        if number % AUDIT_EVERY == 0:
+        if number % FULL_EVERY == 0:
             curve = audit(model, "learned", matrix, samples)
             state = state.audited(curve) if curve else state
             continue

@@ -19,7 +19,7 @@ from rigs.recordings import DATA
 
 SPIKE = 32
 SPIKE_COUNTS = (8, 12, 16, 20, 24)
-SPIKES_TAUGHT, FIRST_SCORED, SPIKES_SCORED = 500, 1600, 80
+SPIKES_TRAINED, FIRST_SCORED, SPIKES_SCORED = 500, 1600, 80
 TRIALS = 250
 TONE_TRIALS = [(30, 0, None), (10, 10, None), (100, -10, None), (30, 0, 20)]
 
@@ -31,9 +31,9 @@ def spikes() -> str:
     """
     file = loadmat(DATA / "spikes" / "waveforms.mat")
     shapes, clusters = (100 * file["Spike"].T).round(), file["LabelC"].ravel()
-    taught = shapes[:SPIKES_TAUGHT].ravel()
-    model = calibrate(taught, SPIKE, aligned=True)
-    plain = [calibrate(taught, SPIKE, basis=basis, aligned=True) for basis in BASES]
+    training = shapes[:SPIKES_TRAINED].ravel()
+    model = calibrate(training, SPIKE, aligned=True)
+    plain = [calibrate(training, SPIKE, basis=basis, aligned=True) for basis in BASES]
     others: tuple[Method, ...] = ("union", "weighted", "learned")
     rows, gains = [], []
     for cluster in np.unique(clusters):
@@ -79,10 +79,10 @@ def capmux() -> str:
 def tone() -> str:
     """Tell a second of a 450 Hz tone in white noise from one of noise alone, at 1024 Hz."""
     rows = []
-    for count, snr_db, rival_db in TONE_TRIALS:
-        rival = "none" if rival_db is None else f"+{rival_db} dB"
-        errors = (f"{100 * rate:.1f} %" for rate in _error_rates(count, snr_db, rival_db))
-        rows.append([str(count), str(snr_db), rival, *errors])
+    for count, snr_db, other_db in TONE_TRIALS:
+        other = "none" if other_db is None else f"+{other_db} dB"
+        errors = (f"{100 * rate:.1f} %" for rate in _error_rates(count, snr_db, other_db))
+        rows.append([str(count), str(snr_db), other, *errors])
     return table(["samples a second", "SNR, dB", "another tone", "missed", "false alarms"], rows)
 
 
@@ -104,7 +104,7 @@ def _sndr_db(model: Model, method: Method, shapes: Floats) -> float:
     return float(np.median(np.reshape(scores, (len(SPIKE_COUNTS), -1)), axis=1).mean())
 
 
-def _error_rates(count: int, snr_db: float, rival_db: float | None) -> tuple[float, float]:
+def _error_rates(count: int, snr_db: float, other_db: float | None) -> tuple[float, float]:
     random, time_s = np.random.default_rng(count), np.arange(1024) / 1024
 
     def wave(hz: float, level_db: float) -> Floats:
@@ -114,8 +114,8 @@ def _error_rates(count: int, snr_db: float, rival_db: float | None) -> tuple[flo
     wrong = {True: 0, False: 0}
     for trial, present in product(range(TRIALS), wrong):
         signal = random.normal(size=1024) + present * wave(450, snr_db)
-        if rival_db is not None:
-            signal += wave(random.uniform(20, 440), snr_db + rival_db)
+        if other_db is not None:
+            signal += wave(random.uniform(20, 440), snr_db + other_db)
         matrix = Matrix("sampling", present, trial, 1024, count)
         measured = matrix.measure(held(100 * signal)).astype(float)
         found = detect_tone(matrix, measured, 450 / 1024)

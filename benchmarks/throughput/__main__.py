@@ -9,13 +9,14 @@ import asyncio
 from collections.abc import Sequence
 from statistics import median
 
-from benchmarks.tables import table
+from benchmarks.tables import Block, table
 from benchmarks.throughput.trial import SHOES, Way, trial_of
 from gateway.emulator.wearer import Step
 from pipelines.gait.insoles import PEDAR_99, ULTRAFLEX_8
 from pipelines.gait.layout import Layout
 from rigs.closed_loop import recorded, synthetic
 
+BLOCK = Block("throughput", "python -m benchmarks.throughput")
 _HEADER = ["", "sparse", "strides/s", "baseline/s", "ratio", "CPU a stride, ms", "resident, MB"]
 
 
@@ -39,16 +40,16 @@ async def _row(name: str, layout: Layout, walks: Sequence[Sequence[Step]], way: 
 
 
 async def main() -> None:
-    """Print the table, in Markdown."""
-    real, steady = recorded(), synthetic(ULTRAFLEX_8, 50)
+    """Measure, and write the table."""
+    real, steady, dense = recorded(), synthetic(ULTRAFLEX_8, 50), synthetic(PEDAR_99, 10)
     rows = [
         await _row("Mosquitto", ULTRAFLEX_8, real, "mosquitto"),
         await _row("Mosquitto, synthetic", ULTRAFLEX_8, steady, "mosquitto"),
         await _row("embedded broker", ULTRAFLEX_8, real, "embedded"),
         await _row("HTTP", ULTRAFLEX_8, real, "http"),
-        await _row("Mosquitto, 99 sensors", PEDAR_99, synthetic(PEDAR_99, 10), "mosquitto"),
+        await _row("Mosquitto, 99 sensors, synthetic", PEDAR_99, dense, "mosquitto"),
     ]
-    print(table(_HEADER, rows))
+    BLOCK.publish(table(_HEADER, rows))
 
 
 if __name__ == "__main__":

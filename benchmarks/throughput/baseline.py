@@ -1,4 +1,4 @@
-"""The yardstick: a bare aiomqtt subscriber that only commits what it gets to SQLite."""
+"""The baseline: a bare aiomqtt subscriber that only commits what it gets to SQLite."""
 
 import asyncio
 import multiprocessing

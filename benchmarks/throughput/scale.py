@@ -7,10 +7,12 @@ import asyncio
 import sys
 from statistics import median
 
-from benchmarks.tables import table
+from benchmarks.tables import Block, table
 from benchmarks.throughput.trial import SHOES, trial_of
 from pipelines.gait.insoles import ULTRAFLEX_8
 from rigs.closed_loop import CALIBRATION, synthetic
+
+BLOCK = Block("scale", "python -m benchmarks.throughput.scale")
 
 _ROUND = 4000
 _IN_FLIGHT = 800
@@ -18,7 +20,7 @@ _HISTORIES = {SHOES // 10: [8000, 80_000], SHOES: [8000], 10 * SHOES: [48_000]}
 
 
 async def main() -> None:
-    """Print the table, in Markdown."""
+    """Measure, and write the table."""
     walks, rows = synthetic(ULTRAFLEX_8, 50), []
     for shoes, histories in _HISTORIES.items():
         stored, window = CALIBRATION * shoes, min(32, max(1, _IN_FLIGHT // shoes))
@@ -33,7 +35,7 @@ async def main() -> None:
                 rows.append([f"{shoes:,}", f"{history:,}", *costs, f"{trial.resident_mb:.0f}"])
                 print(*rows[-1], file=sys.stderr)
     header = ["shoes", "strides stored", "CPU a stride, ms", "over baseline", "resident, MB"]
-    print(table(header, rows))
+    BLOCK.publish(table(header, rows))
 
 
 if __name__ == "__main__":

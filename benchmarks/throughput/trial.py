@@ -1,4 +1,4 @@
-"""A real gateway with a crowd of calibrated shoes, and timed rounds of walking."""
+"""A real gateway with many calibrated shoes, and timed rounds of walking."""
 
 import asyncio
 import time
@@ -51,10 +51,12 @@ class Round:
 
 
 class Trial:
-    """Make one with `trial_of`."""
+    """A running gateway, its broker and its shoes. Make one with `trial_of`."""
 
-    def __init__(self, gateway: Daemon, broker: Mosquitto, crowd: ClosedLoopLoad) -> None:
-        self.gateway, self._broker, self.crowd = gateway, broker, crowd
+    def __init__(self, gateway: Daemon, broker: Mosquitto, load: ClosedLoopLoad) -> None:
+        self.gateway = gateway
+        self._broker = broker
+        self.load = load
         self._process = psutil.Process(gateway.process.pid)
 
     @property
@@ -69,29 +71,29 @@ class Trial:
 
     async def round(self, strides: int, window: int = WINDOW, *, live: bool = False) -> Round:
         """Time about that many strides in all. Their memory is the most that was seen."""
-        runners = self.crowd.runners
+        runners = self.load.runners
         each, resident = max(1, strides // len(runners)), [self.resident_mb]
-        sparse = sum(runner.shoe.tally.sparse for runner in runners)
+        sparse = sum(one.shoe.tally.sparse for one in runners)
         busy_s, began = self.busy_s, time.perf_counter()
-        walking = asyncio.create_task(self.crowd.walk(each, window, live=live))
+        walking = asyncio.create_task(self.load.walk(each, window, live=live))
         while not walking.done():
             await asyncio.wait([walking], timeout=0.25)
             resident.append(self.resident_mb)
         seconds, busy_s = time.perf_counter() - began, self.busy_s - busy_s
-        sparse = sum(runner.shoe.tally.sparse for runner in runners) - sparse
+        sparse = sum(one.shoe.tally.sparse for one in runners) - sparse
         return Round(each * len(runners), sparse, seconds, busy_s, max(resident), walking.result())
 
     async def baseline(self, sent: Sent) -> float:
-        """Return the bare subscriber's messages a second. The gateway is held still meanwhile."""
+        """Return the bare subscriber's messages a second. The gateway is suspended meanwhile."""
         with self._suspended():
             return await baseline.messages_per_s(self._broker.port, self.gateway.folder, sent)
 
     def check(self) -> None:
         """Raise unless every stance became one stride, and every sparse one was read as such."""
-        for runner in self.crowd.runners:
-            device, tally = self.gateway.get(f"/v1/devices/{runner.device}"), runner.shoe.tally
+        for one in self.load.runners:
+            device, tally = self.gateway.get(f"/v1/devices/{one.device}"), one.shoe.tally
             if (device["strides"], device["sparse"]) != (tally.made, tally.sparse):
-                raise RuntimeError(f"{runner.device} made {tally}, but the gateway has {device}")
+                raise RuntimeError(f"{one.device} made {tally}, but the gateway has {device}")
 
     @contextmanager
     def _suspended(self) -> Iterator[None]:
@@ -130,11 +132,11 @@ async def trial_of(
             device, token = register(gateway, number, layout)
             runners.append(VirtualShoe(device, token, walks[walk], 7 * lap, behind=behind))
         if way == "http":
-            crowd = ClosedLoopLoad(runners, partial(HttpLoadClient.open, gateway.http_port))
+            load = ClosedLoopLoad(runners, partial(HttpLoadClient.open, gateway.http_port))
         else:
-            crowd = ClosedLoopLoad(runners, partial(MqttLoadClient.open, gateway.mqtt_port))
-        await crowd.walk(CALIBRATION, window=4)
-        yield (trial := Trial(gateway, broker, crowd))
+            load = ClosedLoopLoad(runners, partial(MqttLoadClient.open, gateway.mqtt_port))
+        await load.walk(CALIBRATION, window=4)
+        yield (trial := Trial(gateway, broker, load))
         trial.check()
 
 

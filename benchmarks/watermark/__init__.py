@@ -1,1 +1,1 @@
-"""The watermark: what it keeps, what it outlasts, what removes it, and what its seals see."""
+"""The watermark: its distortion, its robustness, the alterations that it finds, and its speed."""

@@ -1,4 +1,4 @@
-"""Mark every gaitpdb and Pedar walk, and print the tables of docs/watermark.md.
+"""Mark every gaitpdb and Pedar walk, and degrade and alter the copies, and check them.
 
 python -m benchmarks.watermark
 """
@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from scipy.special import ndtr
 
-from benchmarks.tables import table
+from benchmarks.tables import Block, percent, table
 from benchmarks.watermark import speed
 from pipelines.recordings.files import only, read_recording, write_recording
 from pipelines.recordings.recording import Recording
@@ -27,11 +27,15 @@ from rigs.distortion import Distance, distance
 from rigs.people import WATERMARK_TUNING
 from rigs.tampering import TAMPERINGS
 
+BLOCKS = {
+    name: Block(f"watermark-{name}", "python -m benchmarks.watermark")
+    for name in ("distortion", "robustness", "chance", "alterations", "speed")
+}
 NAME = "Ann"
 WRONG_TRIES = 10_000
 _CUTS = 3
 _OPENING = slice(3000)
-"""The frames of a walk on which the slower trials are run."""
+"""The frames of a walk on which the slower trials, marked †, are run."""
 
 
 class Results:
@@ -53,13 +57,13 @@ class Results:
         self.unmarked.append(original)
         self.marked.append((copy, key))
         other = embed(degradations.rows_of(original, _OPENING), key, "Bo")
-        for what, leaked in _leaks(copy, other, folder, random):
+        for what, leaked in _degraded(copy, other, folder, random):
             self.findings[what] += detect(leaked, key, [NAME]).recipients
-        for what, right in _verdicts(copy, key, folder, random):
+        for what, right in _alterations(copy, key, folder, random):
             self.verified[what].append(right)
 
 
-def _leaks(
+def _degraded(
     copy: Recording, other: Recording, folder: Path, random: Random
 ) -> Iterator[tuple[str, Recording]]:
     def all_of_it(part: Recording) -> Recording:
@@ -69,8 +73,8 @@ def _leaks(
     yield "Nothing", copy
     yield "Noise of 5 %", noisy(copy, random)
     yield "Rounding to 2.5", rounded(copy)
-    yield "Another unit", resaved(scaled(opening, 10 ** random.uniform(-3, 3)), folder)
-    yield "A spreadsheet, 3 digits", resaved(opening, folder, ".3g")
+    yield "Another unit †", resaved(scaled(opening, 10 ** random.uniform(-3, 3)), folder)
+    yield "A spreadsheet, 3 digits †", resaved(opening, folder, ".3g")
     for _ in range(_CUTS):
         part = cut(copy, random)
         yield "A cut to 20 strides", resaved(part, folder)
@@ -81,11 +85,14 @@ def _leaks(
         yield f"A moving mean of {frames} frames", degradations.averaged(copy, frames)
     for cutoff_hz in (20, 10, 6):
         yield f"A low-pass at {cutoff_hz} Hz", degradations.low_passed(copy, cutoff_hz)
-    yield "The mean of two copies", degradations.blended(opening, other)
-    yield "Every second frame", resaved(degradations.rows_of(opening, slice(None, None, 2)), folder)
+    yield "The mean of two copies †", degradations.blended(opening, other)
+    yield (
+        "Every second frame †",
+        resaved(degradations.rows_of(opening, slice(None, None, 2)), folder),
+    )
 
 
-def _verdicts(
+def _alterations(
     copy: Recording, key: str, folder: Path, random: Random
 ) -> Iterator[tuple[str, bool]]:
     yield "Untouched: passes", verify(copy, key, NAME).intact
@@ -94,9 +101,11 @@ def _verdicts(
     for foot in copy.feet:
         own, stances = only("copy", copy, foot), stance_frames(copy, foot, copy.layout)
         for tamper in TAMPERINGS:
-            altered, due = tamper(own, stances, int(random.integers(1, len(stances) - 1)), random)
+            altered, expected = tamper(
+                own, stances, int(random.integers(1, len(stances) - 1)), random
+            )
             named = [one.stride for one in verify(altered, key, NAME, foot).altered]
-            yield str(tamper.__doc__), len(named) == len(due) and set(named) == due
+            yield str(tamper.__doc__), len(named) == len(expected) and set(named) == expected
 
 
 def _chance_rows(results: list[Results]) -> Iterator[list[str]]:
@@ -120,31 +129,35 @@ def _found(findings: list[Finding]) -> str:
     return f"{count} of {len(scores)} ({min(scores):.0f}; {np.median(scores):.0f})"
 
 
-def _print(groups: dict[str, Results]) -> None:
+def _publish(groups: dict[str, Results]) -> None:
     each = list(groups.values())
-    worst = [Distance(*np.max(one.distances, axis=0)) for one in each]
-    shares = [field for field in Distance._fields if field != "broken"]
-    rows = [[field, *(f"{100 * getattr(w, field):.2f} %" for w in worst)] for field in shares]
-    rows.append(["broken", *(f"{w.broken:.0f}" for w in worst)])
-    print(table(["largest", *groups], rows), end="\n\n")
+    distances = [one for group in each for one in group.distances]
+    worst = Distance(*np.max(distances, axis=0))
+    rows = [
+        ["Values that must not change, and did", f"{worst.broken:.0f}"],
+        ["A sample", percent(worst.sample, 2)],
+        ["The difference between two neighbours' changes", percent(worst.slope, 2)],
+        ["A pressure-time integral", percent(max(worst.sensor_pti, worst.region_pti), 2)],
+        ["A frame's total", percent(worst.frame_total, 2)],
+        ["All changes over all readings, root mean square", percent(worst.usual, 1)],
+    ]
+    BLOCKS["distortion"].publish(table(["change", f"largest on {len(distances)} walks"], rows))
     rows = [[what, *(_found(one.findings[what]) for one in each)] for what in each[0].findings]
-    print(table(["after", *groups], rows), end="\n\n")
+    BLOCKS["robustness"].publish(table(["after", *groups], rows))
     rows = [
         [what, *(f"{sum(one.verified[what])} of {len(one.verified[what])}" for one in each)]
         for what in each[0].verified
     ]
-    print(table(["alteration", *groups], rows), end="\n\n")
+    BLOCKS["alterations"].publish(table(["alteration", *groups], rows))
     header = ["", "tries", "p ≤ 0.05", "p ≤ 0.01", "p ≤ 0.001", "least p", "found"]
-    print(table(header, _chance_rows(each)))
+    BLOCKS["chance"].publish(table(header, _chance_rows(each)))
 
 
 def main() -> None:
-    """Print the tables, in Markdown."""
+    """Measure, and write the tables."""
     paths = {
-        "gaitpdb, used for choices": [
-            p for p in recordings.gaitpdb() if p.stem in WATERMARK_TUNING
-        ],
-        "gaitpdb, the rest": [p for p in recordings.gaitpdb() if p.stem not in WATERMARK_TUNING],
+        "gaitpdb, tuning": [p for p in recordings.gaitpdb() if p.stem in WATERMARK_TUNING],
+        "gaitpdb, held out": [p for p in recordings.gaitpdb() if p.stem not in WATERMARK_TUNING],
         "Pedar": recordings.pedar(),
     }
     groups = {name: Results() for name, some in paths.items() if some}
@@ -153,8 +166,9 @@ def main() -> None:
         for name, results in groups.items():
             for path in paths[name]:
                 results.add(path, Path(folder), random)
-        _print(groups)
-        print(f"\n{speed.report([*recordings.pedar(), recordings.gaitpdb()[0]], Path(folder))}")
+        _publish(groups)
+        timed = [*recordings.pedar(), recordings.gaitpdb()[0]]
+        BLOCKS["speed"].publish(speed.report(timed, Path(folder)))
 
 
 if __name__ == "__main__":

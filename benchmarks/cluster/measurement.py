@@ -1,4 +1,4 @@
-"""What a service spends while the shoes walk: processor time, bytes, and time in the turn."""
+"""What a cluster uses while the shoes walk: processor time, bytes, and the sequence lock."""
 
 import asyncio
 import os
@@ -17,10 +17,10 @@ from rigs.cluster import Service
 from rigs.open_loop import OpenLoopLoad
 
 HELD_S = 2.0
-"""A service holds its shoes if 99 in 100 stances have their `ack` within this time."""
+"""A cluster keeps up if 99 in 100 stances have their `ack` within this time."""
 
 _PATIENCE_S = 20.0
-_LOOKS_PER_S = 50
+_SAMPLES_PER_S = 50
 _TOTALS = """
     SELECT (pg_current_wal_lsn() - '0/0')::float8,
         pg_snapshot_xmax(pg_current_snapshot())::text::int8"""
@@ -30,8 +30,8 @@ _LOCKS = f"""
     FROM pg_locks WHERE granted"""
 
 
-class Spent(NamedTuple):
-    """Processor seconds by who spent them, bytes of write-ahead log, and writing transactions."""
+class Usage(NamedTuple):
+    """Processor seconds by who used them, bytes of write-ahead log, and writing transactions."""
 
     workers_s: float
     postgres_s: float
@@ -43,65 +43,71 @@ class Spent(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Reading:
+class Measurement:
     """One span of steady walking."""
 
     seconds: float
     delays_s: list[float]
     complete: bool
     """Whether every stance of the span was acknowledged in the end."""
-    spent: Spent
-    turn_of_time: float
-    turn_of_commits: float
-    """The share of all time, and of the writing transactions' time, for which the turn was held."""
+    usage: Usage
+    lock_of_time: float
+    lock_of_commits: float
+    """The share of all time, and of the writing transactions' time, for which the lock was held."""
     resident_mb: float
 
     @property
-    def held(self) -> bool:
-        """Whether the service kept up."""
+    def keeps_up(self) -> bool:
+        """Whether the stances were acknowledged in time."""
         return self.complete and self.delay_s(99) <= HELD_S
+
+    @property
+    def cpu_ms(self) -> list[float]:
+        """The processor time for each stride: of the workers, PostgreSQL and the broker."""
+        seconds = self.usage.workers_s, self.usage.postgres_s, self.usage.broker_s
+        return [1000 * self.per_stride(one) for one in seconds]
 
     def delay_s(self, percentile: float) -> float:
         """Return a percentile of the delay to `ack`."""
         return float(np.percentile(self.delays_s or [np.inf], percentile))
 
-    def each(self, amount: float) -> float:
+    def per_stride(self, amount: float) -> float:
         """Return an amount for each stride."""
         return amount / max(1, len(self.delays_s))
 
 
-async def measure(service: Service, street: OpenLoopLoad, seconds: float) -> Reading:
-    """Watch for some time. The looks at the locks are not counted as PostgreSQL's work."""
+async def measure(service: Service, load: OpenLoopLoad, seconds: float) -> Measurement:
+    """Measure for some time. Sampling the locks is not counted as PostgreSQL's work."""
     with psycopg.connect(service.url, autocommit=True) as db:
-        since, before = time.monotonic(), _spent(service, db)
-        looks = await asyncio.to_thread(_look_at_locks, db, seconds)
-        until, after = time.monotonic(), _spent(service, db)
-    complete = await street.caught_up(until, _PATIENCE_S)
-    in_turn, writing = np.sum(looks, axis=0)
-    return Reading(
+        since, before = time.monotonic(), _usage(service, db)
+        samples = await asyncio.to_thread(_sample_locks, db, seconds)
+        until, after = time.monotonic(), _usage(service, db)
+    complete = await load.caught_up(until, _PATIENCE_S)
+    locked, writing = np.sum(samples, axis=0)
+    return Measurement(
         until - since,
-        street.delays_s(since, until),
+        load.delays_s(since, until),
         complete,
-        Spent(*np.subtract(after, before)),
-        in_turn / len(looks),
-        in_turn / max(1, writing),
+        Usage(*np.subtract(after, before)),
+        locked / len(samples),
+        locked / max(1, writing),
         sum(psutil.Process(one.process.pid).memory_info().rss for one in service.names) / 1e6,
     )
 
 
-def _look_at_locks(db: psycopg.Connection[Any], seconds: float) -> list[Any]:
-    looks, until = [], time.monotonic() + seconds
+def _sample_locks(db: psycopg.Connection[Any], seconds: float) -> list[Any]:
+    samples, until = [], time.monotonic() + seconds
     while time.monotonic() < until:
-        time.sleep(random.expovariate(_LOOKS_PER_S))
-        looks += db.execute(_LOCKS).fetchall()
-    return looks
+        time.sleep(random.expovariate(_SAMPLES_PER_S))
+        samples += db.execute(_LOCKS).fetchall()
+    return samples
 
 
-def _spent(service: Service, db: psycopg.Connection[Any]) -> Spent:
+def _usage(service: Service, db: psycopg.Connection[Any]) -> Usage:
     server = psutil.Process(service.postgres.pid)
     backends = [one.pid for one in server.children() if one.pid != db.info.backend_pid]
     machine = psutil.cpu_times()
-    return Spent(
+    return Usage(
         sum(_busy_s(worker.process.pid) for worker in service.names),
         sum(map(_busy_s, backends)) + sum(server.cpu_times()[:4]),  # With children that ended.
         _busy_s(service.broker.pid),
