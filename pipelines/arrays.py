@@ -1,4 +1,4 @@
-"""Names for the array types that every stage passes around."""
+"""The array types that every package uses, and two small array functions."""
 
 from typing import Any
 

@@ -1,5 +1,5 @@
-"""The one exception that means "the input is at fault"."""
+"""The exception for bad input."""
 
 
 class InputError(ValueError):
-    """A mistake that the user can mend. The message is one line: what, where, and what to do."""
+    """A mistake that the user can correct. The message is one line: what, where and what to do."""

@@ -13,7 +13,6 @@ class _Array(msgspec.Struct):
 
 
 def dump(value: msgspec.Struct) -> bytes:
-    """Return a struct as plain data."""
     return msgspec.msgpack.encode(value, enc_hook=_dump_array)
 
 

@@ -1,4 +1,9 @@
-"""The split of a window's samples that least risks a wrong activity (Thatte, III.B)."""
+"""The split of a window's samples that least risks a wrong activity (Thatte et al., III.B).
+
+1. Take the Bhattacharyya distance between each pair of activities, for each sensor and count.
+2. Weigh the pairs by the current activity's transition probabilities, which bounds the error.
+3. Lower that bound by a local search over the counts: full rate, its halvings, equal or none.
+"""
 
 from dataclasses import dataclass
 from typing import Self
@@ -7,22 +12,21 @@ import msgspec
 import numpy as np
 from scipy.special import logsumexp
 
-from pipelines.activity.body import SensorSet
+from pipelines.activity.body import Counts, SensorSet
 from pipelines.activity.gaussians import MIN_COUNT, Gaussians
-from pipelines.activity.window import Counts
 from pipelines.arrays import Floats, Indices
 
 _STARTS = 3
-_UNFORESEEN = 0.3
-"""The chance left for any activity to come next: lessons are seldom in the order of real life."""
+_SMOOTHING = 0.3
+"""The probability spread over all next activities, as training seldom has real life's order."""
 
 
-class Allocation(msgspec.Struct, frozen=True):
+class SampleAllocation(msgspec.Struct, frozen=True):
     """A command that a device follows by itself, until the activity changes."""
 
     counts: Counts
     equal: Counts
-    """The equal shares, which let a wrong belief be found out."""
+    """Equal shares of the samples, which expose a wrong classification."""
     every: int
 
     def counts_at(self, window: int) -> Counts:
@@ -35,8 +39,8 @@ def transitions_of(labels: Indices) -> Floats:
     size = labels.max() + 1
     seen = np.eye(size)
     np.add.at(seen, (labels[:-1], labels[1:]), 1)
-    taught = seen / seen.sum(axis=1, keepdims=True)
-    chances: Floats = (1 - _UNFORESEEN) * taught + _UNFORESEEN / size
+    observed = seen / seen.sum(axis=1, keepdims=True)
+    chances: Floats = (1 - _SMOOTHING) * observed + _SMOOTHING / size
     return chances
 
 
@@ -130,3 +134,6 @@ def allocations_of(
     """Return for each current activity the best split of as many samples as equal shares take."""
     splits = Splits.of(body, gaussians, equal[0])
     return tuple(splits.best(chances, body.samples(equal)) for chances in transitions)
+
+
+Allocation = SampleAllocation  # TEMPORARY

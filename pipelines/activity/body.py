@@ -1,4 +1,4 @@
-"""The sensors that a person wears, and what it costs to read them (Benbasat, 7.2)."""
+"""A person's motion sensors, their power (Benbasat 2007, 7.2), and what is read of a window."""
 
 import math
 import re
@@ -8,7 +8,10 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple, Self
 
 import msgspec
+import numpy as np
+from numpy.typing import ArrayLike
 
+from pipelines.arrays import Floats
 from pipelines.errors import InputError
 
 MAX_SENSORS = 32
@@ -91,12 +94,10 @@ class SensorSet(msgspec.Struct, frozen=True):
 
     @property
     def frames(self) -> int:
-        """How many frames a window has."""
         return round(self.rate_hz * self.window_s)
 
     @property
     def channels(self) -> tuple[str, ...]:
-        """All channels, sensor by sensor."""
         return tuple(channel for sensor in self.sensors for channel in sensor.channels)
 
     @property
@@ -165,3 +166,45 @@ def _cost(sensor: str, channel: str, rate_hz: float, costs: Mapping[str, Cost]) 
         )
     power_mw, wake_s = DEFAULT_COSTS[kind]
     return Cost(power_mw * (min(1, wake_s * rate_hz) / (wake_s * _QUOTED_AT_HZ)), wake_s)
+
+
+Counts = tuple[int, ...]
+"""For each sensor, how many of its frames are read. `SensorSet.frames_read` says which."""
+
+
+class Window(NamedTuple):
+    """For each sensor its readings, shape (count, channels), oldest first."""
+
+    readings: tuple[Floats, ...]
+
+    @classmethod
+    def take(cls, body: SensorSet, full: Floats, counts: Sequence[int]) -> Self:
+        """Return what some counts read of a full window, shape (frames, channels)."""
+        spans = zip(map(body.frames_read, counts), body.columns, strict=True)
+        return cls(tuple(full[read.start :: read.step, columns] for read, columns in spans))
+
+    @classmethod
+    def unpack(cls, body: SensorSet, counts: Sequence[int], samples: ArrayLike) -> Self:
+        """Return the window whose `counts` and `samples` these are."""
+        if len(counts) != len(body.sensors) or not all(0 <= n <= body.frames for n in counts):
+            raise InputError(
+                f"counts must be {len(body.sensors)} numbers from 0 to {body.frames}, "
+                "one for each sensor."
+            )
+        flat = np.asarray(samples, dtype=float)
+        if flat.shape != (due := body.samples(counts),):
+            raise InputError(f"{flat.size} samples, but the counts call for {due}.")
+        if not np.isfinite(flat).all():
+            raise InputError("A sample is not a finite number.")
+        shapes = [(n, len(sensor.channels)) for n, sensor in zip(counts, body.sensors, strict=True)]
+        parts = np.split(flat, np.cumsum([n * width for n, width in shapes])[:-1])
+        return cls(tuple(part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)))
+
+    @property
+    def counts(self) -> Counts:
+        return tuple(map(len, self.readings))
+
+    @property
+    def samples(self) -> Floats:
+        """All readings in a row: by sensor, then by frame, then by channel."""
+        return np.concatenate([block.ravel() for block in self.readings])

@@ -1,7 +1,7 @@
-"""A tree at work on a device, which wakes a sensor when the tree reaches it (Benbasat, ch. 6).
+"""Running a tree on a device, which wakes a sensor when the tree reaches it (Benbasat, ch. 6).
 
-A sleeping sensor has no past. So the device tries the tree a few times early in the window, on
-what it has read so far, and a sensor that is reached then still reads more than half of it.
+A sleeping sensor has no past readings. So the device tries the tree a few times early in the
+window, on what it has read so far. A sensor that is reached then still reads over half of it.
 """
 
 import math
@@ -9,20 +9,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pipelines.activity.body import SensorSet
+from pipelines.activity.body import Counts, SensorSet, Window
 from pipelines.activity.tree import Node, Split, Tree, is_low
-from pipelines.activity.window import Counts, Window
 from pipelines.arrays import Floats
 
 Read = Callable[[int, range], Floats]
 """Given a sensor and frames of this window, returns its readings, shape (frames, channels)."""
 
-GLANCES = (0.2, 0.32, 0.44)
+EARLY_TRIES = (0.2, 0.32, 0.44)
 """The shares of a window after which the tree is tried."""
 
 
 class TreeEvaluator:
-    """Runs a tree window after window. It is quick to wake a sensor, and slow to let it sleep."""
+    """Runs a tree on successive windows. A sensor wakes at once, and sleeps only after a hold."""
 
     def __init__(self, body: SensorSet, tree: Tree) -> None:
         self.body, self.tree = body, tree
@@ -37,7 +36,7 @@ class TreeEvaluator:
         sampler = _Sampler(self.body, read)
         for sensor, step in sorted(self._held):
             sampler.start(sensor, step, self._ready[sensor])
-        for share in GLANCES:
+        for share in EARLY_TRIES:
             sampler.advance(now := int(share * self.body.frames))
             wanted = self.tree.path(sampler.answer)[-1].question
             if wanted and wanted.sensor not in self._ready:
@@ -54,7 +53,7 @@ class TreeEvaluator:
         return self.run(lambda sensor, frames: full[:, columns[sensor]].take(frames, axis=0))
 
     def _hold(self, asked: list[Split], counts: Counts) -> None:
-        """Settle what the next window starts with. A sensor reached too late wakes from now."""
+        """Set the sensors that the next window starts with. One reached too late wakes from now."""
         self._held = {key: left - 1 for key, left in self._held.items() if left > 1}
         self._held |= {(question.sensor, question.step): question.hold for question in asked}
         known = {sensor: max(0, frame - self.body.frames) for sensor, frame in self._ready.items()}
@@ -86,6 +85,5 @@ class _Sampler:
                 self.readings[sensor] = np.vstack([self.readings[sensor], self.read(sensor, fresh)])
 
     def answer(self, question: Split) -> bool | None:
-        """Answer a question from the readings so far."""
         due = self.due.get(question.sensor)
         return is_low(question, self.readings[question.sensor], due.step) if due else None

@@ -1,4 +1,4 @@
-"""What a tree learns from: cheap features of windows, at several rates (Benbasat, 5.1.3)."""
+"""A tree's training examples: cheap features of windows, at several rates (Benbasat, 5.1.3)."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -62,13 +62,12 @@ class Examples:
         return cls(body, np.hstack(values), np.array(candidates), activities, own, folds)
 
     def only(self, rows: Mask) -> Self:
-        """Return some of the examples."""
         return replace(
             self, values=self.values[rows], labels=self.labels[rows], folds=self.folds[rows]
         )
 
-    def widened(self) -> Self:
-        """Add copies with heavy-tailed noise, from which a tree learns to mend a wrong turn."""
+    def augmented(self) -> Self:
+        """Add copies with heavy-tailed noise, so that later splits correct a wrong earlier one."""
         shaped = self.values.reshape(len(self.labels), -1, len(FEATURES), len(self.body.channels))
         present, groups = np.unique(self.labels, return_inverse=True)
         own = np.array([shaped[self.labels == label].var(axis=0) for label in present])
@@ -94,7 +93,7 @@ def _folds(labels: Indices) -> Indices:
 
 
 def _thinned(labels: Indices) -> Indices:
-    """Return which examples to keep: for each activity as many, spread over its lessons."""
+    """Return which examples to keep: as many for each activity, spread over its windows."""
     most = _MAX_EXAMPLES // (labels.max() + 1)
     groups = (np.flatnonzero(labels == label) for label in np.unique(labels))
     kept = [own[np.linspace(0, len(own) - 1, min(most, len(own))).astype(int)] for own in groups]

@@ -1,8 +1,8 @@
 """A Gaussian model of each activity and channel, with AR(1) correlation (Thatte, III.A).
 
 Within a window a channel is an AR(1) process. Its level and its spread differ from window to
-window, and these two statistics are what tells activities apart. The correlation says how much
-less sure each becomes when only some frames are read.
+window, and these two statistics tell activities apart. The correlation gives the variance that
+reading fewer frames adds to each: exactly, not by the paper's approximations (19) and (22).
 """
 
 from functools import lru_cache
@@ -11,8 +11,7 @@ from typing import NamedTuple, Self
 import msgspec
 import numpy as np
 
-from pipelines.activity.body import SensorSet
-from pipelines.activity.window import Window
+from pipelines.activity.body import SensorSet, Window
 from pipelines.arrays import Floats, Indices
 
 MIN_COUNT = 3
@@ -23,21 +22,21 @@ _TAILS = 4.0
 _QUIET = 0.005
 """Of a channel's overall standard deviation: spreads below this count as alike."""
 _LEVEL_DRIFT = 0.03
-"""Of the same: how far a level may move after teaching, as a strap slips or a posture changes."""
+"""Of the same: how far a level may move after training, as a strap slips or a posture changes."""
 _SPREAD_DRIFT = 0.1
 """Likewise for the logarithm of a spread."""
 _PRIOR_WINDOWS = 3
-"""An activity's scatter leans on that of the others as if they were this many of its windows."""
-_STRANGE, _CHANCE = 0.5, 0.8
-"""The limit of strangeness, and how it widens for few statistics. 1 % of taught windows pass it."""
+"""An activity's scatter is shrunk towards the others', which weigh as this many windows."""
+_NOVEL, _CHANCE = 0.5, 0.8
+"""The limit of novelty, and how it widens for few statistics. 1 % of training windows pass it."""
 
 
-class Evidence(NamedTuple):
-    """What one window says."""
+class Likelihoods(NamedTuple):
+    """One window's likelihood under each activity."""
 
     log_likelihoods: Floats
     """For each activity, less a constant."""
-    strange: bool
+    novel: bool
     """Whether it is unlike every activity."""
 
 
@@ -80,15 +79,15 @@ class Gaussians(msgspec.Struct, frozen=True):
         centre, scatter = self.centre[..., columns].copy(), self.scatter[..., columns].copy()
         if count < body.frames:
             read, correlation = body.frames_read(count), self.correlation[:, columns]
-            scatter[:, 0] += self.variance[:, columns] * shortfall(correlation, read)
+            scatter[:, 0] += self.variance[:, columns] * sampling_variance(correlation, read)
             # The squares of a Gaussian AR(1) process are correlated by the square of its own.
-            doubt = shortfall(correlation**2, read) / 2
-            scatter[:, 1] += doubt
-            centre[:, 1] -= doubt
+            added_variance = sampling_variance(correlation**2, read) / 2
+            scatter[:, 1] += added_variance
+            centre[:, 1] -= added_variance
         return centre, scatter
 
-    def weigh(self, body: SensorSet, window: Window) -> Evidence | None:
-        """Return what a window under any counts says, or None if too little was read."""
+    def weigh(self, body: SensorSet, window: Window) -> Likelihoods | None:
+        """Return a window's likelihoods, under any counts, or None if too little was read."""
         squares, variances = [], []
         for readings, columns in zip(window.readings, body.columns, strict=True):
             if len(readings) >= MIN_COUNT:
@@ -101,11 +100,11 @@ class Gaussians(msgspec.Struct, frozen=True):
         likelihoods = -misfit - np.log(np.concatenate(variances, axis=2)) / 2
         totals = likelihoods.sum(axis=(1, 2))
         best = totals.argmax()
-        # A new activity is like one lesson in this channel and like another in that, so a mixture
-        # explains it better than any one does. Or it is far from them all.
+        # A new activity resembles one known activity in this channel and another in that, so a
+        # mixture explains it better than any one does. Or it is far from them all.
         mixture = np.logaddexp.reduce(likelihoods) - np.log(len(totals))
-        strangeness = np.mean(mixture - likelihoods[best] + misfit[best] / 2)
-        return Evidence(totals, bool(strangeness > _STRANGE + _CHANCE / np.sqrt(mixture.size)))
+        novelty = np.mean(mixture - likelihoods[best] + misfit[best] / 2)
+        return Likelihoods(totals, bool(novelty > _NOVEL + _CHANCE / np.sqrt(mixture.size)))
 
 
 def statistics(readings: Floats, quiet: Floats) -> Floats:
@@ -114,7 +113,7 @@ def statistics(readings: Floats, quiet: Floats) -> Floats:
     return np.stack([readings.mean(axis=-2), spread], axis=-2)
 
 
-def shortfall(correlation: Floats, read: range) -> Floats:
+def sampling_variance(correlation: Floats, read: range) -> Floats:
     """Return the variance of the mean of some frames about the whole window's.
 
     It is exact for an AR(1) process of variance 1, and needs no Toeplitz matrix.

@@ -1,13 +1,76 @@
-"""Growing a tree whose questions are weighed by what it costs to ask them (Benbasat, 5.2.4)."""
+"""Growing a tree whose splits are weighed by the power that they cost (Benbasat 2007, 5.2.4).
 
-from collections.abc import Iterator
+1. For each candidate feature, a `Splitter` finds the best threshold and its merit. It takes values
+   (examples, candidates) and labels. `sharp` is the thesis's rule, and `soft` is ours.
+2. Divide the merit by (1 + `_GAMMA` × added power / the cheapest sensor's power) ^ weight. A sensor
+   already read on the path is free, and a higher rate costs the difference.
+3. Split on the best, and repeat on both sides.
+"""
+
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import entr, xlogy
 
 from pipelines.activity.examples import Examples
-from pipelines.activity.splitting import Splitter
 from pipelines.arrays import Floats, Indices
+
+Splitter = Callable[[Floats, Indices], tuple[Floats, Floats]]
+
+_BLUR = 0.1
+"""Of a feature's standard deviation over all examples: no activity is taken to be narrower."""
+_CLEANNESS = 3
+"""How much a split is preferred for cutting through no activity."""
+
+
+def sharp(values: Floats, labels: Indices) -> tuple[Floats, Floats]:
+    """Split by the examples' information gain, midway between two of them, as CART does."""
+    size, order = len(labels), values.argsort(axis=0)
+    ordered, met = np.take_along_axis(values, order, axis=0), labels[order]
+    sizes = np.bincount(labels)
+    # How many of its own activity come before each example. Each changes only that one's term.
+    before = met.argsort(axis=0, kind="stable").argsort(axis=0) - (sizes.cumsum() - sizes)[met]
+    terms = xlogy(counts := np.arange(size + 1), counts)
+    after = sizes[met] - before
+    changes = terms[before + 1] - terms[before] + terms[after - 1] - terms[after]
+    sides = terms[size] - terms[1:-1] - terms[-2:0:-1]
+    gains = (sides[:, None] + changes.cumsum(axis=0)[:-1]) / size
+    gaps = np.diff(ordered, axis=0)
+    return _best(np.where(gaps > 0, gains.round(12), 0), ordered[:-1] + gaps / 2)
+
+
+def soft(values: Floats, labels: Indices) -> tuple[Floats, Floats]:
+    """Split by the information gain that is expected on future windows.
+
+    A minute of an activity does not show its whole range. So each is taken for a heavy-tailed
+    distribution, which rewards a wide margin where counting examples would see a tie.
+    """
+    groups = [values[labels == label] for label in np.unique(labels)]
+    shares = np.array([[len(group) / len(labels)] for group in groups])
+    means = np.array([group.mean(axis=0) for group in groups])
+    own = np.array([group.var(axis=0) for group in groups])
+    widths = np.sqrt(own + np.median(own, axis=0) + _BLUR**2 * values.var(axis=0))
+    widths += 1e-9 * np.abs(means) + 1e-30
+    order = means.argsort(axis=0)
+    mean, width = (np.take_along_axis(part, order, axis=0) for part in (means, widths))
+    thresholds = mean[:-1] + np.diff(mean, axis=0) * width[:-1] / (width[:-1] + width[1:])
+    scores = (thresholds[:, None] - means) / widths
+    low = (0.5 + scores / 2 / np.sqrt(2 + scores**2)).clip(0, 1)  # Student's t, 2 degrees.
+    side = _entropy((shares * low).sum(axis=1).clip(0, 1))
+    gains = (side - (shares * _entropy(low)).sum(axis=1)).clip(0)
+    return _best(gains * (gains / (side + 1e-12)) ** _CLEANNESS, thresholds)
+
+
+def _entropy(chance: Floats) -> Floats:
+    found: Floats = entr(chance) + entr(1 - chance)
+    return found
+
+
+def _best(merits: Floats, thresholds: Floats) -> tuple[Floats, Floats]:
+    at = merits.argmax(axis=0), np.arange(merits.shape[1])
+    return merits[at], thresholds[at]
+
 
 _MIN_SPLIT = 5
 _MAX_DEPTH = 24
@@ -27,9 +90,9 @@ class Branch:
     candidate: int = -1
     threshold: float = 0.0
     children: "tuple[Branch, ...]" = ()
-    """None, or the low one and the high one."""
+    """Empty, or the low one and the high one."""
     price: float = 0.0
-    """From this price of a leaf on, as a share of the examples, pruning makes it a leaf."""
+    """The cost-complexity (errors per leaf, as a share) from which pruning makes it a leaf."""
 
     def forks(self) -> "Iterator[Branch]":
         """Yield the branches that have children, from here down."""
@@ -40,7 +103,7 @@ class Branch:
 
 
 def grow(examples: Examples, splitter: Splitter, weight: float) -> Branch:
-    """Grow a whole tree. At weight 0 it knows nothing of cost, and reads at the full rate."""
+    """Grow a whole tree. At weight 0 it ignores cost, and reads at the full rate."""
     body, (sensors, _, steps, _) = examples.body, examples.candidates.T
     offered = np.flatnonzero(steps <= (np.inf if weight else 1))
     np.random.default_rng(0).shuffle(offered)  # Else every tie would go to the first sensor.

@@ -5,8 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pipelines.activity.examples import FOLDS, Examples
-from pipelines.activity.induction import Branch, grow
-from pipelines.activity.splitting import sharp, soft
+from pipelines.activity.induction import Branch, grow, sharp, soft
 from pipelines.activity.tree import FEATURES, Node, Split, Tree
 from pipelines.arrays import Floats, Indices
 
@@ -16,12 +15,12 @@ _MAX_HOLD_S = 600.0
 
 
 def power_tree(examples: Examples, weight: float) -> Tree:
-    """Learn a tree that minds power, the more so the higher the weight."""
-    return _pruned(examples, lambda some: grow(some.widened(), soft, weight))
+    """Train a tree that avoids costly sensors, the more so the higher the weight."""
+    return _pruned(examples, lambda some: grow(some.augmented(), soft, weight))
 
 
 def plain_tree(examples: Examples) -> Tree:
-    """Learn an ordinary tree, which knows nothing of cost."""
+    """Train an ordinary tree, which ignores cost."""
     return _pruned(examples, lambda some: grow(some, sharp, 0.0))
 
 
@@ -33,14 +32,14 @@ def _pruned(examples: Examples, grower: Callable[[Examples], Branch]) -> Tree:
     errors = np.zeros(len(prices))
     for fold in range(FOLDS):
         inside = examples.folds == fold
-        taught, held = examples.only(~inside.any(axis=1)), examples.only(inside.all(axis=1))
-        trial = priced(grower(taught))
-        errors += _errors(trial, held.values, held.labels, prices)
+        training, held_out = examples.only(~inside.any(axis=1)), examples.only(inside.all(axis=1))
+        trial = priced(grower(training))
+        errors += _errors(trial, held_out.values, held_out.labels, prices)
     return _as_data(root, examples, prices[errors == errors.min()].max())
 
 
 def priced(root: Branch) -> Branch:
-    """Give each fork its price, by taking away the weakest link again and again."""
+    """Give each fork its cost-complexity, by pruning the weakest link repeatedly."""
     for fork in root.forks():
         fork.price = np.inf
     price = 0.0
@@ -55,7 +54,7 @@ def priced(root: Branch) -> Branch:
 
 
 def _subtree(branch: Branch, links: list[tuple[float, Branch]]) -> tuple[int, int]:
-    """Return the errors and leaves that still stand, and note what each fork saves for a leaf."""
+    """Return the errors and leaves that remain, and add each fork's errors saved per leaf."""
     own = int(branch.tally.sum() - branch.tally.max())
     if np.isfinite(branch.price):
         return own, 1

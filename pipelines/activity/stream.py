@@ -43,7 +43,7 @@ class Stream:
     labels: Indices
     """Each row's number among the activities, or `UNLABELLED`."""
     notes: tuple[str, ...] = ()
-    """What was mended or left out."""
+    """What was repaired or left out."""
 
     def windows(self, body: SensorSet) -> Windows:
         """Cut windows by the clock alone, from the start and from the end of each gap."""
@@ -104,5 +104,5 @@ def missing_channels(name: str, channels: list[str]) -> InputError:
     listed = ", ".join(channels[:6]) + (f" and {len(channels) - 6} more" * (len(channels) > 6))
     return InputError(
         f"{name} is missing the channel{'s' * (len(channels) > 1)} {listed}. "
-        "Teach and score with the same channels."
+        "Train and score with the same channels."
     )

@@ -6,8 +6,7 @@ from typing import Literal, get_args
 import msgspec
 import numpy as np
 
-from pipelines.activity.body import SensorSet
-from pipelines.activity.window import Window
+from pipelines.activity.body import SensorSet, Window
 from pipelines.arrays import Floats
 
 Feature = Literal["mean", "deviation", "minimum", "maximum"]
@@ -32,10 +31,10 @@ class Split(msgspec.Struct, frozen=True, array_like=True):
 
 
 class Node(msgspec.Struct, frozen=True, array_like=True):
-    """A leaf, or a question with the numbers of the nodes that follow it."""
+    """A leaf, or a split (`question`) with the numbers of the nodes that follow it."""
 
     activity: int
-    """The commonest among the lessons that came here."""
+    """The commonest among the training examples that came here."""
     confidence: float
     question: Split | None = None
     low: int = 0
@@ -50,11 +49,10 @@ class Tree(msgspec.Struct, frozen=True):
 
     @property
     def sensors(self) -> list[int]:
-        """The sensors that it may ask about."""
         return sorted({node.question.sensor for node in self.nodes if node.question})
 
     def path(self, answer: Callable[[Split], bool | None]) -> list[Node]:
-        """Return the nodes from the root to a leaf, or to a question that has no answer yet."""
+        """Return the nodes from the root to a leaf, or to a split that cannot be evaluated yet."""
         path = [self.nodes[0]]
         while (asked := path[-1].question) and (low := answer(asked)) is not None:
             path.append(self.nodes[path[-1].low if low else path[-1].high])

@@ -1,4 +1,4 @@
-"""Each CapMux channel's own gain and offset, found by regression (Charbiwala, 3.3.4)."""
+"""Each channel's gain and offset in CapMux hardware, found by regression (Charbiwala, 3.3.4)."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from pipelines.compressive.matrices import BLOCK, Integers, Matrix
 _FEWEST_READINGS = 3
 
 
-class Probe(NamedTuple):
+class KnownWindow(NamedTuple):
     """A window whose samples are known, and what the device measured of it, with NaN if lost."""
 
     matrix: Matrix
@@ -38,11 +38,11 @@ class Gains(msgspec.Struct, frozen=True):
         return (measured - self.offset[matrix.channels]) / self.gain[matrix.channels]
 
 
-def fit_gains(probes: Iterable[Probe]) -> Gains:
+def fit_gains(windows: Iterable[KnownWindow]) -> Gains:
     """Fit a line to each channel, which takes three readings of it at two levels or more."""
     readings = [
-        np.c_[probe.matrix.channels, probe.matrix.measure(probe.samples), probe.measured]
-        for probe in probes
+        np.c_[window.matrix.channels, window.matrix.measure(window.samples), window.measured]
+        for window in windows
     ]
     table = np.concatenate([np.empty((0, 3)), *readings])
     table = table[np.isfinite(table[:, 2])]
@@ -59,3 +59,6 @@ def fit_gains(probes: Iterable[Probe]) -> Gains:
         squares += float((((given - offset[channel]) / slope - true) ** 2).sum())
         spare += len(true) - 2
     return Gains(gain, offset, squares / max(spare, 1))
+
+
+Probe = KnownWindow  # TEMPORARY

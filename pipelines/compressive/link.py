@@ -1,4 +1,4 @@
-"""A device and its lossy link, played over a recording: all that the gateway would receive."""
+"""A simulated device and lossy link: all that the gateway would receive of a recording."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,25 +6,38 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipelines.arrays import Floats
-from pipelines.compressive.losses import lost_packets
+from pipelines.arrays import Floats, Mask
 from pipelines.compressive.matrices import BLOCK, Kind, Matrix, check_length
-from pipelines.compressive.packets import WindowHeader, gather, held, notice_of, scatter, share_of
+from pipelines.compressive.packets import WindowHeader, gather, header_of, held, scatter, share_of
 from pipelines.errors import InputError
 from pipelines.signal_quality import Flags
+
+
+def lost_packets(count: int, loss: float, burst: float | None, seed: int) -> Mask:
+    """Return which packets are lost (Charbiwala, 6.18, 6.19). `burst` is a run's mean length."""
+    chances = np.random.default_rng(seed).random(count)
+    if burst is None or loss in (0, 1):
+        return chances < loss
+    if not burst >= (shortest := max(1, loss / (1 - loss))):
+        raise InputError(f"At a loss of {loss:g}, --burst must be at least {shortest:.3g}.")
+    onset, persistence = loss / (burst * (1 - loss)), 1 - 1 / burst
+    lost, odds = np.zeros(count, dtype=bool), loss
+    for at, chance in enumerate(chances.tolist()):
+        lost[at] = chance < odds
+        odds = persistence if lost[at] else onset
+    return lost
+
 
 _FINEST_STEPS = 2**16
 _LARGEST = 2**31 - 1
 
 
 class Received(NamedTuple):
-    """What came of one window."""
-
     first: int
     """The number of its first sample."""
     matrix: Matrix
     arrived: Floats
-    notice: WindowHeader
+    header: WindowHeader
 
 
 class Converter(NamedTuple):
@@ -53,7 +66,7 @@ def converter_for(values: Floats, step: float) -> Converter:
 
 @dataclass(frozen=True)
 class Link:
-    """How a device measures and sends, and what the air does to its packets."""
+    """How a device measures and sends, and how its packets are lost."""
 
     keep: float = 0.4
     """Measurements sent over samples."""
@@ -86,6 +99,8 @@ class Link:
             count = min(max(count, -(-len(samples) // BLOCK)), len(samples))
             matrix = Matrix(self.kind, self.seed, number, len(samples), count)
             sent = enumerate(scatter(matrix.measure(samples), self.parts))
-            heard = {part: values for part, values in sent if not lost[number * self.parts + part]}
-            notice = notice_of(flags[first : first + self.length])
-            yield Received(first, matrix, gather(count, self.parts, heard), notice)
+            arrived = {
+                part: values for part, values in sent if not lost[number * self.parts + part]
+            }
+            header = header_of(flags[first : first + self.length])
+            yield Received(first, matrix, gather(count, self.parts, arrived), header)

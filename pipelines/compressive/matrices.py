@@ -1,6 +1,6 @@
 """The measurement matrices that a device and the gateway derive from a seed, in integers only.
 
-docs/matrices.md specifies them for firmware.
+docs/reference/sensor-protocol.md specifies them for firmware.
 """
 
 from collections.abc import Iterator
@@ -115,14 +115,13 @@ class Matrix(msgspec.Struct, frozen=True, dict=True):
         words = draws(self.seed, self.window, DENSITY * self.length).reshape(-1, DENSITY)
         tops = np.repeat(np.diff(self._firsts), self.block) - density + np.arange(density)[:, None]
         picks = _below(words.T[:density], tops + 1)
-        for turn in range(1, density):
-            taken = (picks[:turn] == picks[turn]).any(axis=0)
-            np.copyto(picks[turn], tops[turn], where=taken)
+        for at in range(1, density):
+            taken = (picks[:at] == picks[at]).any(axis=0)
+            np.copyto(picks[at], tops[at], where=taken)
         return picks + np.repeat(self._firsts[:-1], self.block)
 
 
 def check_length(length: int) -> None:
-    """Refuse a window length that has no matrix."""
     if length not in LENGTHS:
         raise InputError(
             f"A window has 32, 64 or 128 samples, or a multiple of {BLOCK} up to {LENGTHS[-1]}, "

@@ -1,4 +1,4 @@
-"""What the gateway learns from a calibration, and the recovery of a window with it."""
+"""A waveform sensor's model, fitted to a calibration, and the recovery of a window with it."""
 
 from typing import Literal
 
@@ -6,11 +6,10 @@ import msgspec
 import numpy as np
 
 from pipelines.arrays import Floats, runs
-from pipelines.compressive.bases import BASES, Basis
 from pipelines.compressive.gains import Gains
 from pipelines.compressive.matrices import BLOCK, Block, Kind, Matrix, check_length
-from pipelines.compressive.prior import Prior
-from pipelines.compressive.supports import PURSUITS, Pursuit, Supports
+from pipelines.compressive.prior import PatchPrior
+from pipelines.compressive.supports import BASES, PURSUITS, Basis, Pursuit, Supports
 from pipelines.errors import InputError
 
 Method = Literal["bp", "weighted", "union", "learned"]
@@ -22,14 +21,14 @@ _TRIAL_TOLERANCE = 5e-3
 _TRIAL_KEEP = 0.4
 
 
-class Model(msgspec.Struct, frozen=True):
-    """All that the four methods know of one sensor, in the integers that it sends."""
+class WaveformModel(msgspec.Struct, frozen=True):
+    """What the four methods learn of one sensor, in the integers that it sends."""
 
-    prior: Prior
+    prior: PatchPrior
     supports: dict[Pursuit, Supports]
     """For each method, in the basis that served it best on the calibration."""
     samples: int
-    """How many sound samples it was learned from."""
+    """How many clean samples it was fitted to."""
 
     @property
     def block(self) -> int:
@@ -43,11 +42,11 @@ def calibrate(
     *,
     basis: Basis | None = None,
     aligned: bool = False,
-) -> Model:
-    """Learn from full-rate samples, with NaN for those that are lost or troubled.
+) -> WaveformModel:
+    """Fit to full-rate samples, with NaN for those that are lost or have artefacts.
 
-    `length` is that of the windows to come. If `aligned`, each holds one event, such as a spike,
-    at the same place, and so does each `length` of the samples.
+    `length` is that of the windows to come. If `aligned`, each holds one event, such as a spike, at
+    the same place, and so does each `length` of the samples.
     """
     check_length(length)
     block = min(length, BLOCK)
@@ -62,7 +61,7 @@ def calibrate(
         blocks = np.concatenate([[], *whole]).reshape(-1, block)
     choices = [Supports.learn(one, blocks, aligned) for one in ([basis] if basis else BASES)]
     supports = {method: _best(choices, method, blocks, kind) for method in PURSUITS}
-    return Model(Prior.learn(stretches, aligned), supports, sum(map(len, stretches)))
+    return WaveformModel(PatchPrior.learn(stretches, aligned), supports, sum(map(len, stretches)))
 
 
 def fewest(length: int) -> int:
@@ -71,7 +70,11 @@ def fewest(length: int) -> int:
 
 
 def recover(
-    model: Model, method: Method, matrix: Matrix, arrived: Floats, gains: Gains | None = None
+    model: WaveformModel,
+    method: Method,
+    matrix: Matrix,
+    arrived: Floats,
+    gains: Gains | None = None,
 ) -> Floats | None:
     """Return a window, or None if too few of its measurements arrived. The lost ones are NaN."""
     if arrived.shape != (matrix.count,):
@@ -110,3 +113,6 @@ def _best(choices: list[Supports], method: Pursuit, blocks: Floats, kind: Kind) 
         return float(np.log1p(((found - tried) ** 2).sum(axis=1)).sum())  # No one block decides.
 
     return min(choices, key=error)
+
+
+Model = WaveformModel  # TEMPORARY

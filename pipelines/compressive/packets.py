@@ -8,7 +8,7 @@ import numpy as np
 from pipelines.arrays import Floats, runs
 from pipelines.compressive.matrices import Integers
 from pipelines.errors import InputError
-from pipelines.signal_quality import Flags, Trouble, trouble_of
+from pipelines.signal_quality import Artefact, Flags, artefacts_in
 
 PARTS = (1, 2, 4, 8, 16, 32, 64)
 MAX_GAPS = 8
@@ -18,19 +18,19 @@ class WindowHeader(msgspec.Struct, frozen=True):
     """What only the device can know of a window. Each of its packets repeats it."""
 
     flags: int = 0
-    """The bits of `Trouble`."""
+    """The bits of `Artefact`."""
     gaps: tuple[tuple[int, int], ...] = ()
     """The first and the after-last sample of each stretch that was not read."""
 
 
-def notice_of(flags: Flags) -> WindowHeader:
-    """Return the notice of a window whose samples have these flags. The nearest gaps merge."""
-    gaps = runs(flags & Trouble.GAP.value > 0)
+def header_of(flags: Flags) -> WindowHeader:
+    """Return the header of a window whose samples have these flags. The nearest gaps merge."""
+    gaps = runs(flags & Artefact.GAP.value > 0)
     if len(gaps) > MAX_GAPS:
         firsts, stops = np.array(gaps).T
         cuts = np.sort(np.argsort(stops[:-1] - firsts[1:], kind="stable")[: MAX_GAPS - 1])
         gaps = list(zip(firsts[[0, *cuts + 1]].tolist(), stops[[*cuts, -1]].tolist(), strict=True))
-    return WindowHeader(int(trouble_of(flags)), tuple(gaps))
+    return WindowHeader(int(artefacts_in(flags)), tuple(gaps))
 
 
 def held(samples: Floats) -> Integers:
@@ -40,10 +40,10 @@ def held(samples: Floats) -> Integers:
     return np.round(np.nan_to_num(samples[latest])).astype(np.int64)
 
 
-def blanked(values: Floats, notice: WindowHeader) -> Floats:
+def blanked(values: Floats, header: WindowHeader) -> Floats:
     """Return a recovered window with NaN where the device read nothing."""
     values = values.copy()
-    for first, stop in notice.gaps:
+    for first, stop in header.gaps:
         values[first:stop] = np.nan
     return values
 
@@ -51,7 +51,7 @@ def blanked(values: Floats, notice: WindowHeader) -> Floats:
 def share_of(part: int, parts: int) -> slice:
     """Return which measurements a packet carries.
 
-    Reversing the bits of its number makes neighbours in the air strangers in the window.
+    Its number's bits are reversed, so that a burst of loss takes measurements that lie far apart.
     """
     if parts not in PARTS:
         raise InputError(f"A window goes in 1, 2, 4, 8, 16, 32 or 64 packets, not {parts}.")
@@ -74,3 +74,6 @@ def gather(count: int, parts: int, packets: Mapping[int, Sequence[int]]) -> Floa
             raise InputError(f"Packet {part} has {len(values)} measurements, not {len(places)}.")
         places[:] = values
     return arrived
+
+
+notice_of = header_of  # TEMPORARY

@@ -29,11 +29,11 @@ def basis_pursuit(
     sparse = target @ rows
     if not (size := float(np.sqrt(np.mean(sparse**2)))):
         return sparse
-    # The fewer the equations, the thinner this first guess is spread, and the larger the true z.
+    # With fewer equations, this least-norm start is smaller beside the true z.
     thresholds = _PENALTY * size * len(sparse) / len(target) * weights / weights.mean()
     floors = -thresholds
     point = sparse
-    for turn in range(1, _MOST_ROUNDS):
+    for iteration in range(1, _MOST_ROUNDS):
         excess = (
             _within_circles(point, thresholds)
             if paired
@@ -44,7 +44,7 @@ def basis_pursuit(
         exact: Floats = mirrored - (rows @ mirrored - target) @ rows
         step = exact - sparse
         point = point + _RELAXATION * step
-        if not turn % _CHECK_EVERY and step @ step <= tolerance**2 * (exact @ exact):
+        if not iteration % _CHECK_EVERY and step @ step <= tolerance**2 * (exact @ exact):
             break
     return exact
 

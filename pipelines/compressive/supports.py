@@ -1,14 +1,50 @@
-"""The three methods that look for few coefficients, and what they learn from a calibration."""
+"""Sparse recovery in a wavelet or cosine basis: three weightings of basis pursuit.
 
+`bp` weighs all coefficients alike. `weighted` goes by their sizes in a calibration (Charbiwala,
+chapter 7), and `union` by how often each was among a block's large ones (chapter 4).
+"""
+
+import warnings
+from functools import cache
 from typing import Literal, Self
 
 import msgspec
 import numpy as np
 
 from pipelines.arrays import Floats
-from pipelines.compressive.bases import Basis, atoms_of, band_edges
 from pipelines.compressive.matrices import Block
 from pipelines.compressive.pursuit import basis_pursuit
+
+Basis = Literal["wavelet", "dct"]
+BASES: tuple[Basis, ...] = ("wavelet", "dct")
+
+_WAVELET = "bior4.4"
+"""Cohen-Daubechies-Feauveau 9/7. On ECG it beats the orthogonal wavelets by 1 to 2 dB."""
+_LEVELS = 5
+
+
+@cache
+def atoms_of(basis: Basis, length: int) -> Floats:
+    """Return a basis as columns of unit length, from coarse to fine."""
+    if basis == "dct":
+        atoms = np.cos(np.pi / length * np.outer(np.arange(length) + 0.5, np.arange(length)))
+    else:
+        import pywt
+
+        bands = np.split(np.eye(length), band_edges(basis, length))
+        with warnings.catch_warnings(action="ignore"):  # That a coarse atom wraps around.
+            atoms = pywt.waverec(bands, _WAVELET, mode="periodization", axis=0)
+    normal: Floats = atoms / np.linalg.norm(atoms, axis=0)
+    normal.flags.writeable = False
+    return normal
+
+
+def band_edges(basis: Basis, length: int) -> list[int]:
+    """Return where each band but the first begins. A band's atoms differ only by a shift."""
+    if basis == "dct":
+        return list(range(1, length))
+    return [length >> level for level in range(_LEVELS, 0, -1)]
+
 
 Pursuit = Literal["bp", "weighted", "union"]
 PURSUITS: tuple[Pursuit, ...] = ("bp", "weighted", "union")
@@ -44,7 +80,7 @@ class Supports(msgspec.Struct, frozen=True):
         return cls(basis, np.sqrt(usual / usual.max()), votes)
 
     def recover(self, method: Pursuit, block: Block, tolerance: float = TOLERANCE) -> Floats:
-        """Return a block's samples. Its level is free, so no method pays for an offset."""
+        """Return a block's samples. Its mean is fitted apart, so an offset is not penalised."""
         atoms = atoms_of(self.basis, len(self.sizes))
         ones = block.rows.sum(axis=1)
         shapes = block.rows @ atoms
@@ -59,10 +95,10 @@ class Supports(msgspec.Struct, frozen=True):
         return samples
 
     def weights(self, method: Pursuit) -> Floats:
-        """Return what each coefficient costs.
+        """Return each coefficient's weight in the 1-norm.
 
-        The thesis frees the whole union. In noise that soon holds every coefficient, so ours
-        frees each by how often it was in a support.
+        The thesis gives the whole union of supports weight 0. In noise that soon holds every
+        coefficient, so here the weight falls with how often each was in a support.
         """
         if method == "bp":
             return np.ones(len(self.sizes))

@@ -1,1 +1,5 @@
-"""What a shoe's sensing, processing and radio draw, and how long its battery lasts."""
+"""A model of a shoe's power and battery life (Goudar 2013, section 1.2).
+
+`platform` describes the electronics. `model` gives the power of sensing, processing and radio, each
+affine in the samples read, and inverts that to find the samples that a battery budget allows.
+"""

@@ -1,4 +1,4 @@
-"""From samples an epoch to power and battery hours, and back."""
+"""From samples per frame to power and battery hours, and back."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,6 @@ class Power(Struct, frozen=True):
 
     @property
     def total_mw(self) -> float:
-        """All parts together."""
         return self.sensing_mw + self.processing_mw + self.radio_mw
 
 

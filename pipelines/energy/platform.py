@@ -53,7 +53,6 @@ class Platform(Struct, frozen=True, kw_only=True):
 
     @property
     def battery_mwh(self) -> float:
-        """The energy in a full battery."""
         return self.battery_mah * self.battery_v
 
     def hours_at(self, power_mw: float, charge: float = 1.0) -> float:

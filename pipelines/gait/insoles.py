@@ -1,4 +1,4 @@
-"""The built-in layouts. docs/recordings.md says where their geometry comes from."""
+"""The built-in layouts. docs/guide/recordings.md says where their geometry comes from."""
 
 from collections.abc import Iterator
 
@@ -100,7 +100,6 @@ BUILT_IN = {layout.name: layout for layout in (ULTRAFLEX_8, STAPPONE_12, MOTICON
 
 
 def built_in(name: str) -> Layout:
-    """Return the built-in layout of that name."""
     if name not in BUILT_IN:
         raise InputError(f"There is no layout {name!r}. Built in: {', '.join(BUILT_IN)}.")
     return BUILT_IN[name]

@@ -41,7 +41,6 @@ class Layout(Struct, frozen=True, cache_hash=True):
 
     @property
     def size(self) -> int:
-        """The number of sensors."""
         return len(self.sensors)
 
     @property
@@ -60,9 +59,7 @@ class Layout(Struct, frozen=True, cache_hash=True):
         return tuple(dict.fromkeys([*STANDARD_REGIONS, *(s.region for s in self.sensors)]))
 
     def in_region(self, region: str) -> Indices:
-        """Return the numbers of the sensors in a region."""
         return np.flatnonzero([sensor.region == region for sensor in self.sensors])
 
     def on_side(self, side: Side) -> Indices:
-        """Return the numbers of the sensors on one side."""
         return np.flatnonzero([sensor.side == side for sensor in self.sensors])

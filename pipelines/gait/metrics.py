@@ -1,4 +1,4 @@
-"""The metrics of one stance, from its field of readings. docs/metrics.md defines each."""
+"""The metrics of one stance, from its readings. docs/reference/metrics.md defines each."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -9,13 +9,13 @@ from pipelines.arrays import Floats, Indices, Mask, Reals
 from pipelines.gait.layout import Layout
 
 HEADLINE = ("mean_peak", "lateral_difference", "heel_to_toe_s")
-"""The papers' three metrics, over which the error ratio is taken. They come first everywhere."""
+"""The three metrics of Goudar (2013). They come first, and the error ratio is taken over them."""
 
 PER_REGION = ("peak", "pti", "contact_s")
 
 
-class Outline(NamedTuple):
-    """All that the metrics need of some fields.
+class Reductions(NamedTuple):
+    """The reductions of some fields from which every metric follows.
 
     Sensors and regions come first, so that numpy's inner loops run over the many fields.
     """
@@ -24,11 +24,11 @@ class Outline(NamedTuple):
     """Shape (sensors, ...), as are the next two."""
     touched: Mask
     onsets: Indices
-    """Each sensor's first epoch above the threshold, or 0 if it has none."""
+    """Each sensor's first frame above the threshold, or 0 if it has none."""
     envelopes: Reals
-    """Each region's highest reading at each epoch, shape (regions with sensors, ..., epochs)."""
+    """Each region's highest reading at each frame, shape (regions with sensors, ..., frames)."""
     contacts: Indices
-    """How many epochs of each envelope lie above the threshold."""
+    """How many frames of each envelope lie above the threshold."""
 
 
 class MetricCalculator:
@@ -52,20 +52,20 @@ class MetricCalculator:
         self._medial = layout.on_side("medial")
 
     def measure(self, fields: Floats) -> Floats:
-        """Return the metrics in the order of `names`: (..., epochs, sensors) → (..., metrics)."""
+        """Return the metrics in the order of `names`: (..., frames, sensors) → (..., metrics)."""
         by_sensor = fields.transpose(-1, *range(fields.ndim - 1))
-        return self.metrics(self.outline(by_sensor, self.layout.threshold))
+        return self.metrics(self.reduce(by_sensor, self.layout.threshold))
 
-    def outline(self, by_sensor: Reals, threshold: Reals | float) -> Outline:
-        """Return the outline of fields, shape (sensors, ..., epochs).
+    def reduce(self, by_sensor: Reals, threshold: Reals | float) -> Reductions:
+        """Reduce fields of shape (sensors, ..., frames) to what the metrics need.
 
-        Only the order of the values matters, so they may be on any rising scale.
+        Only the order of the values matters, so they may be on any increasing scale.
         """
         maxima = by_sensor.max(axis=-1, keepdims=True)
         envelopes = np.empty((len(self._regions), *by_sensor.shape[1:]), by_sensor.dtype)
         for sensors, envelope in zip(self._regions, envelopes, strict=True):
             by_sensor[sensors].max(axis=0, out=envelope)
-        return Outline(
+        return Reductions(
             maxima[..., 0],
             (maxima > threshold)[..., 0],
             (by_sensor > threshold).argmax(axis=-1),
@@ -73,9 +73,9 @@ class MetricCalculator:
             (envelopes > threshold).sum(axis=-1),
         )
 
-    def metrics(self, outline: Outline) -> Floats:
-        """Return the metrics of an outline in the readings' unit, shape (..., metrics)."""
-        maxima, touched, onsets, envelopes, contacts = outline
+    def metrics(self, reduced: Reductions) -> Floats:
+        """Return the metrics, shape (..., metrics), of reductions in the readings' unit."""
+        maxima, touched, onsets, envelopes, contacts = reduced
         metrics = np.full((len(self.names), *maxima.shape[1:]), np.nan)
         metrics[0] = maxima.sum(axis=0) / self.layout.size
         metrics[1] = _mean(maxima, self._lateral) - _mean(maxima, self._medial)
@@ -89,8 +89,8 @@ class MetricCalculator:
 
 
 @lru_cache(maxsize=64)
-def meter_for(layout: Layout, rate_hz: float) -> MetricCalculator:
-    """Return a meter, shared among all who ask for the same one."""
+def calculator_for(layout: Layout, rate_hz: float) -> MetricCalculator:
+    """Return the shared calculator for a layout and rate."""
     return MetricCalculator(layout, rate_hz)
 
 

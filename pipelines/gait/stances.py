@@ -1,6 +1,6 @@
-"""The one rule by which a shoe, the emulator and `analyze` find stances in the total load.
+"""Stance detection from the total load. A shoe, the emulator and `analyze` all use this rule.
 
-docs/protocol.md states the rule for firmware authors. No stance depends on a later frame than
+docs/reference/shoe-protocol.md states it for firmware authors. No stance depends on a frame after
 the one that ends it, so a recording that is cut short gives the same stances as far as it goes.
 """
 
@@ -52,7 +52,7 @@ def _loads(load: Floats, rate_hz: float, layout: Layout) -> Iterator[tuple[int, 
         elif value > peak:
             peak = min(value, highest)
         elif value <= level or value <= CONTACT_SHARE * peak:
-            if not peaks:  # The first load has only its own peak to go by.
+            if not peaks:  # The first load has no earlier peak to set its threshold.
                 start += int(np.argmax(load[start:frame] > CONTACT_SHARE * peak))
             if (frame - start) / rate_hz >= SHORTEST_S and peak > faint:
                 peaks.append(peak)

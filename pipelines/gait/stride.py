@@ -27,7 +27,6 @@ class Estimate(Struct, frozen=True):
 
     @classmethod
     def exact(cls, value: float) -> Self:
-        """Return a value about which there is no doubt."""
         value = round(value, DECIMALS)
         return cls(value, value, value)
 
@@ -87,5 +86,4 @@ class Stride(Struct, frozen=True, kw_only=True):
 
     @property
     def contact(self) -> Contact:
-        """When its stance began, and how long it lasted."""
         return Contact(self.start_s, self.stance_s)

@@ -1,4 +1,4 @@
-"""A synthetic walker: plausible, repeatable and plainly not a person. For demos and tests."""
+"""A synthetic walker for demos and tests. Its stances are plausible and repeatable."""
 
 from collections.abc import Iterator
 from itertools import count
@@ -22,7 +22,7 @@ _RESOLUTION = 0.25
 
 
 class Walker:
-    """One made-up person, whose build and habits follow from `seed`."""
+    """One synthetic person, whose loads and timing follow from `seed`."""
 
     def __init__(self, layout: Layout, rate_hz: float = 100.0, seed: int = 0) -> None:
         self.layout = layout
@@ -31,15 +31,15 @@ class Walker:
         self._stride_s = float(np.random.default_rng(seed).uniform(1.0, 1.2))
 
     def strides(self, foot: Foot) -> Iterator[tuple[int, Floats]]:
-        """Yield, without end, each stance's first frame and its readings (epochs, sensors)."""
+        """Yield, without end, each stance's first frame and its readings (frames, sensors)."""
         right = foot == "right"
         random = np.random.default_rng([self._seed, right])
         build = _HIGHEST * np.exp(random.normal(0, 0.15, self.layout.size))
         for stride in count():
             start_s = 0.5 + (stride + right / 2 + random.normal(0, 0.01)) * self._stride_s
             stance_s = _STANCE_SHARE * self._stride_s * np.exp(random.normal(0, 0.03))
-            epochs = max(2, round(stance_s * self.rate_hz))
-            yield round(start_s * self.rate_hz), self._stance(epochs, build, random)
+            frames = max(2, round(stance_s * self.rate_hz))
+            yield round(start_s * self.rate_hz), self._stance(frames, build, random)
 
     def walk(self, foot: Foot, strides: int) -> Floats:
         """Return every frame of a walk, swings included, shape (frames, sensors)."""
@@ -50,14 +50,14 @@ class Walker:
             frames[start : start + len(stance)] = stance
         return frames
 
-    def _stance(self, epochs: int, build: Floats, random: np.random.Generator) -> Floats:
+    def _stance(self, frames: int, build: Floats, random: np.random.Generator) -> Floats:
         x, y = self.layout.positions.T
-        lean, pitch, weight, hurry, roll = random.normal(0, (0.7, 0.15, 0.03, 0.06, 0.12))
+        lean, pitch, weight, warp, roll = random.normal(0, (0.7, 0.15, 0.03, 0.06, 0.12))
         height = build * np.interp(y, _ALONG, _HEIGHT)
         height *= np.exp(weight + lean * x + pitch * (y - 0.5) + random.normal(0, 0.03, y.size))
         touch, peak, release = (np.interp(y, _ALONG, at) for at in (_TOUCH, _PEAK, _RELEASE))
         touch = np.minimum(touch + 0.2 * roll * y, peak - 0.05)
-        phase = ((np.arange(epochs)[:, None] + 0.5) / epochs) ** np.exp(hurry)
+        phase = ((np.arange(frames)[:, None] + 0.5) / frames) ** np.exp(warp)
         rising = (phase - touch) / (peak - touch)
         falling = (release - phase) / (release - peak)
         field = height * np.sin(np.pi / 2 * np.minimum(rising, falling).clip(0, 1)) ** 1.5

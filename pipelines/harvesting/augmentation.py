@@ -1,4 +1,4 @@
-"""What the predictors learn from: the few real stances, and varied copies of them."""
+"""The predictors' training set: the few real stances, and varied copies of them."""
 
 import math
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from pipelines.harvesting.design import best_epochs
 from pipelines.harvesting.insole import Insole
 from pipelines.harvesting.table import Rule, Table, Term, Trigger
 
-REHEARSED = 120
+TRAINING_STANCES = 120
 """About so many stances, copies included."""
 PACE, LAG = 0.05, 0.03
 """The spread of a copy's length, and of how far its middle slips, as shares of the stance."""
@@ -24,7 +24,7 @@ ODD, SLOWER, WEAKER = 0.25, 4, 8
 LONGEST = 1.6
 """Timing is learned up to this many usual stances from the strike."""
 MOST_TICKS = 100
-"""In a usual stance. At higher rates a tick is several epochs."""
+"""In a usual stance. At higher rates a tick is several frames."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class TrainingSet:
     """Stances on one clock of ticks. The last tick stands for NEVER."""
 
     tick: int
-    """In epochs."""
+    """In frames."""
     origin: Indices
     """The real stance that each is a copy of."""
     readings: Reals
@@ -44,16 +44,14 @@ class TrainingSet:
 
     @property
     def ticks(self) -> int:
-        """How many there are."""
         return len(self.readings[0])
 
     @property
     def epochs(self) -> Indices:
-        """Each tick's epoch."""
+        """Each tick's frame."""
         return np.append(np.arange(self.ticks - 1) * self.tick, NEVER)
 
     def only(self, kept: Mask) -> Self:
-        """Return the rehearsal of some of the stances."""
         return replace(
             self,
             origin=self.origin[kept],
@@ -66,32 +64,32 @@ class TrainingSet:
         """Return the rule that switches at those ticks."""
         return Rule.of(self.epochs[ticks].tolist(), edges.tolist(), terms)
 
-    def fired(self, watch: Trigger) -> Indices:
-        """Return the tick at which a watch fires in each stance."""
-        epochs = np.arange(self.ticks) * self.tick
-        reached = self.readings[:, :, watch.sensor] >= watch.level
-        reached &= (watch.first <= epochs) & (epochs <= watch.last)
+    def fired(self, trigger: Trigger) -> Indices:
+        """Return the tick at which a trigger fires in each stance."""
+        frames = np.arange(self.ticks) * self.tick
+        reached = self.readings[:, :, trigger.sensor] >= trigger.level
+        reached &= (trigger.first <= frames) & (frames <= trigger.last)
         reached[:, -1] = True
         ticks: Indices = reached.argmax(axis=1)
         return ticks
 
     def follow(self, table: Table) -> Reals:
         """Return each stance's yields under a table's charging, shape (stances, generators)."""
-        fired = [self.fired(watch) for watch in table.watches]
+        fired = [self.fired(trigger) for trigger in table.watches]
         ticks = np.empty(self.best.shape, dtype=np.intp)
         for at, rule in enumerate(one.charge for one in table.generators):
             parts = (
                 t.weight * self.readings[:, t.epoch // self.tick, t.sensor] for t in rule.terms
             )
-            epochs = np.take(rule.epochs, np.searchsorted(rule.edges, sum(parts), side="right"))
-            ticks[:, at] = epochs // self.tick + (0 if rule.watch is None else fired[rule.watch])
+            frames = np.take(rule.epochs, np.searchsorted(rule.edges, sum(parts), side="right"))
+            ticks[:, at] = frames // self.tick + (0 if rule.watch is None else fired[rule.watch])
         return self.at(ticks[:, None])[:, 0]
 
     def at(self, ticks: Indices) -> Reals:
         """Return the yields at some ticks, shape (stances, any, generators)."""
         return np.take_along_axis(self.yields_mj, np.minimum(ticks, self.ticks - 1), axis=1)
 
-    def assured(self, gains_mj: Reals) -> Reals:
+    def lower_mean(self, gains_mj: Reals) -> Reals:
         """Return the mean over the stances, which are the first axis, less half a standard error.
 
         Copies of one stance count as one, so a gain that rests on a single stride is discounted.
@@ -104,13 +102,13 @@ class TrainingSet:
 
 
 class AugmentedStance(NamedTuple):
-    """A stance to rehearse on, and the number of the real one that it comes from."""
+    """A training stance, and the number of the real one that it comes from."""
 
     origin: int
     field: Floats
 
 
-def vary(stances: Sequence[Floats], positions: Floats) -> list[AugmentedStance]:
+def augment(stances: Sequence[Floats], positions: Floats) -> list[AugmentedStance]:
     """Return the stances, and then copies of them that are paced and loaded differently."""
     random = np.random.default_rng(0)
     places = np.column_stack([positions - positions.mean(axis=0), np.ones(len(positions))])
@@ -128,24 +126,24 @@ def vary(stances: Sequence[Floats], positions: Floats) -> list[AugmentedStance]:
         return loaded
 
     real = [AugmentedStance(*pair) for pair in enumerate(stances)]
-    copies = real * max(REHEARSED // len(stances) - 1, 1)
+    copies = real * max(TRAINING_STANCES // len(stances) - 1, 1)
     return real + [AugmentedStance(origin, varied(stance)) for origin, stance in copies]
 
 
-def rehearse(insole: Insole, table: Table, varied: Sequence[AugmentedStance]) -> TrainingSet:
-    """Work out what a table's generators would yield, for every stance and time of charge."""
+def training_set_of(insole: Insole, table: Table, varied: Sequence[AugmentedStance]) -> TrainingSet:
+    """Compute what a table's generators would yield, for every stance and time of charge."""
     lengths = [len(stance) for _, stance in varied]
     usual = float(np.median(lengths))
     tick = math.ceil(usual / MOST_TICKS)
-    epochs = np.append(np.arange(0, min(max(lengths), int(LONGEST * usual)), tick), NEVER)
+    frames = np.append(np.arange(0, min(max(lengths), int(LONGEST * usual)), tick), NEVER)
     bank, sensors = insole.bank(table), table.sensors
 
-    readings = np.zeros((len(varied), len(epochs), insole.layout.size), dtype=np.float32)
-    yields = np.zeros((len(varied), len(epochs), len(sensors)), dtype=np.float32)
+    readings = np.zeros((len(varied), len(frames), insole.layout.size), dtype=np.float32)
+    yields = np.zeros((len(varied), len(frames), len(sensors)), dtype=np.float32)
     best = np.zeros((len(varied), len(sensors)), dtype=np.intp)
     for at, (_, stance) in enumerate(varied):
-        forces, within = insole.forces_n(stance)[:, sensors], epochs[epochs < len(stance)]
+        forces, within = insole.forces_n(stance)[:, sensors], frames[frames < len(stance)]
         readings[at, : len(within)] = stance[within]
         yields[at, : len(within)] = bank.yield_mj(forces, within[:, None])
-        best[at] = np.minimum(best_epochs(forces, bank.stop_n) // tick, len(epochs) - 1)
+        best[at] = np.minimum(best_epochs(forces, bank.stop_n) // tick, len(frames) - 1)
     return TrainingSet(tick, np.array([origin for origin, _ in varied]), readings, yields, best)

@@ -1,6 +1,8 @@
 """One layer of film that a driver pushes into a cone (Goudar 2013, section 5.4). SI units.
 
-Both forces are slopes of an energy, so that no cycle can make energy out of nothing.
+Both forces are slopes of an energy, so that every cycle conserves energy. The thesis's Ogden terms
+(table 5.2) give a force that falls with depth, and are refused. The cone's side is straight, where
+the thesis searches for the least surface.
 """
 
 from dataclasses import dataclass
@@ -88,7 +90,7 @@ class Cone:
     def depth_m(self, force_n: Floats, charge_c: Floats | None = None) -> Floats:
         """Return where the film balances a force, or the stop if it cannot (equation 5.5).
 
-        The film's mass is left out: it settles in far less than an epoch.
+        The film's mass is left out: it settles in far less than a frame.
         """
         depth, elastic, relief = self.curves
         if charge_c is None:

@@ -1,7 +1,7 @@
-"""Timing by Cox regression: several samples hasten or delay a generator's deepest moment.
+"""Timing by Cox regression (Goudar 2013, 6.5.2): the event is a generator's deepest moment.
 
-Goudar 2013, section 6.5.2. The online rule (algorithm 10) is worked out beforehand for a few
-values of the score, and picks the epoch of the best expected yield rather than the likeliest.
+Several samples are the covariates. The online rule (algorithm 10) is worked out beforehand for a
+few values of the score, and picks the frame of the best expected yield rather than the likeliest.
 """
 
 from typing import NamedTuple
@@ -11,8 +11,15 @@ import numpy as np
 from pipelines.arrays import Floats, Indices, Mask, Reals
 from pipelines.harvesting.augmentation import TrainingSet
 from pipelines.harvesting.placement import Solver
-from pipelines.harvesting.samples import Budget, Candidates, shortlist, standardised, steps_of
-from pipelines.harvesting.table import MOST_TERMS, Rule, Table, tidy
+from pipelines.harvesting.samples import (
+    Candidates,
+    ReadingBudget,
+    shortlist,
+    standardised,
+    steps_of,
+)
+from pipelines.harvesting.table import MOST_TERMS, Rule, Table
+from pipelines.outliers.checks import rounded_for_wire
 
 TRIED = 8
 """The samples that each generator tries in a round."""
@@ -61,33 +68,31 @@ def fit(covariates: Reals, events: Indices, ticks: int, ridge: float = RIDGE) ->
     return Fit(coefficients, likelihood, hazard)
 
 
-def predict(rehearsal: TrainingSet, budget: Budget, table: Table, solver: Solver) -> Table:
+def predict(training: TrainingSet, budget: ReadingBudget, table: Table, solver: Solver) -> Table:
     """Return the table with a model for each generator whose charging gains by one.
 
     In each round of algorithm 11, those that took a sample in the last may add another.
     """
-    candidates = shortlist(rehearsal, budget.after(table))
+    candidates = shortlist(training, budget.after(table))
     growing = np.arange(len(table.generators))
     held = np.empty((len(growing), 0), dtype=np.intp)
-    lagged = _yields_by_lag(rehearsal)
+    lagged = _yields_by_lag(training)
     while len(growing) and held.shape[1] < min(MOST_TERMS, len(candidates.ticks)):
-        tried = _try(rehearsal, candidates, lagged, growing, held)
+        tried = _try(training, candidates, lagged, growing, held)
         owners, added = tried.owners, tried.terms[:, -1]
         gains = np.zeros((len(candidates.ticks), len(table.generators)))
-        gains[added, owners] = tried.justified * rehearsal.assured(
-            tried.yields_mj - rehearsal.follow(table)[:, owners]
+        gains[added, owners] = tried.justified * training.lower_mean(
+            tried.yields_mj - training.follow(table)[:, owners]
         )
-        assigned = solver(candidates.offer(gains, budget.after(table)))
+        assigned = solver(candidates.problem(gains, budget.after(table)))
         won = np.flatnonzero(assigned[owners] == added)
-        rules = {owners[at]: _rule(rehearsal, candidates, tried, at) for at in won.tolist()}
+        rules = {owners[at]: _rule(training, candidates, tried, at) for at in won.tolist()}
         table = table.charging([rules.get(at) for at in np.arange(len(table.generators))])
         growing, held = owners[won], tried.terms[won]
     return table
 
 
 class _Tried(NamedTuple):
-    """Several models for each of some generators."""
-
     owners: Indices
     terms: Indices
     """Candidates, shape (models, terms). The last is the new one."""
@@ -101,24 +106,24 @@ class _Tried(NamedTuple):
 
 
 def _try(
-    rehearsal: TrainingSet, candidates: Candidates, lagged: Reals, growing: Indices, held: Indices
+    training: TrainingSet, candidates: Candidates, lagged: Reals, growing: Indices, held: Indices
 ) -> _Tried:
     """Fit the `growing` generators' models with each of a few samples beside those `held`."""
-    values, best = standardised(candidates.values.astype(float)), rehearsal.best.T
+    values, best = standardised(candidates.values.astype(float)), training.best.T
     added = _promising(best[growing], values, candidates.ticks, held)
     each = added.shape[1]
     owners = np.repeat(growing, each)
     terms = np.column_stack([np.repeat(held, each, axis=0), added.ravel()])
-    before = fit(values[held].mT, best[growing], rehearsal.ticks)
-    found = fit(values[terms].mT, best[owners], rehearsal.ticks)
-    copies = len(rehearsal.origin) / len(np.unique(rehearsal.origin))
+    before = fit(values[held].mT, best[growing], training.ticks)
+    found = fit(values[terms].mT, best[owners], training.ticks)
+    copies = len(training.origin) / len(np.unique(training.origin))
     justified = found.likelihood - np.repeat(before.likelihood, each) > copies
     justified &= (terms[:, :-1] != terms[:, -1:]).all(axis=1)
 
     centres, edges, steps = steps_of((found.coefficients[:, None] @ values[terms])[:, 0])
     ticks = _best_ticks(found.hazard, centres, lagged[growing], candidates.ticks[terms].max(axis=1))
-    stances = np.arange(len(rehearsal.origin))[:, None]
-    yields = rehearsal.yields_mj[stances, np.take_along_axis(ticks, steps, axis=1).T, owners]
+    stances = np.arange(len(training.origin))[:, None]
+    yields = training.yields_mj[stances, np.take_along_axis(ticks, steps, axis=1).T, owners]
     return _Tried(owners, terms, found.coefficients, justified, edges, ticks, yields)
 
 
@@ -132,10 +137,10 @@ def _promising(best: Indices, values: Reals, ticks: Indices, held: Indices) -> I
     return np.argsort(-merit, axis=1)[:, :TRIED]
 
 
-def _yields_by_lag(rehearsal: TrainingSet) -> Reals:
+def _yields_by_lag(training: TrainingSet) -> Reals:
     """Return mean yields, shape (generators, tick of the deepest moment, tick of the charge)."""
-    ticks, yields = rehearsal.ticks, rehearsal.yields_mj
-    at = rehearsal.best[:, None] + np.arange(1 - ticks, ticks)[:, None]
+    ticks, yields = training.ticks, training.yields_mj
+    at = training.best[:, None] + np.arange(1 - ticks, ticks)[:, None]
     by_lag = np.take_along_axis(yields, at.clip(0, ticks - 1), axis=1).mean(axis=0).T
     lagged: Reals = by_lag[:, np.arange(ticks) - np.arange(ticks)[:, None] + ticks - 1]
     lagged[:, :, -1] = 0
@@ -153,12 +158,15 @@ def _best_ticks(hazard: Floats, centres: Reals, lagged: Reals, known: Indices) -
     return best
 
 
-def _rule(rehearsal: TrainingSet, candidates: Candidates, tried: _Tried, model: int) -> Rule:
+def _rule(training: TrainingSet, candidates: Candidates, tried: _Tried, model: int) -> Rule:
     """Return a model's rule in the readings' own units, with no weight beyond 1."""
     terms = tried.terms[model]
     values = candidates.values[terms].astype(float)
     weights = tried.coefficients[model] / values.std(axis=1)
     size = np.abs(weights).max()
-    named = [candidates.term(at, tidy(w / size, 3)) for at, w in zip(terms, weights, strict=True)]
+    named = [
+        candidates.term(at, rounded_for_wire(w / size, 3))
+        for at, w in zip(terms, weights, strict=True)
+    ]
     edges = (tried.edges[model] + weights @ values.mean(axis=1)) / size
-    return rehearsal.rule(tried.ticks[model], edges, named)
+    return training.rule(tried.ticks[model], edges, named)

@@ -1,6 +1,6 @@
 """Press, charge, relax at constant charge, discharge (Goudar 2013, sections 5.3.2 and 5.4.3).
 
-Forces have the shape (epochs, generators). In the swing, a generator bears its least force of the
+Forces have the shape (frames, generators). In the swing, a generator bears its least force of the
 stance, so every cycle ends as it began.
 """
 
@@ -12,7 +12,7 @@ from pipelines.arrays import Floats, Indices
 from pipelines.harvesting.parameters import Harvester
 
 NEVER = 2**16 - 1
-"""An epoch that no stance reaches: a charge then is none, and a discharge comes in the swing."""
+"""A frame that no stance reaches: a charge then is none, and a discharge comes in the swing."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Bank:
         return 1000 * self.layers * (won - spent) - harvester.switching_uj / 1000
 
     def yield_mj(self, forces: Floats, charge: Indices, discharge: Indices | int = NEVER) -> Floats:
-        """Return each generator's gain from one stance, for epochs of shape (..., generators)."""
+        """Return each generator's gain from one stance, for frames of shape (..., generators)."""
         frames, each = len(forces), np.arange(forces.shape[1])
         start, stop = np.minimum(charge, frames), np.minimum(discharge, frames)
         stop = np.where(stop > start, stop, frames)
@@ -55,14 +55,14 @@ class Bank:
         return np.where(start < frames, gain, 0.0)
 
     def perfect(self, forces: Floats) -> tuple[Indices, Indices]:
-        """Return the epochs of charge and discharge that hindsight would choose."""
+        """Return the frames of charge and discharge that hindsight would choose."""
         frames, count = forces.shape
         best, charge, discharge = np.zeros(count), np.full(count, NEVER), np.full(count, NEVER)
-        for epoch in range(frames):
-            stops = np.arange(epoch + 1, frames + 1)
-            gains = self.yield_mj(forces, np.full(count, epoch), stops[:, None])
+        for frame in range(frames):
+            stops = np.arange(frame + 1, frames + 1)
+            gains = self.yield_mj(forces, np.full(count, frame), stops[:, None])
             better = gains.max(axis=0) > best
-            best[better], charge[better] = gains.max(axis=0)[better], epoch
+            best[better], charge[better] = gains.max(axis=0)[better], frame
             discharge[better] = stops[gains.argmax(axis=0)][better]
         return charge, discharge
 

@@ -1,4 +1,4 @@
-"""What generators would have given on a recording: learn on some strides, score the others."""
+"""What generators would have given on a recording: train on some strides, score the others."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from pipelines.arrays import Floats
 from pipelines.energy.model import EnergyModel
 from pipelines.gait.stride import timing
 from pipelines.harvesting.insole import Insole
-from pipelines.harvesting.learning import Lesson, learn_each, stage
+from pipelines.harvesting.learning import TimingTables, learn_each, prepare
 from pipelines.harvesting.placement import Solver, greedy
 from pipelines.recordings.recording import Stance
 from pipelines.sampling.plan import Task
@@ -24,7 +24,7 @@ STANCE_SHARE = 0.6
 
 
 class Scored(Struct, frozen=True):
-    """One stride that was not learned from, or the mean of several."""
+    """One unseen stride's energies, or the mean of several."""
 
     mechanical_mj: float
     """The foot's work in pressing the generators down, under perfect timing."""
@@ -38,37 +38,37 @@ class Scored(Struct, frozen=True):
     """Those that each method takes beyond the plan's."""
 
 
-class Outcome(NamedTuple):
-    """What was learned from some strides, and how it fared on others."""
+class HarvestResult(NamedTuple):
+    """The tables trained on some strides, and their scores on others."""
 
     taught: Sequence[Stance]
     schedule: Schedule
-    lesson: Lesson
+    lesson: TimingTables
     scored: list[Scored]
 
 
 @dataclass(frozen=True)
-class Study:
-    """An insole that follows a `field` plan at `k`, and how its timing is to be learned."""
+class HarvestTrial:
+    """An insole that follows a `field` plan at `k`, and the options for training its timing."""
 
     insole: Insole
     k: int = 1
     solver: Solver = greedy
     scheduled_only: bool = False
 
-    def attempt(self, taught: Sequence[Stance], scored: Sequence[Stance]) -> Outcome:
-        """Learn the plan and every method's timing from `taught`, and run them on `scored`."""
-        insole, fields = self.insole, [stance.field for stance in taught]
+    def attempt(self, calibration: Sequence[Stance], scored: Sequence[Stance]) -> HarvestResult:
+        """Learn the plan and every method's timing from `calibration`, and run them on `scored`."""
+        insole, fields = self.insole, [stance.field for stance in calibration]
         schedule = learn("field", fields, Task(insole.layout, insole.rate_hz, self.k)).schedule
-        lesson = learn_each(stage(insole, fields, schedule, self.scheduled_only), self.solver)
-        strides = [score(insole, lesson, schedule, stance.field) for stance in scored]
-        return Outcome(taught, schedule, lesson, strides)
+        tables = learn_each(prepare(insole, fields, schedule, self.scheduled_only), self.solver)
+        strides = [score(insole, tables, schedule, stance.field) for stance in scored]
+        return HarvestResult(calibration, schedule, tables, strides)
 
 
-def score(insole: Insole, lesson: Lesson, schedule: Schedule, field: Floats) -> Scored:
+def score(insole: Insole, learned: TimingTables, schedule: Schedule, field: Floats) -> Scored:
     """Run each method through one stance as a shoe would, and the same generators in hindsight."""
-    runs = {name: insole.run(table, schedule, field) for name, table in lesson.tables.items()}
-    shared = lesson.tables["median"]
+    runs = {name: insole.run(table, schedule, field) for name, table in learned.tables.items()}
+    shared = learned.tables["median"]
     bank, forces = insole.bank(shared), insole.forces_n(field)[:, shared.sensors]
     perfect = bank.perfect(forces)
     return Scored(
@@ -81,7 +81,6 @@ def score(insole: Insole, lesson: Lesson, schedule: Schedule, field: Floats) -> 
 
 
 def mean_of(strides: Sequence[Scored]) -> Scored:
-    """Return the mean stride."""
     names = strides[0].methods
     return Scored(
         fmean(one.mechanical_mj for one in strides),
@@ -104,3 +103,7 @@ def _plan_mw(insole: Insole, schedule: Schedule, frames: int) -> float:
     model = EnergyModel.of(insole.platform, insole.layout, insole.rate_hz)
     cost = float(insole.layout.costs[read].mean()) if len(read) else None
     return model.power(len(read) / frames, cost).total_mw
+
+
+Outcome = HarvestResult  # TEMPORARY
+Study = HarvestTrial  # TEMPORARY

@@ -35,7 +35,7 @@ class Harvest(NamedTuple):
 
 @dataclass(frozen=True)
 class Insole:
-    """Making one raises InputError unless its readings give the force on each generator."""
+    """An insole with generators. It raises InputError unless its readings give their forces."""
 
     layout: Layout
     rate_hz: float
@@ -66,7 +66,7 @@ class Insole:
     def run(
         self, table: Table, schedule: Schedule, field: Floats, readings: Floats | None = None
     ) -> Harvest:
-        """Follow a table through one stance of the true `field`, shape (epochs, sensors).
+        """Follow a table through one stance of the true `field`, shape (frames, sensors).
 
         The rules see `readings` instead, if given: a shoe's integers, for a table `in_samples`.
         """

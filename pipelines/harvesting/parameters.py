@@ -1,4 +1,4 @@
-"""A generator's film, shape and circuit. docs/harvesting.md says which defaults are assumed."""
+"""A generator's film, shape and circuit. docs/research/ says which defaults are assumed."""
 
 import math
 from functools import lru_cache
@@ -64,7 +64,7 @@ class Harvester(Struct, frozen=True, kw_only=True):
     """To drive one generator's switches through one cycle."""
     most_generators: _Count = MAX_SENSORS
     most_per_epoch: _Count = 5
-    """The timing may add readings to an epoch until their costs, with the plan's, reach this."""
+    """The timing may add readings to a frame until their costs, with the plan's, reach this."""
     sensor_area_mm2: _Area | Annotated[tuple[_Area, ...], Meta(max_length=MAX_SENSORS)] | None = (
         None
     )
@@ -86,7 +86,6 @@ class Harvester(Struct, frozen=True, kw_only=True):
 
     @property
     def cone(self) -> Cone:
-        """One layer's mechanics."""
         return _cone_of(self)
 
     @property

@@ -14,10 +14,10 @@ UNTIMED = -1
 
 
 @dataclass(frozen=True)
-class Candidate:
-    """What each sample would add to each generator's yield, and what it would take.
+class AssignmentProblem:
+    """What each sample would add to each generator's yield, and what it would cost.
 
-    A watch, which reads one sensor over several epochs, counts as one sample.
+    A trigger, which reads one sensor over several frames, counts as one sample.
     """
 
     gains_mj: Floats
@@ -25,9 +25,9 @@ class Candidate:
     cost_mj: Floats
     """For each sample. That of one which is read anyway is 0."""
     slots: Floats
-    """How much of each epoch's room a sample takes, shape (samples, epochs)."""
+    """How much of each frame's room a sample takes, shape (samples, frames)."""
     room: Floats
-    """For each epoch."""
+    """For each frame."""
 
     def assign(self, taken: Mask) -> Indices:
         """Return each generator's best sample among those taken, or UNTIMED if none helps."""
@@ -53,29 +53,29 @@ class Candidate:
         return surplus
 
 
-Solver = Callable[[Candidate], Indices]
+Solver = Callable[[AssignmentProblem], Indices]
 
 
-def greedy(offer: Candidate) -> Indices:
+def greedy(problem: AssignmentProblem) -> Indices:
     """Take the most profitable sample that fits, while there is one (algorithm 9).
 
-    A sample that later ones have made unprofitable is given back, once.
+    A sample that later ones have made unprofitable is dropped, and not tried again.
     """
-    taken, room = offer.free.copy(), offer.room + POWER_SLACK
+    taken, room = problem.free.copy(), problem.room + POWER_SLACK
     untried = ~taken
-    while (fits := untried & (offer.slots <= room).all(axis=1)).any():
-        profits = np.where(fits, offer.over(taken).sum(axis=1) - offer.cost_mj, 0)
+    while (fits := untried & (problem.slots <= room).all(axis=1)).any():
+        profits = np.where(fits, problem.over(taken).sum(axis=1) - problem.cost_mj, 0)
         if profits[best := profits.argmax()] <= 0:
             break
         taken[best], untried[best] = True, False
-        room -= offer.slots[best]
-        while (idle := _unprofitable(offer, taken)) is not None:
+        room -= problem.slots[best]
+        while (idle := _unprofitable(problem, taken)) is not None:
             taken[idle] = False
-            room += offer.slots[idle]
-    return offer.assign(taken)
+            room += problem.slots[idle]
+    return problem.assign(taken)
 
 
-def ilp(offer: Candidate) -> Indices:
+def ilp(problem: AssignmentProblem) -> Indices:
     """Return the best assignment (algorithm 8), or the best that is found within ILP_LIMIT_S.
 
     Each pair has its own bound by its sample, which solves far faster than the sum in line 3.
@@ -83,10 +83,10 @@ def ilp(offer: Candidate) -> Indices:
     from scipy import sparse
     from scipy.optimize import Bounds, LinearConstraint, milp
 
-    surplus = offer.over(offer.free)
+    surplus = problem.over(problem.free)
     samples, generators = np.nonzero(surplus)
     if not (pairs := len(samples)):
-        return offer.assign(offer.free)
+        return problem.assign(problem.free)
     count = len(surplus)
 
     by_generator = sparse.eye_array(surplus.shape[1], format="csr")[generators].T
@@ -94,28 +94,28 @@ def ilp(offer: Candidate) -> Indices:
     blocks: list[list[Any]] = [
         [by_generator, None],
         [sparse.eye_array(pairs), -by_sample],
-        [None, sparse.csr_array(offer.slots.T)],
+        [None, sparse.csr_array(problem.slots.T)],
     ]
-    limits = np.concatenate([np.ones(surplus.shape[1]), np.zeros(pairs), offer.room.clip(0)])
+    limits = np.concatenate([np.ones(surplus.shape[1]), np.zeros(pairs), problem.room.clip(0)])
     found = milp(
-        np.concatenate([-surplus[samples, generators], offer.cost_mj]),
+        np.concatenate([-surplus[samples, generators], problem.cost_mj]),
         integrality=np.repeat([0, 1], [pairs, count]),
         bounds=Bounds(0, 1),
         constraints=LinearConstraint(sparse.block_array(blocks), ub=limits),
         options={"time_limit": ILP_LIMIT_S},
     )
-    exact = [] if found.x is None else [offer.assign(offer.free | (found.x[pairs:] > 0.5))]
-    return max([*exact, greedy(offer)], key=offer.net_mj) if found.status else exact[0]
+    exact = [] if found.x is None else [problem.assign(problem.free | (found.x[pairs:] > 0.5))]
+    return max([*exact, greedy(problem)], key=problem.net_mj) if found.status else exact[0]
 
 
 SOLVERS: dict[str, Solver] = {"greedy": greedy, "ilp": ilp}
 
 
-def _unprofitable(offer: Candidate, taken: Mask) -> int | None:
-    """Return the taken sample that most costs more than the next best would lose, if any does."""
+def _unprofitable(problem: AssignmentProblem, taken: Mask) -> int | None:
+    """Return the taken sample whose cost most exceeds its gain over the next best, if any does."""
     rows = np.flatnonzero(taken)
-    gains = np.vstack([offer.gains_mj[rows], np.zeros((2, offer.gains_mj.shape[1]))])
+    gains = np.vstack([problem.gains_mj[rows], np.zeros((2, problem.gains_mj.shape[1]))])
     second, first = np.partition(gains, -2, axis=0)[-2:]
     worth = np.bincount(gains.argmax(axis=0), first - second, len(gains))[: len(rows)]
-    losses = offer.cost_mj[rows] - worth
+    losses = problem.cost_mj[rows] - worth
     return int(rows[losses.argmax()]) if losses.max() > 0 else None

@@ -8,7 +8,7 @@ import numpy as np
 from pipelines.arrays import Floats, Indices, Mask, Reals
 from pipelines.harvesting.augmentation import TrainingSet
 from pipelines.harvesting.insole import Insole
-from pipelines.harvesting.placement import Candidate
+from pipelines.harvesting.placement import AssignmentProblem
 from pipelines.harvesting.table import Table, Term
 
 MOST_CANDIDATES = 240
@@ -17,16 +17,16 @@ QUANTILES = np.array([0.04, 0.2, 0.5, 0.8, 0.96])
 
 
 @dataclass(frozen=True)
-class Budget:
+class ReadingBudget:
     """What is read anyway, and what else may be."""
 
     insole: Insole
     read: Mask
-    """Shape (epochs, sensors)."""
+    """Shape (frames, sensors)."""
     allowed: Mask
-    """Shape (epochs, sensors)."""
+    """Shape (frames, sensors)."""
     watched: Mask | bool = False
-    """What may be read, and so has its room kept."""
+    """What a trigger may read, and so has its room reserved."""
 
     def after(self, table: Table) -> Self:
         """Return the budget that is left beside a table. Only its terms are sure to be read."""
@@ -36,34 +36,36 @@ class Budget:
 
     @property
     def room(self) -> Floats:
-        """The cost of further readings that each epoch has room for."""
+        """The cost of further readings that each frame has room for."""
         spent = (self.read | self.watched) @ self.insole.layout.costs
         room: Floats = (self.insole.harvester.most_per_epoch - spent).clip(0)
         return room
 
-    def spent_mj(self, table: Table, rehearsal: TrainingSet) -> Floats:
+    def spent_mj(self, table: Table, training: TrainingSet) -> Floats:
         """Return what a table's readings cost in each stance, were none to end early."""
         sample_mj, fixed = self.insole.sample_mj, self.after(table).read
-        epochs, sensors = np.nonzero(table.reads(len(fixed), len(sample_mj)) & ~self.read)
-        taken = np.tile(fixed[epochs, sensors], (len(rehearsal.origin), 1))
-        for watch in table.watches:
-            until = np.minimum(rehearsal.epochs[rehearsal.fired(watch)], watch.last)
+        frames, sensors = np.nonzero(table.reads(len(fixed), len(sample_mj)) & ~self.read)
+        taken = np.tile(fixed[frames, sensors], (len(training.origin), 1))
+        for trigger in table.watches:
+            until = np.minimum(training.epochs[training.fired(trigger)], trigger.last)
             taken |= (
-                (sensors == watch.sensor) & (watch.first <= epochs) & (epochs <= until[:, None])
+                (sensors == trigger.sensor) & (trigger.first <= frames) & (frames <= until[:, None])
             )
         spent: Floats = taken @ sample_mj[sensors]
         return spent
 
-    def offer(self, gains_mj: Reals, sensors: Indices, chances: Floats) -> Candidate:
-        """Set some samples' gains, shape (samples, generators), beside their costs.
+    def problem(self, gains_mj: Reals, sensors: Indices, chances: Floats) -> AssignmentProblem:
+        """Return the assignment problem for some samples' gains, shape (samples, generators).
 
-        Each reads one of `sensors`, with a chance at each epoch: shape (samples, epochs).
+        Each reads one of `sensors`, with a chance at each frame: shape (samples, frames).
         """
         added = chances * ~self.read.T[sensors]
         cost_mj = added.sum(axis=1) * self.insole.sample_mj[sensors]
         slots = (added > 0) * self.insole.layout.costs[sensors, None]
         barred = ((chances > 0) & ~self.allowed.T[sensors]).any(axis=1, keepdims=True)
-        return Candidate(np.where(barred, 0.0, gains_mj.astype(float)), cost_mj, slots, self.room)
+        return AssignmentProblem(
+            np.where(barred, 0.0, gains_mj.astype(float)), cost_mj, slots, self.room
+        )
 
 
 @dataclass(frozen=True)
@@ -77,31 +79,30 @@ class Candidates:
     tick: int
 
     def term(self, at: int, weight: float = 1.0) -> Term:
-        """Return one of them as a rule names it."""
         return Term(int(self.ticks[at]) * self.tick, int(self.sensors[at]), weight)
 
-    def offer(self, gains_mj: Reals, budget: Budget) -> Candidate:
-        """Set their gains, shape (candidates, generators), beside their costs."""
+    def problem(self, gains_mj: Reals, budget: ReadingBudget) -> AssignmentProblem:
+        """Return the assignment problem for their gains, shape (candidates, generators)."""
         chances = np.arange(len(budget.read)) == self.ticks[:, None] * self.tick
-        return budget.offer(gains_mj, self.sensors, chances.astype(float))
+        return budget.problem(gains_mj, self.sensors, chances.astype(float))
 
 
-def shortlist(rehearsal: TrainingSet, budget: Budget) -> Candidates:
+def shortlist(training: TrainingSet, budget: ReadingBudget) -> Candidates:
     """Return each tick's samples that say most about when later generators yield, and how much.
 
     Evidence is pooled over the generators, since a few strides fit any one of them by chance.
     """
-    stances, ticks, sensors = rehearsal.readings.shape
-    readings = standardised(rehearsal.readings.reshape(stances, -1).T)
-    usual = rehearsal.at(rehearsal.yields_mj.mean(axis=0).argmax(axis=0)[None, None])[:, 0]
-    at_stake = (rehearsal.yields_mj.max(axis=1) - usual).mean(axis=0)
-    ahead = np.arange(ticks)[:, None] < np.median(rehearsal.best, axis=0)
+    stances, ticks, sensors = training.readings.shape
+    readings = standardised(training.readings.reshape(stances, -1).T)
+    usual = training.at(training.yields_mj.mean(axis=0).argmax(axis=0)[None, None])[:, 0]
+    at_stake = (training.yields_mj.max(axis=1) - usual).mean(axis=0)
+    ahead = np.arange(ticks)[:, None] < np.median(training.best, axis=0)
     merit = np.zeros((ticks, sensors))
-    for target in (rehearsal.best.astype(np.float32), usual):
+    for target in (training.best.astype(np.float32), usual):
         explained = (readings @ standardised(target.T).T).reshape(ticks, sensors, -1) ** 2
         merit += (explained @ (ahead * at_stake)[:, :, None])[:, :, 0]
 
-    on_ticks = slice(None, None, rehearsal.tick)
+    on_ticks = slice(None, None, training.tick)
     read, fits = budget.read[on_ticks], budget.insole.layout.costs <= budget.room[on_ticks, None]
     each = max(MOST_CANDIDATES // (2 * max(ahead.any(axis=1).sum(), 1)), 1)
     chosen = np.zeros_like(read)
@@ -109,7 +110,7 @@ def shortlist(rehearsal: TrainingSet, budget: Budget) -> Candidates:
         own = merit * (kind & budget.allowed[on_ticks])
         chosen |= (np.argsort(np.argsort(-own)) < each) & (own > 0)
     tick, sensor = np.nonzero(chosen)
-    return Candidates(tick, sensor, rehearsal.readings[:, tick, sensor].T, rehearsal.tick)
+    return Candidates(tick, sensor, training.readings[:, tick, sensor].T, training.tick)
 
 
 def standardised(rows: Reals) -> Reals:

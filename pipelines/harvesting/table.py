@@ -1,6 +1,6 @@
-"""The timing table that a shoe follows.
+"""The timing table that a shoe follows. On the wire a `Trigger` is called a watch.
 
-`switch` is the reference for firmware. docs/harvesting.md gives the wire format and the same rule.
+`switch` is the reference for firmware. docs/reference/shoe-protocol.md gives the same rule.
 """
 
 from bisect import bisect_right
@@ -15,7 +15,7 @@ from pipelines.arrays import Floats, Indices, Mask
 from pipelines.gait.layout import MAX_SENSORS
 from pipelines.harvesting.cycle import NEVER
 from pipelines.harvesting.parameters import MOST_LAYERS
-from pipelines.outliers.checks import LARGEST
+from pipelines.outliers.checks import LARGEST, rounded_for_wire
 
 MOST_TERMS = 3
 MOST_STEPS = 8
@@ -35,7 +35,7 @@ class Term(Struct, frozen=True, array_like=True):
 
 
 class Trigger(Struct, frozen=True, array_like=True):
-    """Read a sensor at each epoch from `first` to `last`, until it reaches `level`."""
+    """Read a sensor at each frame from `first` to `last`, until it reaches `level`."""
 
     sensor: _Sensor
     first: _Epoch
@@ -43,7 +43,7 @@ class Trigger(Struct, frozen=True, array_like=True):
     level: _Signed
 
     def fired(self, readings: Floats) -> int:
-        """Return the epoch at which it does so in a stance, shape (epochs, sensors), or NEVER."""
+        """Return the frame at which it does so in a stance, shape (frames, sensors), or NEVER."""
         reached = readings[self.first : self.last + 1, self.sensor] >= self.level
         return self.first + int(reached.argmax()) if reached.any() else NEVER
 
@@ -51,7 +51,7 @@ class Trigger(Struct, frozen=True, array_like=True):
 class Rule(Struct, frozen=True, array_like=True):
     """When to switch: at `epochs[i]`, where the sum of the terms has reached `i` of the `edges`.
 
-    Epochs count from the strike or, if there is a watch, from when that fires.
+    Frames count from the strike or, if there is a watch, from when that fires.
     """
 
     epochs: Annotated[tuple[_Epoch, ...], Meta(min_length=1, max_length=MOST_STEPS)]
@@ -71,16 +71,19 @@ class Rule(Struct, frozen=True, array_like=True):
             )
 
     @classmethod
-    def of(cls, epochs: Sequence[int], edges: Sequence[float], terms: Sequence[Term]) -> "Rule":
+    def of(cls, frames: Sequence[int], edges: Sequence[float], terms: Sequence[Term]) -> "Rule":
         """Return the shortest rule that does the same."""
-        steps = [at for at, (a, b) in enumerate(pairwise(epochs)) if a != b]
-        kept = (epochs[0], *(epochs[at + 1] for at in steps))
+        steps = [at for at, (a, b) in enumerate(pairwise(frames)) if a != b]
+        kept = (frames[0], *(frames[at + 1] for at in steps))
         return cls(
-            kept, None, tuple(tidy(edges[at]) for at in steps), tuple(terms) if steps else ()
+            kept,
+            None,
+            tuple(rounded_for_wire(edges[at], 4) for at in steps),
+            tuple(terms) if steps else (),
         )
 
     def epoch(self, readings: Floats, fired: Sequence[int]) -> int:
-        """Return the epoch for a stance, given when each watch fires. It may lie past the end."""
+        """Return the frame for a stance, given when each watch fires. It may lie past the end."""
         if any(term.epoch >= len(readings) for term in self.terms):
             return NEVER
         score = sum(term.weight * readings.item(term.epoch, term.sensor) for term in self.terms)
@@ -117,12 +120,10 @@ class Table(Struct, frozen=True):
 
     @property
     def sensors(self) -> list[int]:
-        """Where the generators lie."""
         return [one.sensor for one in self.generators]
 
     @property
     def rules(self) -> list[Rule]:
-        """Those for charge and for discharge."""
         return [rule for one in self.generators for rule in (one.charge, one.discharge)]
 
     def fits(self, sensors: int) -> bool:
@@ -137,8 +138,8 @@ class Table(Struct, frozen=True):
         mask = np.zeros((frames, sensors), dtype=bool)
         for term in (term for rule in self.rules for term in rule.terms if term.epoch < frames):
             mask[term.epoch, term.sensor] = True
-        for watch, epoch in zip(self.watches, fired or [NEVER] * len(self.watches), strict=True):
-            mask[watch.first : min(epoch, watch.last) + 1, watch.sensor] = True
+        for trigger, frame in zip(self.watches, fired or [NEVER] * len(self.watches), strict=True):
+            mask[trigger.first : min(frame, trigger.last) + 1, trigger.sensor] = True
         return mask
 
     def charging(self, rules: Sequence[Rule | None]) -> "Table":
@@ -149,12 +150,12 @@ class Table(Struct, frozen=True):
         pairs = zip(self.generators, rules, strict=True)
         kept = [(one, rule or one.charge) for one, rule in pairs]
         used = sorted({rule.watch for _, rule in kept if rule.watch is not None})
-        places: dict[int | None, int] = {watch: at for at, watch in enumerate(used)}
+        places: dict[int | None, int] = {trigger: at for at, trigger in enumerate(used)}
         generators = (
             structs.replace(one, charge=structs.replace(rule, watch=places.get(rule.watch)))
             for one, rule in kept
         )
-        return Table(tuple(generators), tuple(self.watches[watch] for watch in used))
+        return Table(tuple(generators), tuple(self.watches[trigger] for trigger in used))
 
     def in_samples(self, scale: float | Sequence[float]) -> Self:
         """Return this table for a shoe whose reading is its integer sample times `scale`."""
@@ -163,7 +164,9 @@ class Table(Struct, frozen=True):
             return scale if isinstance(scale, int | float) else scale[sensor]
 
         def term_of(term: Term) -> Term:
-            return structs.replace(term, weight=tidy(term.weight * factor(term.sensor), 6))
+            return structs.replace(
+                term, weight=rounded_for_wire(term.weight * factor(term.sensor), 6)
+            )
 
         def rule_of(rule: Rule) -> Rule:
             return structs.replace(rule, terms=tuple(map(term_of, rule.terms)))
@@ -173,8 +176,10 @@ class Table(Struct, frozen=True):
             for one in self.generators
         )
         watches = (
-            structs.replace(watch, level=tidy(watch.level / factor(watch.sensor), 6))
-            for watch in self.watches
+            structs.replace(
+                trigger, level=rounded_for_wire(trigger.level / factor(trigger.sensor), 6)
+            )
+            for trigger in self.watches
         )
         return structs.replace(self, generators=tuple(generators), watches=tuple(watches))
 
@@ -183,22 +188,17 @@ class Switching(NamedTuple):
     """What a shoe does in one stance."""
 
     charge: Indices
-    """Each generator's epoch. One that the stance does not reach means no charge."""
+    """Each generator's frame. One that the stance does not reach means no charge."""
     discharge: Indices
     """The same. One that the stance does not reach, or not after the charge, means the swing."""
     read: Mask
-    """The samples that it took to decide, shape (epochs, sensors)."""
+    """The samples that it took to decide, shape (frames, sensors)."""
 
 
 def switch(table: Table, readings: Floats) -> Switching:
-    """Go through a stance, shape (epochs, sensors), as a shoe does."""
-    fired = [watch.fired(readings) for watch in table.watches]
-    epochs = np.array([rule.epoch(readings, fired) for rule in table.rules], dtype=np.intp)
+    """Go through a stance, shape (frames, sensors), as a shoe does."""
+    fired = [trigger.fired(readings) for trigger in table.watches]
+    frames = np.array([rule.epoch(readings, fired) for rule in table.rules], dtype=np.intp)
     return Switching(
-        epochs[::2], epochs[1::2], table.reads(len(readings), readings.shape[1], fired)
+        frames[::2], frames[1::2], table.reads(len(readings), readings.shape[1], fired)
     )
-
-
-def tidy(number: float, digits: int = 4) -> float:
-    """Return a number rounded for the wire."""
-    return min(max(float(f"{number:.{digits}g}"), -LARGEST), LARGEST)

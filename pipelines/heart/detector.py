@@ -1,4 +1,4 @@
-"""Finding QRS complexes in a signal that comes tick by tick, and may have begun a moment ago.
+"""QRS detection in a signal that comes tick by tick, and may have begun a moment ago.
 
 The rule for T waves and the search back follow Pan and Tompkins's detector. Its filters take too
 long to settle for a sensor that is awake for 150 ms.
@@ -9,10 +9,17 @@ from collections import deque
 from itertools import islice
 from statistics import median
 
-from pipelines.heart.noise_rejection import CLEAR, FAINT, NoiseRejection
-from pipelines.heart.peaks import SURROUNDINGS_S, Peak, background, is_step
+from pipelines.heart.peaks import (
+    CLEAR,
+    FAINT,
+    SURROUNDINGS_S,
+    NoiseRejection,
+    Peak,
+    background,
+    is_step,
+)
 from pipelines.heart.report import SHORTEST_INTERVAL_S
-from pipelines.heart.trace import Trace
+from pipelines.heart.trace import FilteredTrace
 
 THRESHOLD = 0.3
 """Of a usual beat's height. A search back takes half as much."""
@@ -27,18 +34,18 @@ _LEAST_T_WAVE_S = 0.3
 class Detector:
     """Proposes beats, and learns their height and shape from those that are accepted."""
 
-    def __init__(self, trace: Trace) -> None:
+    def __init__(self, trace: FilteredTrace) -> None:
         self._trace = trace
         self._refractory = trace.ticks(SHORTEST_INTERVAL_S)
         self._beats: deque[Peak] = deque(maxlen=12)
         self._usual = math.inf
-        self._doubt = NoiseRejection()
+        self._noise = NoiseRejection()
         self.begin(0)
 
     @property
-    def in_doubt(self) -> bool:
+    def noisy(self) -> bool:
         """Whether the latest beats have barely stood out from the noise."""
-        return self._doubt.count > 1
+        return self._noise.count > 1
 
     @property
     def busy(self) -> bool:
@@ -46,7 +53,7 @@ class Detector:
         return self._candidate is not None
 
     def begin(self, tick: int) -> None:
-        """Look at nothing before this tick, where a beat may just have passed unseen."""
+        """Ignore all before this tick, where a beat may just have passed unseen."""
         self._start = self._cursor = tick + self._trace.ticks(SETTLING_S)
         self._candidate: Peak | None = None
         self._t_wave = (tick + self._trace.ticks(_LEAST_T_WAVE_S), T_WAVE * self._usual)
@@ -65,8 +72,8 @@ class Detector:
             T_WAVE * max(beat.height, self._usual),
         )
 
-    def propose(self, hurry: bool) -> Peak | None:
-        """Return the next beat, once enough has followed it. In a hurry, a known shape will do."""
+    def propose(self, early: bool) -> Peak | None:
+        """Return the next beat once enough has followed it. If `early`, a known shape will do."""
         trace = self._trace
         while (tick := self._cursor) + 1 < trace.end:
             if (best := self._candidate) and tick >= best.tick + self._refractory:
@@ -80,7 +87,7 @@ class Detector:
                 peak = Peak.at(trace, tick)
                 if not self._candidate or self._merit(peak) > self._merit(self._candidate):
                     self._candidate = peak
-                    if hurry and not self._doubt.count and self._is_known(peak):
+                    if early and not self._noise.count and self._is_known(peak):
                         return peak
         return None
 
@@ -95,7 +102,7 @@ class Detector:
         return best if best and self._stands_out(best) else None
 
     def relearn(self) -> None:
-        """Take the beats' height from the last seconds, if some stand out, and go over them."""
+        """Estimate the beats' height anew from the last seconds, and search those again."""
         trace = self._trace
         start = max(self._start, trace.first + 1, trace.end - trace.ticks(LEARNING_S))
         peaks = self._tallest(start, trace.end - self._refractory)
@@ -108,7 +115,7 @@ class Detector:
         if clear or (alike >= max(5, 0.8 * len(peaks)) and peaks[1].height > FAINT * floor):
             self._beats.clear()
             self._beats.append(peaks[1])
-            self._usual, self._doubt = peaks[1].height, NoiseRejection()
+            self._usual, self._noise = peaks[1].height, NoiseRejection()
             self.begin(start)
 
     def _tallest(self, start: int, stop: int) -> list[Peak]:
@@ -133,7 +140,7 @@ class Detector:
         return peak.height > 0.75 * last.height and peak.resembles(last, closely=True)
 
     def _merit(self, peak: Peak) -> float:
-        """Favour the last beat's direction, or an R and an S of one size would take turns."""
+        """Favour the last beat's direction, or an R and an S of one size would alternate."""
         return peak.height * (1.3 if peak.upward == self._beats[-1].upward else 1.0)
 
     def _is_known(self, peak: Peak, closely: bool = False) -> bool:
@@ -143,7 +150,7 @@ class Detector:
         if is_step(self._trace, peak.tick):
             return False
         floor, alike = background(self._trace, peak.tick), self._is_known(peak, closely=True)
-        return self._doubt.passes(peak.height, self._usual, floor, alike, self._is_timely(peak))
+        return self._noise.passes(peak.height, self._usual, floor, alike, self._is_timely(peak))
 
     def _is_timely(self, peak: Peak) -> bool:
         if len(self._beats) < 2:

@@ -1,12 +1,24 @@
-"""The gateway's half: follow one sensor's reports, and steer its tolerance ω."""
+"""The gateway's side: follow one sensor's reports, and set its tolerance ω.
+
+The margin 1 − ω follows the spread of the prediction's errors. Each early beat adds 1 to a `debt`,
+and every beat takes `ALLOWANCE` off it. Above `WAKE_DEBT` the sensor is told never to sleep.
+"""
 
 import msgspec
 
-from pipelines.heart.report import LONGEST_INTERVAL_S, MOST_OMEGA, NEVER_SLEEP, Report
-from pipelines.heart.variability import Summary, follows, measured_interval, summarise_intervals
+from pipelines.heart.report import (
+    LONGEST_INTERVAL_S,
+    MOST_OMEGA,
+    NEVER_SLEEP,
+    BeatReport,
+    HeartSummary,
+    follows,
+    measured_interval,
+    summarise_intervals,
+)
 
 AWAKE_SHARE = 0.175
-"""What a wider margin than the rhythm calls for may cost, without misses and audits."""
+"""The share of time awake up to which the margin is widened, without misses and validation."""
 BEAT_AWAKE_S = 0.1
 SPREADS = (1.5, 5.0)
 """The least and the most that the margin is beyond `LEAST_MARGIN`, in spreads of the prediction."""
@@ -28,18 +40,18 @@ class DutyCycle(msgspec.Struct):
     """The state for one boot of one sensor."""
 
     omega: float = NEVER_SLEEP
-    """What the sensor was last told."""
+    """The value last commanded."""
     time_s: float = -1.0
     """Of the newest report."""
     intervals_ms: list[int] = []
-    """The latest since the last trouble, with 0 at each break."""
+    """The latest since the last artefact, with 0 at each break."""
     ratios: list[int] = []
     """The latest intervals over those expected, in thousandths."""
     debt: float = WAKE_DEBT / 2
     """The early beats that there have been beyond the allowance."""
     beats_since_change: int = 0
 
-    def take(self, report: Report) -> float | None:
+    def take(self, report: BeatReport) -> float | None:
         """Take a report, and return a new ω if one is to be commanded. A late report is ignored."""
         if not report.time_s > self.time_s:
             return None
@@ -52,20 +64,20 @@ class DutyCycle(msgspec.Struct):
         self.debt = min(max(self.debt + early - ALLOWANCE, 0.0), MOST_DEBT)
         self.beats_since_change += 1
         limit = SLEEP_DEBT if self.omega == NEVER_SLEEP else WAKE_DEBT
-        wanted = NEVER_SLEEP if self.debt > limit or fitting < LEAST_OMEGA else fitting
-        if not self._worth_a_command(wanted):
+        desired = NEVER_SLEEP if self.debt > limit or fitting < LEAST_OMEGA else fitting
+        if not self._worth_a_command(desired):
             return None
-        self.omega, self.beats_since_change = wanted, 0
-        return wanted
+        self.omega, self.beats_since_change = desired, 0
+        return desired
 
-    def summary(self) -> Summary:
+    def summary(self) -> HeartSummary:
         """Return the rate of the last 8 intervals, and the variability of the last 64."""
         intervals_s = [one / 1000 or None for one in self.intervals_ms]
         latest = summarise_intervals([one for one in intervals_s if one][-_RATE_INTERVALS:])
         whole = summarise_intervals(intervals_s)
         return msgspec.structs.replace(whole, heart_rate_bpm=latest.heart_rate_bpm)
 
-    def _remember(self, report: Report) -> None:
+    def _remember(self, report: BeatReport) -> None:
         if not report.is_beat or report.time_s - self.time_s > 10 * LONGEST_INTERVAL_S:
             self.intervals_ms = []
         if self.intervals_ms and self.intervals_ms[-1] and not follows(report, self.time_s):
@@ -78,7 +90,7 @@ class DutyCycle(msgspec.Struct):
         self.time_s = report.time_s
 
     def _fitting_omega(self) -> float:
-        """Return the ω that lets few ordinary beats through, and fewer still if that is cheap."""
+        """Return the ω that misses few ordinary beats, and fewer still if that is cheap."""
         intervals_ms = [one for one in self.intervals_ms[-2 * _RATE_INTERVALS :] if one]
         if len(self.ratios) < _FEWEST_RATIOS or not intervals_ms:
             return self.omega
@@ -89,9 +101,9 @@ class DutyCycle(msgspec.Struct):
         least, most = (LEAST_MARGIN + spreads * spread for spreads in SPREADS)
         return round(min(middle - min(max(cheap, least), most), MOST_OMEGA), 2)
 
-    def _worth_a_command(self, wanted: float) -> bool:
-        """More caution is commanded at once if it is much more. Any other change must wait."""
-        change = round(wanted - self.omega, 2)
+    def _worth_a_command(self, desired: float) -> bool:
+        """A much lower ω is commanded at once. Any other change must wait."""
+        change = round(desired - self.omega, 2)
         rest = _REST_BEATS if len(self.ratios) > _REST_BEATS else _FEWEST_RATIOS
         return change <= -0.06 or (abs(change) >= 0.02 and self.beats_since_change >= rest)
 
@@ -100,6 +112,6 @@ def _possible(interval_s: float | None) -> float | None:
     return interval_s if interval_s and 0.1 < interval_s <= LONGEST_INTERVAL_S else None
 
 
-def _ratio(report: Report) -> float | None:
+def _ratio(report: BeatReport) -> float | None:
     interval_s, expected_s = _possible(measured_interval(report)), _possible(report.expected_s)
     return interval_s / expected_s if interval_s and expected_s else None

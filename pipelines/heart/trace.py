@@ -1,4 +1,4 @@
-"""The signal since the sensor last woke, and how much each moment of it resembles a QRS complex."""
+"""The band-passed signal since the sensor last woke, in which a QRS complex is a peak."""
 
 import math
 from operator import mul
@@ -15,7 +15,7 @@ _CENTRE_HZ = 14.0
 _KEPT_S = 8.0
 
 
-class Trace:
+class FilteredTrace:
     """Ticks, numbered from the sensor's start, and their response to a band-pass filter.
 
     The filter is symmetric and reaches `reach` ticks either way, so the response lags by as many.
@@ -37,7 +37,6 @@ class Trace:
         self._response: list[float] = []
 
     def ticks(self, seconds: float) -> int:
-        """Return how many ticks some time lasts."""
         return round(seconds * self.tick_hz)
 
     def push(self, level: float) -> None:
@@ -56,7 +55,6 @@ class Trace:
             self.first += self._kept
 
     def at(self, tick: int) -> float:
-        """Return the response at one tick."""
         return self._response[tick - self.first]
 
     def is_peak(self, tick: int) -> bool:
@@ -79,7 +77,6 @@ class Trace:
         return 0.5 * (before - after) / ((before - here) + (after - here))
 
     def time_s(self, tick: float) -> float:
-        """Return the time of a tick's middle."""
         return (tick + 0.5 - 0.5 / self.tick_samples) / self.tick_hz
 
 

@@ -1,6 +1,6 @@
 """The checks with which a shoe notices an unusual step while it is still under way.
 
-`follow` is the reference for firmware. docs/outliers.md gives the wire format and the same rule.
+`follow` is the reference for firmware. docs/reference/shoe-protocol.md gives the same rule.
 """
 
 from collections.abc import Sequence
@@ -38,13 +38,15 @@ class Band(Struct, frozen=True, array_like=True):
         return self.weight * max(abs(miss) - self.slack, 0.0)
 
     def moved(self, miss: float) -> "Band":
-        """Return the band a little nearer to a value. A wild value counts as one at its edge."""
+        """Return the band moved a little towards a value. A value outside counts as at its edge."""
         step = RECENTRING * min(max(miss, -self.slack), self.slack)
         return Band(self.centre + step, self.slack, self.weight)
 
     def scaled(self, scale: float) -> "Band":
         """Return the band for values that are divided by `scale`, rounded for the wire."""
-        return Band(*map(_tidy, (self.centre / scale, self.slack / scale, self.weight * scale)))
+        return Band(
+            *map(rounded_for_wire, (self.centre / scale, self.slack / scale, self.weight * scale))
+        )
 
 
 class Probe(Struct, frozen=True, array_like=True):
@@ -59,7 +61,7 @@ class Probe(Struct, frozen=True, array_like=True):
 
 
 class Checks(Struct, frozen=True, omit_defaults=True):
-    """What a shoe watches. Times are in epochs, and `Checks()` never trips."""
+    """A plan's checks. Times are in frames, and `Checks()` never trips."""
 
     probes: Annotated[tuple[Probe, ...], Meta(max_length=MOST_PROBES)] = ()
     swing: Band | None = None
@@ -85,14 +87,14 @@ class Checks(Struct, frozen=True, omit_defaults=True):
 
         def converted(probe: Probe) -> Probe:
             source = self.probes[probe.source] if probe.slope else probe
-            slope = _tidy(probe.slope * factor(source) / factor(probe))
+            slope = rounded_for_wire(probe.slope * factor(source) / factor(probe))
             return structs.replace(probe, band=probe.band.scaled(factor(probe)), slope=slope)
 
         return structs.replace(self, probes=tuple(map(converted, self.probes)))
 
 
 class Approach(NamedTuple):
-    """What a shoe knows at the strike: the epochs of its last stance, and of the swing since."""
+    """What a shoe knows at the strike: the frames of its last stance, and of the swing since."""
 
     stance: int
     swing: int
@@ -106,21 +108,19 @@ class Approach(NamedTuple):
         return cls(stance, round((start_s - previous.start_s) * rate_hz) - stance)
 
 
-class Verdict(NamedTuple):
-    """What the checks made of one stance."""
-
+class CheckResult(NamedTuple):
     full_from: int | None
-    """The epoch from which the shoe read every sensor, if it came to that."""
+    """The frame from which the shoe read every sensor, if it came to that."""
     checks: Checks
     """Those for the next stance: the same, with their centres moved."""
 
 
 def follow(
     checks: Checks, schedule: Schedule, field: Floats, approach: Approach | None = None
-) -> Verdict:
-    """Go through a stance, shape (epochs, sensors), as a shoe does.
+) -> CheckResult:
+    """Go through a stance, shape (frames, sensors), as a shoe does.
 
-    Scores add up, and once they pass 1 every sensor is read from the next epoch on.
+    Scores add up, and once they pass 1 every sensor is read from the next frame on.
     """
     score, swing, stance = 0.0, checks.swing, checks.stance
     if approach and swing:
@@ -143,16 +143,16 @@ def follow(
             if score > 1:
                 trips.append(probe.epoch + 1)
 
-    first = min((epoch for epoch in trips if epoch < len(field)), default=None)
-    return Verdict(first, Checks(tuple(probes), swing, stance, checks.overtime))
+    first = min((frame for frame in trips if frame < len(field)), default=None)
+    return CheckResult(first, Checks(tuple(probes), swing, stance, checks.overtime))
 
 
 def full_from(
     checks: Checks, schedule: Schedule, field: Floats, approach: Approach | None = None
 ) -> int | None:
-    """Return the epoch from which a shoe reads all of one stance. For a walk, use `follow`."""
+    """Return the frame from which a shoe reads all of one stance. For a walk, use `follow`."""
     return follow(checks, schedule, field, approach).full_from
 
 
-def _tidy(number: float) -> float:
-    return min(max(float(f"{number:.{DIGITS}g}"), -LARGEST), LARGEST)
+def rounded_for_wire(number: float, digits: int = DIGITS) -> float:
+    return min(max(float(f"{number:.{digits}g}"), -LARGEST), LARGEST)

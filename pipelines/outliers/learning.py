@@ -1,6 +1,13 @@
-"""Learning a plan's checks from calibration stances, after Goudar (2013), algorithm 4.
+"""Fitting a plan's checks to a calibration, after Goudar (2013), chapter 3 and algorithm 4.
 
-The constants were chosen on half of gaitpdb's people. docs/outliers.md reports the other half.
+1. Make a probe of each reading scheduled in the first `PROBED_SHARE` of the usual stance.
+2. Regress each on the earlier probe that explains most of it, and size its band by what is left.
+3. Fit bands to the swing and stance times.
+
+Departures: the planner's schedule is kept, where the thesis builds one for detection. Single
+readings are regressed, since a peak is known only once it has passed. Excesses are added up, not
+counted, so that one large one trips at once. Times are checked too, since a turn often shows before
+the foot lands. The constants were chosen on half of gaitpdb's people.
 """
 
 import math
@@ -13,7 +20,7 @@ from pipelines.outliers.checks import MOST_PROBES, Band, Checks, Probe
 from pipelines.sampling.plan import Plan
 from pipelines.sampling.schedule import mask_of
 
-WATCHED = 0.6
+PROBED_SHARE = 0.6
 """The share of the usual stance that is probed. A later trip would come too late to pay."""
 URGENCY = 2.0
 URGENT_SHARE = 0.1
@@ -28,8 +35,8 @@ LOAD_FLOOR = 0.02
 LEAST_GAIN = 0.05
 """The R² that an earlier probe must give in order to be used: the thesis's ε."""
 SHRINKAGE = 0.4
-MEMORY = 0.25
-"""Correlations shrink towards this: a sensor resembles itself for a quarter of a stance."""
+CORRELATION_REACH = 0.25
+"""Correlations shrink towards a prior, in which a sensor's own fade over a quarter stance."""
 
 TIME_SLACK = 2.0
 SWING_WEIGHT = 1.3
@@ -40,7 +47,7 @@ OVERTIME = 0.2
 """The share by which a stance may run long, unless this wearer's stances vary by more."""
 
 FEWEST_SWINGS = 2
-WILD = 3.0
+CLIP_SPREADS = 3.0
 """In robust spreads. A calibration value beyond it, as in a turn, counts as one at it."""
 _MAD_TO_SD = 1.4826
 
@@ -48,7 +55,7 @@ _MAD_TO_SD = 1.4826
 def learn_checks(
     stances: Sequence[Floats], plan: Plan, swings_s: Sequence[float | None] = ()
 ) -> Checks:
-    """Return a plan's checks in physical units, from full stances of shape (epochs, sensors).
+    """Return a plan's checks in physical units, from full stances of shape (frames, sensors).
 
     `swings_s` are those strides' swing times, where known. They give the earliest warning.
     """
@@ -58,71 +65,75 @@ def learn_checks(
     stance = _time_band([len(field) for field in stances], STANCE_WEIGHT)
     swings = [swing_s * plan.model.rate_hz for swing_s in swings_s if swing_s is not None]
     swing = _time_band(swings, SWING_WEIGHT) if len(swings) >= FEWEST_SWINGS else None
-    overtime = math.ceil(max(OVERTIME * stance.centre, WILD / TIME_SLACK * stance.slack))
+    overtime = math.ceil(max(OVERTIME * stance.centre, CLIP_SPREADS / TIME_SLACK * stance.slack))
     return Checks(_probes(stances, plan, stance.centre), swing, stance, overtime).in_samples(1)
 
 
-def _time_band(epochs: Sequence[float], weight: float) -> Band:
-    centre = float(np.median(epochs))
-    floor = max(TIME_FLOOR * centre, 1.0)  # The clock's own step is one epoch.
-    spread = math.hypot(_MAD_TO_SD * np.median(np.abs(np.subtract(epochs, centre))), floor)
+def _time_band(frames: Sequence[float], weight: float) -> Band:
+    centre = float(np.median(frames))
+    floor = max(TIME_FLOOR * centre, 1.0)  # The clock's own step is one frame.
+    spread = math.hypot(_MAD_TO_SD * np.median(np.abs(np.subtract(frames, centre))), floor)
     return Band(centre, TIME_SLACK * spread, weight / spread).scaled(1)
 
 
 def _probes(stances: Sequence[Floats], plan: Plan, usual_frames: float) -> tuple[Probe, ...]:
     """Return a probe for each early reading. Arrays are (stances, probes) or (probes,)."""
     layout = plan.model.layout
-    epochs, sensors = _cells(plan, math.ceil(WATCHED * usual_frames))
-    if not epochs.size:
+    frames, sensors = _cells(plan, math.ceil(PROBED_SHARE * usual_frames))
+    if not frames.size:
         return ()
-    readings = np.array([_read(field, epochs, sensors) for field in stances])
+    readings = np.array([_read(field, frames, sensors) for field in stances])
     peak = max(float(np.median([field.max() for field in stances])), layout.threshold) or 1.0
     centres = np.median(readings, axis=0)
     floors = peak * np.sqrt(FLOOR**2 + LOAD_FLOOR**2 * np.abs(centres) / peak)
     covariance = _covariance(readings - centres, floors)
 
-    phases = epochs / usual_frames
-    kinship = (sensors[:, None] == sensors) * np.exp(-np.abs(phases[:, None] - phases) / MEMORY)
-    sources, slopes, spreads = _regress(covariance, kinship)
+    phases = frames / usual_frames
+    prior_correlation = (sensors[:, None] == sensors) * np.exp(
+        -np.abs(phases[:, None] - phases) / CORRELATION_REACH
+    )
+    sources, slopes, spreads = _regress(covariance, prior_correlation)
     spreads = np.maximum(spreads, floors)
 
     urgency = 1 + URGENCY * np.exp(-phases / URGENT_SHARE)
     weights = urgency / urgency.sum() / (TOLERANCE * spreads)
     bands = map(Band, centres.tolist(), (READING_SLACK * spreads).tolist(), weights.tolist())
     return tuple(
-        map(Probe, epochs.tolist(), sensors.tolist(), bands, sources.tolist(), slopes.tolist())
+        map(Probe, frames.tolist(), sensors.tolist(), bands, sources.tolist(), slopes.tolist())
     )
 
 
-def _cells(plan: Plan, frames: int) -> tuple[Indices, Indices]:
-    """Return the epochs and sensors scheduled in the first frames, thinned evenly if too many."""
-    epochs, sensors = np.nonzero(mask_of(plan.schedule, frames, plan.model.layout.size))
-    kept = np.linspace(0, len(epochs) - 1, min(len(epochs), MOST_PROBES)).round().astype(np.intp)
-    return epochs[kept], sensors[kept]
+def _cells(plan: Plan, count: int) -> tuple[Indices, Indices]:
+    """Return the frames and sensors scheduled in the first `count`, thinned if too many."""
+    frames, sensors = np.nonzero(mask_of(plan.schedule, count, plan.model.layout.size))
+    kept = np.linspace(0, len(frames) - 1, min(len(frames), MOST_PROBES)).round().astype(np.intp)
+    return frames[kept], sensors[kept]
 
 
-def _read(field: Floats, epochs: Indices, sensors: Indices) -> Floats:
+def _read(field: Floats, frames: Indices, sensors: Indices) -> Floats:
     """Return some cells of a stance. After toe off there is no load."""
-    return np.where(epochs < len(field), field[epochs.clip(max=len(field) - 1), sensors], 0.0)
+    return np.where(frames < len(field), field[frames.clip(max=len(field) - 1), sensors], 0.0)
 
 
 def _covariance(misses: Floats, floors: Floats) -> Floats:
-    """Return the probes' covariance, with wild misses reined in and no spread under its floor."""
-    limits = WILD * np.hypot(_MAD_TO_SD * np.median(np.abs(misses), axis=0), floors)
-    tame = misses.clip(-limits, limits)
-    # Few stances understate the spread, and leave the centre itself in doubt.
-    doubt = (len(tame) + 1) / max(len(tame) - 1, 1)
-    covariance: Floats = doubt * tame.T @ tame / len(tame) + np.diag(floors**2)
+    """Return the probes' covariance, with extreme misses clipped and no spread under its floor."""
+    limits = CLIP_SPREADS * np.hypot(_MAD_TO_SD * np.median(np.abs(misses), axis=0), floors)
+    clipped = misses.clip(-limits, limits)
+    # Few stances understate the spread, and leave the centre itself uncertain.
+    inflation = (len(clipped) + 1) / max(len(clipped) - 1, 1)
+    covariance: Floats = inflation * clipped.T @ clipped / len(clipped) + np.diag(floors**2)
     return covariance
 
 
-def _regress(covariance: Floats, kinship: Floats) -> tuple[Indices, Floats, Floats]:
+def _regress(covariance: Floats, prior_correlation: Floats) -> tuple[Indices, Floats, Floats]:
     """Return each probe's best earlier predictor, the slope on it, and the spread that is left.
 
     This is the first round of algorithm 4's forward selection. Further rounds gained nothing.
     """
     spreads = np.sqrt(covariance.diagonal())
-    correlations = (1 - SHRINKAGE) * covariance / np.outer(spreads, spreads) + SHRINKAGE * kinship
+    correlations = (1 - SHRINKAGE) * covariance / np.outer(
+        spreads, spreads
+    ) + SHRINKAGE * prior_correlation
     earlier = np.tril(correlations, -1)
     earlier[earlier**2 < LEAST_GAIN] = 0
     sources = np.abs(earlier).argmax(axis=1)

@@ -1,4 +1,4 @@
-"""What a wearer's strides have lately been like, and whether the next one is unlike them."""
+"""The rolling median and spread of a wearer's strides, and whether the next one is an outlier."""
 
 import math
 import struct
@@ -74,7 +74,7 @@ def _is_unusual(value: float, rising: Sequence[float], least_spread: float) -> b
         return False
     factor = _MAD_TO_SD * (1 + (_FEW / len(rising)) ** 2)  # A few strides understate the spread.
     needed = miss / (UNUSUAL * factor)
-    # If under half lie nearer than that, their median distance is enough, and need not be found.
+    # If under half lie nearer than `needed`, the median distance exceeds it: skip the sort.
     nearer = bisect_left(rising, middle + needed) - bisect_right(rising, middle - needed)
     if 2 * nearer < len(rising):
         return math.isnan(value)

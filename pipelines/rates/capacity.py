@@ -1,9 +1,12 @@
-"""Finding what a link can carry from what it delivers, as Greedy Rate Control does.
+"""Estimating a link's capacity, after Greedy Rate Control (Charbiwala 2012, chapter 5).
 
-The thesis's version takes every loss for congestion, so on a lossy radio its rates decay to
-nothing. Here the first sign is a queue: stances arrive ever later, which random loss does not
-cause. And every cut is a trial. A full link goes on delivering as much, and the sign fades. If
-instead the sign stays while the link has room, it was no congestion, and the cut is undone.
+1. Detect congestion: a growing queue (stances arrive ever later), or more loss than usual.
+2. Cut the limit to `CUT` of what was delivered, for a trial of `TRIAL_S`.
+3. If the link was full, it delivers as much as before and the symptom fades: settle at `SETTLED` of
+   that. If the symptom stays while the link has room, it was not congestion: undo the cut.
+4. While there is no congestion, raise the limit by `PROBE` at intervals, until it is `AMPLE`.
+
+Departure: the thesis takes every loss for congestion, so on a lossy radio its rates decay to zero.
 """
 
 import math
@@ -22,8 +25,8 @@ GROWING = 0.03
 FEWEST_LAGS = 5
 EXCESS_LOSS = 0.1
 FEWEST_EXPECTED = 15
-FEWEST_HOLES = 8
-"""A hole or two, however long, is one shoe out of range."""
+FEWEST_GAPS = 8
+"""Runs of lost stances. One or two, however long, are only a shoe out of range."""
 CUT = 0.7
 DEEPEST_CUT = 0.3
 BEHIND_S = 3.0
@@ -31,7 +34,7 @@ SATURATED = 0.85
 """A link that still delivers this share of what it did before a cut is still full."""
 SETTLED = 0.95
 MOST_RETRIES = 2
-DEAF_S = 300.0
+IGNORE_QUEUE_S = 300.0
 
 PROBE = 1.1
 FIRST_PROBE_S = 30.0
@@ -40,7 +43,7 @@ AMPLE = 1.5
 """A limit this many times the demand is no limit."""
 
 
-class Arrival(NamedTuple):
+class StanceArrival(NamedTuple):
     """One delivered stance, first or resent."""
 
     at: float
@@ -48,7 +51,7 @@ class Arrival(NamedTuple):
     missed: int | None = None
     """For a device's newest stance: how many it skipped."""
     age_s: float | None = None
-    """For the same: how long ago it ended."""
+    """For a device's newest stance: how long ago it ended."""
     lag: float | None = None
     """How much later than the one before it this one came, as a share of the time between them."""
 
@@ -57,7 +60,7 @@ class Arrival(NamedTuple):
 class _Trial:
     opened: float
     began: float
-    """When its present round did."""
+    """When its present round began."""
     limit_before: float | None
     capacity_before: float | None
     queued: bool
@@ -66,39 +69,40 @@ class _Trial:
 
 
 class CapacityEstimator:
-    """Tell it of arrivals, and call `review` about once a second. Rates are samples a second."""
+    """Call `note` for each arrival and `review` about once a second. Rates are samples/s."""
 
     def __init__(self) -> None:
         self.capacity: float | None = None
         """What the link delivered when it was last full."""
         self.limit: float | None = None
         self.random_loss = 0.0
-        self._forget()
+        self._reset()
 
-    def _forget(self) -> None:
-        self._arrivals: deque[Arrival] = deque(maxlen=50_000)
+    def _reset(self) -> None:
+        self._arrivals: deque[StanceArrival] = deque(maxlen=50_000)
         self._lags: deque[tuple[float, float]] = deque(maxlen=500)
         self._queue_s = 0.0
         self._trial: _Trial | None = None
-        self._reviewed = self._calm_since = self._deaf_until = self._counts_from = -math.inf
+        self._reviewed = self._uncongested_since = self._ignore_queue_until = (
+            self._counts_from
+        ) = -math.inf
         self._probe_s = FIRST_PROBE_S
 
-    def note(self, arrival: Arrival) -> None:
-        """Take in a delivered stance."""
+    def note(self, arrival: StanceArrival) -> None:
         self._arrivals.append(arrival)
         if arrival.lag is not None:
             self._lags.append((arrival.at, arrival.lag))
 
     def review(self, now: float, demand: float) -> None:
         """Move the limit. `demand` is what the devices would send without one."""
-        if now < self._reviewed:  # The clock has jumped back, and every time that we hold is void.
-            self._forget()
+        if now < self._reviewed:  # The clock has jumped back, so every stored time is invalid.
+            self._reset()
         while self._arrivals and self._arrivals[0].at < now - LOSS_WINDOW_S:
             self._arrivals.popleft()
         growth = self._growth(now)
         elapsed, self._reviewed = min(now - self._reviewed, WINDOW_S), now
         self._queue_s = max(0.0, self._queue_s + (growth - GROWING / 3) * elapsed)
-        queueing = growth > GROWING and self._queue_s > QUEUE_S and now > self._deaf_until
+        queueing = growth > GROWING and self._queue_s > QUEUE_S and now > self._ignore_queue_until
         if self._trial is None and (queueing or self._lossy()):
             self._cut(now, _Trial(now, now, self.limit, self.capacity, queueing))
         elif self._trial and now - self._trial.began >= TRIAL_S:
@@ -110,8 +114,10 @@ class CapacityEstimator:
         if delivered := self._delivered(now):
             if self._trial:  # Shoes that back off leave a full link idle for a while.
                 delivered = max(delivered, (self.capacity or 0) / 2)
-            refound = self.capacity is not None and abs(delivered / self.capacity - 1) < 0.2
-            self._probe_s = min(2 * self._probe_s, LONGEST_PROBE_S) if refound else FIRST_PROBE_S
+            same_capacity = self.capacity is not None and abs(delivered / self.capacity - 1) < 0.2
+            self._probe_s = (
+                min(2 * self._probe_s, LONGEST_PROBE_S) if same_capacity else FIRST_PROBE_S
+            )
             self.capacity, self.limit = delivered, CUT * min(delivered, self.limit or math.inf)
             self._begin(now, trial)
 
@@ -128,7 +134,8 @@ class CapacityEstimator:
         if full and (
             (behind and now - trial.opened < LONGEST_TRIAL_S) or trial.retries < MOST_RETRIES
         ):
-            trial.retries += not behind or now - trial.opened >= LONGEST_TRIAL_S  # It drains.
+            # While a backlog drains, a round does not count as a retry.
+            trial.retries += not behind or now - trial.opened >= LONGEST_TRIAL_S
             self.limit = max(CUT * limit, DEEPEST_CUT * capacity) if queueing or behind else limit
             self._begin(now, trial)
         elif (queueing or behind) and trial.retries < MOST_RETRIES:
@@ -137,12 +144,14 @@ class CapacityEstimator:
         else:
             if queueing or (lossy and not trial.queued and not behind):
                 self.limit, self.capacity = trial.limit_before, trial.capacity_before
-                self._deaf_until = now + DEAF_S if queueing else self._deaf_until
+                self._ignore_queue_until = (
+                    now + IGNORE_QUEUE_S if queueing else self._ignore_queue_until
+                )
             else:
                 self.limit = SETTLED * capacity
             if lossy and not behind:
                 self.random_loss = lost / expected
-            self._trial, self._queue_s, self._calm_since = None, 0.0, now
+            self._trial, self._queue_s, self._uncongested_since = None, 0.0, now
 
     def _behind(self, now: float) -> bool:
         """Whether even the newest stances come late, because the shoes have a backlog."""
@@ -150,9 +159,9 @@ class CapacityEstimator:
         return bool(ages) and median(ages[len(ages) // 2 :]) > BEHIND_S
 
     def _probe(self, now: float, limit: float, demand: float) -> None:
-        if now - self._calm_since < self._probe_s:
+        if now - self._uncongested_since < self._probe_s:
             return
-        self._calm_since, self.limit = now, PROBE * limit
+        self._uncongested_since, self.limit = now, PROBE * limit
         if self.limit > 1.4 * (self.capacity or 0):  # The link has clearly got better.
             self._probe_s, self.limit = FIRST_PROBE_S, PROBE**5 * self.limit
         if self.limit > AMPLE * demand > 0:
@@ -176,15 +185,18 @@ class CapacityEstimator:
         return sum(missed), sum(missed) + len(missed)
 
     def _lossy(self) -> bool:
-        """Whether more is lost than chance explains. Calm spells teach it what chance is."""
+        """Whether loss exceeds the usual random loss. If not, update the estimate of that."""
         lost, expected = self._losses()
         if expected < FEWEST_EXPECTED:
             return False
-        holes = sum(bool(one.missed) for one in self._arrivals)
+        gaps = sum(bool(one.missed) for one in self._arrivals)
         usual = min(self.random_loss + EXCESS_LOSS, 1.0)
-        if holes >= FEWEST_HOLES and lost > usual * expected + 3 * math.sqrt(
+        if gaps >= FEWEST_GAPS and lost > usual * expected + 3 * math.sqrt(
             usual * (1 - usual) * expected
         ):
             return True
         self.random_loss += 0.01 * (lost / expected - self.random_loss)
         return False
+
+
+Arrival = StanceArrival  # TEMPORARY

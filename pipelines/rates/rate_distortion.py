@@ -1,4 +1,4 @@
-"""The thinner versions of one plan: what each costs in samples, and the error to expect of it."""
+"""A plan's rate-distortion curve: its thinner versions, each with its samples and error."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -11,66 +11,66 @@ from pipelines.sampling.field.model import FieldModel
 from pipelines.sampling.schedule import Schedule, mask_of
 
 STEP = 1.12
-"""Rungs lie this far apart, so that a small change of share changes no plan."""
+"""Levels lie this factor apart in samples, so that a small change of share changes no plan."""
 OWN_WEIGHT = 0.25
 TYPICAL_DECAY = 0.85
-"""A calibration foresees little of the turns that make most of a thin plan's error. So a wearer's
-own curve gets this weight, beside an error that falls with this power of the samples."""
+"""A thin plan errs mostly in turns, of which a calibration has few. So a wearer's own curve gets
+this weight, beside a typical error that falls with this power of the samples."""
 FEWEST_SAMPLES = 8
 """Only a budget that a person has set thins a plan below this. They cost next to nothing."""
 FEWEST = 2.5
-NOTHING = 100
-"""With no samples there is no estimate at all, so every device gets a few before any gets more."""
+NO_SAMPLES_PENALTY = 100
+"""The factor on the loss with no samples, so that every device gets a few before any gets more."""
 
 
 class RateDistortionCurve(Struct, dict=True, eq=False):
-    """Rungs from no samples up to the whole plan. Every array has the shape (rungs,)."""
+    """Levels from no samples up to the whole plan. Every array has the shape (levels,)."""
 
     picks: Indices
-    """How many cells of the model's nested order a rung reads. The top is the plan itself."""
+    """How many cells of the model's nested order a level reads. The top is the plan itself."""
     samples: Floats
     """Samples in a mean stance."""
     errors: Floats
     losses: Floats
-    """What the shares go by: the errors, drawn towards those of a typical wearer."""
+    """The errors, shrunk towards those of a typical wearer. The allocation minimises these."""
 
     @property
     def top(self) -> int:
-        """The rung of the whole plan."""
+        """The level of the whole plan."""
         return len(self.samples) - 1
 
     @property
     def fewest(self) -> int:
-        """The lowest rung with FEWEST_SAMPLES, or else the top."""
+        """The lowest level with FEWEST_SAMPLES, or else the top."""
         return min(self.top, int(self.samples.searchsorted(FEWEST_SAMPLES)))
 
     def within(self, samples: float | None) -> int:
-        """Return the highest rung that reads at most so many samples. None sets no limit."""
+        """Return the highest level that reads at most so many samples. None sets no limit."""
         if samples is None:
             return self.top
         return max(0, int(self.samples.searchsorted(samples, side="right")) - 1)
 
     @cached_property
     def hull(self) -> Indices:
-        """The rungs on the lower convex hull: each step along it gains less than the one before."""
+        """The levels on the lower convex hull: each step along it gains less than the last."""
         samples, losses = self.samples.tolist(), self.losses.tolist()
 
         def gain(low: int, high: int) -> float:
             return float((losses[low] - losses[high]) / (samples[high] - samples[low]))
 
         hull = [0]
-        for rung in range(1, len(samples)):
-            if gain(hull[-1], rung) > 0:
-                while len(hull) > 1 and gain(hull[-2], hull[-1]) <= gain(hull[-1], rung):
+        for level in range(1, len(samples)):
+            if gain(hull[-1], level) > 0:
+                while len(hull) > 1 and gain(hull[-2], hull[-1]) <= gain(hull[-1], level):
                     hull.pop()
-                hull.append(rung)
+                hull.append(level)
         return np.array(hull, dtype=np.intp)
 
 
 def curve_of(
     model: FieldModel, model_error: float, top: Schedule, top_error: float, lengths: Sequence[int]
 ) -> RateDistortionCurve:
-    """Return the rungs under the schedule `top`, for stances of these lengths.
+    """Return the levels under the schedule `top`, for stances of these lengths.
 
     `model_error` is that of the model's whole order. It sets the scale of the model's own curve.
     """
@@ -91,5 +91,8 @@ def curve_of(
         )
     samples, errors = np.append(costs[picks], most), np.append(errors, top_error)
     losses = errors**OWN_WEIGHT * np.maximum(samples, 1) ** (TYPICAL_DECAY * (OWN_WEIGHT - 1))
-    losses[0] *= NOTHING
+    losses[0] *= NO_SAMPLES_PENALTY
     return RateDistortionCurve(np.array([*picks, whole]), samples, errors, losses)
+
+
+NOTHING = NO_SAMPLES_PENALTY  # TEMPORARY

@@ -1,7 +1,11 @@
-"""Sharing a budget of samples by what each is worth (after Charbiwala's thesis, chapter 5).
+"""Sharing a budget of samples among devices (after Charbiwala 2012, chapter 5).
 
-The shares lower the sum of the devices' expected errors, each times its priority. On each ladder's
-convex hull that is a knapsack of steps which may be taken greedily, best gain for a sample first.
+The aim is the least sum of the devices' expected errors, each times its priority:
+1. Take the steps along the convex hull of each device's rate-distortion curve.
+2. Take them greedily, most gain per sample first, until the budget is spent (`best_levels`).
+
+In a cluster no worker sees the others' bids. Each publishes its demand at every price, and all find
+the price that just spends the budget. That gives each the share that `best_levels` would.
 """
 
 from collections.abc import Sequence
@@ -20,20 +24,20 @@ class Bid(NamedTuple):
     strides_per_s: float
     priority: float
     ceiling: int
-    """The highest rung that it may have."""
+    """The highest level that it may have."""
 
     @property
     def fewest(self) -> int:
-        """The lowest rung that still shows the foot, if it may have that."""
+        """The lowest level that still gives an estimate, or the ceiling if that is lower."""
         return min(self.ceiling, self.ladder.fewest)
 
-    def rate(self, rung: int) -> float:
-        """Return a rung's samples a second."""
-        return self.strides_per_s * float(self.ladder.samples[rung])
+    def rate(self, level: int) -> float:
+        """Return a level's samples a second."""
+        return self.strides_per_s * float(self.ladder.samples[level])
 
-    def loss(self, rung: int) -> float:
-        """Return a rung's weighted error."""
-        return self.priority * float(self.ladder.losses[rung])
+    def loss(self, level: int) -> float:
+        """Return a level's weighted error."""
+        return self.priority * float(self.ladder.losses[level])
 
 
 class Steps(NamedTuple):
@@ -57,7 +61,7 @@ def steps_of(bids: Sequence[Bid]) -> Steps:
 
 
 def best_levels(bids: Sequence[Bid], budget: float) -> list[int]:
-    """Return each device's rung, so that together they send at most `budget` samples a second."""
+    """Return each device's level, so that together they send at most `budget` samples a second."""
     if sum(bid.rate(bid.ceiling) for bid in bids) <= budget:
         return [bid.ceiling for bid in bids]
     if not bids:
@@ -66,11 +70,35 @@ def best_levels(bids: Sequence[Bid], budget: float) -> list[int]:
     order = np.argsort(-gains / costs, kind="stable")
     taken = int(costs[order].cumsum().searchsorted(budget, side="right"))
     heights = np.bincount(owners[order[:taken]], minlength=len(bids))
-    rungs = [int(hull[height]) for hull, height in zip(hulls, heights, strict=True)]
+    levels = [int(hull[height]) for hull, height in zip(hulls, heights, strict=True)]
     # The best step left does not fit, but smaller ones may.
     left = budget - float(costs[order[:taken]].sum())
     for owner in dict.fromkeys(owners[order[taken:]].tolist()):
-        bid, rung = bids[owner], rungs[owner]
-        if rung < bid.ceiling and (cost := bid.rate(rung + 1) - bid.rate(rung)) <= left:
-            rungs[owner], left = rung + 1, left - cost
-    return rungs
+        bid, level = bids[owner], levels[owner]
+        if level < bid.ceiling and (cost := bid.rate(level + 1) - bid.rate(level)) <= left:
+            levels[owner], left = level + 1, left - cost
+    return levels
+
+
+PRICES = np.geomspace(1e9, 1e-15, 24 * 6 + 1)
+"""A price is the error that a sample must save. These fall, and span any priority."""
+
+
+def demand_of(bids: Sequence[Bid], fixed: float, optional: float) -> Floats:
+    """Return the samples a second wanted at each price, and last with all that is `optional`."""
+    steps = steps_of(bids)
+    first = np.searchsorted(-PRICES, -steps.gains / steps.costs).clip(max=len(PRICES) - 1)
+    added = np.bincount(first, steps.costs, len(PRICES) + 1).astype(float)
+    added[-1] = optional
+    wants: Floats = fixed + added.cumsum()
+    return wants
+
+
+def worker_share_of(own: Floats, others: Sequence[Floats], room: float) -> float:
+    """Return a worker's share, from 0 to 1, of a budget of `room` samples a second for plans."""
+    total = own + np.sum(others, axis=0)
+    if not total[-1]:
+        return 1 / (1 + len(others))
+    at = np.interp(room, total + 1e-9 * np.arange(len(total)), np.arange(len(total)))
+    mine, all_together = (np.interp(at, np.arange(len(total)), wants) for wants in (own, total))
+    return float(mine / all_together) if all_together else 1 / (1 + len(others))

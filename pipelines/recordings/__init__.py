@@ -1,1 +1,10 @@
-"""Reading and writing recordings and layout files: the only file I/O in `pipelines`."""
+"""Reading and writing recordings and layout files: the only file I/O in `pipelines`.
+
+`files.read_recording` takes a file through these steps (`collection` does so for folders):
+1. `tables/` turns its bytes into lines, and finds a table in them.
+2. `formats/` recognises the format, and returns the readings as the file has them.
+3. `cleaning` converts units, evens the `timeline`, fills `losses` and removes `offsets`.
+
+The result is a `recording.Recording`, which `analysis` measures and `writing` saves. `motion` and
+`waveforms` read other sensors' files.
+"""

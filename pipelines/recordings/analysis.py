@@ -1,11 +1,16 @@
-"""Every stride of a recording, from all of its samples."""
+"""What a recording holds: every stride, from all of its samples, and the state of its data."""
 
 from collections.abc import Callable, Iterable, Sequence
+from datetime import datetime
 from typing import NamedTuple
 
+import numpy as np
+from msgspec import Struct
+
 from pipelines.gait.layout import Foot
-from pipelines.gait.metrics import meter_for
+from pipelines.gait.metrics import calculator_for
 from pipelines.gait.stride import Stride
+from pipelines.recordings.cleaning import UNPLACED
 from pipelines.recordings.recording import Recording, Stance
 from pipelines.sampling.evaluation import measure
 
@@ -17,7 +22,6 @@ class Analysis(NamedTuple):
     strides: list[Stride]
 
     def of(self, foot: Foot) -> "Analysis":
-        """Return one foot's part."""
         return Analysis(
             [stance for stance in self.stances if stance.foot == foot],
             [stride for stride in self.strides if stride.foot == foot],
@@ -30,5 +34,82 @@ def analyse(
     """Find and measure the stances of each foot. `track` may show the progress through them."""
     stances = [stance for foot in recording.feet for stance in recording.stances(foot)]
     stances.sort(key=lambda stance: stance.contact.start_s)
-    meter = meter_for(recording.layout, recording.rate_hz)
-    return Analysis(stances, [measure(stance, meter) for stance in track(stances)])
+    calculator = calculator_for(recording.layout, recording.rate_hz)
+    return Analysis(stances, [measure(stance, calculator) for stance in track(stances)])
+
+
+class FootInspection(Struct, frozen=True):
+    strides: int
+    flagged_strides: int
+    lost_frames: int
+    gaps: int
+    """Holes too long to interpolate. A stance that one cuts is left out."""
+    idle_sensors: list[int]
+    """Those that never read above the layout's threshold."""
+    peak: float
+
+
+class Inspection(Struct, frozen=True):
+    """What `inspect` reports. `layout` is None where neither the file nor the user names one."""
+
+    file: str
+    format: str
+    layout: str | None
+    sensors: int
+    unit: str
+    rate_hz: float
+    frames: int
+    duration_s: float
+    started: datetime | None
+    feet: dict[Foot, FootInspection]
+    notes: tuple[str, ...]
+
+
+def inspect_recording(file: str, recording: Recording) -> Inspection:
+    layout, time_s = recording.layout, recording.time_s
+    return Inspection(
+        file,
+        recording.format,
+        None if layout.name == UNPLACED else layout.name,
+        layout.size,
+        layout.unit,
+        recording.rate_hz,
+        len(time_s),
+        round(float(time_s[-1] - time_s[0]) + 1 / recording.rate_hz, 3),
+        recording.started,
+        {foot: _foot(recording, foot) for foot in recording.feet},
+        recording.notes,
+    )
+
+
+def remarks_on(recording: Recording) -> list[str]:
+    """Return the warnings for someone who relies on a recording's strides."""
+    remarks = list(recording.notes)
+    for foot in recording.feet:
+        if (lost := recording.lost_on(foot)).any():
+            remarks.append(
+                f"The {foot} foot lost {lost.sum():,} of {len(lost):,} frames. "
+                "Strides that this touches are flagged."
+            )
+        if gaps := _gaps(recording, foot):
+            remarks.append(
+                f"The {foot} foot has {gaps:,} long gap{'s' * (gaps > 1)}. "
+                "A stance that a gap cuts is left out."
+            )
+    return remarks
+
+
+def _gaps(recording: Recording, foot: Foot) -> int:
+    return max(0, len(recording.unbroken(foot)) - 1)
+
+
+def _foot(recording: Recording, foot: Foot) -> FootInspection:
+    stances, peaks = recording.stances(foot), recording.feet[foot].max(axis=0)
+    return FootInspection(
+        strides=len(stances),
+        flagged_strides=sum(bool(stance.flags) for stance in stances),
+        lost_frames=int(recording.lost_on(foot).sum()),
+        gaps=_gaps(recording, foot),
+        idle_sensors=np.flatnonzero(peaks <= recording.layout.threshold).tolist(),
+        peak=float(peaks.max()),
+    )

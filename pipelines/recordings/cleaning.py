@@ -1,4 +1,4 @@
-"""From what a file says to a recording: known units, even frames, no holes and no offsets."""
+"""From a file's contents to a recording: known units, even frames, no holes and no offsets."""
 
 import numpy as np
 from msgspec import structs
@@ -8,12 +8,12 @@ from pipelines.errors import InputError
 from pipelines.gait.layout import Foot, Layout, Sensor
 from pipelines.gait.stances import faint_load
 from pipelines.recordings.formats.contents import Contents, Hints
+from pipelines.recordings.formats.units import Unit, conversion
 from pipelines.recordings.losses import blank_markers, filled, lost_rows
 from pipelines.recordings.offsets import remove_offsets
 from pipelines.recordings.recording import Recording
 from pipelines.recordings.tables.clock import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 from pipelines.recordings.timeline import Timeline, at_rate, first_setback, timeline_of
-from pipelines.recordings.units import Unit, conversion
 
 UNPLACED = "unplaced"
 """The name of a layout that only counts its sensors."""
@@ -65,13 +65,13 @@ def _converted(
     stated = [hints.unit] if hints.unit else contents.units
     usual = next(filter(None, stated), layout.unit if layout else "")
     spelt = [unit or usual for unit in stated]
-    ways = {unit: conversion(unit) for unit in spelt}
-    unit = ways[usual].unit
-    if other := next((text for text, way in ways.items() if way.unit != unit), None):
+    conversions = {unit: conversion(unit) for unit in spelt}
+    unit = conversions[usual].unit
+    if other := next((text for text, one in conversions.items() if one.unit != unit), None):
         raise InputError(
             f"{name}: some sensors are in {usual}, but others in {other}. Give --unit."
         )
-    factors = np.resize([ways[text].factor for text in spelt], (len(feet), sensors))
+    factors = np.resize([conversions[text].factor for text in spelt], (len(feet), sensors))
     for readings, factor in zip(feet.values(), factors, strict=True):
         if (factor != 1).any():
             readings *= factor
@@ -97,7 +97,7 @@ def _threshold(feet: dict[Foot, Floats], unit: Unit) -> float:
 
 
 def _timeline(name: str, contents: Contents, rate_hz: float | None) -> Timeline:
-    """Return the file's own time line, unless the user's rate is another."""
+    """Return the file's own time line, unless the user gives another rate."""
     time_s, rows = contents.time_s, len(next(iter(contents.feet.values())))
     if time_s is None:
         return at_rate(rows, rate_hz or 0)
@@ -105,10 +105,10 @@ def _timeline(name: str, contents: Contents, rate_hz: float | None) -> Timeline:
         if rate_hz:
             note = "The file's times do not keep rising, and are ignored for --rate-hz."
             return at_rate(rows, rate_hz, float(time_s[0]))._replace(notes=(note,))
-        raise contents.blame(
+        raise contents.row_error(
             row,
             f"the time {time_s[row]:g} s is not after {time_s[row - 1]:g} s. "
-            "Mend it, or give --rate-hz to ignore the times.",
+            "Correct it, or give --rate-hz to ignore the times.",
         )
     timeline = timeline_of(time_s, contents.feet.values())
     if rate_hz and abs(timeline.rate_hz / rate_hz - 1) > 0.01:

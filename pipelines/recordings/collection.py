@@ -8,8 +8,7 @@ from pipelines.errors import InputError
 from pipelines.gait.layout import Foot
 from pipelines.recordings.files import only
 from pipelines.recordings.formats import tekscan
-from pipelines.recordings.pairs import can_join, joined
-from pipelines.recordings.recording import Recording
+from pipelines.recordings.recording import Recording, can_join, joined
 from pipelines.recordings.tables.text import readable
 
 
@@ -35,7 +34,7 @@ def files_in(paths: Iterable[Path]) -> list[Path]:
                 files.append(path)
                 continue
             below = (one for one in sorted(path.rglob("*")) if one.is_file())
-            files += [one for one in below if not _is_aside(one.relative_to(path))]
+            files += [one for one in below if not _is_skipped(one.relative_to(path))]
     return list(dict.fromkeys(files))
 
 
@@ -62,19 +61,19 @@ def _paired(files: Sequence[Path], read: Callable[[Path], Recording]) -> Iterato
             continue
         if recording.format != tekscan.FORMAT:
             yield Found((path,), recording)
-        elif mate := next((p for p, one in waiting.items() if _are_mates(one, recording)), None):
-            yield Found((mate, path), joined(waiting.pop(mate), recording))
+        elif other := next((p for p, one in waiting.items() if _are_pair(one, recording)), None):
+            yield Found((other, path), joined(waiting.pop(other), recording))
         else:
             waiting[path] = recording
     yield from (Found((path,), recording) for path, recording in waiting.items())
 
 
-def _is_aside(path: Path) -> bool:
+def _is_skipped(path: Path) -> bool:
     hidden = any(part.startswith((".", "~$")) for part in path.parts)
     return hidden or path.name.endswith(".layout.json")
 
 
-def _are_mates(one: Recording, other: Recording) -> bool:
+def _are_pair(one: Recording, other: Recording) -> bool:
     """Return whether two files began at one time, which they must state."""
     together = (one.started, one.zero_s) == (other.started, other.zero_s)
     return together and bool(one.started or one.zero_s) and can_join(one, other)

@@ -9,16 +9,20 @@ from pipelines.errors import InputError
 from pipelines.gait.insoles import BUILT_IN
 from pipelines.gait.layout import Foot, Layout
 from pipelines.recordings.cleaning import cleaned
-from pipelines.recordings.formats.contents import Hints
-from pipelines.recordings.formats.feet import foot_in
-from pipelines.recordings.formats.recognition import contents_of
-from pipelines.recordings.pairs import can_join, joined
-from pipelines.recordings.recording import Recording
+from pipelines.recordings.formats import vendors
+from pipelines.recordings.formats.columns import foot_in
+from pipelines.recordings.formats.contents import Contents, Hints
+from pipelines.recordings.formats.generic import read_generic
+from pipelines.recordings.formats.tekscan import read_tekscan
+from pipelines.recordings.formats.xsensor import read_xsensor
+from pipelines.recordings.recording import Recording, can_join, joined
+from pipelines.recordings.tables.cells import Name, is_value
 from pipelines.recordings.tables.clock import HIGHEST_RATE_HZ as HIGHEST_RATE_HZ
 from pipelines.recordings.tables.clock import LOWEST_RATE_HZ as LOWEST_RATE_HZ
-from pipelines.recordings.tables.names import Name
+from pipelines.recordings.tables.clock import names_time
 from pipelines.recordings.tables.opening import open_sources
 from pipelines.recordings.tables.source import NoRecordingError, Progress, Source
+from pipelines.recordings.tables.table import TextTable
 from pipelines.recordings.tables.text import read_text
 from pipelines.recordings.writing import layout_path
 from pipelines.recordings.writing import write_recording as write_recording
@@ -117,3 +121,37 @@ def read_layout(name_or_path: str) -> Layout:
         return msgspec.json.decode(read_text(path, _MAX_LAYOUT_BYTES), type=Layout)
     except (msgspec.DecodeError, RecursionError) as error:
         raise InputError(f"{path}: not a layout. {error}.") from error
+
+
+_TABLES = (vendors.pedar, vendors.moticon, vendors.stappone, vendors.gaitpdb)
+_FEWEST_ROWS = 20
+
+
+def contents_of(source: Source, hints: Hints) -> list[Contents]:
+    """Return what a source holds: one part, or one for each foot."""
+    if found := read_tekscan(source, hints) or read_xsensor(source, hints):
+        return found
+    if table := TextTable.find(source):
+        if known := next(filter(None, (recognise(table) for recognise in _TABLES)), None):
+            return known.read(hints)
+        try:
+            if tabulars := read_generic(table, hints):
+                return [contents for tabular in tabulars for contents in tabular.read(hints)]
+        except InputError as error:
+            if _is_too_small(table):
+                raise NoRecordingError(str(error)) from error
+            raise
+    elif source.find(r"(time\s*\[secs\]|(left|right|pressure)[ _a-z]{0,10}\d+\W*[,;\t\[])"):
+        raise InputError(f"{source.name}: there is a header, but no readings below it.")
+    raise NoRecordingError(
+        f"{source.name}: not a format that Solebase reads. It takes Pedar, Moticon, Tekscan, "
+        "XSENSOR, stappone and gaitpdb files, and tables with a column for each sensor."
+    )
+
+
+def _is_too_small(table: TextTable) -> bool:
+    """Return whether it is only a few numbers, as in any notes, and too few for a stride."""
+    if any(names_time(Name.parse(name).words) for name in table.names):
+        return False
+    rows = [row for row in table.sample if any(is_value(row[at]) for at in table.numeric[:9])]
+    return len(rows) < _FEWEST_ROWS and table.source.is_all_head

@@ -11,7 +11,7 @@ from pipelines.recordings.timeline import Timeline
 
 _LOADED_SHARE = 0.05
 _ABRUPT_SHARE = 0.3
-_CLIFF_SHARE = 0.6
+_JUMP_SHARE = 0.6
 _VALUES_AT_ONCE = 1 << 20
 
 
@@ -70,7 +70,7 @@ def _zeroed(loads: list[Floats], places: Floats, high: float, longest: int) -> M
 
     short = places[later] - places[earlier] <= longest + 1.5
     held = short & (np.minimum(before, after) > _LOADED_SHARE).any(axis=0)
-    (fell, rose), (cut, resumed) = edges(_ABRUPT_SHARE), edges(_CLIFF_SHARE)
+    (fell, rose), (cut, resumed) = edges(_ABRUPT_SHARE), edges(_JUMP_SHARE)
     whole = held | (fell & rose) | (cut & (stops > last)) | (resumed & (starts == 0))
     if whole.any():  # This recorder loses frames, so a lesser jump is suspect too.
         cut, resumed = fell, rose
@@ -98,7 +98,7 @@ def _steepness(load: Floats, longest: int) -> tuple[float, float]:
 def filled(readings: Floats, lost: Mask, timeline: Timeline) -> tuple[Floats, Mask]:
     """Return a foot's readings at each frame of a time line, and which frames were lost.
 
-    Where the rows are the frames, `readings` is mended in place.
+    Where the rows are the frames, `readings` is filled in place.
     """
     frames = np.arange(len(timeline.time_s))
     known = ~lost[timeline.rows]

@@ -1,4 +1,4 @@
-"""Tables of motion with the columns `time_s`, `activity` and channels."""
+"""Tables of motion (`time_s`, `activity` and channels), and files of their sensors' power."""
 
 import math
 import re
@@ -7,18 +7,19 @@ from collections import Counter
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import msgspec
 import numpy as np
 
-from pipelines.activity.body import MAX_CHANNELS, kind_of
+from pipelines.activity.body import MAX_CHANNELS, Cost, kind_of
 from pipelines.activity.stream import UNLABELLED, Stream
 from pipelines.arrays import Floats, Mask
 from pipelines.errors import InputError
-from pipelines.recordings.motion_costs import read_costs
-from pipelines.recordings.tables.cells import is_missing
+from pipelines.recordings.tables.cells import is_missing, is_value, parse_number, split
 from pipelines.recordings.tables.clock import TimeColumn
 from pipelines.recordings.tables.opening import open_sources
-from pipelines.recordings.tables.table import Table
-from pipelines.recordings.tables.text import first_bytes
+from pipelines.recordings.tables.source import Line, Source
+from pipelines.recordings.tables.table import TextTable
+from pipelines.recordings.tables.text import first_bytes, read_text
 
 __all__ = ["read_costs", "read_motion", "read_motion_bytes"]
 
@@ -32,14 +33,14 @@ def read_motion(path: Path, name: str | None = None) -> Stream:
     """Read a table of motion, as text or a workbook. Errors call it `name`."""
     name = name or str(path)
     first_bytes(path, name, MAX_MOTION_BYTES)
-    tables = filter(None, map(Table.find, open_sources(path, name)))
+    tables = filter(None, map(TextTable.find, open_sources(path, name)))
     if not (table := max(tables, key=lambda one: len(one.numeric), default=None)):
         raise InputError(f"{name} holds no table of numbers. It needs the columns {_WANTED}.")
     time, label, channels = _columns(table)
     labels = _Labels()
     labelled = {} if label is None else {label: labels.number}
     rows = table.read([time.at, *channels, *labelled], time.converters | labelled)
-    rows = rows[_sound(table, rows[:, : 1 + len(channels)], [time.at, *channels])]
+    rows = rows[_valid_rows(table, rows[:, : 1 + len(channels)], [time.at, *channels])]
     time_s = _seconds(name, time, rows[:, 0])
     numbers = np.nan_to_num(rows[:, -1], nan=UNLABELLED) if labelled else [UNLABELLED] * len(rows)
     return Stream(
@@ -55,7 +56,6 @@ def read_motion(path: Path, name: str | None = None) -> Stream:
 
 
 def read_motion_bytes(data: bytes, name: str) -> Stream:
-    """Read an uploaded table of motion."""
     with TemporaryDirectory() as folder:
         (path := Path(folder, "upload")).write_bytes(data)
         return read_motion(path, name)
@@ -79,7 +79,7 @@ class _Labels:
         return self._numbers[key]
 
 
-def _columns(table: Table) -> tuple[TimeColumn, int | None, dict[int, str]]:
+def _columns(table: TextTable) -> tuple[TimeColumn, int | None, dict[int, str]]:
     """Return the columns of the time and the activity, and those of the channels with names."""
     names = [re.sub(r"[\s-]+", "_", _UNIT.sub("", name)) for name in table.names]
     keys = [name.lower() for name in names]
@@ -90,11 +90,11 @@ def _columns(table: Table) -> tuple[TimeColumn, int | None, dict[int, str]]:
         raise table.error(f"there is no column time_s. The header must name {_WANTED}.")
     label = keys.index("activity") if "activity" in keys else None
     others = {at: name for at, name in enumerate(names) if name and at not in (time.at, label)}
-    hollow = {at for at in others if all(is_missing(row[at]) for row in table.sample)}
+    empty = {at for at in others if all(is_missing(row[at]) for row in table.sample)}
     channels = {
         at: name
         for at, name in others.items()
-        if kind_of(name) or (at in table.numeric and at not in hollow)
+        if kind_of(name) or (at in table.numeric and at not in empty)
     }
     if not 0 < len(channels) <= MAX_CHANNELS:
         raise table.error(f"{len(channels)} channels. Give 1 to {MAX_CHANNELS}, such as hip_acc_x.")
@@ -106,7 +106,7 @@ def _columns(table: Table) -> tuple[TimeColumn, int | None, dict[int, str]]:
     return time, label, channels
 
 
-def _sound(table: Table, rows: Floats, columns: list[int]) -> Mask:
+def _valid_rows(table: TextTable, rows: Floats, columns: list[int]) -> Mask:
     """Return the rows that have all their values, and are no copy of the one before."""
     empty = np.isnan(rows)
     whole = empty.sum(axis=1) == 0
@@ -123,15 +123,15 @@ def _sound(table: Table, rows: Floats, columns: list[int]) -> Mask:
     copies = np.append(False, (rows[1:] == rows[:-1]).all(axis=1))
     if copies.any():
         table.notes.append(f"Rows that repeat the one before are left out: {copies.sum()}.")
-    sound: Mask = whole & ~copies
-    return sound
+    valid: Mask = whole & ~copies
+    return valid
 
 
 def _seconds(name: str, time: TimeColumn, values: Floats) -> Floats:
     time_s = values if time.unit_s == 1 and not time.origin else time.seconds(values)[0]
     if time_s is None:
         raise InputError(
-            f"{name}: the unit of time is in doubt. Name its column time_s or time_ms."
+            f"{name}: the unit of time is ambiguous. Name its column time_s or time_ms."
         )
     return time_s
 
@@ -147,3 +147,73 @@ def _rate_hz(name: str, time_s: Floats) -> float:
     usual_s = np.quantile(steps_s[steps_s > 0], 0.5, method="lower")
     regular = steps_s[abs(steps_s / usual_s - 1) < 0.75]
     return float(f"{1 / regular.mean():.4g}")
+
+
+MAX_COSTS_BYTES = 1 << 16
+
+_TITLES = (
+    r"channel|sensor|name",
+    r"(power|cost)(_mw)?|mw",
+    r"wake(_?up)?(_time)?(_s)?",
+)
+
+
+class _Stated(msgspec.Struct, forbid_unknown_fields=True):
+    power_mw: float
+    wake_s: float = 0.0
+
+
+def read_costs(path: Path) -> dict[str, Cost]:
+    """Read costs by the name of a channel, a sensor, or a kind of sensor."""
+    first_bytes(path, str(path), MAX_COSTS_BYTES)
+    source = open_sources(path)[0]
+    is_json = source.head[0].text.lstrip().startswith(("{", "["))
+    if not (costs := _from_json(path) if is_json else _from_table(source)):
+        raise InputError(f"{path} holds no costs. Write lines such as `chest_ecg,1.5`.")
+    return costs
+
+
+def _from_json(path: Path) -> dict[str, Cost]:
+    text = read_text(path, MAX_COSTS_BYTES)
+    try:
+        stated = msgspec.json.decode(text, type=dict[str, float | _Stated])
+    except msgspec.DecodeError as error:
+        raise InputError(f'{path}: {error}. Write it like {{"chest_ecg": 1.5}}.') from None
+    return {
+        name: Cost(cost) if isinstance(cost, float) else Cost(cost.power_mw, cost.wake_s)
+        for name, cost in stated.items()
+    }
+
+
+def _from_table(source: Source) -> dict[str, Cost]:
+    lines = list(source.lines())
+    delimiter = next((mark for mark in "\t;|," if lines and mark in lines[-1].text), None)
+    columns: list[int | None] = [0, 1, 2]
+    costs: dict[str, Cost] = {}
+    for line in lines:
+        cells = split(line.text, delimiter)
+        if not costs and not any(map(is_value, cells)):
+            columns = _header(source, line, cells) or columns
+            continue
+        name, power, wake = ("" if at is None or at >= len(cells) else cells[at] for at in columns)
+        power_mw, wake_s = parse_number(power), 0.0 if is_missing(wake) else parse_number(wake)
+        if name in costs:
+            raise source.error(line, f"{name} appears twice.")
+        if power_mw is None or wake_s is None:
+            raise source.error(line, f"{name} needs a number for power_mw, and for any wake_s.")
+        costs[name] = Cost(power_mw, wake_s)
+    return costs
+
+
+def _header(source: Source, line: Line, cells: list[str]) -> list[int | None] | None:
+    """Return the columns of the name, power and wake-up time, if a line names them."""
+    words = [re.sub(r"[\W_]+", "_", cell.lower()).strip("_") for cell in cells]
+    name, power, wake = (
+        next((at for at, word in enumerate(words) if re.fullmatch(title, word)), None)
+        for title in _TITLES
+    )
+    if power is None and name is None:
+        return None
+    if power is None or (wake is None and any("wake" in word for word in words)):
+        raise source.error(line, "name the columns channel, power_mw and perhaps wake_s.")
+    return [name or 0, power, wake]

@@ -1,4 +1,4 @@
-"""What sensors read under an unloaded foot, and how that drifts. A shoe takes it off itself."""
+"""Removing what sensors read under an unloaded foot, and its drift. A shoe does so itself."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,7 +10,7 @@ from pipelines.gait.stride import LONGEST_SWING_S
 _HARMFUL_SHARE = 0.06
 """Of the peak load. From 8 % on, the stance rule would see no swing at all."""
 _COMMON_SHARE = 0.01
-"""An offset that most sensors share is the electronics', and goes from this share on."""
+"""An offset that most sensors share comes from the electronics, and is removed from this share."""
 _UNLOADED_SHARE = 0.1
 _SHORTEST_SWING_S = 0.15
 _SWINGS_SMOOTHED = 5

@@ -1,13 +1,14 @@
-"""A walk as it was recorded, whatever the file's format, and the stances in it."""
+"""A walk as it was recorded, whatever the file's format: its stances, and joining two feet."""
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
 
-from pipelines.arrays import Floats, Mask, runs
-from pipelines.gait.layout import Foot, Layout
+from pipelines.arrays import Floats, Indices, Mask, runs
+from pipelines.gait.layout import FEET, Foot, Layout
 from pipelines.gait.stances import find_stances
 from pipelines.gait.stride import Contact
 
@@ -25,7 +26,7 @@ def longest_loss(rate_hz: float) -> int:
 
 @dataclass(frozen=True)
 class Stance:
-    """One stance of a recording, with its readings of shape (epochs, sensors)."""
+    """One stance of a recording, with its readings of shape (frames, sensors)."""
 
     foot: Foot
     contact: Contact
@@ -52,7 +53,7 @@ class Recording:
     """When it was made, if the file says. Without a time zone, it is the recorder's local time."""
     format: str = "table"
     notes: tuple[str, ...] = ()
-    """What was mended or assumed while reading it, each a sentence for the user."""
+    """What was repaired or assumed while reading it, each a sentence for the user."""
     zero_s: float = 0.0
     """What the recorder's clock showed at 0 s. It lines up feet that were recorded apart."""
 
@@ -79,12 +80,51 @@ class Recording:
 
     def _stances(self, foot: Foot, part: slice) -> Iterator[Stance]:
         readings, lost, time_s = self.feet[foot][part], self.lost_on(foot)[part], self.time_s[part]
-        previous, vague = None, False
+        previous, uncertain = None, False
         for frames in find_stances(readings.sum(axis=1), self.rate_hz, self.layout):
             field = readings[frames]
             contact = Contact(float(time_s[frames.start]), len(field) / self.rate_hz)
             around = lost[frames.start - 1 : frames.stop + 1]
-            flags = ("lost_frames",) if vague or around.any() else ()
+            flags = ("lost_frames",) if uncertain or around.any() else ()
             yield Stance(foot, contact, field, previous, flags)
             # The next stride's times are measured from this one's strike and toe-off.
-            previous, vague = contact, bool(around[:2].all() or around[-2:].all())
+            previous, uncertain = contact, bool(around[:2].all() or around[-2:].all())
+
+
+def can_join(one: Recording, other: Recording) -> bool:
+    """Return whether these are a left and a right foot, in like insoles at the same rate."""
+    return (
+        sorted([*one.feet, *other.feet]) == list(FEET)
+        and len({(r.layout.name, r.layout.size, r.layout.unit) for r in (one, other)}) == 1
+        and math.isclose(one.rate_hz, other.rate_hz, rel_tol=0.01)
+    )
+
+
+def joined(one: Recording, other: Recording) -> Recording:
+    """Return both feet, on the clock of the earlier one. A frame that one lacks counts as lost.
+
+    They share the left foot's layout.
+    """
+    earlier, later = sorted([one, other], key=lambda part: part.zero_s)
+    later = replace(later, time_s=later.time_s + round(later.zero_s - earlier.zero_s, 5))
+    parts = sorted([earlier, later], key=lambda part: list(part.feet))
+    first_s = min(float(part.time_s[0]) for part in parts)
+    slots = [_slots(part, first_s) for part in parts]
+    frames = np.union1d(*slots)
+    lost, feet = np.ones((2, len(frames)), dtype=bool), {}
+    for side, foot in enumerate(FEET):
+        part, at = parts[side], np.searchsorted(frames, slots[side])
+        feet[foot] = np.zeros((len(frames), part.layout.size))
+        feet[foot][at], lost[side, at] = part.feet[foot], part.lost_on(foot)
+    time_s = (first_s + frames / one.rate_hz).round(9)
+    notes = tuple(dict.fromkeys([*one.notes, *other.notes]))
+    return replace(
+        earlier, layout=parts[0].layout, time_s=time_s, feet=feet, lost=lost, notes=notes
+    )
+
+
+def _slots(part: Recording, first_s: float) -> Indices:
+    """Return the number of each frame, counted in frame periods from `first_s`."""
+    steps = np.diff(part.time_s, prepend=first_s) * part.rate_hz
+    steps[1:][steps[1:] <= LONGEST_STEP_FRAMES] = 1
+    return steps.round().cumsum().astype(np.intp)

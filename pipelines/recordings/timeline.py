@@ -63,8 +63,8 @@ def steadied(time_s: Floats, feet: Collection[Floats]) -> tuple[Indices, Floats]
 
 def timeline_of(stated_s: Floats, feet: Collection[Floats]) -> Timeline:
     """Return the frames for rows with these times, with room for those that short gaps lack."""
-    if (asides := _asides(stated_s, feet)).any():
-        kept = np.flatnonzero(~asides)
+    if (foreign := _foreign_rows(stated_s, feet)).any():
+        kept = np.flatnonzero(~foreign)
         timeline = timeline_of(stated_s[kept], [readings[kept] for readings in feet])
         return timeline._replace(rows=kept[timeline.rows])
     rows, time_s = steadied(stated_s, feet)
@@ -80,7 +80,7 @@ def timeline_of(stated_s: Floats, feet: Collection[Floats]) -> Timeline:
     exact = np.diff(time_s) * rate_hz
     exact[exact > longest_loss(rate_hz) + 1.5] = 1
     steps = np.where(exact > LONGEST_STEP_FRAMES, exact.round(), 1)
-    if _strays(steps - exact, rate_hz):
+    if _drifts(steps - exact, rate_hz):
         steps = exact
         notes.append(f"The rate is uneven, so the readings are resampled at {rate_hz:g} Hz.")
     places = np.concatenate([[0], steps.cumsum()])
@@ -103,15 +103,15 @@ def _usual_step(steps: Floats) -> float:
     return float(short if multiples.mean() > 0.95 else median)
 
 
-def _asides(time_s: Floats, feet: Collection[Floats]) -> Mask:
-    """Return the empty rows that are no lost frames, but an event's or a faster sensor's."""
+def _foreign_rows(time_s: Floats, feet: Collection[Floats]) -> Mask:
+    """Return the empty rows that belong to an event or a faster sensor, not to lost frames."""
     empty: Mask = np.all([np.isnan(readings[:, 0]) for readings in feet], axis=0)
     steps = np.diff(time_s[~empty])
     if not empty.any() or len(steps) < _GLITCH_ROWS:
         return np.zeros_like(empty)
     unbroken = np.concatenate([[False], steps < 1.4 * np.quantile(steps, 0.25), [False]])
-    asides: Mask = empty & unbroken[np.cumsum(~empty)]
-    return asides
+    foreign: Mask = empty & unbroken[np.cumsum(~empty)]
+    return foreign
 
 
 def _copies(steps: Floats, feet: Collection[Floats]) -> Mask:
@@ -167,7 +167,7 @@ def _running_median(values: Floats) -> Floats:
     return medians
 
 
-def _strays(errors: Floats, rate_hz: float) -> bool:
+def _drifts(errors: Floats, rate_hz: float) -> bool:
     """Return whether counting frames would misjudge the length of some stance."""
     drift = errors.cumsum()
     span = max(1, min(round(_STANCE_S * rate_hz), len(drift) - 1))

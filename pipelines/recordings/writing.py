@@ -38,7 +38,6 @@ def replacing(path: Path) -> Iterator[TextIO]:
 
 
 def write_layout(layout: Layout, path: Path) -> None:
-    """Write a layout as `read_layout` reads it."""
     with replacing(path) as file:
         file.write(msgspec.json.format(msgspec.json.encode(layout)).decode() + "\n")
 

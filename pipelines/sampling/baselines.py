@@ -19,11 +19,11 @@ from pipelines.gait.metrics import MetricCalculator
 from pipelines.sampling.schedule import Readings
 
 READINGS_FOR_A_CURVE = 6
-"""With fewer readings of each sensor in a stance, its neighbours say more than its own past."""
+"""With fewer readings of a sensor in a stance, interpolate over its neighbours too."""
 MOST_KNOTS = 2000
 """At most so many readings shape a thin-plate spline, whose cost grows with their cube."""
 HELD_STRIDES = 10
-"""`every_nth` holds the median of so many full strides, which errs less than the last alone."""
+"""`every_nth` reports the median of so many full strides, which errs less than the last alone."""
 
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 _SMOOTHING = 1e-9
@@ -31,7 +31,7 @@ _SMOOTHING = 1e-9
 
 
 class Estimated(NamedTuple):
-    """One stride's metrics in the meter's order, and how many samples were read for them."""
+    """One stride's metrics in the calculator's order, and how many samples were read for them."""
 
     metrics: Floats
     samples: int
@@ -44,23 +44,23 @@ Baseline = Callable[
 
 
 def rotation(
-    taught: Sequence[Floats], scored: Iterable[Floats], meter: MetricCalculator, share: float
+    training: Sequence[Floats], scored: Iterable[Floats], calculator: MetricCalculator, share: float
 ) -> Iterator[Estimated]:
     """Read the sensors in turn, and measure the interpolated stance. It learns nothing."""
     for field in scored:
-        mask = rotation_mask(meter.layout, len(field), share)
-        rebuilt = interpolate(Readings(mask, field[mask]), meter.layout)
-        yield Estimated(meter.measure(rebuilt), int(mask.sum()))
+        mask = rotation_mask(calculator.layout, len(field), share)
+        rebuilt = interpolate(Readings(mask, field[mask]), calculator.layout)
+        yield Estimated(calculator.measure(rebuilt), int(mask.sum()))
 
 
 def every_nth(
-    taught: Sequence[Floats], scored: Iterable[Floats], meter: MetricCalculator, share: float
+    training: Sequence[Floats], scored: Iterable[Floats], calculator: MetricCalculator, share: float
 ) -> Iterator[Estimated]:
     """Read that share of the strides in full. The others get the median of the latest full ones."""
-    latest = deque(map(meter.measure, taught[-HELD_STRIDES:]), maxlen=HELD_STRIDES)
+    latest = deque(map(calculator.measure, training[-HELD_STRIDES:]), maxlen=HELD_STRIDES)
     for at, field in enumerate(scored):
         if int((at + 1) * share + 0.5) > int(at * share + 0.5):
-            latest.append(meter.measure(field))
+            latest.append(calculator.measure(field))
             yield Estimated(latest[-1], field.size)
         else:
             yield Estimated(_median(np.array(latest)), 0)
@@ -70,18 +70,20 @@ BASELINES: dict[str, Baseline] = {"rotation": rotation, "every_nth": every_nth}
 LABELS = {"rotation": "rotation", "every_nth": "every Nth stride"}
 
 
-def rotation_mask(layout: Layout, epochs: int, share: float) -> Mask:
-    """Return what a rotation reads, shape (epochs, sensors). Successive turns lie far apart."""
+def rotation_mask(layout: Layout, frames: int, share: float) -> Mask:
+    """Return the mask (frames, sensors) of a rotation. Successive sensors lie far apart."""
     heel_to_toe = np.argsort(layout.positions[:, 1], kind="stable")
     order = heel_to_toe[np.argsort(np.arange(layout.size) * _GOLDEN_RATIO % 1)]
-    turns = np.floor(np.arange(epochs + 1) * share * layout.size + 0.5).astype(int)
-    mask = np.zeros((epochs, layout.size), dtype=bool)
-    mask[np.repeat(np.arange(epochs), np.diff(turns)), np.resize(order, turns[-1])] = True
+    read_so_far = np.floor(np.arange(frames + 1) * share * layout.size + 0.5).astype(int)
+    mask = np.zeros((frames, layout.size), dtype=bool)
+    mask[np.repeat(np.arange(frames), np.diff(read_so_far)), np.resize(order, read_so_far[-1])] = (
+        True
+    )
     return mask
 
 
 def interpolate(readings: Readings, layout: Layout) -> Floats:
-    """Return the whole stance, shape (epochs, sensors), from these readings and nothing else."""
+    """Return the whole stance, shape (frames, sensors), from these readings and nothing else."""
     field = readings.scattered()
     if readings.complete or not readings.values.size:
         return field
@@ -107,18 +109,19 @@ def _over_time(values: Floats, read: Mask) -> Floats:
     A cubic spline finds a peak between two readings, but swings about zero. So the lower half of
     the load follows a monotone curve.
     """
-    epochs = np.arange(len(values))
-    knots, loads = epochs[read], values[read]
-    monotone = PchipInterpolator(np.r_[-1, knots, len(values)], np.r_[0, loads, 0])(epochs)
-    high = (monotone > loads.max() / 2) & (knots[0] <= epochs) & (epochs <= knots[-1])
-    return np.where(high, CubicSpline(knots, loads)(epochs), monotone)
+    frames = np.arange(len(values))
+    knots, loads = frames[read], values[read]
+    monotone = PchipInterpolator(np.r_[-1, knots, len(values)], np.r_[0, loads, 0])(frames)
+    high = (monotone > loads.max() / 2) & (knots[0] <= frames) & (frames <= knots[-1])
+    return np.where(high, CubicSpline(knots, loads)(frames), monotone)
 
 
 def _over_time_and_sole(readings: Readings, layout: Layout) -> Floats:
     """Fit a thin-plate spline, in which the stance's duration counts as one foot length."""
-    epochs = len(readings.mask)
-    cells = np.stack([np.insert(layout.positions, 0, at / epochs, axis=1) for at in range(epochs)])
-    cells -= cells[readings.mask].mean(axis=0)  # What the readings leave open is then level.
+    frames = len(readings.mask)
+    cells = np.stack([np.insert(layout.positions, 0, at / frames, axis=1) for at in range(frames)])
+    # So the spline is flat in directions with no readings.
+    cells -= cells[readings.mask].mean(axis=0)
     count = min(readings.values.size, MOST_KNOTS)
     used = np.linspace(0, readings.values.size - 1, count).round().astype(int)
     knots = cells[readings.mask][used]

@@ -1,7 +1,10 @@
-"""The baseline `cica`: the best `k` sensors, read at every epoch (Goudar's thesis, chapter 2).
+"""The baseline `cica`: the best `k` sensors, read at every frame (Goudar 2013, chapter 2).
 
-The thesis does not spell it out. Here each round adds the sensor whose maximum and onset most
-lower the normalised error of a ridge regression to the metrics that the task plans for.
+The thesis does not spell out its steps. Here:
+1. Take each sensor's maximum and onset in each calibration stance.
+2. Add the sensor that most lowers the normalised error of a ridge regression to the task's metrics.
+   Repeat until the power limit `k` is reached.
+3. Fit the regression from the chosen sensors to all metrics.
 """
 
 from collections.abc import Sequence
@@ -25,7 +28,6 @@ class CicaModel(Model, tag="cica"):
     ridge: Ridge
 
     def estimate(self, readings: Readings) -> Estimates:
-        """Return the metrics that the chosen sensors predict."""
         features = features_read(readings, self.meter, self.sensors, FEATURES)
         return self.ridge.estimate(features.ravel())
 

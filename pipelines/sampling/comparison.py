@@ -21,7 +21,7 @@ from pipelines.sampling.evaluation import (
     apply_baseline,
     error_ratios,
     score,
-    share_with_audits,
+    share_with_validation,
     split,
 )
 from pipelines.sampling.plan import Plan, Task
@@ -36,7 +36,7 @@ FEWEST_TO_SPLIT = 50
 
 
 class Trial(NamedTuple):
-    """Some of one foot's strides to learn from, and others to score."""
+    """Some of one foot's strides to train on (`taught`), and others to score."""
 
     foot: Foot
     taught: Sequence[Stance]
@@ -44,7 +44,7 @@ class Trial(NamedTuple):
 
 
 class Attempt(NamedTuple):
-    """What one planner made of one trial."""
+    """One planner's results on one trial."""
 
     foot: Foot
     schedule: Schedule
@@ -82,7 +82,7 @@ class Result(Struct, frozen=True, kw_only=True):
     schedules: dict[Foot, Schedule]
     """From each foot's first trial."""
     share_with_audits: float = 0.0
-    """`sample_share`, and the strides that a gateway asks for in full over a long walk."""
+    """`sample_share` with the validation strides of a long walk added."""
     baselines: dict[str, BaselineResult] = {}
     """The simple baselines, each given `share_with_audits` of the samples."""
 
@@ -128,19 +128,19 @@ def trials_of(
 
 
 def task_for(planner: str, task: Task) -> Task:
-    """Return the task as a planner can take it: one that cannot plan for failures just has them."""
+    """Return the task, without `tolerate` if the planner cannot plan for those failures."""
     able = planner in MOST_TOLERATED and not lacks_room(planner, task)
     return task if able else replace(task, tolerate=0)
 
 
 def attempt(planner: str, task: Task, trial: Trial) -> Attempt:
-    """Learn a plan on a trial's taught strides, and read its scored strides through it."""
+    """Train a plan on a trial's training strides, and estimate its scored strides with it."""
     plan = learn(planner, [stance.field for stance in trial.taught], task_for(planner, task))
     return attempt_with(plan, trial, task.tolerate)
 
 
 def attempt_with(plan: Plan, trial: Trial, failures: int = 0) -> Attempt:
-    """Read a trial's scored strides through a plan, and again without its busiest sensors."""
+    """Estimate a trial's scored strides with a plan, and again without its busiest sensors."""
     busiest = [sensor for sensor, _ in Counter(chain(*plan.schedule)).most_common(failures)]
     return Attempt(
         trial.foot,
@@ -179,13 +179,15 @@ def summarise(
 def with_baselines(
     result: Result, task: Task, trials: Sequence[Trial], fixed: Sequence[Attempt]
 ) -> Result:
-    """Add what the simple baselines make of the same trials at its cost. `fixed` are `cica`'s."""
+    """Add the simple baselines' results on the same trials and cost. `fixed` are `cica`'s."""
 
     def run(name: str) -> BaselineResult:
         strides = [
             stride
-            for _, taught, scored in trials
-            for stride in apply_baseline(name, task.meter, result.share_with_audits, taught, scored)
+            for _, training, scored in trials
+            for stride in apply_baseline(
+                name, task.meter, result.share_with_audits, training, scored
+            )
         ]
         scores = {metric: score(strides, metric) for metric in task.meter.names}
         return BaselineResult(
@@ -219,13 +221,12 @@ def recommend(results: Iterable[Result], max_error_percent: float) -> Result | N
 
 
 def closest(results: Iterable[Result]) -> Result:
-    """Return the most accurate result."""
     return min(results, key=lambda result: (result.judged_error_percent, result.k))
 
 
 def _cost(done: Attempt, task: Task) -> float:
     share = sum(stride.samples for stride in done.strides) / done.available
-    return share_with_audits(share, done.schedule, task.layout.size)
+    return share_with_validation(share, done.schedule, task.layout.size)
 
 
 def _error_ratio(

@@ -1,4 +1,4 @@
-"""What sparse sampling would have cost on a recording: learn on some strides, score the rest."""
+"""What sparse sampling would have cost on a recording: train on some strides, score the rest."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -16,9 +16,8 @@ from pipelines.recordings.recording import Stance
 from pipelines.sampling.baselines import BASELINES
 from pipelines.sampling.plan import Model, Plan, Task
 from pipelines.sampling.planners import FEWEST_STANCES, learn
-from pipelines.sampling.schedule import Readings, Schedule, read_all
+from pipelines.sampling.schedule import Readings, Schedule, read_all, validation_share
 from pipelines.sampling.strides import stride_of
-from pipelines.sampling.validation import validation_share
 
 
 class ScoredStride(Stride, frozen=True, kw_only=True):
@@ -40,18 +39,17 @@ class Score(Struct, frozen=True):
 
 @dataclass(frozen=True)
 class Evaluation:
-    """A plan, and how it read strides that it had not seen."""
+    """A plan, and its estimates of strides that it was not trained on."""
 
     plan: Plan
     strides: list[ScoredStride]
     sample_share: float
     """Samples read, over all that there were."""
     full_from: Sequence[int | None] = ()
-    """For each stride, the epoch from which the shoe's checks had it read every sensor."""
+    """For each stride, the frame from which the shoe's checks had it read every sensor."""
 
     @property
     def escalated_share(self) -> float:
-        """The share of strides in which a check tripped."""
         return sum(stride.source == "escalated" for stride in self.strides) / len(self.strides)
 
 
@@ -63,9 +61,9 @@ class Escalation:
     model: Model
 
 
-def measure(stance: Stance, meter: MetricCalculator) -> Stride:
+def measure(stance: Stance, calculator: MetricCalculator) -> Stride:
     """Return a recorded stance's stride, from all of its samples."""
-    return _stride(stance, meter, read_all(meter.layout.size))
+    return _stride(stance, calculator, read_all(calculator.layout.size))
 
 
 def split(stances: Sequence[Stance], train: float) -> tuple[Sequence[Stance], Sequence[Stance]]:
@@ -83,16 +81,16 @@ def split(stances: Sequence[Stance], train: float) -> tuple[Sequence[Stance], Se
 
 
 def evaluate(
-    planner: str, task: Task, taught: Sequence[Stance], scored: Iterable[Stance]
+    planner: str, task: Task, training: Sequence[Stance], scored: Iterable[Stance]
 ) -> Evaluation:
-    """Learn a plan from `taught`, and read `scored` through it as a live gateway would."""
-    return apply(learn(planner, [stance.field for stance in taught], task), scored)
+    """Train a plan on `training`, and estimate `scored` with it as a live gateway would."""
+    return apply(learn(planner, [stance.field for stance in training], task), scored)
 
 
-def learn_escalation(plan: Plan, task: Task, taught: Sequence[Stance]) -> Escalation:
+def learn_escalation(plan: Plan, task: Task, training: Sequence[Stance]) -> Escalation:
     """Learn a plan's checks and, if its model knows only its own schedule, a `field` model."""
-    fields = [stance.field for stance in taught]
-    swings = (timing(stance.contact, stance.previous)["swing_s"] for stance in taught)
+    fields = [stance.field for stance in training]
+    swings = (timing(stance.contact, stance.previous)["swing_s"] for stance in training)
     checks = learn_checks(fields, plan, [swing.value for swing in swings if swing])
     if plan.model.reads_any_schedule:
         return Escalation(checks, plan.model)
@@ -100,17 +98,17 @@ def learn_escalation(plan: Plan, task: Task, taught: Sequence[Stance]) -> Escala
 
 
 def apply(plan: Plan, scored: Iterable[Stance], escalation: Escalation | None = None) -> Evaluation:
-    """Read stances through a plan in order of time, and set the truth beside each."""
-    meter = plan.model.meter
+    """Estimate stances with a plan in order of time, and set the true metrics beside each."""
+    calculator = plan.model.meter
     escalation = escalation or Escalation(Checks(), plan.model)
     checks = escalation.checks
     strides, trips, available = [], [], 0
     for stance in scored:
-        approach = Approach.after(stance.previous, stance.contact.start_s, meter.rate_hz)
+        approach = Approach.after(stance.previous, stance.contact.start_s, calculator.rate_hz)
         full_from, checks = follow(checks, plan.schedule, stance.field, approach)
         model = plan.model if full_from is None else escalation.model
-        stride = _stride(stance, meter, plan.schedule, model, full_from)
-        strides.append(_scored(stride, measure(stance, meter)))
+        stride = _stride(stance, calculator, plan.schedule, model, full_from)
+        strides.append(_scored(stride, measure(stance, calculator)))
         trips.append(full_from)
         available += stance.field.size
     return Evaluation(plan, strides, sum(stride.samples for stride in strides) / available, trips)
@@ -118,31 +116,31 @@ def apply(plan: Plan, scored: Iterable[Stance], escalation: Escalation | None = 
 
 def apply_baseline(
     name: str,
-    meter: MetricCalculator,
+    calculator: MetricCalculator,
     share: float,
-    taught: Sequence[Stance],
+    training: Sequence[Stance],
     scored: Sequence[Stance],
 ) -> list[ScoredStride]:
     """Read a share of the samples as one of `BASELINES` does. Its intervals have no width."""
-    earlier, later = ([stance.field for stance in stances] for stances in (taught, scored))
-    estimated = BASELINES[name](earlier, later, meter, share)
+    earlier, later = ([stance.field for stance in stances] for stances in (training, scored))
+    estimated = BASELINES[name](earlier, later, calculator, share)
     strides = []
     for stance, (values, samples) in zip(scored, estimated, strict=True):
-        full = measure(stance, meter)
+        full = measure(stance, calculator)
         stride = structs.replace(
             full,
             source="full" if samples == full.samples else "sparse",
             samples=samples,
-            metrics=full.metrics | Estimates(values, values, values).named(meter.names),
+            metrics=full.metrics | Estimates(values, values, values).named(calculator.names),
         )
         strides.append(_scored(stride, full))
     return strides
 
 
-def share_with_audits(sample_share: float, schedule: Schedule, sensors: int) -> float:
-    """Return the share of all samples that a plan costs, with the strides audited in full."""
-    audited = validation_share(sensors, len(set().union(*schedule)))
-    return sample_share + audited * (1 - sample_share)
+def share_with_validation(sample_share: float, schedule: Schedule, sensors: int) -> float:
+    """Return the share of all samples that a plan costs, validation strides included."""
+    validated = validation_share(sensors, len(set().union(*schedule)))
+    return sample_share + validated * (1 - sample_share)
 
 
 def score(strides: Iterable[ScoredStride], metric: str) -> Score | None:
@@ -154,9 +152,9 @@ def score(strides: Iterable[ScoredStride], metric: str) -> Score | None:
     ]
     if not rows:
         return None
-    truths, values, held = np.array(rows).T
+    truths, values, covered = np.array(rows).T
     rmse = math.sqrt(np.mean((values - truths) ** 2))
-    return Score(len(rows), float(truths.mean()), rmse, float(held.mean()))
+    return Score(len(rows), float(truths.mean()), rmse, float(covered.mean()))
 
 
 def error_ratios(
@@ -180,14 +178,14 @@ def _scored(stride: Stride, full: Stride) -> ScoredStride:
 
 def _stride(
     stance: Stance,
-    meter: MetricCalculator,
+    calculator: MetricCalculator,
     schedule: Schedule,
     model: Model | None = None,
     full_from: int | None = None,
 ) -> Stride:
     return stride_of(
         Readings.taken(stance.field, schedule, full_from),
-        meter,
+        calculator,
         model,
         foot=stance.foot,
         contact=stance.contact,
@@ -195,3 +193,6 @@ def _stride(
         escalated=full_from is not None,
         flags=stance.flags,
     )
+
+
+share_with_audits = share_with_validation  # TEMPORARY

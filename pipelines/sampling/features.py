@@ -1,7 +1,4 @@
-"""One number for each sensor and stance, from which the metrics follow.
-
-These are the "signal metrics" of Goudar's thesis, section 4.3.1.
-"""
+"""One number for each sensor and stance: the "signal metrics" of Goudar (2013), 4.3.1."""
 
 from collections.abc import Iterable, Sequence
 from typing import Literal
@@ -19,23 +16,27 @@ LONGEST_GAP = 0.1
 """The longest run of missing readings that is bridged, as a share of the stance."""
 
 
-def features_of(field: Floats, meter: MetricCalculator, features: Sequence[Feature]) -> Floats:
-    """Return the features of a field: (epochs, sensors) → (sensors, features).
+def features_of(field: Floats, calculator: MetricCalculator, features: Sequence[Feature]) -> Floats:
+    """Return the features of a field: (frames, sensors) → (sensors, features).
 
     A sensor that is never touched has its onset and its release at the end of the stance.
     """
-    touched = field > meter.layout.threshold
+    touched = field > calculator.layout.threshold
     columns: dict[Feature, Floats] = {
         "maximum": field.max(axis=0),
-        "onset": np.where(touched.any(axis=0), touched.argmax(axis=0), len(field)) / meter.rate_hz,
-        "release": (len(field) - touched[::-1].argmax(axis=0)) / meter.rate_hz,
-        "integral": field.sum(axis=0) / meter.rate_hz,
+        "onset": np.where(touched.any(axis=0), touched.argmax(axis=0), len(field))
+        / calculator.rate_hz,
+        "release": (len(field) - touched[::-1].argmax(axis=0)) / calculator.rate_hz,
+        "integral": field.sum(axis=0) / calculator.rate_hz,
     }
     return np.column_stack([columns[feature] for feature in features])
 
 
 def features_read(
-    readings: Readings, meter: MetricCalculator, sensors: Sequence[int], features: Sequence[Feature]
+    readings: Readings,
+    calculator: MetricCalculator,
+    sensors: Sequence[int],
+    features: Sequence[Feature],
 ) -> Floats:
     """Return the features of sensors that should have been read throughout: (sensors, features).
 
@@ -44,7 +45,7 @@ def features_read(
     field = readings.scattered(np.nan)[:, list(sensors)]
     for column in np.flatnonzero(np.isnan(field).any(axis=0)):
         field[:, column] = _bridged(field[:, column])
-    found = features_of(field, meter, features)
+    found = features_of(field, calculator, features)
     found[np.isnan(field).any(axis=0)] = np.nan
     return found
 
@@ -53,15 +54,15 @@ def needs(metrics: Iterable[str], layout: Layout) -> dict[Feature, Indices]:
     """Return the features that those metrics depend on, each with the sensors that matter."""
     needed: dict[Feature, set[int]] = {}
     for metric in metrics:
-        features, groups = _ingredients(metric, layout)
+        features, groups = _inputs_of(metric, layout)
         if all(group.size for group in groups):
             for feature in features:
                 needed.setdefault(feature, set()).update(np.concatenate(groups).tolist())
     return {feature: np.array(sorted(sensors)) for feature, sensors in needed.items()}
 
 
-def _ingredients(metric: str, layout: Layout) -> tuple[list[Feature], list[Indices]]:
-    """Return a metric's features, and the groups of sensors without any of which it is void."""
+def _inputs_of(metric: str, layout: Layout) -> tuple[list[Feature], list[Indices]]:
+    """Return a metric's features, and the groups of sensors of which none may be empty."""
     if metric in ("mean_peak", "peak"):
         return ["maximum"], [np.arange(layout.size)]
     if metric == "lateral_difference":

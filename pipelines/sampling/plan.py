@@ -1,4 +1,4 @@
-"""What every planner is given, and what it gives back."""
+"""A planner's input (`Task`) and output (`Plan`: a schedule and a `Model`)."""
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from pipelines.arrays import Floats, Mask
 from pipelines.gait.layout import Layout
-from pipelines.gait.metrics import HEADLINE, MetricCalculator, meter_for
+from pipelines.gait.metrics import HEADLINE, MetricCalculator, calculator_for
 from pipelines.gait.stride import Estimates
 from pipelines.sampling.schedule import Readings, Schedule
 
@@ -19,9 +19,9 @@ POWER_SLACK = 1e-9
 
 @dataclass(frozen=True)
 class Task:
-    """What to plan for: this insole, reading at most `k` sensors an epoch.
+    """What to plan for: this insole, reading at most `k` sensors a frame.
 
-    Where the layout gives its sensors a power cost, `k` limits the sum of an epoch's costs.
+    Where the layout gives its sensors a power cost, `k` limits the sum of a frame's costs.
     """
 
     layout: Layout
@@ -36,8 +36,7 @@ class Task:
 
     @property
     def meter(self) -> MetricCalculator:
-        """The meter of this insole."""
-        return meter_for(self.layout, self.rate_hz)
+        return calculator_for(self.layout, self.rate_hz)
 
     @property
     def readable(self) -> Mask:
@@ -47,23 +46,23 @@ class Task:
 
     @property
     def affords_all(self) -> bool:
-        """Whether every readable sensor fits into one epoch, so that there is nothing to choose."""
+        """Whether every readable sensor fits into one frame, so that there is nothing to choose."""
         return bool(self.layout.costs[self.readable].sum() <= self.k + POWER_SLACK)
 
     def affordable(self, chosen: Sequence[int]) -> list[int]:
-        """Return the sensors that could be read in the same epoch as those already chosen."""
+        """Return the sensors that could be read in the same frame as those already chosen."""
         costs = self.layout.costs
         fitting = self.readable & (costs <= self.k - costs[list(chosen)].sum() + POWER_SLACK)
         fitting[list(chosen)] = False
         return [int(sensor) for sensor in np.flatnonzero(fitting)]
 
     def wanted(self, metrics: Floats) -> Floats:
-        """Return the columns to plan for, out of all the meter's: (..., metrics) → (..., few)."""
+        """Select the metrics to plan for: (..., metrics) → (..., few)."""
         return metrics[..., [self.meter.names.index(name) for name in self.metrics]]
 
 
 class Model(Struct, tag_field="planner", dict=True, eq=False):
-    """How the gateway reads a plan's samples. A subclass is tagged with its planner's name.
+    """Estimates metrics from a plan's samples. A subclass is tagged with its planner's name.
 
     Its fields are plain data (numbers, arrays, structs), which is all that gets stored.
     """
@@ -76,38 +75,36 @@ class Model(Struct, tag_field="planner", dict=True, eq=False):
 
     @property
     def meter(self) -> MetricCalculator:
-        """The meter whose metrics this model estimates."""
-        return meter_for(self.layout, self.rate_hz)
+        return calculator_for(self.layout, self.rate_hz)
 
     def estimate(self, readings: Readings) -> Estimates:
-        """Return the meter's metrics, with 90 % intervals, for a stance of any length."""
+        """Return all metrics, with 90 % intervals, for a stance of any length."""
         raise TypeError(f"{type(self).__name__} must define estimate()")
 
     def rebuild(self, readings: Readings) -> Floats | None:
-        """Return the whole stance (epochs, sensors), or None if this model gives only metrics."""
+        """Return the whole stance (frames, sensors), or None if this model gives only metrics."""
         return None
 
-    def mend(self, schedule: Schedule, failed: Collection[int]) -> Schedule:
-        """Return its schedule without the failed sensors, and with any stand-ins that it has."""
+    def schedule_without(self, schedule: Schedule, failed: Collection[int]) -> Schedule:
+        """Return the schedule without the failed sensors, and with any substitutes for them."""
         return tuple(tuple(s for s in sensors if s not in failed) for sensors in schedule)
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A schedule for the shoe, and the model with which the gateway reads its samples."""
+    """A schedule for the shoe, and the model with which the gateway estimates metrics."""
 
     schedule: Schedule
     model: Model
 
     @property
     def planner(self) -> str:
-        """The name of the planner that made it."""
         return str(self.model.__struct_config__.tag)
 
     def without(self, failed: Collection[int]) -> "Plan":
         """Return the plan to follow once those sensors have failed, with no new calibration."""
-        return Plan(self.model.mend(self.schedule, failed), self.model)
+        return Plan(self.model.schedule_without(self.schedule, failed), self.model)
 
 
-Learner = Callable[[Sequence[Floats], Task], Plan]
-"""A planner: learns a plan from full stances, each of shape (epochs, sensors)."""
+Planner = Callable[[Sequence[Floats], Task], Plan]
+"""A planner: learns a plan from full stances, each of shape (frames, sensors)."""

@@ -1,4 +1,4 @@
-"""The planners by name, and their plans as plain data."""
+"""The planners by name, the checks on a task, and the stored form of a model."""
 
 from collections.abc import Sequence
 
@@ -13,10 +13,10 @@ from pipelines.sampling.field import planner as field
 from pipelines.sampling.field.model import FieldModel
 from pipelines.sampling.pcss import planner as pcss
 from pipelines.sampling.pcss.model import PcssModel
-from pipelines.sampling.plan import Learner, Model, Plan, Task
+from pipelines.sampling.plan import Model, Plan, Planner, Task
 from pipelines.sampling.schedule import check_schedule
 
-PLANNERS: dict[str, Learner] = {
+PLANNERS: dict[str, Planner] = {
     "field": field.learn,
     "pcss": pcss.learn,
     "svd": svd.learn,
@@ -46,9 +46,9 @@ def check_task(planner: str, task: Task) -> None:
 
 def _check_sensors(task: Task) -> None:
     layout = task.layout
-    if strangers := task.broken - set(range(layout.size)):
+    if unknown := task.broken - set(range(layout.size)):
         raise InputError(
-            f"Sensor {min(strangers)} is marked broken, but {layout.name} has only "
+            f"Sensor {min(unknown)} is marked broken, but {layout.name} has only "
             f"sensors 0 to {layout.size - 1}."
         )
     if len(task.broken) == layout.size:
@@ -102,7 +102,7 @@ def _check_metrics(task: Task) -> None:
 
 
 def learn(planner: str, stances: Sequence[Floats], task: Task) -> Plan:
-    """Learn a plan from full stances, each of shape (epochs, sensors)."""
+    """Learn a plan from full stances, each of shape (frames, sensors)."""
     check_task(planner, task)
     if len(stances) < FEWEST_STANCES:
         raise InputError(
@@ -119,11 +119,9 @@ def learn(planner: str, stances: Sequence[Floats], task: Task) -> Plan:
 
 
 def dump_model(model: Model) -> bytes:
-    """Return a model as plain data."""
     return serialization.dump(model)
 
 
 def load_model(data: bytes) -> Model:
-    """Return the model that `dump_model` wrote."""
     model: Model = serialization.load(data, AnyModel)
     return model

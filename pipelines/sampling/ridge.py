@@ -1,16 +1,19 @@
-"""Ridge regression from a stance's features to its metrics, with prediction intervals."""
+"""Ridge regression from a stance's features to its metrics, with prediction intervals.
+
+Goudar (2013) uses least squares, which has no unique answer with more features than stances.
+"""
 
 import math
 
 import numpy as np
-from msgspec import Struct, structs
+from msgspec import Struct, field, structs
 from scipy.special import stdtrit
 
 from pipelines.arrays import Floats, Mask
 from pipelines.gait.stride import Estimates
 
 PENALTY = 1.0
-_STILL = 1e-9
+_CONSTANT = 1e-9
 """A column that varies by less than this share of its size varies only by rounding."""
 
 
@@ -27,32 +30,32 @@ class Ridge(Struct, eq=False):
     """A square root of the standardised features' Gram matrix, shape (rank, features)."""
     count: int
     """The number of stances that it was fitted to."""
-    usual_doubt: float
+    usual_inflation: float = field(name="usual_doubt")
     """The median of 1 + leverage, for a stance left out of the fit."""
 
     def predict(self, features: Floats) -> Floats:
         """Return the metrics: (..., features) → (..., metrics)."""
         return self.intercepts + ((features - self.centre) / self.scale) @ self.weights
 
-    def estimate(self, features: Floats, *, wary: bool = False) -> Estimates:
+    def estimate(self, features: Floats, *, by_leverage: bool = False) -> Estimates:
         """Return one stance's metrics with their intervals. A missing feature is NaN.
 
-        If `wary`, the intervals widen for a stance that is unlike those of the fit.
+        With `by_leverage`, the intervals widen for a stance that is unlike those of the fit.
         """
         missing = np.isnan(features)
         ridge = self.without(missing) if missing.any() else self
         value = ridge.predict(features[~missing])
-        margins = ridge.margins * (ridge._strangeness(features[~missing]) if wary else 1)
+        margins = ridge.margins * (ridge._leverage_factor(features[~missing]) if by_leverage else 1)
         return Estimates(value, value - margins, value + margins)
 
-    def _strangeness(self, features: Floats) -> float:
+    def _leverage_factor(self, features: Floats) -> float:
         """Return how much a stance's leverage raises its standard error above the usual."""
-        varied = np.abs(self.root).sum(axis=0) > _STILL
+        varied = np.abs(self.root).sum(axis=0) > _CONSTANT
         standard = (features - self.centre) / self.scale * varied
         seen = self.root @ standard
         gram = self.root @ self.root.T + PENALTY * np.eye(len(seen))
         leverage = (standard @ standard - seen @ np.linalg.solve(gram, seen)) / PENALTY
-        return math.sqrt(max(1, (1 + 1 / self.count + leverage) / self.usual_doubt))
+        return math.sqrt(max(1, (1 + 1 / self.count + leverage) / self.usual_inflation))
 
     def without(self, missing: Mask) -> "Ridge":
         """Return the fit that the other features would have given, with wider intervals."""
@@ -83,8 +86,8 @@ def fit_ridge(features: Floats, metrics: Floats) -> Ridge:
     known = np.isfinite(metrics)
     margins = margin_of((left_out**2 * known).sum(axis=0) / known.sum(axis=0).clip(1), count)
     root = np.asarray(np.linalg.qr(standard, mode="r"))
-    usual_doubt = float(np.median(1 / (1 - leverage)))
-    return Ridge(centre, scale, weights, intercepts, margins, root, count, usual_doubt)
+    usual_inflation = float(np.median(1 / (1 - leverage)))
+    return Ridge(centre, scale, weights, intercepts, margins, root, count, usual_inflation)
 
 
 def margin_of(squared_error: Floats, count: int) -> Floats:
@@ -96,7 +99,7 @@ def margin_of(squared_error: Floats, count: int) -> Floats:
 def standardised(columns: Floats) -> Floats:
     """Return columns with mean 0 and deviation 1. One that does not vary, and NaN, become 0."""
     _, deviations = centred(columns)
-    varies = deviations.std(axis=0) > _STILL * np.nan_to_num(np.abs(columns)).max(axis=0)
+    varies = deviations.std(axis=0) > _CONSTANT * np.nan_to_num(np.abs(columns)).max(axis=0)
     return np.where(varies, deviations / spread(deviations), 0.0)
 
 
@@ -110,4 +113,4 @@ def centred(metrics: Floats) -> tuple[Floats, Floats]:
 def spread(columns: Floats) -> Floats:
     """Return each column's standard deviation, or 1 where it does not vary."""
     deviation = columns.std(axis=0)
-    return np.where(deviation > _STILL * np.abs(columns).max(axis=0), deviation, 1.0)
+    return np.where(deviation > _CONSTANT * np.abs(columns).max(axis=0), deviation, 1.0)

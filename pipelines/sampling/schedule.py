@@ -1,4 +1,4 @@
-"""Which sensors a shoe reads at each epoch, and the readings that come of it."""
+"""Which sensors a shoe reads at each frame, how often it reads all, and the readings."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from pipelines.arrays import Floats, Mask
 from pipelines.errors import InputError
 
 Schedule = tuple[tuple[int, ...], ...]
-"""At epoch `e` the shoe reads the sensors `schedule[e % len(schedule)]`, in rising order."""
+"""At frame `e` the shoe reads the sensors `schedule[e % len(schedule)]`, in rising order."""
 
 MAX_EPOCHS = 256
 
@@ -25,17 +25,17 @@ def check_schedule(schedule: Schedule, sensors: int) -> None:
     """Raise InputError unless a shoe with that many sensors could follow the schedule."""
     if not 1 <= len(schedule) <= MAX_EPOCHS:
         raise InputError(f"A schedule has 1 to {MAX_EPOCHS} epochs, not {len(schedule)}.")
-    for epoch, chosen in enumerate(schedule):
+    for frame, chosen in enumerate(schedule):
         if any(a >= b for a, b in pairwise([-1, *chosen, sensors])):
             raise InputError(
-                f"Epoch {epoch} of the schedule must be a rising list of sensors "
+                f"Epoch {frame} of the schedule must be a rising list of sensors "
                 f"from 0 to {sensors - 1}."
             )
 
 
 def schedule_of(mask: Mask) -> Schedule:
-    """Return the schedule that reads where `mask`, shape (epochs, sensors), is true."""
-    return tuple(tuple(np.flatnonzero(epoch).tolist()) for epoch in mask)
+    """Return the schedule that reads where `mask`, shape (frames, sensors), is true."""
+    return tuple(tuple(np.flatnonzero(frame).tolist()) for frame in mask)
 
 
 def mask_of(schedule: Schedule, frames: int, sensors: int, full_from: int | None = None) -> Mask:
@@ -49,16 +49,16 @@ def mask_of(schedule: Schedule, frames: int, sensors: int, full_from: int | None
 @lru_cache(maxsize=4096)
 def _cycle(schedule: Schedule, sensors: int) -> Mask:
     cycle = np.zeros((len(schedule), sensors), dtype=bool)
-    for epoch, chosen in enumerate(schedule):
-        cycle[epoch, list(chosen)] = True
+    for frame, chosen in enumerate(schedule):
+        cycle[frame, list(chosen)] = True
     return cycle
 
 
 @dataclass(frozen=True)
 class Readings:
-    """What is known of one stance: `values` at the true places of `mask` (epochs, sensors).
+    """What is known of one stance: `values` at the true places of `mask` (frames, sensors).
 
-    The values are in epoch order and then sensor order, as a shoe sends them.
+    The values are in frame order and then sensor order, as a shoe sends them.
     """
 
     mask: Mask
@@ -66,22 +66,22 @@ class Readings:
 
     @classmethod
     def taken(cls, field: Floats, schedule: Schedule, full_from: int | None = None) -> "Readings":
-        """Return what a shoe would read of a field, shape (epochs, sensors)."""
+        """Return what a shoe would read of a field, shape (frames, sensors)."""
         mask = mask_of(schedule, len(field), field.shape[1], full_from)
         return cls(mask, field[mask])
 
     @property
     def complete(self) -> bool:
-        """Whether every sensor was read at every epoch."""
+        """Whether every sensor was read at every frame."""
         return self.values.size == self.mask.size
 
     @property
     def pattern(self) -> tuple[int, bytes]:
-        """The mask as a key, among those of one layout."""
+        """The mask as a cache key, unique among the masks of one layout."""
         return len(self.mask), np.packbits(self.mask).tobytes()
 
     def without(self, sensors: Sequence[int]) -> "Readings":
-        """Return what is left when some sensors' readings are not believed."""
+        """Return the readings of all other sensors."""
         if not sensors or not self.mask[:, list(sensors)].any():
             return self
         mask = self.mask.copy()
@@ -89,7 +89,21 @@ class Readings:
         return Readings(mask, self.values[mask[self.mask]])
 
     def scattered(self, unread: float = 0.0) -> Floats:
-        """Return the values in their places, shape (epochs, sensors)."""
+        """Return the values in their places, shape (frames, sensors)."""
         field = np.full(self.mask.shape, unread)
         field[self.mask] = self.values
         return field
+
+
+FIRST_PAUSE = 14
+GROWTH = 1.5
+"""The strides before the first validation stride, and the factor by which each gap grows."""
+LONGEST_PAUSE = 100
+UNREAD_PAUSE = 59
+UNREAD_GROWTH = 3.0
+"""Unread sensors are seen within 60 strides. Faster growth of the early gaps pays for that."""
+
+
+def validation_share(sensors: int, read: int) -> float:
+    """Return the long-run share of validation strides under a plan that reads `read` sensors."""
+    return 1 / (LONGEST_PAUSE if read >= sensors else UNREAD_PAUSE)

@@ -1,4 +1,4 @@
-"""From what was read of a stance to its stride: the step that files and live shoes share."""
+"""From a stance's readings to its stride. Recordings and live shoes both take this step."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,7 @@ from pipelines.sampling.schedule import Readings
 
 def stride_of(
     readings: Readings,
-    meter: MetricCalculator,
+    calculator: MetricCalculator,
     model: Model | None,
     *,
     foot: Foot,
@@ -27,35 +27,35 @@ def stride_of(
     known: Estimates | None = None,
     correction: Correction | None = None,
 ) -> Stride:
-    """Measure complete readings; estimate from any others, for which `model` is needed.
+    """Measure complete readings, or estimate from incomplete ones, for which `model` is needed.
 
-    The readings of `ignored` sensors count as taken, but are not believed. `known` is what
-    the model makes of the others, if the caller has that already.
+    The readings of `ignored` sensors count as samples, but are not used. `known` is the model's
+    estimate from the other readings, if the caller has that already.
     """
     flags = list(flags)
     if readings.complete and "clipped" not in flags:
-        believed_field = np.delete(readings.values.reshape(readings.mask.shape), ignored, axis=1)
-        flags += ["clipped"] * bool(clipped_in(believed_field, meter.layout.threshold))
+        usable_field = np.delete(readings.values.reshape(readings.mask.shape), ignored, axis=1)
+        flags += ["clipped"] * bool(clipped_in(usable_field, calculator.layout.threshold))
     if readings.complete and not ignored:
-        measured = meter.measure(readings.values.reshape(readings.mask.shape))
+        measured = calculator.measure(readings.values.reshape(readings.mask.shape))
         estimates = Estimates(measured, measured, measured)
     elif model is None:
         raise ValueError("incomplete readings need a model")
-    elif (believed := readings.without(ignored)).values.size:
-        estimates = known or model.estimate(believed)
+    elif (usable := readings.without(ignored)).values.size:
+        estimates = known or model.estimate(usable)
         if correction and not (readings.complete or escalated):
-            estimates = correction.apply(estimates, meter)
+            estimates = correction.apply(estimates, calculator)
     else:  # The model would give the wearer's usual values, which say nothing of this stride.
-        estimates = Estimates(*np.full((3, len(meter.names)), np.nan))
+        estimates = Estimates(*np.full((3, len(calculator.names)), np.nan))
         flags.append("no_samples")
     source: Source = "escalated" if escalated else "full" if readings.complete else "sparse"
     return Stride(
         foot=foot,
         start_s=round(contact.start_s, DECIMALS),
         stance_s=round(contact.stance_s, DECIMALS),
-        unit=meter.layout.unit,
+        unit=calculator.layout.unit,
         source=source,
         samples=readings.values.size,
         flags=flags,
-        metrics=estimates.named(meter.names) | timing(contact, previous),
+        metrics=estimates.named(calculator.names) | timing(contact, previous),
     )

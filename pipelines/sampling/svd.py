@@ -1,9 +1,14 @@
-"""The planner `svd`: the fixed sensors that best explain all others (Goudar's thesis, 4.4, 4.6).
+"""The planner `svd`: the fixed sensors that best explain all others (Goudar 2013, 4.4, 4.6).
 
-Algorithm 5 tries a subset by stressing its columns in the table of features, and cutting the
-table to the subset's rank by singular value decomposition. What is then left of the other
-sensors' columns is what the subset can say about them. To tolerate faults, algorithm 7 adds an
-augmenting subset.
+1. Tabulate each sensor's features over the calibration's stances.
+2. Try each candidate (algorithm 5): multiply the subset's columns by `STRESS`, and truncate the
+   table to the subset's rank by singular value decomposition. What remains of the other sensors'
+   columns is what the subset explains of them.
+3. Add the candidate that leaves the least error, and repeat.
+4. To tolerate faults, add an augmenting subset (algorithm 7, in `faults/subsets`).
+
+Departures: it stops at `k`, not at an error bound, and it regresses straight to the metrics, not by
+way of the unread sensors, which gives intervals.
 """
 
 import math
@@ -23,17 +28,15 @@ from pipelines.sampling.ridge import Ridge, fit_ridge, standardised
 from pipelines.sampling.schedule import Readings
 
 STRESS = 1000.0
-"""The thesis's Φ, there 10. With so little, a near copy of a member is too weak to claim its rank.
-
-The spare rank then fits the other sensors from data that the subset lacks, and the copy wins.
-"""
+"""The thesis's Φ, there 10. At 10 the spare rank that a near copy of a member leaves goes to fit
+the other sensors from data that the subset lacks, so the useless copy scores best."""
 
 SPARE_RANK = 15
 """How many directions beyond the subset's rank take part when a candidate is tried."""
 
 MOST_TOLERATED = 2
 FALSE_ALARMS = 0.01
-"""The level at which a reading is set aside. The thesis's 0.1 discards too many sound ones."""
+"""The significance level at which a reading is dropped. The thesis's 0.1 drops too many."""
 
 
 class SvdModel(Model, tag="svd"):
@@ -50,7 +53,7 @@ class SvdModel(Model, tag="svd"):
         """Return the metrics that the read sensors predict, without any that are faulty."""
         features = features_read(readings, self.meter, self.sensors, self.features)
         features[np.isin(self.sensors, self.faulty(readings))] = np.nan
-        return self.ridge.estimate(features.ravel(), wary=True)
+        return self.ridge.estimate(features.ravel(), by_leverage=True)
 
     def faulty(self, readings: Readings) -> list[int]:
         """Name the sensors that all their estimators contradict.
@@ -117,14 +120,16 @@ def sensing_order(table: Floats, metrics: Floats, task: Task) -> Iterator[int]:
     columns = [standardised(table[..., at]) for at in range(len(needed))]
     for column, sensors in zip(columns, needed.values(), strict=True):
         column[:, np.isin(np.arange(task.layout.size), sensors, invert=True)] = 0
-    # A sensor that never changes says nothing, though it would leave its rank to the others.
-    silent = np.abs(columns).max(axis=(0, 1)) == 0
+    # A constant sensor is chosen last: it scores well only by leaving its rank to the others.
+    constant = np.abs(columns).max(axis=(0, 1)) == 0
     chosen: list[int] = []
     while candidates := task.affordable(chosen):
         known = table[:, chosen].reshape(len(table), -1)
-        straggling = ((fit_ridge(known, wanted).predict(known) - wanted) ** 2).mean(axis=0) ** 0.5
-        errors = depends @ straggling @ [unexplained(column, chosen) for column in columns]
-        chosen.append(candidates[np.lexsort((errors[candidates], silent[candidates]))[0]])
+        metric_errors = ((fit_ridge(known, wanted).predict(known) - wanted) ** 2).mean(
+            axis=0
+        ) ** 0.5
+        errors = depends @ metric_errors @ [unexplained(column, chosen) for column in columns]
+        chosen.append(candidates[np.lexsort((errors[candidates], constant[candidates]))[0]])
         yield chosen[-1]
 
 

@@ -12,12 +12,12 @@ from pipelines.walks.summary import Summary
 
 BASELINE_DAYS = 7
 FEWEST_STEPS = 100
-"""A day with fewer steady steps neither makes the baseline nor is held against it."""
+"""A day with fewer steady steps is neither part of the baseline nor compared with it."""
 CHANGE_IN_SD = 3.0
 
 
-class Watched(NamedTuple):
-    """A figure, and the least change that is worth a look: a share of it, or points."""
+class ChangeRule(NamedTuple):
+    """A metric, and the least change in it that is reported: a share of it, or points."""
 
     metric: str
     foot: Foot | None
@@ -26,15 +26,15 @@ class Watched(NamedTuple):
 
 
 _OF_BOTH = (
-    Watched("cadence_per_min", None, share=0.10),
-    Watched("stride_cv_pct", None, points=2.0),
-    Watched("double_support_pct", None, points=5.0),
-    Watched("stance_symmetry_pct", None, points=5.0),
+    ChangeRule("cadence_per_min", None, share=0.10),
+    ChangeRule("stride_cv_pct", None, points=2.0),
+    ChangeRule("double_support_pct", None, points=5.0),
+    ChangeRule("stance_symmetry_pct", None, points=5.0),
 )
 
 
-class Change(Struct, frozen=True):
-    """A day's figure, and the mean of the baseline's days."""
+class DayChange(Struct, frozen=True):
+    """A day's statistic, and the mean of the baseline's days."""
 
     metric: str
     foot: Foot | None
@@ -43,7 +43,7 @@ class Change(Struct, frozen=True):
 
 
 def figure_of(summary: Summary, metric: str, foot: Foot | None) -> Statistic | None:
-    """Return one foot's figure, or one of both feet."""
+    """Return one foot's statistic, or one of both feet."""
     if foot:
         return summary.feet[foot].metrics.get(metric) if foot in summary.feet else None
     if metric == "stance_symmetry_pct":
@@ -51,11 +51,13 @@ def figure_of(summary: Summary, metric: str, foot: Foot | None) -> Statistic | N
     return summary.metrics.get(metric)
 
 
-def changes(day: Summary, baseline: Sequence[Summary]) -> Iterator[Change]:
-    """Yield each figure whose interval lies well clear of the baseline's, and of its scatter."""
+def changes(day: Summary, baseline: Sequence[Summary]) -> Iterator[DayChange]:
+    """Yield each statistic whose interval lies well clear of the baseline's and its scatter."""
     if day.steady_steps < FEWEST_STEPS:
         return
-    peaks = (Watched(f"{r}_peak", foot, share=0.2) for foot in day.feet for r in STANDARD_REGIONS)
+    peaks = (
+        ChangeRule(f"{r}_peak", foot, share=0.2) for foot in day.feet for r in STANDARD_REGIONS
+    )
     for metric, foot, share, points in (*_OF_BOTH, *peaks):
         alike = [other for other in baseline if _alike(day, other, foot)]
         before = [one for other in alike if (one := figure_of(other, metric, foot))]
@@ -66,7 +68,7 @@ def changes(day: Summary, baseline: Sequence[Summary]) -> Iterator[Change]:
         margin = max(CHANGE_IN_SD * sd, share * abs(usual), points)
         low, high = fmean(one.low for one in before), fmean(one.high for one in before)
         if figure.low > high + margin or figure.high < low - margin:
-            yield Change(metric, foot, figure, round(usual, 4))
+            yield DayChange(metric, foot, figure, round(usual, 4))
 
 
 def _alike(day: Summary, other: Summary, foot: Foot | None) -> bool:
@@ -75,3 +77,6 @@ def _alike(day: Summary, other: Summary, foot: Foot | None) -> bool:
         return True
     now, then = day.feet[foot], other.feet.get(foot)
     return then is not None and (now.layout, now.unit) == (then.layout, then.unit)
+
+
+Change = DayChange  # TEMPORARY

@@ -13,7 +13,7 @@ MOST_RAISED = 0.1
 """The largest share by which a rebuilt peak is raised."""
 
 Rebuilt = tuple[Floats, Mask]
-"""A stance's readings, shape (epochs, sensors), and which of them were measured."""
+"""A stance's readings, shape (frames, sensors), and which of them were measured."""
 
 
 class Footprint(Struct, frozen=True):
@@ -86,5 +86,5 @@ def _path(field: Floats, positions: Floats) -> Floats:
     totals = field.sum(axis=1)
     (loaded,) = np.nonzero(totals)
     centres = field[loaded] @ positions / totals[loaded, None]
-    epochs = np.linspace(loaded[0], loaded[-1], PATH_POINTS)
-    return np.column_stack([np.interp(epochs, loaded, axis) for axis in centres.T])
+    frames = np.linspace(loaded[0], loaded[-1], PATH_POINTS)
+    return np.column_stack([np.interp(frames, loaded, axis) for axis in centres.T])

@@ -1,4 +1,4 @@
-"""What each figure is called, and its unit, wherever a person reads it."""
+"""Each metric's label, unit and number format, wherever a person reads it."""
 
 from pipelines.gait.metrics import unit_of
 from pipelines.walks.statistic import Statistic
@@ -26,7 +26,6 @@ _OF_REGION = {"_peak": "peak", "_pti": "time integral", "_contact_s": "contact t
 
 
 def label_of(metric: str) -> str:
-    """Return a metric's name for people."""
     if metric in _NAMES:
         return _NAMES[metric]
     ending = next((ending for ending in _OF_REGION if metric.endswith(ending)), "")
@@ -82,7 +81,7 @@ def caveats(summary: Summary) -> list[str]:
     said = {
         "sensor_fault": "had a broken sensor",
         "too_few_sensors": "had too few working sensors, and give only their times",
-        "uncalibrated": "came before the shoe knew this wearer, and give only their times",
+        "uncalibrated": "came before this wearer's calibration, and give only their times",
         "clipped": "had a sensor at the top of its range, so the peaks are lower bounds",
         "load_uncertain": "may have come after a change of load, and have wider intervals",
         "no_samples": "came while the link allowed no samples, and give only their times",

@@ -11,7 +11,7 @@ from pipelines.gait.stride import Estimate
 from pipelines.walks.steps import Step, of_foot, values_of
 
 PAST, OF = 5, 10
-"""A limit is breached when so many of so many strides in a row lie wholly past it."""
+"""A limit is breached when `PAST` of `OF` strides in a row have their whole interval past it."""
 
 LIMITED = r"^(peak|[a-z][a-z0-9_]{0,31}_(peak|pti|contact_s)|stance_s|swing_s|stride_s)$(?!\n)"
 _Bound = Annotated[float, Meta(gt=0, le=1e9)]
@@ -30,7 +30,7 @@ class Limit(Struct, frozen=True, forbid_unknown_fields=True):
             raise ValueError("A limit takes either `above` or `below`")
 
     def applies_to(self, unit: str) -> bool:
-        """Whether it can be held against readings in a unit. Force is no pressure."""
+        """Whether it applies to readings in that unit. A pressure limit needs kPa."""
         return unit == "kPa" or self.metric.endswith("_s")
 
 
@@ -45,7 +45,7 @@ class Breach(Struct, frozen=True):
 
 
 def breach(walk: Sequence[Step], limit: Limit, foot: Foot) -> Breach | None:
-    """Judge one foot, turns included, since they load it too. An interval must clear the limit."""
+    """Check one foot against a limit. Turns count, since they load the foot too."""
     steps = [
         step
         for step in of_foot(walk, foot)

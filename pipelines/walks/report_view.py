@@ -1,4 +1,4 @@
-"""A summary made ready to show. The dashboard and the printed report both draw this."""
+"""A summary formatted for display. The dashboard and the printed report both draw this."""
 
 import math
 from collections.abc import Mapping
@@ -13,12 +13,12 @@ from pipelines.walks.statistic import Statistic
 from pipelines.walks.summary import TIMES, TOTALS, Summary
 
 _TILES = ("cadence_per_min", "stride_cv_pct", "double_support_pct")
-_PAPERS = ("mean_peak", "lateral_difference", "heel_to_toe_s")
+_PATTERN = ("mean_peak", "lateral_difference", "heel_to_toe_s")
 _GROUPS = {"peak": "Peak", "_pti": "Time integral", "_contact_s": "Contact time"}
 
 
 class FormattedValue(Struct, frozen=True):
-    """A figure in words. Only an estimated one has an `interval`."""
+    """A statistic as text. Only an estimated one has an `interval`."""
 
     value: float
     text: str
@@ -27,7 +27,7 @@ class FormattedValue(Struct, frozen=True):
 
 
 class Tile(Struct, frozen=True):
-    """A figure of both feet."""
+    """A statistic of both feet."""
 
     label: str
     unit: str
@@ -54,7 +54,7 @@ class FootprintView(Struct, frozen=True):
 
 
 class ReportView(Struct, frozen=True):
-    """`groups` holds the lines under their headings."""
+    """A whole report. `groups` holds the lines under their headings."""
 
     tiles: list[Tile]
     prints: dict[Foot, FootprintView]
@@ -63,19 +63,21 @@ class ReportView(Struct, frozen=True):
     caveats: list[str]
 
 
-def sheet_of(summary: Summary, layouts: Mapping[Foot, Layout]) -> ReportView:
-    """Return the sheet for a summary, given the layout of each foot that it has."""
+def report_view_of(summary: Summary, layouts: Mapping[Foot, Layout]) -> ReportView:
+    """Format a summary, given the layout of each foot that it has."""
     totals = ((name, getattr(summary, name, None)) for name in TOTALS)
     tiles = [_total(name, total) for name, total in totals if total is not None]
     for name in _TILES if summary.feet else ():
         unit = unit_for(name)
-        tiles.append(Tile(label_of(name), unit, _shown(summary.metrics.get(name), unit)))
+        tiles.append(Tile(label_of(name), unit, _formatted(summary.metrics.get(name), unit)))
     groups: dict[str, list[Line]] = {name: [] for name in ("Timing", *_GROUPS.values(), "Pattern")}
     for name in dict.fromkeys(name for foot in summary.feet.values() for name in foot.metrics):
         if any((line := _line(summary, name)).feet.values()):
             groups[_group(name)].append(line)
     filled = {name: lines for name, lines in groups.items() if lines}
-    return ReportView(tiles, _prints(summary, layouts), filled, left_out(summary), caveats(summary))
+    return ReportView(
+        tiles, _footprints(summary, layouts), filled, left_out(summary), caveats(summary)
+    )
 
 
 def scale_top(highest: float) -> float:
@@ -84,7 +86,7 @@ def scale_top(highest: float) -> float:
     return round(step * max(1, math.ceil(highest / step)), 9)
 
 
-def _prints(summary: Summary, layouts: Mapping[Foot, Layout]) -> dict[Foot, FootprintView]:
+def _footprints(summary: Summary, layouts: Mapping[Foot, Layout]) -> dict[Foot, FootprintView]:
     """Soles in one unit share a scale."""
     found = {foot: (f.footprint, f.unit) for foot, f in summary.feet.items() if f.footprint}
     return {
@@ -99,15 +101,19 @@ def _prints(summary: Summary, layouts: Mapping[Foot, Layout]) -> dict[Foot, Foot
 
 
 def _group(metric: str) -> str:
-    if metric in (*TIMES, *_PAPERS):
+    if metric in (*TIMES, *_PATTERN):
         return "Timing" if metric in TIMES else "Pattern"
     return next(name for ending, name in _GROUPS.items() if metric.endswith(ending))
 
 
 def _line(summary: Summary, metric: str) -> Line:
     units = {foot: unit_for(metric, part.unit) for foot, part in summary.feet.items()}
-    feet = {foot: _shown(f.metrics.get(metric), units[foot]) for foot, f in summary.feet.items()}
-    return Line(metric, label_of(metric), units, feet, _shown(summary.symmetry.get(metric), "%"))
+    feet = {
+        foot: _formatted(f.metrics.get(metric), units[foot]) for foot, f in summary.feet.items()
+    }
+    return Line(
+        metric, label_of(metric), units, feet, _formatted(summary.symmetry.get(metric), "%")
+    )
 
 
 def _total(name: str, total: float) -> Tile:
@@ -118,7 +124,7 @@ def _total(name: str, total: float) -> Tile:
     return Tile(label_of(name), unit, FormattedValue(total, text))
 
 
-def _shown(figure: Statistic | None, unit: str) -> FormattedValue | None:
+def _formatted(figure: Statistic | None, unit: str) -> FormattedValue | None:
     if figure is None:
         return None
     bounds = f"{amount(figure.low, unit)} to {amount(figure.high, unit)}"
@@ -126,3 +132,6 @@ def _shown(figure: Statistic | None, unit: str) -> FormattedValue | None:
     return FormattedValue(
         figure.value, amount(figure.value, unit), sd, bounds if figure.estimated else None
     )
+
+
+sheet_of = report_view_of  # TEMPORARY

@@ -1,4 +1,4 @@
-"""One number of a summary, with how far to trust it."""
+"""One number of a summary, with its interval and spread."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -31,17 +31,17 @@ class Statistic(Struct, frozen=True):
         return self.measured < self.strides
 
 
-Figures = dict[str, Statistic | None]
+Statistics = dict[str, Statistic | None]
 
 
 def exact(value: float, strides: int, sd: float | None = None) -> Statistic:
-    """Return a figure that comes from the shoe's clock alone."""
+    """Return a statistic that comes from the shoe's clock alone."""
     value = round(value, DECIMALS)
     return Statistic(value, value, value, sd and round(sd, DECIMALS), strides, strides)
 
 
 def mean_of(estimates: Floats, measured: Mask) -> Statistic | None:
-    """Return the figure for strides' (value, low, high), shape (strides, 3). NaN is left out."""
+    """Return the mean of strides' (value, low, high), shape (strides, 3). NaN is left out."""
     known = ~np.isnan(estimates[:, 0])
     if not (strides := int(known.sum())):
         return None
@@ -64,28 +64,27 @@ def asymmetry(left: Statistic | None, right: Statistic | None) -> Statistic | No
     return Statistic(index(left.value, right.value), *bounds, None, *counts)
 
 
-def pool(parts: Sequence[Mapping[str, Statistic | None]]) -> Figures:
-    """Return, name by name, the figure of all the parts' strides together."""
+def pool(parts: Sequence[Mapping[str, Statistic | None]]) -> Statistics:
+    """Return, name by name, the statistic of all the parts' strides together."""
     names = dict.fromkeys(name for part in parts for name in part)
     return {name: _pooled(part.get(name) for part in parts) for name in names}
 
 
 def _pooled(parts: Iterable[Statistic | None]) -> Statistic | None:
-    figures = [figure for figure in parts if figure]
-    if not figures:
+    known = [one for one in parts if one]
+    if not known:
         return None
-    strides = sum(figure.strides for figure in figures)
+    strides = sum(one.strides for one in known)
     value, low, high = (
-        sum(figure.strides * getattr(figure, name) for figure in figures) / strides
+        sum(one.strides * getattr(one, name) for one in known) / strides
         for name in ("value", "low", "high")
     )
     sd = None
-    if strides > 1 and all(figure.sd is not None or figure.strides == 1 for figure in figures):
+    if strides > 1 and all(one.sd is not None or one.strides == 1 for one in known):
         squares = sum(
-            (figure.strides - 1) * (figure.sd or 0) ** 2
-            + figure.strides * (figure.value - value) ** 2
-            for figure in figures
+            (one.strides - 1) * (one.sd or 0) ** 2 + one.strides * (one.value - value) ** 2
+            for one in known
         )
         sd = round(math.sqrt(squares / (strides - 1)), DECIMALS)
     value, low, high = (round(number, DECIMALS) for number in (value, low, high))
-    return Statistic(value, low, high, sd, strides, sum(figure.measured for figure in figures))
+    return Statistic(value, low, high, sd, strides, sum(one.measured for one in known))

@@ -31,11 +31,10 @@ class Step(NamedTuple):
     layout: Layout
     shoe: str
     number: int
-    """By which the caller finds its readings again."""
+    """The caller's own index for the stance, to find its readings again."""
 
     @property
     def until_s(self) -> float:
-        """When the foot left the ground."""
         return self.at_s + self.stride.stance_s
 
 

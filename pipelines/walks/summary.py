@@ -1,4 +1,4 @@
-"""What a clinician reads of a walk or a day."""
+"""The summary of a walk or a day, from live strides or from a recording's."""
 
 import math
 from collections import Counter
@@ -6,12 +6,14 @@ from collections.abc import Callable, Sequence
 from statistics import fmean
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from pipelines.gait.layout import FEET, Foot, Layout
+from pipelines.gait.stride import DECIMALS, Stride
+from pipelines.recordings.recording import Stance
 from pipelines.walks.footprint import Footprint, Rebuilt, footprint_of, pool_footprints, raised_to
-from pipelines.walks.statistic import Figures, Statistic, asymmetry, exact, mean_of, pool
-from pipelines.walks.steps import Step, left_out, of_foot, values_of
+from pipelines.walks.statistic import Statistic, Statistics, asymmetry, exact, mean_of, pool
+from pipelines.walks.steps import Step, find_walks, left_out, of_foot, values_of
 
 FEWEST_STEPS = 12
 FOOTPRINT_STRIDES = 20
@@ -26,7 +28,7 @@ Rebuild = Callable[[Step], Rebuilt | None]
 
 
 class FootSummary(Struct, kw_only=True):
-    """One foot. Of its `strides`, the `edges` and `turns` are left out of every figure."""
+    """One foot. Of its `strides`, the `edges` and `turns` are left out of every statistic."""
 
     device: str
     layout: str
@@ -35,14 +37,14 @@ class FootSummary(Struct, kw_only=True):
     edges: int
     turns: int
     flags: dict[str, int]
-    metrics: Figures
+    metrics: Statistics
     footprint: Footprint | None
     clipped: int = 0
     """The strides in which a sensor was at the top of its range. Their peaks are lower bounds."""
 
     @property
     def steady(self) -> int:
-        """The strides that the figures rest on."""
+        """The strides that the statistics are taken over."""
         return self.strides - self.edges - self.turns
 
 
@@ -57,8 +59,8 @@ class Summary(Struct, kw_only=True):
     steady_steps: int
     few_steps: bool
     walking_s: float
-    metrics: Figures
-    symmetry: Figures
+    metrics: Statistics
+    symmetry: Statistics
     feet: dict[Foot, FootSummary]
 
 
@@ -156,10 +158,10 @@ def _kind(foot: FootSummary) -> tuple[str, str, int]:
     return foot.layout, foot.unit, len(foot.footprint.peaks) if foot.footprint else 0
 
 
-def _rhythm(feet: Sequence[FootSummary]) -> Figures:
+def _rhythm(feet: Sequence[FootSummary]) -> Statistics:
     """Double support is both stances less the stride, so the shoes' clocks need not agree."""
     stride = pool([{"stride_s": foot.metrics["stride_s"]} for foot in feet])["stride_s"]
-    rhythm: Figures = dict.fromkeys(RHYTHM)
+    rhythm: Statistics = dict.fromkeys(RHYTHM)
     if stride is None or stride.value <= 0:
         return rhythm
     rhythm["cadence_per_min"] = exact(120 / stride.value, stride.strides)
@@ -175,7 +177,7 @@ def _rhythm(feet: Sequence[FootSummary]) -> Figures:
     return rhythm
 
 
-def _symmetry(feet: dict[Foot, FootSummary]) -> Figures:
+def _symmetry(feet: dict[Foot, FootSummary]) -> Statistics:
     if len(feet) < len(FEET):
         return {}
     left, right = feet["left"], feet["right"]
@@ -183,3 +185,27 @@ def _symmetry(feet: dict[Foot, FootSummary]) -> Figures:
     if (left.layout, left.unit) == (right.layout, right.unit):
         names += [name for name in left.metrics if name.endswith(("peak", "_pti"))]
     return {name: asymmetry(left.metrics[name], right.metrics.get(name)) for name in names}
+
+
+class RecordedWalk(Summary, kw_only=True):
+    """A walk, which began at `start_s` on the recording's clock."""
+
+    start_s: float
+
+
+def walks_of(
+    stances: Sequence[Stance], strides: Sequence[Stride], layout: Layout
+) -> list[RecordedWalk]:
+    """Summarise each walk in a recording's stances, given the stride of each."""
+
+    def rebuild(step: Step) -> Rebuilt:
+        field = stances[step.number].field
+        return field, np.ones(field.shape, dtype=bool)
+
+    steps = [Step(one.start_s, one, layout, one.foot, at) for at, one in enumerate(strides)]
+    return [
+        RecordedWalk(
+            **structs.asdict(summarise(walk, rebuild)), start_s=round(walk[0].at_s, DECIMALS)
+        )
+        for walk in find_walks(sorted(steps, key=lambda step: step.at_s))
+    ]

@@ -1,4 +1,4 @@
-"""Whose copy a recording is, told without the original."""
+"""Detecting a recipient's mark, without the original."""
 
 from collections.abc import Iterable
 
@@ -8,8 +8,7 @@ from scipy.special import ndtr
 from pipelines.arrays import Floats
 from pipelines.recordings.recording import Recording
 from pipelines.watermark.keys import Key, Secret, recipient_name
-from pipelines.watermark.pattern import chips_of, evidence
-from pipelines.watermark.stances import stance_frames
+from pipelines.watermark.pattern import chips_of, evidence, stance_frames
 
 FOUND_BELOW = 1e-9
 """The p-value up to which a mark counts as found."""
@@ -19,7 +18,7 @@ FALSE_FIND_IN_A_LIST = 1e-6
 _SMALLEST_P = 1e-300
 
 
-class Finding(Struct, frozen=True):
+class MarkFinding(Struct, frozen=True):
     """Whether a recording bears one recipient's mark.
 
     `p_value` is the share of all keys whose pattern would fit the recording as well by chance.
@@ -35,14 +34,14 @@ class Finding(Struct, frozen=True):
 class Detection(Struct, frozen=True):
     """A finding for each recipient, in the order asked, and the strides that they rest on."""
 
-    recipients: list[Finding]
+    recipients: list[MarkFinding]
     strides: int
 
 
 def detect(recording: Recording, key: Key, recipients: Iterable[str]) -> Detection:
     """Look for each recipient's mark. The recording is read once, whatever their number.
 
-    The evidence has length 1 and owes nothing to the key, and the chips are standard normal. So
+    The evidence has length 1 and does not depend on the key, and the chips are standard normal. So
     for any recording that was not made with these chips, the score is standard normal too.
     """
     names = list(recipients)
@@ -53,7 +52,7 @@ def detect(recording: Recording, key: Key, recipients: Iterable[str]) -> Detecti
     for name in names:
         score = float(seen @ chips_of(Secret(key, name)))
         p_value = max(float(ndtr(-score)), _SMALLEST_P)
-        findings.append(Finding(name, p_value <= limit, p_value, round(score, 2)))
+        findings.append(MarkFinding(name, p_value <= limit, p_value, round(score, 2)))
     return Detection(findings, len(fields))
 
 
@@ -64,3 +63,6 @@ def stance_fields(recording: Recording) -> list[Floats]:
         for foot, readings in recording.feet.items()
         for frames in stance_frames(recording, foot, None)
     ]
+
+
+Finding = MarkFinding  # TEMPORARY

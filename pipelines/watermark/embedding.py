@@ -11,13 +11,18 @@ from pipelines.arrays import Floats, Indices
 from pipelines.errors import InputError
 from pipelines.gait.layout import Foot
 from pipelines.recordings.recording import Recording
-from pipelines.watermark.bounds import DistortionBounds, room_in
 from pipelines.watermark.detection import stance_fields
 from pipelines.watermark.keys import Key, Secret
-from pipelines.watermark.lp import best_changes
-from pipelines.watermark.pattern import chips_of, evidence, gains
-from pipelines.watermark.seal import BLOCK, MOST_STRIDES, Label, Sealer, carriers_in, decimals_for
-from pipelines.watermark.stances import stance_frames
+from pipelines.watermark.lp import DistortionBounds, best_changes, bounds_of
+from pipelines.watermark.pattern import chips_of, evidence, gains, stance_frames
+from pipelines.watermark.seal import (
+    BLOCK,
+    MOST_STRIDES,
+    Sealer,
+    SealLabel,
+    carriers_in,
+    decimals_for,
+)
 
 FEWEST_STRIDES = 6
 """Of both feet together."""
@@ -54,10 +59,12 @@ def embed(recording: Recording, key: Key, recipient: str, track: Track = iter) -
     marked: dict[Foot, list[_Marked]] = {foot: [] for foot, _ in stances}
     for foot, frames in track(stances):
         field = copy.feet[foot][frames]
-        room = room_in(field, held[foot][frames], layout, slack)
-        changes = best_changes(field, gains(field, chips), room, slack)
-        field[:] = _rounded(field, changes, room, decimals)
-        marked[foot].append(_Marked(len(marked[foot]), frames, carriers_in(field, room, decimals)))
+        bounds = bounds_of(field, held[foot][frames], layout, slack)
+        changes = best_changes(field, gains(field, chips), bounds, slack)
+        field[:] = _rounded(field, changes, bounds, decimals)
+        marked[foot].append(
+            _Marked(len(marked[foot]), frames, carriers_in(field, bounds, decimals))
+        )
     _check_strength(copy, chips, len(stances))
     for foot, found in marked.items():
         _check_carriers(foot, found)
@@ -65,10 +72,10 @@ def embed(recording: Recording, key: Key, recipient: str, track: Track = iter) -
     return copy
 
 
-def _rounded(field: Floats, changes: Floats, room: DistortionBounds, decimals: int) -> Floats:
-    """Return the changed samples in whole steps. One with no step in its room stays as it was."""
+def _rounded(field: Floats, changes: Floats, bounds: DistortionBounds, decimals: int) -> Floats:
+    """Round the changed samples to whole steps. One with no step within its bounds stays."""
     scale = 10.0**decimals
-    low, high = np.ceil(room.low * scale), np.floor(room.high * scale)
+    low, high = np.ceil(bounds.low * scale), np.floor(bounds.high * scale)
     steps = np.rint((field + changes) * scale).clip(low, high)
     return np.where(low < high, steps / scale, field)
 
@@ -80,7 +87,7 @@ def _seal(sealer: Sealer, stances: list[_Marked], end: int, both_feet: bool) -> 
     shared = len(stances), both_feet, sealer.walk(), sealer.tag(0, *following[0])
     for one, after in zip(sealable, following[1:], strict=True):
         swing = sealer.tag(one.frames.stop, *after)
-        sealer.write(one.frames, one.carriers, Label(one.number, *shared, swing))
+        sealer.write(one.frames, one.carriers, SealLabel(one.number, *shared, swing))
 
 
 def _check_carriers(foot: Foot, stances: list[_Marked]) -> None:

@@ -25,7 +25,7 @@ def recipient_name(text: str) -> str:
 
 
 class Secret:
-    """What only the key's owner knows of one recipient's copies."""
+    """One recipient's secret, derived from the owner's key by HMAC."""
 
     def __init__(self, key: Key, recipient: str) -> None:
         if len(key) < SHORTEST_KEY:

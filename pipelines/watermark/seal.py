@@ -1,10 +1,10 @@
 """A stance's seal: 128 keyed bits, hidden in the last digit of some of its samples.
 
 Readings are counted in steps, such as 0.01 kPa. All but the three lowest bits of each are hashed
-with the key, and the hash deals a random word to each of those low bits. The seal is the
-exclusive or of the words whose bit is set. The embedder picks the bits that it may change so that
-the seal spells a label, and a reader need not know which those were. Any change to any sample
-turns the seal into noise, which the label's run of zeros gives away.
+with the key, and the hash assigns a random word to each of those low bits. The seal is the
+exclusive or of the words whose bit is set. The embedder flips some of the bits that it may change,
+so that the seal encodes a label, and a reader need not know which. Any change to any sample makes
+the seal random, which shows in the label's run of zeros.
 """
 
 import math
@@ -16,10 +16,10 @@ from numpy.typing import NDArray
 from pipelines.arrays import Floats, Indices
 from pipelines.gait.layout import Foot
 from pipelines.recordings.recording import LONGEST_STEP_FRAMES, Recording
-from pipelines.watermark.bounds import DistortionBounds
 from pipelines.watermark.keys import Secret
+from pipelines.watermark.lp import DistortionBounds
 
-DECIMALS = range(2, 7)
+STEP_DECIMALS = range(2, 7)
 """A step is one unit in one of these decimal places."""
 
 _BITS = 3
@@ -33,8 +33,8 @@ _STEPS_IN_A_PEAK = 5000
 _WORD_BYTES = 16
 
 
-class Label(NamedTuple):
-    """What a seal says. `_WIDTHS` gives each field's bits, and the other 36 are zero."""
+class SealLabel(NamedTuple):
+    """A seal's content. `_WIDTHS` gives each field's bits, and the other 36 are zero."""
 
     number: int
     """Among its foot's strides, from 0."""
@@ -48,20 +48,24 @@ class Label(NamedTuple):
     """A tag of the frames from this stance to the next sealed one, or to the end."""
 
 
-_WIDTHS = Label(number=18, total=18, both_feet=1, walk=15, lead=20, swing=20)
+_WIDTHS = SealLabel(number=18, total=18, both_feet=1, walk=15, lead=20, swing=20)
 MOST_STRIDES = (1 << _WIDTHS.total) - 1
 
 
 def decimals_for(peak: float) -> int:
     """Return the decimal place of a step, given a usual stance's highest reading."""
-    return min(max(math.ceil(math.log10(_STEPS_IN_A_PEAK / peak)), DECIMALS[0]), DECIMALS[-1])
+    return min(
+        max(math.ceil(math.log10(_STEPS_IN_A_PEAK / peak)), STEP_DECIMALS[0]), STEP_DECIMALS[-1]
+    )
 
 
-def carriers_in(field: Floats, room: DistortionBounds, decimals: int) -> Indices:
+def carriers_in(field: Floats, bounds: DistortionBounds, decimals: int) -> Indices:
     """Return the flat places of the highest samples that have room to carry a seal, if enough."""
     scale = 10.0**decimals
     first = np.rint(field * scale) // BLOCK * BLOCK
-    fits = (first > 0) & (first / scale >= room.low) & ((first + BLOCK - 1) / scale <= room.high)
+    fits = (
+        (first > 0) & (first / scale >= bounds.low) & ((first + BLOCK - 1) / scale <= bounds.high)
+    )
     places = np.flatnonzero(fits)
     highest = places[np.argsort(-field.ravel()[places], kind="stable")[:CARRIERS]]
     return highest if len(highest) == CARRIERS else highest[:0]
@@ -87,7 +91,7 @@ class Sealer:
         """Return a number for the recording as a whole."""
         return self._secret.number("walk", _WIDTHS.walk, self._steps(slice(None)).tobytes())
 
-    def read(self, stance: slice) -> Label | None:
+    def read(self, stance: slice) -> SealLabel | None:
         """Return a stance's label, or None if its seal is broken or it never had one."""
         if self._after_gap[stance][1:].any():
             return None
@@ -96,16 +100,16 @@ class Sealer:
         for width in _WIDTHS:
             seal, value = divmod(seal, 1 << width)
             fields.append(value)
-        return None if seal else Label(*fields)
+        return None if seal else SealLabel(*fields)
 
-    def write(self, stance: slice, carriers: Indices, label: Label) -> None:
-        """Change the carriers' last digits in place, so that the stance's seal spells `label`."""
+    def write(self, stance: slice, carriers: Indices, label: SealLabel) -> None:
+        """Change the carriers' last digits in place, so that the stance's seal encodes `label`."""
         steps, wanted = self._steps(stance), 0
         for value, width in zip(reversed(label), reversed(_WIDTHS), strict=True):
             wanted = wanted << width | value
         seal, words = self._seal(steps)
         own = words[np.cumsum(steps >= BLOCK)[carriers] - 1].reshape(-1, 2)
-        flips = _spelling([_number(word) for word in own], seal ^ wanted)
+        flips = _xor_subset([_number(word) for word in own], seal ^ wanted)
         masks = [flips >> (_BITS * at) & (BLOCK - 1) for at in range(len(carriers))]
         self._readings[stance].flat[carriers] = (steps[carriers] ^ masks) / self._scale
 
@@ -119,17 +123,17 @@ class Sealer:
         large = steps >= BLOCK
         coarse = np.where(large, steps | (BLOCK - 1), steps).astype("<i8").tobytes()
         size = _WORD_BYTES * (1 + _BITS * int(large.sum()))
-        dealt = np.frombuffer(self._secret.stream(f"seal {self._name}", size, coarse), "<u8")
-        words = dealt[2:].reshape(-1, _BITS, 2)
+        stream = np.frombuffer(self._secret.stream(f"seal {self._name}", size, coarse), "<u8")
+        words = stream[2:].reshape(-1, _BITS, 2)
         chosen = words[(steps[large, None] >> np.arange(_BITS) & 1).astype(bool)]
-        return _number(dealt[:2] ^ np.bitwise_xor.reduce(chosen)), words
+        return _number(stream[:2] ^ np.bitwise_xor.reduce(chosen)), words
 
 
 def _number(word: NDArray[np.uint64]) -> int:
     return int(word[0]) | int(word[1]) << 64
 
 
-def _spelling(words: list[int], target: int) -> int:
+def _xor_subset(words: list[int], target: int) -> int:
     """Return, one bit for each, the words whose exclusive or is `target`: Gauss over GF(2)."""
     basis: dict[int, tuple[int, int]] = {}
 

@@ -1,20 +1,120 @@
-"""Which strides of a recipient's copy were altered, told without the original."""
+"""Finding a copy's seals, and from them which strides were altered, without the original."""
 
 from collections import Counter
-from collections.abc import Iterator
-from itertools import pairwise
-from typing import Literal
+from collections.abc import Iterator, Sequence
+from itertools import pairwise, product
+from typing import Literal, NamedTuple
 
 import numpy as np
 from msgspec import Struct
 
-from pipelines.gait.layout import FEET, Foot
+from pipelines.arrays import Floats
+from pipelines.gait.insoles import BUILT_IN
+from pipelines.gait.layout import FEET, Foot, Layout
+from pipelines.gait.stances import find_stances
 from pipelines.gait.stride import DECIMALS
+from pipelines.recordings.cleaning import UNPLACED
 from pipelines.recordings.recording import Recording
 from pipelines.watermark.keys import Key, Secret
-from pipelines.watermark.order import in_place
-from pipelines.watermark.seal import Label, Sealer
-from pipelines.watermark.sealed import Sealed, read_seals
+from pipelines.watermark.pattern import scaled_layout, stance_frames
+from pipelines.watermark.seal import STEP_DECIMALS, Sealer, SealLabel
+
+_NEARBY_FRAMES = 15
+_LEVEL_FACTOR = 1.5
+_MOST_BOUNDS = 8
+
+
+class Sealed(NamedTuple):
+    """A stance, and its seal's label unless the seal is broken."""
+
+    frames: slice
+    label: SealLabel | None
+
+
+def read_seals(recording: Recording, foot: Foot, secret: Secret) -> tuple[Sealer, list[Sealed]]:
+    """Return a foot's stances with their labels, and the sealer that reads them."""
+    load = recording.feet[foot].sum(axis=1)
+    layout = _layout(recording.layout) or scaled_layout(load)
+    usual = stance_frames(recording, foot, layout)
+    # A stance seems cut by a gap when the rows just before it were taken out.
+    stances = usual + _others(find_stances(load, recording.rate_hz, layout), usual, len(load))
+    for decimals in STEP_DECIMALS:
+        sealer = Sealer(secret, recording, foot, decimals)
+        found = [Sealed(frames, sealer.read(frames)) for frames in stances]
+        if any(one.label for one in found):
+            found = [one if one.label else _nearby(sealer, one, load) for one in found]
+            break
+    kept = [one for at, one in enumerate(found) if one.label or at < len(usual)]
+    return sealer, sorted(kept, key=lambda one: one.frames.start)
+
+
+def _others(stances: list[slice], known: list[slice], frames: int) -> list[slice]:
+    """Return the stances that overlap none of the known ones."""
+    taken = np.zeros(frames, dtype=bool)
+    for one in known:
+        taken[one] = True
+    return [one for one in stances if not taken[one].any()]
+
+
+def _layout(stated: Layout) -> Layout | None:
+    """Return the layout that the copy was most likely made with."""
+    if stated.name != UNPLACED:
+        return stated
+    return next((one for one in BUILT_IN.values() if one.size == stated.size), None)
+
+
+def _nearby(sealer: Sealer, broken: Sealed, load: Floats) -> Sealed:
+    """Try other bounds: they depend on the five strides before, which may have been altered."""
+    starts = _crossings(load, broken.frames.start, rising=True)
+    stops = _crossings(load, broken.frames.stop, rising=False)
+    tried = (
+        Sealed(at, sealer.read(at)) for at in (slice(*ends) for ends in product(starts, stops))
+    )
+    return next((one for one in tried if one.label), broken)
+
+
+def _crossings(load: Floats, bound: int, *, rising: bool) -> list[int]:
+    """Return the frames nearest a bound at which the load passes a level like the bound's."""
+    frames = np.arange(max(1, bound - _NEARBY_FRAMES), min(len(load), bound + _NEARBY_FRAMES + 1))
+    outer, inner = (-1, 0) if rising else (0, -1)
+    below, above = load[frames + outer], load[frames + inner]
+    alike = (above * _LEVEL_FACTOR > load[bound + outer]) & (
+        below < load[bound + inner] * _LEVEL_FACTOR
+    )
+    passing = frames[(below < above) & alike].tolist()
+    return sorted(passing, key=lambda frame: abs(frame - bound))[:_MOST_BOUNDS]
+
+
+_SHIFT_COST = 0.6
+"""In strides. Over a half, so that both of two swapped neighbours count as out of place."""
+
+
+def in_place(numbers: Sequence[int | None], total: int) -> list[int]:
+    """Return the places of the strides that stand in their order. None is one with no number.
+
+    That is the longest rising choice of numbers, less a cost wherever it supposes that strides
+    were taken out or put in. `total` is how many there once were.
+    """
+    numbered = [(at, number) for at, number in enumerate(numbers) if number is not None]
+    if not numbered:
+        return []
+    places, known = np.array(numbered).T
+    shifts = known - places
+    if (shifts == shifts[0]).all():
+        return [int(at) for at in places]
+    worth = 1 - _SHIFT_COST * (shifts != 0)
+    previous = np.full(len(known), -1)
+    for at in range(1, len(known)):
+        through = worth[:at] + 1 - _SHIFT_COST * (shifts[:at] != shifts[at])
+        through[known[:at] >= known[at]] = -np.inf
+        if through.max() > worth[at]:
+            worth[at], previous[at] = through.max(), through.argmax()
+    worth -= _SHIFT_COST * (shifts != total - len(numbers))
+    chosen = [int(worth.argmax())]
+    while previous[chosen[-1]] >= 0:
+        chosen.append(int(previous[chosen[-1]]))
+    return [int(at) for at in places[chosen[::-1]]]
+
 
 Change = Literal["changed", "replaced", "inserted", "removed", "swing", "lead_in", "foot_removed"]
 
@@ -60,7 +160,7 @@ def verify(
 
 
 class _Foot:
-    """One foot's stances, set against what their labels say of the copy as it was made."""
+    """One foot's stances, compared with their labels."""
 
     def __init__(self, recording: Recording, foot: Foot, sealer: Sealer, stances: list[Sealed]):
         self._foot, self._sealer, self._stances = foot, sealer, stances
@@ -89,8 +189,8 @@ class _Foot:
             else:
                 yield self._named(self._stances[after], label.number, "lead_in")
 
-    def _untouched(self, before: int, after: int, following: int, label: Label) -> bool:
-        """Check the frames between two sound strides, or between one and an end of the file."""
+    def _untouched(self, before: int, after: int, following: int, label: SealLabel) -> bool:
+        """Check the frames between two intact strides, or between one and an end of the file."""
         start = self._stances[before].frames.stop if before >= 0 else 0
         ahead = self._stances[after : after + 1]
         stop = ahead[0].frames.start if ahead else len(self._time_s)
@@ -116,7 +216,7 @@ class _Foot:
         yield from self._removed(due, range(free, len(due)), expected_s)
 
     def _expected_s(self, before: int, after: int, count: int) -> list[float]:
-        """Return when the strides between two others would strike. At either end, none can say."""
+        """Return when the strides between two others would strike. Empty at a file's end."""
         if before < 0 or after == len(self._stances):
             return []
         ends_s = [self._start_s(self._stances[at]) for at in (before, after)]

@@ -1,28 +1,81 @@
-"""A network's rates under one objective, and what they achieve."""
+"""Four objectives for sharing the channel (Charbiwala 2012, 5.3.7 to 5.4), and their results."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import linprog
 
 from pipelines.arrays import Floats
-from pipelines.rates.network.channel import ROUNDING, Channel
+from pipelines.rates.network.channel import ROUNDING, SharedChannel
 from pipelines.rates.network.description import Network
-from pipelines.rates.network.objectives import OBJECTIVES
-from pipelines.rates.network.quality import Quality, error_probability, fused_psi
+from pipelines.rates.network.optimum import Quality, best_rates, error_probability, fused_psi
+
+Objective = Callable[[SharedChannel, Sequence[Quality]], Floats]
+
+
+def qoi(channel: SharedChannel, qualities: Sequence[Quality]) -> Floats:
+    """Return the rates with the lowest error probability. No node sends what adds nothing."""
+    rates = best_rates(channel, qualities)
+    return np.array([q.up_to(rate).best_rate for q, rate in zip(qualities, rates, strict=True)])
+
+
+def fair(channel: SharedChannel, qualities: Sequence[Quality]) -> Floats:
+    """Return the max-min fair rates: all rise together, and each stops when a receiver fills."""
+    rates, room = np.zeros(len(qualities)), channel.room
+    rising = np.ones(len(qualities), dtype=bool)
+    while rising.any():
+        filling = channel.heard @ rising
+        affected = np.flatnonzero(filling)
+        steps = np.maximum(room - channel.heard @ rates, 0)[affected] / filling[affected]
+        rates[rising] += steps.min()
+        rising &= channel.heard[affected[steps.argmin()]] == 0
+    return rates
+
+
+def throughput(channel: SharedChannel, qualities: Sequence[Quality]) -> Floats:
+    """Return the rates with the highest sum. Often many have it, and then psi decides."""
+    unit = channel.highest_rates.max()
+    most = linprog(-np.ones(len(qualities)), A_ub=channel.heard, b_ub=channel.room / unit)
+    assert most.x is not None  # Zero rates always fit, and the sink bounds every rate.
+    return best_rates(channel, qualities, total=channel.delivered(most.x.clip(0) * unit).sum())
+
+
+def greedy(channel: SharedChannel, qualities: Sequence[Quality]) -> Floats:
+    """Return the rates that Greedy Rate Control (algorithm 5.1) finds by probing the network.
+
+    Each node in turn, the strongest first, is offered what the sink has to spare, or as much of
+    that as its curve has a use for. What is then delivered stands if it raises psi.
+    """
+    rates, psi = np.zeros(len(qualities)), 0.0
+    for at in np.argsort([-quality.squares.max() for quality in qualities], kind="stable"):
+        offered = rates.copy()
+        offered[at] = qualities[at].up_to(max(channel.capacity - rates.sum(), 0)).best_rate
+        delivered = channel.delivered(offered)
+        if (probed := fused_psi(qualities, delivered)) > psi * (1 + ROUNDING):
+            rates, psi = delivered, probed
+    return rates
+
+
+OBJECTIVES: dict[str, Objective] = {
+    "qoi": qoi,
+    "fair": fair,
+    "throughput": throughput,
+    "greedy": greedy,
+}
 
 
 @dataclass(frozen=True)
-class Allocation:
+class NetworkAllocation:
     """Rates that fit a network's channel. Nodes are in the order of its file."""
 
     network: Network
-    channel: Channel
+    channel: SharedChannel
     qualities: list[Quality]
     rates: Floats
 
     @property
     def by_id(self) -> dict[str, float]:
-        """The rate of each node's own data."""
         return dict(zip((node.id for node in self.network.nodes), self.rates.tolist(), strict=True))
 
     @property
@@ -41,11 +94,14 @@ class Allocation:
         return [[self.channel.receivers[at] for at in np.flatnonzero(row)] for row in blocking]
 
 
-def allocate(network: Network, objective: str) -> Allocation:
+def allocate(network: Network, objective: str) -> NetworkAllocation:
     """Share a network's channel by one of the `OBJECTIVES`."""
-    channel = Channel.of(network)
+    channel = SharedChannel.of(network)
     qualities = [Quality.of(node, network.capacity) for node in network.nodes]
     rates = OBJECTIVES[objective](channel, qualities)
-    # A solver may leave specks, and overshoot a constraint by its tolerance.
+    # A solver may leave tiny rates, and overshoot a constraint by its tolerance.
     rates = channel.delivered(np.where(rates > ROUNDING * rates.max(), rates, 0.0))
-    return Allocation(network, channel, qualities, rates)
+    return NetworkAllocation(network, channel, qualities, rates)
+
+
+Allocation = NetworkAllocation  # TEMPORARY

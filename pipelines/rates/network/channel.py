@@ -19,7 +19,7 @@ _FULL_WITHIN = 1e-6
 
 
 @dataclass(frozen=True)
-class Channel:
+class SharedChannel:
     """Rates fit if `heard @ rates + feedback <= capacity`."""
 
     capacity: float
@@ -30,7 +30,7 @@ class Channel:
     """The feedback that occupies each receiver, shape (receivers,)."""
 
     @classmethod
-    def of(cls, network: Network) -> "Channel":
+    def of(cls, network: Network) -> "SharedChannel":
         """Return a network's constraints, or refuse it if feedback leaves no room for data."""
         names = [network.sink, *(node.id for node in network.nodes)]
         index = {name: at for at, name in enumerate(names)}

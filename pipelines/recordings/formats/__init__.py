@@ -1,1 +1,5 @@
-"""A reader for each format. Each returns nothing for a file that is not in its format."""
+"""A reader for each format. Each returns `contents.Contents`, or nothing for another format.
+
+`tekscan` and `xsensor` read `grid`s of cells. `vendors` recognises the makers' tables and `generic`
+any other, with `columns` and `units` to interpret a header. `tabular` then reads the table.
+"""

@@ -2,13 +2,79 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from pipelines.gait.layout import FEET, Foot
-from pipelines.recordings.formats.feet import Column, described
-from pipelines.recordings.tables.cells import is_missing
-from pipelines.recordings.tables.table import Table
+from pipelines.recordings.tables.cells import Name, is_missing
+from pipelines.recordings.tables.table import TextTable
+
+_LEFT = "left l lf lt links linker gauche izquierdo izq sinistro sx esquerdo"
+_RIGHT = "right r rf rt rechts rechter droit derecho der destro dx direito"
+FOOT_WORDS: dict[str, Foot] = {
+    **dict.fromkeys(re.findall(r"\w+", _LEFT), "left"),
+    **dict.fromkeys(re.findall(r"\w+", _RIGHT), "right"),
+}
+_FILLERS = {"foot", "insole", "shoe"}
+_MIRRORED = {"l": "r", "r": "l"}
+
+
+class Column(NamedTuple):
+    """What a column's name, and the row above it, say."""
+
+    at: int
+    foot: Foot | None
+    stem: tuple[str, ...]
+    """Its words, less numbers and those for the foot."""
+    numbers: tuple[int, ...]
+
+
+def foot_in(words: Iterable[str]) -> Foot | None:
+    """Return the foot that some words name, unless they name both."""
+    feet = {FOOT_WORDS[word] for word in _parted(words) if word in FOOT_WORDS}
+    return feet.pop() if len(feet) == 1 else None
+
+
+def described(table: TextTable) -> Iterator[Column]:
+    names = [Name.parse(text).words for text in table.names]
+    known = {word for words in names for word in words}
+    for at, (whole, group) in enumerate(zip(names, _groups(table), strict=True)):
+        words = _parted(whole, known)
+        stem = tuple(w for w in words if not w.isdecimal() and w not in (*FOOT_WORDS, "foot"))
+        numbers = tuple(int(word) for word in words if word.isdecimal())
+        yield Column(at, foot_in(words) or group, stem, numbers)
+
+
+def _groups(table: TextTable) -> Iterator[Foot | None]:
+    """Yield the foot that stands above each column, or above the nearest one to its left.
+
+    A lone label must say no more than that, or it may be a title.
+    """
+    labels = [set(Name.parse(text).words) - _FILLERS for text in table.above]
+    both = len({foot_in(label) for label in labels} - {None}) == 2
+    group = None
+    for text, label in zip(table.above, labels, strict=True):
+        if text:
+            group = foot_in(label) if both or len(label) == 1 else None
+        yield group
+
+
+def _parted(words: Iterable[str], known: Collection[str] = ()) -> list[str]:
+    """Part the foot from words such as `leftheel`, and from `lheel` if `rheel` is known too."""
+    parts: list[str] = []
+    for word in words:
+        if word in FOOT_WORDS:
+            parts.append(word)
+        elif found := re.fullmatch("(left|right)(.+)|(.+)(left|right)", word):
+            parts += filter(None, found.groups())
+        elif word[0] in _MIRRORED and _MIRRORED[word[0]] + word[1:] in known:
+            parts += [word[0], word[1:]]
+        elif word[-1] in _MIRRORED and word[:-1] + _MIRRORED[word[-1]] in known:
+            parts += [word[:-1], word[-1]]
+        else:
+            parts.append(word)
+    return parts
+
 
 Columns = dict[Foot | None, list[int]]
 
@@ -28,7 +94,7 @@ class Sensors(NamedTuple):
     numbered: bool
 
 
-def sensor_columns(table: Table, spare: Sequence[int], size: int | None) -> Sensors:
+def sensor_columns(table: TextTable, spare: Sequence[int], size: int | None) -> Sensors:
     """Find the sensors among the `spare` columns. `size` is the layout's, if one is known."""
     wanted = set(spare)
     columns = [one for one in described(table) if one.at in wanted and table.names[one.at]]
@@ -44,7 +110,7 @@ def sensor_columns(table: Table, spare: Sequence[int], size: int | None) -> Sens
     return Sensors(_named(table, columns), False)
 
 
-def _likeliest(table: Table, families: list[list[Column]], size: int | None) -> list[Column]:
+def _likeliest(table: TextTable, families: list[list[Column]], size: int | None) -> list[Column]:
     """Return the family of numbered columns that holds the sensors."""
 
     def merit(family: list[Column]) -> tuple[bool, bool, int]:
@@ -75,7 +141,7 @@ def _by_foot(columns: list[Column]) -> _ByFoot:
     return {foot: found for foot, found in feet.items() if found} or {None: columns}
 
 
-def _numbered(table: Table, feet: _ByFoot) -> Columns:
+def _numbered(table: TextTable, feet: _ByFoot) -> Columns:
     """Return the columns by number. They count from 0 or 1, or on from the other foot's."""
     numbers = [one.numbers[0] for found in feet.values() for one in found]
     half = len(numbers) // 2
@@ -86,7 +152,7 @@ def _numbered(table: Table, feet: _ByFoot) -> Columns:
     return {foot: _in_order(table, found, through) for foot, found in feet.items()}
 
 
-def _in_order(table: Table, columns: list[Column], from_any: bool = False) -> list[int]:
+def _in_order(table: TextTable, columns: list[Column], from_any: bool = False) -> list[int]:
     at = {one.numbers[0]: one.at for one in columns}
     first = min(at) if from_any else 0 if 0 in at else 1
     wanted = range(first, first + len(columns))
@@ -96,7 +162,7 @@ def _in_order(table: Table, columns: list[Column], from_any: bool = False) -> li
     return [at[number] for number in wanted]
 
 
-def _named(table: Table, columns: list[Column]) -> Columns:
+def _named(table: TextTable, columns: list[Column]) -> Columns:
     """Return the columns of numbers as they come, but a right foot's in the left one's order."""
     numeric = set(table.numeric)
     names = {(one.stem, one.numbers) for one in columns if one.at in numeric}

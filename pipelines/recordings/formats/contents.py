@@ -18,8 +18,8 @@ class Contents:
     feet: dict[Foot | None, Floats]
     """Each of shape (rows, sensors). A row is NaN where that foot has no sample."""
     time_s: Floats | None
-    blame: Callable[[int, str], InputError]
-    """Returns the error for a problem with a row."""
+    row_error: Callable[[int, str], InputError]
+    """Returns the error for a problem in a row, with its line number."""
     layout: Layout | None = None
     units: Sequence[str | None] = (None,)
     """As the file spells them: one for all, or one for each sensor of each foot."""
@@ -47,7 +47,7 @@ class Hints:
         layout: Layout | None,
         timed: bool,
     ) -> None:
-        """Ask for all that neither the file nor the user says, and refuse what does not fit."""
+        """Raise InputError if a fact is missing from both file and hints, or they conflict."""
         layout = self.layout or layout
         if sensors > MAX_SENSORS:
             raise InputError(

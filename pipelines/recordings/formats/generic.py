@@ -4,25 +4,29 @@ import re
 from dataclasses import replace
 
 from pipelines.errors import InputError
-from pipelines.gait.layout import FEET, Layout
-from pipelines.recordings.formats.clocks import clocks_of, twin_clocks
-from pipelines.recordings.formats.columns import Columns, Sensors, sensor_columns
+from pipelines.gait.layout import FEET, Foot, Layout
+from pipelines.recordings.formats.columns import (
+    FOOT_WORDS,
+    Columns,
+    Sensors,
+    described,
+    sensor_columns,
+)
 from pipelines.recordings.formats.contents import Hints, layouts_for
-from pipelines.recordings.formats.feet import FOOT_WORDS, described
 from pipelines.recordings.formats.tabular import Tabular
 from pipelines.recordings.tables.clock import TimeColumn, counts, names_time, rises
 from pipelines.recordings.tables.rows import Converter
-from pipelines.recordings.tables.table import Table
+from pipelines.recordings.tables.table import TextTable
 
-_MADE_UP = re.compile(r"(?i)(?:[vx]|var|varname|col|column|spalte)?[ _]?(\d{1,4})")
+_AUTO_NAME = re.compile(r"(?i)(?:[vx]|var|varname|col|column|spalte)?[ _]?(\d{1,4})")
 
 
-def plain(table: Table, hints: Hints) -> list[Tabular]:
+def read_generic(table: TextTable, hints: Hints) -> list[Tabular]:
     """Recognise a table by its header or, without one, by the layout's number of sensors.
 
-    Feet with a time column each come apart.
+    Feet that each have a time column are returned separately.
     """
-    table = _without_made_up_names(table)
+    table = _without_auto_names(table)
     side, pair = _side_column(table), twin_clocks(table)
     time = TimeColumn.of(table, pair[0]) if pair else TimeColumn.find(table)
     taken = {*pair, time.at if time else None, side[0] if side else None}
@@ -51,15 +55,15 @@ def plain(table: Table, hints: Hints) -> list[Tabular]:
     return [replace(whole, time=own, feet={f: feet[f]}) for f, own in clocks.items()] or [whole]
 
 
-def _format(table: Table, feet: Columns) -> str:
+def _format(table: TextTable, feet: Columns) -> str:
     names = (table.names[at] for columns in feet.values() for at in columns)
     own = all(re.fullmatch(r"(left|right)_\d+", name) for name in names)
     return "Solebase CSV" if own else "table"
 
 
-def _without_made_up_names(table: Table) -> Table:
+def _without_auto_names(table: TextTable) -> TextTable:
     """Drop a header such as `V1, V2, …`, which R, MATLAB or pandas put over the time column too."""
-    found = [_MADE_UP.fullmatch(name) for name in table.names if name]
+    found = [_AUTO_NAME.fullmatch(name) for name in table.names if name]
     numbers = [int(one[1]) for one in found if one]
     if not numbers or numbers != list(range(numbers[0], numbers[0] + len(found))):
         return table
@@ -68,7 +72,7 @@ def _without_made_up_names(table: Table) -> Table:
     return replace(table, header=None, names=[""] * len(table.names))
 
 
-def _sensors(table: Table, spare: list[int], layout: Layout | None) -> Sensors:
+def _sensors(table: TextTable, spare: list[int], layout: Layout | None) -> Sensors:
     feet: Columns = {None: [at for at in spare if at in table.numeric]}
     if table.header:
         found = sensor_columns(table, spare, layout.size if layout else None)
@@ -80,7 +84,7 @@ def _sensors(table: Table, spare: list[int], layout: Layout | None) -> Sensors:
     return Sensors(feet if any(feet.values()) else {}, False)
 
 
-def _halved(table: Table, columns: list[int], hints: Hints, numbered: bool) -> Columns:
+def _halved(table: TextTable, columns: list[int], hints: Hints, numbered: bool) -> Columns:
     """Return columns that name no foot as one foot's, or as both feet's.
 
     They are both feet's if the layout has half as many sensors, or if their names come twice.
@@ -99,7 +103,7 @@ def _halved(table: Table, columns: list[int], hints: Hints, numbered: bool) -> C
     return {None: columns}
 
 
-def _check_heel(table: Table, feet: Columns, layout: Layout) -> None:
+def _check_heel(table: TextTable, feet: Columns, layout: Layout) -> None:
     """Refuse columns whose names show that they are not in the layout's order."""
     for columns in (found for found in feet.values() if len(found) == layout.size):
         for number, (at, sensor) in enumerate(zip(columns, layout.sensors, strict=True)):
@@ -110,19 +114,19 @@ def _check_heel(table: Table, feet: Columns, layout: Layout) -> None:
                 )
 
 
-def _is_named(table: Table, time: TimeColumn) -> bool:
+def _is_named(table: TextTable, time: TimeColumn) -> bool:
     name = next(column for column in described(table) if column.at == time.at)
     return bool(time.origin) or any(names_time((word,)) for word in name.stem)
 
 
-def _counter(table: Table, time: TimeColumn | None, rate_hz: float) -> TimeColumn | None:
+def _counter(table: TextTable, time: TimeColumn | None, rate_hz: float) -> TimeColumn | None:
     """Return the column that numbers the frames, if no other tells when some are missing."""
     columns = table.numeric[:3] if time is None else [time.at] * (time.unit_s is None)
     found = [at for at in columns if counts(table, at) and not re.search(r"\d", table.names[at])]
     return TimeColumn(found[-1], 1 / rate_hz, counter=True) if found else None
 
 
-def _side_column(table: Table) -> tuple[int, Converter] | None:
+def _side_column(table: TextTable) -> tuple[int, Converter] | None:
     """Return the column that names each row's foot, if there is one."""
     for at in range(len(table.names)):
         if all(row[at].lower() in FOOT_WORDS for row in table.sample):
@@ -134,3 +138,37 @@ def _side(cell: str) -> int:
     if (foot := FOOT_WORDS.get(cell.strip().lower())) is None:
         raise ValueError(cell)
     return FEET.index(foot)
+
+
+_ROWS_TO_TELL = 50
+"""In fewer rows, a sensor may rise as steadily as a clock."""
+
+
+def twin_clocks(table: TextTable) -> list[int]:
+    """Return each foot's own time column: two named alike, or that head each half. Or none."""
+    if not table.header:
+        pair = [*table.numeric[:1], *table.numeric[len(table.numeric) // 2 :][:1]]
+        rising = all(rises(table, at) and not counts(table, at) for at in pair)
+        return (
+            pair if rising and len(table.numeric) > 3 and len(table.sample) > _ROWS_TO_TELL else []
+        )
+    times = [column for column in described(table) if names_time(column.stem)]
+    # A short name may mean something else, as T does a toe.
+    times = [one for one in times if max(map(len, one.stem)) > 3 or rises(table, one.at)]
+    return [one.at for one in times] if len(times) == 2 and times[0].stem == times[1].stem else []
+
+
+def clocks_of(table: TextTable, pair: list[int], feet: Columns) -> dict[Foot | None, TimeColumn]:
+    """Return each foot's column of the two, by its name or its place, or none if neither tells."""
+    if len(feet) < 2 or not pair:
+        return {}
+    named = {column.foot: column.at for column in described(table) if column.at in pair}
+    if named.keys() != set(FEET):
+        order = sorted(feet, key=lambda foot: min(feet[foot]))
+        one, other = (feet[foot] for foot in order)
+        ahead = pair[0] < min(one) and max(one) < pair[1] < min(other)
+        behind = max(one) < pair[0] < min(other) and max(other) < pair[1]
+        if not ahead and not behind:
+            return {}
+        named = dict(zip(order, pair, strict=True))
+    return {foot: TimeColumn.of(table, named[foot]) for foot in feet}

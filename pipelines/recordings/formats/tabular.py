@@ -11,11 +11,11 @@ from pipelines.errors import InputError
 from pipelines.gait.layout import FEET, Foot, Layout
 from pipelines.recordings.formats.columns import Columns
 from pipelines.recordings.formats.contents import Contents, Hints
-from pipelines.recordings.formats.stated_units import units_of
+from pipelines.recordings.formats.units import units_of
 from pipelines.recordings.tables.cells import split
 from pipelines.recordings.tables.clock import TimeColumn
 from pipelines.recordings.tables.rows import Converter
-from pipelines.recordings.tables.table import Table
+from pipelines.recordings.tables.table import TextTable
 
 _ROWS_AT_ONCE = 1 << 14
 
@@ -25,7 +25,7 @@ class Tabular:
     """What a table's columns mean."""
 
     format: str
-    table: Table
+    table: TextTable
     time: TimeColumn | None
     feet: Columns
     layout: Layout | None = None
@@ -61,17 +61,17 @@ class Tabular:
             if self.corrupt is not None:
                 readings[values[:, -1] > 0] = np.nan
             self._check_whole(readings, self.feet[foot])
-        units, told = ([self.unit], []) if self.unit else units_of(self.table, sensors)
-        notes = [*self.notes, *told, *self.table.notes, *self._doubts()]
+        units, unit_notes = ([self.unit], []) if self.unit else units_of(self.table, sensors)
+        notes = [*self.notes, *unit_notes, *self.table.notes, *self._skipped_notes()]
         whole = Contents(
-            self.format, feet, None, self._blame, self.layout, units, self.started, notes
+            self.format, feet, None, self._row_error, self.layout, units, self.started, notes
         )
         if self.time:
             whole = self._timed(whole, self.time, values[:, len(sensors)])
         if self.side:
             sides = values[:, columns.index(self.side[0])]
             return _apart(whole, {foot: sides == at for at, foot in enumerate(FEET)})
-        return _apart(whole, turns) if (turns := _turns(feet)) else [whole]
+        return _apart(whole, rows) if (rows := _alternating_rows(feet)) else [whole]
 
     def _check(self, hints: Hints) -> None:
         """Find what is missing now, rather than after a long read."""
@@ -118,10 +118,10 @@ class Tabular:
             line, f"column {column + 1} {what}, where {wanted} should be."
         )
 
-    def _blame(self, row: int, problem: str) -> InputError:
+    def _row_error(self, row: int, problem: str) -> InputError:
         return self.table.source.error(self.table.line_of(row), problem)
 
-    def _doubts(self) -> list[str]:
+    def _skipped_notes(self) -> list[str]:
         if self.time or not self.table.skipped:
             return []
         return [
@@ -130,7 +130,7 @@ class Tabular:
         ]
 
 
-def _turns(feet: dict[Foot | None, Floats]) -> dict[Foot, Mask]:
+def _alternating_rows(feet: dict[Foot | None, Floats]) -> dict[Foot, Mask]:
     """Return each foot's rows, if most of them leave the other foot's cells empty."""
     if len(feet) < 2:
         return {}
@@ -151,7 +151,7 @@ def _apart(whole: Contents, rows: dict[Foot, Mask]) -> list[Contents]:
             feet={foot: whole.feet[foot if foot in whole.feet else None][own]},
             time_s=None if whole.time_s is None else whole.time_s[own],
             units=units,
-            blame=lambda row, problem: whole.blame(int(own[row]), problem),
+            row_error=lambda row, problem: whole.row_error(int(own[row]), problem),
         )
 
     return [part(foot, np.flatnonzero(own)) for foot, own in rows.items() if own.sum() > 1]

@@ -9,8 +9,7 @@ from pipelines.arrays import Floats, Mask
 from pipelines.errors import InputError
 from pipelines.gait.layout import Foot
 from pipelines.recordings.formats.contents import Contents, Hints
-from pipelines.recordings.formats.frames import Grids
-from pipelines.recordings.formats.grid import grid_layout, regions_under
+from pipelines.recordings.formats.grid import Grids, grid_layout, regions_under
 from pipelines.recordings.tables.cells import find_delimiter, parse_number
 from pipelines.recordings.tables.source import Line, Source
 from pipelines.recordings.tables.stamps import stamp_of
@@ -35,12 +34,14 @@ def read_tekscan(source: Source, hints: Hints) -> list[Contents]:
     mirrored = _number(source, "MIRROR_ROW") or _number(source, "MIRROR_COL") or not toes_first
     foot = _named_foot(source) or (None if mirrored else lean)
     flip_rows, flip_columns = toes_first, (lean or foot or hints.foot) == "left"
-    turn = (slice(None, None, -1 if flip_rows else 1), slice(None, None, -1 if flip_columns else 1))
-    cells = inside[turn]
+    flip = (slice(None, None, -1 if flip_rows else 1), slice(None, None, -1 if flip_columns else 1))
+    cells = inside[flip]
     period_s = _number(source, "SECONDS_PER_FRAME")
-    readings = grids[:, *turn][:, cells]
-    if (torn := np.isnan(readings).any(axis=1) & ~np.isnan(readings).all(axis=1)).any():
-        raise source.error(starts[torn.argmax()], "this frame's outline is not that of the others.")
+    readings = grids[:, *flip][:, cells]
+    if (partial := np.isnan(readings).any(axis=1) & ~np.isnan(readings).all(axis=1)).any():
+        raise source.error(
+            starts[partial.argmax()], "this frame's outline is not that of the others."
+        )
     numbers = np.array([int(found[1]) for line in starts if (found := _FRAME.match(line.text))])
     aspect = (_number(source, "COL_SPACING") or 1) / (_number(source, "ROW_SPACING") or 1)
     stamp = stamp_of(_field(source, "TIME"))
@@ -55,7 +56,7 @@ def read_tekscan(source: Source, hints: Hints) -> list[Contents]:
                 cells,
                 cells,
                 aspect,
-                regions_under(np.asarray((grids > 0).any(axis=0))[turn]),
+                regions_under(np.asarray((grids > 0).any(axis=0))[flip]),
             ),
             [_field(source, "UNITS") or "raw"],
             stamp.moment if stamp else None,

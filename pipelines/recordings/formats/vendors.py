@@ -10,16 +10,15 @@ from pipelines.gait.insoles import MOTICON_16, PEDAR_99, STAPPONE_12, ULTRAFLEX_
 from pipelines.gait.layout import FEET, Foot
 from pipelines.recordings.formats.columns import Columns, sensor_columns
 from pipelines.recordings.formats.tabular import Tabular
-from pipelines.recordings.tables.cells import decimal_mark, parse_number
+from pipelines.recordings.formats.units import conversion
+from pipelines.recordings.tables.cells import Name, decimal_mark, parse_number
 from pipelines.recordings.tables.clock import TimeColumn
-from pipelines.recordings.tables.names import Name
 from pipelines.recordings.tables.source import Source
 from pipelines.recordings.tables.stamps import moment_of
-from pipelines.recordings.tables.table import Table
-from pipelines.recordings.units import conversion
+from pipelines.recordings.tables.table import TextTable
 
 
-def pedar(table: Table) -> Tabular | None:
+def pedar(table: TextTable) -> Tabular | None:
     """Recognise Novel's ASCII export: a header, then time and 99 pressures for each foot."""
     times = [at for at, name in enumerate(table.names) if re.match(r"(?i)time\s*\[secs\]", name)]
     sensors = [at for at, name in enumerate(table.names) if name.isdecimal()]
@@ -53,7 +52,7 @@ def _pedar_start(source: Source) -> datetime | None:
     return found and moment_of(f"{found[1]} {found[2]}:{found[3]}")
 
 
-def moticon(table: Table) -> Tabular | None:
+def moticon(table: TextTable) -> Tabular | None:
     """Recognise OpenGo's text export, whose other channels vary."""
     names = [Name.parse(name) for name in table.names]
     pressures = [at for at, name in enumerate(names) if name.words[1:2] == ("pressure",)]
@@ -68,7 +67,7 @@ def moticon(table: Table) -> Tabular | None:
     return Tabular("Moticon", table, TimeColumn.find(table), feet, MOTICON_16, started=started)
 
 
-def stappone(table: Table) -> Tabular | None:
+def stappone(table: TextTable) -> Tabular | None:
     """Recognise stappone's raw CSV, in which each row is of one sole."""
     names = [Name.parse(name).words for name in table.names]
     if ("sole", "id") not in names:
@@ -93,7 +92,7 @@ def _sole(cell: str) -> int:
     return [1.0, 2.0].index(parse_number(cell.strip()) or 0)
 
 
-def gaitpdb(table: Table) -> Tabular | None:
+def gaitpdb(table: TextTable) -> Tabular | None:
     """Recognise Gait in Parkinson's Disease by its arithmetic: time, 8 + 8 forces, their sums."""
     at = table.numeric
     if len(at) != 19:
@@ -111,6 +110,6 @@ def gaitpdb(table: Table) -> Tabular | None:
         return None
     feet: Columns = {"left": at[1:9], "right": at[9:17]}
     named = sensor_columns(table, at[1:17], ULTRAFLEX_8.size).feet
-    if named not in ({}, feet, {None: at[1:17]}):  # A header that says otherwise holds.
+    if named not in ({}, feet, {None: at[1:17]}):  # A header that says otherwise takes precedence.
         return None
     return Tabular("gaitpdb", table, time, feet, ULTRAFLEX_8)

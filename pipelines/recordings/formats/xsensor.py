@@ -11,8 +11,7 @@ from pipelines.arrays import Floats
 from pipelines.errors import InputError
 from pipelines.gait.layout import FEET, Foot
 from pipelines.recordings.formats.contents import Contents, Hints
-from pipelines.recordings.formats.frames import Grids
-from pipelines.recordings.formats.grid import grid_layout
+from pipelines.recordings.formats.grid import Grids, grid_layout
 from pipelines.recordings.tables.cells import Delimiter, filled, parse_number, split
 from pipelines.recordings.tables.source import Line, Source
 from pipelines.recordings.tables.stamps import Stamp, past_midnight
@@ -70,8 +69,6 @@ def read_xsensor(source: Source, hints: Hints) -> list[Contents]:
 
 
 class _Movie:
-    """The frames so far."""
-
     def __init__(self, source: Source, delimiter: Delimiter) -> None:
         self.source, self.delimiter = source, delimiter
         self.grids: dict[Foot | None, Grids] = {}
@@ -111,8 +108,8 @@ class _Movie:
     def whole(self, grids: Floats) -> Floats:
         """Return grids as readings, shape (frames, sensors), unless a frame lacks some cells."""
         missing = np.isnan(grids)
-        if (torn := missing.any(axis=(1, 2)) & ~missing.all(axis=(1, 2))).any():
-            raise self.source.error(self.starts[torn.argmax()], "a cell of this frame is empty.")
+        if (partial := missing.any(axis=(1, 2)) & ~missing.all(axis=(1, 2))).any():
+            raise self.source.error(self.starts[partial.argmax()], "a cell of this frame is empty.")
         return np.array(grids).reshape(len(grids), -1)
 
     def _begin(self, soles: dict[Foot | None, _Block]) -> None:

@@ -7,11 +7,10 @@ from typing import Self
 import numpy as np
 
 from pipelines.arrays import Floats
-from pipelines.recordings.tables.cells import is_clock, parse_number
-from pipelines.recordings.tables.names import Name
+from pipelines.recordings.tables.cells import Name, is_clock, parse_number
 from pipelines.recordings.tables.rows import Converter
 from pipelines.recordings.tables.stamps import DAY_S, Stamp, past_midnight
-from pipelines.recordings.tables.table import Table
+from pipelines.recordings.tables.table import TextTable
 
 LOWEST_RATE_HZ = 5.0
 HIGHEST_RATE_HZ = 2000.0
@@ -48,7 +47,7 @@ class TimeColumn:
     """Whether it only numbers the frames, each of which lasts `unit_s`."""
 
     @classmethod
-    def find(cls, table: Table) -> Self | None:
+    def find(cls, table: TextTable) -> Self | None:
         """Return the column that is named as time or, failing that, one that rises like it."""
         names = list(map(Name.parse, table.names, table.below))
         named = [at for at, name in enumerate(names) if names_time(name.words)]
@@ -69,7 +68,7 @@ class TimeColumn:
         return cls.of(table, max(found, key=merit)) if (found := named or others) else None
 
     @classmethod
-    def of(cls, table: Table, at: int) -> Self:
+    def of(cls, table: TextTable, at: int) -> Self:
         """Return a column that is known to hold times."""
         first = next((row[at] for row in table.sample if row[at]), "")
         if is_clock(first):
@@ -83,12 +82,12 @@ class TimeColumn:
 
     @property
     def converters(self) -> dict[int, Converter]:
-        """What `Table.read` needs to read this column."""
+        """What `TextTable.read` needs to read this column."""
         origin = self.origin
         return {self.at: lambda cell: Stamp.parse(cell).since(origin)} if origin else {}
 
     def seconds(self, values: Floats) -> tuple[Floats | None, datetime | None]:
-        """Return the times in seconds, or None if their unit is in doubt, and the date of 0 s.
+        """Return the times in seconds, or None if their unit is ambiguous, and the date of 0 s.
 
         Timestamps count from the first. Other times stay on their own clock.
         """
@@ -121,7 +120,7 @@ def names_time(words: tuple[str, ...]) -> bool:
     return bool(plain) and plain <= _TIME_WORDS | _UNITS_S.keys()
 
 
-def rises(table: Table, column: int) -> bool:
+def rises(table: TextTable, column: int) -> bool:
     """Return whether a column rises through the first rows, as a time does and a reading not."""
     steps = _steps(table, column)
     if not steps.size or np.mean(steps < 0) >= 0.02:
@@ -136,7 +135,7 @@ def rises(table: Table, column: int) -> bool:
     return bool(waits.max() <= 2 * np.median(waits[1:-1]))
 
 
-def counts(table: Table, column: int) -> bool:
+def counts(table: TextTable, column: int) -> bool:
     """Return whether a column numbers the rows."""
     return rises(table, column) and bool(np.median(_steps(table, column)) == 1)
 
@@ -150,12 +149,12 @@ def _may_be_time(name: Name) -> bool:
     return not other_unit and not tally
 
 
-def _values(table: Table, column: int) -> list[float]:
+def _values(table: TextTable, column: int) -> list[float]:
     cells = (row[column] for row in table.sample)
     return [value for cell in cells if (value := parse_number(cell)) is not None]
 
 
-def _steps(table: Table, column: int) -> Floats:
+def _steps(table: TextTable, column: int) -> Floats:
     return np.diff(np.array(_values(table, column), dtype=float))
 
 

@@ -11,9 +11,9 @@ from pipelines.arrays import Floats
 from pipelines.recordings.tables.cells import (
     LARGEST_NUMBER,
     Delimiter,
+    ambiguous_cell,
     decimal_mark,
     filled,
-    in_doubt,
     is_missing,
     parse_number,
     split,
@@ -36,7 +36,7 @@ class Rows:
     widths: range
     """How many cells a row may have."""
     expected: str
-    """Who demands the most of those, such as "the header has"."""
+    """Where the highest of those counts comes from, for errors: "the header has"."""
     converters: Mapping[int, Converter] = field(default_factory=dict)
     ends: Collection[int] = ()
     """Counts of cells at which a row may stop short, leaving the rest without values."""
@@ -114,8 +114,8 @@ class Rows:
             )
         except ValueError:
             return None
-        sound = len(block) == len(texts) and not (abs(block) >= LARGEST_NUMBER).any()
-        return block if sound else None
+        valid = len(block) == len(texts) and not (abs(block) >= LARGEST_NUMBER).any()
+        return block if valid else None
 
     def _row(self, line: Line) -> list[float]:
         cells, most = split(line.text, self.delimiter), self.widths[-1]
@@ -125,7 +125,7 @@ class Rows:
         elif count not in self.widths:
             hint = " Was the file cut short?" if count < most else ""
             raise self.source.error(line, f"{count} columns, but {self.expected} {most}.{hint}")
-        if cell := in_doubt([cells[column] for column in self.columns], self._point or "."):
+        if cell := ambiguous_cell([cells[column] for column in self.columns], self._point or "."):
             raise self.source.error(
                 line, f"{cell} may have decimals or thousands. Use one decimal mark throughout."
             )

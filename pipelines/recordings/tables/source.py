@@ -11,7 +11,7 @@ from pipelines.errors import InputError
 MAX_COLUMNS = 4096
 
 Progress = Callable[[float], object]
-"""Is told what share of the work is done."""
+"""Called with the share of the work that is done."""
 
 _HEAD_LINES = 300
 _HEAD_CHARACTERS = 300_000
@@ -61,7 +61,7 @@ class Source:
 
     @property
     def is_all_head(self) -> bool:
-        """Whether there is no more to it than its head."""
+        """Whether the head holds the whole source."""
         characters = sum(len(line.text) for line in self.head)
         return len(self.head) < _HEAD_LINES and characters <= _HEAD_CHARACTERS
 
@@ -74,7 +74,6 @@ class Source:
                 self.progress(share)
 
     def lines(self, first: int = 1) -> Iterator[Line]:
-        """Yield the lines of `blocks` one by one."""
         for block in self.blocks(first):
             yield from block
 
@@ -84,7 +83,6 @@ class Source:
         return next(filter(None, matches), None)
 
     def error(self, line: Line, problem: str) -> InputError:
-        """Return an error that points at a line."""
         place = f"line {line.number}" if self.sheet is None else f"row {line.number}"
         return InputError(f"{self.name}, {place}: {problem}")
 

@@ -19,7 +19,7 @@ _STAMP = re.compile(
 
 
 class Stamp(NamedTuple):
-    """A time of day, with the date and the zone where they are stated beyond doubt."""
+    """A time of day, with the date and the zone where they are unambiguous."""
 
     day: date | None
     seconds: float
@@ -44,7 +44,6 @@ class Stamp(NamedTuple):
 
     @property
     def moment(self) -> datetime | None:
-        """The date and time, if there is a date."""
         if self.day is None:
             return None
         return datetime.combine(self.day, time(), self.zone) + timedelta(seconds=self.seconds)
@@ -66,7 +65,7 @@ def stamp_of(text: str) -> Stamp | None:
 
 
 def moment_of(text: str) -> datetime | None:
-    """Return the date and time in a header's field, or None if they are in doubt."""
+    """Return the date and time in a header's field, or None if they are ambiguous."""
     return stamp.moment if (stamp := stamp_of(text)) else None
 
 

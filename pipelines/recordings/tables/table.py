@@ -24,7 +24,7 @@ _FOOTER_LINES = 5
 
 
 @dataclass
-class Table:
+class TextTable:
     """A table in a source. The lists that describe its columns are all of one length."""
 
     source: Source
@@ -139,7 +139,6 @@ class Table:
         return next(islice(chain.from_iterable(self._blocks()), row, None))
 
     def error(self, problem: str) -> InputError:
-        """Return an error about the table's columns."""
         return self.source.error(self.header or Line(self.first, ""), problem)
 
     def _blocks(self) -> Iterator[list[Line]]:
@@ -207,8 +206,8 @@ def _counts(row: list[str]) -> bool:
     """Return whether a row numbers the columns, as in `time, 1, 2, 3`, perhaps more than once."""
     numbers = [int(cell) for cell in row if cell.isdecimal() and len(cell) < 6]
     steps = [b - a for a, b in pairwise(numbers)]
-    in_turn = max(steps.count(1), steps.count(-1))
-    return in_turn >= max(3, len(numbers) - 3) and len(numbers) == sum(map(is_value, row))
+    consecutive = max(steps.count(1), steps.count(-1))
+    return consecutive >= max(3, len(numbers) - 3) and len(numbers) == sum(map(is_value, row))
 
 
 def _header(rows: list[list[str]], columns: int) -> int | None:
@@ -221,3 +220,6 @@ def _header(rows: list[list[str]], columns: int) -> int | None:
     full = [at for at in wide if len(filled(rows[at])) >= columns] or wide
     named = [at for at in full if sum(map(is_value, rows[at])) < 2 or _counts(rows[at])]
     return max(named, key=lambda at: len(set(rows[at]) - {""}), default=None)
+
+
+Table = TextTable  # TEMPORARY

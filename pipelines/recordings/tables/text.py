@@ -53,13 +53,11 @@ def first_bytes(path: Path, name: str, max_bytes: int = MAX_FILE_BYTES) -> bytes
 
 
 def check_size(name: str, size: int, max_bytes: int, what: str = "the file") -> None:
-    """Refuse what is over a limit."""
     if size > max_bytes:
         raise InputError(f"{name}: {what} is larger than the limit of {max_bytes:,} bytes.")
 
 
 def read_text(path: Path, max_bytes: int) -> str:
-    """Return all of a small file's text."""
     with readable(str(path)), path.open("rb") as file:
         data = file.read(max_bytes + 1)
     check_size(str(path), len(data), max_bytes)

@@ -1,13 +1,12 @@
-"""The prior as a Gaussian over the cells of one stance, and what follows from reading some.
+"""The prior as a Gaussian over the cells of one stance, and its conditioning on some of them.
 
-A cell is an (epoch, sensor) pair, numbered `epoch * sensors + sensor`. Its level is the sum of
-
+A cell is a (frame, sensor) pair, numbered `frame * sensors + sensor`. Its level is the sum of:
 - the wearer's mean for a stance of that length;
-- the wearer's modes, each with a weight that wanders slowly through the stance;
+- the wearer's modes, each with a weight that changes slowly through the stance;
 - a slow change of gain and a quicker drift, both shared with nearby sensors;
 - noise of its own.
 
-The covariance is never formed: `between` gives a block of it, and `spread` multiplies by it.
+The covariance is never formed: `between` gives a block of it, and `times_covariance` a product.
 """
 
 from collections.abc import Sequence
@@ -24,18 +23,18 @@ from pipelines.sampling.field.kernels import (
     GAIN_WAVES,
     MODE_WAVES,
     Kernels,
-    sole_of,
+    correlation_of,
     waves_of,
 )
 from pipelines.sampling.field.phase import Resampler, Singles, phases_of, resample
 from pipelines.sampling.field.prior import Prior
 
-LENGTH_DOUBT = 4.0
+LENGTH_DRIFT = 4.0
 """How fast the drift grows with the logarithm of a stance's length over the usual one."""
 
 
 class _Timing:
-    """What all wearers with one usual length have in common, in a stance of another."""
+    """The phases and temporal kernels for one length of stance. Wearers share them."""
 
     def __init__(self, rows: int, usual_frames: int, frames: int, kernels: Kernels) -> None:
         phases = phases_of(frames, usual_frames, rigid_strike=kernels.rigid_strike)
@@ -44,7 +43,7 @@ class _Timing:
         self.slow, self.gain, self.drift = (
             self.waves[:, kind] for kind in (MODE_WAVES, GAIN_WAVES, DRIFT_WAVES)
         )
-        self.doubt = float(np.hypot(1, LENGTH_DOUBT * np.log(frames / usual_frames)))
+        self.drift_factor = float(np.hypot(1, LENGTH_DRIFT * np.log(frames / usual_frames)))
         self.nbytes = self.waves.nbytes + 4096
 
 
@@ -54,30 +53,33 @@ _timings: ByteCache[_Timing] = ByteCache(5 * 2**20)
 class Gaussian:
     """The levels of a stance of known length. Arrays are (frames, sensors, ...) unless said.
 
-    It takes about as long to make as to use once, so none is worth keeping.
+    It takes about as long to make as to use once, so it is not cached.
     """
 
     def __init__(self, prior: Prior, layout: Layout, frames: int) -> None:
         key = len(prior.table), prior.usual_frames, frames, prior.kernels
         self._timing = timing = _timings.get(key, lambda: _Timing(*key))
         self._table = table = timing.resample(prior.table)
-        table[..., 3] *= timing.doubt
+        table[..., 3] *= timing.drift_factor
         if prior.lengths:
             table[..., 0] += prior.lengths.excess(frames) * table[..., -1]
             self._table = table = table[..., :-1]
-        gain, drift = sole_of(layout, prior.kernels.gain), sole_of(layout, prior.kernels.drift)
+        gain, drift = (
+            correlation_of(layout, prior.kernels.gain),
+            correlation_of(layout, prior.kernels.drift),
+        )
         self.mean, self.noise = table[..., 0], table[..., 1]
         self._modes = table[..., 4:]
         self._local = (table[..., 2], timing.gain, gain), (table[..., 3], timing.drift, drift)
 
     def at(self, cells: Indices, precision: type[np.floating] = np.float64) -> "Cells":
         """Return some of the cells, ready to give their covariances."""
-        epochs, sensors = np.divmod(cells, self.mean.shape[1])
-        rows = self._table[epochs, sensors].astype(precision)
-        waves = self._timing.waves[epochs].astype(precision)
+        frames, sensors = np.divmod(cells, self.mean.shape[1])
+        rows = self._table[frames, sensors].astype(precision)
+        waves = self._timing.waves[frames].astype(precision)
         return Cells(rows, waves, sensors, [sole.correlation for *_, sole in self._local])
 
-    def spread(self, weights: Singles) -> Singles:
+    def times_covariance(self, weights: Singles) -> Singles:
         """Return the covariance, less noise, times each of some fields (frames, sensors, count)."""
         slow = self._timing.slow
         result = self._modes @ _along(slow, _along(slow.T, self._modes.mT @ weights))
@@ -86,8 +88,8 @@ class Gaussian:
             result += size[..., None] * _along(waves, shared)
         return result
 
-    def spread_one(self, weights: Singles) -> Singles:
-        """The same for one field (frames, sensors), at half the cost. Every stride takes this."""
+    def times_covariance_one(self, weights: Singles) -> Singles:
+        """The same for one field (frames, sensors), at half the cost. It runs for every stride."""
         slow = self._timing.slow
         result: Singles = np.matvec(self._modes, slow @ (slow.T @ np.vecmat(weights, self._modes)))
         for size, waves, sole in self._local:
@@ -104,7 +106,7 @@ class Gaussian:
             result += size[..., None] * _along(waves, shared)
         return result
 
-    def jitter(self, count: int) -> Singles:
+    def noise_draws(self, count: int) -> Singles:
         """Return draws of the noise alone, the same ones at every call."""
         frames, sensors = self.mean.shape
         normals = _normals(4, 61, sensors, count).take(np.arange(frames), axis=0, mode="wrap")
@@ -144,7 +146,7 @@ class Cells:
 class Conditioner:
     """The covariance of the cells that were read, factorised. Use it with the same Gaussian.
 
-    Thousands are kept, so the factor is packed, and rounded to the prior's own precision.
+    Thousands are cached, so the factor is packed, and rounded to the prior's own precision.
     """
 
     def __init__(self, gaussian: Gaussian, cells: Indices) -> None:
@@ -158,10 +160,9 @@ class Conditioner:
 
     @property
     def nbytes(self) -> int:
-        """The memory that it holds."""
         return sum(array.nbytes for array in (self._root, self.cells, self._mean))
 
-    def expect(self, gaussian: Gaussian, levels: Singles) -> tuple[Singles, float]:
+    def posterior_mean(self, gaussian: Gaussian, levels: Singles) -> tuple[Singles, float]:
         """Return the expected stance, and the squared Mahalanobis distance of the levels read."""
         if not self.cells.size:
             return gaussian.mean.copy(), 0.0
@@ -169,20 +170,20 @@ class Conditioner:
         solved = spptrs(len(residuals), self._root, residuals, lower=True)[0]
         weights = np.zeros(gaussian.mean.shape, dtype=np.float32)
         weights.put(self.cells, solved)
-        expected = gaussian.spread_one(weights)
+        expected = gaussian.times_covariance_one(weights)
         expected += gaussian.mean
         return expected, max(float(residuals.dot(solved)), 0.0)
 
-    def doubts(self, gaussian: Gaussian, count: int) -> Singles:
-        """Return draws of how a stance may differ from the expected one (Matheron's rule)."""
-        draws = gaussian.draws(count) + gaussian.jitter(count)
+    def residual_samples(self, gaussian: Gaussian, count: int) -> Singles:
+        """Return samples of the stance less its posterior mean, by Matheron's rule."""
+        draws = gaussian.draws(count) + gaussian.noise_draws(count)
         if not self.cells.size:
             return draws
         root = stpttr(len(self.cells), self._root, uplo="L")[0]
         read = draws.reshape(-1, count)[self.cells]
         weights = np.zeros_like(draws)
         weights.reshape(-1, count)[self.cells] = spotrs(root, read, lower=True)[0]
-        return draws - gaussian.spread(weights)
+        return draws - gaussian.times_covariance(weights)
 
 
 def _along(matrix: Singles, stack: Singles) -> Singles:

@@ -1,6 +1,7 @@
-"""From the metrics of plausible stances to a value and its 90 % interval."""
+"""From the metrics of posterior samples to a value, its bias and its 90 % interval."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -10,12 +11,12 @@ from pipelines.arrays import Floats, Mask
 from pipelines.gait.metrics import HEADLINE, MetricCalculator
 from pipelines.sampling.correction import raise_highest_peak
 
-USUAL_SURPRISE = 0.35
-"""The squared Mahalanobis distance a reading, in an ordinary stride. The prior is wide."""
+USUAL_DISTANCE = 0.35
+"""The squared Mahalanobis distance per reading of an ordinary stride. The prior is wide."""
 USUAL_WEIGHT = 5
-"""How many readings it takes for a stride's own surprise to count as much as the usual one."""
-DOUBT = 0.6
-"""Plausible stances are drawn at this share of the posterior's spread. More would bias onsets."""
+"""How many readings it takes for a stride's own distance to count as much as the usual one."""
+SAMPLE_SPREAD = 0.6
+"""Samples are drawn at this share of the posterior's spread. More would bias onsets."""
 
 WIDTHS = {
     "mean_peak": (3.25, 0.0),
@@ -25,33 +26,33 @@ WIDTHS = {
     "pti": (3.05, 0.0),
     "contact_s": (3.6, 0.95),
 }
-"""By kind of metric: half an interval in spreads of the plausible values, and a floor in frames."""
+"""By kind of metric: half an interval in the samples' standard deviations; a floor in frames."""
 
 USUAL_MISS = 0.46
-"""The mean error in rehearsal, in half intervals, of intervals that go on to hold 9 times in 10."""
+"""The mean cross-validation error, in half intervals, of intervals that go on to cover 90 %."""
 USUAL_STRIDES = 6
-"""How many rehearsed strides it takes for a wearer's own misses to count as much as that."""
+"""How many held-out strides it takes for a wearer's own errors to count as much as that."""
 WORST_MISS = 1.8
 NARROWEST = 0.9
 """An even calibration narrows the intervals no further, as later walks may be less even."""
 OPTIMISM = 0.3
-"""The schedule is fitted to the rehearsed stances, so later ones have larger errors.
+"""The schedule is fitted to the cross-validated stances, so later ones have larger errors.
 
 They are larger by this share, divided by one more than the samples that a sensor gets in a stance.
 """
 MOST_LIFT = 5.0
-"""In spreads of the plausible values, so that a peak that was read stays as it was."""
+"""In the samples' standard deviations, so that a measured peak is not raised."""
 
 _HEEL_TO_TOE = HEADLINE.index("heel_to_toe_s")
 
 
-def doubt(distance: float, readings: int) -> float:
-    """Return the factor on the posterior's spread, given how surprising the readings were.
+def spread_factor(distance: float, readings: int) -> float:
+    """Return the factor on the posterior's spread, given the readings' Mahalanobis distance.
 
     This makes the Gaussian a Student t process: an unusual stride widens its own intervals.
     """
-    surprise = (USUAL_WEIGHT * USUAL_SURPRISE + distance) / (USUAL_WEIGHT + readings)
-    return DOUBT * math.sqrt(surprise)
+    per_reading = (USUAL_WEIGHT * USUAL_DISTANCE + distance) / (USUAL_WEIGHT + readings)
+    return SAMPLE_SPREAD * math.sqrt(per_reading)
 
 
 def summarise(
@@ -62,16 +63,15 @@ def summarise(
     *,
     widths: Floats,
     lifts: Floats,
-    meter: MetricCalculator,
+    calculator: MetricCalculator,
 ) -> Floats:
     """Return the estimates of some stances, shape (stances, 3, metrics): value, low and high.
 
     Arguments are (stances, metrics): `least` is of the readings alone, and `expected` of the
-    rebuilt stance. `plausible`, shape (stances, draws, metrics), is of others that the readings
-    allow. `unread` is the share of each stance's cells that went unread. `widths` and `lifts`
-    are those of each stance's model.
+    posterior mean. `plausible`, shape (stances, draws, metrics), is of posterior samples. `unread`
+    is each stance's share of unread cells. `widths` and `lifts` are those of its model.
     """
-    rule = _rule_of(meter)
+    rule = _rule_of(calculator)
     value = expected.copy()
     known = np.isfinite(plausible)
     counts = known.sum(axis=1)
@@ -84,14 +84,14 @@ def summarise(
     margin = np.sqrt((widths * rule.factors) ** 2 * variance + unread[:, None] * rule.floors**2)
     most = MOST_LIFT * np.sqrt(variance)
     value += (lifts * unread[:, None] * value).clip(-most, most)
-    raise_highest_peak(value, meter)
+    raise_highest_peak(value, calculator)
     bound = np.where(rule.grows_with_load, np.maximum(least, 0), -np.inf)
     value = np.maximum(value, bound)
     return np.stack([value, np.maximum(value - margin, bound), value + margin], axis=1)
 
 
-def correction(errors: Floats, margins: Floats, samples_per_sensor: float) -> Floats:
-    """Return the factor that each metric's intervals need, from a rehearsal (stances, metrics)."""
+def width_factors(errors: Floats, margins: Floats, samples_per_sensor: float) -> Floats:
+    """Return the factor for each metric's intervals, from held-out errors (stances, metrics)."""
     counted = np.isfinite(errors) & (margins > 0)
     misses = np.divide(np.abs(errors), margins, out=np.zeros_like(errors), where=counted)
     misses = misses.clip(max=WORST_MISS)
@@ -107,12 +107,51 @@ class _Rule(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def _rule_of(meter: MetricCalculator) -> _Rule:
-    kinds = [next(kind for kind in WIDTHS if _is_of(name, kind)) for name in meter.names]
+def _rule_of(calculator: MetricCalculator) -> _Rule:
+    kinds = [next(kind for kind in WIDTHS if _is_of(name, kind)) for name in calculator.names]
     factors, frames = np.array([WIDTHS[kind] for kind in kinds]).T
     differences = np.isin(kinds, ["lateral_difference", "heel_to_toe_s"])
-    return _Rule(factors, frames / meter.rate_hz, ~differences)
+    return _Rule(factors, frames / calculator.rate_hz, ~differences)
 
 
 def _is_of(metric: str, kind: str) -> bool:
     return metric == kind or (kind not in HEADLINE and metric.endswith(f"_{kind}"))
+
+
+BIAS_SIGNIFICANCE = 2.0
+"""A bias of `mean_peak` counts only once its square exceeds this many squared standard errors."""
+REGIONAL_SHARE = 0.4
+"""A regional peak's usual bias over that of `mean_peak`, each in spreads of its own error."""
+REGIONAL_PRIOR_STRIDES = 60
+"""How many stances it takes for a regional peak's own errors to count as much as that rule."""
+FARTHEST = 3.0
+"""An error counts as at most this many mean deviations from the median one."""
+FEWEST_STANCES = 5
+
+
+def lifts_of(values: Floats, truths: Floats, names: Sequence[str]) -> Floats:
+    """Return the share by which to raise each metric, given held-out estimates (stances, metrics).
+
+    The maximum of a mean lies below the mean of the maxima, so estimated peaks are too low, most of
+    all on a dense sole. Only peaks are raised. `mean_peak`, which comes first, shows the bias best.
+    """
+    count, sizes = len(values), values.mean(axis=0)
+    peaks = np.char.endswith(names, "peak") & (sizes > 0)
+    if count < FEWEST_STANCES or not peaks[0]:
+        return np.zeros(len(names))
+    errors = np.divide(truths - values, sizes, out=np.zeros_like(values), where=peaks)
+    median = np.median(errors, axis=0)
+    reach = FARTHEST * np.abs(errors - median).mean(axis=0)
+    errors = errors.clip(median - reach, median + reach)
+    means, spreads = errors.mean(axis=0), errors.std(axis=0, ddof=1)
+    squared_error = spreads[0] ** 2 / (count - 3)
+    if not 0 < BIAS_SIGNIFICANCE * squared_error < means[0] ** 2:
+        overall, usual = 0.0, np.zeros(len(names))
+    else:
+        overall = means[0] * (1 - (BIAS_SIGNIFICANCE * squared_error / means[0] ** 2) ** 2)
+        usual = REGIONAL_SHARE * overall * spreads / spreads[0]
+    lifts: Floats = (REGIONAL_PRIOR_STRIDES * usual + count * means) / (
+        REGIONAL_PRIOR_STRIDES + count
+    )
+    lifts[0] = overall
+    return lifts

@@ -1,4 +1,4 @@
-"""How alike a change is at two phases, and at two sensors. The same for every wearer."""
+"""The covariance kernels, over phase and between sensors. They are the same for every wearer."""
 
 from functools import cache, lru_cache
 from typing import NamedTuple
@@ -10,15 +10,15 @@ from pipelines.gait.layout import Layout
 from pipelines.sampling.field.phase import Singles
 
 GAIN_REACH = 1.3
-TOE_OFF_HASTE = 0.25
+TOE_OFF_WARP = 0.25
 SMOOTHNESS = 0.3
 """Blends the Matérn kernels of order 3/2 (at 0) and 5/2 (at 1)."""
 NEAR_REACH = 0.09
 """How far a change carries among neighbouring sensors, in foot lengths."""
 
 
-class Sharing(Struct, frozen=True):
-    """The shares of a change's variance that are one sensor's own, and common to its neighbours.
+class SpatialKernel(Struct, frozen=True):
+    """A spatial kernel: the shares of variance that are a sensor's own, and its neighbours' too.
 
     The rest fades as exp(-(distance / reach) ** power), with distances in foot lengths.
     """
@@ -41,8 +41,8 @@ class Kernels(Struct, frozen=True):
     strike_haste: float = 0.25
     strike_share: float = 0.15
     """Load changes fastest at the two ends of a stance, so phases lie further apart there."""
-    gain: Sharing = Sharing()
-    drift: Sharing = Sharing()
+    gain: SpatialKernel = SpatialKernel()
+    drift: SpatialKernel = SpatialKernel()
     rigid_strike: bool = False
     """Whether a stance's first frames fall on those of the usual stance, whatever its length."""
 
@@ -52,15 +52,15 @@ SPARSE = Kernels(
     drift_reach=0.38,
     strike_haste=0.43,
     strike_share=0.18,
-    gain=Sharing(own=0.06, near=0.0, reach=1.0, power=1.0),
-    drift=Sharing(own=0.04, near=0.1, reach=0.5, power=1.0),
+    gain=SpatialKernel(own=0.06, near=0.0, reach=1.0, power=1.0),
+    drift=SpatialKernel(own=0.04, near=0.1, reach=0.5, power=1.0),
     rigid_strike=True,
 )
 DENSE = structs.replace(
     SPARSE,
     drift_reach=0.31,
-    gain=Sharing(own=0.04, near=0.04, reach=0.6, power=1.5),
-    drift=Sharing(own=0.02, near=0.6, reach=0.6, power=1.5),
+    gain=SpatialKernel(own=0.04, near=0.04, reach=0.6, power=1.5),
+    drift=SpatialKernel(own=0.02, near=0.6, reach=0.6, power=1.5),
 )
 FEWEST_DENSE = 32
 """With this many sensors or more, each is small, and changes mostly as its neighbours do."""
@@ -69,7 +69,6 @@ MODE_WAVES, GAIN_WAVES, DRIFT_WAVES = slice(0, 6), slice(6, 10), slice(10, 58)
 
 
 def kernels_for(layout: Layout) -> Kernels:
-    """Return the kernels for a new prior."""
     return DENSE if layout.size >= FEWEST_DENSE else SPARSE
 
 
@@ -81,7 +80,7 @@ def waves_of(kernels: Kernels) -> Singles:
     """
     phases = np.linspace(0, 1, 257)
     paced = phases - kernels.strike_haste * np.exp(-phases / kernels.strike_share)
-    paced += TOE_OFF_HASTE * np.exp((phases - 1) / 0.1)
+    paced += TOE_OFF_WARP * np.exp((phases - 1) / 0.1)
     curves = []
     for reach, kept in (
         (kernels.mode_reach, MODE_WAVES),
@@ -95,7 +94,7 @@ def waves_of(kernels: Kernels) -> Singles:
     return np.hstack(curves).astype(np.float32)
 
 
-class Sole(NamedTuple):
+class SensorCorrelation(NamedTuple):
     """The correlation between sensors and its Cholesky factor, each (sensors, sensors)."""
 
     correlation: Singles
@@ -103,8 +102,7 @@ class Sole(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def sole_of(layout: Layout, sharing: Sharing) -> Sole:
-    """Return how alike one kind of change is at the sensors of a layout."""
+def correlation_of(layout: Layout, sharing: SpatialKernel) -> SensorCorrelation:
     x, y = layout.positions.T
     apart = np.hypot(x[:, None] - x, y[:, None] - y)
     correlation = sharing.own * np.eye(layout.size)
@@ -112,4 +110,6 @@ def sole_of(layout: Layout, sharing: Sharing) -> Sole:
     correlation += (1 - sharing.own - sharing.near) * np.exp(
         -((apart / sharing.reach) ** sharing.power)
     )
-    return Sole(correlation.astype(np.float32), np.linalg.cholesky(correlation).astype(np.float32))
+    return SensorCorrelation(
+        correlation.astype(np.float32), np.linalg.cholesky(correlation).astype(np.float32)
+    )

@@ -1,4 +1,4 @@
-"""Rebuilding a stance from whatever was read of it, and saying how sure its metrics are."""
+"""The wearer's model: a whole stance and its metrics, estimated from any of its readings."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -10,7 +10,7 @@ from msgspec import structs
 from numpy.typing import NDArray
 
 from pipelines.arrays import Floats, Reals
-from pipelines.gait.metrics import MetricCalculator, meter_for
+from pipelines.gait.metrics import MetricCalculator, calculator_for
 from pipelines.gait.stride import Estimates
 from pipelines.sampling.field import intervals
 from pipelines.sampling.field.phase import Singles
@@ -34,7 +34,7 @@ class FieldModel(Model, tag="field"):
     epochs: int
     """The length of its schedules."""
     order: NDArray[np.int32]
-    """The scheduled cells, each as `epoch * sensors + sensor`."""
+    """The scheduled cells, each as `frame * sensors + sensor`."""
     errors: Singles
     """The planned metrics' expected error after 0, 1, 2, … of them, as a share of the first."""
     lifts: Floats | None = None
@@ -51,82 +51,81 @@ class FieldModel(Model, tag="field"):
         return structs.replace(self, prior=self.prior.scaled(gains))
 
     def estimate(self, readings: Readings) -> Estimates:
-        """Return the metrics of the rebuilt stance, with intervals from other plausible ones."""
+        """Return the metrics of the posterior mean, with intervals from posterior samples."""
         return Estimates(*_infer_alike([(self, readings)])[1][0])
 
     def rebuild(self, readings: Readings) -> Floats:
-        """Return the expected stance, shape (epochs, sensors). What was read stays as it was."""
-        field = self.prior.scale.readings(self._posterior.expect(readings))
+        """Return the expected stance, shape (frames, sensors). What was read stays as it was."""
+        field = self.prior.scale.readings(self._posterior.mean(readings))
         field[readings.mask] = readings.values
         return field
 
     @cached_property
     def meter(self) -> MetricCalculator:
-        """The meter whose metrics this model estimates."""
-        return meter_for(self.layout, self.rate_hz)
+        return calculator_for(self.layout, self.rate_hz)
 
     @cached_property
     def _posterior(self) -> Posterior:
         return Posterior(self.prior, self.layout)
 
 
-Case = tuple[FieldModel, Readings]
+ModelReadings = tuple[FieldModel, Readings]
 
 
 class Inferred(NamedTuple):
-    """Some cases of one length, by their places in the list, and what they gave."""
+    """The results for some stances of one length, and their places in the input."""
 
     places: list[int]
     fields: Floats
-    """As `rebuild` gives them, shape (cases, epochs, sensors)."""
+    """As `rebuild` gives them, shape (stances, frames, sensors)."""
     estimates: Floats
-    """As `estimate` gives them, shape (cases, 3, metrics)."""
+    """As `estimate` gives them, shape (stances, 3, metrics)."""
 
 
-def infer(cases: Sequence[Case]) -> Iterator[Inferred]:
+def infer(batch: Sequence[ModelReadings]) -> Iterator[Inferred]:
     """Rebuild and estimate many stances, of any wearers, at a fraction of the cost of each alone.
 
     One stance's arrays are so small that most of its time goes into calling numpy.
     """
     alike: dict[tuple[MetricCalculator, int], list[int]] = defaultdict(list)
-    for place, (model, readings) in enumerate(cases):
+    for place, (model, readings) in enumerate(batch):
         alike[model.meter, len(readings.mask)].append(place)
-    for (meter, frames), places in alike.items():
-        step = max(1, CELLS_AT_ONCE // (frames * meter.layout.size))
+    for (calculator, frames), places in alike.items():
+        step = max(1, CELLS_AT_ONCE // (frames * calculator.layout.size))
         for start in range(0, len(places), step):
             some = places[start : start + step]
-            yield Inferred(some, *_infer_alike([cases[place] for place in some]))
+            yield Inferred(some, *_infer_alike([batch[place] for place in some]))
 
 
-def _infer_alike(cases: Sequence[Case]) -> tuple[Floats, Floats]:
-    """Return the fields and the estimates of cases with one meter and one length."""
-    models, masks = [model for model, _ in cases], np.array([one.mask for _, one in cases])
-    meter, (count, frames, sensors) = models[0].meter, masks.shape
+def _infer_alike(batch: Sequence[ModelReadings]) -> tuple[Floats, Floats]:
+    """Return the fields and the estimates of stances with one layout, rate and length."""
+    models, masks = [model for model, _ in batch], np.array([one.mask for _, one in batch])
+    calculator, (count, frames, sensors) = models[0].meter, masks.shape
     levels = np.empty((sensors, count, STANCES, frames), dtype=np.float32)
-    for at, (model, readings) in enumerate(cases):
-        model._posterior.imagine(readings, out=levels[:, at])
+    for at, (model, readings) in enumerate(batch):
+        model._posterior.sample(readings, out=levels[:, at])
     scales = _Scales([model._posterior for model in models])
 
     # Twice the fields: with the unread cells empty, and with them as expected.
     fields = np.zeros((sensors, 2, count, frames)).transpose(1, 2, 3, 0)
     fields[1] = scales.readings(levels[:, :, :1])[:, :, 0].transpose(1, 2, 0)
-    fields[:, masks] = np.concatenate([readings.values for _, readings in cases])
-    least, expected = meter.measure(fields)
+    fields[:, masks] = np.concatenate([readings.values for _, readings in batch])
+    least, expected = calculator.measure(fields)
 
-    imagined = scales.measure(levels, meter)
-    rounding = expected - imagined[:, 0]  # Levels hold a reading to only seven digits.
-    plausible = imagined[:, 1:] + np.where(np.isnan(rounding), 0, rounding)[:, None]
-    unread = 1 - np.array([readings.values.size for _, readings in cases]) / (frames * sensors)
+    sampled = scales.measure(levels, calculator)
+    rounding = expected - sampled[:, 0]  # Levels hold a reading to only seven digits.
+    plausible = sampled[:, 1:] + np.where(np.isnan(rounding), 0, rounding)[:, None]
+    unread = 1 - np.array([readings.values.size for _, readings in batch]) / (frames * sensors)
     widths = np.array([model.widths for model in models])
-    none = np.zeros(len(meter.names))
+    none = np.zeros(len(calculator.names))
     lifts = np.array([none if model.lifts is None else model.lifts for model in models])
     return fields[1], intervals.summarise(
-        least, expected, plausible, unread, widths=widths, lifts=lifts, meter=meter
+        least, expected, plausible, unread, widths=widths, lifts=lifts, calculator=calculator
     )
 
 
 class _Scales:
-    """Each case's own `Scale`, for levels of the shape (..., cases, stances, epochs)."""
+    """Each stance's own `Scale`, for levels of the shape (..., stances, samples, frames)."""
 
     def __init__(self, posteriors: Sequence[Posterior]) -> None:
         rows = [(one.scale.peak, one.scale.faintest, one.threshold) for one in posteriors]
@@ -138,9 +137,9 @@ class _Scales:
         readings *= self._peak
         return readings
 
-    def measure(self, levels: Singles, meter: MetricCalculator) -> Floats:
-        """Turning levels into readings is dear, so only their outline is turned."""
-        outline = meter.outline(levels, self._threshold)
-        maxima = self.readings(outline.maxima[..., None])[..., 0]
-        envelopes = self.readings(outline.envelopes)
-        return meter.metrics(outline._replace(maxima=maxima, envelopes=envelopes))
+    def measure(self, levels: Singles, calculator: MetricCalculator) -> Floats:
+        """Converting levels to readings is slow, so only their reductions are converted."""
+        reduced = calculator.reduce(levels, self._threshold)
+        maxima = self.readings(reduced.maxima[..., None])[..., 0]
+        envelopes = self.readings(reduced.envelopes)
+        return calculator.metrics(reduced._replace(maxima=maxima, envelopes=envelopes))

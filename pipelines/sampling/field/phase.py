@@ -60,7 +60,6 @@ class Resampler:
         self._share = (at - self._below).astype(np.float32)[:, None]
 
     def __call__(self, table: Singles) -> Singles:
-        """Return a table's rows at the phases."""
         flat = table.reshape(len(table), -1)
         rows, lower = flat.take(self._above, axis=0), flat.take(self._below, axis=0)
         rows -= lower

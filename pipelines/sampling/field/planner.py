@@ -6,9 +6,9 @@ import numpy as np
 from msgspec import structs
 
 from pipelines.arrays import Floats, Indices
-from pipelines.sampling.field import bias, intervals
+from pipelines.sampling.field import intervals
 from pipelines.sampling.field.model import FieldModel
-from pipelines.sampling.field.prior import Calibration, calibrate
+from pipelines.sampling.field.prior import PriorFit, fit_prior
 from pipelines.sampling.field.variance import VarianceTracker
 from pipelines.sampling.plan import POWER_SLACK, Plan, Task
 from pipelines.sampling.schedule import MAX_EPOCHS, Readings
@@ -23,100 +23,100 @@ MOST_COMPARISONS = 2_000_000
 """A bound on picks times candidates, which large layouts meet by offering fewer candidates."""
 
 FOLDS = 4
-MOST_REHEARSED = 32
-"""The intervals are tried out on this many of the latest stances."""
+MOST_HELD_OUT = 32
+"""This many of the latest stances are held out in turn, to size the intervals."""
 
 
 def learn(stances: Sequence[Floats], task: Task) -> Plan:
-    """Learn the wearer's prior, and fill `k` slots an epoch with the samples that matter most."""
-    calibration = calibrate(stances, task.layout)
-    epochs = min(_frames(calibration, max(LENGTHS)), MAX_EPOCHS)
-    turns = _rotation(epochs, task)
-    # A schedule that wraps within a usual stance cannot aim at any one part of it.
-    aimed = epochs >= calibration.prior.usual_frames and turns.size > 0
-    picks, errors = _pick(calibration, task, turns) if aimed else ([], [1.0])
-    order = np.concatenate([picks, _fill(turns, picks, task)]).astype(np.int32)
+    """Learn the wearer's prior, and fill `k` slots a frame with the samples that matter most."""
+    fit = fit_prior(stances, task.layout)
+    frames = min(_frames(fit, max(LENGTHS)), MAX_EPOCHS)
+    rotation = _rotation(frames, task)
+    # A schedule that repeats within a usual stance cannot target any one part of it.
+    targeted = frames >= fit.prior.usual_frames and rotation.size > 0
+    picks, errors = _pick(fit, task, rotation) if targeted else ([], [1.0])
+    order = np.concatenate([picks, _fill(rotation, picks, task)]).astype(np.int32)
     # Beyond the picks, the error is taken to fall as that of a mean does.
     later = np.sqrt(len(errors) / np.arange(len(errors) + 1, len(order) + 2))
     curve = np.concatenate([errors, errors[-1] * later]).astype(np.float32)
     widths = np.ones(len(task.meter.names))
-    model = FieldModel(task.layout, task.rate_hz, calibration.prior, widths, epochs, order, curve)
-    return Plan(model.schedule(), _rehearse(model, stances))
+    model = FieldModel(task.layout, task.rate_hz, fit.prior, widths, frames, order, curve)
+    return Plan(model.schedule(), _cross_validate(model, stances))
 
 
-def _rehearse(model: FieldModel, stances: Sequence[Floats]) -> FieldModel:
+def _cross_validate(model: FieldModel, stances: Sequence[Floats]) -> FieldModel:
     """Return the model with its bias and intervals set by stances left out of the prior in turn."""
     schedule = model.schedule()
-    first = max(len(stances) - MOST_REHEARSED, 0)
+    first = max(len(stances) - MOST_HELD_OUT, 0)
     estimates, truths = [], []
     for fold in range(first, min(first + FOLDS, len(stances))):
         hidden = range(fold, len(stances), FOLDS)
         rest = [stance for at, stance in enumerate(stances) if at not in hidden]
-        trial = structs.replace(model, prior=calibrate(rest or stances, model.layout).prior)
+        trial = structs.replace(model, prior=fit_prior(rest or stances, model.layout).prior)
         estimates += [trial.estimate(Readings.taken(stances[at], schedule)) for at in hidden]
         truths += [model.meter.measure(stances[at]) for at in hidden]
     (values, _, highs), true = np.array(estimates).transpose(1, 0, 2), np.array(truths)
-    lifts = bias.lifts_of(values, true, model.meter.names)
+    lifts = intervals.lifts_of(values, true, model.meter.names)
     share = len(model.order) / (model.epochs * model.layout.size)
     per_sensor = share * model.prior.usual_frames
-    widths = intervals.correction(values * (1 + lifts) - true, highs - values, per_sensor)
+    widths = intervals.width_factors(values * (1 + lifts) - true, highs - values, per_sensor)
     return structs.replace(model, widths=widths, lifts=lifts / (1 - share or 1))
 
 
-def _frames(calibration: Calibration, length: float) -> int:
-    return max(round(length * calibration.prior.usual_frames), 1)
+def _frames(fit: PriorFit, length: float) -> int:
+    return max(round(length * fit.prior.usual_frames), 1)
 
 
-def _rotation(epochs: int, task: Task) -> Indices:
-    """Return each epoch's readable cells in an order of turn, shape (epochs, readable sensors).
+def _rotation(frames: int, task: Task) -> Indices:
+    """Return each frame's readable cells in rotation order, shape (frames, readable sensors).
 
     However many are taken from the front of each row, they cover the sole evenly over time.
     """
     sensors = np.flatnonzero(task.readable)
     golden = (np.sqrt(5) - 1) / 2
     places = np.argsort(np.argsort(np.arange(len(sensors)) * golden % 1)) / max(len(sensors), 1)
-    epoch = np.arange(epochs)[:, None]
-    return epoch * task.layout.size + sensors[np.argsort((places - epoch * golden) % 1, axis=1)]
+    frame = np.arange(frames)[:, None]
+    return frame * task.layout.size + sensors[np.argsort((places - frame * golden) % 1, axis=1)]
 
 
-def _pick(calibration: Calibration, task: Task, turns: Indices) -> tuple[list[int], list[float]]:
+def _pick(fit: PriorFit, task: Task, rotation: Indices) -> tuple[list[int], list[float]]:
     """Return cells chosen greedily, and the expected error before any and after each."""
-    epochs, readable = turns.shape
-    slots = min(task.k, MOST_PICKS // epochs)
-    most = min(slots, readable) * epochs
-    offered = min(readable, max(MOST_COMPARISONS // (most * epochs), 2 * slots))
-    candidates = turns[:, :offered].ravel()
+    period, readable = rotation.shape
+    slots = min(task.k, MOST_PICKS // period)
+    most = min(slots, readable) * period
+    offered = min(readable, max(MOST_COMPARISONS // (most * period), 2 * slots))
+    candidates = rotation[:, :offered].ravel()
     costs = task.layout.costs[candidates % task.layout.size]
-    lengths = [_frames(calibration, length) for length in LENGTHS]
-    lengths[0] = min(lengths[0], round(np.quantile(calibration.frames, SHORT_SHARE)))
-    forecasts = {
-        VarianceTracker(calibration, task, frames, candidates, most): weight
+    lengths = [_frames(fit, length) for length in LENGTHS]
+    lengths[0] = min(lengths[0], round(np.quantile(fit.frames, SHORT_SHARE)))
+    trackers = {
+        VarianceTracker(fit, task, frames, candidates, most): weight
         for frames, weight in zip(lengths, LENGTHS.values(), strict=True)
     }
-    room = np.full((epochs, offered), slots + POWER_SLACK)  # In each candidate's epoch.
+    room = np.full((period, offered), slots + POWER_SLACK)  # In each candidate's frame.
     picks, errors = [], [1.0]
     while (fits := costs <= room.ravel()).any():
         gains = np.zeros(len(candidates))
-        for forecast, weight in forecasts.items():
-            own = forecast.gains()
+        for tracker, weight in trackers.items():
+            own = tracker.gains()
             gains[: len(own)] += weight * own
         best = int(np.where(fits, gains / costs, -1).argmax())
         room[best // offered] -= costs[best]
         room.flat[best] = 0
-        for forecast in forecasts:
-            forecast.take(best)
+        for tracker in trackers:
+            tracker.take(best)
         picks.append(int(candidates[best]))
-        errors.append(sum(weight * one.error() for one, weight in forecasts.items()) ** 0.5)
+        errors.append(sum(weight * one.error() for one, weight in trackers.items()) ** 0.5)
     return picks, errors
 
 
-def _fill(turns: Indices, picks: Sequence[int], task: Task) -> Indices:
-    """Return the cells that bring each epoch up to `k`, one round over the epochs at a time."""
-    costs = task.layout.costs[turns % task.layout.size]
-    unread = np.isin(turns, picks, invert=True)
+def _fill(rotation: Indices, picks: Sequence[int], task: Task) -> Indices:
+    """Return the cells that bring each frame up to `k`, one round over the frames at a time."""
+    costs = task.layout.costs[rotation % task.layout.size]
+    unread = np.isin(rotation, picks, invert=True)
     room = task.k + POWER_SLACK - (costs * ~unread).sum(axis=1, keepdims=True)
     spent = (costs * unread).cumsum(axis=1)
     added = unread & (spent <= room)
     scatter = np.random.default_rng(0).random(np.count_nonzero(added))
-    cells: Indices = turns[added][np.argsort(spent[added] + scatter)]
+    cells: Indices = rotation[added][np.argsort(spent[added] + scatter)]
     return cells

@@ -1,4 +1,4 @@
-"""What a few full stances say about a wearer: the mean stance, and the ways in which it varies."""
+"""The prior that a calibration gives: a wearer's mean stance, and the ways in which it varies."""
 
 import math
 from collections.abc import Sequence
@@ -46,7 +46,7 @@ DRIFT_PEAK_SHARE = 0.8
 DRIFT_FLOOR = 0.02
 NOISE_FLOOR = 0.005
 NOISE_SHARE = 0.65
-"""The sizes of the prior's parts, in levels. docs/field.md says how they were chosen."""
+"""The sizes of the prior's parts, in levels."""
 
 
 class Scale(Struct, frozen=True):
@@ -58,7 +58,6 @@ class Scale(Struct, frozen=True):
     """The insole reports any load under this as 0, which therefore stands for half of it."""
 
     def levels(self, readings: Floats) -> Singles:
-        """Return the levels of some readings."""
         faintest, highest = self.faintest / self.peak + OFFSET, HIGHEST_LOAD + OFFSET
         loads = np.interp(
             readings,
@@ -118,8 +117,8 @@ class Prior(Struct, eq=False):
         return structs.replace(self, table=table)
 
 
-class Calibration(NamedTuple):
-    """A prior, and the ordinary stances behind it."""
+class PriorFit(NamedTuple):
+    """A prior, and the ordinary stances that it was fitted to."""
 
     prior: Prior
     ordinary: Singles
@@ -127,7 +126,7 @@ class Calibration(NamedTuple):
     frames: Indices
 
 
-def calibrate(stances: Sequence[Floats], layout: Layout) -> Calibration:
+def fit_prior(stances: Sequence[Floats], layout: Layout) -> PriorFit:
     """Learn a prior. Stumbles and turns stay out of its mean, and count little in its modes."""
     stances = stances[-MOST_STANCES:]
     scale = _scale_of(stances, layout)
@@ -148,7 +147,7 @@ def calibrate(stances: Sequence[Floats], layout: Layout) -> Calibration:
     modes = _modes(deviations * weights[:, None, None]) / np.sqrt(max(len(ordinary) - 1, 1))
     table = np.dstack([mean, *spreads, MODE_SPREAD * modes, trend]).astype(np.float32)
     prior = Prior(scale, usual_frames, table, lengths, kernels_for(layout))
-    return Calibration(prior, ordinary, frames[is_ordinary])
+    return PriorFit(prior, ordinary, frames[is_ordinary])
 
 
 def _scale_of(stances: Sequence[Floats], layout: Layout) -> Scale:

@@ -1,7 +1,7 @@
-"""What a schedule should pin down: how each metric moves with each cell, over likely stances.
+"""The gradients of each metric with respect to each cell, over likely stances.
 
-A peak or an onset hangs on a single cell, but on another one in each stance. So a metric's
-target is not one gradient but one for each of many stances, and its error is their mean variance.
+A peak or an onset depends on a single cell, but on another one in each stance. So a metric has one
+gradient for each of many stances, and its error is their mean variance.
 """
 
 from collections.abc import Iterator, Sequence
@@ -22,7 +22,7 @@ MAP_WEIGHT = 1.0
 """The weight of all the sensors' own peaks, so that the plan reads many that bear much load."""
 
 FLATTEST_RISE = 1.0
-"""In levels a stance. It bounds the pull of a sensor that creeps over the threshold."""
+"""In levels per stance. It bounds the gradient of a sensor that crosses the threshold slowly."""
 TOUCH_WEIGHT = 0.2
 """How much it counts whether a sensor is touched at all, beside when."""
 
@@ -43,8 +43,8 @@ class Targets:
             yield asked, self.of(metric).astype(np.float32)
         for kind, weight in CLINICAL_WEIGHTS.items():
             mixed = np.zeros_like(self._levels)
-            for turn, region in enumerate(STANDARD_REGIONS):
-                stances = slice(turn, None, len(STANDARD_REGIONS))
+            for at, region in enumerate(STANDARD_REGIONS):
+                stances = slice(at, None, len(STANDARD_REGIONS))
                 mixed[..., stances] = self.of(f"{region}_{kind}")[..., stances]
             yield weight, mixed
         # With random signs, the variance of a sum is the sum of its terms' variances.
@@ -99,8 +99,8 @@ class Targets:
         for region in (forefoot, heel):
             lateness[region] -= onsets[region].sum() / max(touched[region].sum(), 1) / frames
         spread = maxima.std(axis=1, keepdims=True) + 1e-3
-        on_the_brink = np.exp(-(((maxima - self._threshold) / spread) ** 2 / 2).clip(max=20))
-        gradients[peaks, sensor, stance] += TOUCH_WEIGHT * lateness * on_the_brink / spread
+        near_threshold = np.exp(-(((maxima - self._threshold) / spread) ** 2 / 2).clip(max=20))
+        gradients[peaks, sensor, stance] += TOUCH_WEIGHT * lateness * near_threshold / spread
         return gradients * self._contrast(forefoot, heel)
 
     def _contrast(self, plus: Indices, minus: Indices) -> Singles:

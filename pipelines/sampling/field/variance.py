@@ -6,7 +6,7 @@ from scipy.linalg.blas import sger
 from pipelines.arrays import Floats, Indices
 from pipelines.sampling.field.gaussian import Gaussian
 from pipelines.sampling.field.phase import phases_of, resample
-from pipelines.sampling.field.prior import Calibration
+from pipelines.sampling.field.prior import PriorFit
 from pipelines.sampling.field.targets import Targets
 from pipelines.sampling.plan import Task
 
@@ -20,13 +20,13 @@ SETTLED = 0.005
 class VarianceTracker:
     """A partial Cholesky factorisation of the candidates' covariance, with the targets beside it.
 
-    Candidates are cells in order of epoch. Those beyond this stance's end are of no use to it.
+    Candidates are cells in order of frame. Those beyond this stance's end are of no use to it.
     """
 
     def __init__(
-        self, calibration: Calibration, task: Task, frames: int, candidates: Indices, picks: int
+        self, fit: PriorFit, task: Task, frames: int, candidates: Indices, picks: int
     ) -> None:
-        prior, ordinary, _ = calibration
+        prior, ordinary, _ = fit
         gaussian = Gaussian(prior, task.layout, frames)
         cells = candidates[candidates < frames * task.layout.size]
         chosen = ordinary[np.arange(STANCES) * len(ordinary) // STANCES].transpose(1, 2, 0)
@@ -35,7 +35,7 @@ class VarianceTracker:
         weights, links, variances = [], [], []
         for weight, gradient in Targets(likely, prior.scale, task.layout).weighted(task.metrics):
             weights.append(weight)
-            covariance = gaussian.spread(gradient)
+            covariance = gaussian.times_covariance(gradient)
             links.append(covariance.reshape(-1, STANCES)[cells].T)
             variances.append(np.vdot(covariance, gradient))
 
@@ -64,10 +64,16 @@ class VarianceTracker:
         deviation = np.sqrt(max(self._variance[candidate], self._cells.noise[candidate]))
         column = self._cells.between(slice(candidate, candidate + 1))[0]
         column = (column - earlier[:, candidate] @ earlier) / deviation
-        learned = self._links[..., candidate] / deviation
+        explained_by = self._links[..., candidate] / deviation
         # links -= outer(learned, column), in place: a temporary would triple the planning time.
-        sger(-1, column, learned.ravel(), a=self._links.reshape(learned.size, -1).T, overwrite_a=1)
-        self._left = (self._left - (learned**2).sum(axis=1)).clip(1e-6 * self._initial)
+        sger(
+            -1,
+            column,
+            explained_by.ravel(),
+            a=self._links.reshape(explained_by.size, -1).T,
+            overwrite_a=1,
+        )
+        self._left = (self._left - (explained_by**2).sum(axis=1)).clip(1e-6 * self._initial)
         self._variance -= column**2
         self._factor[self._taken] = column
         self._taken += 1

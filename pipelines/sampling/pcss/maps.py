@@ -1,6 +1,6 @@
 """Which sample predicts which target, by a straight line: the thesis's `senPred` (2.4.1).
 
-A sample's number is `epoch * sensors + sensor`.
+A sample's number is `frame * sensors + sensor`.
 """
 
 import numpy as np
@@ -9,10 +9,10 @@ from scipy.sparse import csr_array, vstack
 from pipelines.arrays import Floats, Indices, Mask
 from pipelines.sampling.ridge import standardised
 
-DOUBT = 1.0
+STANDARD_ERRORS = 1.0
 """By how many standard errors a correlation is lowered before it is believed."""
 
-_FAINTEST = 1e-6
+_LEAST_FIT = 1e-6
 """The least fit that is stored, since a sparse matrix cannot hold a fit of 0."""
 
 
@@ -24,38 +24,38 @@ def explained(predictors: Floats, targets: Floats) -> Floats:
     """
     count = len(targets)
     correlation = np.abs(predictors.T @ targets / count).clip(max=1)
-    doubt = np.tanh(DOUBT / np.sqrt(max(count - 3, 0.25)))
-    trusted: Floats = ((correlation - doubt) / (1 - correlation * doubt)).clip(0) ** 2
+    allowance = np.tanh(STANDARD_ERRORS / np.sqrt(max(count - 3, 0.25)))
+    trusted: Floats = ((correlation - allowance) / (1 - correlation * allowance)).clip(0) ** 2
     return trusted
 
 
 def find_fits(
-    fields: Floats, readable: Mask, epochs: Indices, sensors: Indices, reach: int
+    fields: Floats, readable: Mask, frames: Indices, sensors: Indices, reach: int
 ) -> csr_array:
     """Return how well each sample predicts each target, shape (samples, targets).
 
-    The targets are `fields[:, epochs, sensors]`. Only readable samples within `reach` epochs of a
+    The targets are `fields[:, frames, sensors]`. Only readable samples within `reach` frames of a
     target have an entry. A sample predicts itself with a fit of 1, and nothing else does so well.
     """
     count, length, size = fields.shape
     sources = np.flatnonzero(readable)
     predictors = standardised(fields[..., sources].reshape(count, -1)).reshape(count, length, -1)
-    targets = standardised(fields[:, epochs, sensors])
+    targets = standardised(fields[:, frames, sensors])
     blocks = []
-    for epoch in range(length):
-        near = np.flatnonzero(np.abs(epochs - epoch) <= reach)
-        fit = explained(predictors[:, epoch], targets[:, near]).clip(_FAINTEST, 1 - _FAINTEST)
-        fit[(sources[:, None] == sensors[near]) & (epochs[near] == epoch)] = 1
+    for frame in range(length):
+        near = np.flatnonzero(np.abs(frames - frame) <= reach)
+        fit = explained(predictors[:, frame], targets[:, near]).clip(_LEAST_FIT, 1 - _LEAST_FIT)
+        fit[(sources[:, None] == sensors[near]) & (frames[near] == frame)] = 1
         columns = np.tile(near, len(sources)).astype(np.int32)
         starts = np.append(0, readable.cumsum() * len(near)).astype(np.int32)
         entries = fit.ravel().astype(np.float32), columns, starts
-        blocks.append(csr_array(entries, shape=(size, len(epochs))))
+        blocks.append(csr_array(entries, shape=(size, len(frames))))
     return csr_array(vstack(blocks, format="csr"))
 
 
 def at_least(fits: csr_array, least: float) -> csr_array:
     """Return 1 where a fit is that good, and no entry elsewhere."""
-    return csr_array((fits >= max(least, _FAINTEST / 2)).astype(np.float64))
+    return csr_array((fits >= max(least, _LEAST_FIT / 2)).astype(np.float64))
 
 
 def fit_lines(predictors: Floats, targets: Floats) -> tuple[Floats, Floats]:

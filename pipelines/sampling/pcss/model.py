@@ -1,7 +1,10 @@
-"""Reading a `pcss` plan's samples: samples → targets → goals → metrics (the thesis's 2.4.4)."""
+"""Estimating from a `pcss` plan: samples → targets → goals → metrics (Goudar 2013, 2.4.4)."""
 
-from collections.abc import Collection, Iterable
+import math
+from collections.abc import Collection, Iterable, Sequence
+from typing import Self
 
+import msgspec
 import numpy as np
 from msgspec import Struct
 from numpy.typing import ArrayLike
@@ -9,10 +12,40 @@ from numpy.typing import ArrayLike
 from pipelines.arrays import Floats, Indices, Mask
 from pipelines.gait.stride import Estimates
 from pipelines.sampling.features import Feature
-from pipelines.sampling.pcss.grid import Grid
 from pipelines.sampling.plan import Model
 from pipelines.sampling.ridge import Ridge, fit_ridge
-from pipelines.sampling.schedule import Readings, Schedule
+from pipelines.sampling.schedule import MAX_EPOCHS, Readings, Schedule
+
+MOST_EPOCHS = 128
+
+
+class Grid(Struct, frozen=True):
+    """The frames that `pcss` works on: all of them, unless the rate is very high.
+
+    There are `epochs` of them, `step` apart. `period` is the length of the schedule.
+    """
+
+    epochs: int
+    step: int
+    period: int
+
+    @classmethod
+    def over(cls, stances: Sequence[Floats]) -> Self:
+        """Return a grid that spans nine in ten stances, with a schedule that few outlast."""
+        frames = int(np.quantile([len(stance) for stance in stances], 0.9, method="lower"))
+        step = math.ceil(frames / MOST_EPOCHS)
+        if frames > MAX_EPOCHS:
+            step |= 1  # The schedule wraps, and with an odd step no two frames share a slot.
+        return cls(math.ceil(frames / step), step, min(MAX_EPOCHS, math.ceil(1.25 * frames)))
+
+    def thinned(self, field: Floats) -> Floats:
+        """Return a stance on the grid, shape (frames, sensors). After toe off there is no load."""
+        frames = field[: self.epochs * self.step : self.step]
+        return np.pad(frames, ((0, self.epochs - len(frames)), (0, 0)))
+
+    def slot_of(self, frame: int) -> int:
+        """Return the frame of the schedule at which a frame of the grid is read."""
+        return frame * self.step % self.period
 
 
 class Maps(Struct, eq=False):
@@ -27,13 +60,13 @@ class Maps(Struct, eq=False):
 
     def predict(self, samples: Floats) -> Floats:
         """Return each target from its best source that is not NaN: (..., samples) → (..., t)."""
-        offers = samples[..., self.samples] * self.slopes + self.intercepts
-        best = np.isfinite(offers).argmax(axis=-1, keepdims=True)
-        return np.take_along_axis(offers, best, axis=-1)[..., 0]
+        predictions = samples[..., self.samples] * self.slopes + self.intercepts
+        best = np.isfinite(predictions).argmax(axis=-1, keepdims=True)
+        return np.take_along_axis(predictions, best, axis=-1)[..., 0]
 
 
-class Windows(Struct, eq=False):
-    """The covered goals, whose targets lie side by side in order of epoch."""
+class GoalWindows(Struct, eq=False):
+    """The covered goals, whose targets lie side by side in order of frame."""
 
     features: tuple[Feature, ...]
     """Each goal's feature."""
@@ -68,8 +101,8 @@ class Windows(Struct, eq=False):
         return np.where(2 * known >= sizes, measured, np.nan)
 
 
-class Lessons(Struct, eq=False):
-    """What the slots' sensors read in some calibration stances, and those stances' metrics."""
+class RefitData(Struct, eq=False):
+    """Calibration readings and metrics, kept to refit the regression after a sensor fails."""
 
     samples: Indices
     scheduled: Mask
@@ -92,36 +125,38 @@ class PcssModel(Model, tag="pcss"):
     grid: Grid
     slots: tuple[Slot, ...]
     maps: Maps
-    windows: Windows
+    windows: GoalWindows
     ridge: Ridge
-    lessons: Lessons
+    calibration: RefitData = msgspec.field(name="lessons")
 
     def estimate(self, readings: Readings) -> Estimates:
         """Return the metrics, using a back-up wherever a reading is missing."""
         samples = self.grid.thinned(readings.scattered(np.nan)).ravel()
         goals = self.goals(samples)
-        arrived = np.isfinite(samples[self.lessons.samples])
-        if arrived[self.lessons.scheduled].all():
-            return self.ridge.estimate(goals, wary=True)
-        # Back-ups are less exact, so learn anew how far to trust each goal, and how far to doubt.
-        replayed = np.full((len(self.lessons.readings), len(samples)), np.nan)
-        replayed[:, self.lessons.samples[arrived]] = self.lessons.readings[:, arrived]
-        taught = self.goals(replayed)
-        left = np.isfinite(taught[0])
-        return fit_ridge(taught[:, left], self.lessons.metrics).estimate(goals[left], wary=True)
+        arrived = np.isfinite(samples[self.calibration.samples])
+        if arrived[self.calibration.scheduled].all():
+            return self.ridge.estimate(goals, by_leverage=True)
+        # Back-ups are less exact, so refit the regression and its intervals to what arrived.
+        replayed = np.full((len(self.calibration.readings), len(samples)), np.nan)
+        replayed[:, self.calibration.samples[arrived]] = self.calibration.readings[:, arrived]
+        training = self.goals(replayed)
+        left = np.isfinite(training[0])
+        return fit_ridge(training[:, left], self.calibration.metrics).estimate(
+            goals[left], by_leverage=True
+        )
 
     def goals(self, samples: Floats) -> Floats:
         """Return the covered goals, NaN where one is lost: (..., samples) → (..., goals)."""
         return self.windows.measure(self.maps.predict(samples), self.layout.threshold)
 
-    def mend(self, schedule: Schedule, failed: Collection[int]) -> Schedule:
+    def schedule_without(self, schedule: Schedule, failed: Collection[int]) -> Schedule:
         """Return the schedule with any stand-ins in the failed sensors' slots."""
         return schedule_from(self.slots, len(schedule), failed)
 
 
 def schedule_from(slots: Iterable[Slot], period: int, failed: Collection[int] = ()) -> Schedule:
     """Return the schedule that reads the first working sensor of each slot."""
-    epochs: list[set[int]] = [set() for _ in range(period)]
+    frames: list[set[int]] = [set() for _ in range(period)]
     for slot in slots:
-        epochs[slot.epoch].update([sensor for sensor in slot.sensors if sensor not in failed][:1])
-    return tuple(tuple(sorted(sensors)) for sensors in epochs)
+        frames[slot.epoch].update([sensor for sensor in slot.sensors if sensor not in failed][:1])
+    return tuple(tuple(sorted(sensors)) for sensors in frames)

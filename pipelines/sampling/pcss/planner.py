@@ -7,20 +7,25 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pipelines.arrays import Floats, Indices, Mask
-from pipelines.sampling.pcss.goals import Goals, find_goals
-from pipelines.sampling.pcss.grid import Grid
+from pipelines.sampling.pcss.goals import USUAL, Goals, Tuning, find_goals
 from pipelines.sampling.pcss.maps import at_least, find_fits, fit_lines
-from pipelines.sampling.pcss.model import Lessons, Maps, PcssModel, Slot, Windows, schedule_from
-from pipelines.sampling.pcss.refinement import refine
-from pipelines.sampling.pcss.selection import Selection
-from pipelines.sampling.pcss.tuning import USUAL, Tuning
+from pipelines.sampling.pcss.model import (
+    GoalWindows,
+    Grid,
+    Maps,
+    PcssModel,
+    RefitData,
+    Slot,
+    schedule_from,
+)
+from pipelines.sampling.pcss.selection import Selection, refine
 from pipelines.sampling.plan import Plan, Task
 from pipelines.sampling.ridge import fit_ridge
 
 MOST_TOLERATED = 2
 """As far as the thesis goes. OFTC's search can grow as the number of sensors to this power."""
 
-MOST_LESSONS = 100
+MOST_REFIT_STANCES = 100
 """How many of the latest calibration stances a model keeps, to refit from after a failure."""
 
 MOST_SOURCES = 128
@@ -38,7 +43,7 @@ def learn(stances: Sequence[Floats], task: Task, tuning: Tuning = USUAL) -> Plan
     goals = find_goals(stances, fields, task, tuning)
     reach = math.ceil(tuning.reach * grid.epochs)
     sources = _sources(fields, goals, task)
-    fits = find_fits(fields, sources, goals.target_epoch, goals.target_sensor, reach)
+    fits = find_fits(fields, sources, goals.target_frame, goals.target_sensor, reach)
 
     models: list[PcssModel] = []
     errors = [math.inf]
@@ -54,9 +59,9 @@ def learn(stances: Sequence[Floats], task: Task, tuning: Tuning = USUAL) -> Plan
         errors.append(np.log(task.wanted(ridge.margins) + 1e-9).sum())
         if errors[-1] >= errors[-2]:
             break
-        slots, lessons = _slots(selection, grid), _lessons(selection, fields, metrics)
+        slots, refit_data = _slots(selection, grid), _refit_data(selection, fields, metrics)
         models.append(
-            PcssModel(task.layout, task.rate_hz, grid, slots, maps, windows, ridge, lessons)
+            PcssModel(task.layout, task.rate_hz, grid, slots, maps, windows, ridge, refit_data)
         )
     return Plan(schedule_from(models[-1].slots, grid.period), models[-1])
 
@@ -72,7 +77,7 @@ def _maps(selection: Selection, fits: csr_array, fields: Floats) -> Maps:
     """Fit a line to each covered target from the best sample of each sensor that backs it."""
     goals, size = selection.goals, fields.shape[2]
     targets = np.flatnonzero(selection.covered)
-    itself = goals.target_epoch[targets] * size + goals.target_sensor[targets]
+    itself = goals.target_frame[targets] * size + goals.target_sensor[targets]
     chosen = np.flatnonzero(selection.chosen)
     quality = (fits[chosen] * selection.backs[chosen])[:, targets].toarray().T
     columns = [itself]
@@ -101,13 +106,13 @@ def _stand_in_samples(selection: Selection, targets: Indices, itself: Indices) -
     return columns
 
 
-def _windows(selection: Selection, fields: Floats) -> Windows:
+def _windows(selection: Selection, fields: Floats) -> GoalWindows:
     goals, covered = selection.goals, selection.covered
     kept, starts = np.unique(goals.target_goal[covered], return_index=True)
     features = tuple(goals.features[at] for at in goals.feature[kept])
-    epochs = goals.target_epoch[covered]
-    usual = fields.mean(axis=0)[epochs, goals.target_sensor[covered]]
-    return Windows(features, starts, epochs, usual)
+    frames = goals.target_frame[covered]
+    usual = fields.mean(axis=0)[frames, goals.target_sensor[covered]]
+    return GoalWindows(features, starts, frames, usual)
 
 
 def _slots(selection: Selection, grid: Grid) -> tuple[Slot, ...]:
@@ -118,12 +123,15 @@ def _slots(selection: Selection, grid: Grid) -> tuple[Slot, ...]:
     )
 
 
-def _lessons(selection: Selection, fields: Floats, metrics: Floats) -> Lessons:
+def _refit_data(selection: Selection, fields: Floats, metrics: Floats) -> RefitData:
     size = len(selection.costs)
     possible = selection.chosen.copy()
     for sample, stand_ins in selection.stand_ins.items():
         possible[sample // size, list(stand_ins)] = True
-    readings = fields[-MOST_LESSONS:, possible]
-    return Lessons(
-        np.flatnonzero(possible), selection.chosen[possible], readings, metrics[-MOST_LESSONS:]
+    readings = fields[-MOST_REFIT_STANCES:, possible]
+    return RefitData(
+        np.flatnonzero(possible),
+        selection.chosen[possible],
+        readings,
+        metrics[-MOST_REFIT_STANCES:],
     )

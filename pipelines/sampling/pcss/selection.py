@@ -1,5 +1,6 @@
-"""Power-constrained sample selection: PCSS, algorithm 1 of Goudar's thesis, with section 2.4.5."""
+"""Greedy sample selection: PCSS and CIIR, algorithms 1 and 3 of Goudar (2013), with 2.4.5."""
 
+import math
 from copy import copy
 from typing import Self
 
@@ -7,22 +8,21 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pipelines.arrays import Floats, Indices, Mask
-from pipelines.sampling.pcss.backups import Cover, best_cover
-from pipelines.sampling.pcss.goals import Goals
-from pipelines.sampling.pcss.tuning import Tuning
+from pipelines.sampling.pcss.backups import BackedCover, best_cover
+from pipelines.sampling.pcss.goals import Goals, Tuning
 from pipelines.sampling.plan import POWER_SLACK, Task
 
-NOBODY = -1
+UNCOVERED = -1
 
 _SHORTLIST = 2
-"""How many of the most promising samples are put to OFTC before the best of them is taken."""
+"""OFTC runs for only this many of the most promising samples a round, not for all, to save time."""
 
 
 class Selection:
-    """A schedule in the making, and the targets that it covers.
+    """A partly built schedule, and the targets that it covers.
 
-    `predicts` says which sample may cover which target, and `backs` which may be a back-up for
-    it. Both have shape (samples, targets), and `backs` holds at least what `predicts` does.
+    `predicts` says which sample may cover which target, and `backs` which may be a back-up for it.
+    Both have shape (samples, targets), and `backs` holds at least what `predicts` does.
     """
 
     def __init__(
@@ -36,48 +36,47 @@ class Selection:
         self.tuning = tuning
         samples, targets = predicts.shape
         self.chosen = np.zeros((samples // len(costs), len(costs)), dtype=bool)
-        """The schedule, shape (epochs, sensors)."""
-        self.owner = np.full(targets, NOBODY)
+        """The schedule, shape (frames, sensors)."""
+        self.owner = np.full(targets, UNCOVERED)
         """The sample that covers each target."""
         self.stand_ins: dict[int, tuple[int, ...]] = {}
         """The queue of sensors behind each chosen sample."""
         self._live = np.zeros((len(costs), targets), dtype=bool)
-        self._turns = np.zeros(len(goals.features))
+        self._picks = np.zeros(len(goals.features))
         self._shares = goals.shares()
         self._safe_share = np.ones(samples)
-        """How much of each sample's worth OFTC left when last asked. Trials share this."""
-        self._by_epoch: dict[int, tuple[Indices, Mask]] = {}
+        """The share of each sample's worth that OFTC last found backed up. Common to all copies."""
+        self._by_frame: dict[int, tuple[Indices, Mask]] = {}
 
     @property
     def covered(self) -> Mask:
-        """Which targets are covered."""
-        covered: Mask = self.owner != NOBODY
+        covered: Mask = self.owner != UNCOVERED
         return covered
 
     def filled(self, pursued: Mask, limit: float) -> Self:
         """Return a copy to which the most valuable sample was added until none fit or helped.
 
-        Only the pursued goals count. The features take turns, in proportion to their shares.
+        Only the pursued goals count. The features alternate, in proportion to their shares.
         """
         trial = copy(self)
         trial.chosen, trial.owner = self.chosen.copy(), self.owner.copy()
-        trial._live, trial._turns = self._live.copy(), self._turns.copy()
+        trial._live, trial._picks = self._live.copy(), self._picks.copy()
         trial.stand_ins = self.stand_ins.copy()
 
         goal = self.goals.target_goal
-        hungry = list(range(len(self.goals.features)))
-        while hungry:
-            turn = min(hungry, key=lambda at: trial._turns[at] / self._shares[at])
-            in_turn = self.goals.feature[goal] == turn
-            if trial._add_best(trial._worth() * pursued[goal], in_turn, limit):
-                trial._turns[turn] += 1
+        open_features = list(range(len(self.goals.features)))
+        while open_features:
+            feature = min(open_features, key=lambda at: trial._picks[at] / self._shares[at])
+            of_feature = self.goals.feature[goal] == feature
+            if trial._add_best(trial._worth() * pursued[goal], of_feature, limit):
+                trial._picks[feature] += 1
             else:
-                hungry.remove(turn)
+                open_features.remove(feature)
         return trial
 
     def abandon(self, abandoned: Mask) -> None:
         """Give up those goals, and free the samples that served no other."""
-        self.owner[abandoned[self.goals.target_goal]] = NOBODY
+        self.owner[abandoned[self.goals.target_goal]] = UNCOVERED
         serving = np.isin(np.arange(self.chosen.size), self.owner)
         if self.tolerate:
             serving |= self.backs @ self.covered > 0
@@ -109,56 +108,56 @@ class Selection:
         return worth
 
     def _with_room(self, limit: float) -> Mask:
-        """Return the samples that could still be added, shape (epochs, sensors)."""
+        """Return the samples that could still be added, shape (frames, sensors)."""
         spare = limit + POWER_SLACK - self.chosen @ self.costs
         room: Mask = ~self.chosen & (self.costs <= spare[:, None])
         return room
 
-    def _add_best(self, worth: Floats, in_turn: Mask, limit: float) -> bool:
-        """Add the sample that covers most worth in turn for its power, if any covers some."""
-        prized = worth * in_turn
-        hoped = self.predicts @ prized
+    def _add_best(self, worth: Floats, of_feature: Mask, limit: float) -> bool:
+        """Add the sample that covers most of one feature's worth per power, if any covers some."""
+        wanted = worth * of_feature
+        upper_bound = self.predicts @ wanted
         per_power = (self._with_room(limit) / self.costs).ravel()
-        promise = hoped * self._safe_share * per_power
-        offers: dict[int, tuple[Indices, Cover]] = {}
-        while len(offers) < (_SHORTLIST if self.tolerate else 1) and promise.any():
-            sample = int(promise.argmax())
-            promise[sample] = 0
+        scores = upper_bound * self._safe_share * per_power
+        shortlist: dict[int, tuple[Indices, BackedCover]] = {}
+        while len(shortlist) < (_SHORTLIST if self.tolerate else 1) and scores.any():
+            sample = int(scores.argmax())
+            scores[sample] = 0
             targets = _row(self.predicts, sample)
             targets = targets[worth[targets] > 0]
-            cover = self._cover(sample, targets, prized[targets])
+            cover = self._cover(sample, targets, wanted[targets])
             if self.tolerate:
-                self._safe_share[sample] = cover.worth / hoped[sample]
+                self._safe_share[sample] = cover.worth / upper_bound[sample]
             if cover.worth > 0:
-                offers[sample] = targets, cover
-        if not offers:
+                shortlist[sample] = targets, cover
+        if not shortlist:
             return False
-        best = max(offers, key=lambda sample: offers[sample][1].worth * per_power[sample])
-        targets, cover = offers[best]
+        best = max(shortlist, key=lambda sample: shortlist[sample][1].worth * per_power[sample])
+        targets, cover = shortlist[best]
         self._schedule(best)
         self.owner[targets[cover.covered]] = best
         self.stand_ins[best] = cover.stand_ins
         return True
 
-    def _cover(self, sample: int, targets: Indices, worth: Floats) -> Cover:
+    def _cover(self, sample: int, targets: Indices, worth: Floats) -> BackedCover:
         """Return which of its targets a sample covers with as many back-ups as are asked for."""
         if not self.tolerate:
-            return Cover(float(worth.sum()), np.ones(len(targets), dtype=bool), ())
-        epoch, sensor = divmod(sample, len(self.costs))
-        near, predicted = self._predicted_from(epoch)
+            return BackedCover(float(worth.sum()), np.ones(len(targets), dtype=bool), ())
+        frame, sensor = divmod(sample, len(self.costs))
+        near, predicted = self._predicted_from(frame)
         fits_slot = self.costs <= self.costs[sensor]
         predicts = predicted[:, np.searchsorted(near, targets)] & fits_slot[:, None]
         live = self._live[:, targets]
         predicts[sensor] = live[sensor] = False
         return best_cover(worth, live, predicts, self.tolerate)
 
-    def _predicted_from(self, epoch: int) -> tuple[Indices, Mask]:
-        """Return the targets that an epoch's samples can back, and by which sensor."""
-        if epoch not in self._by_epoch:
-            rows = self.backs[epoch * len(self.costs) : (epoch + 1) * len(self.costs)]
+    def _predicted_from(self, frame: int) -> tuple[Indices, Mask]:
+        """Return the targets that a frame's samples can back, and by which sensor."""
+        if frame not in self._by_frame:
+            rows = self.backs[frame * len(self.costs) : (frame + 1) * len(self.costs)]
             near = np.unique(rows.indices).astype(np.intp)
-            self._by_epoch[epoch] = near, rows[:, near].toarray() > 0
-        return self._by_epoch[epoch]
+            self._by_frame[frame] = near, rows[:, near].toarray() > 0
+        return self._by_frame[frame]
 
     def _schedule(self, sample: int) -> None:
         self.chosen.flat[sample] = True
@@ -168,3 +167,37 @@ class Selection:
 def _row(matrix: csr_array, row: int) -> Indices:
     """Return the columns in which a row has entries."""
     return matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]].astype(np.intp)
+
+
+def refine(selection: Selection, k: int) -> Selection:
+    """Fill an empty selection so that each goal is covered well or not at all (CIIR).
+
+    The power limit rises to `k` in steps. Each step builds on the last one's samples, and skips the
+    goals for which a covered one can stand in. The thesis never resets the coverage threshold, so
+    that only its first step does any work. Here each step resets it.
+    """
+    goals, costs = selection.goals, selection.costs
+    highest_cost = math.ceil(costs[costs <= k].max())
+    pursued = np.ones(len(goals.sensor), dtype=bool)
+    for limit in range(highest_cost, k + 1):
+        selection = _step(selection, pursued, limit)
+        covered = goals.coverage(selection.covered) > 0
+        pursued = covered | ~goals.equivalent[covered].any(axis=0)
+        if (selection.chosen @ costs).max() + 2 * highest_cost <= limit:
+            break  # Power is left over, so a higher limit would change nothing.
+    if selection.tolerate:
+        selection.add_live_backups(k)
+    return selection
+
+
+def _step(start: Selection, pursued: Mask, limit: int) -> Selection:
+    """Run PCSS again and again, each time without the goals that miss a rising threshold."""
+    trial, stale = start, True
+    for threshold in start.tuning.coverages:
+        if stale:
+            trial = start.filled(pursued, limit)
+        coverage = start.goals.coverage(trial.covered)
+        pursued = pursued & (coverage >= min(threshold, coverage.max()))
+        stale = bool(coverage[~pursued].any())
+    trial.abandon(~pursued)
+    return trial

@@ -7,9 +7,9 @@ from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 from scipy.stats import norm
 
-from pipelines.activity.allocation import Allocation, Splits, bhattacharyya, transitions_of
+from pipelines.activity.allocation import SampleAllocation, Splits, bhattacharyya, transitions_of
 from pipelines.activity.body import SensorSet
-from pipelines.activity.gaussians import Gaussians, shortfall, statistics
+from pipelines.activity.gaussians import Gaussians, sampling_variance, statistics
 
 BODY = SensorSet.of([f"{place}_acc_x" for place in "abcd"], 25, 4)
 
@@ -22,11 +22,11 @@ def autoregressive(correlation, windows, seed=0):
 
 
 @pytest.mark.parametrize(("correlation", "count"), [(0, 25), (0.9, 12), (-0.6, 70), (0.5, 100)])
-def test_the_doubt_of_a_partial_mean_is_that_of_the_toeplitz_covariance(correlation, count):
+def test_the_variance_of_a_partial_mean_is_that_of_the_toeplitz_covariance(correlation, count):
     read = BODY.frames_read(count)
     weights = np.isin(range(100), read) / count - 1 / 100
     exact = weights @ toeplitz(correlation ** np.arange(100)) @ weights
-    assert shortfall(np.array([correlation]), read) == pytest.approx([exact])
+    assert sampling_variance(np.array([correlation]), read) == pytest.approx([exact])
 
 
 def test_the_model_foretells_the_statistics_of_a_few_frames():
@@ -76,12 +76,12 @@ def test_samples_go_to_the_sensor_that_tells_the_likely_activities_apart():
     assert splits.best(np.array([0.5, 1e-9, 0.5]), 25) == (0, 0, 25, 0)
 
 
-def test_staying_is_likeliest_then_a_taught_change_and_no_change_is_impossible():
+def test_staying_is_likeliest_then_a_trained_change_and_no_change_is_impossible():
     chances = transitions_of(np.repeat(range(3), 5))
     assert chances.sum(axis=1) == pytest.approx(1)
     assert chances[0, 0] > chances[0, 1] > chances[0, 2] > 0
 
 
 def test_an_allocation_alternates_with_equal_shares():
-    allocation = Allocation((8, 0), (4, 4), every=3)
+    allocation = SampleAllocation((8, 0), (4, 4), every=3)
     assert [allocation.counts_at(n)[1] for n in range(7)] == [4, 0, 0, 4, 0, 0, 4]

@@ -4,8 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipelines.activity.body import Cost, SensorSet
-from pipelines.activity.window import Window
+from pipelines.activity.body import Cost, SensorSet, Window
 from pipelines.errors import InputError
 from tests.pipelines.activity.wearer import BODY, perform
 

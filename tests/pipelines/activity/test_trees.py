@@ -5,15 +5,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.tree import DecisionTreeClassifier
 
-from pipelines.activity.body import Cost, SensorSet
+from pipelines.activity.body import Cost, SensorSet, Window
 from pipelines.activity.evaluator import TreeEvaluator
 from pipelines.activity.examples import Examples
-from pipelines.activity.induction import grow
+from pipelines.activity.induction import grow, sharp
 from pipelines.activity.model import numbered
 from pipelines.activity.pruning import plain_tree, power_tree, priced
-from pipelines.activity.splitting import sharp
 from pipelines.activity.tree import Node, Split, Tree
-from pipelines.activity.window import Window
 from tests.pipelines.activity.wearer import BODY, HIP, LESSONS, MOTIONS, WRIST, perform, taught
 
 TREE = Tree(

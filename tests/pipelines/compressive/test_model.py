@@ -3,9 +3,9 @@ import pytest
 from scipy.io import loadmat
 
 from pipelines import serialization
-from pipelines.compressive.gains import Gains, Probe, fit_gains
+from pipelines.compressive.gains import Gains, KnownWindow, fit_gains
 from pipelines.compressive.matrices import Matrix
-from pipelines.compressive.model import METHODS, Model, calibrate, recover
+from pipelines.compressive.model import METHODS, WaveformModel, calibrate, recover
 from pipelines.errors import InputError
 
 MATRIX = Matrix("projections", 3, 0, 512, 160)
@@ -53,7 +53,7 @@ def test_too_few_in_all_or_in_one_block_give_no_window(model, window, lost):
 
 
 def test_a_stored_model_recovers_the_same(model, window):
-    loaded = serialization.load(serialization.dump(model), Model)
+    loaded = serialization.load(serialization.dump(model), WaveformModel)
     for method in ("union", "learned"):
         one, other = (recover(m, method, MATRIX, measured(window)) for m in (model, loaded))
         assert one == pytest.approx(other)
@@ -95,7 +95,7 @@ def test_the_union_of_supports_gains_on_real_spikes_what_the_thesis_reports(data
     assert np.median(gains) > 6.7
 
 
-def test_calibration_finds_each_channels_gain_and_mends_the_recovery(model, pulses, window):
+def test_calibration_finds_each_channels_gain_and_corrects_the_recovery(model, pulses, window):
     random = np.random.default_rng(0)
     true = Gains(random.normal(1, 0.05, 256), random.normal(0, 20, 256))
     true.gain[7] = 0
@@ -103,7 +103,7 @@ def test_calibration_finds_each_channels_gain_and_mends_the_recovery(model, puls
     for number, samples in enumerate(pulses[:2048].astype(int).reshape(4, -1)):
         matrix = Matrix("projections", 0, number, 512, 160)
         given = np.tile(true.gain[:80], 2) * matrix.measure(samples) + np.tile(true.offset[:80], 2)
-        probes.append(Probe(matrix, samples, given.round()))
+        probes.append(KnownWindow(matrix, samples, given.round()))
     fitted = serialization.load(serialization.dump(fit_gains(probes)), Gains)
     assert np.flatnonzero(np.isnan(fitted.gain)).tolist() == [7, *range(80, 256)]
     assert np.nanmax(np.abs(fitted.gain - true.gain)) < 1e-3

@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pipelines.arrays import runs
-from pipelines.compressive.losses import lost_packets
-from pipelines.compressive.packets import PARTS, blanked, gather, held, notice_of, scatter
+from pipelines.compressive.link import lost_packets
+from pipelines.compressive.packets import PARTS, blanked, gather, header_of, held, scatter
 from pipelines.errors import InputError
 
 
@@ -38,7 +38,7 @@ def test_a_packet_that_does_not_fit_is_refused(parts, packets):
 @given(st.sets(st.integers(0, 63)))
 def test_every_unread_sample_is_blanked_with_at_most_eight_gaps(unread):
     gap = np.isin(np.arange(64), list(unread))
-    notice = notice_of(gap.astype(np.uint8))
+    notice = header_of(gap.astype(np.uint8))
     empty = np.isnan(blanked(np.zeros(64), notice))
     assert len(notice.gaps) == min(8, len(runs(gap)))
     assert empty[gap].all()

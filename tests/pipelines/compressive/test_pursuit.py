@@ -4,9 +4,9 @@ from scipy.fft import idct
 from scipy.optimize import linprog
 from spgl1 import spg_bp
 
-from pipelines.compressive.bases import atoms_of
 from pipelines.compressive.matrices import Matrix
 from pipelines.compressive.pursuit import basis_pursuit
+from pipelines.compressive.supports import atoms_of
 
 
 @pytest.mark.parametrize("basis", ["wavelet", "dct"])

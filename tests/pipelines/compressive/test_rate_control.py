@@ -6,15 +6,15 @@ from hypothesis import strategies as st
 from pipelines import serialization
 from pipelines.compressive.matrices import Matrix
 from pipelines.compressive.rate_control import (
-    LADDER,
+    SHARES,
     RateController,
     RateDecision,
-    audit,
     snr_db,
     true_snr_db,
+    validate,
 )
 
-LINE = tuple(50 * share for share in LADDER)
+LINE = tuple(50 * share for share in SHARES)
 """20 dB takes 0.4 of the samples."""
 STEADY = RateController().audited(LINE)
 
@@ -47,7 +47,7 @@ def test_a_count_that_serves_is_left_alone():
     assert counts[0] == counts[2] != counts[1] == 440
 
 
-def test_one_poor_audit_raises_the_count_at_once_and_is_forgotten_after_eight():
+def test_one_poor_validation_raises_the_count_at_once_and_is_forgotten_after_eight():
     state, counts = STEADY.audited(tuple(db / 2 for db in LINE)), []
     for _ in range(9):
         counts.append(state.advise(1024, 20, 1024).count)
@@ -58,7 +58,7 @@ def test_one_poor_audit_raises_the_count_at_once_and_is_forgotten_after_eight():
 
 @settings(max_examples=30)
 @given(
-    st.lists(st.tuples(*[st.floats(-10, 99)] * len(LADDER)), max_size=10),
+    st.lists(st.tuples(*[st.floats(-10, 99)] * len(SHARES)), max_size=10),
     st.lists(st.integers(0, 8), max_size=20),
     st.floats(0, 120),
     st.integers(0, 2000),
@@ -75,16 +75,16 @@ def test_any_history_gives_a_count_that_can_be_sent_and_recovered(curves, heard,
     assert state.advise(1024, wanted, cap, count).count == count
 
 
-def test_an_audits_advice_holds_for_later_windows(model, pulses):
+def test_a_validations_decision_holds_for_later_windows(model, pulses):
     audited, *later = pulses[7200:][:3072].astype(int).reshape(6, 512)
     matrix = Matrix("projections", 0, 0, 512, 512)
     count = (
         RateController()
-        .audited(audit(model, "learned", matrix, audited))
+        .audited(validate(model, "learned", matrix, audited))
         .advise(512, 28, 512)
         .count
     )
     matrices = [Matrix("projections", 0, at, 512, count) for at in range(1, 6)]
     scores = [true_snr_db(model, "learned", *pair) for pair in zip(matrices, later, strict=True)]
     assert np.median(scores) == pytest.approx(28, abs=2)
-    assert audit(model, "learned", matrix, np.zeros(512, dtype=int)) is None
+    assert validate(model, "learned", matrix, np.zeros(512, dtype=int)) is None

@@ -5,9 +5,9 @@ from pipelines.compressive.link import Link
 from pipelines.compressive.matrices import Matrix
 from pipelines.compressive.replay import replay
 from pipelines.recordings.waveforms import read_waveform
-from pipelines.signal_quality import Limits
+from pipelines.signal_quality import SignalLimits
 
-LIMITS = Limits(360, step=1)
+LIMITS = SignalLimits(360, step=1)
 
 
 def test_a_sample_that_was_not_measured_has_no_say(pulses):

@@ -10,7 +10,7 @@ from pipelines.gait.insoles import STAPPONE_12
 from pipelines.harvesting import cox, kernel
 from pipelines.harvesting.design import design
 from pipelines.harvesting.insole import Insole
-from pipelines.harvesting.learning import learn, learn_each, stage
+from pipelines.harvesting.learning import learn, learn_each, prepare
 from pipelines.harvesting.parameters import Harvester
 from pipelines.harvesting.placement import greedy
 from pipelines.harvesting.table import Generator, Rule, Table, Term, Trigger, switch
@@ -26,14 +26,14 @@ def mean_mj(insole, table, fields):
 
 @pytest.fixture(scope="module")
 def staged(insole, stances):
-    return stage(insole, stances[0], SCHEDULE)
+    return prepare(insole, stances[0], SCHEDULE)
 
 
 @pytest.fixture(scope="module")
 def tables(staged):
     """Each method's, and both regressions' without the help of a watch."""
     bare = {
-        f"bare {name}": one.predict(staged.rehearsal, staged.budget, staged.median, greedy)
+        f"bare {name}": one.predict(staged.training, staged.budget, staged.median, greedy)
         for name, one in (("kernel", kernel), ("cox", cox))
     }
     return learn_each(staged).tables | bare
@@ -46,16 +46,16 @@ def test_a_predictor_beats_the_median_on_unseen_strides(insole, stances, tables,
 
 
 def test_a_walker_too_steady_to_gain_by_a_predictor_does_not_pay_for_one(insole, steady):
-    tables = learn_each(stage(insole, steady[:10], SCHEDULE)).tables
+    tables = learn_each(prepare(insole, steady[:10], SCHEDULE)).tables
     gained = {name: mean_mj(insole, table, steady[10:]) for name, table in tables.items()}
     assert min(gained["kernel"], gained["cox"]) >= gained["median"]
 
 
-def test_a_watch_waits_for_a_step_slower_than_any_seen_while_there_is_room(staged):
+def test_a_trigger_waits_for_a_step_slower_than_any_seen_while_there_is_room(staged):
     watches = tuple(Trigger(sensor, 0, 3, 50) for sensor in range(4))
     rule = Rule((21, 22), None, (1,), (Term(20, 15),))
     table = prolonged(Table((Generator(0, 3, 900, rule),), watches), staged.budget)
-    # At epoch 20 the schedule's reading and the term leave room for three of the four.
+    # At frame 20 the schedule's reading and the term leave room for three of the four.
     assert [watch.last for watch in table.watches] == [*[len(staged.budget.read) - 1] * 3, 19]
 
 
@@ -70,12 +70,12 @@ def test_no_decision_rests_on_the_future_or_on_a_sample_that_is_not_paid_for(sta
             assert (np.minimum(other, now + 1) == np.minimum(charge, now + 1)).all()
 
 
-def test_the_rehearsal_scores_a_table_as_the_shoe_does(insole, stances, staged, tables):
+def test_the_training_set_scores_a_table_as_the_shoe_does(insole, stances, staged, tables):
     for table in tables.values():
         runs = [insole.run(table, SCHEDULE, field) for field in stances[0]]
         yields, spent = (
-            staged.rehearsal.follow(table),
-            staged.budget.spent_mj(table, staged.rehearsal),
+            staged.training.follow(table),
+            staged.budget.spent_mj(table, staged.training),
         )
         assert yields[:10] == pytest.approx(np.array([run.yields_mj for run in runs]), abs=1e-4)
         assert spent[:10] == pytest.approx([run.sampling_mj for run in runs], abs=0.05)
@@ -89,7 +89,7 @@ def test_only_readings_beyond_the_schedule_are_paid_for(insole, stances):
     assert run.yields_mj[0] - run.net_mj == pytest.approx(0.02005, rel=1e-3)
 
 
-def test_the_timing_keeps_to_the_room_in_each_epoch_and_off_broken_sensors(insole, stances):
+def test_the_timing_keeps_to_the_room_in_each_frame_and_off_broken_sensors(insole, stances):
     tight = replace(insole, harvester=Harvester(most_per_epoch=2, most_generators=9))
     table = learn(tight, stances[0], SCHEDULE, broken=[8, 9])
     read = table.reads(80, 16)

@@ -4,14 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pipelines.heart.duty_cycle import DutyCycle
-from pipelines.heart.report import MOST_OMEGA, NEVER_SLEEP, Report
-from pipelines.heart.variability import Summary
+from pipelines.heart.report import MOST_OMEGA, NEVER_SLEEP, BeatReport, HeartSummary
 
 
 def beats(intervals_s, from_s=0.0):
     times_s = from_s + np.cumsum(intervals_s)
     return [
-        Report(float(time_s), 0.1, interval_s=float(interval_s), expected_s=0.8)
+        BeatReport(float(time_s), 0.1, interval_s=float(interval_s), expected_s=0.8)
         for time_s, interval_s in zip(times_s, intervals_s, strict=True)
     ]
 
@@ -39,7 +38,7 @@ def test_commands_are_few():
 def test_rare_guesses_are_borne_and_frequent_ones_end_sleep():
     def guessing(every):
         return [
-            Report(one.time_s, 1.0, guessed=True) if at % every == every - 1 else one
+            BeatReport(one.time_s, 1.0, guessed=True) if at % every == every - 1 else one
             for at, one in enumerate(scattered(0.02))
         ]
 
@@ -62,9 +61,9 @@ def test_a_late_report_changes_nothing():
     assert steered([*reports, reports[7], reports[-1]]) == steered(reports)
 
 
-def test_a_trouble_ends_the_heart_rate_until_there_are_new_beats():
-    rhythm, _ = steered([*beats([1.0] * 30), Report(31.0, 1.0, troubles=("flat",))])
-    assert rhythm.summary() == Summary()
+def test_an_artefact_ends_the_heart_rate_until_there_are_new_beats():
+    rhythm, _ = steered([*beats([1.0] * 30), BeatReport(31.0, 1.0, troubles=("flat",))])
+    assert rhythm.summary() == HeartSummary()
     assert steered(beats([0.6] * 3, 40), rhythm)[0].summary().heart_rate_bpm == 100
 
 
@@ -81,6 +80,6 @@ SECONDS = st.none() | st.floats() | st.floats(0, 3)
 
 @given(st.lists(st.tuples(st.booleans(), SECONDS, SECONDS), min_size=12, max_size=30))
 def test_nonsense_from_a_device_gives_no_nonsense_back(rows):
-    rhythm, commands = steered(Report(float(at), 0.1, *row) for at, row in enumerate(rows))
+    rhythm, commands = steered(BeatReport(float(at), 0.1, *row) for at, row in enumerate(rows))
     assert all(NEVER_SLEEP <= omega <= MOST_OMEGA for omega in commands)
     assert 20 <= (rhythm.summary().heart_rate_bpm or 60) <= 300

@@ -11,15 +11,14 @@ from benchmarks.heart import annotated_beats, score
 from pipelines.errors import InputError
 from pipelines.heart import synthetic
 from pipelines.heart.replay import replay
-from pipelines.heart.report import NEVER_SLEEP
-from pipelines.heart.sensor import Sensor
+from pipelines.heart.report import NEVER_SLEEP, summarise
+from pipelines.heart.sensor import EcgSensor
 from pipelines.heart.synthetic import Heart
-from pipelines.heart.variability import summarise
 from pipelines.recordings.waveforms import read_waveform
-from pipelines.signal_quality import Limits
+from pipelines.signal_quality import SignalLimits
 
 RATE_HZ = 250
-LIMITS = Limits(RATE_HZ, 0.005, (-5.0, 5.0))
+LIMITS = SignalLimits(RATE_HZ, 0.005, (-5.0, 5.0))
 STEADY, STEADY_BEATS = Heart().record(60, RATE_HZ)
 EVENTFUL, _ = Heart(early=lambda number, _: number in (14, 22)).record(30, RATE_HZ)
 EVENTFUL[5500:5600] = np.nan
@@ -36,7 +35,7 @@ def awake_share(result, from_s, to_s):
 @pytest.mark.parametrize("rate_hz", [100, 128, 360, 1000])
 def test_a_steady_heart_is_slept_between_and_timed_to_2_ms_at_any_rate(rate_hz):
     values, true_s = Heart().record(25, rate_hz)
-    result = replay(values, Limits(rate_hz))
+    result = replay(values, SignalLimits(rate_hz))
     assert seen(result.reports) == pytest.approx(true_s[true_s < 24.9], abs=0.002)
     assert awake_share(result, 10, 25) < 0.25
 
@@ -70,14 +69,16 @@ def test_a_steady_heart_is_slept_between_and_timed_to_2_ms_at_any_rate(rate_hz):
 )
 def test_hard_shapes_and_rhythms_lose_few_beats_and_gain_none(heart):
     values, true_s = heart.record(30, RATE_HZ)
-    found = score(replay(values, Limits(RATE_HZ)), true_s)
+    found = score(replay(values, SignalLimits(RATE_HZ)), true_s)
     assert found.missed < 0.04
     assert found.false == 0
 
 
 @pytest.mark.parametrize(("gain", "offset"), [(-1, 0), (1e-3, 0), (200, 1024)])
 def test_unit_polarity_and_offset_change_nothing(gain, offset):
-    plain, other = (replay(one, Limits(RATE_HZ)) for one in (EVENTFUL, gain * EVENTFUL + offset))
+    plain, other = (
+        replay(one, SignalLimits(RATE_HZ)) for one in (EVENTFUL, gain * EVENTFUL + offset)
+    )
     assert other.awake == plain.awake
     assert seen(other.reports) == pytest.approx(seen(plain.reports))
 
@@ -85,7 +86,7 @@ def test_unit_polarity_and_offset_change_nothing(gain, offset):
 @settings(max_examples=6)
 @given(st.lists(st.integers(0, len(EVENTFUL)), max_size=200))
 def test_the_size_of_the_pieces_changes_nothing(cuts):
-    whole, pieced = Sensor(LIMITS, 0.9), Sensor(LIMITS, 0.9)
+    whole, pieced = EcgSensor(LIMITS, 0.9), EcgSensor(LIMITS, 0.9)
     reports = [one for piece in np.split(EVENTFUL, sorted(cuts)) for one in pieced.feed(piece)]
     assert reports == whole.feed(EVENTFUL)
     assert pieced.take_spans(final=True) == whole.take_spans(final=True)
@@ -123,7 +124,7 @@ def test_reports_account_for_the_time_awake_and_carry_the_true_samples():
 
 
 def test_never_sleep_ends_a_sleep_that_is_under_way():
-    sensor = Sensor(LIMITS, 0.9)
+    sensor = EcgSensor(LIMITS, 0.9)
     now = round((STEADY_BEATS[20] + 0.3) * RATE_HZ)
     sensor.feed(STEADY[:now])
     assert sensor.take_spans()[-1][1] < now / RATE_HZ - 0.2
@@ -145,7 +146,7 @@ def test_bigeminy_is_caught_though_no_command_comes():
     assert len(true_s) - len(seen(replay(values, LIMITS, omega=0.9).reports)) <= 2
 
 
-def test_an_audit_finds_beats_that_leave_no_sign():
+def test_a_validation_finds_beats_that_leave_no_sign():
     heart = Heart(60, early=lambda _, time_s: time_s > 15, interpolated=True)
     values, true_s = heart.record(100, RATE_HZ)
     found_s = seen(replay(values, LIMITS).reports)
@@ -156,7 +157,7 @@ def test_an_audit_finds_beats_that_leave_no_sign():
 
 def test_it_stays_awake_through_an_irregular_spell_and_sleeps_after_it():
     heart = Heart(80, early=lambda number, time_s: 30 < time_s < 70 and number % 3 == 0)
-    result = replay(heart.record(200, 100)[0], Limits(100))
+    result = replay(heart.record(200, 100)[0], SignalLimits(100))
     assert awake_share(result, 55, 70) == pytest.approx(1)
     assert awake_share(result, 170, 200) < 0.3
 
@@ -187,7 +188,7 @@ TROUBLES = [
     ("kind", "spoil", "from_s"),
     [*((*one, 11.3) for one in TROUBLES), *((*one, 0) for one in TROUBLES[::2])],
 )
-def test_a_trouble_is_flagged_throughout_gives_no_beat_and_passes(kind, spoil, from_s):
+def test_an_artefact_is_flagged_throughout_gives_no_beat_and_passes(kind, spoil, from_s):
     values, to_s = STEADY[: 30 * RATE_HZ].copy(), from_s + 12
     spoilt = slice(round(from_s * RATE_HZ), round(to_s * RATE_HZ))
     values[spoilt] = spoil(values[spoilt])
@@ -205,7 +206,7 @@ def test_a_trouble_is_flagged_throughout_gives_no_beat_and_passes(kind, spoil, f
 
 def test_noise_in_the_band_of_a_beat_gives_no_heart_rate():
     noise = np.convolve(np.random.default_rng(2).normal(size=60 * RATE_HZ), np.hanning(12))
-    assert summarise(replay(noise, Limits(RATE_HZ)).reports).heart_rate_bpm is None
+    assert summarise(replay(noise, SignalLimits(RATE_HZ)).reports).heart_rate_bpm is None
 
 
 @pytest.mark.parametrize("name", ["119", "208"])
@@ -218,4 +219,4 @@ def test_few_of_many_real_early_beats_are_missed(data, name):
 
 def test_a_rate_too_low_for_a_qrs_complex_is_refused():
     with pytest.raises(InputError, match="not 25"):
-        Sensor(Limits(25))
+        EcgSensor(SignalLimits(25))

@@ -79,7 +79,7 @@ def test_a_probe_leans_on_the_earlier_reading_that_it_moves_with():
     assert [probe.slope for probe in probes if probe.epoch != 4] == [0] * 5
 
 
-def test_swings_are_learned_in_epochs_where_they_are_known():
+def test_swings_are_learned_in_frames_where_they_are_known():
     stances = walked(5)
     checks = learn_checks(stances, IN_TURN, [None, 0.38, 0.4, 0.42, 1.5])
     assert checks.swing.centre == 20.5
@@ -102,7 +102,7 @@ def test_swings_are_learned_in_epochs_where_they_are_known():
     ],
 )
 @pytest.mark.parametrize("schedule", [IN_TURN.schedule, ((), (0, 5), ()), ((),)])
-def test_meagre_calibrations_give_sound_checks(stances, schedule):
+def test_meagre_calibrations_give_valid_checks(stances, schedule):
     checks = learn_checks(stances, replace(IN_TURN, schedule=schedule))
     assert fit_for_the_wire(checks)
     assert full_from(checks, schedule, 1.01 * stances[0]) is None

@@ -5,8 +5,7 @@ from hypothesis import strategies as st
 
 from pipelines.activity.body import Cost
 from pipelines.errors import InputError
-from pipelines.recordings.motion import read_motion, read_motion_bytes
-from pipelines.recordings.motion_costs import read_costs
+from pipelines.recordings.motion import read_costs, read_motion, read_motion_bytes
 from tests.pipelines.activity.wearer import BODY, perform, save, table
 
 LABELS = ["sit"] * 3 + ["walk"] * 3
@@ -41,14 +40,14 @@ def test_lost_frames_shift_no_window(lost):
     assert stream.windows(BODY).start_s.tolist() == [0, 2, 4, 6, 8, 10]
 
 
-def test_no_window_spans_a_gap_and_only_lessons_mind_the_labels():
+def test_no_window_spans_a_gap_and_only_training_windows_follow_the_labels():
     header, *rows = table(["sit"] * 4 + ["walk"] * 4)
     stream = read([header, *rows[10:270], *rows[300:]])
     assert stream.windows(BODY).start_s == pytest.approx([0.4, 2.4, 4.4, 6.4, 8.4, 12, 14])
     assert stream.lessons(BODY)[1] == LABELS
 
 
-def test_an_empty_cell_is_a_lost_frame_and_an_empty_label_teaches_nothing():
+def test_an_empty_cell_is_a_lost_frame_and_an_empty_label_gives_no_training_window():
     rows = table([*LABELS, "lie"])
     rows[5][2] = ""
     stream = read([cell.replace("lie", "") for cell in row] for row in rows)
@@ -109,7 +108,7 @@ def test_costs_are_json_or_a_table(tmp_path, text):
 @pytest.mark.parametrize(
     "text", ['{"ecg": "much"}', "a,1\nb,much", "a,1\na,2", "name,power_mw,wake_ms\na,1,2", "name"]
 )
-def test_costs_in_doubt_are_refused(tmp_path, text):
+def test_ambiguous_costs_are_refused(tmp_path, text):
     (path := tmp_path / "costs").write_text(text)
     with pytest.raises(InputError, match="costs"):
         read_costs(path)

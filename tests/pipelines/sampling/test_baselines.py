@@ -3,12 +3,12 @@ import pytest
 
 from pipelines.gait.insoles import PEDAR_99, ULTRAFLEX_8
 from pipelines.gait.layout import Layout, Sensor
-from pipelines.gait.metrics import meter_for
+from pipelines.gait.metrics import calculator_for
 from pipelines.sampling import baselines
 from pipelines.sampling.baselines import BASELINES, every_nth, interpolate, rotation_mask
 from pipelines.sampling.schedule import Readings
 
-METER = meter_for(ULTRAFLEX_8, 50.0)
+METER = calculator_for(ULTRAFLEX_8, 50.0)
 
 
 def level(load):
@@ -21,7 +21,7 @@ def rebuilt(field, layout, share):
 
 
 @pytest.mark.parametrize(("layout", "share"), [(ULTRAFLEX_8, 0.134), (PEDAR_99, 0.027)])
-def test_a_rotation_spreads_its_share_evenly_over_sensors_and_epochs(layout, share):
+def test_a_rotation_spreads_its_share_evenly_over_sensors_and_frames(layout, share):
     mask = rotation_mask(layout, 70, share)
     assert mask.sum() == round(share * mask.size)
     assert np.ptp(mask.sum(axis=0)) == np.ptp(mask.sum(axis=1)) == 1

@@ -52,7 +52,7 @@ def assert_ordered(estimates, expected):
     assert (value <= high).all()
 
 
-def test_a_plan_is_sound_and_names_its_planner(planner, plan_of, unseen):
+def test_a_plan_is_valid_and_names_its_planner(planner, plan_of, unseen):
     assert_sound(plan_of(planner), TASK, unseen[0])
     assert plan_of(planner).planner == planner
 
@@ -128,7 +128,7 @@ def test_a_missing_frame_is_not_read_as_unloaded(planner, plan_of, unseen):
         )
 
 
-def test_with_nothing_read_it_gives_the_usual_stride_with_more_doubt(planner, plan_of, unseen):
+def test_with_nothing_read_it_gives_the_usual_stride_with_wider_intervals(planner, plan_of, unseen):
     plan = plan_of(planner)
     blind, seeing = estimate(plan.without(range(8)), unseen[0]), estimate(plan, unseen[0])
     usual = np.mean([field.max(axis=0).mean() for field in unseen])
@@ -167,7 +167,7 @@ ODD_STRIDES = {
 
 
 @pytest.mark.parametrize("odd", ODD_STRIDES)
-def test_odd_strides_give_a_sound_plan(planner, walked, odd):
+def test_odd_strides_give_a_valid_plan(planner, walked, odd):
     stances = ODD_STRIDES[odd](walked(8))
     estimates = assert_sound(learn(planner, stances, TASK), TASK, stances[0])
     assert estimates.value[0] == pytest.approx(stances[0].max(axis=0).mean(), rel=0.3)
@@ -181,7 +181,7 @@ ODD_LAYOUTS = {
 
 
 @pytest.mark.parametrize("odd", ODD_LAYOUTS)
-def test_odd_layouts_give_a_sound_plan_and_no_made_up_metric(planner, walked, odd):
+def test_odd_layouts_give_a_valid_plan_and_no_made_up_metric(planner, walked, odd):
     task = Task(ODD_LAYOUTS[odd], 50.0)
     stances = walked(8, task.layout)
     estimates = assert_sound(learn(planner, stances, task), task, stances[0])
@@ -189,7 +189,7 @@ def test_odd_layouts_give_a_sound_plan_and_no_made_up_metric(planner, walked, od
 
 
 @pytest.mark.parametrize(("layout", "k"), [(ULTRAFLEX_8, 8), (PEDAR_99, 5)], ids=["all", "pedar"])
-def test_large_tasks_give_a_sound_plan(planner, walked, layout, k):
+def test_large_tasks_give_a_valid_plan(planner, walked, layout, k):
     task = Task(layout, 25.0, k)
     stances = walked(9, layout, 25.0)
     assert_sound(learn(planner, stances[:8], task), task, stances[8])

@@ -3,11 +3,11 @@ import numpy as np
 import pytest
 
 from pipelines.gait.insoles import ULTRAFLEX_8
-from pipelines.gait.metrics import meter_for
+from pipelines.gait.metrics import calculator_for
 from pipelines.gait.stride import Estimates
 from pipelines.sampling.correction import Correction
 
-METER = meter_for(ULTRAFLEX_8, 100.0)
+METER = calculator_for(ULTRAFLEX_8, 100.0)
 COUNT = len(METER.names)
 
 

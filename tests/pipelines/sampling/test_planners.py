@@ -48,7 +48,7 @@ def test_a_model_is_stored_as_plain_data(walked):
 
 @pytest.mark.parametrize("planner", PLANNERS)
 @pytest.mark.parametrize("k", [1, 3, 4])
-def test_no_epoch_draws_more_power_than_k(walked, priced, planner, k):
+def test_no_frame_draws_more_power_than_k(walked, priced, planner, k):
     costs = (1, 1.1, 1.9, 2, 2, 3, 1, 5)
     plan = learn(planner, walked(12), Task(priced(*costs), 50, k))
     drawn = [sum(costs[sensor] for sensor in epoch) for epoch in plan.schedule]

@@ -46,14 +46,14 @@ def test_a_missing_feature_gives_the_fit_that_never_had_it(count, features):
     assert ((high - low) / 2 >= whole.margins).all()
 
 
-def test_wary_intervals_widen_with_leverage_and_never_narrow():
+def test_intervals_widen_with_leverage_and_never_narrow():
     x, y = sample(30, 3)
     ridge = fit_ridge(x, y)
     inverse = np.linalg.inv(stats.zscore(x).T @ stats.zscore(x) + np.eye(3))
     odd = np.array([5.0, -5.0, 0.0])
 
     def margins(standard):
-        value, _, high = ridge.estimate(x.mean(axis=0) + standard * x.std(axis=0), wary=True)
+        value, _, high = ridge.estimate(x.mean(axis=0) + standard * x.std(axis=0), by_leverage=True)
         return high - value
 
     def doubt(standard):

@@ -10,7 +10,7 @@ from pipelines.sampling.schedule import Readings, check_schedule, mask_of, read_
 FIELD = np.arange(12.0).reshape(4, 3)
 
 
-def test_a_schedule_repeats_and_its_samples_come_in_epoch_order():
+def test_a_schedule_repeats_and_its_samples_come_in_frame_order():
     assert Readings.taken(FIELD, ((0, 2), (), (1,))).values.tolist() == [0, 2, 7, 9, 11]
 
 

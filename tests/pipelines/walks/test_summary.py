@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pipelines.gait.insoles import MOTICON_16, ULTRAFLEX_8
 from pipelines.walks.footprint import footprint_of
 from pipelines.walks.labels import caveats
-from pipelines.walks.report_view import sheet_of
+from pipelines.walks.report_view import report_view_of
 from pipelines.walks.steps import PAUSE_S, find_walks
 from pipelines.walks.summary import Summary, combine, summarise
 from tests.pipelines.walks.conftest import both, steps_of
@@ -64,7 +64,7 @@ def test_one_foot_gives_what_it_can_and_few_steps_are_said():
     assert not summary_of(steps_of("right", range(14))).few_steps
 
 
-def test_a_lone_stride_has_no_figure():
+def test_a_lone_stride_has_no_statistic():
     summary = summary_of(steps_of("left", [0]))
     assert set(summary.metrics.values()) == set(summary.feet["left"].metrics.values()) == {None}
 
@@ -99,7 +99,7 @@ def test_clipped_strides_are_counted_and_their_peaks_called_lower_bounds():
     walk = summary_of(both(steps_of("left", range(20), flags=["clipped"]), right))
     day = combine([walk, walk, summary_of(steps_of("left", range(15)))])
     assert (day.feet["left"].clipped, day.feet["right"].clipped) == (40, 0)
-    notes = sheet_of(day, {}).caveats
+    notes = report_view_of(day, {}).caveats
     (note,) = [note for note in notes if "lower bounds" in note]
     assert note.startswith("40 of 55 left strides")
 

@@ -11,10 +11,9 @@ from scipy.optimize import linprog
 from pipelines.errors import InputError
 from pipelines.gait.insoles import ULTRAFLEX_8
 from pipelines.recordings.files import only, read_recording, write_recording
-from pipelines.watermark.bounds import DistortionBounds, room_in
 from pipelines.watermark.detection import detect
 from pipelines.watermark.embedding import embed
-from pipelines.watermark.lp import best_changes
+from pipelines.watermark.lp import DistortionBounds, best_changes, bounds_of
 from pipelines.watermark.verification import verify
 from rigs import degradations
 from rigs.distortion import distance
@@ -105,8 +104,8 @@ def test_the_programme_reaches_the_optimum_of_one_written_out_by_hand():
 
 @settings(max_examples=30)
 @given(arrays(float, (7, 8), elements=st.sampled_from([0, 15, 20, 20.01, 21, 98, 99.99, 100])))
-def test_no_corner_of_the_room_moves_a_peak_a_zero_or_a_contact(field):
-    room = room_in(field, np.zeros(7, bool), ULTRAFLEX_8, 0.08)
+def test_no_corner_of_the_bounds_moves_a_peak_a_zero_or_a_contact(field):
+    room = bounds_of(field, np.zeros(7, bool), ULTRAFLEX_8, 0.08)
     for corner in (room.low, room.high):
         assert np.array_equal(corner == field.max(axis=0), field == field.max(axis=0))
         assert np.array_equal(corner.max(axis=0), field.max(axis=0))

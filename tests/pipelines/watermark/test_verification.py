@@ -7,9 +7,8 @@ from hypothesis import strategies as st
 
 from pipelines.recordings.files import only
 from pipelines.watermark.embedding import embed
-from pipelines.watermark.order import in_place
-from pipelines.watermark.stances import stance_frames
-from pipelines.watermark.verification import verify
+from pipelines.watermark.pattern import stance_frames
+from pipelines.watermark.verification import in_place, verify
 from rigs import degradations
 from rigs.tampering import TAMPERINGS
 
@@ -91,7 +90,7 @@ def test_a_missing_foot_is_missed_unless_only_the_other_is_asked_for(left, key):
     assert named(left, key) == []
 
 
-def test_the_same_stride_of_another_walk_for_the_same_recipient_is_a_stranger(
+def test_the_same_stride_of_another_walk_for_the_same_recipient_is_not_accepted(
     walk, left, stances, key
 ):
     other = degradations.mapped(only("walk", walk, "left"), np.copy)

@@ -10,9 +10,8 @@ from scipy.stats import norm
 
 from pipelines.errors import InputError
 from pipelines.rates.network import optimum
-from pipelines.rates.network.allocation import allocate
+from pipelines.rates.network.allocation import OBJECTIVES, allocate
 from pipelines.rates.network.description import Network, Node
-from pipelines.rates.network.objectives import OBJECTIVES
 
 
 def line(first=0.4, second=0.7, capacity=1.0, feedback=0.0):

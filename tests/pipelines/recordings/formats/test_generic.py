@@ -199,7 +199,7 @@ def test_counters_motion_sensors_and_totals_are_not_taken_for_sensors(read):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_what_is_in_doubt_is_asked_for_by_name(read, content, hints, message):
+def test_what_is_ambiguous_is_asked_for_by_name(read, content, hints, message):
     with pytest.raises(InputError, match=message):
         read(lines(content), **hints)
 

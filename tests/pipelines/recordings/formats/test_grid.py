@@ -60,7 +60,7 @@ def test_a_grid_with_no_outline_or_name_asks_for_its_foot(read):
 
 
 @pytest.mark.parametrize(("right_at", "recordings"), [("10:21:14", 1), ("10:25:00", 2)])
-def test_tekscans_files_pair_up_by_their_time_even_if_the_date_is_in_doubt(
+def test_tekscans_files_pair_up_by_their_time_even_if_the_date_is_ambiguous(
     tmp_path, right_at, recordings
 ):
     for foot, at in zip(FEET, ["10:21:14", right_at], strict=True):

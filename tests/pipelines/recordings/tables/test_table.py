@@ -4,7 +4,7 @@ import pytest
 from pipelines.errors import InputError
 from pipelines.recordings.tables.clock import TimeColumn
 from pipelines.recordings.tables.opening import open_sources
-from pipelines.recordings.tables.table import Table
+from pipelines.recordings.tables.table import TextTable
 
 BODY = "time_s,activity,acc_x\n0.0,sit,1.5\n0.1,sit,\n0.2,walk,-2\n0.3,walk,4\n"
 
@@ -13,7 +13,7 @@ BODY = "time_s,activity,acc_x\n0.0,sit,1.5\n0.1,sit,\n0.2,walk,-2\n0.3,walk,4\n"
 def find(tmp_path):
     def find(text, progress=None):
         (tmp_path / "table").write_text(text, encoding="utf-8")
-        return Table.find(open_sources(tmp_path / "table", progress=progress)[0])
+        return TextTable.find(open_sources(tmp_path / "table", progress=progress)[0])
 
     return find
 
@@ -92,7 +92,7 @@ def test_a_long_file_is_read_in_blocks_with_progress_and_a_late_decimal_comma(fi
         (["45366.5", "45366.5000011574"], "2024-03-15T12:00:00"),
     ],
 )
-def test_clocks_run_on_over_their_ends_and_a_doubtful_date_is_not_guessed(find, cells, started):
+def test_clocks_run_on_over_their_ends_and_an_ambiguous_date_is_not_guessed(find, cells, started):
     table = find("time;a\n" + "".join(f"{cell};0\n" for cell in cells))
     time = TimeColumn.find(table)
     seconds, moment = time.seconds(table.read([time.at], time.converters)[:, 0])

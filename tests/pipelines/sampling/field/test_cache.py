@@ -31,3 +31,10 @@ def test_a_huge_entry_is_returned_and_displaces_nothing():
     small = cache.get("small", block(10))
     assert cache.get("huge", block(99)).size == 99
     assert cache.get("small", block(10)) is small
+
+
+def test_a_working_set_three_times_the_cache_still_hits_a_third_of_the_time():
+    cache = ByteCache(100)
+    first_round = [cache.get(key, block(10)) for key in range(30)]
+    for _ in range(5):
+        assert sum(cache.get(key, block(10)) is first_round[key] for key in range(30)) == 10

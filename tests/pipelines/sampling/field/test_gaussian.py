@@ -5,7 +5,7 @@ import pytest
 
 from pipelines.gait.insoles import ULTRAFLEX_8
 from pipelines.sampling.field.gaussian import Conditioner, Gaussian
-from pipelines.sampling.field.prior import calibrate
+from pipelines.sampling.field.prior import fit_prior
 from pipelines.sampling.field.variance import VarianceTracker
 from pipelines.sampling.plan import Task
 
@@ -16,7 +16,7 @@ READ = CELLS[::7]
 
 @pytest.fixture(scope="module")
 def calibration(walked):
-    return calibrate(walked(12), ULTRAFLEX_8)
+    return fit_prior(walked(12), ULTRAFLEX_8)
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +31,7 @@ def dense(gaussian):
 
 def test_multiplying_by_the_covariance_agrees_with_its_entries(gaussian):
     identity = np.eye(len(CELLS), dtype=np.float32).reshape(FRAMES, 8, -1)
-    product = gaussian.spread(identity).reshape(len(CELLS), -1)
+    product = gaussian.times_covariance(identity).reshape(len(CELLS), -1)
     np.testing.assert_allclose(product, gaussian.at(CELLS).between(), atol=1e-6)
 
 
@@ -40,30 +40,34 @@ def test_variances_are_the_diagonal(gaussian, dense):
 
 
 def test_draws_have_the_covariance(gaussian, dense):
-    draws = (gaussian.draws(4000) + gaussian.jitter(4000)).reshape(len(CELLS), -1)
-    spread = np.sqrt(dense.diagonal())
-    assert np.abs((np.cov(draws) - dense) / np.outer(spread, spread)).max() < 0.1
+    draws = (gaussian.draws(4000) + gaussian.noise_draws(4000)).reshape(len(CELLS), -1)
+    times_covariance = np.sqrt(dense.diagonal())
+    assert (
+        np.abs((np.cov(draws) - dense) / np.outer(times_covariance, times_covariance)).max() < 0.1
+    )
 
 
 def test_the_expected_stance_is_the_gaussian_conditional(gaussian, dense):
     mean = gaussian.mean.ravel()
     residuals = np.random.default_rng(0).normal(0, 0.05, len(READ))
     inverse = np.linalg.inv(dense[np.ix_(READ, READ)])
-    expected, distance = Conditioner(gaussian, READ).expect(gaussian, mean[READ] + residuals)
+    expected, distance = Conditioner(gaussian, READ).posterior_mean(
+        gaussian, mean[READ] + residuals
+    )
     unread = np.setdiff1d(CELLS, READ)
     textbook = mean + dense[:, READ] @ inverse @ residuals
     np.testing.assert_allclose(expected.ravel()[unread], textbook[unread], atol=1e-4)
     assert distance == pytest.approx(residuals @ inverse @ residuals, rel=1e-4)
 
 
-def test_doubts_have_the_conditional_variance(gaussian, dense):
+def test_residual_samples_have_the_conditional_variance(gaussian, dense):
     explained = dense[:, READ] @ np.linalg.solve(dense[np.ix_(READ, READ)], dense[READ])
-    variance = Conditioner(gaussian, READ).doubts(gaussian, 4000).var(axis=-1).ravel()
+    variance = Conditioner(gaussian, READ).residual_samples(gaussian, 4000).var(axis=-1).ravel()
     unread = np.setdiff1d(CELLS, READ)
     np.testing.assert_allclose(variance[unread], (dense - explained).diagonal()[unread], rtol=0.12)
 
 
-def test_a_forecast_does_not_depend_on_the_order_of_its_samples(calibration):
+def test_the_tracked_variance_does_not_depend_on_the_order_of_its_samples(calibration):
     def after(cells):
         forecast = VarianceTracker(calibration, Task(ULTRAFLEX_8, 50.0), FRAMES, CELLS, len(cells))
         for cell in cells:

@@ -59,7 +59,7 @@ def test_any_readings_give_ordered_finite_estimates(plan, frames, share, bounds,
     assert (field[~mask] >= 0).all()
 
 
-def test_with_everything_read_there_is_no_doubt(plan, unseen):
+def test_with_everything_read_the_intervals_have_no_width(plan, unseen):
     for column in plan.model.estimate(Readings.taken(unseen[0], read_all(8))):
         np.testing.assert_allclose(column, TASK.meter.measure(unseen[0]), atol=1e-9)
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from pipelines.gait.insoles import ULTRAFLEX_8
 from pipelines.sampling.field.gaussian import Gaussian
 from pipelines.sampling.field.phase import phases_of, resample
-from pipelines.sampling.field.prior import Scale, calibrate
+from pipelines.sampling.field.prior import Scale, fit_prior
 
 
 @given(st.integers(2, 1000), st.integers(1, 1000))
@@ -34,7 +34,7 @@ def test_the_mean_follows_the_length_of_a_stance_as_far_as_the_lengths_learned()
     def stance(frames):
         return np.full((frames, 8), 6000 / frames)
 
-    prior = calibrate([stance(frames) for frames in (50, 60, 70) * 7], ULTRAFLEX_8).prior
+    prior = fit_prior([stance(frames) for frames in (50, 60, 70) * 7], ULTRAFLEX_8).prior
     fast, slow, slower, slowest = (
         prior.scale.readings(Gaussian(prior, ULTRAFLEX_8, frames).mean).mean()
         for frames in (50, 70, 100, 300)
@@ -57,7 +57,7 @@ def test_a_reading_comes_back_from_its_level(reading, faintest):
 
 def test_a_stumble_is_left_out_of_the_mean(walked):
     stances = walked(11)
-    clean = calibrate(stances, ULTRAFLEX_8)
-    stumbled = calibrate([*stances, stances[5][::-1], stances[6][:, ::-1]], ULTRAFLEX_8)
+    clean = fit_prior(stances, ULTRAFLEX_8)
+    stumbled = fit_prior([*stances, stances[5][::-1], stances[6][:, ::-1]], ULTRAFLEX_8)
     assert len(stumbled.ordinary) == len(clean.ordinary) == 11
     np.testing.assert_allclose(stumbled.prior.table[..., 0], clean.prior.table[..., 0], atol=0.02)

@@ -4,16 +4,14 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pipelines.gait.layout import Layout, Sensor
-from pipelines.sampling.pcss.goals import Goals
-from pipelines.sampling.pcss.refinement import refine
-from pipelines.sampling.pcss.selection import Selection
-from pipelines.sampling.pcss.tuning import Tuning
+from pipelines.sampling.pcss.goals import Goals, Tuning
+from pipelines.sampling.pcss.selection import Selection, refine
 from pipelines.sampling.plan import Task
 from pipelines.sampling.schedule import schedule_of
 
 
 def empty(likelihood, *, spread=None, maps=(), costs=None, features=None, twins=(), tolerate=0):
-    """Goal `s` belongs to sensor `s`. `maps` pairs an (epoch, sensor) with one that it predicts."""
+    """Goal `s` belongs to sensor `s`. `maps` pairs an (frame, sensor) with one that it predicts."""
     likelihood = np.array(likelihood, dtype=float)
     sensors, epochs = likelihood.shape
     goal, epoch = np.nonzero(likelihood)
@@ -44,7 +42,7 @@ def filled(selection, k):
     return schedule_of(selection.filled(np.ones(len(selection.costs), dtype=bool), k).chosen)
 
 
-def test_the_wider_spread_wins_a_slot_and_idle_epochs_stay_empty():
+def test_the_wider_spread_wins_a_slot_and_idle_frames_stay_empty():
     assert filled(empty([[0, 1, 0], [0, 1, 0]], spread=[0.5, 1]), k=1) == ((), (1,), ())
 
 

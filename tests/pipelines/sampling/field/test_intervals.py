@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pipelines.sampling.field.bias import lifts_of
+from pipelines.sampling.field.intervals import lifts_of
 from pipelines.sampling.field.planner import learn
 from pipelines.sampling.plan import Task
 from pipelines.sampling.schedule import Readings

@@ -6,11 +6,10 @@ from hypothesis import strategies as st
 from benchmarks import activity as dsads
 from pipelines import serialization
 from pipelines.activity import evaluation
+from pipelines.activity.body import Window
 from pipelines.activity.evaluator import TreeEvaluator
-from pipelines.activity.model import Model, learn
+from pipelines.activity.model import ActivityModel, Belief, classify_by_tree, learn, track
 from pipelines.activity.pruning import plain_tree
-from pipelines.activity.tracking import Belief, judge, track
-from pipelines.activity.window import Window
 from pipelines.errors import InputError
 from tests.pipelines.activity.wearer import BODY, LESSONS, perform, taught
 
@@ -20,18 +19,18 @@ def full(activity):
 
 
 def test_a_stored_model_follows_a_change_in_every_window():
-    model = serialization.load(serialization.dump(taught()), Model)
+    model = serialization.load(serialization.dump(taught()), ActivityModel)
     activities = ["walk", "sit", "lie", "stir", "sit", "walk", "stir", "lie"]
     replay = evaluation.allocated(model, perform(activities))
     assert [verdict.activity for _, verdict in replay] == activities
 
 
-def test_an_untaught_activity_is_unknown_and_is_read_in_equal_shares():
+def test_an_untrained_activity_is_unknown_and_is_read_in_equal_shares():
     verdict, _, allocation = track(taught(), Belief("sit"), full("handstand"))
     assert (verdict.activity, verdict.confidence) == ("unknown", 0)
     assert allocation.counts == (25, 25, 25)
     window, _ = TreeEvaluator(BODY, taught().tree).replay(perform(["handstand"])[0])
-    assert judge(taught(), window).activity == "unknown"
+    assert classify_by_tree(taught(), window).activity == "unknown"
 
 
 def test_the_last_activity_settles_what_the_sensors_read_cannot():
@@ -41,9 +40,9 @@ def test_the_last_activity_settles_what_the_sensors_read_cannot():
 
 
 @given(st.tuples(*[st.integers(0, 50)] * 3), st.sampled_from([None, "sit", "of another model"]))
-def test_any_counts_and_belief_give_a_verdict(counts, last):
+def test_any_counts_and_belief_give_a_classification(counts, last):
     window = Window.take(BODY, perform(["walk"])[0], counts)
-    for verdict in (track(taught(), Belief(last), window)[0], judge(taught(), window)):
+    for verdict in (track(taught(), Belief(last), window)[0], classify_by_tree(taught(), window)):
         assert 0 <= verdict.confidence <= 1
         assert (verdict.nearest is None) == (max(counts) < 3)
 
@@ -52,7 +51,7 @@ def test_only_activities_without_movement_are_still():
     assert taught().still == ("sit", "lie")
 
 
-def test_three_windows_teach_even_beside_a_dead_channel():
+def test_three_windows_train_a_model_even_beside_a_dead_channel():
     labels = ["sit"] * 3 + ["walk"] * 3
     model = learn(BODY, perform(labels, seed=0) * [1, 1, 1, 0], labels)
     windows = perform(labels) * [1, 1, 1, 0]
@@ -74,7 +73,7 @@ def test_readings_that_never_change_give_a_tree_that_reads_nothing():
         (["sit"] * 3 + ["unknown"] * 3, "another name"),
     ],
 )
-def test_labels_that_cannot_teach_are_named(labels, said):
+def test_labels_that_cannot_train_a_model_are_named(labels, said):
     with pytest.raises(InputError, match=said):
         learn(BODY, perform(["sit"] * 6), labels)
 

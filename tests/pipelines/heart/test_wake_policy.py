@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pipelines.heart.rr_predictor import RrPredictor
+from pipelines.heart.wake_policy import RrPredictor
 
 
 def predictions(intervals_s):

@@ -1,7 +1,6 @@
 import pytest
 
-from pipelines.heart.report import Report
-from pipelines.heart.variability import Summary, summarise, summarise_intervals
+from pipelines.heart.report import BeatReport, HeartSummary, summarise, summarise_intervals
 
 
 def test_a_worked_example():
@@ -13,10 +12,10 @@ def test_a_worked_example():
     assert summary.pnn50 == pytest.approx(3 / 11, abs=1e-4)
 
 
-def test_too_few_intervals_give_no_figure():
-    assert summarise_intervals([]) == Summary()
-    assert summarise_intervals([1.0] * 2) == Summary(2)
-    assert summarise_intervals([1.0] * 9) == Summary(9, 60)
+def test_too_few_intervals_give_no_statistic():
+    assert summarise_intervals([]) == HeartSummary()
+    assert summarise_intervals([1.0] * 2) == HeartSummary(2)
+    assert summarise_intervals([1.0] * 9) == HeartSummary(9, 60)
 
 
 @pytest.mark.parametrize("odd", [None, 0.0, 0.1, 9.0, float("nan")])
@@ -26,8 +25,8 @@ def test_no_difference_is_taken_across_a_break(odd):
 
 
 @pytest.mark.parametrize("odd", [{"guessed": True}, {"troubles": ("gap",)}])
-def test_guesses_and_troubles_are_left_out_whatever_they_claim(odd):
-    before = [Report(float(at), 0.1, interval_s=1.0) for at in range(1, 8)]
-    after = [Report(7.4 + at, 0.1, interval_s=1.0) for at in range(1, 8)]
-    summary = summarise([*before, Report(7.4, 0.1, interval_s=0.4, **odd), *after])
-    assert summary == Summary(14, 60, 0, 0, 0)
+def test_guesses_and_artefacts_are_left_out_whatever_they_claim(odd):
+    before = [BeatReport(float(at), 0.1, interval_s=1.0) for at in range(1, 8)]
+    after = [BeatReport(7.4 + at, 0.1, interval_s=1.0) for at in range(1, 8)]
+    summary = summarise([*before, BeatReport(7.4, 0.1, interval_s=0.4, **odd), *after])
+    assert summary == HeartSummary(14, 60, 0, 0, 0)

@@ -1,11 +1,56 @@
-"""Where a table says what unit its sensors are in."""
+"""Units of readings, and where a table states them. Pressures become kPa and forces N."""
 
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
+from typing import Literal, NamedTuple
 
-from pipelines.recordings.tables.names import READING_UNITS, Name
-from pipelines.recordings.tables.table import Table
+from pipelines.recordings.tables.cells import READING_UNITS, Name
+from pipelines.recordings.tables.table import TextTable
+
+Unit = Literal["kPa", "N", ""]
+
+_GRAVITY = 9.80665
+_KPA = {
+    **dict.fromkeys(["kpa", "kilopascal", "kilopascals"], 1.0),
+    **dict.fromkeys(["pa", "pascal", "pascals"], 1e-3),
+    "hpa": 0.1,
+    "mpa": 1e3,
+    "bar": 100.0,
+    "mbar": 0.1,
+    **dict.fromkeys(["psi", "lbin", "lbfin"], 6.894757),
+    "mmhg": 0.1333224,
+    "nm": 1e-3,
+    "knm": 1.0,
+    "ncm": 10.0,
+    "nmm": 1e3,
+    "gcm": _GRAVITY / 100,
+    "kgcm": _GRAVITY * 10,
+    "kgfcm": _GRAVITY * 10,
+}
+_NEWTONS = {
+    **dict.fromkeys(["n", "newton", "newtons"], 1.0),
+    **dict.fromkeys(["kg", "kgf"], _GRAVITY),
+    **dict.fromkeys(["lb", "lbs", "lbf"], 4.448222),
+    "kn": 1e3,
+}
+
+
+class Conversion(NamedTuple):
+    """Readings times `factor` are in `unit`."""
+
+    unit: Unit
+    factor: float = 1.0
+
+
+def conversion(stated: str) -> Conversion:
+    """Return how to convert from a unit, such as `N/cm²` or `PSI`. An unknown one is dropped."""
+    # Only letters count, because a wrong code page turns ² into anything.
+    key = re.sub("[^a-z]", "", unicodedata.normalize("NFKC", stated).lower())
+    if key in _KPA:
+        return Conversion("kPa", _KPA[key])
+    return Conversion("N", _NEWTONS[key]) if key in _NEWTONS else Conversion("")
+
 
 _UNIT = re.compile(READING_UNITS, re.IGNORECASE)
 _IN_A_TITLE = re.compile(
@@ -16,7 +61,7 @@ _IN_A_TITLE = re.compile(
 )
 
 
-def units_of(table: Table, sensors: Sequence[int]) -> tuple[list[str | None], list[str]]:
+def units_of(table: TextTable, sensors: Sequence[int]) -> tuple[list[str | None], list[str]]:
     """Return each sensor's unit as the file spells it, and a note if that was in a title.
 
     A unit stands in a column's name, below or above it, in a column `unit`, or in a title.
@@ -40,7 +85,7 @@ def units_of(table: Table, sensors: Sequence[int]) -> tuple[list[str | None], li
     return [None], []
 
 
-def _above(table: Table) -> Iterator[str | None]:
+def _above(table: TextTable) -> Iterator[str | None]:
     """Yield the unit that stands above each column, or above the nearest one to its left."""
     unit = None
     for text in table.above:
