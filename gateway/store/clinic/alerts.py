@@ -158,7 +158,10 @@ def raise_new(db: Connection, sighting: AlertOccurrence, now: float) -> None:
 
 def extend(db: Connection, row: AnyRow, sighting: AlertOccurrence, now: float) -> None:
     """Add a sighting to an alert, which goes out to nobody again."""
-    latest = sighting.last_at >= row.last_at
+    walk = sighting.finding.evidence.walk
+    # A walk that grows can end earlier than it did, if its shoe's clock was dated anew.
+    same_walk = walk is not None and walk == finding_of(row).evidence.walk
+    latest = same_walk or sighting.last_at >= row.last_at
     values = {
         "first_at": min(row.first_at, sighting.first_at),
         "last_at": max(row.last_at, sighting.last_at),
