@@ -55,7 +55,7 @@ async def _bearer(request: Request, credentials: _Credentials) -> Principal:
     if bearer:
         return bearer
     detail = "The token is not valid." if credentials else "Send `Authorization: Bearer TOKEN`."
-    raise HTTPException(401, detail, {"WWW-Authenticate": "Principal"})
+    raise HTTPException(401, detail, {"WWW-Authenticate": "Bearer"})
 
 
 CurrentPrincipal = Annotated[Principal, Depends(_bearer)]
