@@ -32,7 +32,7 @@ from rigs.recordings import DATA
 
 Half = LabelledWindows  # TEMPORARY
 COMMAND = "python -m benchmarks.activity"
-BY_PERSON = Block("activity-people", COMMAND)
+BY_PERSON = Block("activity-people", COMMAND, timed=True)
 BY_METHOD = Block("activity-methods", COMMAND)
 BY_WEIGHT = Block("activity-weights", COMMAND)
 BY_SHARE = Block("activity-shares", COMMAND)

@@ -24,7 +24,7 @@ from pipelines.gait.layout import FEET
 from rigs.daemon import Daemon, eventually
 from rigs.walking import WalkingShoe
 
-BLOCK = Block("clinic-screens", "python -m benchmarks.clinic")
+BLOCK = Block("clinic-screens", "python -m benchmarks.clinic", timed=True)
 DAYS, STRIDES_A_DAY, PATIENTS, TRIALS = 365, 1370, 100, 30
 SCREENS = {
     "`/health`, the baseline": "/health",

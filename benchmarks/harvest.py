@@ -30,7 +30,7 @@ from pipelines.sampling.plan import Task
 from pipelines.sampling.planners import learn
 from rigs.recordings import pedar
 
-YIELDS = Block("harvest-yields", "python -m benchmarks.harvest")
+YIELDS = Block("harvest-yields", "python -m benchmarks.harvest", timed=True)
 SOLVERS = Block("harvest-solvers", YIELDS.command)
 TIMING = (
     "strides", "work, mJ", "perfect, mJ", "better predictor, mJ", "needed, mJ", "median", "kernel",

@@ -24,7 +24,7 @@ from rigs.beats import annotated_beats, score
 from rigs.recordings import mitdb
 
 COMMAND = "python -m benchmarks.heart"
-RECORDS = Block("heart-records", COMMAND)
+RECORDS = Block("heart-records", COMMAND, timed=True)
 CONDITIONS = Block("heart-conditions", COMMAND)
 SYNTHETIC = Block("heart-synthetic", COMMAND)
 

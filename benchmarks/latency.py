@@ -28,7 +28,7 @@ from pipelines.gait.layout import Layout
 from pipelines.gait.walker import Walker
 from rigs.daemon import TOKEN, Daemon
 
-BLOCK = Block("latency", "python -m benchmarks.latency")
+BLOCK = Block("latency", "python -m benchmarks.latency", timed=True)
 CALIBRATION, STRIDES = 20, 200
 _TRANSPORTS: tuple[Transport, ...] = ("mqtt", "http")
 

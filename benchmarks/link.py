@@ -39,7 +39,7 @@ from rigs.link_simulation import LinkSimulation, Walk, open_simulation
 COMMAND = "python -m benchmarks.link"
 BUDGET = Block("link-budget", COMMAND)
 CAPACITY = Block("link-capacity", COMMAND)
-SPEED = Block("link-speed", COMMAND)
+SPEED = Block("link-speed", COMMAND, timed=True)
 
 GROUPS, SHOES, CALIBRATION, CALIBRATED_S = 10, 8, 20, 40.0
 TASK = Task(ULTRAFLEX_8, 100.0, k=2)

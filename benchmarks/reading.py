@@ -19,7 +19,7 @@ from benchmarks.tables import Block, paragraphs, span, table
 from pipelines.recordings.tables.text import MAX_FILE_BYTES
 from rigs import recordings
 
-BLOCK = Block("reading-speed", "python -m benchmarks.reading")
+BLOCK = Block("reading-speed", "python -m benchmarks.reading", timed=True)
 
 _SOLEBASE = "from api.cli.main import main; main()"
 _LOADTXT = "import sys, numpy; numpy.loadtxt(sys.argv[1], skiprows=10)"

@@ -3,12 +3,14 @@
 A block lies between `<!-- name -->` and `<!-- /name -->`, in the README or one page under docs/.
 The benchmark that owns it declares it at the top of its module, and publishes what it measured:
 
-    LATENCY = Block("latency", "python -m benchmarks.latency")
+    LATENCY = Block("latency", "python -m benchmarks.latency", timed=True)
     LATENCY.publish(table(header, rows), write=at_default_size)
 
 A reduced run, or one on the tuning people, only prints: its figures are not the manual's.
 """
 
+import os
+import platform
 import re
 import textwrap
 from collections.abc import Iterable, Sequence
@@ -22,11 +24,12 @@ _BLOCK = re.compile(r"<!-- (?P<name>[\w-]+) -->(?P<content>.*?)<!-- /(?P=name) -
 
 
 class Block:
-    """A place in the manual, and the command that fills it."""
+    """A place in the manual, and the command that fills it. A `timed` one names the machine."""
 
-    def __init__(self, name: str, command: str) -> None:
+    def __init__(self, name: str, command: str, *, timed: bool = False) -> None:
         self.name = name
         self.command = command
+        self.timed = timed
         DECLARED.append(self)
 
     def publish(self, content: str, *, write: bool = True) -> None:
@@ -38,10 +41,17 @@ class Block:
         if len(holders) != 1:
             raise LookupError(f"{len(holders)} pages have a block <!-- {self.name} -->. One must.")
         [page] = holders
-        filled = f"\n\n{content}\n\n<sub>From `{self.command}`</sub>\n\n"
+        machine = f", on {_machine()}" if self.timed else ""
+        filled = f"\n\n{content}\n\n<sub>From `{self.command}`{machine}</sub>\n\n"
         text = page.read_text("utf-8")
         [(start, end)] = [m.span("content") for m in _BLOCK.finditer(text) if m[1] == self.name]
         page.write_text(text[:start] + filled + text[end:], "utf-8")
+
+
+def _machine() -> str:
+    described = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", described.read_text()) if described.exists() else None
+    return f"{named[1] if named else platform.machine()} ({os.cpu_count()} cores)"
 
 
 def pages() -> list[Path]:

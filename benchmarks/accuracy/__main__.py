@@ -24,7 +24,9 @@ SECTIONS = QUICK | {
 }
 BLOCKS = {
     name: Block(
-        name if name == "summary" else f"accuracy-{name}", f"python -m benchmarks.accuracy {name}"
+        name if name == "summary" else f"accuracy-{name}",
+        f"python -m benchmarks.accuracy {name}",
+        timed=name in ("planning", "estimating"),
     )
     for name in SECTIONS
 }

@@ -1,18 +1,14 @@
 """The tables on time and memory, measured on the synthetic walker."""
 
-import os
-import platform
 import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from itertools import islice
-from pathlib import Path
 
-import numpy as np
 from msgspec import structs
 
-from benchmarks.tables import paragraphs, table
+from benchmarks.tables import table
 from pipelines.arrays import Floats
 from pipelines.gait.insoles import PEDAR_99, ULTRAFLEX_8
 from pipelines.gait.layout import Layout, Sensor
@@ -47,7 +43,7 @@ def planning() -> str:
             for name, taken in seconds.items()
         ]
     header = ["planner", "k", "time", f"× `{BASELINE}`", "memory", "× with 10 times the strides"]
-    return paragraphs(table(header, rows), f"Measured on {_hardware()}.")
+    return table(header, rows)
 
 
 def estimating() -> str:
@@ -101,13 +97,3 @@ def _peak_mb(work: Callable[[], object]) -> float:
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     return peak / 1e6
-
-
-def _hardware() -> str:
-    described = Path("/proc/cpuinfo")
-    lines = described.read_text().splitlines() if described.exists() else []
-    names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
-    return (
-        f"{next(names, platform.machine())} ({os.cpu_count()} cores), {platform.system()}, "
-        f"Python {platform.python_version()}, NumPy {np.__version__}"
-    )

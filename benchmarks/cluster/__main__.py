@@ -34,9 +34,9 @@ from rigs.open_loop import OpenLoopLoad, PacedShoe
 from rigs.postgres import Postgres, ask
 
 COMMAND = "python -m benchmarks.cluster"
-LOAD = Block("cluster-load", COMMAND)
-FAILOVER = Block("cluster-failover", COMMAND)
-DATABASE = Block("cluster-database", COMMAND)
+LOAD = Block("cluster-load", COMMAND, timed=True)
+FAILOVER = Block("cluster-failover", COMMAND, timed=True)
+DATABASE = Block("cluster-database", COMMAND, timed=True)
 
 SIZES = 100, 200, 300, 450, 700, 1000, 2000
 WARM_UP_S, SPAN_S, FAILURE_S = 6.0, 20.0, 6.0

@@ -20,7 +20,12 @@ SECTIONS = {
     "tone": thesis.tone,
 }
 BLOCKS = {
-    name: Block(f"compress-{name}", f"python -m benchmarks.compress {name}") for name in SECTIONS
+    name: Block(
+        f"compress-{name}",
+        f"python -m benchmarks.compress {name}",
+        timed=name in ("records", "solver"),
+    )
+    for name in SECTIONS
 }
 
 

@@ -16,7 +16,7 @@ from pipelines.gait.insoles import PEDAR_99, ULTRAFLEX_8
 from pipelines.gait.layout import Layout
 from rigs.closed_loop import recorded, synthetic
 
-BLOCK = Block("throughput", "python -m benchmarks.throughput")
+BLOCK = Block("throughput", "python -m benchmarks.throughput", timed=True)
 _HEADER = ["", "sparse", "strides/s", "baseline/s", "ratio", "CPU a stride, ms", "resident, MB"]
 
 

@@ -18,7 +18,7 @@ from gateway.tasks import running
 from pipelines.gait.insoles import ULTRAFLEX_8
 from rigs.closed_loop import recorded
 
-BLOCK = Block("flood", "python -m benchmarks.throughput.flood")
+BLOCK = Block("flood", "python -m benchmarks.throughput.flood", timed=True)
 
 _WAYS: dict[Way, str] = {"embedded": "embedded broker", "http": "HTTP", "mosquitto": "Mosquitto"}
 _SHOES, _STRIDES = 20, 500

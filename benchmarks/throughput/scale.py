@@ -12,7 +12,7 @@ from benchmarks.throughput.trial import SHOES, trial_of
 from pipelines.gait.insoles import ULTRAFLEX_8
 from rigs.closed_loop import CALIBRATION, synthetic
 
-BLOCK = Block("scale", "python -m benchmarks.throughput.scale")
+BLOCK = Block("scale", "python -m benchmarks.throughput.scale", timed=True)
 
 _ROUND = 4000
 _IN_FLIGHT = 800

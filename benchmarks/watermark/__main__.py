@@ -28,7 +28,7 @@ from rigs.people import WATERMARK_TUNING
 from rigs.tampering import TAMPERINGS
 
 BLOCKS = {
-    name: Block(f"watermark-{name}", "python -m benchmarks.watermark")
+    name: Block(f"watermark-{name}", "python -m benchmarks.watermark", timed=name == "speed")
     for name in ("distortion", "robustness", "chance", "alterations", "speed")
 }
 NAME = "Ann"

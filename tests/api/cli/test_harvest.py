@@ -19,7 +19,7 @@ def test_on_a_pedar_walk_the_better_predictor_is_near_perfect_and_above_the_medi
     assert max(methods["kernel"], methods["cox"]) >= 0.85 * report["perfect_mj"]
     for stride in report["scored"]:
         assert stride["mechanical_mj"] >= stride["perfect_mj"] >= max(stride["methods"].values())
-    # docs/energy.md has 30.3 mW for one sensor at 50 Hz.
+    # docs/research/energy.md has 30.3 mW for one sensor at 50 Hz.
     assert report["needed_mj"] == pytest.approx(30.3 * report["stride_s"], rel=0.01)
     assert len(report["placement"]) == len(report["table"]["generators"]) > 50
 
@@ -65,5 +65,5 @@ def test_a_mistake_gets_one_line(cli, walk_csv, tmp_path, options, document, com
 
 def test_the_example_file_holds_the_defaults_and_the_manual_names_each():
     assert read_document(ROOT / "docs" / "examples" / "harvester.json", Harvester) == Harvester()
-    manual = (ROOT / "docs" / "harvesting.md").read_text()
+    manual = (ROOT / "docs" / "research" / "harvesting.md").read_text()
     assert [name for name in Harvester.__struct_fields__ if f"`{name}`" not in manual] == []
