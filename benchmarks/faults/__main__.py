@@ -10,8 +10,8 @@ only the five messages unless a column says otherwise. The people are the held-o
 import argparse
 from collections.abc import Callable
 
-from api.cli.output import console, table
 from benchmarks.faults import broken, changes, feet, healthy, recovery
+from benchmarks.tables import Block, table
 from rigs.people import Half
 
 Columns = dict[str, dict[str, str]]
@@ -47,7 +47,7 @@ def _healthy(half: Half) -> Columns:
     for column, results in walked.items():
         for one in results:
             for alarm in one.alarms:
-                console().print(f"{column}, {one.foot}, {alarm}", markup=False)
+                print(f"{column}, {one.foot}, {alarm}")
     return {column: healthy.cells(results) for column, results in walked.items()}
 
 
@@ -64,10 +64,11 @@ PARTS: dict[str, Callable[[Half], Columns]] = {
     "healthy": _healthy,
     "recovery": _recovery,
 }
+BLOCKS = {part: Block(f"faults-{part}", f"python -m benchmarks.faults {part}") for part in PARTS}
 
 
 def main() -> None:
-    """Print a table for each part."""
+    """Print a table for each part, and put those of the held-out people into the manual."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
     parser.add_argument("--tuning", action="store_true")
@@ -78,7 +79,7 @@ def main() -> None:
         columns = PARTS[part]("tuning" if chosen.tuning else "held-out")
         names = next(iter(columns.values()))
         rows = ([name, *(cells[name] for cells in columns.values())] for name in names)
-        console().print(table(part, ["", *columns], rows))
+        BLOCKS[part].publish(table(["", *columns], rows), write=not chosen.tuning)
 
 
 if __name__ == "__main__":

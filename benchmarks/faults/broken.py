@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.faults.feet import CALIBRATION, LOADED, Foot, told, walk
+from benchmarks.faults.feet import CALIBRATION, LOADED, Foot, events_of, walk
 from pipelines.arrays import Floats
 from pipelines.faults.injection import Injection, spoiled
 from rigs.in_memory import InMemoryHarness
@@ -60,15 +60,15 @@ def _trial(
     loop: InMemoryHarness, fields: list[Floats], name: str, fault: Injection, tally: Tally
 ) -> int | None:
     kind = "load_changed" if fault.kind == "gain" else "sensor_fault"
-    known, faults = len(told(loop, kind)), len(told(loop, "sensor_fault"))
+    known, faults = len(events_of(loop, kind)), len(events_of(loop, "sensor_fault"))
     delay = None
     for strides, stance in enumerate(fields[: FAULTS[name][2]], start=1):
         loop.step(spoiled(stance, strides, [fault]), learn=False)
-        if any(event.sensor == fault.sensor for event in told(loop, kind)[known:]):
+        if any(event.sensor == fault.sensor for event in events_of(loop, kind)[known:]):
             delay = strides
             break
     tally.delays[name].append(delay)
-    tally.wrong += any(e.sensor != fault.sensor for e in told(loop, "sensor_fault")[faults:])
+    tally.wrong += any(e.sensor != fault.sensor for e in events_of(loop, "sensor_fault")[faults:])
     return delay
 
 
@@ -93,7 +93,7 @@ def cells(tally: Tally) -> dict[str, str]:
             f"{share:.0%} ({np.median(found):.0f})" if found else "none"
         )
     return rows | {
-        "another sensor is condemned": str(tally.wrong),
+        "another sensor is called faulty": str(tally.wrong),
         "`mean_peak` RMSE with a dead sensor": f"{np.sqrt(np.mean(np.square(tally.errors))):.1%}",
         "its 90 % intervals hold": f"{np.mean(tally.held):.0%}",
     }

@@ -1,11 +1,11 @@
-"""Real changes of load: whether the region's peak is served right, and the change is told."""
+"""Real changes of load: whether the region's peak is served right, and the change is reported."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.faults.feet import CALIBRATION, LOADED, Foot, told, walk
+from benchmarks.faults.feet import CALIBRATION, LOADED, Foot, events_of, walk
 from pipelines.arrays import Floats
 from pipelines.faults.crosscheck import neighbours_of
 from pipelines.walks.limits import Limit, breach
@@ -31,7 +31,7 @@ class Trial(NamedTuple):
     named_after: int | None
     limit_raised: bool | None
     """Whether a limit halfway from the old to the new peak is breached, if they lie apart."""
-    condemned: bool
+    called_faulty: bool
 
 
 def trials(feet: Sequence[Foot], each: int, settles_in: int) -> Iterator[Trial]:
@@ -57,7 +57,7 @@ def trials(feet: Sequence[Foot], each: int, settles_in: int) -> Iterator[Trial]:
             sparse = np.array([one.source != "full" for one in scored])
             named = [
                 (event.seq or 0) - onset
-                for event in told(fork, "load_changed")
+                for event in events_of(fork, "load_changed")
                 if set(event.sensors or ()) & set(sensors) and (event.seq or 0) > onset
             ]
             old, new = np.median([f[:, members].max() for f in foot.fields]), np.median(true)
@@ -73,7 +73,8 @@ def trials(feet: Sequence[Foot], each: int, settles_in: int) -> Iterator[Trial]:
                 errors=((values - true) / true.mean())[sparse],
                 named_after=named[0] if named else None,
                 limit_raised=bool(breach(steps, limit, "left")) if judged else None,
-                condemned=len(told(fork, "sensor_fault")) > len(told(loop, "sensor_fault")),
+                called_faulty=len(events_of(fork, "sensor_fault"))
+                > len(events_of(loop, "sensor_fault")),
             )
 
 
@@ -114,7 +115,7 @@ def cells(results: Sequence[Trial], tolerance: float) -> dict[str, str]:
         "a limit below the new peak is breached": f"{sum(raised)} of {len(raised)}"
         if raised
         else "",
-        "a healthy sensor is condemned": f"{sum(one.condemned for one in results)}",
+        "a healthy sensor is called faulty": f"{sum(one.called_faulty for one in results)}",
     }
     for label, large in (("30 %", False), ("50 % or more", True)):
         delays = [one.named_after for one in results if (abs(one.factor - 1) > 0.4) == large]

@@ -52,7 +52,7 @@ def walk(loop: InMemoryHarness, fields: Iterable[Floats]) -> list[Stride]:
     return [loop.step(field).stride for field in fields]
 
 
-def told(loop: InMemoryHarness, *kinds: str) -> list[Event]:
+def events_of(loop: InMemoryHarness, *kinds: str) -> list[Event]:
     """Return the events of some kinds."""
     return [event for event in loop.archive.events if event.kind in kinds]
 

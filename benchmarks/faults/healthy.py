@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
-from benchmarks.faults.feet import CALIBRATION, Foot, told, walk
+from benchmarks.faults.feet import CALIBRATION, Foot, events_of, walk
 from pipelines.gait.insoles import PEDAR_99
 from pipelines.gait.walker import Walker
 
@@ -18,11 +18,11 @@ class Walked(NamedTuple):
     strides: int
     full: int
     samples: int
-    epochs: int
+    frames: int
 
 
 def steady(strides: int) -> list[Foot]:
-    """Return a synthetic foot that never turns, so that the audits are all of the extra cost."""
+    """Return a synthetic foot that never turns, so that validation strides are all of the extra cost."""
     fields = [field for _, field in islice(Walker(PEDAR_99).strides("left"), strides)]
     return [Foot("synthetic", PEDAR_99, 100.0, fields)]
 
@@ -31,26 +31,26 @@ def run(foot: Foot, **setup: Any) -> Walked:
     """Walk a foot to its end."""
     loop, later = foot.calibrated(CALIBRATION, **setup), foot.fields[CALIBRATION:]
     served = walk(loop, later)
-    alarms = told(loop, "load_changed", "sensor_fault", "sensors_clipped")
+    alarms = events_of(loop, "load_changed", "sensor_fault", "sensors_clipped")
     return Walked(
         foot=foot.name,
         alarms=[f"stride {event.seq}: {event.reason}" for event in alarms],
-        recalibrated=len(told(loop, "gait_changed")),
+        recalibrated=len(events_of(loop, "gait_changed")),
         strides=len(served),
         full=sum(stride.source == "full" for stride in served),
         samples=sum(stride.samples for stride in served),
-        epochs=sum(map(len, later)),
+        frames=sum(map(len, later)),
     )
 
 
 def cells(feet: Sequence[Walked]) -> dict[str, str]:
     """Return the rows of one column."""
-    strides, epochs = sum(one.strides for one in feet), sum(one.epochs for one in feet)
+    strides, frames = sum(one.strides for one in feet), sum(one.frames for one in feet)
     alarmed = sum(bool(one.alarms) for one in feet)
     return {
         "strides": f"{strides:,}",
         "feet with a `load_changed` or a fault": f"{alarmed} of {len(feet)}",
         "feet with a `gait_changed`": f"{sum(bool(f.recalibrated) for f in feet)} of {len(feet)}",
         "strides in full": f"{sum(one.full for one in feet) / strides:.1%}",
-        "samples an epoch, all included": f"{sum(one.samples for one in feet) / epochs:.2f}",
+        "samples a frame, all included": f"{sum(one.samples for one in feet) / frames:.2f}",
     }

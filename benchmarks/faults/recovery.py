@@ -45,7 +45,7 @@ STARTS: dict[str, Callable[[Floats], Floats]] = {
 def cells(feet: Sequence[Foot]) -> dict[str, str]:
     """Calibrate on 20 bad stances, and count the feet that are right 80 good ones later.
 
-    Right means sparse again, with no sensor condemned, and `mean_peak` within 5 % as an RMSE.
+    Right means sparse again, with no sensor called faulty, and `mean_peak` within 5 % as an RMSE.
     """
     rows, needed = {}, WITHIN + SCORED
     feet = [foot for foot in feet if len(foot.fields) >= needed]

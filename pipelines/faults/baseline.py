@@ -16,7 +16,7 @@ LOADED = 2.0
 """A sensor is loaded if it usually peaks at this many thresholds. No other can read too little."""
 ALIKE = 0.9
 """The least mean cosine between a sensor's curve and its usual one."""
-TELLING = 0.3
+INFORMATIVE = 0.3
 """A reading tells of a sensor's gain where the sensor usually bears this share of its peak."""
 
 
@@ -89,8 +89,8 @@ class Baseline(Struct, dict=True, eq=False):
 
     def watched(self, mask: Mask, readings: int = 1) -> Mask:
         """Return the loaded sensors whose gain shows in that many of the marked cells."""
-        telling = mask & (self.expected(len(mask)) >= TELLING * self.shape.max(axis=0))
-        watched: Mask = self.loaded & (telling.sum(axis=0) >= readings)
+        informative = mask & (self.expected(len(mask)) >= INFORMATIVE * self.shape.max(axis=0))
+        watched: Mask = self.loaded & (informative.sum(axis=0) >= readings)
         return watched
 
 
@@ -100,7 +100,7 @@ def _phases(frames: int) -> Indices:
 
 
 def learn_baseline(stances: Sequence[Floats], layout: Layout) -> Baseline:
-    """Summarise full stances, each of shape (epochs, sensors)."""
+    """Summarise full stances, each of shape (frames, sensors)."""
     stances = stances[-MOST_STANCES:]
     shapes = [
         stance[np.linspace(0, len(stance) - 1, PHASES).round().astype(int)] for stance in stances
@@ -117,7 +117,7 @@ def learn_baseline(stances: Sequence[Floats], layout: Layout) -> Baseline:
 
 
 def load_of(field: Floats) -> Floats:
-    """Return each sensor's root mean square over a stance: (..., epochs, sensors) → (..., s).
+    """Return each sensor's root mean square over a stance: (..., frames, sensors) → (..., s).
 
     Of the peak, the mean and this, it is the one that the other sensors predict best.
     """

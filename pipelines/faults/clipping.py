@@ -31,7 +31,7 @@ OFTEN = 5
 
 
 def clipped_in(field: Floats, threshold: float) -> dict[int, float]:
-    """Return the ceiling of each sensor that is clipped in a full stance (epochs, sensors)."""
+    """Return the ceiling of each sensor that is clipped in a full stance (frames, sensors)."""
     tops = field.max(axis=0)
     if (held := _held_at_top(field, threshold)).size:
         return {s: float(tops[s]) for s in held.tolist()}

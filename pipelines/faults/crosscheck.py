@@ -10,8 +10,6 @@ Loads have shape (strides, sensors), and are compared as logarithms.
 4. From each sensor, grow the group of neighbours whose common shift is the most significant, by
    generalised least squares. The best group is the change.
 5. Say how far the other sensors have moved too. Much of that means another gait.
-
-The constants were chosen on the tuning people: see docs/faults.md.
 """
 
 import math
@@ -24,7 +22,7 @@ from pipelines.arrays import Floats, Indices, Mask, median
 from pipelines.gait.layout import Layout
 
 FLOOR = 0.3
-"""Added to each load, as a share of the mean one, lest light sensors rule the logarithms."""
+"""Added to each load, as a share of the mean one, so that light sensors do not dominate."""
 LEAST_RESPONSE = 0.4
 """A sensor that bears next to nothing is taken to follow a factor this much, as it may rise."""
 CORRELATED = 2.0
@@ -179,8 +177,8 @@ class Reference:
     def _mean(self, levels: Floats) -> tuple[Floats, int]:
         """Return the robust mean, and how many strides it is worth."""
         apart = levels - median(levels)
-        oddness = CORRELATED * np.vecdot(apart @ self._precision(1), apart) / levels.shape[1]
-        weights = 1 / np.maximum(1, oddness)
+        distances = CORRELATED * np.vecdot(apart @ self._precision(1), apart) / levels.shape[1]
+        weights = 1 / np.maximum(1, distances)
         return weights @ levels / weights.sum(), max(1, round(weights.sum()))
 
     def _healthy(self, strides: int) -> Floats:

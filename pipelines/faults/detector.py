@@ -1,4 +1,4 @@
-"""Watching a device's sensors from stride to stride: suspect, look closely, confirm, take back.
+"""Checking a device's sensors stride by stride: suspect one, ask for full strides, and decide.
 
 A suspicion ends in one of three ways. A signal that cannot be a foot's is a *fault*, and the sensor
 is no longer believed. A lasting rise or fall of the load is a *change*, and the sensor is still
@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
 
+import msgspec
 import numpy as np
 from msgspec import Struct, structs
 
@@ -37,14 +38,14 @@ REMEMBERED = REFERENCE_STRIDES + LONGEST_CASE
 LONGEST_AMENDMENT = 120
 LOOKS = 3
 """How many full strides it takes to confirm a fault, or a recovery."""
-MOST_LOOKS = 15
+MOST_FULL_STRIDES = 15
 """The most that are spent on a change at sensors which the plan skips."""
 STREAK = 3
 """How many sparse strides in a row must show a symptom."""
 
 
 class Observation(Struct, frozen=True):
-    """One stride, as the watch sees it."""
+    """What one stride shows of the sensors."""
 
     loads: Floats
     """Each sensor's load: measured in a full stride, and otherwise from the rebuilt field."""
@@ -85,7 +86,7 @@ class Suspicion(Struct):
 
     sensors: list[int]
     strides: int
-    looks: list[FullObservation] = []
+    full_strides: list[FullObservation] = msgspec.field(default=[], name="looks")
     wanted: int = LOOKS
     stepped: bool = True
     """Otherwise one full stride raised it, against the calibration."""
@@ -105,23 +106,23 @@ class FaultDetector(Struct, dict=True):
     mending: list[FullObservation] = []
     """The latest full strides, while a broken sensor looks well in all of them."""
     inherited: tuple[ChangePoint, int] | None = None
-    """A break in the calibration, and how many strides ago, to be told with the next stride."""
+    """A change point in the calibration, and how many strides ago, to report at the next stride."""
     unaudited: int = 0
     """How many strides have come since a full one that showed no symptom."""
-    untried: int = 0
-    """How many strides have come since a case was closed. Earlier ones must not open the next."""
+    since_suspicion: int = msgspec.field(default=0, name="untried")
+    """How many strides have come since a suspicion ended. Earlier ones must not raise the next."""
     widespread: bool = False
     """Whether the load has changed for good over much of the sole, which is another gait."""
 
     @property
     def looks_wanted(self) -> int:
         """How many more full strides would settle what is open."""
-        wanted = self.suspicion.wanted - len(self.suspicion.looks) if self.suspicion else 0
+        wanted = self.suspicion.wanted - len(self.suspicion.full_strides) if self.suspicion else 0
         return max(wanted, LOOKS - len(self.mending) if self.mending else 0)
 
     @property
     def overdue(self) -> bool:
-        """Whether a suspicion is worth making room for. Most weak ones fade by themselves."""
+        """Whether a suspicion is worth room on a scarce link. Most weak ones fade by themselves."""
         if self.suspicion is None:
             return False
         streaks = (self.streaks.get(sensor, 0) for sensor in self.suspicion.sensors)
@@ -137,7 +138,7 @@ class FaultDetector(Struct, dict=True):
         """Forget the loads so far, which the next ones will not resemble."""
         self.history, self.suspicion, self.mending = b"", None, []
         self.widespread = False
-        self._glance.forget()
+        self._prescreen.forget()
 
     def later_loads(self, baseline: Baseline, most: int = REMEMBERED) -> Floats:
         """Return the latest loads since calibration, shape (strides, sensors)."""
@@ -145,50 +146,50 @@ class FaultDetector(Struct, dict=True):
         shares = np.frombuffer(self.history[-2 * sensors * most :], dtype="<f2")
         return shares.astype(np.float64).reshape(-1, sensors) * baseline.highest
 
-    def observe(self, sight: Observation, rules: Rules) -> list[Finding]:
+    def observe(self, observed: Observation, rules: Rules) -> list[Finding]:
         """Take in the next stride. After a change, the caller must scale the baseline by it."""
         if self.inherited:
             return self._inherit(*self.inherited, rules)
         baseline, unaudited = rules.baseline, self.unaudited
-        self._remember(sight, baseline)
-        self.untried = min(self.untried + 1, LONGEST_CASE)
-        symptoms = {s: kind for s, kind in sight.symptoms.items() if s not in self.faults}
-        clean = sight.complete and not symptoms
+        self._remember(observed, baseline)
+        self.since_suspicion = min(self.since_suspicion + 1, LONGEST_CASE)
+        symptoms = {s: kind for s, kind in observed.symptoms.items() if s not in self.faults}
+        clean = observed.complete and not symptoms
         self.unaudited = 0 if clean else min(self.unaudited + 1, LONGEST_AMENDMENT)
         self.streaks = {sensor: self.streaks.get(sensor, 0) + 1 for sensor in symptoms}
-        watched = without(sight.watched, self.faults) if self.faults else sight.watched
+        watched = without(observed.watched, self.faults) if self.faults else observed.watched
         if self.suspicion or rules.check:
-            self._glance.forget()
+            self._prescreen.forget()
             steady = False
         else:
-            recent = self.later_loads(baseline, min(self.untried, RECENT_STRIDES))
-            steady = self._glance.steady(
+            recent = self.later_loads(baseline, min(self.since_suspicion, RECENT_STRIDES))
+            steady = self._prescreen.steady(
                 recent, watched, rules.neighbours, lambda: self._split(baseline)[0]
             )
-        if steady and not (symptoms or sight.complete):
+        if steady and not (symptoms or observed.complete):
             return []
         working = without(np.ones(len(watched), dtype=bool), self.faults)
-        case = FaultHypothesis(
+        hypothesis = FaultHypothesis(
             baseline, rules.check, rules.neighbours, *self._split(baseline), working, watched
         )
-        look = (
-            FullObservation(sight.loads.round(6).tolist(), sight.symptoms, sight.alike)
-            if sight.complete
+        full = (
+            FullObservation(observed.loads.round(6).tolist(), observed.symptoms, observed.alike)
+            if observed.complete
             else None
         )
-        findings = self._mend(look, case) if look and self.faults else []
+        findings = self._check_recovery(full, hypothesis) if full and self.faults else []
         if self.suspicion:
-            findings += self._try(self.suspicion, look, case, rules)
-        waiting = self.suspicion and len(self.suspicion.looks) < LOOKS
-        if not findings and not (waiting and len(case.recent) < RECENT_STRIDES):
-            suspicion = self._by_symptoms(symptoms, look, case, unaudited)
+            findings += self._evaluate(self.suspicion, full, hypothesis, rules)
+        waiting = self.suspicion and len(self.suspicion.full_strides) < LOOKS
+        if not findings and not (waiting and len(hypothesis.recent) < RECENT_STRIDES):
+            suspicion = self._by_symptoms(symptoms, full, hypothesis, unaudited)
             if not (suspicion or self.suspicion):
-                suspicion = self._by_loads(look, case, unaudited, steady=steady)
-            findings += self._open(suspicion, look) if suspicion else []
+                suspicion = self._by_loads(full, hypothesis, unaudited, steady=steady)
+            findings += self._open(suspicion, full) if suspicion else []
         return findings
 
     @cached_property
-    def _glance(self) -> Prescreen:
+    def _prescreen(self) -> Prescreen:
         return Prescreen()
 
     def _split(self, baseline: Baseline) -> tuple[Floats, Floats]:
@@ -198,16 +199,16 @@ class FaultDetector(Struct, dict=True):
         reference = np.concatenate([baseline.loads, loads[:-span]])[-REFERENCE_STRIDES:]
         return reference, loads[-span:]
 
-    def _remember(self, sight: Observation, baseline: Baseline) -> None:
+    def _remember(self, observed: Observation, baseline: Baseline) -> None:
         """Add a stride. One under suspicion never slips into the reference."""
-        loads = sight.loads.copy()
+        loads = observed.loads.copy()
         for sensor in self.faults:
             loads[sensor] = baseline.usual_load[sensor]
         row = _packed(loads, baseline)
         history = self.history + row
         if self.suspicion and self.suspicion.strides >= LONGEST_CASE:
-            case = LONGEST_CASE * len(row)
-            history = history[: -case - len(row)] + history[-case:]
+            kept = LONGEST_CASE * len(row)
+            history = history[: -kept - len(row)] + history[-kept:]
         elif self.suspicion:
             self.suspicion.strides += 1
         self.history = history[-REMEMBERED * len(row) :]
@@ -223,108 +224,125 @@ class FaultDetector(Struct, dict=True):
     def _by_symptoms(
         self,
         symptoms: dict[int, FaultKind],
-        look: FullObservation | None,
-        case: FaultHypothesis,
+        full: FullObservation | None,
+        hypothesis: FaultHypothesis,
         unaudited: int,
     ) -> Suspicion | None:
-        """One full stride is enough to open a case, but not to push another aside."""
-        telling = look and symptoms and not self.suspicion and case.ordinary(look)
+        """One full stride is enough to raise a suspicion, but not to replace another."""
+        conclusive = full and symptoms and not self.suspicion and hypothesis.ordinary(full)
         sensors = [
             sensor
             for sensor, kind in symptoms.items()
             if self.streaks[sensor] >= (2 if kind == "stuck" else STREAK)
-            or (telling and (kind != "dead" or not case.watched[sensor]))
+            or (conclusive and (kind != "dead" or not hypothesis.watched[sensor]))
         ]
         dead = [sensor for sensor in sensors if symptoms[sensor] == "dead"]
-        if dead and not case.unexplained(dead, case.recent[-STREAK:], symptoms, ROUGH):
+        if dead and not hypothesis.unexplained(dead, hypothesis.recent[-STREAK:], symptoms, ROUGH):
             sensors = [sensor for sensor in sensors if sensor not in dead]
         if not sensors:
             return None
-        strides = min(len(case.recent), max(self.streaks[sensor] for sensor in sensors))
+        strides = min(len(hypothesis.recent), max(self.streaks[sensor] for sensor in sensors))
         return Suspicion(sensors, strides, unseen=max(0, unaudited - strides + 1))
 
     def _by_loads(
-        self, look: FullObservation | None, case: FaultHypothesis, unaudited: int, *, steady: bool
+        self,
+        full: FullObservation | None,
+        hypothesis: FaultHypothesis,
+        unaudited: int,
+        *,
+        steady: bool,
     ) -> Suspicion | None:
-        if not steady and (change := case.stepped(within=self.untried)):
+        if not steady and (change := hypothesis.stepped(within=self.since_suspicion)):
             unseen = max(0, unaudited - change.strides + 1)
             return Suspicion([*change.factors][:1], change.strides, unseen=unseen)
-        if look and (change := case.drifted(look)):
+        if full and (change := hypothesis.drifted(full)):
             return Suspicion([*change.factors][:1], 1, stepped=False, unseen=unaudited)
         return None
 
-    def _open(self, suspicion: Suspicion, look: FullObservation | None) -> list[Finding]:
-        """Open a case. One that lingers, or waits long, gives way to other sensors' symptoms."""
+    def _open(self, suspicion: Suspicion, full: FullObservation | None) -> list[Finding]:
+        """Raise a suspicion. It replaces an open one unless that covers the same sensors."""
         earlier, sensors = self.suspicion.sensors if self.suspicion else [], suspicion.sensors
         if set(sensors) <= set(earlier):
             return []
-        self.suspicion = structs.replace(suspicion, looks=[look] if look else [])
+        self.suspicion = structs.replace(suspicion, full_strides=[full] if full else [])
         return [
             *(Finding("cleared", sensor) for sensor in earlier if sensor not in sensors),
             *(Finding("suspect", sensor) for sensor in sensors if sensor not in earlier),
         ]
 
-    def _try(
+    def _evaluate(
         self,
         suspicion: Suspicion,
-        look: FullObservation | None,
-        case: FaultHypothesis,
+        full: FullObservation | None,
+        hypothesis: FaultHypothesis,
         rules: Rules,
     ) -> list[Finding]:
-        if look:
-            suspicion.looks = [*suspicion.looks, look][-MOST_LOOKS:]
-        looks, in_time = suspicion.looks, suspicion.strides < LONGEST_CASE
-        if len(looks) < LOOKS:
+        if full:
+            suspicion.full_strides = [*suspicion.full_strides, full][-MOST_FULL_STRIDES:]
+        full_strides, in_time = suspicion.full_strides, suspicion.strides < LONGEST_CASE
+        if len(full_strides) < LOOKS:
             showing = not suspicion.stepped or any(s in self.streaks for s in suspicion.sensors)
-            # Where the full strides are slow to come, the doubt remains.
-            return [] if in_time or showing or case.lingers() else self._close(suspicion, [])
-        if faults := case.faults(looks[-LOOKS:]):
+            # Where the full strides are slow to come, the suspicion stays open.
+            return [] if in_time or showing or hypothesis.lingers() else self._close(suspicion, [])
+        if faults := hypothesis.faults(full_strides[-LOOKS:]):
             # These show only in full strides, so they may have begun just after the last clean one.
             unseen = any(fault.kind in ("noise", "offset") for fault in faults.values())
             strides = max(suspicion.strides, self.unaudited if unseen else 0)
-            return self._close(suspicion, self._condemn(faults, strides, case))
-        seen: Assessment = case.assess(looks, stepped=suspicion.stepped)
+            return self._close(suspicion, self._confirm_faults(faults, strides, hypothesis))
+        seen: Assessment = hypothesis.assess(full_strides, stepped=suspicion.stepped)
         if seen.changes:
-            return self._close(suspicion, self._confirm(seen.changes, suspicion, case, rules))
-        if seen.needs_looks and len(looks) < MOST_LOOKS:
-            if len(looks) >= suspicion.wanted:
-                suspicion.wanted = len(looks) + LOOKS
+            return self._close(
+                suspicion, self._confirm_changes(seen.changes, suspicion, hypothesis, rules)
+            )
+        if seen.needs_full_strides and len(full_strides) < MOST_FULL_STRIDES:
+            if len(full_strides) >= suspicion.wanted:
+                suspicion.wanted = len(full_strides) + LOOKS
             return []
-        if seen.lingers and in_time and not seen.needs_looks:
+        if seen.lingers and in_time and not seen.needs_full_strides:
             return []
         self.widespread |= seen.widespread
         return self._close(suspicion, [])
 
-    def _confirm(
-        self, changes: Sequence[Change], suspicion: Suspicion, case: FaultHypothesis, rules: Rules
+    def _confirm_changes(
+        self,
+        changes: Sequence[Change],
+        suspicion: Suspicion,
+        hypothesis: FaultHypothesis,
+        rules: Rules,
     ) -> list[Finding]:
         factors = {s: factor for change in changes for s, factor in change.clear_factors.items()}
         if rules.gain_faults and len(factors) <= AT_ONCE:
-            looks = suspicion.looks[-LOOKS:]
+            full_strides = suspicion.full_strides[-LOOKS:]
             faults = {
-                s: Fault("gain", case.shift_from_calibration(s, looks, *factors), math.log(factor))
+                s: Fault(
+                    "gain",
+                    hypothesis.shift_from_calibration(s, full_strides, *factors),
+                    math.log(factor),
+                )
                 for s, factor in factors.items()
             }
-            return self._condemn(faults, suspicion.strides, case)
-        self._level(list(factors), suspicion.strides, case.baseline)
+            return self._confirm_faults(faults, suspicion.strides, hypothesis)
+        self._rescale_history(list(factors), suspicion.strides, hypothesis.baseline)
         findings = []
         for change in changes:
             factors = change.clear_factors
             sensors = list(factors)
-            unseen = 0 if suspicion.stepped and case.watched[sensors].any() else suspicion.unseen
+            unseen = (
+                0 if suspicion.stepped and hypothesis.watched[sensors].any() else suspicion.unseen
+            )
             findings.append(
                 Finding("changed", sensors[0], None, suspicion.strides, factors, unseen)
             )
         return findings
 
-    def _condemn(
-        self, faults: Mapping[int, Fault], strides: int, case: FaultHypothesis
+    def _confirm_faults(
+        self, faults: Mapping[int, Fault], strides: int, hypothesis: FaultHypothesis
     ) -> list[Finding]:
         self.faults |= faults
-        self.history = self.history[: -2 * len(case.recent) * len(case.working)]
+        self.history = self.history[: -2 * len(hypothesis.recent) * len(hypothesis.working)]
         return [Finding("fault", sensor, fault, strides) for sensor, fault in faults.items()]
 
-    def _level(self, sensors: list[int], strides: int, baseline: Baseline) -> None:
+    def _rescale_history(self, sensors: list[int], strides: int, baseline: Baseline) -> None:
         """Bring the earlier loads of some sensors to the level of the latest strides'."""
         loads = self.later_loads(baseline)
         if len(loads) > strides:
@@ -335,7 +353,7 @@ class FaultDetector(Struct, dict=True):
             self.history = _packed(loads, baseline)
 
     def _close(self, suspicion: Suspicion, found: list[Finding]) -> list[Finding]:
-        self.suspicion, self.untried = None, 0
+        self.suspicion, self.since_suspicion = None, 0
         self.streaks = {s: n for s, n in self.streaks.items() if s not in suspicion.sensors}
         named = {sensor for one in found for sensor in (one.sensor, *one.factors)}
         unsuspected = [f.sensor for f in found if f.fault and f.sensor not in suspicion.sensors]
@@ -345,12 +363,12 @@ class FaultDetector(Struct, dict=True):
             *(Finding("cleared", sensor) for sensor in suspicion.sensors if sensor not in named),
         ]
 
-    def _mend(self, look: FullObservation, case: FaultHypothesis) -> list[Finding]:
-        self.mending = [*self.mending, look]
+    def _check_recovery(self, full: FullObservation, hypothesis: FaultHypothesis) -> list[Finding]:
+        self.mending = [*self.mending, full]
         well = [
             sensor
             for sensor, fault in self.faults.items()
-            if case.mended(sensor, fault, self.mending)
+            if hypothesis.recovered(sensor, fault, self.mending)
         ]
         if well and len(self.mending) < LOOKS:
             return []

@@ -57,7 +57,7 @@ class Injection:
             raise InputError(f"{name} ends before it begins.")
 
     def spoil(self, readings: Floats, start_s: float) -> Floats:
-        """Return what the sensor reads in place of `readings`, shape (epochs,)."""
+        """Return what the sensor reads in place of `readings`, shape (frames,)."""
         match self.kind:
             case "dead":
                 return np.zeros_like(readings)
@@ -95,7 +95,7 @@ def hot_spot(text: str, sensors: int) -> list[Injection]:
 
 
 def spoiled(field: Floats, start_s: float, faults: Sequence[Injection]) -> Floats:
-    """Return a stance (epochs, sensors) as an insole with these faults reads it."""
+    """Return a stance (frames, sensors) as an insole with these faults reads it."""
     active = [fault for fault in faults if fault.from_s <= start_s < fault.to_s]
     field = field.copy() if active else field
     for fault in active:

@@ -1,7 +1,4 @@
-"""Weighing a suspicion: whether a signal cannot be a foot's, or a load has changed for good.
-
-The thresholds were chosen on the tuning people: see docs/faults.md.
-"""
+"""Deciding a suspicion: whether a signal cannot be a foot's, or a load has changed for good."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -15,11 +12,11 @@ from msgspec import Struct
 from pipelines.arrays import Floats, Mask
 from pipelines.faults.baseline import Baseline
 from pipelines.faults.crosscheck import Change, Reference
-from pipelines.faults.stability import CALM, ROUGH, shift_between, without
+from pipelines.faults.stability import ROUGH, STABLE, shift_between, without
 from pipelines.faults.symptoms import FaultKind
 
 AT_ONCE = 2
-"""The most sensors that are called dead without more ado, or ever given a fault of gain."""
+"""The most sensors that are called dead on their own signal, or ever given a fault of gain."""
 HEAVY = 5
 """No change of gait takes a sensor from this many thresholds to nothing, and spares the next."""
 FEWEST_STRIDES = 10
@@ -66,7 +63,7 @@ DRIFTED = 0.35
 """The shift from the calibration that counts where no step was seen."""
 BORNE_OUT = 0.4
 """The full strides alone, against the calibration, must show this share of a step."""
-MENDED_SHIFT = 0.25
+RECOVERED_SHIFT = 0.25
 
 Check = Callable[[Floats, Mask], Floats]
 """Another cross-check: (loads, sensors to use) → loads without what the other sensors explain."""
@@ -107,7 +104,7 @@ class Assessment(NamedTuple):
 
     changes: Sequence[Change] = ()
     lingers: bool = False
-    needs_looks: bool = False
+    needs_full_strides: bool = False
     """Whether only more full strides can tell."""
     widespread: bool = False
     """Whether a change has lasted, but over too much of the sole to be given a place."""
@@ -134,9 +131,9 @@ class FaultHypothesis:
                     return changes[0]
         return None
 
-    def drifted(self, look: FullObservation) -> Change | None:
+    def drifted(self, full: FullObservation) -> Change | None:
         """Return a change since the calibration that one full stride seems to show."""
-        changes = self._since_calibration([look], IN_FULL)
+        changes = self._since_calibration([full], IN_FULL)
         if not (changes and IN_FULL.met_by(change := changes[0])):
             return None
         # Where the plan reads these sensors, the strides before must not speak against it.
@@ -145,10 +142,10 @@ class FaultHypothesis:
             return change if drifts and LINGERS._replace(shift=DRIFTED).met_by(drifts[0]) else None
         return change
 
-    def assess(self, looks: Sequence[FullObservation], *, stepped: bool) -> Assessment:
-        """Judge a suspicion by the strides since it began, of which `looks` were full."""
-        seen = self._assess(looks, 0.0 if stepped else DRIFTED)
-        if seen.changes and 2 * sum(look.alike for look in looks) < len(looks):
+    def assess(self, full_strides: Sequence[FullObservation], *, stepped: bool) -> Assessment:
+        """Judge a suspicion by the strides since it began, of which `full_strides` were full."""
+        seen = self._assess(full_strides, 0.0 if stepped else DRIFTED)
+        if seen.changes and 2 * sum(full.alike for full in full_strides) < len(full_strides):
             return (
                 Assessment(widespread=True)
                 if len(self.recent) >= LASTING.strides
@@ -156,73 +153,75 @@ class FaultHypothesis:
             )
         return seen
 
-    def _assess(self, looks: Sequence[FullObservation], least: float) -> Assessment:
-        in_full = self._since_calibration(looks, LINGERS)
+    def _assess(self, full_strides: Sequence[FullObservation], least: float) -> Assessment:
+        in_full = self._since_calibration(full_strides, LINGERS)
         steps = self._steps(self.recent, SUSTAINED)
-        by_looks = self._skips_sensors and len(self.baseline.loads) >= FEWEST_STRIDES
-        if by_looks or any(not self.watched[list(one.factors)].all() for one in in_full):
-            seen = _weigh([_prolonged(change, steps) for change in in_full], least)
-            if seen.changes or seen.lingers or by_looks:
-                return seen._replace(needs_looks=seen.lingers)
-        seen = _weigh(steps, 0.0)
+        by_full_strides = self._skips_sensors and len(self.baseline.loads) >= FEWEST_STRIDES
+        if by_full_strides or any(not self.watched[list(one.factors)].all() for one in in_full):
+            seen = _apply_thresholds([_prolonged(change, steps) for change in in_full], least)
+            if seen.changes or seen.lingers or by_full_strides:
+                return seen._replace(needs_full_strides=seen.lingers)
+        seen = _apply_thresholds(steps, 0.0)
         if not (seen.changes or seen.lingers):
             drifts = self._find(self.baseline.loads, self.recent, self.watched, LINGERS)
-            seen = _weigh(drifts, DRIFTED)
-        borne_out = [change for change in seen.changes if self._borne_out(change, looks)]
+            seen = _apply_thresholds(drifts, DRIFTED)
+        borne_out = [change for change in seen.changes if self._borne_out(change, full_strides)]
         return seen._replace(changes=borne_out)
 
     def lingers(self) -> bool:
         """Return whether the strides in question still show a step."""
         return any(map(LINGERS.met_by, self._steps(self.recent, LINGERS)))
 
-    def faults(self, looks: Sequence[FullObservation]) -> dict[int, Fault]:
+    def faults(self, full_strides: Sequence[FullObservation]) -> dict[int, Fault]:
         """Return the faults whose symptoms show in all of these full strides."""
         lasting = {
             sensor: kind
-            for sensor, kind in looks[-1].symptoms.items()
-            if self.working[sensor] and all(sensor in look.symptoms for look in looks)
+            for sensor, kind in full_strides[-1].symptoms.items()
+            if self.working[sensor] and all(sensor in full.symptoms for full in full_strides)
         }
         dead = [sensor for sensor, kind in lasting.items() if kind == "dead"]
-        believed = self.unexplained(dead, _loads_of(looks), lasting, CALM)
+        believed = self.unexplained(dead, _loads_of(full_strides), lasting, STABLE)
         return {s: Fault(kind) for s, kind in lasting.items() if kind != "dead" or believed}
 
-    def mended(self, sensor: int, fault: Fault, looks: Sequence[FullObservation]) -> bool:
+    def recovered(self, sensor: int, fault: Fault, full_strides: Sequence[FullObservation]) -> bool:
         """Return whether a broken sensor behaves like one again, or has lost its fault of gain."""
-        if any(sensor in look.symptoms for look in looks):
+        if any(sensor in full.symptoms for full in full_strides):
             return False
         if fault.kind != "gain":
             return True
         if fault.declared or not fault.step:
             return False
-        shift = self.shift_from_calibration(sensor, looks)
-        return abs(shift) < MENDED_SHIFT and (fault.shift - shift) / fault.step > 0.65
+        shift = self.shift_from_calibration(sensor, full_strides)
+        return abs(shift) < RECOVERED_SHIFT and (fault.shift - shift) / fault.step > 0.65
 
     def shift_from_calibration(
-        self, sensor: int, looks: Sequence[FullObservation], *others: int
+        self, sensor: int, full_strides: Sequence[FullObservation], *others: int
     ) -> float:
         """Return the logarithm of a sensor's factor in full strides. `others` have changed too."""
         used = self.working.copy()
         used[sensor] = True
         reference = Reference(self.baseline.loads, used)
-        return math.log(reference.factors(_loads_of(looks), sorted({sensor, *others}))[sensor])
+        return math.log(
+            reference.factors(_loads_of(full_strides), sorted({sensor, *others}))[sensor]
+        )
 
-    def ordinary(self, look: FullObservation) -> bool:
+    def ordinary(self, full: FullObservation) -> bool:
         """Return whether a full stride is like the others, but for the sensors that look wrong."""
-        others = without(self.working & self.baseline.loaded, look.symptoms)
-        return shift_between(self.reference, _loads_of([look]), others) < ROUGH
+        others = without(self.working & self.baseline.loaded, full.symptoms)
+        return shift_between(self.reference, _loads_of([full]), others) < ROUGH
 
     def unexplained(
-        self, dead: list[int], loads: Floats, doubted: Iterable[int], calm: float
+        self, dead: list[int], loads: Floats, suspected: Iterable[int], limit: float
     ) -> bool:
         """Return whether the gait in these loads gives no reason why some sensors bear no load."""
-        others = without(self.working & self.baseline.loaded, doubted)
+        others = without(self.working & self.baseline.loaded, suspected)
         since_calibration = shift_between(self.baseline.loads, loads, others)
         heavy = self.baseline.peak[dead] > HEAVY * self.baseline.threshold
         alone = len(dead) <= AT_ONCE and heavy.all() and not self._neighbours_fell(dead, loads)
         if alone and since_calibration < 2 * ROUGH:
             return True
         return (
-            shift_between(self.reference, loads, others) < calm and since_calibration < 1.5 * calm
+            shift_between(self.reference, loads, others) < limit and since_calibration < 1.5 * limit
         )
 
     @cached_property
@@ -241,9 +240,9 @@ class FaultHypothesis:
             (np.median(loads[:, alike], axis=0) < 0.4 * self.baseline.usual_load[alike]).any()
         )
 
-    def _borne_out(self, change: Change, looks: Sequence[FullObservation]) -> bool:
+    def _borne_out(self, change: Change, full_strides: Sequence[FullObservation]) -> bool:
         (sensor, factor), *_ = change.factors.items()
-        seen = self.shift_from_calibration(sensor, looks, *change.factors)
+        seen = self.shift_from_calibration(sensor, full_strides, *change.factors)
         return seen / math.log(factor) > BORNE_OUT
 
     def _steps(self, loads: Floats, least: Threshold, latest: int = 0) -> list[Change]:
@@ -253,9 +252,9 @@ class FaultHypothesis:
         return self._find(reference, loads, self.watched, least, latest)
 
     def _since_calibration(
-        self, looks: Sequence[FullObservation], least: Threshold
+        self, full_strides: Sequence[FullObservation], least: Threshold
     ) -> list[Change]:
-        loads = _loads_of(looks)
+        loads = _loads_of(full_strides)
         touched = self.baseline.loaded | (loads.max(axis=0) > self.baseline.threshold / 2)
         return self._find(self.baseline.loads, loads, self.working & touched, least)
 
@@ -292,7 +291,7 @@ class FaultHypothesis:
         return [first] if makes_up and len(first.factors) <= AT_ONCE else [single]
 
 
-def _weigh(changes: Sequence[Change], least_shift: float) -> Assessment:
+def _apply_thresholds(changes: Sequence[Change], least_shift: float) -> Assessment:
     lingers, lasting, obvious, sustained = (
         one._replace(shift=max(one.shift, least_shift))
         for one in (LINGERS, LASTING, OBVIOUS, SUSTAINED)
@@ -323,5 +322,5 @@ def _prolonged(change: Change, steps: Sequence[Change]) -> Change:
     return change
 
 
-def _loads_of(looks: Sequence[FullObservation]) -> Floats:
-    return np.array([look.loads for look in looks])
+def _loads_of(full_strides: Sequence[FullObservation]) -> Floats:
+    return np.array([full.loads for full in full_strides])

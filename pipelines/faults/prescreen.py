@@ -1,6 +1,6 @@
 """A first cross-check of each stride, against a fit that serves for several.
 
-Fitting costs more than checking, and a reference of fifty strides changes slowly. The glance
+Fitting costs more than checking, and a reference of fifty strides changes slowly. The prescreen
 decides nothing: whatever comes near a suspicion is judged again, with a fresh fit.
 """
 

@@ -1,4 +1,4 @@
-"""Whether the sensors that are not in doubt read as before. Loads are (strides, sensors).
+"""Whether the sensors that are not suspected read as before. Loads are (strides, sensors).
 
 A fault moves one sensor and leaves the rest. A change of gait moves many.
 """
@@ -9,7 +9,7 @@ import numpy as np
 
 from pipelines.arrays import Floats, Mask, median
 
-CALM = 0.18
+STABLE = 0.18
 """Sensors are as before while the root mean square of their shifts is below this."""
 ROUGH = 0.27
 """A stride whose sensors have shifted by more than this is no ordinary one."""
@@ -26,8 +26,8 @@ def shift_between(before: Floats, after: Floats, sensors: Mask) -> float:
     if not sensors.any():
         return 0.0
     shifts = _shifts(before, after, sensors)
-    calmest = np.argsort(_size(shifts))[: (len(shifts) + 1) // 2]
-    return float(_size(shifts[calmest].mean(axis=0)))
+    steadiest = np.argsort(_size(shifts))[: (len(shifts) + 1) // 2]
+    return float(_size(shifts[steadiest].mean(axis=0)))
 
 
 def strides_beyond(before: Floats, after: Floats, sensors: Mask, limit: float) -> int:

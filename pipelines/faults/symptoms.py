@@ -38,8 +38,8 @@ class _Limits:
         self._order = np.argsort(np.nonzero(mask)[1], kind="stable")
         self._starts = (counts.cumsum() - counts)[read]
         high, low = self.extremes(baseline.expected(len(mask))[mask])
-        telling = baseline.loaded[read] & (mask.all() | (counts[read] >= 3))
-        swings = telling & (high - low > 0.25 * baseline.peak[read])
+        informative = baseline.loaded[read] & (mask.all() | (counts[read] >= 3))
+        swings = informative & (high - low > 0.25 * baseline.peak[read])
         flat = np.where(swings, FLAT * (high - low), -np.inf)
         silent = np.where(baseline.watched(mask)[read], FLAT * high, -np.inf)
         self.rows = np.column_stack([read, counts[read], flat, silent])

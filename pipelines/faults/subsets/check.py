@@ -11,7 +11,7 @@ from pipelines.faults.subsets.augmenting import augment
 from pipelines.faults.subsets.regression import ALPHA, Regression, Table, relative
 from pipelines.faults.subsets.stepwise import Goal
 
-WATCHING = Goal(tolerance=0.05, most_members=3)
+CHECK_GOAL = Goal(tolerance=0.05, most_members=3)
 """Sensors that are read anyway cost nothing, so the tolerance is tight."""
 
 LEAST_LOAD = 0.05
@@ -76,7 +76,7 @@ class SubsetCheck(Struct, eq=False):
 def learn_subsets(loads: Floats, watched: Mask, faults: int = 2) -> SubsetCheck:
     """Learn to check each watched sensor by the other watched ones, from (stances, sensors)."""
     table = Table(loads)
-    cover = augment(table, np.flatnonzero(watched).tolist(), watched, faults, WATCHING)
+    cover = augment(table, np.flatnonzero(watched).tolist(), watched, faults, CHECK_GOAL)
     return check_of(table, cover.estimators)
 
 

@@ -71,15 +71,15 @@ class Regression:
         return float(stdtrit(self.freedom, 1 - ALPHA / 2)) * self.noise * math.sqrt(1 + leverage)
 
     def best_addition(self, candidates: Mask) -> int | None:
-        """Return the candidate that narrows the bound most, or None if none brings news."""
+        """Return the candidate that narrows the bound most, or None if none adds anything."""
         columns = self.table.columns
-        news = columns - self._known @ (self.inverse_gram @ (self._known.T @ columns))
-        sizes = np.einsum("ns,ns->s", news, news)
+        novel = columns - self._known @ (self.inverse_gram @ (self._known.T @ columns))
+        sizes = np.einsum("ns,ns->s", novel, novel)
         useful = candidates & (sizes > _ROUNDING)
         useful[self.members] = False
         if self.freedom < 2 or not useful.any():
             return None
-        gains = (self._residuals @ news) ** 2 / np.maximum(sizes, _ROUNDING)
+        gains = (self._residuals @ novel) ** 2 / np.maximum(sizes, _ROUNDING)
         return int(np.where(useful, gains, -1).argmax())
 
     def p_values(self) -> Floats:
