@@ -24,7 +24,8 @@ class TreeEvaluator:
     """Runs a tree on successive windows. A sensor wakes at once, and sleeps only after a hold."""
 
     def __init__(self, body: SensorSet, tree: Tree) -> None:
-        self.body, self.tree = body, tree
+        self.body = body
+        self.tree = tree
         root = tree.nodes[0].question
         self._held = {(root.sensor, root.step): root.hold} if root else {}
         """For each sensor and step, the windows for which it is still to be read."""
@@ -68,7 +69,8 @@ class _Sampler:
     """One window's readings, as time passes."""
 
     def __init__(self, body: SensorSet, read: Read) -> None:
-        self.body, self.read = body, read
+        self.body = body
+        self.read = read
         self.due: dict[int, range] = {}
         self.readings = [np.empty((0, len(sensor.channels))) for sensor in body.sensors]
 

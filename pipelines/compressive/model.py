@@ -6,8 +6,7 @@ import msgspec
 import numpy as np
 
 from pipelines.arrays import Floats, runs
-from pipelines.compressive.gains import Gains
-from pipelines.compressive.matrices import BLOCK, Block, Kind, Matrix, check_length
+from pipelines.compressive.matrices import BLOCK, Block, Gains, Kind, Matrix, check_length
 from pipelines.compressive.prior import PatchPrior
 from pipelines.compressive.supports import BASES, PURSUITS, Basis, Pursuit, Supports
 from pipelines.errors import InputError

@@ -59,9 +59,11 @@ class EnergyModel:
         loads_per_ms = platform.load_channels * self.rate_hz / 1000
         weighted_per_ms = samples_per_ms * (self.mean_cost if cost is None else cost)
         return Power(
-            platform.reading_uj * (weighted_per_ms + loads_per_ms),
-            platform.processing_mw + platform.processing_uj * (samples_per_ms + loads_per_ms),
-            platform.radio_idle_mw + platform.radio_uj_per_bit * self.radio_kbps(samples_per_epoch),
+            sensing_mw=platform.reading_uj * (weighted_per_ms + loads_per_ms),
+            processing_mw=platform.processing_mw
+            + platform.processing_uj * (samples_per_ms + loads_per_ms),
+            radio_mw=platform.radio_idle_mw
+            + platform.radio_uj_per_bit * self.radio_kbps(samples_per_epoch),
         )
 
     def radio_kbps(self, samples_per_epoch: float) -> float:

@@ -43,7 +43,8 @@ class MetricCalculator:
             *(f"{region}_{metric}" for region in layout.regions for metric in PER_REGION),
         )
         regions = {region: layout.in_region(region) for region in layout.regions}
-        self._heel, self._forefoot = regions["heel"], regions["forefoot"]
+        self._heel = regions["heel"]
+        self._forefoot = regions["forefoot"]
         self._regions = [sensors for sensors in regions.values() if sensors.size]
         self._region_rows = np.array(
             [self.names.index(f"{name}_peak") for name, sensors in regions.items() if sensors.size]
@@ -66,11 +67,11 @@ class MetricCalculator:
         for sensors, envelope in zip(self._regions, envelopes, strict=True):
             by_sensor[sensors].max(axis=0, out=envelope)
         return Reductions(
-            maxima[..., 0],
-            (maxima > threshold)[..., 0],
-            (by_sensor > threshold).argmax(axis=-1),
-            envelopes,
-            (envelopes > threshold).sum(axis=-1),
+            maxima=maxima[..., 0],
+            touched=(maxima > threshold)[..., 0],
+            onsets=(by_sensor > threshold).argmax(axis=-1),
+            envelopes=envelopes,
+            contacts=(envelopes > threshold).sum(axis=-1),
         )
 
     def metrics(self, reduced: Reductions) -> Floats:

@@ -72,22 +72,22 @@ def score(insole: Insole, learned: TimingTables, schedule: Schedule, field: Floa
     bank, forces = insole.bank(shared), insole.forces_n(field)[:, shared.sensors]
     perfect = bank.perfect(forces)
     return Scored(
-        float(bank.work_mj(forces, *perfect).sum()),
-        float(bank.yield_mj(forces, *perfect).sum()),
-        _plan_mw(insole, schedule, len(field)),
-        {name: run.net_mj for name, run in runs.items()},
-        {name: run.samples for name, run in runs.items()},
+        mechanical_mj=float(bank.work_mj(forces, *perfect).sum()),
+        perfect_mj=float(bank.yield_mj(forces, *perfect).sum()),
+        plan_mw=_plan_mw(insole, schedule, len(field)),
+        methods={name: run.net_mj for name, run in runs.items()},
+        samples={name: run.samples for name, run in runs.items()},
     )
 
 
 def mean_of(strides: Sequence[Scored]) -> Scored:
     names = strides[0].methods
     return Scored(
-        fmean(one.mechanical_mj for one in strides),
-        fmean(one.perfect_mj for one in strides),
-        fmean(one.plan_mw for one in strides),
-        {name: fmean(one.methods[name] for one in strides) for name in names},
-        {name: fmean(one.samples[name] for one in strides) for name in names},
+        mechanical_mj=fmean(one.mechanical_mj for one in strides),
+        perfect_mj=fmean(one.perfect_mj for one in strides),
+        plan_mw=fmean(one.plan_mw for one in strides),
+        methods={name: fmean(one.methods[name] for one in strides) for name in names},
+        samples={name: fmean(one.samples[name] for one in strides) for name in names},
     )
 
 

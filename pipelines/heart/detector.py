@@ -115,7 +115,8 @@ class Detector:
         if clear or (alike >= max(5, 0.8 * len(peaks)) and peaks[1].height > FAINT * floor):
             self._beats.clear()
             self._beats.append(peaks[1])
-            self._usual, self._noise = peaks[1].height, NoiseRejection()
+            self._usual = peaks[1].height
+            self._noise = NoiseRejection()
             self.begin(start)
 
     def _tallest(self, start: int, stop: int) -> list[Peak]:

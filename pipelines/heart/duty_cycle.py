@@ -67,7 +67,8 @@ class DutyCycle(msgspec.Struct):
         desired = NEVER_SLEEP if self.debt > limit or fitting < LEAST_OMEGA else fitting
         if not self._worth_a_command(desired):
             return None
-        self.omega, self.beats_since_change = desired, 0
+        self.omega = desired
+        self.beats_since_change = 0
         return desired
 
     def summary(self) -> HeartSummary:

@@ -22,7 +22,8 @@ class PowerSwitch:
     """
 
     def __init__(self, rate_hz: float, tick_samples: int) -> None:
-        self._rate_hz, self._tick_samples = rate_hz, tick_samples
+        self._rate_hz = rate_hz
+        self._tick_samples = tick_samples
         self._spans: deque[tuple[int, int]] = deque(maxlen=_MOST_SPANS)
         self._awake = self._counted = self._off = 0
         self.wake(0)
@@ -37,7 +38,8 @@ class PowerSwitch:
 
     def sleep(self, sample: int) -> None:
         """Switch off, which takes this one sample."""
-        self.on, self._off = False, sample + 1
+        self.on = False
+        self._off = sample + 1
         self._awake += self._off - self._counted
         self._spans.append((self._woke, self._off))
 

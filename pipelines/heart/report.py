@@ -79,11 +79,11 @@ def summarise_intervals(intervals_s: Iterable[float | None]) -> HeartSummary:
     steps = [1000 * (after - before) for before, after in pairwise(row) if before and after]
     enough = len(steps) >= FEWEST_FOR_VARIABILITY
     return HeartSummary(
-        len(known),
-        round(60_000 / fmean(known), 2) if len(known) >= FEWEST_FOR_RATE else None,
-        round(stdev(known), 2) if len(known) >= FEWEST_FOR_VARIABILITY else None,
-        round(math.sqrt(fmean(step**2 for step in steps)), 2) if enough else None,
-        round(fmean(round(abs(step), 6) > 50 for step in steps), 4) if enough else None,
+        intervals=len(known),
+        heart_rate_bpm=round(60_000 / fmean(known), 2) if len(known) >= FEWEST_FOR_RATE else None,
+        sdnn_ms=round(stdev(known), 2) if len(known) >= FEWEST_FOR_VARIABILITY else None,
+        rmssd_ms=round(math.sqrt(fmean(step**2 for step in steps)), 2) if enough else None,
+        pnn50=round(fmean(round(abs(step), 6) > 50 for step in steps), 4) if enough else None,
     )
 
 

@@ -162,7 +162,8 @@ class EcgSensor:
         interval_s = self._interval_to(beat.time_s)
         from_s, qrs = self._samples.around(beat.time_s)
         self._report(BeatReport(beat.time_s, 0.0, False, interval_s, expected_s, qrs, from_s))
-        self._beat_s, self._blind_until_s = beat.time_s, None
+        self._beat_s = beat.time_s
+        self._blind_until_s = None
         self._detector.accept(beat, self._predictor.long_interval_s)
         self._search_after(_OVERDUE)
 

@@ -30,7 +30,8 @@ class RollingBaseline(Struct):
 
     def keep(self, strides: int) -> None:
         """Forget all but the latest strides."""
-        self.history, self.run = self.history[-_ROW.size * strides :], 0
+        self.history = self.history[-_ROW.size * strides :]
+        self.run = 0
 
     def judge(self, stride: Stride, rate_hz: float) -> list[str]:
         """Return the metrics in which a stride is unusual, and remember it."""

@@ -118,11 +118,13 @@ class CapacityEstimator:
             self._probe_s = (
                 min(2 * self._probe_s, LONGEST_PROBE_S) if same_capacity else FIRST_PROBE_S
             )
-            self.capacity, self.limit = delivered, CUT * min(delivered, self.limit or math.inf)
+            self.capacity = delivered
+            self.limit = CUT * min(delivered, self.limit or math.inf)
             self._begin(now, trial)
 
     def _begin(self, now: float, trial: _Trial) -> None:
-        trial.began, self._trial = now, trial
+        trial.began = now
+        self._trial = trial
         self._counts_from = now + TRIAL_S / 3  # By then the thinner plans are in use.
 
     def _conclude(self, now: float, trial: _Trial, queueing: bool) -> None:
@@ -143,7 +145,8 @@ class CapacityEstimator:
             self._cut(now, trial)
         else:
             if queueing or (lossy and not trial.queued and not behind):
-                self.limit, self.capacity = trial.limit_before, trial.capacity_before
+                self.limit = trial.limit_before
+                self.capacity = trial.capacity_before
                 self._ignore_queue_until = (
                     now + IGNORE_QUEUE_S if queueing else self._ignore_queue_until
                 )
@@ -151,7 +154,9 @@ class CapacityEstimator:
                 self.limit = SETTLED * capacity
             if lossy and not behind:
                 self.random_loss = lost / expected
-            self._trial, self._queue_s, self._uncongested_since = None, 0.0, now
+            self._trial = None
+            self._queue_s = 0.0
+            self._uncongested_since = now
 
     def _behind(self, now: float) -> bool:
         """Whether even the newest stances come late, because the shoes have a backlog."""
@@ -161,9 +166,11 @@ class CapacityEstimator:
     def _probe(self, now: float, limit: float, demand: float) -> None:
         if now - self._uncongested_since < self._probe_s:
             return
-        self._uncongested_since, self.limit = now, PROBE * limit
+        self._uncongested_since = now
+        self.limit = PROBE * limit
         if self.limit > 1.4 * (self.capacity or 0):  # The link has clearly got better.
-            self._probe_s, self.limit = FIRST_PROBE_S, PROBE**5 * self.limit
+            self._probe_s = FIRST_PROBE_S
+            self.limit = PROBE**5 * self.limit
         if self.limit > AMPLE * demand > 0:
             self.limit = self.capacity = None
 

@@ -68,17 +68,17 @@ class Inspection(Struct, frozen=True):
 def inspect_recording(file: str, recording: Recording) -> Inspection:
     layout, time_s = recording.layout, recording.time_s
     return Inspection(
-        file,
-        recording.format,
-        None if layout.name == UNPLACED else layout.name,
-        layout.size,
-        layout.unit,
-        recording.rate_hz,
-        len(time_s),
-        round(float(time_s[-1] - time_s[0]) + 1 / recording.rate_hz, 3),
-        recording.started,
-        {foot: _foot(recording, foot) for foot in recording.feet},
-        recording.notes,
+        file=file,
+        format=recording.format,
+        layout=None if layout.name == UNPLACED else layout.name,
+        sensors=layout.size,
+        unit=layout.unit,
+        rate_hz=recording.rate_hz,
+        frames=len(time_s),
+        duration_s=round(float(time_s[-1] - time_s[0]) + 1 / recording.rate_hz, 3),
+        started=recording.started,
+        feet={foot: _foot(recording, foot) for foot in recording.feet},
+        notes=recording.notes,
     )
 
 

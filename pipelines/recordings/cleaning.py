@@ -44,15 +44,15 @@ def cleaned(name: str, contents: Contents, hints: Hints) -> Recording:
             )
     notes = [*contents.notes, *timeline.notes, *notes]
     return Recording(
-        layout,
-        rate_hz,
-        timeline.time_s,
-        feet,
-        np.array(lost),
-        contents.started,
-        contents.format,
-        tuple(notes),
-        contents.zero_s,
+        layout=layout,
+        rate_hz=rate_hz,
+        time_s=timeline.time_s,
+        feet=feet,
+        lost=np.array(lost),
+        started=contents.started,
+        format=contents.format,
+        notes=tuple(notes),
+        zero_s=contents.zero_s,
     )
 
 

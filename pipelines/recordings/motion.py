@@ -44,14 +44,14 @@ def read_motion(path: Path, name: str | None = None) -> Stream:
     time_s = _seconds(name, time, rows[:, 0])
     numbers = np.nan_to_num(rows[:, -1], nan=UNLABELLED) if labelled else [UNLABELLED] * len(rows)
     return Stream(
-        name,
-        tuple(channels.values()),
-        _rate_hz(name, time_s),
-        time_s,
-        rows[:, 1 : 1 + len(channels)],
-        tuple(labels.names),
-        np.array(numbers, dtype=np.intp),
-        tuple(table.notes),
+        name=name,
+        channels=tuple(channels.values()),
+        rate_hz=_rate_hz(name, time_s),
+        time_s=time_s,
+        values=rows[:, 1 : 1 + len(channels)],
+        activities=tuple(labels.names),
+        labels=np.array(numbers, dtype=np.intp),
+        notes=tuple(table.notes),
     )
 
 
@@ -151,11 +151,7 @@ def _rate_hz(name: str, time_s: Floats) -> float:
 
 MAX_COSTS_BYTES = 1 << 16
 
-_TITLES = (
-    r"channel|sensor|name",
-    r"(power|cost)(_mw)?|mw",
-    r"wake(_?up)?(_time)?(_s)?",
-)
+_TITLES = (r"channel|sensor|name", r"(power|cost)(_mw)?|mw", r"wake(_?up)?(_time)?(_s)?")
 
 
 class _Stated(msgspec.Struct, forbid_unknown_fields=True):

@@ -176,10 +176,10 @@ def read_record(header: Path, channel: str | int | None) -> Waveform:
         values = record.p_signal[:, 0]
     check_size(header, len(values))
     return Waveform(
-        values,
-        float(record.fs),
-        record.units[0] or "",
-        record.sig_name[0] or "",
+        values=values,
+        rate_hz=float(record.fs),
+        unit=record.units[0] or "",
+        name=record.sig_name[0] or "",
         rails=_rails(record, values),
         step=abs(1 / record.adc_gain[0]) if record.adc_gain else 0.0,
         files=(header, *(header.parent / name for name in sorted(names))),

@@ -143,11 +143,11 @@ def attempt_with(plan: Plan, trial: Trial, failures: int = 0) -> Attempt:
     """Estimate a trial's scored strides with a plan, and again without its busiest sensors."""
     busiest = [sensor for sensor, _ in Counter(chain(*plan.schedule)).most_common(failures)]
     return Attempt(
-        trial.foot,
-        plan.schedule,
-        apply(plan, trial.scored).strides,
-        apply(plan.without(busiest), trial.scored).strides if failures else [],
-        sum(stance.field.size for stance in trial.scored),
+        foot=trial.foot,
+        schedule=plan.schedule,
+        strides=apply(plan, trial.scored).strides,
+        after_failure=apply(plan.without(busiest), trial.scored).strides if failures else [],
+        available=sum(stance.field.size for stance in trial.scored),
     )
 
 

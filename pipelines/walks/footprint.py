@@ -74,10 +74,10 @@ def pool_footprints(parts: Sequence[tuple[Footprint, int]]) -> Footprint | None:
 def _mean(peaks: Floats, measured: Floats, paths: Floats, weights: Sequence[int]) -> Footprint:
     path = np.average(paths, axis=0, weights=weights).round(3)
     return Footprint(
-        np.average(peaks, axis=0, weights=weights).round(2).tolist(),
-        np.average(measured, axis=0, weights=weights).round(2).tolist(),
-        [(x, y) for x, y in path.tolist()],
-        len(weights),
+        peaks=np.average(peaks, axis=0, weights=weights).round(2).tolist(),
+        measured=np.average(measured, axis=0, weights=weights).round(2).tolist(),
+        cop_path=[(x, y) for x, y in path.tolist()],
+        strides=len(weights),
     )
 
 

@@ -91,10 +91,10 @@ def _footprints(summary: Summary, layouts: Mapping[Foot, Layout]) -> dict[Foot, 
     found = {foot: (f.footprint, f.unit) for foot, f in summary.feet.items() if f.footprint}
     return {
         foot: FootprintView(
-            sole_of(layouts[foot]),
-            footprint,
-            unit,
-            scale_top(max(max(other.peaks) for other, its in found.values() if its == unit)),
+            sole=sole_of(layouts[foot]),
+            footprint=footprint,
+            unit=unit,
+            top=scale_top(max(max(other.peaks) for other, its in found.values() if its == unit)),
         )
         for foot, (footprint, unit) in found.items()
     }

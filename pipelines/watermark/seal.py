@@ -75,8 +75,10 @@ class Sealer:
     """Writes and reads the seals of one foot of one recipient's copy."""
 
     def __init__(self, secret: Secret, recording: Recording, foot: Foot, decimals: int) -> None:
-        self._secret, self._scale = secret, 10.0**decimals
-        self._readings, self._lost = recording.feet[foot], recording.lost_on(foot)
+        self._secret = secret
+        self._scale = 10.0**decimals
+        self._readings = recording.feet[foot]
+        self._lost = recording.lost_on(foot)
         jumps = np.diff(recording.time_s, prepend=np.inf) * recording.rate_hz
         self._after_gap = jumps > LONGEST_STEP_FRAMES
         self._name = f"{foot} {recording.layout.size} {recording.rate_hz:.3g} {decimals}"

@@ -163,7 +163,9 @@ class _Foot:
     """One foot's stances, compared with their labels."""
 
     def __init__(self, recording: Recording, foot: Foot, sealer: Sealer, stances: list[Sealed]):
-        self._foot, self._sealer, self._stances = foot, sealer, stances
+        self._foot = foot
+        self._sealer = sealer
+        self._stances = stances
         self._time_s = recording.time_s
 
     def alterations(self) -> Iterator[Alteration]:

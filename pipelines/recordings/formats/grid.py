@@ -24,7 +24,8 @@ class Grids:
 
     def __init__(self, source: Source, delimiter: Delimiter, rows: int, columns: int) -> None:
         self.shape = (rows, columns)
-        self._source, self._delimiter = source, delimiter
+        self._source = source
+        self._delimiter = delimiter
         widths = range(columns, columns + 1)
         self._rows = Rows(source, delimiter, range(columns), widths, "the grid has")
         self._waiting: list[Line] = []
@@ -85,11 +86,7 @@ _SHORTEST_PRINT = 0.5
 
 
 def grid_layout(
-    vendor: str,
-    cells: Mask,
-    outline: Mask,
-    aspect: float,
-    regions: Sequence[str | None],
+    vendor: str, cells: Mask, outline: Mask, aspect: float, regions: Sequence[str | None]
 ) -> Layout:
     """Return the layout of `cells`, numbered row by row.
 

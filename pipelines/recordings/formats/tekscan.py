@@ -11,8 +11,8 @@ from pipelines.gait.layout import Foot
 from pipelines.recordings.formats.contents import Contents, Hints
 from pipelines.recordings.formats.grid import Grids, grid_layout, regions_under
 from pipelines.recordings.tables.cells import find_delimiter, parse_number
+from pipelines.recordings.tables.clock import stamp_of
 from pipelines.recordings.tables.source import Line, Source
-from pipelines.recordings.tables.stamps import stamp_of
 
 FORMAT = "Tekscan"
 
@@ -47,21 +47,21 @@ def read_tekscan(source: Source, hints: Hints) -> list[Contents]:
     stamp = stamp_of(_field(source, "TIME"))
     return [
         Contents(
-            FORMAT,
-            {foot: readings},
-            ((numbers - numbers[0]) * period_s).round(9) if period_s else None,
-            lambda row, problem: source.error(starts[row], problem),
-            grid_layout(
+            format=FORMAT,
+            feet={foot: readings},
+            time_s=((numbers - numbers[0]) * period_s).round(9) if period_s else None,
+            row_error=lambda row, problem: source.error(starts[row], problem),
+            layout=grid_layout(
                 "tekscan",
                 cells,
                 cells,
                 aspect,
                 regions_under(np.asarray((grids > 0).any(axis=0))[flip]),
             ),
-            [_field(source, "UNITS") or "raw"],
-            stamp.moment if stamp else None,
-            notes,
-            stamp.seconds if stamp else 0.0,
+            units=[_field(source, "UNITS") or "raw"],
+            started=stamp.moment if stamp else None,
+            notes=notes,
+            zero_s=stamp.seconds if stamp else 0.0,
         )
     ]
 

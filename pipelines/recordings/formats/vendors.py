@@ -12,9 +12,8 @@ from pipelines.recordings.formats.columns import Columns, sensor_columns
 from pipelines.recordings.formats.tabular import Tabular
 from pipelines.recordings.formats.units import conversion
 from pipelines.recordings.tables.cells import Name, decimal_mark, parse_number
-from pipelines.recordings.tables.clock import TimeColumn
+from pipelines.recordings.tables.clock import TimeColumn, moment_of
 from pipelines.recordings.tables.source import Source
-from pipelines.recordings.tables.stamps import moment_of
 from pipelines.recordings.tables.table import TextTable
 
 
@@ -77,11 +76,11 @@ def stappone(table: TextTable) -> Tabular | None:
     if len(feet.get(None, [])) != STAPPONE_12.size:
         return None
     return Tabular(
-        "stappone",
-        table,
-        TimeColumn.find(table),
-        feet,
-        STAPPONE_12,
+        format="stappone",
+        table=table,
+        time=TimeColumn.find(table),
+        feet=feet,
+        layout=STAPPONE_12,
         side=(names.index(("sole", "id")), _sole),
         corrupt=names.index(("corrupt",)) if ("corrupt",) in names else None,
     )

@@ -13,8 +13,8 @@ from pipelines.gait.layout import FEET, Foot
 from pipelines.recordings.formats.contents import Contents, Hints
 from pipelines.recordings.formats.grid import Grids, grid_layout
 from pipelines.recordings.tables.cells import Delimiter, filled, parse_number, split
+from pipelines.recordings.tables.clock import Stamp, past_midnight
 from pipelines.recordings.tables.source import Line, Source
-from pipelines.recordings.tables.stamps import Stamp, past_midnight
 
 _BLOCKS = ("frame", "sensor", "group")
 _REGIONS = {"heel": "heel", "midfoot": "midfoot", "metatarsal": "forefoot", "toe": "forefoot"}
@@ -56,21 +56,24 @@ def read_xsensor(source: Source, hints: Hints) -> list[Contents]:
     unit = source.find(r"^\W*Units\W+([^,;\t\"]+)")
     return [
         Contents(
-            "XSENSOR",
-            {foot: movie.whole(feet[foot]) for foot in (*FEET, None) if foot in feet},
-            past_midnight(np.array([one.since(movie.stamps[0]) for one in movie.stamps])).round(6),
-            lambda row, problem: source.error(movie.starts[row], problem),
-            layout,
-            [unit[1].strip() if unit else "raw"],
-            movie.stamps[0].moment,
-            movie.notes,
+            format="XSENSOR",
+            feet={foot: movie.whole(feet[foot]) for foot in (*FEET, None) if foot in feet},
+            time_s=past_midnight(
+                np.array([one.since(movie.stamps[0]) for one in movie.stamps])
+            ).round(6),
+            row_error=lambda row, problem: source.error(movie.starts[row], problem),
+            layout=layout,
+            units=[unit[1].strip() if unit else "raw"],
+            started=movie.stamps[0].moment,
+            notes=movie.notes,
         )
     ]
 
 
 class _Movie:
     def __init__(self, source: Source, delimiter: Delimiter) -> None:
-        self.source, self.delimiter = source, delimiter
+        self.source = source
+        self.delimiter = delimiter
         self.grids: dict[Foot | None, Grids] = {}
         self.starts: list[Line] = []
         self.stamps: list[Stamp] = []

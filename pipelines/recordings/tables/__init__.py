@@ -1,5 +1,5 @@
 """From a file's bytes to named columns, however it was saved. Nothing here is about pressure.
 
 `opening` gives a `source` of numbered lines, from `text` or a workbook. `table` finds the header
-and body, `rows` and `cells` parse the numbers, and `clock` and `stamps` the times.
+and body, `rows` and `cells` parse the numbers, and `clock` the times.
 """

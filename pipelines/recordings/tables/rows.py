@@ -141,10 +141,7 @@ class Rows:
             value = None
         if value is None:
             wrong = "unlike the rows above" if convert else "which is not a number"
-            raise self.source.error(
-                line,
-                f"column {column + 1} holds {cell[:32]!r}, {wrong}.",
-            )
+            raise self.source.error(line, f"column {column + 1} holds {cell[:32]!r}, {wrong}.")
         return value
 
 

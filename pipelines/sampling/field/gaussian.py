@@ -68,7 +68,8 @@ class Gaussian:
             correlation_of(layout, prior.kernels.gain),
             correlation_of(layout, prior.kernels.drift),
         )
-        self.mean, self.noise = table[..., 0], table[..., 1]
+        self.mean = table[..., 0]
+        self.noise = table[..., 1]
         self._modes = table[..., 4:]
         self._local = (table[..., 2], timing.gain, gain), (table[..., 3], timing.drift, drift)
 

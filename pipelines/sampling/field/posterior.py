@@ -52,7 +52,8 @@ class Posterior:
     """One wearer's prior, conditioned on any readings. All that it gives is in levels."""
 
     def __init__(self, prior: Prior, layout: Layout) -> None:
-        self._prior, self._layout = prior, layout
+        self._prior = prior
+        self._layout = layout
         self.scale = prior.scale
         self.threshold = float(prior.scale.levels(np.array([layout.threshold]))[0])
         self._identity = object()  # Its cache key. `self` as a key would keep it alive.

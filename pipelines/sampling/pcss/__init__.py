@@ -6,7 +6,7 @@ is *covered* when a scheduled sample predicts it. `planner.learn` takes these st
 1. `goals` finds the goals and targets. Its `Tuning` holds the parameters.
 2. `maps` finds which sample predicts which target by a straight line.
 3. `selection` covers the targets greedily (PCSS) and prunes ill-covered goals (CIIR). To tolerate
-   failures, `backups` finds substitutes for each sample (OFTC).
+   failures, it finds substitutes for each sample (OFTC).
 4. `model` estimates a stance: samples → targets → goals → a ridge regression to the metrics.
 
 Departures: a map is judged by a lower bound on its R², since the thesis's relative error is

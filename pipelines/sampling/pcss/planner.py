@@ -130,8 +130,8 @@ def _refit_data(selection: Selection, fields: Floats, metrics: Floats) -> RefitD
         possible[sample // size, list(stand_ins)] = True
     readings = fields[-MOST_REFIT_STANCES:, possible]
     return RefitData(
-        np.flatnonzero(possible),
-        selection.chosen[possible],
-        readings,
-        metrics[-MOST_REFIT_STANCES:],
+        samples=np.flatnonzero(possible),
+        scheduled=selection.chosen[possible],
+        readings=readings,
+        metrics=metrics[-MOST_REFIT_STANCES:],
     )

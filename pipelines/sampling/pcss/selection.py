@@ -1,16 +1,64 @@
-"""Greedy sample selection: PCSS and CIIR, algorithms 1 and 3 of Goudar (2013), with 2.4.5."""
+"""Greedy sample selection: PCSS, OFTC and CIIR, algorithms 1 to 3 of Goudar (2013), with 2.4.5."""
 
 import math
 from copy import copy
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from pipelines.arrays import Floats, Indices, Mask
-from pipelines.sampling.pcss.backups import BackedCover, best_cover
 from pipelines.sampling.pcss.goals import Goals, Tuning
 from pipelines.sampling.plan import POWER_SLACK, Task
+
+
+class BackedCover(NamedTuple):
+    """The targets that a sample covers safely, their worth, and its queue of stand-ins."""
+
+    worth: float
+    covered: Mask
+    stand_ins: tuple[int, ...]
+
+
+def best_cover(worth: Floats, live: Mask, predicts: Mask, tolerate: int) -> BackedCover:
+    """Return the most valuable cover of one sample's targets, by branch and bound (OFTC).
+
+    A sample covers a target only if `tolerate` other sensors could do so in its place. Some are
+    *live*: the schedule reads them anyway. The rest are *stand-ins*, which take over its slot if
+    its sensor fails. The thesis has a set of them. A slot holds only one, so here they are a queue
+    whose first working sensor is read, and each backs a target only if all ahead of it do too.
+
+    `live` and `predicts` have shape (sensors, targets). They say which other sensors predict a
+    target from a scheduled sample, and which would from this sample's slot.
+    """
+    adds = predicts & ~live
+    short = tolerate - live.sum(axis=0)
+    best = BackedCover(float(worth[short <= 0].sum()), short <= 0, ())
+
+    def extend(so_far: BackedCover, pending: Mask, short: Indices) -> None:
+        """Try each sensor as the next stand-in, for the targets that still lack `short`."""
+        nonlocal best
+        still_short = short - adds
+        feasible = pending & (predicts | live) & (still_short < tolerate - len(so_far.stand_ins))
+        feasible[list(so_far.stand_ins)] = False
+        feasible[~(adds & pending).any(axis=1)] = False
+        bounds = so_far.worth + feasible @ worth
+        for sensor in np.argsort(-bounds, kind="stable").tolist():
+            if bounds[sensor] <= best.worth * (1 + 1e-9):
+                return
+            done = feasible[sensor] & (still_short[sensor] <= 0)
+            gained = float(worth[done].sum())
+            cover = BackedCover(
+                so_far.worth + gained, so_far.covered | done, (*so_far.stand_ins, sensor)
+            )
+            if cover.worth > best.worth:
+                best = cover
+            if (waiting := feasible[sensor] & ~done).any():
+                extend(cover, waiting, still_short[sensor])
+
+    extend(best, (short > 0) & (adds.sum(axis=0) >= short), short)
+    return best
+
 
 UNCOVERED = -1
 
@@ -59,8 +107,10 @@ class Selection:
         Only the pursued goals count. The features alternate, in proportion to their shares.
         """
         trial = copy(self)
-        trial.chosen, trial.owner = self.chosen.copy(), self.owner.copy()
-        trial._live, trial._picks = self._live.copy(), self._picks.copy()
+        trial.chosen = self.chosen.copy()
+        trial.owner = self.owner.copy()
+        trial._live = self._live.copy()
+        trial._picks = self._picks.copy()
         trial.stand_ins = self.stand_ins.copy()
 
         goal = self.goals.target_goal

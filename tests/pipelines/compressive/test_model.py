@@ -3,8 +3,7 @@ import pytest
 from scipy.io import loadmat
 
 from pipelines import serialization
-from pipelines.compressive.gains import Gains, KnownWindow, fit_gains
-from pipelines.compressive.matrices import Matrix
+from pipelines.compressive.matrices import Gains, KnownWindow, Matrix, fit_gains
 from pipelines.compressive.model import METHODS, WaveformModel, calibrate, recover
 from pipelines.errors import InputError
 

@@ -3,7 +3,7 @@ from itertools import combinations, permutations
 import numpy as np
 import pytest
 
-from pipelines.sampling.pcss.backups import best_cover
+from pipelines.sampling.pcss.selection import best_cover
 
 SENSORS, TARGETS = 5, 9
 
