@@ -4,6 +4,7 @@ import copy
 from itertools import islice, tee
 
 import numpy as np
+from msgspec import structs
 
 from gateway.control.device import Device, Settings
 from gateway.emulator.shoe import Shoe
@@ -52,6 +53,14 @@ class Walk:
     def verdict(self, sensor, cause):
         self.loop.commit(self.loop.controller.verdict(sensor, cause, self.loop.now))
         self.loop.settle()
+
+    def configure(self, scale=None, **settings):
+        loop, device = self.loop, self.loop.controller.device
+        settings = structs.replace(device.settings, **settings)
+        changed = structs.replace(device, settings=settings, scale=scale or device.scale)
+        loop.archive.scales[loop.controller.packets] = changed.scale
+        loop.commit(loop.controller.configure(changed, loop.now))
+        loop.settle()
 
     def misses(self, metric, last):
         """How far the last strides lie from what the sensors really read, as shares of it."""

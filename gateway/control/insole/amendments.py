@@ -82,6 +82,16 @@ class StrideAmender:
             )
             backlog.lost = 0
 
+    def _model_for(self, wearing: int, scale: Scale | None) -> int:
+        """Return the present wearer's model in the units of a stride that was measured, or 0."""
+        state, archive, current = self._state, self._archive, self._state.wearers.current
+        if wearing != current.number or not state.knowledge:
+            return 0
+        for number in range(state.knowledge, current.after_knowledge, -1):
+            if scale is None or archive.scale(self._reader.first_packet(number)) == scale:
+                return number
+        return 0
+
     def _amend(
         self,
         kept: StrideRecord,
@@ -89,7 +99,7 @@ class StrideAmender:
         amendments: Sequence[Amendment],
         scale: Scale | None,
     ) -> StrideRecord | None:
-        state, position, old = self._state, _position_of(kept), kept.stride
+        position, old = _position_of(kept), kept.stride
         due = [one for one in amendments if one.covers(position, kept.wearing)]
         if not due or "uncalibrated" in old.flags:
             return None
@@ -99,8 +109,9 @@ class StrideAmender:
         for one in due:
             ignored = (ignored - set(one.believed)) | set(one.ignored)
         readings = self._reader.readings(stance, scale)
-        own = state.knowledge if kept.wearing == state.wearers.current.number else 0
-        number = (kept.knowledge or own) if ignored or not readings.complete else 0
+        number = 0
+        if ignored or not readings.complete:
+            number = kept.knowledge or self._model_for(kept.wearing, scale)
         if ignored and not number:
             return None
         means = self._reader.means(number, tuple(sorted(ignored)), position, kept.wearing)

@@ -159,8 +159,14 @@ class InsoleController:
         self._fit(device)
         if device.settings.battery_hours != before.settings.battery_hours:
             self.state.endurance.begin()
+        outcome = Outcome()
+        if self.state.holds_gain_faults(device.settings):  # Before any fault is forgotten.
+            outcome.events += self._verdicts.reopen_gain_faults()
         if device.scale != before.scale:  # All that was learned is in the old scale's units.
-            return self.recalibrate(now, forget_faults=True)
+            return replace(
+                after := self.recalibrate(now, forget_faults=True),
+                events=outcome.events + after.events,
+            )
         if device.settings.cross_check == "off":
             self.state.supervisor.forget_faults(declared_too=False)
         if device.settings.planned_for != before.settings.planned_for:
@@ -168,7 +174,6 @@ class InsoleController:
             self.state.calibration.relearn()
             self.state.repertoire.relearn()
         self.state.calibration.review(device.settings.calibration_strides)
-        outcome = Outcome()
         self._director.refit(outcome)
         return outcome
 
@@ -211,9 +216,9 @@ class InsoleController:
     def recalibrate(self, now: float, *, forget_faults: bool = False) -> Outcome:
         outcome = Outcome()
         if forget_faults:
+            self.state.changes.archive(self.state.supervisor.broken, Position(self.packets + 1))
             self.state.supervisor.forget_faults()
             self.state.supervisor.clipping = Clipping()
-            self.state.changes.archive(Position(self.packets + 1))
         self.state.by_hand = False
         self.state.repertoire.forget()
         self._director.recalibrate(now, outcome)

@@ -58,6 +58,10 @@ class StrideEstimator:
         means = self.means(number, (), position, self._state.wearers.current.number)
         return self._plans.knowledge(number).scaled(means.gains)
 
+    def first_packet(self, number: int) -> int:
+        """Return the first packet that a model was trained on."""
+        return self._plans.knowledge(number).packets[0]
+
     def contact(self, stance: Stance) -> Contact:
         """Return a stance's times, by the shoe's clock."""
         return Contact(stance.t_ms / 1000, stance.frames / self._device.rate_hz)

@@ -9,8 +9,7 @@ change, or of a verdict, `gains` gives the factors that bring the model to that 
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import chain
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Literal
 
 from msgspec import Struct
@@ -51,6 +50,8 @@ class SensorChange(Struct, kw_only=True, omit_defaults=True):
     since: Position
     until: Position | None = None
     cause: Cause | None = None
+    confirmed_at: int | None = None
+    """The latest packet when the verdict `foot` was given. It outlasts a correction to `sensor`."""
     overruled: Fault | None = None
     """The fault that the verdict `foot` has set aside."""
     after_knowledge: int = 0
@@ -128,14 +129,12 @@ class LoadChanges(Struct, omit_defaults=True):
     ) -> list[Event]:
         """Take in a change that was just confirmed. It may undo one that nobody has settled."""
         events, left = [], {sensor: math.log(factor) for sensor, factor in factors.items()}
-        unsettled = [group for group in self.groups(wearing) if not any(o.cause for o in group)]
-        for sensor, shift in list(left.items()):
-            own = [group for group in unsettled if group[0].sensor == sensor and group[0].standing]
-            if own and abs(shift + sum(math.log(group[0].factor) for group in own)) < SLIGHT:
-                events.append(_event("load_restored", own[-1], layout))
-                for one in chain(*own):
-                    one.until = since
-                    left.pop(one.sensor, None)
+        if ended := self._undone_by(left, wearing):
+            latest = {one.sensor: one for one in ended}
+            events.append(_event("load_restored", list(latest.values()), layout))
+        for one in ended:
+            one.until = since
+            left.pop(one.sensor, None)
         for one in self.standing(wearing):  # A sensor under a cut-out bears load again.
             one.archived = bool(one.overruled and one.factor < 1 and left.get(one.sensor, 0) > 0)
         if left and not (events and max(map(abs, left.values())) < 1.5 * SLIGHT):
@@ -152,12 +151,14 @@ class LoadChanges(Struct, omit_defaults=True):
         self.kept = [*self.kept, *group]
         return _event("load_changed", group, layout)
 
-    def archive(self, position: Position) -> None:
-        """Ask nothing more about an insole that was repaired or replaced."""
+    def archive(self, faulty: Collection[int], position: Position) -> None:
+        """Ask nothing more about the sensors that were repaired. Other changes stay open."""
+        blamed = [one for one in self.kept if one.standing and one.cause == "sensor"]
+        repaired = {*faulty, *(one.sensor for one in blamed)}
+        for one in blamed:
+            one.until = position
         for one in self.kept:
-            if one.standing and one.cause == "sensor":
-                one.until = position
-            one.archived = True
+            one.archived |= one.sensor in repaired
 
     def erase(self, wearing: int) -> None:
         """Keep nothing of a wearer whose data is erased."""
@@ -170,6 +171,23 @@ class LoadChanges(Struct, omit_defaults=True):
             dropped = set(map(id, ranked[:-MOST_KEPT]))
             self.kept = [one for one in self.kept if id(one) not in dropped]
 
+    def _undone_by(self, shifts: Mapping[int, float], wearing: int) -> list[SensorChange]:
+        """Return the open changes that these logarithms of factors cancel, sensor by sensor.
+
+        A slight part of a change could not be seen to return, so it ends with the rest.
+        """
+        groups, ended = self.groups(wearing), []
+        unsettled = [one for group in groups for one in group if one.cause is None]
+        for sensor, shift in shifts.items():
+            own = [one for one in unsettled if one.sensor == sensor]
+            if abs(shift + sum(math.log(one.factor) for one in own)) < SLIGHT:
+                ended += own
+        for group in groups:
+            rest = [one for one in group if one not in ended]
+            if rest != group and all(abs(math.log(one.factor)) < SLIGHT for one in rest):
+                ended += [one for one in rest if one.cause is None and one.sensor not in shifts]
+        return ended
+
     def _mismatches(
         self, number: int, knowledge: WearerModel, position: Position, wearing: int
     ) -> Iterator[tuple[SensorChange, int]]:
@@ -181,7 +199,7 @@ class LoadChanges(Struct, omit_defaults=True):
 
 def describe(group: Sequence[SensorChange], layout: Layout) -> str:
     """Say where the load has changed, by how much, and what is known of the cause."""
-    factor, causes = group[0].factor, {one.cause for one in group}
+    factor, causes = round(group[0].factor, 2), {one.cause for one in group}
     if factor >= 3:
         size = (
             f"risen to {factor:.0f} times what it was" if factor < 20 else "risen from almost none"

@@ -3,6 +3,8 @@
 import math
 import re
 
+from msgspec import structs
+
 from gateway.control.device import Device
 from gateway.control.history import DeviceHistory
 from gateway.control.insole.amendments import StrideAmender
@@ -17,6 +19,9 @@ from pipelines.faults.isolation import Fault
 
 MOST_WAITING = 32
 """Amendments. Further verdicts are refused until some are done."""
+
+CORRECTION_STRIDES = 12
+"""Within so many strides of `foot`, the verdict `sensor` corrects it. Later it is a new fault."""
 
 _TOLD_GAIN = re.compile(r"reads (\d+(?:\.\d+)?) times")
 
@@ -83,42 +88,54 @@ class Verdicts:
         return events
 
     def _condemn(self, sensor: int, fault: Fault | None) -> list[Event]:
-        """Blame the sensor, for its open changes, or its last, or from the next stride on."""
-        if self._state.changes.overruled(self._wearing).get(sensor):
-            return self.give(sensor, None)
-        standing = self._of(sensor)
-        if fault and all(one.cause for one in standing):
-            return []
-        own = [one for one in standing if one.cause is None] or standing[-1:]
-        own = own or [self._verdict_alone(sensor, self._next, 1.0)]
-        for one in own:
-            one.cause = "sensor"
-        self._amend(own[0].since, ignored=(sensor,))
-        shift = sum(math.log(one.factor) for one in own)
+        """Blame the sensor for its open changes or one just confirmed, or from the next stride."""
+        state, standing = self._state, self._of(sensor)
         reason = f"A person has said that sensor {sensor} is faulty."
         events = [Event(kind="sensor_verdict", reason=reason, sensor=sensor)]
+        own = [one for one in standing if one.cause is None]
+        if overruling := next((one for one in standing if one.overruled), None):
+            events += self._reinstate(overruling)
+            fault, own = overruling.overruled, []
+        elif fault and fault.kind != "gain" and not own:
+            return []
+        if fault and fault.kind == "gain":
+            since = self._fault_began(sensor)
+            own.append(self._change(sensor, math.exp(fault.shift), since, self._wearing))
+            state.changes.kept = [*state.changes.kept, own[-1]]
+            state.supervisor.watch.faults[sensor] = structs.replace(fault, declared=True)
+        if not fault and not own:
+            recent = state.packets - CORRECTION_STRIDES
+            own = [one for one in standing if one.confirmed_at and one.confirmed_at >= recent][-1:]
+            own = own or [self._verdict_alone(sensor, self._next, 1.0)]
+        for one in own:
+            one.cause = "sensor"
+        if own:
+            self._amend(own[0].since, ignored=(sensor,))
         if fault:
             return events
+        shift = sum(math.log(one.factor) for one in own)
         return events + self._set_fault(sensor, Fault("gain", shift, declared=True))
 
     def _confirm(self, sensor: int) -> None:
-        """Settle each change that holds the sensor as the foot's, and overrule any fault of it."""
+        """Overrule the sensor's fault or, if it has none, settle its changes as the foot's."""
         state = self._state
-        for group in state.changes.groups(self._wearing):
-            if any(one.sensor == sensor for one in group):
-                for one in group:
-                    one.cause = one.cause or "foot"
         if fault := state.supervisor.watch.faults.get(sensor):
             since = self._fault_began(sensor)
             factor = FACTORS[0] if fault.kind == "dead" else math.exp(fault.shift)
-            verdict = self._verdict_alone(sensor, since, factor)
-            verdict.cause, verdict.overruled = "foot", fault
+            settled = [self._verdict_alone(sensor, since, factor)]
+            settled[0].overruled = fault
             self._set_fault(sensor, None)
             self._amend(since, believed=(sensor,))
+        else:
+            settled = [one for one in self._grouped_with(sensor) if one.cause is None]
+        for one in settled:
+            one.cause = "foot"
+            one.confirmed_at = state.packets
 
     def _take_back(self, sensor: int) -> list[Event]:
+        """Undo the latest verdict on a sensor. Earlier ones stay."""
         state, own = self._state, self._of(sensor)
-        fault, events = state.supervisor.watch.faults.get(sensor), []
+        fault = state.supervisor.watch.faults.get(sensor)
         blamed = [one for one in own if one.cause == "sensor"]
         if fault and fault.declared:
             self._set_fault(sensor, None)
@@ -126,20 +143,33 @@ class Verdicts:
         elif blamed:  # It broke later on, and stays estimated from then.
             last = self._fault_began(sensor).packet - 1 if fault else state.packets
             self._amend(blamed[0].since, believed=(sensor,), last=last)
-        if blamed:
-            own = blamed  # An earlier change that was confirmed as the foot's stays so.
-        for group in state.changes.groups(self._wearing) if not blamed else ():
-            if any(one.sensor == sensor and one.cause == "foot" for one in group):
-                for one in group:
-                    one.cause = None if one.cause == "foot" else one.cause
-        for one in own:
-            if one.overruled:
-                events += self._set_fault(sensor, one.overruled)
-                self._amend(one.since, ignored=(sensor,))
-            one.cause = None
-        alone = [one for one in own if one.lead is None]
+        else:
+            confirmed = (one for one in own if one.cause == "foot")
+            latest = max(confirmed, key=lambda one: (one.confirmed_at or 0, not one.overruled))
+            if latest.overruled:
+                return self._reinstate(latest)
+            confirmed_at = latest.confirmed_at
+            for one in self._grouped_with(sensor):
+                if one.cause == "foot" and one.confirmed_at == confirmed_at:
+                    one.cause = one.confirmed_at = None
+        for one in blamed:
+            one.cause = "foot" if one.confirmed_at else None
+        alone = [one for one in blamed if one.lead is None]
         state.changes.kept = [one for one in state.changes.kept if one not in alone]
+        return []
+
+    def _reinstate(self, verdict: SensorChange) -> list[Event]:
+        """Bring back the fault that a verdict overruled."""
+        changes = self._state.changes
+        changes.kept = [one for one in changes.kept if one is not verdict]
+        events = self._set_fault(verdict.sensor, verdict.overruled)
+        self._amend(verdict.since, ignored=(verdict.sensor,))
         return events
+
+    def _grouped_with(self, sensor: int) -> list[SensorChange]:
+        """Return every part of the standing changes that include a sensor."""
+        groups = self._state.changes.groups(self._wearing)
+        return [one for group in groups if sensor in (o.sensor for o in group) for one in group]
 
     def _set_fault(self, sensor: int, fault: Fault | None) -> list[Event]:
         """Stop or begin believing a sensor, and have the plan learned again."""

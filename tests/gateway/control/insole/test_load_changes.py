@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from gateway.control.controller import PlanRequest
-from pipelines.gait.insoles import PEDAR_99
+from gateway.control.insole.load_changes import LoadChanges, Position
+from pipelines.gait.insoles import PEDAR_99, ULTRAFLEX_8
 from pipelines.recordings.files import read_recording
 from pipelines.sampling.schedule import mask_of
 from tests.insoles import Walk, fields
@@ -88,6 +89,30 @@ def test_a_change_that_ends_closes_its_question():
     assert [sensors for sensors, *_ in told(walk, "load_restored")] == [[5]]
     assert (len(told(walk)), walk.loop.controller.state.changes.groups(0)) == (1, [])
     assert np.abs(walk.misses("forefoot_peak", 45)).max() < 0.05
+
+
+@pytest.mark.parametrize(("returns", "stays"), [(5, 7), (7, 5)])
+def test_a_sensor_that_returns_leaves_its_neighbours_change_standing(returns, stays):
+    walk, faults = Walk(), {5: "gain:5:1.7", 7: "gain:7:1.45"}
+    walk.go(45, *faults.values())
+    walk.go(45, faults[stays])
+    assert [sensors for sensors, *_ in told(walk)] == [[5, 7]]
+    assert [sensors for sensors, *_ in told(walk, "load_restored")] == [[returns]]
+    (group,) = walk.loop.controller.state.changes.groups(0)
+    assert [one.sensor for one in group] == [stays]
+    assert np.abs(walk.misses("forefoot_peak", 45)).max() < 0.05
+
+
+def test_a_slight_part_of_a_change_ends_with_the_rest():
+    changes = LoadChanges()
+    changes.add({5: 1.7, 7: 1.15}, Position(30), 0, ULTRAFLEX_8)
+    (event,) = changes.add({5: 0.6}, Position(60), 0, ULTRAFLEX_8)
+    assert (event.kind, event.sensors, changes.groups(0)) == ("load_restored", [5, 7], [])
+
+
+def test_the_text_gives_the_same_percentage_as_the_factor():
+    (event,) = LoadChanges().add({5: 0.765}, Position(30), 0, ULTRAFLEX_8)
+    assert (event.factor, "fallen by 23 %" in event.reason) == (0.77, True)
 
 
 def test_a_load_that_falls_only_part_of_the_way_is_not_called_restored():

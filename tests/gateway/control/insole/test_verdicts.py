@@ -169,16 +169,78 @@ def test_a_verdict_that_cannot_hold_is_refused_and_changes_nothing(
     assert msgspec.json.encode(changed.loop.controller.state) == before
 
 
-def test_turning_the_setting_off_reopens_the_faults_of_gain():
+def test_a_later_fault_leaves_a_confirmed_hot_spot_and_so_does_taking_it_back(changed):
+    changed.verdict(5, "foot")
+    changed.go(20, HIGH)
+    before = changed.strides
+    changed.verdict(5, "sensor")
+    assert (causes(changed), changed.strides) == (["foot", "sensor"], before)
+    assert all("sensor_fault" in stride.flags for stride in changed.go(3, HIGH))
+    changed.verdict(5, None)
+    assert causes(changed) == ["foot"]
+
+
+def test_taking_back_a_correction_returns_to_the_verdict_foot(changed):
+    for cause, left in [("foot", "foot"), ("sensor", "sensor"), (None, "foot"), (None, None)]:
+        changed.verdict(5, cause)
+        assert causes(changed) == [left]
+
+
+@pytest.mark.parametrize("earlier", [None, "foot"])
+def test_a_verdict_on_a_fault_leaves_an_earlier_change_at_that_sensor_alone(changed, earlier):
+    if earlier:
+        changed.verdict(5, earlier)
+    changed.go(15, "dead:5")
+    changed.verdict(5, "foot")
+    assert causes(changed) == [earlier, "foot"]
+    changed.verdict(5, None)
+    assert (causes(changed), changed.loop.controller.state.supervisor.broken) == ([earlier], (5,))
+
+
+def test_a_repair_leaves_the_question_about_another_sensor_open(changed):
+    changed.go(15, HIGH, "dead:1")
+    assert changed.faults == [(1, "dead")]
+    changed.loop.commit(changed.loop.controller.recalibrate(changed.loop.now, forget_faults=True))
+    changed.go(30, HIGH)
+    assert (causes(changed), len(changed.told("load_changed"))) == ([None], 1)
+    assert np.abs(changed.misses("forefoot_peak", 30)).max() < 0.05
+
+
+def test_a_question_outlasts_a_new_scale_and_its_verdict_keeps_each_stride_in_its_units(changed):
+    changed.configure(scale=0.03)
+    changed.go(30, HIGH)
+    assert causes(changed) == [None]
+    changed.verdict(5, "sensor")
+    served = [stride.metrics["mean_peak"].value for stride in changed.strides]
+    ratios = np.divide(served, changed.truths)
+    assert ratios[32:102] == pytest.approx(1, rel=0.05)
+    assert ratios[-5:] == pytest.approx(3, rel=0.05)
+
+
+@pytest.fixture(scope="module")
+def after_a_gain_fault():
     walk = Walk(estimate_gain_faults=True)
     walk.go(30, HIGH)
     assert (walk.faults, walk.told("load_changed")) == ([(5, "gain")], [])
-    device = walk.loop.controller.device
-    believing = msgspec.structs.replace(device.settings, estimate_gain_faults=False)
-    changed = msgspec.structs.replace(device, settings=believing)
-    walk.loop.commit(walk.loop.controller.configure(changed, walk.loop.now))
-    walk.loop.settle()
+    return walk
+
+
+@pytest.mark.parametrize("cross_check", ["field", "off"])
+def test_turning_the_setting_off_reopens_the_faults_of_gain(after_a_gain_fault, cross_check):
+    walk = after_a_gain_fault.fork()
+    walk.configure(estimate_gain_faults=False, cross_check=cross_check)
     assert [event.sensor for event in walk.told("load_changed")] == [5]
+    assert abs(walk.misses("forefoot_peak", 30).mean()) < 0.06
+
+
+def test_a_fault_of_gain_that_a_person_has_confirmed_is_not_reopened(after_a_gain_fault):
+    walk = after_a_gain_fault.fork()
+    walk.verdict(5, "sensor")
+    walk.configure(estimate_gain_faults=False)
+    assert (walk.told("load_changed"), walk.loop.controller.state.supervisor.broken) == ([], (5,))
+    assert walk.error(walk.strides[22:]) < 0.03
+    walk.verdict(5, None)
+    assert causes(walk) == [None]
     assert abs(walk.misses("forefoot_peak", 30).mean()) < 0.06
 
 
@@ -186,12 +248,17 @@ def test_turning_the_setting_off_reopens_the_faults_of_gain():
 @given(
     st.lists(st.tuples(st.sampled_from(["foot", "sensor", None]), st.integers(0, 3)), max_size=4)
 )
-def test_only_the_last_verdict_counts(after_a_change, verdicts):
-    walk, last = after_a_change.fork(), None
+def test_only_the_last_verdict_that_stands_counts(after_a_change, verdicts):
+    walk, given = after_a_change.fork(), [None]
     for cause, strides in verdicts:
-        if cause or last:
-            walk.verdict(5, last := cause)
+        if cause or given[-1]:
+            walk.verdict(5, cause)
+            if cause is None:
+                given.pop()
+            elif cause != given[-1]:
+                given = [None, "foot"] if cause == "foot" else [*given, cause]
         walk.go(strides, HIGH)
+    last = given[-1]
     assert causes(walk) == [last]
     since = walk.strides[32:]
     assert {"sensor_fault" in stride.flags for stride in since} == {last == "sensor"}
