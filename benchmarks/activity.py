@@ -30,7 +30,6 @@ from rigs.dsads import (
 from rigs.people import DSADS_HELD_OUT
 from rigs.recordings import DATA
 
-Half = LabelledWindows  # TEMPORARY
 COMMAND = "python -m benchmarks.activity"
 BY_PERSON = Block("activity-people", COMMAND, timed=True)
 BY_METHOD = Block("activity-methods", COMMAND)

@@ -1,1 +1,0 @@
-from benchmarks.tables import table  # noqa: F401 - TEMPORARY
