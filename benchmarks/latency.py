@@ -30,7 +30,7 @@ from rigs.daemon import TOKEN, Daemon
 
 BLOCK = Block("latency", "python -m benchmarks.latency", timed=True)
 CALIBRATION, STRIDES = 20, 200
-_TRANSPORTS: tuple[Transport, ...] = ("mqtt", "http")
+_TRANSPORTS: dict[str, Transport] = {"MQTT": "mqtt", "HTTP": "http"}
 
 
 class _Trial:
@@ -97,12 +97,12 @@ async def _measure(gateway: Daemon) -> list[list[str]]:
     rows = []
     async with admin_of(gateway.url, TOKEN) as admin:
         for layout in (ULTRAFLEX_8, PEDAR_99):
-            for transport in _TRANSPORTS:
+            for name, transport in _TRANSPORTS.items():
                 await (trial := _Trial(admin, layout, transport)).run()
                 median, worst = np.percentile(trial.delays_s, [50, 100])
                 ratio = median / await _baseline_s(admin, gateway.folder, trial.message)
                 times = (f"{trial.planning_s:.2f}", f"{1000 * median:.0f}", f"{1000 * worst:.0f}")
-                rows.append([f"{layout.size} sensors, {transport.upper()}", *times, f"{ratio:.1f}"])
+                rows.append([f"{layout.size} sensors, {name}", *times, f"{ratio:.1f}"])
     return rows
 
 

@@ -89,10 +89,8 @@ def on_a_budget(
     took, so that only the sharing differs.
     """
     with calibrated(feet, priorities, Channel()) as link:
-        budget = (
-            sum(one.wanted_samples_per_s for one in link.desk.link_report(link.now).devices) / 3
-        )
-        link.desk.set_budget(budget, link.now)
+        budget = sum(one.wanted_samples_per_s for one in link.report().devices) / 3
+        link.set_budget(budget)
         link.run_until(121)
         from_s = CALIBRATED_S + 3
         sent = np.array(

@@ -57,7 +57,7 @@ ROUNDS, TRAINING_ROUNDS = 12, 3
 
 
 class Simulation:
-    """A services, and one patient's devices. All were switched on when the clock began."""
+    """The gateway's services, and one patient's devices. All were switched on when the clock began."""
 
     def __init__(self) -> None:
         self.began = self.now = 1.9e9
@@ -65,7 +65,7 @@ class Simulation:
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator["Simulation"]:
-        """Start the hub on an empty database."""
+        """Start the services on an empty database."""
         with tempfile.TemporaryDirectory() as folder, open_database(Path(folder)) as engine:
             self.services = Services(engine, lambda: self.now, lambda: self.now)
             async with self.services.running():
@@ -105,7 +105,7 @@ class Simulation:
                 device, [Encoding.MSGPACK.encode(one) for one in due]
             )
             training = self.services.training.unfinished
-            while self.services.training.unfinished:  # noqa: ASYNC110 - The learner has no event to wait for.
+            while self.services.training.unfinished:  # noqa: ASYNC110 - There is no event to wait for.
                 await asyncio.sleep(0.002)
             for answer in filter(arrives, answers):
                 firmware.receive(answer)

@@ -55,8 +55,9 @@ def _machine() -> str:
 
 
 def pages() -> list[Path]:
-    """Return the README and every page of the manual."""
-    return [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+    """Return the README and the manual, less the reference, whose blocks docs/generate.py fills."""
+    manual = sorted((ROOT / "docs").rglob("*.md"))
+    return [ROOT / "README.md", *(page for page in manual if page.parent.name != "reference")]
 
 
 def blocks_in(page: Path) -> list[str]:

@@ -59,7 +59,7 @@ def scores_of(stances: Sequence[Stance], task: Task) -> Iterator[tuple[str, Foot
             unusual,
             (_values(plain) - truths)[unusual],
             (_values(checked) - truths)[unusual],
-            np.array([epoch is not None for epoch in checked.full_from]),
+            np.array([frame is not None for frame in checked.full_from]),
             plain.sample_share,
             checked.sample_share,
         )
