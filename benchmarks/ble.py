@@ -10,7 +10,6 @@ a real adapter's throughput.
 import asyncio
 import logging
 import random
-import sys
 import tempfile
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
@@ -19,7 +18,7 @@ from pathlib import Path
 from statistics import fmean
 
 from api.cli.process import start_log
-from benchmarks.tables import Block, paragraphs, span, table
+from benchmarks.tables import Block, chosen, paragraphs, span, table
 from gateway.emulator.ble.peripheral import LinkQuality, Peripheral
 from gateway.emulator.ble.virtual_link import VirtualLink
 from gateway.emulator.provisioning import AdminClient, admin_of
@@ -148,9 +147,9 @@ async def sizes() -> str:
                 "sparse": [s for s in stances if s.plan and s.full_from is None],
                 "all after calibration": stances[calibration:],
             }
-            for kind, chosen in kinds.items():
-                lengths = [len(Encoding.MSGPACK.encode(stance)) for stance in chosen]
-                on_air = [fmean(_on_air(s, mtu) for s in chosen) for mtu in (23, 247)]
+            for kind, some in kinds.items():
+                lengths = [len(Encoding.MSGPACK.encode(stance)) for stance in some]
+                on_air = [fmean(_on_air(s, mtu) for s in some) for mtu in (23, 247)]
                 figures = (fmean(lengths), max(lengths), *on_air)
                 label = (
                     f"{walker.device.layout.size} sensors at {walker.device.rate_hz:g} Hz, {kind}"
@@ -190,9 +189,7 @@ BLOCKS = {name: Block(f"ble-{name}", f"python -m benchmarks.ble {name}") for nam
 def main() -> None:
     """Run the parts that are named, or all."""
     start_log(logging.ERROR)
-    if unknown := set(sys.argv[1:]) - set(PARTS):
-        raise SystemExit(f"There is no part {unknown.pop()}. There are: {', '.join(PARTS)}.")
-    for name in sys.argv[1:] or PARTS:
+    for name in chosen(PARTS):
         BLOCKS[name].publish(paragraphs(asyncio.run(PARTS[name]())))
 
 

@@ -7,41 +7,23 @@ disk and 8 GB of memory. Each command runs in a process of its own, start-up inc
 """
 
 import os
-import subprocess
 import sys
 import tempfile
 import zipfile
 from itertools import cycle
 from pathlib import Path
-from typing import NamedTuple
 
+from benchmarks.processes import SOLEBASE, cost_of
 from benchmarks.tables import Block, paragraphs, span, table
 from pipelines.recordings.tables.text import MAX_FILE_BYTES
 from rigs import recordings
 
 BLOCK = Block("reading-speed", "python -m benchmarks.reading", timed=True)
 
-_SOLEBASE = "from api.cli.main import main; main()"
 _LOADTXT = "import sys, numpy; numpy.loadtxt(sys.argv[1], skiprows=10)"
 _HEADER_LINES, _COLUMNS, _RATE_HZ = 10, 199, 100
 _WALKING = slice(350, 1398)
 """Whole strides of `walk_100hz.asc`, so that the long file is all walking."""
-
-
-class Cost(NamedTuple):
-    """What one process took."""
-
-    cpu_s: float
-    peak_bytes: int
-
-
-def _run(code: str, *arguments: object, status: int = 0) -> Cost:
-    command = [sys.executable, "-c", code, *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
-        _, ended, usage = os.wait4(process.pid, 0)
-    if os.waitstatus_to_exitcode(ended) != status:
-        raise SystemExit(f"{command[3:]} did not end with status {status}.")
-    return Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024)
 
 
 def _write_long(path: Path, frames: int) -> None:
@@ -55,7 +37,7 @@ def _write_long(path: Path, frames: int) -> None:
 def _long_row(path: Path, hours: float) -> list[str]:
     frames = round(hours * 3600 * _RATE_HZ)
     _write_long(path, frames)
-    numpy, ours = _run(_LOADTXT, path), _run(_SOLEBASE, "analyze", path, "--json")
+    numpy, ours = cost_of(_LOADTXT, path), cost_of(SOLEBASE, "analyze", path, "--json")
     array_bytes = frames * _COLUMNS * 8
     return [
         f"{hours:g}",
@@ -90,7 +72,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         path = Path(name, "long.asc")
         rows = [_long_row(path, hours) for hours in [*map(float, sys.argv[1:])] or (1, 10)]
-        bad_s = [_run(_SOLEBASE, "analyze", bad, status=2).cpu_s for bad in _bad_files(Path(name))]
+        bad_s = [
+            cost_of(SOLEBASE, "analyze", bad, status=2).cpu_s for bad in _bad_files(Path(name))
+        ]
     header = ["hours", "loadtxt, s", "analyze, s", "ratio", "array, GB", "peak memory, GB", "ratio"]
     refused = f"""A file that is empty, binary, prose, one endless line, too wide or too large, or a
         workbook that unpacks to a huge size, is refused in {span(bad_s, ".1f")} s."""

@@ -8,7 +8,6 @@ moves. Training and commands take no time on it.
 
 import asyncio
 import random
-import sys
 import tempfile
 from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from contextlib import asynccontextmanager
@@ -19,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.tables import Block, span, table
+from benchmarks.tables import Block, chosen, span, table
 from gateway.clinic import patient_changes, training_data
 from gateway.control.device import Device
 from gateway.control.kinds import AnyDevice
@@ -57,7 +56,7 @@ ROUNDS, TRAINING_ROUNDS = 12, 3
 
 
 class Simulation:
-    """The gateway's services, and one patient's devices. All were switched on when the clock began."""
+    """A gateway, and one patient's devices. All were switched on when the clock began."""
 
     def __init__(self) -> None:
         self.began = self.now = 1.9e9
@@ -262,9 +261,7 @@ BLOCKS = {name: Block(f"sensors-{name}", f"python -m benchmarks.sensors {name}")
 
 def main() -> None:
     """Run the parts that are named, or all."""
-    if unknown := set(sys.argv[1:]) - set(PARTS):
-        raise SystemExit(f"There is no part {unknown.pop()}. There are: {', '.join(PARTS)}.")
-    for name in sys.argv[1:] or PARTS:
+    for name in chosen(PARTS):
         BLOCKS[name].publish(asyncio.run(PARTS[name]()))
 
 

@@ -12,8 +12,9 @@ A reduced run, or one on the tuning people, only prints: its figures are not the
 import os
 import platform
 import re
+import sys
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -46,6 +47,13 @@ class Block:
         text = page.read_text("utf-8")
         [(start, end)] = [m.span("content") for m in _BLOCK.finditer(text) if m[1] == self.name]
         page.write_text(text[:start] + filled + text[end:], "utf-8")
+
+
+def chosen(parts: Collection[str]) -> list[str]:
+    """Return the parts of a benchmark that the command line names, or all if it names none."""
+    if unknown := set(sys.argv[1:]) - set(parts):
+        raise SystemExit(f"There is no part {min(unknown)!r}. There are: {', '.join(parts)}.")
+    return sys.argv[1:] or list(parts)
 
 
 def _machine() -> str:

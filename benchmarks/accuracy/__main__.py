@@ -1,4 +1,4 @@
-"""The command: print the tables, and put them into the manual."""
+"""The command, and the block of the manual that each section fills."""
 
 import argparse
 

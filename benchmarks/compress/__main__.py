@@ -5,10 +5,8 @@
 With no section it runs them all.
 """
 
-import sys
-
 from benchmarks.compress import ecg, thesis
-from benchmarks.tables import Block
+from benchmarks.tables import Block, chosen
 
 SECTIONS = {
     "records": ecg.records,
@@ -31,9 +29,7 @@ BLOCKS = {
 
 def main() -> None:
     """Measure each section, and write its table."""
-    if unknown := set(sys.argv[1:]) - set(SECTIONS):
-        raise SystemExit(f"No section {min(unknown)!r}. Give some of {', '.join(SECTIONS)}.")
-    for name in sys.argv[1:] or SECTIONS:
+    for name in chosen(SECTIONS):
         BLOCKS[name].publish(SECTIONS[name]())
 
 

@@ -1,9 +1,6 @@
 """Compressed sampling of the MIT-BIH records' first channel. The first minute calibrates."""
 
 import logging
-import os
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -12,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.processes import SOLEBASE, cost_of
 from benchmarks.tables import percent, table
 from pipelines.arrays import Floats
 from pipelines.compressive.bases import atoms_of
@@ -144,19 +142,12 @@ def _command(
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder) / "out.csv"
         options = f"--method {method} --keep {keep} --loss {loss} --out".split()
-        entry = [sys.executable, "-c", "from api.cli.main import main; main()"]
-        before = os.times()
-        subprocess.run(
-            [*entry, "compress", "replay", path, *options, out], check=True, capture_output=True
-        )
-        after = os.times()
+        cpu_s = cost_of(SOLEBASE, "compress", "replay", path, *options, out).cpu_s
         found = read_waveform(out).values
     if np.isnan(found).any():
         raise SystemExit(
             f"{path.name}: {method} left windows empty, which the SNR would leave out."
         )
-    cpu_s = after.children_user + after.children_system
-    cpu_s -= before.children_user + before.children_system
     return _score(waveform.values, found), cpu_s
 
 

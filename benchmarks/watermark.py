@@ -4,6 +4,7 @@ python -m benchmarks.watermark
 """
 
 import tempfile
+import time
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,8 +12,8 @@ from pathlib import Path
 import numpy as np
 from scipy.special import ndtr
 
+from benchmarks.processes import SOLEBASE, cost_of
 from benchmarks.tables import Block, percent, table
-from benchmarks.watermark import speed
 from pipelines.recordings.files import only, read_recording, write_recording
 from pipelines.recordings.recording import Recording
 from pipelines.watermark.detection import Finding, detect, stance_fields
@@ -153,6 +154,20 @@ def _publish(groups: dict[str, Results]) -> None:
     BLOCKS["chance"].publish(table(header, _chance_rows(each)))
 
 
+def _speed_row(path: Path, out: Path) -> list[str]:
+    """Time marking and tracing a walk, in CPU time."""
+    key, names = "only for this benchmark", [str(at) for at in range(WRONG_TRIES)]
+    began = time.process_time()
+    write_recording(copy := embed(read_recording(path), key, NAME), out)
+    marked = time.process_time()
+    detect(copy, key, names)
+    detect_s, length_s = time.process_time() - marked, len(copy.time_s) / copy.rate_hz
+    arguments = "watermark", "embed", path, "--recipient", NAME, "--out", out
+    command_s = cost_of(SOLEBASE, *arguments, SOLEBASE_WATERMARK_KEY=key).cpu_s
+    speed = length_s / (marked - began)
+    return [path.stem, f"{length_s:.0f}", f"{speed:.0f}", f"{command_s:.1f}", f"{detect_s:.1f}"]
+
+
 def main() -> None:
     """Measure, and write the tables."""
     paths = {
@@ -168,7 +183,9 @@ def main() -> None:
                 results.add(path, Path(folder), random)
         _publish(groups)
         timed = [*recordings.pedar(), recordings.gaitpdb()[0]]
-        BLOCKS["speed"].publish(speed.report(timed, Path(folder)))
+        rows = [_speed_row(path, Path(folder, "copy.csv")) for path in timed]
+    header = ["walk", "length, s", "read, mark and write, times real time", "the whole command, s"]
+    BLOCKS["speed"].publish(table([*header, "detect among 10,000, s"], rows))
 
 
 if __name__ == "__main__":
