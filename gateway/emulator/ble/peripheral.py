@@ -88,7 +88,7 @@ class Peripheral:
         if self._driver:
             self._driver.send(message)
 
-    def hang_up(self, reason: str = "The shoe hung up") -> None:
+    def hang_up(self, reason: str = "The shoe disconnected") -> None:
         """End the connection, if there is one, and advertise again."""
         if self._driver:
             self._driver.stop(LinkError(reason))

@@ -23,8 +23,8 @@ def clock(monkeypatch):
 
 async def test_on_a_busy_machine_readings_do_not_come_ever_later(clock):
     radio = SimpleNamespace(send=lambda _: None)
-    carried, began, late_s = DeviceRunner(Shoe(3), lambda _: radio, Scenario()), clock.now, []
+    device, began, late_s = DeviceRunner(Shoe(3), lambda _: radio, Scenario()), clock.now, []
     for second in range(900):
-        async with carried.reading(second, second + 1):
+        async with device.reading(second, second + 1):
             late_s.append(clock.now - began - (second + 1))
     assert late_s == pytest.approx([0.1] * 900)
