@@ -38,7 +38,7 @@ class PlacedGenerator(Struct, frozen=True, kw_only=True):
 
 
 class Report(Struct, frozen=True, kw_only=True):
-    """Energies are for one stride of one foot. docs/research/ has the method."""
+    """Energies are for one stride of one foot. See docs/research/harvesting.md."""
 
     modelled: bool = True
     foot: Foot
