@@ -1,1 +1,1 @@
-"""The dashboard: plain files for the browser, and the few routes that only it uses."""
+"""The dashboard: plain files for the browser in `static`, and `routes` outside the public API."""

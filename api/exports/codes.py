@@ -60,7 +60,6 @@ def symmetry_of(metric: str) -> str:
 
 
 def concept(code: str) -> dict[str, Any]:
-    """Return a CodeableConcept."""
     if code == "steps":
         return _coded("http://loinc.org", "55423-8", "Steps")
     return _coded(SYSTEM, code, _display(code))

@@ -1,14 +1,20 @@
-"""A watermarked copy as Solebase's own CSV, and the list of copies as a table."""
+"""A watermarked copy as Solebase's own CSV, written to a temporary file before it is sent."""
 
+import hashlib
+import tempfile
+import weakref
 from collections.abc import Iterable, Iterator
+from functools import partial
 
 from msgspec import structs
 
 from api.exports.tables import as_csv
 from gateway.clinic.sharing import Marked
+from gateway.errors import UnavailableError
 from gateway.store.clinic.copies import Copy
 
 _ROWS_AT_ONCE = 100
+_PIECE_BYTES = 1 << 18
 
 
 def file_of(copy: Marked) -> Iterator[bytes]:
@@ -30,5 +36,28 @@ def file_of(copy: Marked) -> Iterator[bytes]:
 
 
 def table_of(copies: Iterable[Copy]) -> Iterator[bytes]:
-    """One row for each copy."""
     return as_csv(Copy.__struct_fields__, map(structs.asdict, copies))
+
+
+class Spool:
+    """A download on disk, so that a slow client holds no memory. Its file goes with this object."""
+
+    def __init__(self, pieces: Iterable[bytes]) -> None:
+        digest = hashlib.sha256()
+        try:
+            self._file = tempfile.TemporaryFile(prefix="solebase-download-")  # noqa: SIM115
+            weakref.finalize(self, self._file.close)
+            for piece in pieces:
+                self._file.write(piece)
+                digest.update(piece)
+            self._file.flush()
+        except OSError as error:
+            raise UnavailableError(f"The download cannot be written: {error.strerror}.") from error
+        self.size = self._file.tell()
+        self.sha256 = digest.hexdigest()
+
+    def pieces(self) -> Iterator[bytes]:
+        """Yield the content, once."""
+        with self._file as file:
+            file.seek(0)
+            yield from iter(partial(file.read, _PIECE_BYTES), b"")

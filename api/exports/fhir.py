@@ -13,7 +13,7 @@ from api.exports import codes
 from gateway.control.device import Device
 from gateway.store.clinic.patients import Patient
 from gateway.store.clinic.summaries import Day, Walk
-from gateway.store.views import utc
+from gateway.store.rows import utc
 from pipelines.gait.layout import Foot
 from pipelines.walks.labels import caveats, unit_for
 from pipelines.walks.statistic import Statistic
@@ -81,7 +81,8 @@ class _Observer:
     """The observations of one walk or day."""
 
     def __init__(self, patient: Patient, summary: Walk | Day, now: float) -> None:
-        self._patient, self._summary = patient, summary
+        self._patient = patient
+        self._summary = summary
         if isinstance(summary, Walk):
             self._name, start, end = f"walk-{summary.id}", summary.start, summary.end
         else:
@@ -99,22 +100,24 @@ class _Observer:
             if (total := getattr(summary, name, None)) is not None:
                 yield self._observation(name, None, total, unit_for(name), notes)
         symmetry = {codes.symmetry_of(name): one for name, one in summary.symmetry.items()}
-        for name, figure in (summary.metrics | symmetry).items():
-            if figure:
-                yield self._of_figure(name, None, figure, unit_for(name), notes)
+        for name, statistic in (summary.metrics | symmetry).items():
+            if statistic:
+                yield self._of_statistic(name, None, statistic, unit_for(name), notes)
         for foot, part in summary.feet.items():
-            for name, figure in part.metrics.items():
-                if figure:
-                    yield self._of_figure(name, foot, figure, unit_for(name, part.unit), notes)
+            for name, statistic in part.metrics.items():
+                if statistic:
+                    yield self._of_statistic(
+                        name, foot, statistic, unit_for(name, part.unit), notes
+                    )
 
-    def _of_figure(
-        self, metric: str, foot: Foot | None, figure: Statistic, unit: str, notes: Sequence[str]
+    def _of_statistic(
+        self, metric: str, foot: Foot | None, statistic: Statistic, unit: str, notes: Sequence[str]
     ) -> Resource:
-        parts = dict[str, tuple[float, str]](strides=(figure.strides, "strides"))
-        if figure.estimated:
-            parts |= {"low": (figure.low, unit), "high": (figure.high, unit)}
-        return self._observation(metric, foot, figure.value, unit, notes) | {
-            "method": codes.concept("estimated" if figure.estimated else "measured"),
+        parts = dict[str, tuple[float, str]](strides=(statistic.strides, "strides"))
+        if statistic.estimated:
+            parts |= {"low": (statistic.low, unit), "high": (statistic.high, unit)}
+        return self._observation(metric, foot, statistic.value, unit, notes) | {
+            "method": codes.concept("estimated" if statistic.estimated else "measured"),
             "component": [
                 {"code": codes.concept(name), "valueQuantity": codes.quantity(*amount)}
                 for name, amount in parts.items()

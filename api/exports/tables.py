@@ -13,7 +13,7 @@ from msgspec import structs
 from gateway.clinic.overview import PatientView
 from gateway.store.clinic.alerts import Alert
 from gateway.store.clinic.summaries import Day, Walk
-from gateway.store.views import StrideView
+from gateway.views.strides import StrideView
 from pipelines.gait.layout import FEET
 from pipelines.gait.stride import Estimate
 from pipelines.walks.statistic import Statistic
@@ -81,12 +81,10 @@ def of_summaries(
 
 
 def of_patients(patients: Iterable[PatientView]) -> Iterator[bytes]:
-    """One row for each patient."""
     return as_csv(PATIENT, map(structs.asdict, patients))
 
 
 def of_alerts(alerts: Iterable[Alert]) -> Iterator[bytes]:
-    """One row for each alert."""
 
     def row(alert: Alert) -> Row:
         seen = structs.asdict(alert.acknowledged) if alert.acknowledged else {}

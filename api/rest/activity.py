@@ -1,4 +1,4 @@
-"""Teaching a motion sensor, and what it has seen its wearer do."""
+"""Training a motion sensor on labelled examples, and the activities that it then reports."""
 
 import asyncio
 from datetime import datetime, time
@@ -9,29 +9,22 @@ from zoneinfo import ZoneInfo
 from fastapi import APIRouter, Query, Request, Response
 from msgspec import Meta, Struct
 
+from api.rest.access import READ_ROLES, WRITE_ROLES
 from api.rest.bodies import as_json, read_json
-from api.rest.dependencies import (
-    READ_ROLES,
-    WRITE_ROLES,
-    DatabaseDep,
-    Number,
-    PatientDep,
-    QueriesDep,
-    SummariesDep,
-)
+from api.rest.dependencies import DatabaseDep, Number, PatientDep, QueriesDep, SummariesDep
 from api.rest.openapi import openapi
-from api.rest.paging import TheirPeriod, ThePaging, ThePeriod, bounds, in_utc
-from api.rest.recordings import FILE, received
+from api.rest.paging import PagingDep, PatientPeriodDep, PeriodDep, bounds, in_utc
+from api.rest.recordings import uploaded_file
 from gateway.clinic import training_data
 from gateway.control.motion.device import MotionDevice
 from gateway.control.motion.training import Labelled
-from gateway.store import schema
-from gateway.store.clinic import assignments
-from gateway.store.paging import Page, Paging
-from gateway.store.sensors import examples, timeline
-from gateway.store.sensors.examples import Example
-from gateway.store.sensors.timeline import ActivityDays, Timeline
-from gateway.store.views import utc
+from gateway.store import examples
+from gateway.store.examples import Example
+from gateway.store.rows import utc
+from gateway.views import timeline
+from gateway.views.paging import Page, Paging
+from gateway.views.timeline import ActivityDays, Timeline
+from gateway.views.training_data import labelled_period
 from pipelines.errors import InputError
 from pipelines.recordings.motion import read_motion
 
@@ -64,7 +57,7 @@ _LABEL = {"activity": "stairs", "since": "2026-03-01T08:30:00Z", "until": "2026-
 async def label_period(
     device: str, request: Request, database: DatabaseDep, queries: QueriesDep
 ) -> Response:
-    """Teach the full windows of a period as one activity. It learns once it has two."""
+    """Label a period's full windows as one activity. Training starts with two activities."""
     sensor = await asyncio.to_thread(_motion, queries, device)
     label: Label = await read_json(request, Label)
     activity = training_data.activity_named(label.activity)
@@ -73,27 +66,27 @@ async def label_period(
         raise InputError("`until` must follow `since`, by a day at most, and not lie far ahead.")
     wearing = await asyncio.to_thread(queries.wearing, device)
     found = await database.read(
-        lambda db: examples.of_period(db, sensor, wearing, activity, since, until)
+        lambda db: labelled_period(db, sensor, wearing, activity, since, until)
     )
     new = Example(source="period", since=utc(since), until=utc(until))
-    kept = await database.transact(lambda at: training_data.add(at, device, wearing, new, found))
-    return as_json(kept, 201)
+    stored = await database.transact(lambda tx: training_data.add(tx, device, wearing, new, found))
+    return as_json(stored, 201)
 
 
 @router.post(
     "/devices/{device}/examples/file",
     dependencies=WRITE_ROLES,
-    **openapi(Example, status=201) | {"openapi_extra": FILE},
+    **openapi(Example, status=201, file=True),
 )
 async def upload_examples(
     device: str,
     request: Request,
     database: DatabaseDep,
     queries: QueriesDep,
-    clinic: SummariesDep,
+    summary_worker: SummariesDep,
     name: Annotated[str, Query(min_length=1, max_length=200)] = "The file",
 ) -> Response:
-    """Teach from a labelled table, which is the whole body, in the sensors' own units."""
+    """Add examples from a labelled table, which is the whole body, in the sensors' own units."""
     sensor = await asyncio.to_thread(_motion, queries, device)
     wearing = await asyncio.to_thread(queries.wearing, device)
 
@@ -102,17 +95,17 @@ async def upload_examples(
         names = {label: training_data.activity_named(label) for label in set(labels)}
         return Labelled(windows, tuple(names[label] for label in labels))
 
-    async with received(request) as path, clinic.measuring:
+    async with uploaded_file(request) as path, summary_worker.measuring:
         found, new = await asyncio.to_thread(labelled, path), Example(source="file", name=name)
-        kept = await database.transact(
-            lambda at: training_data.add(at, device, wearing, new, found)
+        stored = await database.transact(
+            lambda tx: training_data.add(tx, device, wearing, new, found)
         )
-    return as_json(kept, 201)
+    return as_json(stored, 201)
 
 
 @router.get("/devices/{device}/examples", **openapi(Page[Example]))
-def list_examples(device: str, queries: QueriesDep, paging: ThePaging) -> Response:
-    """List what a motion sensor has been taught of its present wearer."""
+def list_examples(device: str, queries: QueriesDep, paging: PagingDep) -> Response:
+    """List a motion sensor's labelled examples of its present wearer."""
     _motion(queries, device)
     return as_json(queries.page(examples.of(device, queries.wearing(device)), paging))
 
@@ -123,46 +116,48 @@ def list_examples(device: str, queries: QueriesDep, paging: ThePaging) -> Respon
 async def remove_example(
     device: str, example: Number, database: DatabaseDep, queries: QueriesDep
 ) -> None:
-    """Take an example back. The model is learned again without it."""
+    """Remove an example. The model is trained again without it."""
     await asyncio.to_thread(_motion, queries, device)
-    await database.transact(lambda at: training_data.remove(at, device, example))
+    await database.transact(lambda tx: training_data.remove(tx, device, example))
 
 
 @router.get("/devices/{device}/activity", **openapi(Timeline))
 def get_device_timeline(
-    device: str, database: DatabaseDep, queries: QueriesDep, period: ThePeriod
+    device: str, database: DatabaseDep, queries: QueriesDep, period: PeriodDep
 ) -> Response:
     """Give a motion sensor's bouts, whoever wore it."""
     span = bounds(period, database.now(), DAY_S, LONGEST_TIMELINE_S)
-    whose = queries.seen(device, schema.bouts)
-    return as_json(queries.read(lambda db: timeline.timeline(db, whose, *span)))
+    chosen = timeline.of_device(queries, device)
+    return as_json(queries.read(lambda db: timeline.timeline(db, chosen, *span)))
 
 
 @router.get("/devices/{device}/activity/days", **openapi(ActivityDays))
 def get_device_activity_days(
-    device: str, database: DatabaseDep, queries: QueriesDep, period: ThePeriod
+    device: str, database: DatabaseDep, queries: QueriesDep, period: PeriodDep
 ) -> Response:
     """Give the minutes of each activity on each day of UTC."""
     span = _whole_days(period, database.now(), "UTC")
-    whose = queries.seen(device, schema.bouts)
-    return as_json(queries.read(lambda db: timeline.days(db, whose, *span, "UTC")))
+    chosen = timeline.of_device(queries, device)
+    return as_json(queries.read(lambda db: timeline.days(db, chosen, *span, "UTC")))
 
 
 @router.get("/patients/{patient}/activity", **openapi(Timeline))
-def get_timeline(patient: PatientDep, database: DatabaseDep, period: TheirPeriod) -> Response:
+def get_timeline(patient: PatientDep, database: DatabaseDep, period: PatientPeriodDep) -> Response:
     """Give what a patient did when: by default in the last 24 hours, and for at most 32 days."""
     span = bounds(period, database.now(), DAY_S, LONGEST_TIMELINE_S)
-    whose = assignments.worn_by(patient.id, schema.bouts)
-    return as_json(database.queries.read(lambda db: timeline.timeline(db, whose, *span)))
+    chosen = timeline.of_patient(patient.id)
+    return as_json(database.queries.read(lambda db: timeline.timeline(db, chosen, *span)))
 
 
 @router.get("/patients/{patient}/activity/days", **openapi(ActivityDays))
-def get_activity_days(patient: PatientDep, database: DatabaseDep, period: TheirPeriod) -> Response:
+def get_activity_days(
+    patient: PatientDep, database: DatabaseDep, period: PatientPeriodDep
+) -> Response:
     """Give the minutes of each activity on each day: by default of 31, and at most of a year."""
     span = _whole_days(period, database.now(), patient.timezone)
-    whose = assignments.worn_by(patient.id, schema.bouts)
+    chosen = timeline.of_patient(patient.id)
     return as_json(
-        database.queries.read(lambda db: timeline.days(db, whose, *span, patient.timezone))
+        database.queries.read(lambda db: timeline.days(db, chosen, *span, patient.timezone))
     )
 
 

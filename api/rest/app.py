@@ -7,11 +7,10 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 from pydantic import SecretStr
 
-from api.dashboard import pages, sheets
+from api.dashboard import routes as dashboard
 from api.rest import (
     activity,
     alerts,
-    assignments,
     audit,
     commands,
     copies,
@@ -23,13 +22,11 @@ from api.rest import (
     patients,
     recordings,
     relay,
-    results,
     stream,
+    strides,
     summaries,
     tokens,
-    verdicts,
     waveforms,
-    webhooks,
 )
 from api.rest.openapi import add_schemas
 from api.rest.problems import handle_problems
@@ -39,9 +36,13 @@ _DESCRIPTION = """The base station for sensing shoes. Press **Authorize** and gi
 
 Research software, not a certified medical device: it reports measurements and never diagnoses."""
 
+_FOR_PATIENTS = exports, patients, summaries, recordings, copies, alerts, stream
+_FOR_DEVICES = devices, strides, commands, activity, waveforms, link, relay
+_FOR_OPERATORS = gateways, tokens, audit, dashboard, health
+
 
 def create_app(gateway: Gateway, watermark_key: SecretStr | None = None) -> FastAPI:
-    """Return the REST API of a running gateway, to be put behind a `Guard`."""
+    """Return the REST API of a running gateway, to be put behind `AuthMiddleware`."""
     app = FastAPIOffline(
         title="Solebase",
         version=version("solebase"),
@@ -52,36 +53,14 @@ def create_app(gateway: Gateway, watermark_key: SecretStr | None = None) -> Fast
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.gateway = gateway
-    app.add_middleware(audit.Audited, gateway.audit_log)
+    app.add_middleware(audit.AuditMiddleware, gateway.audit_log)
     app.state.streams = stream.Streams(gateway.services)
     app.state.uploads = asyncio.Semaphore(recordings.MOST_UPLOADS)
     app.state.sharing = copies.Sharing(watermark_key)
     handle_problems(app)
-    for router in (
-        exports.router,
-        patients.router,
-        summaries.router,
-        recordings.router,
-        copies.router,
-        alerts.router,
-        stream.router,
-        devices.router,
-        assignments.router,
-        results.router,
-        commands.router,
-        verdicts.router,
-        activity.router,
-        waveforms.router,
-        link.router,
-        relay.router,
-        gateways.router,
-        tokens.router,
-        audit.router,
-        webhooks.router,
-        sheets.router,
-        pages.router,
-        health.router,
-    ):
+    for module in (*_FOR_PATIENTS, *_FOR_DEVICES, *_FOR_OPERATORS):
+        app.include_router(module.router)
+    for router in (devices.assignment_router, commands.verdict_router, alerts.webhook_router):
         app.include_router(router)
     add_schemas(app)
     return app

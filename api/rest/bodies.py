@@ -1,4 +1,4 @@
-"""Reading, writing and documenting msgspec bodies under FastAPI."""
+"""Reading and writing msgspec bodies under FastAPI."""
 
 import asyncio
 import codecs
@@ -18,7 +18,7 @@ async def read_bytes(request: Request, limit: int = MAX_BODY_BYTES) -> bytes:
     """Return a request's body, and refuse one over the limit without reading it all."""
     body = bytearray()
     async for chunk in read_chunks(request, limit):
-        request.state.allowance.take(len(body) + len(chunk))
+        request.state.body_budget.take(len(body) + len(chunk))
         body += chunk
     return bytes(body)
 
@@ -62,6 +62,5 @@ def convert(fields: dict[str, Any], kind: Any) -> Any:
 
 
 def as_json(value: object, status: int = 200, location: str | None = None) -> Response:
-    """Return a JSON response."""
     headers = {"Location": location} if location else {}
     return Response(msgspec.json.encode(value), status, headers, "application/json")

@@ -4,7 +4,6 @@ import asyncio
 import hashlib
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -13,23 +12,15 @@ from fastapi.responses import StreamingResponse
 from msgspec import Meta, Struct
 from pydantic import SecretStr
 
-from api.exports.copies import file_of, table_of
-from api.exports.spool import Spool
+from api.exports.copies import Spool, file_of, table_of
+from api.rest.access import READ_ROLES, WRITE_ROLES, CurrentPrincipal
 from api.rest.audit import concerns
 from api.rest.bodies import as_json, read_json
-from api.rest.dependencies import (
-    READ_ROLES,
-    WRITE_ROLES,
-    CurrentPrincipal,
-    DatabaseDep,
-    Number,
-    PatientDep,
-    SummariesDep,
-)
-from api.rest.exports import download
+from api.rest.dependencies import DatabaseDep, Number, PatientDep, SummariesDep
+from api.rest.exports import CSV, download
 from api.rest.openapi import openapi
-from api.rest.paging import TheirPaging, TheirPeriod, ThePaging, ThePeriod
-from api.rest.recordings import FILE, for_the_uploader, received
+from api.rest.paging import PagingDep, PatientPagingDep, PatientPeriodDep, PeriodDep
+from api.rest.recordings import flags_as_parameters, uploaded_file
 from gateway.clinic.excerpt import ExcerptRequest
 from gateway.clinic.fingerprint import Fingerprint
 from gateway.clinic.sharing import Marked
@@ -37,7 +28,8 @@ from gateway.clinic.tracing import Provenance, Tracer
 from gateway.errors import TooFastError
 from gateway.store.clinic import copies
 from gateway.store.clinic.copies import Copy
-from gateway.store.paging import Listing, Page, every
+from gateway.store.selects import Listing
+from gateway.views.paging import Page
 from pipelines.errors import InputError
 from pipelines.gait.insoles import built_in
 from pipelines.gait.layout import Foot, Layout
@@ -49,8 +41,6 @@ MOST_UNDER_WAY = 8
 
 router = APIRouter(prefix="/v1", tags=["Sharing"], dependencies=READ_ROLES)
 
-_CSV = "text/csv; charset=utf-8"
-
 
 class CopyRequest(Struct, forbid_unknown_fields=True):
     """Whom a copy is for."""
@@ -59,19 +49,20 @@ class CopyRequest(Struct, forbid_unknown_fields=True):
 
 
 class Sharing:
-    """The operator's key, if there is one, and the turns in which copies are marked."""
+    """The operator's watermark key, if there is one, and the queue of copies to be marked."""
 
     def __init__(self, key: SecretStr | None) -> None:
         text = key.get_secret_value() if key else ""
         self.key = text.strip().encode(errors="surrogateescape") or None
-        self._places, self._working = asyncio.Semaphore(MOST_UNDER_WAY), asyncio.Lock()
+        self._waiting = asyncio.Semaphore(MOST_UNDER_WAY)
+        self._working = asyncio.Lock()
 
     @asynccontextmanager
-    async def turn(self) -> AsyncIterator[None]:
-        """One at a time, so that packets keep a core and only one copy is in memory."""
-        if self._places.locked():
+    async def slot(self) -> AsyncIterator[None]:
+        """Mark one at a time, so that ingest keeps a core and only one copy is in memory."""
+        if self._waiting.locked():
             raise TooFastError(f"{MOST_UNDER_WAY} copies are under way already.")
-        async with self._places, self._working:
+        async with self._waiting, self._working:
             yield
 
 
@@ -86,30 +77,30 @@ async def share_walk(
     walk: Number,
     request: Request,
     database: DatabaseDep,
-    bearer: CurrentPrincipal,
-    period: TheirPeriod,
+    principal: CurrentPrincipal,
+    period: PatientPeriodDep,
     foot: Annotated[Foot | None, Query(description="Only this one")] = None,
 ) -> Response:
     """Download a walk as CSV with a recipient's watermark. It is listed before it is sent."""
     recipient = recipient_name((await read_json(request, CopyRequest)).recipient)
-    order = ExcerptRequest(patient.id, walk, period, foot, recipient, bearer.name)
+    excerpt = ExcerptRequest(patient.id, walk, period, foot, recipient, principal.name)
     sharing: Sharing = request.app.state.sharing
-    async with sharing.turn():
-        key = await database.transact(lambda at: copies.key_in_force(at.db, sharing.key, at.now))
-        marked = await asyncio.to_thread(Marked.of, order, key, database.queries)
+    async with sharing.slot():
+        key = await database.transact(lambda tx: copies.key_in_force(tx.db, sharing.key, tx.now))
+        marked = await asyncio.to_thread(Marked.of, excerpt, key, database.queries)
         spool = await asyncio.to_thread(Spool, file_of(marked))
-        copy = await database.transact(lambda at: marked.store(at.db, spool.sha256, at.now))
+        copy = await database.transact(lambda tx: marked.store(tx.db, spool.sha256, tx.now))
     headers = {
         "Content-Disposition": f'attachment; filename="copy-{copy.id}.csv"',
         "Content-Length": str(spool.size),
         "Location": f"/v1/patients/{patient.id}/copies/{copy.id}",
     }
-    return StreamingResponse(spool.pieces(), 201, headers, _CSV)
+    return StreamingResponse(spool.pieces(), 201, headers, CSV)
 
 
 @router.get("/patients/{patient}/copies", **openapi(Page[Copy]))
 def list_patient_copies(
-    patient: PatientDep, database: DatabaseDep, paging: TheirPaging
+    patient: PatientDep, database: DatabaseDep, paging: PatientPagingDep
 ) -> Response:
     """List the copies that were made of a patient's walks."""
     return as_json(database.queries.page(copies.listing([patient.id]), paging))
@@ -124,37 +115,37 @@ def get_copy(patient: PatientDep, copy: Number, database: DatabaseDep) -> Respon
 @router.get("/patients/{patient}/copies/{copy}/layout", **openapi(Layout))
 def get_copy_layout(patient: PatientDep, copy: Number, database: DatabaseDep) -> Response:
     """Give a copy's layout. Saved beside its FILE as FILE.layout.json, it is found there."""
-    kept = database.queries.read(lambda db: copies.outline(db, copies.get(db, patient.id, copy)))
-    return as_json(Fingerprint.unpack(kept).layout)
+    packed = database.queries.read(
+        lambda db: copies.fingerprint(db, copies.get(db, patient.id, copy))
+    )
+    return as_json(Fingerprint.unpack(packed).layout)
 
 
-async def _chosen(bearer: CurrentPrincipal, recipient: str | None = None) -> Listing[Copy]:
-    return copies.listing(bearer.patients, recipient_name(recipient) if recipient else None)
+async def _filtered(principal: CurrentPrincipal, recipient: str | None = None) -> Listing[Copy]:
+    return copies.listing(principal.patients, recipient_name(recipient) if recipient else None)
 
 
-_Chosen = Annotated[Listing[Copy], Depends(_chosen)]
+_FilteredCopies = Annotated[Listing[Copy], Depends(_filtered)]
 
 
 @router.get("/copies", **openapi(Page[Copy]))
-def list_copies(chosen: _Chosen, database: DatabaseDep, paging: ThePaging) -> Response:
+def list_copies(chosen: _FilteredCopies, database: DatabaseDep, paging: PagingDep) -> Response:
     """List the copies of all patients."""
     return as_json(database.queries.page(chosen, paging))
 
 
 @router.get("/copies.csv", response_class=Response, **openapi())
-def export_copies(chosen: _Chosen, database: DatabaseDep, period: ThePeriod) -> Response:
+def export_copies(chosen: _FilteredCopies, database: DatabaseDep, period: PeriodDep) -> Response:
     """Download the list of copies as CSV."""
-    return download(table_of(every(partial(database.queries.page, chosen), period)), "copies.csv")
+    return download(table_of(database.queries.every(chosen, period)), "copies.csv")
 
 
-@router.post(
-    "/copies/trace", dependencies=WRITE_ROLES, **openapi(Provenance) | {"openapi_extra": FILE}
-)
+@router.post("/copies/trace", dependencies=WRITE_ROLES, **openapi(Provenance, file=True))
 async def trace_file(
     request: Request,
     database: DatabaseDep,
-    clinic: SummariesDep,
-    bearer: CurrentPrincipal,
+    summary_worker: SummariesDep,
+    principal: CurrentPrincipal,
     layout: Annotated[str | None, Query(description="A built-in one")] = None,
     rate_hz: float | None = None,
     foot: Foot | None = None,
@@ -166,12 +157,12 @@ async def trace_file(
         try:
             recording = read_feet(path, hints, "The file")
         except InputError as error:
-            raise InputError(for_the_uploader(str(error))) from error
+            raise InputError(flags_as_parameters(str(error))) from error
         with path.open("rb") as file:
             sha256 = hashlib.file_digest(file, "sha256").hexdigest()
-        return Tracer(database.queries, bearer.patients, recording, sha256).trace()
+        return Tracer(database.queries, principal.patients, recording, sha256).trace()
 
-    async with received(request) as path, clinic.measuring:
+    async with uploaded_file(request) as path, summary_worker.measuring:
         trace = await asyncio.to_thread(trace_of, path)
     concerns(request, patient=next((one.copy.patient for one in trace.matches if one.copy), None))
     return as_json(trace)

@@ -1,30 +1,22 @@
-"""Registering, changing and retiring devices."""
+"""Registering, changing and retiring devices, and assigning them to patients."""
 
 from dataclasses import replace
-from typing import Any
+from datetime import datetime
+from functools import partial
+from typing import Annotated, Any
 
 import msgspec
 from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.concurrency import run_in_threadpool
-from msgspec import UNSET, Struct, UnsetType, structs
+from msgspec import UNSET, Meta, Struct, UnsetType, structs
 
+from api.rest.access import ADMIN_ROLE, READ_ROLES, WRITE_ROLES, CurrentPrincipal, check_patient
 from api.rest.audit import concerns
 from api.rest.bodies import as_json, convert, read_json
-from api.rest.dependencies import (
-    ADMIN_ROLE,
-    READ_ROLES,
-    WRITE_ROLES,
-    CurrentPrincipal,
-    DatabaseDep,
-    GatewayDep,
-    QueriesDep,
-    SeenDevice,
-    ServicesDep,
-    check_patient,
-)
-from api.rest.gateways import ItsHome, send_home
+from api.rest.dependencies import DatabaseDep, DevicesDep, GatewayDep, QueriesDep, VisibleDevice
+from api.rest.gateways import HomeGatewayDep, send_remote_command
 from api.rest.openapi import openapi
-from api.rest.paging import ThePaging
+from api.rest.paging import PagingDep
 from api.rest.registrations import BY_KIND, registration_of
 from gateway.clinic import patient_changes
 from gateway.control.changes import changed
@@ -33,14 +25,18 @@ from gateway.daemon import Gateway
 from gateway.ingest.transaction import Transaction
 from gateway.protocol import upstream
 from gateway.store.clinic import assignments
-from gateway.store.devices import DeviceView
-from gateway.store.paging import Page
-from gateway.store.sensors import straps
-from gateway.store.upstream.gateways import OrderView
+from gateway.store.clinic.assignments import Assignment
+from gateway.store.registrations import check_strap_unclaimed
 from gateway.tokens import Name, Principal
+from gateway.views.devices import DeviceView
+from gateway.views.gateways import RemoteCommandView
+from gateway.views.paging import Page
 from pipelines.gait.layout import Layout
 
 router = APIRouter(prefix="/v1/devices", tags=["Devices"], dependencies=READ_ROLES)
+assignment_router = APIRouter(
+    prefix="/v1/devices/{device}/assignments", tags=["Devices"], dependencies=READ_ROLES
+)
 
 
 class DeviceCreated(Struct):
@@ -75,41 +71,39 @@ _EXAMPLE = {
     "", dependencies=WRITE_ROLES, **openapi(DeviceCreated, body=_NEW, example=_EXAMPLE, status=201)
 )
 async def register_device(
-    request: Request, gateway: GatewayDep, bearer: CurrentPrincipal
+    request: Request, gateway: GatewayDep, principal: CurrentPrincipal
 ) -> Response:
     """Register a device, and get its token and the broker's address."""
     new = registration_of(await read_json(request, dict[str, Any]))
     concerns(request, patient=new.patient, device=new.id)
     device = new.device()
     if new.patient is not None:
-        check_patient(bearer, new.patient)
-    elif bearer.patients is not None:
-        raise HTTPException(403, "This token is held to some patients. Give one as `patient`.")
+        check_patient(principal, new.patient)
+    elif principal.patients is not None:
+        raise HTTPException(403, "This token's scope is some patients only. Give one as `patient`.")
 
-    def also(at: Transaction) -> None:
-        straps.check_unclaimed(at.db, device)
-        _give(at, device.id, new.patient)
+    def also(tx: Transaction) -> None:
+        check_strap_unclaimed(tx.db, device)
+        _set_patient(tx, device.id, new.patient)
 
     token = await gateway.services.devices.register(device, also)
-    admission = await _admission(request, gateway, device.id, token)
-    return as_json(admission, 201, location=f"{router.prefix}/{device.id}")
+    created = await _device_created(request, gateway, device.id, token)
+    return as_json(created, 201, location=f"{router.prefix}/{device.id}")
 
 
 @router.get("", **openapi(Page[DeviceView]))
 def list_devices(
-    services: ServicesDep, queries: QueriesDep, paging: ThePaging, retired: bool = False
+    devices: DevicesDep, queries: QueriesDep, paging: PagingDep, retired: bool = False
 ) -> Response:
     """List the devices in use and, with `retired=true`, the retired ones too."""
     page = queries.devices(paging, retired=retired)
-    return as_json(
-        structs.replace(page, items=[services.devices.with_radio(view) for view in page.items])
-    )
+    return as_json(structs.replace(page, items=list(map(devices.with_radio, page.items))))
 
 
 @router.get("/{device}", **openapi(DeviceView))
-def get_device(device: str, services: ServicesDep, queries: QueriesDep) -> Response:
-    """Show a device, and where it is in the loop."""
-    return as_json(services.devices.with_radio(queries.device(device)))
+def get_device(device: str, devices: DevicesDep, queries: QueriesDep) -> Response:
+    """Show a device, with its state and the plan that it follows."""
+    return as_json(devices.with_radio(queries.device(device)))
 
 
 @router.get("/{device}/layout", **openapi(Layout))
@@ -121,59 +115,60 @@ def get_layout(device: str, queries: QueriesDep) -> Response:
 @router.patch(
     "/{device}",
     dependencies=WRITE_ROLES,
-    **openapi(DeviceView, body=DevicePatch, example={"settings": {"k": 2}}, accepted=OrderView),
+    **openapi(
+        DeviceView, body=DevicePatch, example={"settings": {"k": 2}}, accepted=RemoteCommandView
+    ),
 )
 async def change_device(
-    device: SeenDevice,
-    home: ItsHome,
+    device: VisibleDevice,
+    home: HomeGatewayDep,
     request: Request,
     database: DatabaseDep,
-    bearer: CurrentPrincipal,
+    principal: CurrentPrincipal,
 ) -> Response:
-    """Change settings, which replans, or the scale or the patient, which calibrates anew."""
+    """Change the settings, for a new plan, or the scale or the patient, for a new calibration."""
     change = await read_json(request, dict[str, Any])
     patient = convert({"patient": change.get("patient")}, DevicePatch).patient
     if patient:
-        check_patient(bearer, patient)
+        check_patient(principal, patient)
 
-    def apply(at: Transaction) -> None:
-        at.decide(device, lambda one: one.configure(changed(one.device, change), at.now))
+    def apply(tx: Transaction) -> None:
+        tx.decide(device, lambda one: one.configure(changed(one.device, change), tx.now))
         if "patient" in change:
-            _give(at, device, patient)
+            _set_patient(tx, device, patient)
 
     if not home or "patient" in change:
         await database.transact(apply)
     else:
         changed(await run_in_threadpool(database.queries.any_registration, device), change).check()
-        if (
-            sent := await send_home(database, home, upstream.ChangeAction(device, change))
-        ).state != "done":
+        sent = await send_remote_command(database, home, upstream.ChangeAction(device, change))
+        if sent.state != "done":
             return as_json(sent, 202)
     return as_json(await run_in_threadpool(database.queries.device, device))
 
 
 @router.delete("/{device}", dependencies=ADMIN_ROLE, **openapi(status=204))
-async def retire_device(device: str, services: ServicesDep) -> None:
+async def retire_device(device: str, devices: DevicesDep) -> None:
     """End a device's token and take no more from it. Its data can still be read."""
-    await services.devices.retire(device)
+    await devices.retire(device)
 
 
 @router.post("/{device}/token", dependencies=ADMIN_ROLE, **openapi(DeviceCreated))
 async def renew_token(device: str, request: Request, gateway: GatewayDep) -> Response:
     """Replace a token that was lost or leaked."""
     token = await gateway.services.tokens.renew(Principal(device))
-    return as_json(await _admission(request, gateway, device, token))
+    return as_json(await _device_created(request, gateway, device, token))
 
 
-def _give(at: Transaction, device: str, patient: str | None) -> None:
-    held = assignments.present(at.db, device)
+def _set_patient(tx: Transaction, device: str, patient: str | None) -> None:
+    assignment = assignments.present(tx.db, device)
     if patient is None:
-        patient_changes.release(at, device)
-    elif held is None or held.patient != patient:
-        patient_changes.assign(at, device, patient)
+        patient_changes.release(tx, device)
+    elif assignment is None or assignment.patient != patient:
+        patient_changes.assign(tx, device, patient)
 
 
-async def _admission(request: Request, gateway: Gateway, device: str, token: str) -> object:
+async def _device_created(request: Request, gateway: Gateway, device: str, token: str) -> object:
     view = await run_in_threadpool(gateway.services.database.queries.device, device)
     broker = gateway.broker
     if gateway.embedded and broker.tls and request.url.hostname:
@@ -181,3 +176,46 @@ async def _admission(request: Request, gateway: Gateway, device: str, token: str
     elif gateway.embedded and (server := request.scope.get("server")):
         broker = replace(broker, host=server[0])  # The address at which this caller reached us.
     return msgspec.to_builtins(view) | {"token": token, "broker": str(broker)}
+
+
+_ASSIGNMENT = {"patient": "p-001", "until": "2040-01-31T00:00:00Z"}
+
+
+class AssignmentRequest(Struct):
+    """Whom to give a device, from now. With `adopt`, its unassigned strides become theirs."""
+
+    patient: Name
+    until: Annotated[datetime, Meta(tz=True)] | None = None
+    adopt: bool = False
+
+
+@assignment_router.post(
+    "",
+    dependencies=WRITE_ROLES,
+    **openapi(Assignment, body=AssignmentRequest, example=_ASSIGNMENT, status=201),
+)
+async def assign_device(
+    device: VisibleDevice, request: Request, database: DatabaseDep, principal: CurrentPrincipal
+) -> Response:
+    """Assign a device to a patient, which calibrates it anew. For its present one, set `until`."""
+    new: AssignmentRequest = await read_json(request, AssignmentRequest)
+    check_patient(principal, new.patient)
+
+    def assign(tx: Transaction) -> Assignment | None:
+        until = new.until.timestamp() if new.until else None
+        patient_changes.assign(tx, device, new.patient, until, adopt=new.adopt)
+        return assignments.present(tx.db, device)
+
+    return as_json(await database.transact(assign), 201)
+
+
+@assignment_router.get("", **openapi(Page[Assignment]))
+def list_assignments(device: VisibleDevice, queries: QueriesDep, paging: PagingDep) -> Response:
+    """List who has had a device."""
+    return as_json(queries.page(assignments.of_device(device, queries.patients), paging))
+
+
+@assignment_router.delete("/current", dependencies=WRITE_ROLES, **openapi(status=204))
+async def release_device(device: VisibleDevice, database: DatabaseDep) -> None:
+    """End a device's assignment. What it sends from now on belongs to no patient."""
+    await database.transact(partial(patient_changes.release, device=device))

@@ -10,22 +10,17 @@ from fastapi import APIRouter, Response
 from fastapi.responses import StreamingResponse
 
 from api.exports import codes, fhir, record, report, tables
-from api.rest.alerts import ChosenAlerts
-from api.rest.dependencies import (
-    READ_ROLES,
-    CurrentPrincipal,
-    DatabaseDep,
-    Number,
-    PatientDep,
-    QueriesDep,
-    SummarisedPatient,
-)
+from api.rest.access import READ_ROLES, CurrentPrincipal
+from api.rest.alerts import FilteredAlerts
+from api.rest.dependencies import DatabaseDep, Number, PatientDep, QueriesDep, SummarisedPatient
 from api.rest.openapi import openapi
-from api.rest.paging import TheirPeriod, ThePeriod
+from api.rest.paging import PatientPeriodDep, PeriodDep
 from gateway.clinic.overview import views_of
 from gateway.control.device import Device
-from gateway.store.clinic import patients, records, summaries
-from gateway.store.paging import Listing, every
+from gateway.store.clinic import patients, summaries
+from gateway.store.selects import Listing
+from gateway.views.paging import every
+from gateway.views.patient_data import layouts_of, patient_strides, shoes_of
 from pipelines.errors import InputError
 from pipelines.walks.summary import TIMES
 
@@ -35,27 +30,29 @@ router = APIRouter(
     prefix="/v1", tags=["Exports"], dependencies=READ_ROLES, default_response_class=Response
 )
 
-_CSV = "text/csv; charset=utf-8"
+CSV = "text/csv; charset=utf-8"
 _FHIR = "application/fhir+json"
 
 
 @router.get("/patients.csv", **openapi())
-def export_patients(database: DatabaseDep, bearer: CurrentPrincipal, period: ThePeriod) -> Response:
+def export_patients(
+    database: DatabaseDep, principal: CurrentPrincipal, period: PeriodDep
+) -> Response:
     """Download the patients as CSV."""
-    people = list(every(partial(database.queries.page, patients.listing(bearer.patients)), period))
+    people = list(database.queries.every(patients.listing(principal.patients), period))
     views = database.queries.read(lambda db: views_of(db, people, database.now()))
     return download(tables.of_patients(views), "patients.csv")
 
 
 @router.get("/alerts.csv", **openapi())
-def export_alerts(chosen: ChosenAlerts, database: DatabaseDep, period: ThePeriod) -> Response:
+def export_alerts(chosen: FilteredAlerts, database: DatabaseDep, period: PeriodDep) -> Response:
     """Download alerts as CSV."""
-    found = every(partial(database.queries.page, chosen), period)
+    found = database.queries.every(chosen, period)
     return download(tables.of_alerts(found), "alerts.csv")
 
 
 @router.get("/devices/{device}/strides.csv", **openapi())
-def export_device_strides(device: str, queries: QueriesDep, period: ThePeriod) -> Response:
+def export_device_strides(device: str, queries: QueriesDep, period: PeriodDep) -> Response:
     """Download a device's strides as CSV."""
     metrics = _metrics([queries.registration(device)])
     strides = every(partial(queries.strides, device), period)
@@ -63,28 +60,32 @@ def export_device_strides(device: str, queries: QueriesDep, period: ThePeriod) -
 
 
 @router.get("/patients/{patient}/strides.csv", **openapi())
-def export_strides(patient: PatientDep, database: DatabaseDep, period: TheirPeriod) -> Response:
+def export_strides(
+    patient: PatientDep, database: DatabaseDep, period: PatientPeriodDep
+) -> Response:
     """Download a patient's strides as CSV, device by device."""
-    metrics = _metrics(record.shoes_of(database.queries, patient.id))
-    strides = records.strides(database.queries, patient.id, period)
+    metrics = _metrics(shoes_of(database.queries, patient.id))
+    strides = patient_strides(database.queries, patient.id, period)
     return download(tables.of_strides(strides, metrics), f"{patient.id}-strides.csv")
 
 
 @router.get("/patients/{patient}/walks.csv", **openapi())
 def export_walks(
-    patient: SummarisedPatient, database: DatabaseDep, period: TheirPeriod
+    patient: SummarisedPatient, database: DatabaseDep, period: PatientPeriodDep
 ) -> Response:
     """Download a patient's walks as CSV."""
-    metrics = _metrics(record.shoes_of(database.queries, patient.id))
-    walks = every(partial(database.queries.page, summaries.walks(patient.id)), period)
+    metrics = _metrics(shoes_of(database.queries, patient.id))
+    walks = database.queries.every(summaries.walks(patient.id), period)
     return download(tables.of_summaries(tables.WALK, walks, metrics), f"{patient.id}-walks.csv")
 
 
 @router.get("/patients/{patient}/days.csv", **openapi())
-def export_days(patient: SummarisedPatient, database: DatabaseDep, period: TheirPeriod) -> Response:
+def export_days(
+    patient: SummarisedPatient, database: DatabaseDep, period: PatientPeriodDep
+) -> Response:
     """Download a patient's days as CSV."""
-    metrics = _metrics(record.shoes_of(database.queries, patient.id))
-    days = every(partial(database.queries.page, summaries.days(patient.id)), period)
+    metrics = _metrics(shoes_of(database.queries, patient.id))
+    days = database.queries.every(summaries.days(patient.id), period)
     ordered = sorted(days, key=lambda day: day.day)
     return download(tables.of_summaries(tables.DAY, ordered, metrics), f"{patient.id}-days.csv")
 
@@ -100,21 +101,17 @@ def export_patient(patient: SummarisedPatient, database: DatabaseDep) -> Respons
 def export_fhir(
     patient: SummarisedPatient,
     database: DatabaseDep,
-    period: TheirPeriod,
+    period: PatientPeriodDep,
     per: Literal["day", "walk"] = "day",
 ) -> Response:
     """Give a FHIR R4 Bundle of the Patient, the Devices, and Observations for each day or walk."""
     listing: Listing[Any] = (
         summaries.days(patient.id) if per == "day" else summaries.walks(patient.id)
     )
-    found = list(
-        islice(every(partial(database.queries.page, listing), period), MOST_IN_A_BUNDLE + 1)
-    )
+    found = list(islice(database.queries.every(listing, period), MOST_IN_A_BUNDLE + 1))
     if len(found) > MOST_IN_A_BUNDLE:
         raise InputError(f"A Bundle holds {MOST_IN_A_BUNDLE} {per}s. Give `since` and `until`.")
-    bundle = fhir.bundle(
-        patient, record.shoes_of(database.queries, patient.id), found, database.now()
-    )
+    bundle = fhir.bundle(patient, shoes_of(database.queries, patient.id), found, database.now())
     return Response(msgspec.json.encode(bundle), media_type=_FHIR)
 
 
@@ -128,9 +125,7 @@ async def get_code_system() -> Response:
 def get_report(patient: PatientDep, walk: Number, database: DatabaseDep) -> Response:
     """Give a walk's report: one printable page of HTML, which needs nothing else."""
     found = database.queries.read(lambda db: summaries.walk(db, patient.id, walk))
-    layouts = {
-        foot: database.queries.registration(f.device).layout for foot, f in found.feet.items()
-    }
+    layouts = layouts_of(database.queries, found)
     headers = {"Content-Security-Policy": report.POLICY}
     return Response(report.of_walk(patient, found, layouts), 200, headers, "text/html")
 
@@ -140,7 +135,7 @@ def _metrics(devices: Iterable[Device]) -> list[str]:
     return list(dict.fromkeys([*TIMES, *names]))
 
 
-def download(pieces: Iterator[bytes], name: str, media_type: str = _CSV) -> Response:
-    """Ids hold nothing that means anything between a header's quotes."""
+def download(pieces: Iterator[bytes], name: str, media_type: str = CSV) -> Response:
+    """Return a file. Its name needs no escaping, since ids hold no quote or backslash."""
     disposition = {"Content-Disposition": f'attachment; filename="{name.replace(":", "-")}"'}
     return StreamingResponse(pieces, headers=disposition, media_type=media_type)

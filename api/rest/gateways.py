@@ -1,4 +1,4 @@
-"""Home gateways at a centre, and a home's own view of its centre."""
+"""Home gateways at a central gateway: their sync requests, their status and remote commands."""
 
 import asyncio
 from typing import Annotated
@@ -6,109 +6,97 @@ from typing import Annotated
 import msgspec
 from fastapi import APIRouter, Depends, HTTPException, Request, Response
 from msgspec import structs
-from sqlalchemy import Connection
 
+from api.rest.access import GATEWAY_ROLE, READ_ROLES, CurrentPrincipal
 from api.rest.bodies import as_json, read_bytes
-from api.rest.dependencies import (
-    GATEWAY_ROLE,
-    READ_ROLES,
-    CurrentPrincipal,
-    DatabaseDep,
-    GatewayDep,
-    SeenDevice,
-)
+from api.rest.dependencies import DatabaseDep, GatewayDep, QueriesDep, VisibleDevice
 from api.rest.openapi import openapi
-from api.rest.paging import ThePaging
-from api.rest.recordings import FILE
+from api.rest.paging import PagingDep
 from gateway.errors import NotFoundError
 from gateway.ingest.database import Database
 from gateway.protocol.upstream import AnyRemoteAction, SyncRequest
-from gateway.store import schema
-from gateway.store.paging import Page
 from gateway.store.upstream import gateways
-from gateway.store.upstream.gateways import GatewayView, OrderView
 from gateway.upstream import centre
 from gateway.upstream.uplink import ROUTE, UplinkView
+from gateway.views.gateways import (
+    REMOTE_COMMANDS,
+    GatewayView,
+    RemoteCommandView,
+    gateway_page,
+    remote_commands_of,
+)
+from gateway.views.paging import Page
 from pipelines.errors import InputError
 
-MAX_DISPATCH_BYTES = 24 << 20
+MAX_SYNC_BYTES = 24 << 20
 IN_CONTACT_S = 2 * centre.NOTED_S
-PATIENCE_S = 6.0
-"""An order for a gateway that is in contact is waited for this long."""
+RESULT_TIMEOUT_S = 6.0
+"""How long to wait for a remote command's result, if its gateway is in contact."""
 
 router = APIRouter(tags=["Gateways"])
 
 
-@router.post(
-    ROUTE, dependencies=GATEWAY_ROLE, response_class=Response, **openapi() | {"openapi_extra": FILE}
-)
+@router.post(ROUTE, dependencies=GATEWAY_ROLE, response_class=Response, **openapi(file=True))
 async def take_dispatch(
-    request: Request, database: DatabaseDep, bearer: CurrentPrincipal
+    request: Request, database: DatabaseDep, principal: CurrentPrincipal
 ) -> Response:
-    """Take what a home gateway forwards, and give it its orders. Both are MessagePack."""
-    body = await read_bytes(request, MAX_DISPATCH_BYTES)
+    """Take a home gateway's sync request, and answer with its remote commands, in MessagePack."""
+    body = await read_bytes(request, MAX_SYNC_BYTES)
     try:
-        dispatch = await asyncio.to_thread(msgspec.msgpack.decode, body, type=SyncRequest)
+        sync = await asyncio.to_thread(msgspec.msgpack.decode, body, type=SyncRequest)
     except (msgspec.MsgspecError, ValueError, RecursionError) as error:
-        raise HTTPException(400, f"The body is no dispatch. {str(error)[:200]}.") from error
-    assert bearer.terms
-    receipt = await centre.receive(database, bearer.terms, dispatch)
-    return Response(msgspec.msgpack.encode(receipt), media_type="application/msgpack")
+        raise HTTPException(400, f"The body is not a sync request. {str(error)[:200]}.") from error
+    assert principal.terms
+    response = await centre.receive(database, principal.terms, sync)
+    return Response(msgspec.msgpack.encode(response), media_type="application/msgpack")
 
 
 @router.get("/v1/gateways", dependencies=READ_ROLES, **openapi(Page[GatewayView]))
-def list_gateways(database: DatabaseDep, bearer: CurrentPrincipal, paging: ThePaging) -> Response:
-    """List the gateways that have a token, each with its last contact and its backlog."""
-    seen = bearer.patients
-
-    def page(db: Connection) -> Page[GatewayView]:
-        tokens = (gateways.TOKENS if seen is None else gateways.of_patients(seen)).page(db, paging)
-        return Page(gateways.views_of(db, tokens.items), tokens.next, tokens.last)
-
-    found = database.queries.read(page)
-    if seen is not None:
-        devices = set(database.queries.held_to(seen).active_devices())
-        for view in found.items:
-            view.patients = [patient for patient in view.patients if patient in seen]
-            view.devices, view.refused = [one for one in view.devices if one in devices], {}
-    return as_json(found)
+def list_gateways(queries: QueriesDep, paging: PagingDep) -> Response:
+    """List the home gateways that have a token, each with its last contact and its backlog."""
+    return as_json(gateway_page(queries, paging))
 
 
-@router.get("/v1/devices/{device}/orders", dependencies=READ_ROLES, **openapi(Page[OrderView]))
-def list_orders(device: SeenDevice, database: DatabaseDep, paging: ThePaging) -> Response:
-    """List what a device's home gateway was asked to do with it."""
-    return as_json(
-        database.queries.page(gateways.ORDERS.where(schema.orders.c.device == device), paging)
-    )
+@router.get(
+    "/v1/devices/{device}/orders", dependencies=READ_ROLES, **openapi(Page[RemoteCommandView])
+)
+def list_orders(device: VisibleDevice, database: DatabaseDep, paging: PagingDep) -> Response:
+    """List the remote commands that a device's home gateway was given for it."""
+    return as_json(database.queries.page(remote_commands_of(device), paging))
 
 
 @router.get("/v1/upstream", dependencies=READ_ROLES, **openapi(UplinkView))
-async def get_upstream(gateway: GatewayDep, bearer: CurrentPrincipal) -> Response:
+async def get_upstream(gateway: GatewayDep, principal: CurrentPrincipal) -> Response:
     """Say where this gateway forwards to, and how far it has come."""
     if gateway.uplink is None:
-        raise NotFoundError("This gateway forwards to no centre. Start it with --upstream.")
+        raise NotFoundError(
+            "This gateway forwards to no central gateway. Start it with --upstream."
+        )
     view = await gateway.uplink.view()
-    return as_json(view if bearer.patients is None else structs.replace(view, refused={}))
+    return as_json(view if principal.patients is None else structs.replace(view, refused={}))
 
 
-async def _home(device: SeenDevice, database: DatabaseDep) -> str | None:
+async def _home_gateway(device: VisibleDevice, database: DatabaseDep) -> str | None:
     return await database.read(lambda db: gateways.home_of(db, device))
 
 
-ItsHome = Annotated[str | None, Depends(_home)]
+HomeGatewayDep = Annotated[str | None, Depends(_home_gateway)]
 """The gateway that a device is at, unless it is at this one."""
 
 
-async def send_home(database: Database, gateway: str, wish: AnyRemoteAction) -> OrderView:
-    """Order something of a home, and wait a little for its answer. A refusal is raised."""
-    number = await database.transact(lambda at: gateways.order(at.db, gateway, wish, at.now))
-    last = await database.read(lambda db: gateways.last_heard(db, gateway))
-    patience_s = PATIENCE_S if last and database.now() - last.seen_at < IN_CONTACT_S else 0.0
-    deadline = asyncio.get_running_loop().time() + patience_s
+async def send_remote_command(
+    database: Database, home: str, action: AnyRemoteAction
+) -> RemoteCommandView:
+    """Queue a command for a home gateway, and wait a little for its result. Raise a refusal."""
+    number = await database.transact(lambda tx: gateways.queue_command(tx.db, home, action, tx.now))
+    last = await database.read(lambda db: gateways.last_heard(db, home))
+    timeout_s = RESULT_TIMEOUT_S if last and database.now() - last.seen_at < IN_CONTACT_S else 0.0
+    deadline = asyncio.get_running_loop().time() + timeout_s
     while True:
-        (order,) = await database.read(gateways.ORDERS.where(schema.orders.c.number == number).all)
-        if order.error:
-            raise InputError(f"The gateway {gateway} refuses this: {order.error}")
-        if order.state == "done" or asyncio.get_running_loop().time() > deadline:
-            return order
+        command = await database.read(lambda db: REMOTE_COMMANDS.find(db, number))
+        assert command
+        if command.error:
+            raise InputError(f"The gateway {home} refuses this: {command.error}")
+        if command.state == "done" or asyncio.get_running_loop().time() > deadline:
+            return command
         await asyncio.sleep(0.1)

@@ -1,4 +1,4 @@
-"""How the gateway is: in a word for anyone, and in figures for Prometheus."""
+"""The gateway's health: a status for anyone, and metrics for Prometheus."""
 
 from collections.abc import Iterator
 from typing import Literal, get_args
@@ -9,8 +9,9 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, ProcessCollector, genera
 from prometheus_client.core import GaugeMetricFamily, Metric
 from sqlalchemy.exc import DBAPIError
 
+from api.rest.access import READ_ROLES
 from api.rest.bodies import as_json
-from api.rest.dependencies import READ_ROLES, GatewayDep
+from api.rest.dependencies import GatewayDep
 from api.rest.openapi import openapi
 from gateway.daemon import Gateway
 from gateway.store.stats import count_rows
@@ -48,34 +49,32 @@ async def metrics(gateway: GatewayDep) -> Response:
     except DBAPIError:
         counted = {}  # The rest then matters all the more.
     gauges = [GaugeMetricFamily(f"solebase_{name}", *one) for name, one in counted.items()]
-    text = generate_latest(_Now(gateway, gauges))
+    text = generate_latest(_Collector(gateway, gauges))
     return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 
-class _Now:
+class _Collector:
     def __init__(self, gateway: Gateway, counted: list[GaugeMetricFamily]) -> None:
-        self._gateway, self._counted = gateway, counted
+        self._gateway = gateway
+        self._counted = counted
 
     def collect(self) -> Iterator[Metric]:
         services, problems = self._gateway.services, self._gateway.problems()
         wrong = GaugeMetricFamily("solebase_problem", "As /health has it.", labels=["part"])
         for part in get_args(Part):
             wrong.add_metric([part], part in problems)
+        free_bytes = services.database.integrity.free_bytes()
         gauges = {
             "waiting_bytes": ("Messages that wait for a commit.", services.ingest.queue.weight),
-            "plans_waiting": ("Plans that have yet to be learned.", services.training.unfinished),
-            "disk_free_bytes": (
-                "Room beside the database.",
-                services.database.integrity.free_bytes(),
+            "plans_waiting": (
+                "Training jobs that have not finished.",
+                services.training.unfinished,
             ),
+            "disk_free_bytes": ("Room beside the database.", free_bytes),
         }
         if certificate := self._gateway.certificate:
             expiry = "When the certificate expires.", int(certificate.expires.timestamp())
             gauges["certificate_expiry_timestamp_seconds"] = expiry
-        yield from (
-            wrong,
-            *self._counted,
-            *services.metrics.registry.collect(),
-            *_PROCESS.collect(),
-        )
+        yield from (wrong, *self._counted, *services.metrics.registry.collect())
+        yield from _PROCESS.collect()
         yield from (GaugeMetricFamily(f"solebase_{name}", *one) for name, one in gauges.items())

@@ -1,4 +1,4 @@
-"""The radio that all devices share."""
+"""The link budget: how many samples a second all devices may send, and each one's share."""
 
 from typing import Annotated
 
@@ -6,8 +6,9 @@ from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from msgspec import Meta, Struct, structs
 
+from api.rest.access import ADMIN_ROLE, READ_ROLES
 from api.rest.bodies import as_json, read_json
-from api.rest.dependencies import ADMIN_ROLE, READ_ROLES, QueriesDep, ServicesDep
+from api.rest.dependencies import LinkDep, QueriesDep
 from api.rest.openapi import openapi
 from gateway.control.bandwidth_report import LinkReport
 
@@ -21,25 +22,25 @@ class Budget(Struct):
 
 
 @router.get("", **openapi(LinkReport))
-async def get_link(services: ServicesDep, queries: QueriesDep) -> Response:
+async def get_link(link: LinkDep, queries: QueriesDep) -> Response:
     """Show each device's share, the error to expect of it, and the reason."""
-    link = await services.link.report()
+    report = await link.report()
     if queries.patients is not None:
-        seen = set(await run_in_threadpool(queries.active_devices))
-        link = structs.replace(
-            link,
-            devices=[share for share in link.devices if share.id in seen],
-            calibrating=[device for device in link.calibrating if device in seen],
-            reason=link.reason.partition(" A calibration")[0],
+        visible = set(await run_in_threadpool(queries.active_devices))
+        report = structs.replace(
+            report,
+            devices=[share for share in report.devices if share.id in visible],
+            calibrating=[device for device in report.calibrating if device in visible],
+            reason=report.reason.partition(" A calibration")[0],
         )
-    return as_json(link)
+    return as_json(report)
 
 
 @router.put(
     "", dependencies=ADMIN_ROLE, **openapi(LinkReport, body=Budget, example={"samples_per_s": 500})
 )
-async def set_budget(request: Request, services: ServicesDep) -> Response:
-    """Set or lift the budget. Thinner or richer plans go out at once."""
+async def set_budget(request: Request, link: LinkDep) -> Response:
+    """Set or lift the budget. Plans that fit it are sent at once."""
     budget: Budget = await read_json(request, Budget)
-    await services.link.set_budget(budget.samples_per_s)
-    return as_json(await services.link.report())
+    await link.set_budget(budget.samples_per_s)
+    return as_json(await link.report())

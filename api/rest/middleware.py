@@ -1,4 +1,4 @@
-"""What every request passes first: whose it is, and whether they are within their limits."""
+"""What every request passes first: finding its token's principal, and applying their limits."""
 
 from collections import Counter
 
@@ -32,31 +32,33 @@ _HEADERS = {
 class BodyBudget:
     """One request's part of the memory that all bodies share. A small body always fits."""
 
-    def __init__(self, held: Counter[Principal], bearer: Principal) -> None:
-        self._held, self._bearer, self._taken = held, bearer, 0
+    def __init__(self, in_use: Counter[Principal], principal: Principal) -> None:
+        self._in_use = in_use
+        self._principal = principal
+        self._taken = 0
 
     def take(self, size: int) -> None:
         """Make room for a body of this size in all, or refuse it."""
         more = max(0, size - _SMALL_BODY_BYTES - self._taken)
-        held = self._held
-        if more and (
-            held.total() + more > BODIES_BYTES or held[self._bearer] + more > OWN_BODIES_BYTES
-        ):
+        total, own = self._in_use.total(), self._in_use[self._principal]
+        if more and (total + more > BODIES_BYTES or own + more > OWN_BODIES_BYTES):
             raise HTTPException(429, "Too many large bodies are under way.", {"Retry-After": "1"})
         self._taken += more
-        self._held += {self._bearer: more}
+        self._in_use += {self._principal: more}
 
     def release(self) -> None:
         """Give it all back."""
-        self._held -= {self._bearer: self._taken}
+        self._in_use -= {self._principal: self._taken}
 
 
 class AuthMiddleware:
-    """Middleware. It leaves `bearer` and `allowance` in the request's state."""
+    """Leaves `principal` and `body_budget` in the request's state."""
 
-    def __init__(self, app: ASGIApp, services: Services, gate: ConnectionLimiter) -> None:
-        self._app, self._services, self._gate = app, services, gate
-        self._pacer = RateLimiter(REQUESTS_PER_S, REQUESTS_AT_ONCE)
+    def __init__(self, app: ASGIApp, services: Services, limiter: ConnectionLimiter) -> None:
+        self._app = app
+        self._services = services
+        self._limiter = limiter
+        self._rate_limiter = RateLimiter(REQUESTS_PER_S, REQUESTS_AT_ONCE)
         self._under_way: Counter[Principal] = Counter()
         self._bodies: Counter[Principal] = Counter()
 
@@ -68,34 +70,32 @@ class AuthMiddleware:
             await send(message)
 
         peer, state = tuple(scope.get("client") or ()), scope.setdefault("state", {})
-        bearer = state["bearer"] = await self._bearer_of(scope)
-        self._gate.touch(peer)
+        principal = state["principal"] = await self._principal_of(scope)
+        self._limiter.touch(peer)
         if "\0" in scope["path"] or b"%00" in scope["query_string"]:  # No name holds one.
             refusal = answer_to(HTTPException(400, "The address holds a NUL character."))
             return await refusal(scope, receive, sending)
-        if bearer is None:
+        if principal is None:
             return await self._app(scope, receive, sending)
-        if self._under_way[bearer] >= MOST_UNDER_WAY or not self._pacer.allows(bearer):
+        if self._under_way[principal] >= MOST_UNDER_WAY or not self._rate_limiter.allows(principal):
             limits = f"{REQUESTS_PER_S:,} requests a second, and {MOST_UNDER_WAY} at a time"
             refusal = answer_to(TooFastError(f"A token may make {limits}."))
             return await refusal(scope, receive, sending)
-        allowance = state["allowance"] = BodyBudget(self._bodies, bearer)
-        self._under_way[bearer] += 1
+        body_budget = state["body_budget"] = BodyBudget(self._bodies, principal)
+        self._under_way[principal] += 1
         try:
-            with self._gate.serving(peer):
+            with self._limiter.serving(peer):
                 return await self._app(scope, receive, sending)
         finally:
-            self._under_way[bearer] -= 1
-            allowance.release()
+            self._under_way[principal] -= 1
+            body_budget.release()
 
-    async def _bearer_of(self, scope: Scope) -> Principal | None:
+    async def _principal_of(self, scope: Scope) -> Principal | None:
         scheme, _, token = Headers(scope=scope).get("Authorization", "").partition(" ")
         if token:
             await self._services.membership.refresh_keyring()
-        bearer = (
-            self._services.keyring.bearer(token.strip()) if scheme.lower() == "bearer" else None
-        )
-        return None if bearer is None or bearer.expired(self._services.database.now()) else bearer
+        found = self._services.keyring.bearer(token.strip()) if scheme.lower() == "bearer" else None
+        return None if found is None or found.expired(self._services.database.now()) else found
 
 
 def _harden(headers: MutableHeaders, scope: Scope) -> None:

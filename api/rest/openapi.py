@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 from fastapi import FastAPI
 
-from api.rest import problems
+from api.rest.problems import MEDIA_TYPE, Problem
 
 PUBLISHED_NAMES = {
     "AcknowledgementRequest": "Note",
@@ -19,6 +19,7 @@ PUBLISHED_NAMES = {
     "FullRequest": "FullOrder",
     "PlanRequest": "PlanOrder",
     "RecordRequest": "RecordOrder",
+    "RemoteCommandView": "OrderView",
     "SessionRequest": "Greeting",
     "Split": "Question",
     "Statistic": "Figure",
@@ -28,6 +29,9 @@ PUBLISHED_NAMES = {
     "TraceMark": "Mark",
     "Trigger": "Watch",
     "WebhookDelivery": "Delivery",
+} | {  # The name of a page of a union holds each member's module.
+    f"gateway.views.devices.{kind}View": f"gateway.store.devices.{kind}View"
+    for kind in ("Insole", "Recording", "Motion", "Waveform")
 }
 """A class, and the schema name that it was released under. Generated clients depend on that."""
 
@@ -36,7 +40,7 @@ _RENAMED = re.compile(
 )
 _REF = "#/components/schemas/{name}"
 _REFERENCE = re.compile(r"(?<=#/components/schemas/)[\w.]+")
-_documented: list[Any] = [problems.Problem]
+_documented: list[Any] = [Problem]
 
 
 def openapi(
@@ -46,19 +50,17 @@ def openapi(
     example: Any = None,
     status: int = 200,
     accepted: Any = None,
+    file: bool = False,
 ) -> Any:
     """Return the arguments that put a route's bodies into the OpenAPI document.
 
-    `accepted` is what comes with 202, when the work is left to another gateway.
+    `accepted` is what comes with 202, when the work is left to another gateway. With `file`, the
+    request's body is raw bytes.
     """
-    failure = {
-        "description": "A problem",
-        "content": _content(problems.Problem, problems.MEDIA_TYPE),
-    }
+    failure = {"description": "A problem", "content": _content(Problem, MEDIA_TYPE)}
     success = {"content": _content(response)} if response else {}
-    extra = {}
-    if body:
-        extra = {"requestBody": {"required": True, "content": _content(body, example=example)}}
+    content = {"application/octet-stream": {}} if file else body and _content(body, example=example)
+    extra = {"requestBody": {"required": True, "content": content}} if content else {}
     responses = {status: success, "default": failure}
     responses |= {202: {"content": _content(accepted)}} if accepted else {}
     return {"status_code": status, "responses": responses, "openapi_extra": extra}

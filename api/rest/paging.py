@@ -8,14 +8,14 @@ from zoneinfo import ZoneInfo
 from fastapi import Depends, Query
 
 from api.rest.dependencies import PatientDep
-from gateway.store.paging import LARGEST_PAGE, Paging
+from gateway.views.paging import LARGEST_PAGE, Paging
 from pipelines.errors import InputError
 
 _LATEST = datetime(3000, 1, 1, tzinfo=UTC).timestamp()
-_WHEN = "ISO 8601. Without an offset it is UTC or, under a patient, their own time"
+_WHEN = "ISO 8601. Without an offset it is UTC or, under a patient, their time zone"
 
 
-def moment(name: str, text: str) -> datetime:
+def parse_time(name: str, text: str) -> datetime:
     """Read a date or a time. The plus of an offset that was not escaped arrives as a space."""
     head, _, offset = text.rpartition(" ")
     try:
@@ -37,7 +37,7 @@ def bounds(period: Paging, end: float, usual_s: float, longest_s: float) -> tupl
         raise InputError("`since` and `until` must lie between 1970 and 3000.")
     if until - since > longest_s:
         most = f"{longest_s:g} s" if longest_s < 3600 else f"{longest_s / 3600:,.0f} hours"
-        raise InputError(f"This gives at most {most}. Give a `since` and an `until` that near.")
+        raise InputError(f"This gives at most {most}. Give a `since` and `until` closer together.")
     return since, max(since, until)
 
 
@@ -54,7 +54,7 @@ class Period:
         def seconds(name: str, text: str | None) -> float | None:
             if not text:
                 return None
-            time = moment(name, text)
+            time = parse_time(name, text)
             return time.replace(tzinfo=time.tzinfo or ZoneInfo(timezone)).timestamp()
 
         return Paging(since=seconds("since", self.since), until=seconds("until", self.until))
@@ -80,21 +80,21 @@ async def _in_utc(period: _Period) -> Paging:
     return period.paging()
 
 
-async def _in_their_zone(period: _Period, patient: PatientDep) -> Paging:
+async def _in_patient_zone(period: _Period, patient: PatientDep) -> Paging:
     return period.paging(patient.timezone)
 
 
-ThePeriod = Annotated[Paging, Depends(_in_utc)]
-TheirPeriod = Annotated[Paging, Depends(_in_their_zone)]
+PeriodDep = Annotated[Paging, Depends(_in_utc)]
+PatientPeriodDep = Annotated[Paging, Depends(_in_patient_zone)]
 
 
-async def _paging(part: _Part, period: ThePeriod) -> Paging:
+async def _paging(part: _Part, period: PeriodDep) -> Paging:
     return replace(part, since=period.since, until=period.until)
 
 
-async def _their_paging(part: _Part, period: TheirPeriod) -> Paging:
+async def _patient_paging(part: _Part, period: PatientPeriodDep) -> Paging:
     return await _paging(part, period)
 
 
-ThePaging = Annotated[Paging, Depends(_paging)]
-TheirPaging = Annotated[Paging, Depends(_their_paging)]
+PagingDep = Annotated[Paging, Depends(_paging)]
+PatientPagingDep = Annotated[Paging, Depends(_patient_paging)]

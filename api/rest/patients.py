@@ -5,28 +5,19 @@ from typing import Any
 
 import msgspec
 from fastapi import APIRouter, Request, Response
-from sqlalchemy import Connection
 
+from api.rest.access import ADMIN_ROLE, READ_ROLES, WRITE_ROLES, CurrentPrincipal, check_patient
 from api.rest.audit import concerns
 from api.rest.bodies import as_json, convert, read_json
-from api.rest.dependencies import (
-    ADMIN_ROLE,
-    READ_ROLES,
-    WRITE_ROLES,
-    CurrentPrincipal,
-    DatabaseDep,
-    PatientDep,
-    SummariesDep,
-    check_patient,
-)
+from api.rest.dependencies import DatabaseDep, PatientDep, QueriesDep, SummariesDep
 from api.rest.openapi import openapi
-from api.rest.paging import ThePaging
+from api.rest.paging import PagingDep
 from gateway.clinic import patient_changes
 from gateway.clinic.overview import PatientView, views_of
 from gateway.ingest.database import Database
 from gateway.store.clinic import patients
 from gateway.store.clinic.patients import Patient
-from gateway.store.paging import Page
+from gateway.views.paging import Page, page_of
 from pipelines.errors import InputError
 
 router = APIRouter(prefix="/v1/patients", tags=["Patients"], dependencies=READ_ROLES)
@@ -39,25 +30,23 @@ _CHANGE = {"limits": [{"metric": "forefoot_peak", "above": 200, "foot": "left"}]
     "", dependencies=WRITE_ROLES, **openapi(PatientView, body=Patient, example=_NEW, status=201)
 )
 async def register_patient(
-    request: Request, database: DatabaseDep, bearer: CurrentPrincipal
+    request: Request, database: DatabaseDep, principal: CurrentPrincipal
 ) -> Response:
     """Register a patient."""
     patient: Patient = await read_json(request, Patient)
     concerns(request, patient=patient.id)
-    check_patient(bearer, patient.id)
-    await database.transact(lambda at: patients.add(at.db, patient, at.now))
+    check_patient(principal, patient.id)
+    await database.transact(lambda tx: patients.add(tx.db, patient, tx.now))
     return as_json(await _view(database, patient.id), 201, location=f"{router.prefix}/{patient.id}")
 
 
 @router.get("", **openapi(Page[PatientView]))
-def list_patients(database: DatabaseDep, bearer: CurrentPrincipal, paging: ThePaging) -> Response:
+def list_patients(database: DatabaseDep, queries: QueriesDep, paging: PagingDep) -> Response:
     """List the patients, each with their standing alerts and their `need`."""
-
-    def page(db: Connection) -> Page[PatientView]:
-        found = patients.listing(bearer.patients).page(db, paging)
-        return Page(views_of(db, found.items, database.now()), found.next, found.last)
-
-    return as_json(database.queries.read(page))
+    with queries.snapshot() as db:
+        page = page_of(db, patients.listing(queries.patients), paging)
+        items = views_of(db, page.items, database.now())
+    return as_json(Page(items=items, next=page.next, last=page.last))
 
 
 @router.get("/{patient}", **openapi(PatientView))
@@ -72,7 +61,7 @@ async def get_patient(patient: PatientDep, database: DatabaseDep) -> Response:
     **openapi(PatientView, body=dict[str, Any], example=_CHANGE),
 )
 async def change_patient(
-    patient: PatientDep, request: Request, database: DatabaseDep, clinic: SummariesDep
+    patient: PatientDep, request: Request, database: DatabaseDep, summary_worker: SummariesDep
 ) -> Response:
     """Change any field but `id`. What is left out stays, and `limits` is replaced whole."""
     change = await read_json(request, dict[str, Any])
@@ -84,14 +73,14 @@ async def change_patient(
         return merged
 
     await database.transact(partial(patient_changes.change, patient=patient.id, changed=changed))
-    await clinic.review((await _view(database, patient.id)).devices)
+    await summary_worker.review((await _view(database, patient.id)).devices)
     return as_json(await _view(database, patient.id))
 
 
 @router.delete("/{patient}", dependencies=ADMIN_ROLE, **openapi(status=204))
-async def erase_patient(patient: PatientDep, clinic: SummariesDep) -> None:
-    """Erase a patient, and all that their devices sent and learned of them. It cannot be undone."""
-    await clinic.erase(partial(patient_changes.erase, patient=patient.id))
+async def erase_patient(patient: PatientDep, summary_worker: SummariesDep) -> None:
+    """Erase a patient, with their devices' data and models of them. It cannot be undone."""
+    await summary_worker.erase(partial(patient_changes.erase, patient=patient.id))
 
 
 async def _view(database: Database, patient: str) -> PatientView:

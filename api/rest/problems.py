@@ -31,16 +31,8 @@ class Problem(msgspec.Struct):
 
 
 def handle_problems(app: FastAPI) -> None:
-    """Install the handlers."""
-    for kind in (
-        HTTPException,
-        RequestValidationError,
-        InputError,
-        UnavailableError,
-        TooFastError,
-        ClientDisconnect,
-        DatabaseError,
-    ):
+    of_http = HTTPException, RequestValidationError, ClientDisconnect
+    for kind in (*of_http, InputError, UnavailableError, TooFastError, DatabaseError):
         app.add_exception_handler(kind, _answer)
     app.add_exception_handler(Exception, _answer)  # Starlette logs this one as well.
 

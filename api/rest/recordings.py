@@ -11,21 +11,15 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
+from api.rest.access import READ_ROLES, WRITE_ROLES
 from api.rest.bodies import as_json, read_chunks
-from api.rest.dependencies import (
-    READ_ROLES,
-    WRITE_ROLES,
-    DatabaseDep,
-    Number,
-    PatientDep,
-    SummariesDep,
-)
+from api.rest.dependencies import DatabaseDep, Number, PatientDep, SummariesDep
 from api.rest.openapi import openapi
-from api.rest.paging import TheirPaging, moment
+from api.rest.paging import PatientPagingDep, parse_time
 from gateway.clinic import patient_changes, uploads
 from gateway.clinic.uploads import ParsedUpload, Upload
 from gateway.errors import TooFastError, UnavailableError
-from gateway.store.paging import Page
+from gateway.views.paging import Page
 from pipelines.errors import InputError
 from pipelines.gait.insoles import built_in
 from pipelines.gait.layout import Foot
@@ -39,63 +33,66 @@ router = APIRouter(
     prefix="/v1/patients/{patient}/recordings", tags=["Patients"], dependencies=READ_ROLES
 )
 
-FILE = {"requestBody": {"required": True, "content": {"application/octet-stream": {}}}}
 _FLAG = re.compile(r"--(layout|rate-hz|foot|unit)\b")
 
 
-@router.post("", dependencies=WRITE_ROLES, **openapi(Upload, status=201) | {"openapi_extra": FILE})
+@router.post("", dependencies=WRITE_ROLES, **openapi(Upload, status=201, file=True))
 async def upload_recording(
     patient: PatientDep,
     request: Request,
     database: DatabaseDep,
-    clinic: SummariesDep,
+    summary_worker: SummariesDep,
     name: Annotated[str, Query(min_length=1, max_length=200)] = "recording",
-    start: Annotated[str | None, Query(description="When it began, if the file is silent")] = None,
+    start: Annotated[str | None, Query(description="When it began, if the file omits it")] = None,
     layout: Annotated[str | None, Query(description="A built-in one")] = None,
     rate_hz: float | None = None,
     foot: Foot | None = None,
     unit: str | None = None,
 ) -> Response:
     """Add a file, which is the whole body. A second upload of it adds nothing, and gets 200."""
-    began = moment("start", start) if start else None
+    began = parse_time("start", start) if start else None
     chosen = built_in(layout) if layout else None
 
-    def parcel_of(path: Path) -> ParsedUpload:
+    def parse(path: Path) -> ParsedUpload:
         try:
             hints = Hints(chosen, rate_hz, foot, unit)
             return ParsedUpload.of(name, only(name, read_feet(path, hints, name), foot), patient.id)
         except InputError as error:
-            raise InputError(for_the_uploader(str(error))) from error
+            raise InputError(flags_as_parameters(str(error))) from error
 
-    async with received(request) as path, clinic.measuring:
-        parcel = await asyncio.to_thread(parcel_of, path)
-        upload, new = await database.transact(lambda at: parcel.store(at, patient.id, began))
-    await clinic.catch_up(patient.id, within_s=10)
+    async with uploaded_file(request) as path, summary_worker.measuring:
+        parsed = await asyncio.to_thread(parse, path)
+        upload, new = await database.transact(lambda tx: parsed.store(tx, patient.id, began))
+    await summary_worker.catch_up(patient.id, within_s=10)
     return as_json(upload, 201 if new else 200)
 
 
 @router.get("", **openapi(Page[Upload]))
-def list_recordings(patient: PatientDep, database: DatabaseDep, paging: TheirPaging) -> Response:
+def list_recordings(
+    patient: PatientDep, database: DatabaseDep, paging: PatientPagingDep
+) -> Response:
     """List a patient's recordings."""
     return as_json(database.queries.page(uploads.listing(patient.id), paging))
 
 
 @router.delete("/{recording}", dependencies=WRITE_ROLES, **openapi(status=204))
-async def erase_recording(patient: PatientDep, recording: Number, clinic: SummariesDep) -> None:
+async def erase_recording(
+    patient: PatientDep, recording: Number, summary_worker: SummariesDep
+) -> None:
     """Erase a recording, such as one that went to the wrong patient."""
-    await clinic.erase(
+    await summary_worker.erase(
         partial(patient_changes.erase_recording, patient=patient.id, recording=recording)
     )
-    await clinic.catch_up(patient.id, within_s=10)
+    await summary_worker.catch_up(patient.id, within_s=10)
 
 
 @asynccontextmanager
-async def received(request: Request) -> AsyncIterator[Path]:
+async def uploaded_file(request: Request) -> AsyncIterator[Path]:
     """Yield the body as a private file, which is gone afterwards."""
-    places: asyncio.Semaphore = request.app.state.uploads
-    if places.locked():
+    slots: asyncio.Semaphore = request.app.state.uploads
+    if slots.locked():
         raise TooFastError(f"{MOST_UPLOADS} uploads are under way already.")
-    async with places:
+    async with slots:
         try:
             with tempfile.NamedTemporaryFile(prefix="solebase-upload-") as file:
                 async for chunk in read_chunks(request, MAX_UPLOAD_BYTES):
@@ -106,6 +103,6 @@ async def received(request: Request) -> AsyncIterator[Path]:
             raise UnavailableError(f"The upload cannot be kept: {error.strerror}.") from error
 
 
-def for_the_uploader(message: str) -> str:
-    """The readers ask for flags, which are parameters here."""
+def flags_as_parameters(message: str) -> str:
+    """Reword a file reader's error, which names the command line's flags."""
     return _FLAG.sub(lambda flag: f"`{flag[1].replace('-', '_')}`", message)

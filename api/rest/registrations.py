@@ -1,4 +1,4 @@
-"""The bodies with which each kind of device is registered, and changed."""
+"""The body that registers each kind of device. A new kind adds its own to `BY_KIND`."""
 
 from typing import Annotated, Any, Literal
 

@@ -8,14 +8,14 @@ from msgspec import Meta, Struct
 
 from api.relay import files
 from api.rest.bodies import as_json, read_bytes, read_json
-from api.rest.dependencies import GatewayDep, ServicesDep, device_only
+from api.rest.dependencies import GatewayDep, IngestDep, KeyringDep, device_only
 from api.rest.openapi import openapi
 from gateway.errors import ConflictError
 from gateway.protocol.ble.crypto import SessionKeys, key_id
 from gateway.protocol.ble.service import NONCE_BYTES, Hello, LinkError
 from gateway.protocol.codec import Encoding, split
 from gateway.protocol.messages import MAX_MESSAGE_BYTES, MAX_MESSAGES, AnyUp, Down
-from gateway.services.wiring import Services
+from gateway.tokens import Keyring
 from gateway.transports.radio import Problem, RadioState, Share
 from pipelines.errors import InputError
 
@@ -56,7 +56,7 @@ class CurrentKey(Struct):
 
 
 @_device.post("/packets", **openapi(list[Down], body=list[AnyUp], example=_EXAMPLE))
-async def relay_packets(device: str, request: Request, services: ServicesDep) -> Response:
+async def relay_packets(device: str, request: Request, ingest: IngestDep) -> Response:
     """Take a list of up messages, maybe empty, and give the down messages that are now due.
 
     Use the device's token or a relay's. The list is JSON or MessagePack, and so is the answer.
@@ -69,38 +69,38 @@ async def relay_packets(device: str, request: Request, services: ServicesDep) ->
     if len(payloads) > MAX_MESSAGES:
         raise HTTPException(413, f"Send at most {MAX_MESSAGES:,} messages in one request.")
     encoding = Encoding.of(body)
-    due = await services.ingest.relay(device, payloads)
+    due = await ingest.relay(device, payloads)
     return Response(encoding.encode(due), media_type=encoding.media_type)
 
 
 @_device.post("/session", **openapi(Handshake, body=SessionRequest))
-async def open_session(device: str, request: Request, services: ServicesDep) -> Response:
+async def open_session(device: str, request: Request, keyring: KeyringDep) -> Response:
     """Get the keys for one Bluetooth connection to a shoe, for its hello."""
-    greeting: SessionRequest = await read_json(request, SessionRequest)
+    session: SessionRequest = await read_json(request, SessionRequest)
     try:
-        hello = Hello.parse(bytes.fromhex(greeting.hello))
+        hello = Hello.parse(bytes.fromhex(session.hello))
     except LinkError as error:
         raise InputError(str(error)) from error
     if hello.device != device:
         raise InputError(f"This shoe says that it is {hello.device}, not {device}.")
     # The nonce is ours, so that a relay cannot get the keys of a connection that it overheard.
-    link_key, nonce = _link_key(services, device), secrets.token_bytes(NONCE_BYTES)
+    link_key, nonce = _link_key(keyring, device), secrets.token_bytes(NONCE_BYTES)
     keys = SessionKeys.derive(link_key, hello, nonce)
     return as_json(Handshake(nonce.hex(), keys.up.hex(), keys.down.hex(), key_id(link_key)))
 
 
 @_device.put("/radio", **openapi(CurrentKey, body=RelayedLink, example={"connected": True}))
 async def report_radio(device: str, request: Request, gateway: GatewayDep) -> Response:
-    """Tell of a relay's link to a shoe, when it changes and every 30 s. It lapses after 90 s."""
+    """Report a relay's link to a shoe, when it changes and every 30 s. It lapses after 90 s."""
     link: RelayedLink = await read_json(request, RelayedLink)
-    current = CurrentKey(key_id(_link_key(gateway.services, device)))
+    current = CurrentKey(key_id(_link_key(gateway.services.keyring, device)))
     state = RadioState("relay", link.connected, battery=link.battery, problem=link.problem)
     gateway.ble_status.note(device, state)
     return as_json(current)
 
 
-def _link_key(services: Services, device: str) -> bytes:
-    if (link_key := services.keyring.link_key(device)) is None:
+def _link_key(keyring: Keyring, device: str) -> bytes:
+    if (link_key := keyring.link_key(device)) is None:
         raise ConflictError(f"The device {device} has no key for Bluetooth. Renew its token.")
     return link_key
 

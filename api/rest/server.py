@@ -30,7 +30,7 @@ class Service:
 
 
 class _Server(uvicorn.Server):
-    """Has no socket of its own, since its connections come through a gate."""
+    """Has no socket of its own, since its connections come through the connection limiter."""
 
     def __init__(self, app: ASGIApp) -> None:
         super().__init__(
@@ -60,13 +60,13 @@ async def serve(config: Config, *, renew_admin_token: bool = False) -> AsyncIter
     with listen(config.host, config.http_port, "--http-port") as listener:
         async with run_gateway(config, renew_admin_token=renew_admin_token) as gateway:
             tls = gateway.certificate.context if gateway.certificate else None
-            gate = ConnectionLimiter(listener, MOST_CONNECTIONS, tls)
+            limiter = ConnectionLimiter(listener, MOST_CONNECTIONS, tls)
             app = create_app(gateway, config.watermark_key)
-            server = _Server(AuthMiddleware(app, gateway.services, gate))
+            server = _Server(AuthMiddleware(app, gateway.services, limiter))
             host, port = listener.getsockname()[:2]
             serving = asyncio.create_task(server.serve([]))
             try:
-                async with running(gate.run(server.protocol)):
+                async with running(limiter.run(server.protocol)):
                     yield Service(
                         gateway, url_of("https" if tls else "http", reachable(host), port)
                     )

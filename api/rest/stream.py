@@ -3,22 +3,19 @@
 import asyncio
 from collections.abc import AsyncIterator, Collection
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Literal, get_args
 
 import msgspec
 from fastapi import APIRouter, Header, HTTPException, Query, Request, Response
 from fastapi.responses import StreamingResponse
-from sqlalchemy import Connection
 
-from api.rest.dependencies import READ_ROLES, CurrentPrincipal
+from api.rest.access import READ_ROLES, CurrentPrincipal
 from api.rest.openapi import openapi
 from gateway.services.wiring import Services
-from gateway.store import feed, lists, schema
-from gateway.store.clinic import alerts
+from gateway.store import feed
 from gateway.store.feed import FeedEntry
-from gateway.store.paging import Listing
-from gateway.store.sensors import windows
 from gateway.tokens import Principal
+from gateway.views.queries import changed_item
 
 MOST_STREAMS = 64
 HEARTBEAT_S = 15.0
@@ -35,29 +32,33 @@ router = APIRouter(tags=["Live"], dependencies=READ_ROLES)
 
 
 @dataclass(frozen=True, eq=False)
-class _Listener:
-    bearer: Principal
+class _Subscriber:
+    principal: Principal
     kinds: Collection[str]
     patient: str | None
     device: str | None
 
-    def hears(self, change: FeedEntry) -> bool:
-        """That some patient is gone, which names nobody, goes to all."""
-        if change.kind not in self.kinds:
+    def wants(self, entry: FeedEntry) -> bool:
+        """An entry about an erased patient names nobody, and goes to all."""
+        if entry.kind not in self.kinds:
             return False
-        if change.kind == "patient" and change.patient is None:
+        if entry.kind == "patient" and entry.patient is None:
             return True
-        allowed = self.bearer.patients is None or change.patient in self.bearer.patients
-        wanted = self.patient in (None, change.patient) and self.device in (None, change.device)
-        return allowed and wanted
+        wanted = self.patient in (None, entry.patient) and self.device in (None, entry.device)
+        return wanted and self.may_see(entry.patient)
+
+    def may_see(self, patient: str | None) -> bool:
+        return self.principal.patients is None or patient in self.principal.patients
 
 
 class Streams:
     """The open streams. One ends with its token, and all end with the gateway."""
 
     def __init__(self, services: Services) -> None:
-        self._services = services
-        self._open: set[_Listener] = set()
+        self._database = services.database
+        self._keyring = services.keyring
+        self._devices = services.devices
+        self._open: set[_Subscriber] = set()
         services.keyring.on_revoke.append(self.close)
 
     @property
@@ -65,78 +66,52 @@ class Streams:
         """Whether there is room for no other."""
         return len(self._open) >= MOST_STREAMS
 
-    def close(self, bearer: Principal | None = None) -> None:
-        """End one holder's streams, or all."""
-        self._open -= {one for one in self._open if bearer in (None, one.bearer)}
-        self._services.database.commits.notify()
+    def close(self, principal: Principal | None = None) -> None:
+        """End one principal's streams, or all."""
+        self._open -= {one for one in self._open if principal in (None, one.principal)}
+        self._database.commits.notify()
 
-    async def events(self, listener: _Listener, after: int | None) -> AsyncIterator[bytes]:
+    async def events(self, subscriber: _Subscriber, after: int | None) -> AsyncIterator[bytes]:
         """Yield what has changed since `after`, or from now on, until closed."""
-        services = self._services
-        self._open.add(listener)
+        database = self._database
+        self._open.add(subscriber)
         try:
-            after = (await services.database.read(feed.span))[1] if after is None else after
+            after = (await database.read(feed.span))[1] if after is None else after
             yield b"retry: 2000\n" + _event(after, "ready", {})
-            said_at = services.database.now()
-            while listener in self._open and listener.bearer in services.keyring:
-                heard, before = services.database.commits.version, after
-                text, after = await asyncio.to_thread(self._next, listener, after)
-                if listener in self._open and (
-                    text or abs(services.database.now() - said_at) >= HEARTBEAT_S
-                ):
-                    said_at = services.database.now()
+            sent_at = database.now()
+            while subscriber in self._open and subscriber.principal in self._keyring:
+                version, before = database.commits.version, after
+                text, after = await asyncio.to_thread(self._next, subscriber, after)
+                heartbeat_due = abs(database.now() - sent_at) >= HEARTBEAT_S
+                if subscriber in self._open and (text or heartbeat_due):
+                    sent_at = database.now()
                     yield text or f": alive\nid: {after}\n\n".encode()
                 if after - before < _CHANGES_AT_ONCE:
                     await asyncio.sleep(_PAUSE_S)
-                    await services.database.commits.wait(heard, HEARTBEAT_S)
+                    await database.commits.wait(version, HEARTBEAT_S)
         finally:
-            self._open.discard(listener)
+            self._open.discard(subscriber)
 
-    def _next(self, listener: _Listener, after: int) -> tuple[bytes, int]:
-        def read(db: Connection) -> tuple[bytes, int]:
+    def _next(self, subscriber: _Subscriber, after: int) -> tuple[bytes, int]:
+        """Return the events for the feed's next entries, and the number of the last entry."""
+        events = []
+        with self._database.queries.snapshot() as db:
             first, last = feed.span(db)
             if not first <= after <= last:
                 return _event(last, "reset", {}), last
-            changes = feed.changes(db, after, _CHANGES_AT_ONCE)
-            shown = ((one, self._data(db, one, listener)) for one in changes if listener.hears(one))
-            text = b"".join(_event(one.number, one.kind, data) for one, data in shown if data)
-            return text, changes[-1].number if changes else after
-
-        return self._services.database.queries.read(read)
-
-    def _data(
-        self, db: Connection, change: FeedEntry, listener: _Listener
-    ) -> dict[str, Any] | None:
-        """Return the thing as it is now, or None if it is gone."""
-        whose = {"patient": change.patient, "device": change.device}
-        if change.kind in ("summary", "patient"):
-            return whose
-        if change.kind == "device":
-            found = lists.DEVICES.where(schema.devices.c.id == change.device).all(db)
-            mine = listener.bearer.patients
-            views = (
-                self._services.devices.with_radio(v)
-                for v in found
-                if mine is None or v.patient in mine
-            )
-            thing: object = next(views, None)
-        else:
-            thing = self._listing(change).find(db, change.item or 0)
-        return None if thing is None else whose | msgspec.to_builtins(thing)
-
-    def _listing(self, change: FeedEntry) -> Listing[Any]:
-        match change.kind:
-            case "alert":
-                return alerts.ALL
-            case "window":
-                return windows.ALL.where(schema.windows.c.device == change.device)
-            case "event":
-                return lists.EVENTS
-            case "command":
-                own = schema.commands.c.device == change.device
-                return lists.commands(self._services.database.now()).where(own)
-            case _:
-                return lists.STRIDES.where(schema.strides.c.device == change.device)
+            entries = feed.changes(db, after, _CHANGES_AT_ONCE)
+            for entry in filter(subscriber.wants, entries):
+                data = {"patient": entry.patient, "device": entry.device}
+                if entry.kind not in ("summary", "patient"):
+                    item = changed_item(db, entry, self._database.now())
+                    if item is not None and entry.kind == "device":  # It may have been handed over.
+                        allowed = subscriber.may_see(item.patient)
+                        item = self._devices.with_radio(item) if allowed else None
+                    if item is None:
+                        continue
+                    data |= msgspec.to_builtins(item)
+                events.append(_event(entry.number, entry.kind, data))
+        return b"".join(events), entries[-1].number if entries else after
 
 
 def _event(number: int, kind: str, data: object) -> bytes:
@@ -146,7 +121,7 @@ def _event(number: int, kind: str, data: object) -> bytes:
 @router.get("/v1/stream", response_class=Response, **openapi())
 async def stream_changes(
     request: Request,
-    bearer: CurrentPrincipal,
+    principal: CurrentPrincipal,
     patient: str | None = None,
     device: str | None = None,
     kind: Annotated[list[Topic] | None, Query(description="Repeat for more")] = None,
@@ -158,10 +133,10 @@ async def stream_changes(
     if streams.full:
         detail = f"{MOST_STREAMS} streams are open already."
         raise HTTPException(429, detail, {"Retry-After": "10"})
-    listener = _Listener(bearer, kind or get_args(Topic), patient, device)
+    subscriber = _Subscriber(principal, kind or get_args(Topic), patient, device)
     cursor = last_event_id or after
     return StreamingResponse(
-        streams.events(listener, int(cursor) if cursor else None),
+        streams.events(subscriber, int(cursor) if cursor else None),
         media_type="text/event-stream",
         headers={"X-Accel-Buffering": "no"},
     )

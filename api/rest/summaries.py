@@ -4,33 +4,29 @@ from datetime import date
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
-from sqlalchemy import Connection
 
+from api.rest.access import READ_ROLES
 from api.rest.bodies import as_json
-from api.rest.dependencies import (
-    READ_ROLES,
-    DatabaseDep,
-    Number,
-    PatientDep,
-    SummarisedPatient,
-)
+from api.rest.dependencies import DatabaseDep, Number, PatientDep, SummarisedPatient
 from api.rest.openapi import openapi
-from api.rest.paging import TheirPaging, TheirPeriod
-from api.rest.results import Routine
+from api.rest.paging import PatientPagingDep, PatientPeriodDep
+from api.rest.strides import Routine
 from gateway.clinic.overview import TRENDS, Trend, trend_of
 from gateway.control.outcome import EventKind
-from gateway.store import lists
-from gateway.store.clinic import assignments, records, summaries
+from gateway.store.clinic import assignments, summaries
 from gateway.store.clinic.assignments import Assignment
 from gateway.store.clinic.summaries import Day, Walk
-from gateway.store.paging import Page
-from gateway.store.views import EventView
+from gateway.views.paging import Page
+from gateway.views.patient_data import patient_events
+from gateway.views.strides import EventView, events_of
 
 router = APIRouter(prefix="/v1/patients/{patient}", tags=["Summaries"], dependencies=READ_ROLES)
 
 
 @router.get("/walks", **openapi(Page[Walk]))
-def list_walks(patient: SummarisedPatient, database: DatabaseDep, paging: TheirPaging) -> Response:
+def list_walks(
+    patient: SummarisedPatient, database: DatabaseDep, paging: PatientPagingDep
+) -> Response:
     """List a patient's walks. One that is under way grows, and keeps its `id`."""
     return as_json(database.queries.page(summaries.walks(patient.id), paging))
 
@@ -42,7 +38,9 @@ def get_walk(patient: PatientDep, walk: Number, database: DatabaseDep) -> Respon
 
 
 @router.get("/days", **openapi(Page[Day]))
-def list_days(patient: SummarisedPatient, database: DatabaseDep, paging: TheirPaging) -> Response:
+def list_days(
+    patient: SummarisedPatient, database: DatabaseDep, paging: PatientPagingDep
+) -> Response:
     """List a patient's days, by their own calendar."""
     return as_json(database.queries.page(summaries.days(patient.id), paging))
 
@@ -57,33 +55,31 @@ def get_day(patient: SummarisedPatient, day: date, database: DatabaseDep) -> Res
 def get_trend(
     patient: PatientDep,
     database: DatabaseDep,
-    period: TheirPeriod,
+    period: PatientPeriodDep,
     metric: Annotated[list[str] | None, Query(max_length=16, description="Repeat for more")] = None,
 ) -> Response:
     """Give metrics day by day, each with its interval."""
-
-    def trend(db: Connection) -> Trend:
-        return trend_of(db, patient, metric or TRENDS, period)
-
-    return as_json(database.queries.read(trend))
+    return as_json(
+        database.queries.read(lambda db: trend_of(db, patient, metric or TRENDS, period))
+    )
 
 
 @router.get("/events", **openapi(Page[EventView]))
 def list_patient_events(
     patient: PatientDep,
     database: DatabaseDep,
-    paging: TheirPaging,
+    paging: PatientPagingDep,
     kind: Annotated[list[EventKind] | None, Query(description="Repeat for more")] = None,
     routine: Routine = True,
 ) -> Response:
     """List the events of a patient's devices, from the time that they had them."""
-    wanted = lists.events_of(kind or [], routine=routine)
-    return as_json(database.queries.page(records.events(patient.id).where(*wanted), paging))
+    wanted = events_of(kind or [], routine=routine)
+    return as_json(database.queries.page(patient_events(patient.id).where(*wanted), paging))
 
 
 @router.get("/assignments", **openapi(Page[Assignment]))
 def list_patient_assignments(
-    patient: PatientDep, database: DatabaseDep, paging: TheirPaging
+    patient: PatientDep, database: DatabaseDep, paging: PatientPagingDep
 ) -> Response:
     """List the devices that a patient has had."""
     return as_json(database.queries.page(assignments.of(patient.id), paging))

@@ -1,16 +1,15 @@
-"""Who read or changed what. It names ids, never people, and outlives an erasure."""
+"""The audit log: who read or changed what. It holds ids, not names, and outlives an erasure."""
 
 from collections.abc import Sequence
 from datetime import datetime
 
 from msgspec import Struct, structs
-from sqlalchemy import ColumnElement, Connection, insert, select, update
+from sqlalchemy import Connection, insert, select, update
 
 from gateway.store import schema
 from gateway.store.clinic import assignments
-from gateway.store.paging import Listing
-from gateway.store.rows import AnyRow
-from gateway.store.views import utc
+from gateway.store.rows import AnyRow, utc
+from gateway.store.selects import Listing, given
 
 _audit = schema.audit
 
@@ -29,7 +28,7 @@ class Act(Struct, frozen=True, kw_only=True):
 
 
 class AuditEntry(Act, frozen=True, kw_only=True):
-    """An act, as it was recorded."""
+    """A request, as the audit log recorded it."""
 
     id: int
     time: datetime
@@ -40,20 +39,20 @@ def _entry(row: AnyRow) -> AuditEntry:
     return AuditEntry(**act, id=row.number, time=utc(row.created_at))
 
 
-ALL = Listing(select(_audit), _audit.c.number, _audit.c.created_at, _entry)
-
-
-def concerning(patient: str) -> ColumnElement[bool]:
-    """A device's routes show all of its wearers' strides, so any that the patient had counts."""
-    had = select(schema.assignments.c.device).filter_by(patient=patient)
-    return (_audit.c.patient == patient) | _audit.c.device.in_(had)
+def listing(patient: str | None, device: str | None, by: str | None) -> Listing[AuditEntry]:
+    """Return the entries that match each filter given."""
+    query = select(_audit).filter_by(**given(device=device, by=by))
+    if patient:  # A device's routes show all its wearers' strides, so any that they had counts.
+        had = select(schema.assignments.c.device).filter_by(patient=patient)
+        query = query.where((_audit.c.patient == patient) | _audit.c.device.in_(had))
+    return Listing(query, _audit.c.number, _audit.c.created_at, _entry)
 
 
 def add(db: Connection, acts: Sequence[tuple[float, Act]]) -> int:
-    """Record acts with their times, and return the number of the last."""
+    """Record requests with their times, and return the number of the last."""
     number = 0
-    for at, act in acts:
-        new = insert(_audit).values(_row(db, act) | {"created_at": at})
+    for time, act in acts:
+        new = insert(_audit).values(_row(db, act) | {"created_at": time})
         number = db.execute(new.returning(_audit.c.number)).scalar_one()
     return number
 
@@ -65,5 +64,5 @@ def conclude(db: Connection, number: int, act: Act) -> None:
 
 
 def _row(db: Connection, act: Act) -> dict[str, object]:
-    held = assignments.present(db, act.device) if act.device and not act.patient else None
-    return structs.asdict(act) | ({"patient": held.patient} if held else {})
+    assignment = assignments.present(db, act.device) if act.device and not act.patient else None
+    return structs.asdict(act) | ({"patient": assignment.patient} if assignment else {})

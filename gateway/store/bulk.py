@@ -16,7 +16,7 @@ from sqlalchemy.dialects import postgresql
 
 from gateway.store.database import insert_new, upsert
 
-Way = Literal["insert", "insert_new", "upsert", "update"]
+Operation = Literal["insert", "insert_new", "upsert", "update"]
 """`update` finds each row by its primary key. For `insert_new` and `upsert`, see `database`."""
 
 _DRIVERS = {"sqlite": ("sqlite://", "qmark"), "postgresql": ("postgresql+psycopg://", "format")}
@@ -24,20 +24,22 @@ _JSON = msgspec.json.Encoder(enc_hook=methodcaller("item"))  # For NumPy's scala
 
 
 def write(
-    db: Connection, way: Way, table: Table, rows: Sequence[Mapping[str, object]]
+    db: Connection, operation: Operation, table: Table, rows: Sequence[Mapping[str, object]]
 ) -> CursorResult[Any]:
     """Write rows that all have the same columns."""
-    if db.dialect.name == "postgresql" and way in ("insert", "upsert"):
-        if way == "upsert":  # One statement may not change a row twice.
+    if db.dialect.name == "postgresql" and operation in ("insert", "upsert"):
+        if operation == "upsert":  # One statement may not change a row twice.
             key_of = itemgetter(*(key.name for key in table.primary_key))
             rows = list({key_of(row): row for row in rows}.values())
-        return db.exec_driver_sql(_from_json(way, table, *rows[0]), (_JSON.encode(rows).decode(),))
-    text, in_order = _compiled(db.dialect.name, way, table, *rows[0])
+        return db.exec_driver_sql(
+            _from_json(operation, table, *rows[0]), (_JSON.encode(rows).decode(),)
+        )
+    text, in_order = _compiled(db.dialect.name, operation, table, *rows[0])
     return db.exec_driver_sql(text, list(map(in_order, rows)))
 
 
 @cache
-def _from_json(way: Way, table: Table, *columns: str) -> str:
+def _from_json(operation: Operation, table: Table, *columns: str) -> str:
     """The rows keep their order. Bytes come as base 64, and an infinite number as null."""
     names, values, fields = [f'"{column}"' for column in columns], [], []
     for name, column in zip(names, columns, strict=True):
@@ -48,7 +50,7 @@ def _from_json(way: Way, table: Table, *columns: str) -> str:
         f'INSERT INTO "{table.name}" ({", ".join(names)}) SELECT {", ".join(values)} '
         f"FROM json_to_recordset(%s::json) AS given ({', '.join(fields)})"
     )
-    if way == "insert":
+    if operation == "insert":
         return text
     keys = [f'"{key.name}"' for key in table.primary_key]
     changed = ", ".join(f"{name} = excluded.{name}" for name in names if name not in keys)
@@ -57,17 +59,17 @@ def _from_json(way: Way, table: Table, *columns: str) -> str:
 
 @cache
 def _compiled(
-    dialect: str, way: Way, table: Table, *columns: str
+    dialect: str, operation: Operation, table: Table, *columns: str
 ) -> tuple[str, Callable[[Any], Any]]:
     keys = list(columns)
     statement: Any
-    if way == "update":
+    if operation == "update":
         statement = update(table).where(*(key == bindparam(key.name) for key in table.primary_key))
         keys = [name for name in columns if name not in table.primary_key.columns]
-    elif way == "upsert":
+    elif operation == "upsert":
         statement = upsert(dialect, table, *columns)
     else:
-        statement = insert(table).inline() if way == "insert" else insert_new(dialect, table)
+        statement = insert(table).inline() if operation == "insert" else insert_new(dialect, table)
     url, style = _DRIVERS[dialect]
     positional: Any = make_url(url).get_dialect()
     compiled = statement.compile(dialect=positional(paramstyle=style), column_keys=keys)

@@ -14,7 +14,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import DBAPIError
 
 from gateway.store import files
-from gateway.store.folder import PRIVATE, held
+from gateway.store.files import PRIVATE, locked
 from gateway.store.integrity import mark_of
 from gateway.store.postgres import is_shared
 from pipelines.errors import InputError
@@ -25,15 +25,15 @@ FILE_NAME = files.FILE_NAME
 CHECKED_AT_START_BYTES = 256 << 20
 """A larger file is checked while the gateway runs, so that a restart stays quick."""
 
-_PATIENCE_MS = 5000  # For another program's lock. It is the driver's own default.
+_BUSY_TIMEOUT_MS = 5000  # For another program's lock. It is the driver's own default.
 _LOG_KEPT_BYTES = 64 << 20
 _INSERTS: dict[str, Any] = {"sqlite": sqlite.insert, "postgresql": postgresql.insert}
 
 
 @contextmanager
 def open_database(folder: Path) -> Iterator[Engine]:
-    """Lock a data folder, making it if need be, and yield its database at today's schema."""
-    with held(folder):
+    """Lock a data folder, making it if need be, and yield its database at the newest schema."""
+    with locked(folder):
         revision = _inspect(path := folder / FILE_NAME)
         engine = create_engine(URL.create("sqlite", database=str(path)), hide_parameters=True)
         event.listen(engine, "connect", _configure)
@@ -70,7 +70,7 @@ def upsert(dialect: str, table: Table, *columns: str) -> Executable:
 
 @cache
 def insert_new(dialect: str, table: Table) -> Executable:
-    """Return an INSERT that gives the row's number, or nothing if a unique index has its like."""
+    """Return an INSERT that gives the row's number, or nothing if a unique index refuses it."""
     made: Executable = _INSERTS[dialect](table).on_conflict_do_nothing().returning(table.c.number)
     return made
 
@@ -86,7 +86,7 @@ def empty_log(engine: Engine) -> bool:
             cursor.execute("PRAGMA wal_checkpoint(TRUNCATE)")
             return not cursor.fetchall()[0][0]
         finally:
-            cursor.execute(f"PRAGMA busy_timeout={_PATIENCE_MS}")
+            cursor.execute(f"PRAGMA busy_timeout={_BUSY_TIMEOUT_MS}")
 
 
 def _configure(connection: sqlite3.Connection, _: object) -> None:
@@ -110,8 +110,8 @@ def _inspect(path: Path) -> str | None:
             revision = files.revision_of(db, path)
             if path.stat().st_size <= CHECKED_AT_START_BYTES or mark_of(path).exists():
                 files.check_pages(db, path)
-            if revision not in (None, today := files.revisions()[0]):
-                files.copy(db, backup := path.with_name(f"before-schema-{today}.db"))
+            if revision not in (None, newest := files.revisions()[0]):
+                files.copy(db, backup := path.with_name(f"before-schema-{newest}.db"))
                 log.info("Migrating the database. It is kept as it was in %s.", backup)
         mark_of(path).unlink(missing_ok=True)
         for part in path.parent.glob(f"{path.name}*"):

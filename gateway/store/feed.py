@@ -1,7 +1,7 @@
-"""What changed, in order. A row only points at the thing, so erasing that leaves nothing here.
+"""The change feed: what changed, in order, written in the same commit as the change.
 
-It is written in the same commit as the change. Streams resume from it, and the clinic learns from
-it what to summarise.
+Streams resume from it, and the clinic learns from it what to summarise. An entry only points at the
+thing that changed, so erasing that leaves no data here.
 """
 
 from typing import Literal, NamedTuple
@@ -10,7 +10,7 @@ from sqlalchemy import Connection, delete, func, insert, select
 
 from gateway.store import schema
 from gateway.store.database import upsert
-from gateway.store.lists import same
+from gateway.store.selects import same
 
 FeedKind = Literal[
     "stride",
@@ -40,7 +40,7 @@ class FeedEntry(NamedTuple):
     item: int | None
 
 
-def announce(
+def append(
     db: Connection,
     kind: FeedKind,
     now: float,
@@ -49,7 +49,7 @@ def announce(
     device: str | None = None,
     item: int | None = None,
 ) -> None:
-    """Add a change of the clinic's own."""
+    """Add an entry. Those for a controller's outcome are added by `WriteBatch`."""
     row = {"kind": kind, "patient": patient, "device": device, "item": item, "created_at": now}
     db.execute(insert(_feed), row)
 
@@ -74,13 +74,13 @@ def latest_time(db: Connection) -> float:
     return db.scalar(select(_feed.c.created_at).order_by(_feed.c.number.desc()).limit(1)) or 0.0
 
 
-def surveyed(db: Connection) -> int:
-    """Return the latest change that the clinic has taken in."""
+def consumed(db: Connection) -> int:
+    """Return the number of the latest entry that the clinic has processed."""
     return int(db.scalar(select(schema.settings.c.value).filter_by(name="surveyed")) or 0)
 
 
-def set_surveyed(db: Connection, number: int) -> None:
-    """Note how far the clinic has come, and drop what lies far behind that."""
+def set_consumed(db: Connection, number: int) -> None:
+    """Note how far the clinic has come, and drop the entries far behind that."""
     row = {"name": "surveyed", "value": str(number)}
     db.execute(upsert(db.dialect.name, schema.settings, "value"), row)
     db.execute(delete(_feed).where(_feed.c.number <= number - KEPT))

@@ -1,18 +1,20 @@
-"""A database as a file: looking into it and copying it, without changing it."""
+"""The data folder and its SQLite file: locking, reading and copying them, all kept private."""
 
+import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
+import filelock
 from alembic.config import Config
 from alembic.script import ScriptDirectory
 
-from gateway.store.folder import replacing
 from pipelines.errors import InputError
 
 FILE_NAME = "solebase.db"
+PRIVATE = 0o600
 RESTORE = "Bring back a backup with `solebase restore`."
 
 
@@ -35,7 +37,7 @@ def migrations() -> Config:
 
 @cache
 def revisions() -> list[str]:
-    """Return the schemas that this version knows, today's first."""
+    """Return the schema revisions that this version knows, the newest first."""
     return [one.revision for one in ScriptDirectory.from_config(migrations()).walk_revisions()]
 
 
@@ -78,7 +80,7 @@ def check_pages(db: sqlite3.Connection, path: Path, *, indexes: bool = False) ->
 
 
 def copy(db: sqlite3.Connection, target: Path) -> None:
-    """Write a database as one file that needs no log. Nothing but a sound copy gets the name."""
+    """Write a database as one file that needs no log. It gets its name once it is checked."""
     with replacing(target) as draft:
         try:
             with closing(sqlite3.connect(draft)) as copied:
@@ -90,3 +92,48 @@ def copy(db: sqlite3.Connection, target: Path) -> None:
             if is_damage(error):
                 raise
             raise InputError(f"Cannot write {target}: {error}.") from error
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Lock a data folder, making it if need be. The lock ends with the process, however it does."""
+    lock = filelock.FileLock(folder / "solebase.lock", mode=PRIVATE, thread_local=False)
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        lock.acquire(blocking=False)
+    except filelock.Timeout as error:
+        advice = "Stop it first, or give another --data-dir."
+        raise InputError(f"Another gateway is using {folder}. {advice}") from error
+    except OSError as error:
+        raise InputError(f"Cannot use {folder} as the data folder: {error.strerror}.") from error
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield an empty, private file, which takes the place of `path` once it is whole on disk."""
+    draft = path.with_name(f".{path.name}.partial")
+    try:
+        draft.unlink(missing_ok=True)
+        draft.touch(mode=PRIVATE, exist_ok=False)
+        yield draft
+        _sync(draft)
+        draft.replace(path)
+        with suppress(OSError):  # Not every system can sync a folder.
+            _sync(path.parent)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

@@ -11,8 +11,7 @@ from gateway.control.history import Model
 from gateway.control.insole_model import WearerModel
 from gateway.control.outcome import Boot, Event, EventRecord, PlanRecord, StrideRecord, WindowRecord
 from gateway.store import schema
-from gateway.store.rows import unpack_knowledge, unpack_plan, unpack_stride
-from gateway.store.sensors.windows import unpack_result
+from gateway.store.rows import unpack_model, unpack_plan, unpack_result, unpack_stride
 from gateway.store.writer import StoreWriter
 from pipelines import serialization
 
@@ -20,34 +19,34 @@ _SEQS_AT_ONCE = 256
 
 
 class StoredHistory:
-    """One device's past, for its controller. See `Archive`."""
+    """One device's past, for its controller. It implements `DeviceHistory`."""
 
-    def __init__(self, journal: StoreWriter, device: str) -> None:
-        self._journal = journal
+    def __init__(self, writer: StoreWriter, device: str) -> None:
+        self._writer = writer
         self._device = device
         self._latest: tuple[int, Any] = 0, None
-        """What was last learned, for a controller that must be read again."""
+        """The model that was last loaded, by its version, for a controller that is reloaded."""
 
     def boot(self, boot: int) -> Boot | None:
-        row = self._journal.first(select(schema.boots).filter_by(device=self._device, boot=boot))
+        row = self._writer.first(select(schema.boots).filter_by(device=self._device, boot=boot))
         return None if row is None else msgspec.json.decode(row.record, type=Boot)
 
     def digests(self, boot: int, seq: int) -> set[bytes]:
         query = select(schema.packets.c.digest).filter_by(device=self._device, boot=boot, seq=seq)
-        return {row.digest for row in self._journal.all(query)}
+        return {row.digest for row in self._writer.all(query)}
 
     def seqs_above(self, boot: int, seq: int) -> Iterator[int]:
         column = schema.packets.c.seq
         query = select(column).filter_by(device=self._device, boot=boot).distinct().order_by(column)
-        while rows := self._journal.all(query.where(column > seq).limit(_SEQS_AT_ONCE)):
+        while rows := self._writer.all(query.where(column > seq).limit(_SEQS_AT_ONCE)):
             yield from (row.seq for row in rows)
             seq = rows[-1].seq
 
     def stride(self, boot: int, seq: int) -> StrideRecord | None:
-        kept = select(schema.packets.c.number).filter_by(device=self._device, boot=boot, seq=seq)
+        packets = select(schema.packets.c.number).filter_by(device=self._device, boot=boot, seq=seq)
         strides = select(schema.strides).filter_by(device=self._device)
         number = schema.strides.c.number
-        row = self._journal.first(strides.where(number.in_(kept)).order_by(number))
+        row = self._writer.first(strides.where(number.in_(packets)).order_by(number))
         return None if row is None else unpack_stride(row)
 
     def latest(self, count: int, up_to: int | None = None) -> list[tuple[StrideRecord, bytes]]:
@@ -60,7 +59,7 @@ class StoredHistory:
         )
         if up_to is not None:
             query = query.where(strides.c.number <= up_to)
-        rows = self._journal.all(query.order_by(strides.c.number.desc()).limit(count))
+        rows = self._writer.all(query.order_by(strides.c.number.desc()).limit(count))
         return [(unpack_stride(row), row.payload) for row in rows]
 
     def scale(self, packet: int) -> Scale:
@@ -68,7 +67,7 @@ class StoredHistory:
         query = (
             select(scales.scale).filter_by(device=self._device).where(scales.after_packet < packet)
         )
-        (row,) = self._journal.all(query.order_by(scales.after_packet.desc()).limit(1))
+        (row,) = self._writer.all(query.order_by(scales.after_packet.desc()).limit(1))
         scale: Scale = msgspec.json.decode(row.scale, type=Scale)
         return scale
 
@@ -76,7 +75,7 @@ class StoredHistory:
         events = schema.events.c
         query = select(events.event, events.wearing).filter_by(device=self._device)
         query = query.where(events.kind.in_(("sensor_fault", "sensor_recovered")))
-        rows = self._journal.all(query.order_by(events.number))
+        rows = self._writer.all(query.order_by(events.number))
         return [
             EventRecord(msgspec.json.decode(row.event, type=Event), row.wearing) for row in rows
         ]
@@ -87,8 +86,8 @@ class StoredHistory:
     def window_at(self, boot: int, stretch: int, start_s: float) -> WindowRecord | None:
         return self._window(boot=boot, stretch=stretch, start_s=start_s)
 
-    def _window(self, **its: float) -> WindowRecord | None:
-        rows = self._journal.all(select(schema.windows).filter_by(device=self._device, **its))
+    def _window(self, **key: float) -> WindowRecord | None:
+        rows = self._writer.all(select(schema.windows).filter_by(device=self._device, **key))
         if (row := max(rows, key=lambda one: one.number, default=None)) is None:
             return None
         origin = row.number, row.boot, row.seq, row.stretch
@@ -97,18 +96,18 @@ class StoredHistory:
     def knowledge(self, number: int) -> WearerModel:
         query = select(schema.knowledge).filter_by(device=self._device, number=number)
         if self._latest[0] != number:
-            self._latest = number, unpack_knowledge(*self._journal.all(query))
-        knowledge: WearerModel = self._latest[1]
-        return knowledge
+            self._latest = number, unpack_model(*self._writer.all(query))
+        model: WearerModel = self._latest[1]
+        return model
 
     def model(self, number: int, kind: type[Model]) -> Model:
         query = select(schema.knowledge.c.data).filter_by(device=self._device, number=number)
         if self._latest[0] != number:
-            self._latest = number, serialization.load(self._journal.all(query)[0].data, kind)
+            self._latest = number, serialization.load(self._writer.all(query)[0].data, kind)
         model: Model = self._latest[1]
         return model
 
     def plan(self, number: int) -> PlanRecord | None:
         query = select(schema.plans).filter_by(device=self._device, number=number)
-        row = self._journal.first(query)
+        row = self._writer.first(query)
         return None if row is None else unpack_plan(row)

@@ -1,4 +1,4 @@
-"""Noticing that the database can no longer be trusted with an `ack`."""
+"""Noticing that the database is damaged or replaced, so that nothing more is acknowledged."""
 
 import asyncio
 import math
@@ -12,18 +12,18 @@ from sqlalchemy.engine import ExceptionContext
 
 from gateway.errors import UnavailableError
 from gateway.store import files
-from gateway.store.folder import PRIVATE
+from gateway.store.files import PRIVATE
 
 LOW_DISK_BYTES = 100_000_000
 
 
 def mark_of(path: Path) -> Path:
-    """Return the file that makes the next start read every page, however many there are."""
+    """Return the marker file that makes the next start check every page of a database."""
     return path.with_suffix(".damaged")
 
 
 class ServerIntegrity:
-    """A database server looks after its own disk."""
+    """Stands in for the monitor under PostgreSQL, which looks after its own disk."""
 
     def check(self) -> None:
         """Find nothing wrong."""
@@ -37,7 +37,7 @@ class ServerIntegrity:
 
 
 class IntegrityMonitor:
-    """Damage lasts until a restart: a write that works elsewhere in the file proves nothing."""
+    """Watches SQLite's file. Damage counts until a restart, even if later writes succeed."""
 
     def __init__(self, engine: Engine) -> None:
         self.path = Path(str(engine.url.database))
@@ -60,7 +60,7 @@ class IntegrityMonitor:
             return 0
 
     async def scan(self) -> None:
-        """Read every page, since damage to old rows shows to no writer."""
+        """Read every page, since no write would find damage to old rows."""
         try:
             with files.reading(self.path) as db:
                 await _interruptible(db, self.path)

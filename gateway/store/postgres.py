@@ -1,8 +1,8 @@
-"""Opening a PostgreSQL database that several workers share, and the locks by which they do.
+"""Opening a PostgreSQL database that several workers share, and the locks that order them.
 
-A transaction first locks the rows of the devices that it is about, and then takes its *turn*: one
-lock for the whole database, which it keeps until it commits. Numbers for the feed and the other
-lists are drawn only in turn, so they become visible in order, and no cursor ever passes one by.
+A transaction first locks its devices' rows. Then it takes the *sequence lock*, one for the whole
+database, and keeps it until it commits. Numbers for the feed and the other lists are drawn only
+under that lock, so they become visible in order, and a reader's cursor never skips one.
 """
 
 import re
@@ -18,7 +18,7 @@ from sqlalchemy.exc import ArgumentError, DBAPIError
 from gateway.store import files
 from pipelines.errors import InputError
 
-TURN, LEAD = 0x501EBA5E_01, 0x501EBA5E_02
+SEQUENCE_LOCK, LEADER_LOCK = 0x501EBA5E_01, 0x501EBA5E_02
 """Keys of advisory locks."""
 
 _SETTINGS = {
@@ -36,7 +36,7 @@ _CONNECTION = {
     "client_encoding": "utf8",
 }
 _BUSY = ("55P03", "40P01")
-"""The SQLSTATEs of a lock that was not to be had, and of a deadlock."""
+"""The SQLSTATEs of a lock timeout, and of a deadlock."""
 
 
 def parse_url(text: str) -> URL:
@@ -76,13 +76,13 @@ def worker_of(engine: Engine) -> str:
 
 
 def acquire_sequence_lock(db: Connection, *, yielding: bool) -> None:
-    """Wait for the turn, and keep it to the end of the transaction.
+    """Wait for the sequence lock, and keep it to the end of the transaction.
 
-    A batch may hold a row while it waits for the turn. So work that is `yielding`, and takes rows
-    only afterwards, gives up on any that is not free at once, and is tried again.
+    A batch may hold a row while it waits for this lock. To avoid a deadlock, work that is
+    `yielding` and locks rows only afterwards gives up on any that is not free, and is tried again.
     """
     then = "set_config('lock_timeout', '20ms', true)" if yielding else "true"
-    db.exec_driver_sql(f"SELECT {then} FROM pg_advisory_xact_lock({TURN})")
+    db.exec_driver_sql(f"SELECT {then} FROM pg_advisory_xact_lock({SEQUENCE_LOCK})")
 
 
 @contextmanager
@@ -113,7 +113,7 @@ def connected(text: str) -> Iterator[Engine]:
 
 @contextmanager
 def open_postgres(text: str) -> Iterator[Engine]:
-    """Yield a database at today's schema. Of workers that start together, one migrates it."""
+    """Yield a database at the newest schema. Of workers that start together, one migrates it."""
     with connected(text) as engine:
         try:
             with engine.connect().execution_options(isolation_level="READ COMMITTED") as db:

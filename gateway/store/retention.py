@@ -8,7 +8,7 @@ from gateway.control.insole.profiles import ActivityProfile
 from gateway.control.insole.state import InsoleState
 from gateway.control.kinds import KINDS
 from gateway.store import schema
-from gateway.store.rows import unpack_knowledge
+from gateway.store.rows import unpack_model
 from gateway.store.upstream import outbox
 from pipelines.faults.detector import LONGEST_AMENDMENT
 
@@ -46,14 +46,12 @@ def _unneeded(db: Connection, device: str, numbers: Sequence[int]) -> list[int]:
     if (row := db.execute(in_use.filter_by(id=device, retired_at=None)).first()) is None:
         return list(numbers)
     state = KINDS[row.kind].decode_state(row.state)
-    if not isinstance(state, InsoleState):
+    if not isinstance(state, InsoleState):  # Every other kind has the sensors' common state.
         return [number for number in numbers if number not in state.calibration]
-    gaits = [
-        ActivityProfile(state.knowledge, 0, state.calibration),
-        *state.repertoire.shelf.values(),
-    ]
-    needed = {packet for gait in gaits for packet in gait.calibration.packets}
-    in_force = schema.knowledge.c.number.in_([gait.knowledge for gait in gaits])
+    current = ActivityProfile(state.knowledge, 0, state.calibration)
+    profiles = [current, *state.repertoire.shelf.values()]
+    needed = {packet for profile in profiles for packet in profile.calibration.packets}
+    in_force = schema.knowledge.c.number.in_([profile.knowledge for profile in profiles])
     for row in db.execute(select(schema.knowledge).filter_by(device=device).where(in_force)):
-        needed.update(unpack_knowledge(row).packets)
+        needed.update(unpack_model(row).packets)
     return [n for n in numbers if n not in needed and n <= state.packets - LONGEST_AMENDMENT]

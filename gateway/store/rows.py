@@ -1,5 +1,6 @@
-"""How values are laid into rows, and taken out again."""
+"""Packing values into columns, and unpacking them again."""
 
+from datetime import UTC, datetime, timedelta
 from hashlib import blake2b
 from typing import Any
 from weakref import WeakValueDictionary
@@ -8,7 +9,10 @@ import msgspec
 from sqlalchemy import Row
 
 from gateway.control.insole_model import Gains, WearerModel
+from gateway.control.motion.device import MotionResult
 from gateway.control.outcome import PlanRecord, StrideRecord
+from gateway.control.waveform.state import CompressedResult, HeartResult
+from gateway.tokens import TokenScope
 from pipelines import serialization
 from pipelines.gait.layout import Foot
 from pipelines.gait.stride import Estimate, Source, Stride
@@ -17,7 +21,10 @@ from pipelines.outliers.checks import Checks
 from pipelines.sampling.schedule import Schedule
 
 AnyRow = Row[*tuple[Any, ...]]
+WindowResult = MotionResult | CompressedResult | HeartResult
 
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_WINDOW_RESULT: msgspec.msgpack.Decoder[WindowResult] = msgspec.msgpack.Decoder(WindowResult)
 _in_use: WeakValueDictionary[bytes, WearerModel] = WeakValueDictionary()
 
 
@@ -41,15 +48,17 @@ def as_text(value: object) -> str:
     return msgspec.json.encode(value).decode()
 
 
-def pack_stride(kept: StrideRecord) -> bytes:
+def pack_stride(record: StrideRecord) -> bytes:
     """Return the `results` column of a stride."""
-    stride = kept.stride
+    stride = record.stride
     metrics = {
         name: None if m is None else m.value if m.low == m.high else (m.value, m.low, m.high)
         for name, m in stride.metrics.items()
     }
     described = (stride.foot, stride.stance_s, stride.unit, stride.source, stride.samples)
-    results = _Results(*described, stride.flags, metrics, kept.knowledge, kept.ignored, kept.gains)
+    results = _Results(
+        *described, stride.flags, metrics, record.knowledge, record.ignored, record.gains
+    )
     return msgspec.msgpack.encode(results)
 
 
@@ -87,8 +96,28 @@ def unpack_plan(row: AnyRow) -> PlanRecord:
     return PlanRecord(row.number, schedule, row.knowledge, checks, timing)
 
 
-def unpack_knowledge(row: AnyRow) -> WearerModel:
-    """Return the knowledge in a row of `knowledge`. All who use it share what it has cached."""
+def unpack_model(row: AnyRow) -> WearerModel:
+    """Return the model in a row of `knowledge`. Its users share one object, and so its caches."""
     digest = blake2b(row.data).digest()
-    knowledge: WearerModel = _in_use.get(digest) or serialization.load(row.data, WearerModel)
-    return _in_use.setdefault(digest, knowledge)
+    model: WearerModel = _in_use.get(digest) or serialization.load(row.data, WearerModel)
+    return _in_use.setdefault(digest, model)
+
+
+def utc(seconds: float) -> datetime:
+    """Return a stored time, to the millisecond."""
+    return _EPOCH + timedelta(milliseconds=round(seconds * 1000))
+
+
+def utc_or_none(seconds: float | None) -> datetime | None:
+    """Return a stored time that may be null."""
+    return None if seconds is None else utc(seconds)
+
+
+def unpack_scope(row: AnyRow) -> TokenScope | None:
+    """Return the scope in a row of `tokens`, if it is a named token's."""
+    return None if row.terms is None else msgspec.json.decode(row.terms, type=TokenScope)
+
+
+def unpack_result(packed: bytes) -> WindowResult:
+    """Return the `result` column of a window."""
+    return _WINDOW_RESULT.decode(packed)

@@ -1,6 +1,7 @@
-"""The tables as they are today. A change here needs a migration; a test compares the two.
+"""The tables. A change here needs a migration, and a test compares the two.
 
-Times are UTC in seconds. JSON is kept as text, and nothing is pickled.
+Times are UTC in seconds. JSON is kept as text, and nothing is pickled. A device's rows carry their
+`wearing`: one person's period with that device.
 """
 
 from typing import Any
@@ -31,7 +32,7 @@ def _key(name: str) -> Column[int]:
     return Column(name, BigInteger, primary_key=True, autoincrement=False)
 
 
-def _listed(name: str, *columns: Column[Any] | Index) -> Table:
+def _serial_table(name: str, *columns: Column[Any] | Index) -> Table:
     """Return a table whose rows are numbered in order of arrival. No number is given twice."""
     number = Column("number", BigInteger().with_variant(Integer, "sqlite"), primary_key=True)
     created = Column("created_at", Double, nullable=False)
@@ -42,7 +43,7 @@ def _wearing() -> Column[int]:
     return Column("wearing", BigInteger, nullable=False, server_default="0")
 
 
-def _dated(name: str, *columns: Column[Any]) -> Table:
+def _timespan_table(name: str, *columns: Column[Any]) -> Table:
     """Return a table of spans on a device's own clock, each under its first packet's number."""
     clock = (Column(key, BigInteger, nullable=False) for key in ("boot", "stretch"))
     span = (Column(time, Double, nullable=False) for time in ("start_s", "end_s"))
@@ -63,14 +64,14 @@ devices = Table(
     Column("registration", Text, nullable=False),
     Column("created_at", Double, nullable=False),
     Column("retired_at", Double),
-    Column("gateway", Text),  # The home that forwards it. Null if it is at this gateway.
+    Column("gateway", Text),  # The home gateway that forwards it. Null if it is at this one.
 )
 
 # Apart from `devices`, because it is rewritten at every commit and a layout is large.
 states = _of_device(
     "states",
     Column("state", Text, nullable=False),
-    Column("stamp", BigInteger, nullable=False, server_default="0"),  # See `cluster/leases.py`.
+    Column("stamp", BigInteger, nullable=False, server_default="0"),  # The row version.
     Column("worker", Text),
     Column("heard_at", Double, nullable=False, server_default="0"),
 )
@@ -81,7 +82,7 @@ workers = Table(
     Column("id", Text, primary_key=True),
     Column("pid", Integer, nullable=False),
     Column("seen_at", Double, nullable=False),
-    Column("word", Text, nullable=False),
+    Column("word", Text, nullable=False),  # Its heartbeat.
     *(Column(name, Text) for name in ("radios", "shares")),
 )
 
@@ -99,14 +100,14 @@ tokens = Table(
     Column("device", Text, ForeignKey("devices.id")),
     Column("created_at", Double, nullable=False),
     Column("name", Text),  # The gateway's own admin has neither a device nor a name.
-    Column("terms", Text),
+    Column("terms", Text),  # Its scope.
     Column("link_key", LargeBinary),
     Column("verifier", Text),
     Index("tokens_by_name", "name", unique=True),
 )
 
 # Whose tokens have changed, for the other workers' keyrings.
-token_changes = _listed("token_changes", Column("device", Text), Column("name", Text))
+token_changes = _serial_table("token_changes", Column("device", Text), Column("name", Text))
 
 # A packet was read with the latest scale whose `after_packet` is below its number.
 scales = _of_device("scales", _key("after_packet"), Column("scale", Text, nullable=False))
@@ -114,7 +115,7 @@ scales = _of_device("scales", _key("after_packet"), Column("scale", Text, nullab
 boots = _of_device("boots", _key("boot"), Column("record", Text, nullable=False))
 
 # A stride's time is `origin` plus `rate` times its `start_s`. Walks go by `surveyed`, the
-# origin as the clinic last took it in.
+# origin when the clinic last processed it. A `stretch` is a segment of one boot's clock.
 clocks = _of_device(
     "clocks",
     _key("boot"),
@@ -153,17 +154,17 @@ strides = _of_device(
     Index("strides_by_time", "device", "boot", "stretch", "start_s"),
 )
 
-windows = _dated(
+windows = _timespan_table(
     "windows",
     Column("seq", BigInteger, nullable=False),
     Column("result", LargeBinary, nullable=False),
 )
 
-# Windows in a row of one activity, so that a month's time line reads no window.
-bouts = _dated("bouts", Column("activity", Text))
+# Consecutive windows of one activity, so that a month's timeline reads no window.
+bouts = _timespan_table("bouts", Column("activity", Text))
 
 # `data` comes last, so that listing them does not read through it.
-examples = _listed(
+examples = _serial_table(
     "examples",
     Column("device", Text, ForeignKey("devices.id"), nullable=False),
     Column("record", Text, nullable=False),
@@ -183,7 +184,7 @@ plans = _of_device(
     Column("timing", Text, nullable=False, server_default="null"),
 )
 
-# A shoe's knowledge, or the model of a motion or waveform sensor.
+# Models, of every kind of device. `number` is the model version.
 knowledge = _of_device(
     "knowledge",
     _key("number"),
@@ -206,7 +207,7 @@ commands = _of_device(
     _wearing(),
 )
 
-events = _listed(
+events = _serial_table(
     "events",
     Column("device", Text, ForeignKey("devices.id"), nullable=False),
     Column("kind", Text, nullable=False),
@@ -224,7 +225,7 @@ Index(
     postgresql_where=_FORWARDED,
 )
 
-wear = _listed(
+wear = _serial_table(
     "wear",
     Column("device", Text, ForeignKey("devices.id"), nullable=False),
     Column("boot", BigInteger, nullable=False),
@@ -239,7 +240,7 @@ wear = _listed(
 )
 
 # What changed, in order, written in the same commit as the change. See `feed.py`.
-feed = _listed(
+feed = _serial_table(
     "feed",
     Column("kind", Text, nullable=False),
     Column("device", Text),
@@ -248,16 +249,16 @@ feed = _listed(
     Column("item", BigInteger),
 )
 
-patients = _listed(
+patients = _serial_table(
     "patients",
     Column("id", Text, nullable=False, unique=True),
     Column("record", Text, nullable=False),
     Column("erased", Boolean, nullable=False),
-    # How often summaries were stored, by which a worker knows that another was quicker.
+    # How often summaries were stored, so that a worker notices another's update.
     Column("reworks", BigInteger, nullable=False, server_default="0"),
 )
 
-recordings = _listed(
+recordings = _serial_table(
     "recordings",
     _patient(),
     Column("digest", Text, nullable=False),
@@ -266,7 +267,7 @@ recordings = _listed(
 )
 
 # Whose each of a device's wearings is. One that has no row is nobody's.
-assignments = _listed(
+assignments = _serial_table(
     "assignments",
     Column("device", Text, ForeignKey("devices.id"), nullable=False),
     Column("wearing", BigInteger, nullable=False),
@@ -280,7 +281,7 @@ assignments = _listed(
 )
 
 # `since` and `last_at` are the first and last strike.
-walks = _listed(
+walks = _serial_table(
     "walks",
     _patient(),
     Column("since", Double, nullable=False),
@@ -290,7 +291,7 @@ walks = _listed(
 )
 
 # `day` is a date's ordinal, and `since` its beginning in the patient's time zone.
-days = _listed(
+days = _serial_table(
     "days",
     _patient(),
     Column("day", Integer, nullable=False),
@@ -301,14 +302,14 @@ days = _listed(
 )
 
 # Every key that has marked a copy. One is `made` by the gateway, the others were set for it.
-watermark_keys = _listed(
+watermark_keys = _serial_table(
     "watermark_keys",
     Column("secret", LargeBinary, nullable=False),
     Column("made", Boolean, nullable=False),
 )
 
-# Walks that were handed out. `outline` tells one recipient's copies apart, and comes last.
-copies = _listed(
+# Walks that were handed out. `outline` is a copy's fingerprint, which is large and comes last.
+copies = _serial_table(
     "copies",
     _patient(),
     Column("recipient", Text, nullable=False),
@@ -329,7 +330,7 @@ stale = Table(
     Column("marked", Double, nullable=False),
 )
 
-alerts = _listed(
+alerts = _serial_table(
     "alerts",
     _patient(nullable=True),
     Column("device", Text, ForeignKey("devices.id")),
@@ -344,12 +345,12 @@ alerts = _listed(
     Index("alerts_by_end", "ended_at", "device"),
 )
 
-webhooks = _listed(
+webhooks = _serial_table(
     "webhooks", Column("url", Text, nullable=False), Column("secret", Text, nullable=False)
 )
 
 # `next_at` is null once a delivery has arrived, or is given up.
-deliveries = _listed(
+deliveries = _serial_table(
     "deliveries",
     Column("webhook", BigInteger, ForeignKey("webhooks.number"), nullable=False),
     Column("alert", BigInteger, ForeignKey("alerts.number"), nullable=False),
@@ -362,14 +363,14 @@ deliveries = _listed(
     Index("deliveries_by_alert", "alert"),
 )
 
-audit = _listed(
+audit = _serial_table(
     "audit",
     *(Column(name, Text, nullable=False) for name in ("by", "role", "method", "path")),
     *(Column(name, Text) for name in ("address", "patient", "device")),
     Column("status", Integer),
 )
 
-# At a home: what its centre has yet to get. See `upstream/outbox.py`.
+# At a home gateway: what the central gateway has yet to get. See `upstream/outbox.py`.
 outbox = Table(
     "outbox",
     metadata,
@@ -380,7 +381,7 @@ outbox = Table(
     Column("detail", Text),
 )
 
-# At a centre: each home by its token's name, its patients as it last told them, and its orders.
+# At a central gateway: each home gateway by its token's name, its patients, its remote commands.
 gateways = Table(
     "gateways",
     metadata,
@@ -398,7 +399,7 @@ gateway_patients = Table(
     Column("record", Text, nullable=False),
 )
 
-orders = _listed(
+orders = _serial_table(
     "orders",
     Column("gateway", Text, nullable=False),
     Column("key", BigInteger, nullable=False),

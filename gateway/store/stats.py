@@ -15,13 +15,13 @@ _QUERIES = {
     ),
     "summaries_stale": ("Walks and days that are behind.", _COUNT.select_from(schema.stale)),
 }
-_OWN = {
+_BY_DIALECT = {
     "sqlite": (
         "SELECT sum(json_extract(state, '$.strides')) FROM states",
         "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size",
     ),
     "postgresql": (
-        # It takes no NUL in JSON, and a device's own words may hold one.
+        # It takes no NUL in JSON, and text from a device may hold one.
         r"SELECT sum((replace(state, '\u0000', '\u0020')::json ->> 'strides')::bigint) FROM states",
         "SELECT pg_database_size(current_database())",
     ),
@@ -32,7 +32,7 @@ def count_rows(db: Connection) -> dict[str, tuple[str, int]]:
     """Return each figure by its name, with what it means."""
     found = {name: (means, db.scalar(query) or 0) for name, (means, query) in _QUERIES.items()}
     strides, size = (
-        int(db.exec_driver_sql(query).scalar() or 0) for query in _OWN[db.dialect.name]
+        int(db.exec_driver_sql(query).scalar() or 0) for query in _BY_DIALECT[db.dialect.name]
     )
     found["strides"] = "Strides that have been stored.", strides
     return found | {"database_bytes": ("The size of the database.", size)}

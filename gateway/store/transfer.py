@@ -12,9 +12,9 @@ from gateway.store.postgres import is_shared
 from gateway.store.rows import AnyRow
 from pipelines.errors import InputError
 
-_PASSING = (schema.workers, schema.token_changes)
+_TRANSIENT = (schema.workers, schema.token_changes)
 """Of use only to workers that are running."""
-TABLES = [table for table in schema.metadata.sorted_tables if table not in _PASSING]
+TABLES = [table for table in schema.metadata.sorted_tables if table not in _TRANSIENT]
 
 _LARGE = (schema.knowledge, schema.examples, schema.copies)
 
@@ -32,12 +32,12 @@ def copy_store(
         target.execute(table.delete())  # A worker that has run there has left a token, at most.
     counts = {}
     for done, table in enumerate(TABLES):
-        written = _Tally()
+        written = _Checksum()
         for rows in _pieces(source, table):
-            fit = [without_nul(row._asdict()) for row in rows]
-            written.add([row.values() for row in fit])
-            bulk.write(target, "insert", table, fit)
-        read = _Tally()
+            cleaned = [without_nul(row._asdict()) for row in rows]
+            written.add([row.values() for row in cleaned])
+            bulk.write(target, "insert", table, cleaned)
+        read = _Checksum()
         for rows in _pieces(target, table):
             read.add(rows)
         if read != written:
@@ -45,21 +45,21 @@ def copy_store(
                 f"The copy of `{table.name}` differs from its source. Nothing is kept."
             )
         if table.autoincrement_column is not None and (last := _last_number(source, table)):
-            _go_on_from(target, table, last)
+            _set_last_number(target, table, last)
         counts[table.name] = read.rows
         progress((done + 1) / len(TABLES))
     return counts
 
 
 def without_nul(row: Mapping[Any, Any]) -> dict[str, Any]:
-    """Return a row that PostgreSQL can hold. A device's own words, as in an error, may have NUL."""
+    """Return a row that PostgreSQL can hold. Text from a device may hold NUL, which it cannot."""
     return {
         name: value.replace("\0", "") if isinstance(value, str) else value
         for name, value in row.items()
     }
 
 
-class _Tally(msgspec.Struct):
+class _Checksum(msgspec.Struct):
     """A sum of the rows' digests, since two databases need not sort text alike."""
 
     rows: int = 0
@@ -83,11 +83,11 @@ def _last_number(db: Connection, table: Table) -> int:
     given = "SELECT max(seq) FROM sqlite_sequence WHERE name = :table"
     if is_shared(db):
         given = "SELECT pg_sequence_last_value(pg_get_serial_sequence(:table, 'number')::regclass)"
-    held = db.scalar(select(table.c.number).order_by(table.c.number.desc()).limit(1))
-    return int(max(held or 0, db.scalar(text(given), {"table": table.name}) or 0))
+    highest = db.scalar(select(table.c.number).order_by(table.c.number.desc()).limit(1))
+    return int(max(highest or 0, db.scalar(text(given), {"table": table.name}) or 0))
 
 
-def _go_on_from(db: Connection, table: Table, last: int) -> None:
+def _set_last_number(db: Connection, table: Table, last: int) -> None:
     statements = [
         "DELETE FROM sqlite_sequence WHERE name = :table",
         "INSERT INTO sqlite_sequence VALUES (:table, :last)",

@@ -15,8 +15,7 @@ from gateway.control.outcome import Boot
 from gateway.protocol.codec import identity_of
 from gateway.protocol.messages import Numbered, Stance
 from gateway.store import files
-from gateway.store.rows import check_results
-from gateway.store.sensors.windows import unpack_result
+from gateway.store.rows import check_results, unpack_result
 from pipelines import serialization
 from pipelines.errors import InputError
 
@@ -58,22 +57,22 @@ class Verification(Struct):
 
 
 def check(path: Path) -> Verification:
-    """Check a database, which may be in use. Of an older schema, only the pages and the keys."""
-    verdict = Verification()
+    """Check a database, which may be in use. For an older schema, check only pages and keys."""
+    result = Verification()
     try:
         with files.reading(path) as db:
             if (revision := files.revision_of(db, path)) is None:
                 raise InputError(f"{path} is empty.")
-            verdict.schema = revision
+            result.schema = revision
             files.check_pages(db, path, indexes=True)
             tables = {name for (name,) in db.execute("SELECT name FROM sqlite_master")}
             for table in filter(tables.__contains__, _COUNTED):
-                (verdict.counts[table],) = db.execute(f"SELECT count(*) FROM {table}").fetchone()
+                (result.counts[table],) = db.execute(f"SELECT count(*) FROM {table}").fetchone()
             found = _problems(db, current=revision == files.revisions()[0])
-            verdict.problems = [one for _, one in zip(range(MOST_PROBLEMS), found, strict=False)]
+            result.problems = [one for _, one in zip(range(MOST_PROBLEMS), found, strict=False)]
     except files.DamagedError as error:
-        verdict.problems = [str(error)]
-    return verdict
+        result.problems = [str(error)]
+    return result
 
 
 def _problems(db: sqlite3.Connection, *, current: bool) -> Iterator[str]:
@@ -83,7 +82,7 @@ def _problems(db: sqlite3.Connection, *, current: bool) -> Iterator[str]:
         named = db.execute("SELECT id, kind FROM devices")
         kinds = defaultdict(lambda: KINDS["insole"], {one: KINDS[kind] for one, kind in named})
         yield from _unreadable(db, kinds)
-        # Only a home can answer for its packets, and a faulty one must not spoil the backups.
+        # A home gateway checks its own packets, and a faulty one must not spoil our backups.
         homes = {one for (one,) in db.execute("SELECT id FROM devices WHERE gateway IS NOT NULL")}
         yield from (f"{one}: {what}" for one, what in _lost(db, kinds) if one not in homes)
 

@@ -1,4 +1,4 @@
-"""The workers of one service, as each tells the others through PostgreSQL. Times are its own."""
+"""The workers of a cluster, which exchange heartbeats through PostgreSQL, on its clock."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TypeVar
@@ -10,11 +10,11 @@ from sqlalchemy import Connection, delete, func, select, text, update
 from gateway.control.bandwidth import Demand
 from gateway.control.bandwidth_report import WorkerShare, share_of
 from gateway.store import schema
-from gateway.store.postgres import LEAD
+from gateway.store.postgres import LEADER_LOCK
 from gateway.store.rows import as_text
 from gateway.transports.radio import RadioState
 
-Told = TypeVar("Told")
+Published = TypeVar("Told")
 
 LAPSE_S = 3.5
 """A worker that is silent for this long is cut off, so that a shoe's first resend finds another."""
@@ -31,7 +31,7 @@ _BEAT = text(f"""
         ON CONFLICT (id) DO UPDATE
         SET pid = excluded.pid, seen_at = excluded.seen_at, word = excluded.word)
     SELECT id, word, {_NOW} - seen_at AS silent_s, {_CONNECTED} AS connected FROM workers""")
-"""Reports, and gives every worker as it was before that."""
+"""Stores a heartbeat, and gives every worker as it was before that."""
 WORKERS_RUNNING = text(f"SELECT count(*) FROM workers WHERE {_CONNECTED}")
 _CUT_OFF = text("""
     SELECT pg_terminate_backend(its.pid)
@@ -66,13 +66,14 @@ class Peer(NamedTuple):
     heartbeat: Heartbeat
 
 
-def beat(db: Connection, worker: str, word: Heartbeat) -> list[Peer]:
-    """Report, and return the others. Whichever has lapsed loses its connections, and so its locks.
+def beat(db: Connection, worker: str, heartbeat: Heartbeat) -> list[Peer]:
+    """Store a heartbeat, and return the other workers that are alive.
 
-    What it had not committed is then gone, so that it cannot write stale state when it wakes. One
-    that was silent itself judges nobody yet: it may be the database that stalled.
+    One that has lapsed loses its connections, and so its locks and what it had not committed. It
+    thus cannot write stale state when it wakes. A worker that was silent itself cuts off nobody
+    yet, since it may be the database that stalled.
     """
-    found = {row.id: row for row in db.execute(_BEAT, {"id": worker, "word": as_text(word)})}
+    found = {row.id: row for row in db.execute(_BEAT, {"id": worker, "word": as_text(heartbeat)})}
     own = found.pop(worker, None)
     lapsed = [name for name, row in found.items() if row.silent_s > LAPSE_S]
     if own and own.silent_s > LAPSE_S:
@@ -86,22 +87,20 @@ def beat(db: Connection, worker: str, word: Heartbeat) -> list[Peer]:
 
 
 def try_to_lead(db: Connection) -> bool:
-    """Take the lead if nobody has it. It lasts as long as this connection."""
-    return bool(db.scalar(select(func.pg_try_advisory_lock(LEAD))))
+    """Become the leader if there is none. That lasts as long as this connection."""
+    return bool(db.scalar(select(func.pg_try_advisory_lock(LEADER_LOCK))))
 
 
-def publish(
-    db: Connection, worker: str, radios: dict[str, RadioState], portion: WorkerShare
-) -> None:
-    """Tell the others what they need less often."""
-    news = {"radios": as_text(radios), "shares": as_text(portion)}
+def publish(db: Connection, worker: str, radios: dict[str, RadioState], share: WorkerShare) -> None:
+    """Store the status that the other workers need less often than a heartbeat."""
+    news = {"radios": as_text(radios), "shares": as_text(share)}
     db.execute(update(_workers).filter_by(id=worker).values(news))
 
 
 def radios(db: Connection, workers: Sequence[str]) -> dict[str, RadioState]:
-    """Return what some workers know of Bluetooth links. One that holds counts over a lost one."""
-    told = _told(db, "radios", workers, dict[str, RadioState])
-    states = [pair for radios in told for pair in radios.items()]
+    """Return what some workers know of Bluetooth links. A live link counts over a lost one."""
+    published = _published(db, "radios", workers, dict[str, RadioState])
+    states = [pair for radios in published for pair in radios.items()]
     return dict(sorted(states, key=lambda pair: pair[1].connected))
 
 
@@ -114,9 +113,11 @@ def link_shares(db: Connection, workers: Sequence[str]) -> list[WorkerShare]:
     idle = [
         share_of(name, Demand("idle", one.settings.priority)) for name, one in priorities.items()
     ]
-    return [WorkerShare(idle), *_told(db, "shares", workers, WorkerShare)]
+    return [WorkerShare(idle), *_published(db, "shares", workers, WorkerShare)]
 
 
-def _told(db: Connection, column: str, workers: Sequence[str], kind: type[Told]) -> Iterator[Told]:
+def _published(
+    db: Connection, column: str, workers: Sequence[str], kind: type[Published]
+) -> Iterator[Published]:
     texts = db.scalars(select(_workers.c[column]).where(_workers.c.id.in_(workers))).all()
     return (msgspec.json.decode(one, type=kind) for one in texts if one)

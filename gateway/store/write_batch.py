@@ -1,4 +1,4 @@
-"""A transaction of the one writer. It gathers rows, and writes each table at once."""
+"""One transaction of the writer thread. It gathers rows, and writes each table at once."""
 
 import secrets
 from collections import defaultdict
@@ -8,12 +8,7 @@ from functools import cache
 from operator import itemgetter
 from typing import NamedTuple
 
-from sqlalchemy import (
-    Connection,
-    Engine,
-    Executable,
-    Table,
-)
+from sqlalchemy import Connection, Engine, Executable, Table
 
 from gateway.store import bulk, postgres, schema
 from gateway.store.database import writing
@@ -37,18 +32,18 @@ class WriteBatch:
     def __init__(self, engine: Engine) -> None:
         self.shared = postgres.is_shared(engine)
         self.version = 0
-        """This transaction's mark on the states and the outbox's entries that it writes."""
+        """The row version that this transaction gives to states and outbox entries."""
         with engine.connect() as db:
             self.forwarding = outbox.batch(db) is not None
         self._engine = engine
         self.has_sequence_lock = False
-        self._listed: list[tuple[Table, Values, Values]] = []
-        """Rows that draw a number, each with its change in the feed."""
-        self._changes: list[Values] = []
+        self._serial_rows: list[tuple[Table, Values, Values]] = []
+        """Rows that draw a number, each with its entry in the feed."""
+        self._feed_entries: list[Values] = []
         self._connection: Connection | None = None
-        self._new: dict[Table, list[Values]] = defaultdict(list)
-        self._latest: dict[Table, dict[object, Values]] = defaultdict(dict)
-        self._amended: dict[Table, list[Values]] = defaultdict(list)
+        self._inserts: dict[Table, list[Values]] = defaultdict(list)
+        self._upserts: dict[Table, dict[object, Values]] = defaultdict(dict)
+        self._updates: dict[Table, list[Values]] = defaultdict(list)
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
@@ -57,19 +52,19 @@ class WriteBatch:
         try:
             with writing(self._engine) as self._connection:
                 yield
-                self._list()
+                self._flush_feed()
         finally:
             self._connection = None
-            self._listed.clear()
-            self._changes.clear()
-            self._new.clear()
-            self._latest.clear()
-            self._amended.clear()
+            self._serial_rows.clear()
+            self._feed_entries.clear()
+            self._inserts.clear()
+            self._upserts.clear()
+            self._updates.clear()
 
     @property
     def db(self) -> Connection:
         """The transaction's connection, with all that was recorded so far written to it."""
-        self._list()
+        self._flush_feed()
         self.acquire_sequence_lock()
         return self._open()
 
@@ -79,71 +74,74 @@ class WriteBatch:
             postgres.acquire_sequence_lock(self._open(), yielding=yielding)
             self.has_sequence_lock = True
 
-    def announce(self, kind: FeedKind, whose: DeviceWearing, item: int | None, now: float) -> None:
+    def announce(
+        self, kind: FeedKind, wearing: DeviceWearing, item: int | None, now: float
+    ) -> None:
         """Add a change of a device to the feed."""
-        self._changes.append(_change(kind, whose, item, now))
+        self._feed_entries.append(_feed_entry(kind, wearing, item, now))
 
     def first(self, query: Executable) -> AnyRow | None:
         """Return a query's first row. It sees all that was recorded in this transaction."""
-        return self._flushed().execute(query).first()
+        return self._flush_rows().execute(query).first()
 
     def all(self, query: Executable) -> list[AnyRow]:
-        """Return a query's rows."""
-        return list(self._flushed().execute(query))
+        return list(self._flush_rows().execute(query))
 
-    def _add(self, table: Table, whose: DeviceWearing, **values: object) -> None:
-        self._new[table].append({"device": whose.device, "wearing": whose.wearing, **values})
+    def _insert(self, table: Table, wearing: DeviceWearing, **values: object) -> None:
+        self._inserts[table].append(
+            {"device": wearing.device, "wearing": wearing.wearing, **values}
+        )
 
-    def _add_listed(
-        self, table: Table, kind: FeedKind, whose: DeviceWearing, row: Values, now: float
+    def _insert_serial(
+        self, table: Table, kind: FeedKind, wearing: DeviceWearing, row: Values, now: float
     ) -> None:
         """Add a row whose number the feed will point at, once it has drawn one."""
-        self._changes.append(change := _change(kind, whose, None, now))
-        self._listed.append((table, whose._asdict() | row, change))
+        self._feed_entries.append(entry := _feed_entry(kind, wearing, None, now))
+        self._serial_rows.append((table, wearing._asdict() | row, entry))
 
-    def _list(self) -> None:
-        """Write all that is left. What draws a number comes last, since that takes the turn."""
-        connection = self._flushed()
-        if self._changes:
+    def _flush_feed(self) -> None:
+        """Write all that is left. Rows that draw a number come last, under the sequence lock."""
+        connection = self._flush_rows()
+        if self._feed_entries:
             self.acquire_sequence_lock(yielding=False)
-            for table, row, change in self._listed:
-                change["item"] = bulk.write(connection, "insert_new", table, [row]).scalar()
-                if change["item"]:
-                    self._forward(table, [row | {"number": change["item"]}])
-            new = [one for one in self._changes if one["item"] or one["kind"] != "wear"]
-            self._listed, self._changes = [], []
+            for table, row, entry in self._serial_rows:
+                entry["item"] = bulk.write(connection, "insert_new", table, [row]).scalar()
+                if entry["item"]:
+                    self._add_to_outbox(table, [row | {"number": entry["item"]}])
+            new = [one for one in self._feed_entries if one["item"] or one["kind"] != "wear"]
+            self._serial_rows, self._feed_entries = [], []
             if new:
                 bulk.write(connection, "insert", schema.feed, new)
-            self._flushed()
+            self._flush_rows()
 
-    def _forward(self, table: Table, rows: list[Values]) -> tuple[Table, list[Values]]:
+    def _add_to_outbox(self, table: Table, rows: list[Values]) -> tuple[Table, list[Values]]:
         """Enter rows in the outbox, if there is one, and return them."""
         for entry in outbox.entries_for(table, rows, self.version) if self.forwarding else ():
-            self._put(schema.outbox, **entry._asdict())
+            self._upsert(schema.outbox, **entry._asdict())
         return table, rows
 
-    def _put(self, table: Table, **values: object) -> None:
+    def _upsert(self, table: Table, **values: object) -> None:
         """Insert, or overwrite these columns."""
-        self._latest[table][_key_of(table)(values)] = values
+        self._upserts[table][_key_of(table)(values)] = values
 
-    def _amend(self, table: Table, device: str, number: int, values: Values) -> None:
-        """A table's amendments must all be of the same columns."""
-        self._amended[table].append({"device": device, "number": number, **values})
+    def _update(self, table: Table, device: str, number: int, values: Values) -> None:
+        """Change a row. All updates to one table must be of the same columns."""
+        self._updates[table].append({"device": device, "number": number, **values})
 
     def _open(self) -> Connection:
         if self._connection is None:
-            raise RuntimeError("the journal is used outside a transaction")
+            raise RuntimeError("the writer is used outside a transaction")
         return self._connection
 
-    def _flushed(self) -> Connection:
+    def _flush_rows(self) -> Connection:
         connection = self._open()
-        while self._new:
-            bulk.write(connection, "insert", *self._forward(*self._new.popitem()))
-        while self._amended:
-            bulk.write(connection, "update", *self._forward(*self._amended.popitem()))
-        while self._latest:
-            table, latest = self._latest.popitem()
-            bulk.write(connection, "upsert", *self._forward(table, list(latest.values())))
+        while self._inserts:
+            bulk.write(connection, "insert", *self._add_to_outbox(*self._inserts.popitem()))
+        while self._updates:
+            bulk.write(connection, "update", *self._add_to_outbox(*self._updates.popitem()))
+        while self._upserts:
+            table, latest = self._upserts.popitem()
+            bulk.write(connection, "upsert", *self._add_to_outbox(table, list(latest.values())))
         return connection
 
 
@@ -152,6 +150,5 @@ def _key_of(table: Table) -> Callable[[Values], object]:
     return itemgetter(*(key.name for key in table.primary_key))
 
 
-def _change(kind: FeedKind, whose: DeviceWearing, item: int | None, now: float) -> Values:
-    device, wearing = whose
-    return {"device": device, "wearing": wearing, "kind": kind, "item": item, "created_at": now}
+def _feed_entry(kind: FeedKind, wearing: DeviceWearing, item: int | None, now: float) -> Values:
+    return wearing._asdict() | {"kind": kind, "item": item, "created_at": now}

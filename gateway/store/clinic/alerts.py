@@ -11,9 +11,8 @@ from sqlalchemy import ColumnElement, Connection, insert, select, update
 from gateway.errors import NotFoundError
 from gateway.store import feed, schema
 from gateway.store.clinic import webhooks
-from gateway.store.paging import Listing
-from gateway.store.rows import AnyRow, as_text
-from gateway.store.views import utc, utc_or_none
+from gateway.store.rows import AnyRow, as_text, utc, utc_or_none
+from gateway.store.selects import Listing, given
 from pipelines.gait.layout import Foot
 
 AlertKind = Literal[
@@ -52,7 +51,7 @@ class Evidence(Struct, frozen=True, kw_only=True):
 
 
 class Finding(Struct, frozen=True, kw_only=True):
-    """Something worth a look, in plain words that name no person."""
+    """What an alert says, in plain words that name no person."""
 
     kind: AlertKind
     title: str
@@ -90,7 +89,7 @@ class Alert(Finding, frozen=True, kw_only=True):
 
 
 class AlertOccurrence(Struct, frozen=True, kw_only=True):
-    """A finding, and when it held. Sightings with one `key` and one patient are the same matter."""
+    """A finding, and when it held. Those with one `key` and one patient belong to one alert."""
 
     key: str
     patient: str | None
@@ -106,7 +105,7 @@ def finding_of(row: AnyRow) -> Finding:
 
 
 def _alert(row: AnyRow) -> Alert:
-    seen = msgspec.json.decode(row.acknowledgement or "null", type=Acknowledgement | None)
+    acknowledged = msgspec.json.decode(row.acknowledgement or "null", type=Acknowledgement | None)
     finding = finding_of(row)
     return Alert(
         **structs.asdict(finding),
@@ -117,16 +116,14 @@ def _alert(row: AnyRow) -> Alert:
         id=row.number,
         patient=row.patient,
         device=row.device,
-        state="ended" if row.ended_at is not None else "acknowledged" if seen else "open",
+        state="ended" if row.ended_at is not None else "acknowledged" if acknowledged else "open",
         time=utc(row.created_at),
         first=utc(row.first_at),
         last=utc(row.last_at),
-        acknowledged=seen,
+        acknowledged=acknowledged,
         ended=utc_or_none(row.ended_at),
     )
 
-
-ALL = Listing(select(_alerts), _alerts.c.number, _alerts.c.created_at, _alert)
 
 STANDING = _alerts.c.ended_at.is_(None)
 IN_STATE: dict[AlertState, ColumnElement[bool]] = {
@@ -136,9 +133,14 @@ IN_STATE: dict[AlertState, ColumnElement[bool]] = {
 }
 
 
-def of(patients: Sequence[str] | None) -> Listing[Alert]:
-    """Return these patients' alerts, or all."""
-    return ALL if patients is None else ALL.where(_alerts.c.patient.in_(patients))
+def of(
+    patients: Sequence[str] | None, state: AlertState | None = None, **filters: str | None
+) -> Listing[Alert]:
+    """Return these patients' alerts, or all, maybe only of a state, patient, device or kind."""
+    query = select(_alerts).filter_by(**given(**filters))
+    query = query if patients is None else query.where(_alerts.c.patient.in_(patients))
+    query = query if state is None else query.where(IN_STATE[state])
+    return Listing(query, _alerts.c.number, _alerts.c.created_at, _alert)
 
 
 def get(db: Connection, number: int, patients: Sequence[str] | None = None) -> Alert:
@@ -148,34 +150,34 @@ def get(db: Connection, number: int, patients: Sequence[str] | None = None) -> A
     raise NotFoundError(f"There is no alert {number}.")
 
 
-def raise_new(db: Connection, sighting: AlertOccurrence, now: float) -> None:
+def raise_new(db: Connection, occurrence: AlertOccurrence, now: float) -> None:
     """Raise an alert, and queue it for every webhook in the same commit."""
-    found = {"kind": sighting.finding.kind, "finding": as_text(sighting.finding)}
-    row = structs.asdict(sighting) | found | {"created_at": now}
+    found = {"kind": occurrence.finding.kind, "finding": as_text(occurrence.finding)}
+    row = structs.asdict(occurrence) | found | {"created_at": now}
     number = db.execute(insert(_alerts).values(row).returning(_alerts.c.number)).scalar_one()
-    _tell(db, number, "alert.raised", now)
+    _publish(db, number, "alert.raised", now)
 
 
-def extend(db: Connection, row: AnyRow, sighting: AlertOccurrence, now: float) -> None:
-    """Add a sighting to an alert, which goes out to nobody again."""
-    walk = sighting.finding.evidence.walk
+def extend(db: Connection, row: AnyRow, occurrence: AlertOccurrence, now: float) -> None:
+    """Add an occurrence to an alert. No webhook is told again."""
+    walk = occurrence.finding.evidence.walk
     # A walk that grows can end earlier than it did, if its shoe's clock was dated anew.
     same_walk = walk is not None and walk == finding_of(row).evidence.walk
-    latest = same_walk or sighting.last_at >= row.last_at
+    latest = same_walk or occurrence.last_at >= row.last_at
     values = {
-        "first_at": min(row.first_at, sighting.first_at),
-        "last_at": max(row.last_at, sighting.last_at),
-        "finding": as_text(sighting.finding) if latest else row.finding,
+        "first_at": min(row.first_at, occurrence.first_at),
+        "last_at": max(row.last_at, occurrence.last_at),
+        "finding": as_text(occurrence.finding) if latest else row.finding,
     }
     if any(getattr(row, name) != value for name, value in values.items()):
         db.execute(update(_alerts).filter_by(number=row.number).values(values))
-        feed.announce(db, "alert", now, patient=row.patient, device=row.device, item=row.number)
+        feed.append(db, "alert", now, patient=row.patient, device=row.device, item=row.number)
 
 
 def shorten(db: Connection, row: AnyRow, last_at: float, now: float) -> None:
     """Note that nothing after a time bears an alert out any more."""
     db.execute(update(_alerts).filter_by(number=row.number).values(last_at=last_at))
-    feed.announce(db, "alert", now, patient=row.patient, device=row.device, item=row.number)
+    feed.append(db, "alert", now, patient=row.patient, device=row.device, item=row.number)
 
 
 def withdraw(db: Connection, row: AnyRow, why: str, now: float) -> None:
@@ -190,21 +192,23 @@ def withdraw(db: Connection, row: AnyRow, why: str, now: float) -> None:
 def acknowledge(db: Connection, alert: Alert, by: str, note: str, now: float) -> None:
     """Note who saw an alert. The first acknowledgement stands."""
     if alert.acknowledged is None:
-        seen = as_text(Acknowledgement(by, utc(now), note))
-        db.execute(update(_alerts).filter_by(number=alert.id).values(acknowledgement=seen))
-        _tell(db, alert.id, "alert.acknowledged", now)
+        acknowledged = as_text(Acknowledgement(by, utc(now), note))
+        db.execute(update(_alerts).filter_by(number=alert.id).values(acknowledgement=acknowledged))
+        _publish(db, alert.id, "alert.acknowledged", now)
 
 
 def end(db: Connection, number: int, now: float) -> None:
-    """End an alert."""
     db.execute(update(_alerts).filter_by(number=number).values(ended_at=now))
-    _tell(db, number, "alert.ended", now)
+    _publish(db, number, "alert.ended", now)
 
 
-def _tell(db: Connection, number: int, what: str, now: float) -> None:
-    """A note is free text that may name someone, so it stays in the gateway."""
+def _publish(db: Connection, number: int, what: str, now: float) -> None:
+    """Tell the feed and the webhooks. A note may name someone, so it stays in the gateway."""
     alert = get(db, number)
-    feed.announce(db, "alert", now, patient=alert.patient, device=alert.device, item=number)
-    seen = alert.acknowledged and structs.replace(alert.acknowledged, note="")
-    data = structs.replace(alert, acknowledged=seen)
+    feed.append(db, "alert", now, patient=alert.patient, device=alert.device, item=number)
+    acknowledged = alert.acknowledged and structs.replace(alert.acknowledged, note="")
+    data = structs.replace(alert, acknowledged=acknowledged)
     webhooks.queue(db, number, as_text({"type": what, "timestamp": utc(now), "data": data}), now)
+
+
+ALL = of(None)

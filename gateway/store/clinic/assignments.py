@@ -17,10 +17,8 @@ from sqlalchemy import (
 )
 
 from gateway.store import feed, schema
-from gateway.store.lists import same
-from gateway.store.paging import Listing
-from gateway.store.rows import AnyRow
-from gateway.store.views import utc, utc_or_none
+from gateway.store.rows import AnyRow, utc, utc_or_none
+from gateway.store.selects import Listing, same
 
 _assignments = schema.assignments
 _HERE = exists().where(
@@ -43,9 +41,16 @@ class Assignment(Struct, frozen=True):
 
 
 def _assignment(row: AnyRow) -> Assignment:
-    times = utc(row.created_at), utc_or_none(row.until)
-    whose = row.device, row.wearing, row.patient
-    return Assignment(row.number, *whose, *times, row.ended, row.recording)
+    return Assignment(
+        id=row.number,
+        device=row.device,
+        wearing=row.wearing,
+        patient=row.patient,
+        since=utc(row.created_at),
+        until=utc_or_none(row.until),
+        ended=row.ended,
+        recording=row.recording,
+    )
 
 
 ALL = Listing(
@@ -58,8 +63,13 @@ PRESENT = ALL.where(~_assignments.c.ended)
 
 
 def of(patient: str) -> Listing[Assignment]:
-    """Return a patient's assignments."""
     return ALL.where(_assignments.c.patient == patient)
+
+
+def of_device(device: str, patients: Sequence[str] | None) -> Listing[Assignment]:
+    """Return a device's assignments to these patients, or to any."""
+    listing = ALL.where(_assignments.c.device == device)
+    return listing if patients is None else listing.where(_assignments.c.patient.in_(patients))
 
 
 def worn_by(patient: str, table: Table) -> list[ColumnElement[bool]]:
@@ -106,19 +116,21 @@ def add(
     row = {"device": device, "wearing": wearing, "patient": patient, "recording": recording}
     state = {"created_at": now, "until": until, "ended": recording is not None, "erased": False}
     db.execute(insert(_assignments), row | state)
-    feed.announce(db, "patient", now, patient=patient, device=device)
+    feed.append(db, "patient", now, patient=patient, device=device)
 
 
-def set_until(db: Connection, held: Assignment, until: float | None, now: float) -> None:
+def set_until(db: Connection, assignment: Assignment, until: float | None, now: float) -> None:
     """Change a planned end."""
-    db.execute(update(_assignments).filter_by(number=held.id).values(until=until))
-    feed.announce(db, "patient", now, patient=held.patient, device=held.device)
+    db.execute(update(_assignments).filter_by(number=assignment.id).values(until=until))
+    feed.append(db, "patient", now, patient=assignment.patient, device=assignment.device)
 
 
 def end(db: Connection, device: str, at: float) -> None:
     """End a device's present assignment, if it has one."""
-    held = present(db, device)
-    if held:
-        db.execute(update(_assignments).filter_by(number=held.id).values(until=at, ended=True))
-    kind: feed.FeedKind = "patient" if held else "device"
-    feed.announce(db, kind, at, patient=held.patient if held else None, device=device)
+    assignment = present(db, device)
+    if assignment:
+        db.execute(
+            update(_assignments).filter_by(number=assignment.id).values(until=at, ended=True)
+        )
+    kind: feed.FeedKind = "patient" if assignment else "device"
+    feed.append(db, kind, at, patient=assignment.patient if assignment else None, device=device)

@@ -10,8 +10,8 @@ from sqlalchemy import Connection, insert, select
 
 from gateway.errors import NotFoundError
 from gateway.store import schema
-from gateway.store.paging import Listing
 from gateway.store.rows import AnyRow, as_text
+from gateway.store.selects import Listing
 from pipelines.gait.layout import Foot
 
 _copies, _keys = schema.copies, schema.watermark_keys
@@ -52,19 +52,18 @@ def listing(patients: Sequence[str] | None, recipient: str | None = None) -> Lis
 
 
 def get(db: Connection, patient: str, number: int) -> Copy:
-    """Return one copy."""
     if found := listing([patient]).find(db, number):
         return found
     raise NotFoundError(f"{patient} has no copy {number}.")
 
 
-def outline(db: Connection, copy: Copy) -> bytes:
-    """Return what was kept to know a copy by."""
+def fingerprint(db: Connection, copy: Copy) -> bytes:
+    """Return a copy's packed fingerprint."""
     kept: bytes = db.execute(select(_copies.c.outline).filter_by(number=copy.id)).scalar_one()
     return kept
 
 
-def add(db: Connection, copy: Copy, packed_outline: bytes) -> Copy:
+def add(db: Connection, copy: Copy, packed_fingerprint: bytes) -> Copy:
     """Put a copy on the list, and return it with its id."""
     new = insert(_copies).values(
         created_at=copy.made.timestamp(),
@@ -72,7 +71,7 @@ def add(db: Connection, copy: Copy, packed_outline: bytes) -> Copy:
         recipient=copy.recipient,
         key=copy.key_number,
         record=as_text(copy),
-        outline=packed_outline,
+        outline=packed_fingerprint,
     )
     return structs.replace(copy, id=db.execute(new.returning(_copies.c.number)).scalar_one())
 

@@ -23,7 +23,7 @@ OF_A_WEARING = (
 )
 OF_A_PATIENT = (schema.walks, schema.days)
 
-Whose = Mapping[str, object]
+RowFilter = Mapping[str, object]
 
 
 def mark_patient(db: Connection, patient: str, now: float) -> None:
@@ -34,7 +34,7 @@ def mark_patient(db: Connection, patient: str, now: float) -> None:
     db.execute(delete(schema.copies).filter_by(patient=patient))
     drop_alerts(db, _alerts.c.patient == patient)
     db.execute(update(schema.feed).filter_by(patient=patient).values(patient=None, device=None))
-    feed.announce(db, "patient", now, patient=None)
+    feed.append(db, "patient", now, patient=None)
 
 
 def mark_recording(db: Connection, recording: int) -> None:
@@ -44,7 +44,7 @@ def mark_recording(db: Connection, recording: int) -> None:
 
 
 def drop_alerts(db: Connection, which: ColumnElement[bool]) -> None:
-    """Delete alerts, and their copies in the outbox."""
+    """Delete alerts, and their messages to webhooks."""
     numbers = select(_alerts.c.number).where(which)
     db.execute(delete(schema.deliveries).where(schema.deliveries.c.alert.in_(numbers)))
     db.execute(delete(_alerts).where(which))
@@ -61,15 +61,15 @@ def marked_patients(db: Connection) -> Sequence[str]:
     return db.scalars(select(_patients.c.id).where(_patients.c.erased, ~left)).all()
 
 
-def some_rows(db: Connection, table: Table, whose: Whose, after: int) -> Sequence[int]:
+def some_rows(db: Connection, table: Table, owner: RowFilter, after: int) -> Sequence[int]:
     """Return the next numbers to delete. Finding them can take long, and needs no writer."""
-    query = select(table.c.number).filter_by(**whose).where(table.c.number > after)
+    query = select(table.c.number).filter_by(**owner).where(table.c.number > after)
     return db.scalars(query.order_by(table.c.number).limit(ROWS_AT_ONCE)).all()
 
 
-def drop_rows(db: Connection, table: Table, whose: Whose, numbers: Sequence[int]) -> None:
+def drop_rows(db: Connection, table: Table, owner: RowFilter, numbers: Sequence[int]) -> None:
     """Delete rows that `some_rows` found."""
-    db.execute(delete(table).filter_by(**whose).where(table.c.number.in_(numbers)))
+    db.execute(delete(table).filter_by(**owner).where(table.c.number.in_(numbers)))
 
 
 def strip_plans(db: Connection, device: str, wearing: int) -> None:
@@ -77,18 +77,18 @@ def strip_plans(db: Connection, device: str, wearing: int) -> None:
     db.execute(update(schema.plans).filter_by(device=device, wearing=wearing).values(checks="null"))
 
 
-def drop_wearing(db: Connection, held: AnyRow) -> None:
-    """Finish a wearing."""
-    strip_plans(db, held.device, held.wearing)
-    db.execute(delete(_assignments).filter_by(number=held.number))
-    if held.recording is not None:
-        drop_alerts(db, _alerts.c.device == held.device)
+def drop_wearing(db: Connection, assignment: AnyRow) -> None:
+    """Delete what is left of a wearing once its rows are gone."""
+    strip_plans(db, assignment.device, assignment.wearing)
+    db.execute(delete(_assignments).filter_by(number=assignment.number))
+    if assignment.recording is not None:
+        drop_alerts(db, _alerts.c.device == assignment.device)
         for table in (schema.states, schema.scales, schema.boots, schema.clocks):
-            db.execute(delete(table).filter_by(device=held.device))
-        db.execute(delete(schema.devices).filter_by(id=held.device))
+            db.execute(delete(table).filter_by(device=assignment.device))
+        db.execute(delete(schema.devices).filter_by(id=assignment.device))
 
 
 def drop_patient(db: Connection, patient: str) -> None:
-    """Finish a patient."""
+    """Delete what is left of a patient once their wearings and summaries are gone."""
     db.execute(delete(schema.stale).filter_by(patient=patient))
     db.execute(delete(_patients).filter_by(id=patient))

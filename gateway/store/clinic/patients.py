@@ -1,4 +1,4 @@
-"""Patients."""
+"""Patients: each one's name, time zone and limits."""
 
 from collections.abc import Sequence
 from datetime import date, datetime, time
@@ -12,9 +12,8 @@ from sqlalchemy import Connection, insert, select, update
 
 from gateway.errors import ConflictError, NotFoundError
 from gateway.store import feed, schema
-from gateway.store.paging import Listing
-from gateway.store.rows import AnyRow, as_text
-from gateway.store.views import utc
+from gateway.store.rows import AnyRow, as_text, utc
+from gateway.store.selects import Listing
 from gateway.tokens import Name
 from pipelines.walks.limits import Limit
 
@@ -64,34 +63,31 @@ def find(db: Connection, patient: str) -> Patient | None:
 
 
 def get(db: Connection, patient: str) -> Patient:
-    """Return a patient."""
     if found := find(db, patient):
         return found
     raise NotFoundError(f"There is no patient {patient!r}.")
 
 
 def add(db: Connection, patient: Patient, now: float) -> None:
-    """Add a patient."""
     if row := db.execute(select(_patients).filter_by(id=patient.id)).first():
         was = "is still being erased. Try again shortly" if row.erased else "exists"
         raise ConflictError(f"The patient {patient.id} {was}.")
     row_values = {"id": patient.id, "record": as_text(patient), "erased": False, "created_at": now}
     db.execute(insert(_patients), row_values)
-    feed.announce(db, "patient", now, patient=patient.id)
+    feed.append(db, "patient", now, patient=patient.id)
 
 
 def change(db: Connection, patient: Patient, now: float) -> None:
-    """Store a patient's new settings."""
     db.execute(update(_patients).filter_by(id=patient.id).values(record=as_text(patient)))
-    feed.announce(db, "patient", now, patient=patient.id)
+    feed.append(db, "patient", now, patient=patient.id)
 
 
-def reworks(db: Connection, patient: str) -> int:
+def summary_version(db: Connection, patient: str) -> int:
     """Return how often a patient's summaries have been stored."""
     return int(db.scalar(select(_patients.c.reworks).filter_by(id=patient)) or 0)
 
 
-def count_rework(db: Connection, patient: str, before: int) -> bool:
-    """Count one more, and return True, if there have been just so many before."""
+def advance_summary_version(db: Connection, patient: str, before: int) -> bool:
+    """Count one more, and return True, unless the count is no longer `before`."""
     this = update(_patients).filter_by(id=patient, reworks=before)
     return bool(db.execute(this.values(reworks=before + 1)).rowcount)

@@ -5,9 +5,10 @@ from typing import Literal, NamedTuple
 
 from sqlalchemy import BigInteger, ColumnElement, Connection, cast, delete, func, select
 
-from gateway.store import lists, schema
+from gateway.store import schema
 from gateway.store.clinic.patients import Patient
 from gateway.store.database import upsert
+from gateway.store.selects import DATED_STRIDES, STRIDE_TIME, same
 
 SLOT_S = 600
 
@@ -42,9 +43,9 @@ def days(patient: Patient, since: float, until: float) -> set[StaleMark]:
 def of_strides(db: Connection, *conditions: ColumnElement[bool]) -> set[StaleMark]:
     """Return the marks for those of some strides that are a patient's."""
     assignments = schema.assignments
-    theirs = lists.same(assignments, schema.strides, "device", "wearing") & ~assignments.c.erased
-    slot = cast(func.floor(lists.STRIDE_TIME / SLOT_S), BigInteger)
-    query = lists.STRIDES.query.join(assignments, theirs).where(*conditions)
+    theirs = same(assignments, schema.strides, "device", "wearing") & ~assignments.c.erased
+    slot = cast(func.floor(STRIDE_TIME / SLOT_S), BigInteger)
+    query = DATED_STRIDES.join(assignments, theirs).where(*conditions)
     found = db.execute(query.with_only_columns(assignments.c.patient, slot).distinct())
     return {StaleMark(patient, "walks", slot) for patient, slot in found}
 

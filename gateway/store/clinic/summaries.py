@@ -10,10 +10,10 @@ from sqlalchemy import Connection, delete, insert, select, update
 
 from gateway.control.outcome import LONGEST_WEAR_S
 from gateway.errors import NotFoundError
-from gateway.store import lists, schema
+from gateway.store import schema
 from gateway.store.clinic.assignments import worn_by
-from gateway.store.paging import Listing
 from gateway.store.rows import AnyRow
+from gateway.store.selects import Listing, on_its_clock, started_between
 from pipelines.walks.steps import LONGEST_WALK_S
 from pipelines.walks.summary import Summary
 
@@ -54,26 +54,22 @@ def _walk(row: AnyRow) -> Walk:
 
 
 def walks(patient: str) -> Listing[Walk]:
-    """Return a patient's walks."""
     query = select(_walks).filter_by(patient=patient)
     return Listing(query, _walks.c.number, _walks.c.since, _walk)
 
 
 def days(patient: str) -> Listing[Day]:
-    """Return a patient's days."""
     query = select(_days).filter_by(patient=patient)
     return Listing(query, _days.c.number, _days.c.since, lambda row: _DAY.decode(row.record))
 
 
 def walk(db: Connection, patient: str, number: int) -> Walk:
-    """Return one walk."""
     if found := walks(patient).find(db, number):
         return found
     raise NotFoundError(f"{patient} has no walk {number}.")
 
 
 def day(db: Connection, patient: str, which: date) -> Day:
-    """Return one day."""
     if found := list(days_from(db, patient, which, which)):
         return found[0]
     raise NotFoundError(f"Nothing is known of {patient} on {which}.")
@@ -105,8 +101,8 @@ def strides(db: Connection, patient: str, span: Span) -> Sequence[AnyRow]:
     """Return the rows of a patient's strides in a span, in order of time."""
     clocks, table = schema.clocks.c, schema.strides
     time = clocks.surveyed + clocks.rate * table.c.start_s
-    during = *lists.struck_between(*span, clocks.surveyed), time.between(*span)
-    query = select(table, time.label("time"), clocks.sure).join(schema.clocks, lists.ON_ITS_CLOCK)
+    during = *started_between(*span, clocks.surveyed), time.between(*span)
+    query = select(table, time.label("time"), clocks.sure).join(schema.clocks, on_its_clock(table))
     return db.execute(query.where(*worn_by(patient, table), *during).order_by(time)).all()
 
 

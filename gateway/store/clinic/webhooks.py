@@ -1,4 +1,4 @@
-"""Webhooks, and the outbox from which alerts go to them."""
+"""Webhooks, and the queue of alert messages for each."""
 
 import secrets
 from base64 import b64encode
@@ -10,9 +10,8 @@ from sqlalchemy import Connection, delete, func, insert, select, update
 
 from gateway.errors import ConflictError, NotFoundError
 from gateway.store import schema
-from gateway.store.paging import Listing
-from gateway.store.rows import AnyRow
-from gateway.store.views import utc, utc_or_none
+from gateway.store.rows import AnyRow, utc, utc_or_none
+from gateway.store.selects import Listing
 
 MOST_WEBHOOKS = 16
 
@@ -67,14 +66,12 @@ ALL = Listing(
 
 
 def get(db: Connection, number: int) -> Webhook:
-    """Return a webhook."""
     if webhook := ALL.find(db, number):
         return webhook
     raise NotFoundError(f"There is no webhook {number}.")
 
 
 def deliveries(webhook: int) -> Listing[WebhookDelivery]:
-    """Return a webhook's deliveries."""
     query = select(_deliveries).filter_by(webhook=webhook)
     return Listing(query, _deliveries.c.number, _deliveries.c.created_at, _delivery)
 
@@ -96,7 +93,7 @@ def drop(db: Connection, number: int) -> None:
 
 
 def queue(db: Connection, alert: int, body: str, now: float) -> None:
-    """Put a message in every webhook's outbox."""
+    """Queue a message for every webhook."""
     message = {"alert": alert, "body": body, "attempts": 0, "created_at": now, "next_at": now}
     for webhook in ALL.all(db):
         own = {"webhook": webhook.id, "message_id": f"msg_{secrets.token_hex(12)}"}
@@ -104,7 +101,7 @@ def queue(db: Connection, alert: int, body: str, now: float) -> None:
 
 
 def due(db: Connection, now: float) -> list[PendingDelivery]:
-    """Return each webhook's oldest message whose turn has come."""
+    """Return each webhook's oldest message that is due."""
     waiting = select(func.min(_deliveries.c.number)).where(_deliveries.c.next_at <= now)
     query = select(_deliveries, _webhooks.c.url, _webhooks.c.secret).join(_webhooks)
     oldest = _deliveries.c.number.in_(waiting.group_by(_deliveries.c.webhook))
@@ -112,16 +109,16 @@ def due(db: Connection, now: float) -> list[PendingDelivery]:
     return [PendingDelivery(*(row[name] for name in PendingDelivery._fields)) for row in rows]
 
 
-def next_turn(db: Connection) -> float | None:
+def next_attempt_at(db: Connection) -> float | None:
     """Return when the next message is due."""
     next_at: float | None = db.scalar(select(func.min(_deliveries.c.next_at)))
     return next_at
 
 
 def attempted(
-    db: Connection, letter: PendingDelivery, error: str | None, next_at: float | None
+    db: Connection, delivery: PendingDelivery, error: str | None, next_at: float | None
 ) -> None:
     """Note how an attempt went, and when the next is due."""
-    values = {"attempts": letter.attempts + 1, "error": error, "next_at": next_at}
-    this = update(_deliveries).filter_by(number=letter.number, attempts=letter.attempts)
+    values = {"attempts": delivery.attempts + 1, "error": error, "next_at": next_at}
+    this = update(_deliveries).filter_by(number=delivery.number, attempts=delivery.attempts)
     db.execute(this.values(values))

@@ -1,1 +1,1 @@
-"""A home gateway's outbox, and what a centre keeps of its gateways."""
+"""A home gateway's `outbox`, and what a central gateway keeps of its home `gateways`."""

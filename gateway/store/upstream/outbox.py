@@ -1,4 +1,4 @@
-"""What the centre has yet to get. An entry only points at rows, and is made in their commit."""
+"""What the central gateway has yet to get. An entry points at rows, and is made in their commit."""
 
 import secrets
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
@@ -20,7 +20,7 @@ PARTS: Mapping[str, tuple[Table, ...]] = {
 }
 """The tables that each kind of entry points into. Each is sent ahead of those that need it."""
 URGENT = ("answer", "erased_wearing", "erased_patient")
-"""Entries that hold all there is to say."""
+"""Kinds of entry that point at no rows, and hold their content in `detail`."""
 
 _KIND_OF = {table: kind for kind, tables in PARTS.items() for table in tables}
 _outbox = schema.outbox
@@ -28,7 +28,7 @@ _BATCH = select(schema.settings.c.value).filter_by(name="forwarded")
 
 
 class OutboxEntry(NamedTuple):
-    """One that is made again gets another stamp, and so outlives the receipt for its older self."""
+    """`stamp` is its row version: an entry that is made again survives the old one's response."""
 
     kind: str
     device: str
@@ -59,13 +59,13 @@ def entries_for(
 
 
 def batch(db: Connection) -> int | None:
-    """Return the last batch that the centre took, or None if this gateway has never forwarded."""
+    """Return the last batch that the central gateway took, or None if none was ever forwarded."""
     text = db.scalar(_BATCH)
     return None if text is None else int(text)
 
 
 def set_batch(db: Connection, number: int) -> None:
-    """Note the last batch that the centre took. From the first, the outbox is kept up."""
+    """Note the last batch that the central gateway took. The first starts the outbox."""
     row = {"name": "forwarded", "value": str(number)}
     db.execute(upsert(db.dialect.name, schema.settings, "value"), row)
 
@@ -82,12 +82,12 @@ def fill(db: Connection) -> None:
     own = select(schema.devices.c.id).filter_by(gateway=None)
     for kind, (table, *_) in PARTS.items():
         columns = literal(kind), table.c.device, table.c[key_of(table)], literal(0)
-        held = select(*columns).where(table.c.device.in_(own)).distinct()
-        db.execute(insert(_outbox).from_select(["kind", "device", "item", "stamp"], held))
+        rows = select(*columns).where(table.c.device.in_(own)).distinct()
+        db.execute(insert(_outbox).from_select(["kind", "device", "item", "stamp"], rows))
 
 
 def note(db: Connection, kind: str, device: str = "", item: int = -1, detail: str = "") -> None:
-    """Make an urgent entry, if this gateway forwards. Without an `item` it is like no other."""
+    """Make an urgent entry, if this gateway forwards. Without an `item` it replaces none."""
     if batch(db) is not None:
         entry = OutboxEntry(kind, device, secrets.randbits(62) if item < 0 else item, 0, detail)
         db.execute(upsert(db.dialect.name, _outbox, "stamp", "detail"), entry._asdict())
@@ -113,13 +113,13 @@ def size(db: Connection) -> int:
 
 
 def unsent(db: Connection, device: str, packets: Sequence[int]) -> set[int]:
-    """Return those of some packets that the centre has yet to get."""
+    """Return those of some packets that the central gateway has yet to get."""
     query = select(_outbox.c.item).filter_by(kind="packet", device=device)
     return set(db.scalars(query.where(_outbox.c.item.in_(packets))))
 
 
 def clear(db: Connection, entries: Iterable[OutboxEntry]) -> None:
-    """Drop entries that the centre has taken, but none that was made again meanwhile."""
+    """Drop entries that the central gateway has taken, unless they were made again since."""
     groups: dict[tuple[str, str, int], list[int]] = {}
     for entry in entries:
         groups.setdefault((entry.kind, entry.device, entry.stamp), []).append(entry.item)

@@ -9,8 +9,8 @@ from gateway.maintenance import backups
 from gateway.protocol.messages import Ack
 from gateway.store import bulk, schema
 from gateway.store.clinic import webhooks
-from gateway.store.paging import Paging
 from gateway.store.postgres import open_postgres
+from gateway.views.paging import Paging
 from pipelines.errors import InputError
 from rigs.postgres import ask
 from tests.sensors import Mover

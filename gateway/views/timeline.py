@@ -10,9 +10,11 @@ from msgspec import Struct
 from sqlalchemy import ColumnElement, Connection, select
 
 from gateway.control.outcome import LONGEST_BOUT_S
-from gateway.store import lists, schema
-from gateway.store.sensors.windows import in_utc, on_its_clock
-from gateway.store.views import utc
+from gateway.store import schema
+from gateway.store.clinic.assignments import worn_by
+from gateway.store.rows import utc
+from gateway.store.selects import in_utc, on_its_clock, started_between
+from gateway.views.queries import Queries
 
 _bouts = schema.bouts
 _JOINED_S = 1.0
@@ -59,29 +61,39 @@ class ActivityDays(Struct):
     days: list[ActivityDay]
 
 
+def of_device(queries: Queries, device: str) -> list[ColumnElement[bool]]:
+    """Choose the bouts of a device that a token may see."""
+    return queries.visible(device, _bouts)
+
+
+def of_patient(patient: str) -> list[ColumnElement[bool]]:
+    """Choose a patient's bouts, from all their sensors."""
+    return worn_by(patient, _bouts)
+
+
 def timeline(
-    db: Connection, whose: Sequence[ColumnElement[bool]], since: float, until: float
+    db: Connection, chosen: Sequence[ColumnElement[bool]], since: float, until: float
 ) -> Timeline:
-    """Return the bouts that some conditions on `bouts` choose."""
-    spans = _spans(db, whose, since, until)
+    """Return the chosen bouts of a period."""
+    spans = _spans(db, chosen, since, until)
     bouts = [BoutView(one.activity, utc(one.since), utc(one.until), one.device) for one in spans]
     return Timeline(utc(since), utc(until), bouts)
 
 
 def days(
-    db: Connection, whose: Sequence[ColumnElement[bool]], since: float, until: float, timezone: str
+    db: Connection, chosen: Sequence[ColumnElement[bool]], since: float, until: float, timezone: str
 ) -> ActivityDays:
     """Return the minutes of each day. A bout across midnight counts for both."""
-    zone, seconds = ZoneInfo(timezone), defaultdict[date, Counter[str | None]](Counter)
+    zone, milliseconds = ZoneInfo(timezone), defaultdict[date, Counter[str | None]](Counter)
     day, midnight = date.min, -1.0
-    for at, end, activity, _ in _spans(db, whose, since, until):
+    for at, end, activity, _ in _spans(db, chosen, since, until):
         while at < end:
             if at >= midnight:
                 day = datetime.fromtimestamp(at, zone).date()
                 midnight = datetime.combine(day + timedelta(days=1), time(), zone).timestamp()
-            seconds[day][activity] += round(1000 * (min(end, midnight) - at))
+            milliseconds[day][activity] += round(1000 * (min(end, midnight) - at))
             at = min(end, midnight)
-    return ActivityDays(timezone, [_day(*item) for item in seconds.items()])
+    return ActivityDays(timezone, [_day(*item) for item in milliseconds.items()])
 
 
 def _day(day: date, milliseconds: Counter[str | None]) -> ActivityDay:
@@ -91,13 +103,13 @@ def _day(day: date, milliseconds: Counter[str | None]) -> ActivityDay:
 
 
 def _spans(
-    db: Connection, whose: Sequence[ColumnElement[bool]], since: float, until: float
+    db: Connection, chosen: Sequence[ColumnElement[bool]], since: float, until: float
 ) -> Iterator[ActivitySpan]:
     """Yield bouts that do not overlap: where two sensors disagree, the earlier bout counts."""
     began, ended = in_utc(_bouts.c.start_s), in_utc(_bouts.c.end_s)
-    near = lists.struck_between(since - 1.1 * LONGEST_BOUT_S, until, start_s=_bouts.c.start_s)
+    near = started_between(since - 1.1 * LONGEST_BOUT_S, until, start_s=_bouts.c.start_s)
     query = select(began, ended, _bouts.c.activity, _bouts.c.device).select_from(_bouts)
-    query = query.join(schema.clocks, on_its_clock(_bouts)).where(*whose, *near)
+    query = query.join(schema.clocks, on_its_clock(_bouts)).where(*chosen, *near)
     last = None
     for first, end, activity, device in db.execute(query.order_by(began, _bouts.c.number)):
         span = ActivitySpan(

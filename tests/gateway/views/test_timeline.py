@@ -1,21 +1,19 @@
 from datetime import UTC, date, datetime
 
-from gateway.store import schema
-from gateway.store.clinic import assignments
-from gateway.store.sensors import timeline
+from gateway.views import timeline
 from tests.sensors import Mover
 
-WHOSE = assignments.worn_by("a", schema.bouts)
+THEIR_BOUTS = timeline.of_patient("a")
 
 
 async def bouts(ward, since=0.0):
     found = await ward.services.database.read(
-        lambda db: timeline.timeline(db, WHOSE, since, ward.now + 1)
+        lambda db: timeline.timeline(db, THEIR_BOUTS, since, ward.now + 1)
     )
     return [(one.activity, round((one.until - one.since).total_seconds())) for one in found.bouts]
 
 
-async def test_windows_join_into_bouts_which_a_silence_parts_and_a_late_window_mends(ward):
+async def test_windows_join_into_bouts_which_a_gap_splits_and_a_late_window_rejoins(ward):
     mover = await Mover.on(ward)
     await mover.does("sit", 1)
     await mover.teach()
@@ -38,7 +36,7 @@ async def test_a_bout_across_the_patients_midnight_counts_for_both_days(ward):
     await mover.teach()
     await mover.does("walk", 9)
     found = await ward.services.database.read(
-        lambda db: timeline.days(db, WHOSE, 0, ward.now, "Europe/Berlin")
+        lambda db: timeline.days(db, THEIR_BOUTS, 0, ward.now, "Europe/Berlin")
     )
     assert [(day.day, day.minutes) for day in found.days] == [
         (date(2030, 3, 4), {"walk": 0.2}),

@@ -17,9 +17,11 @@ from gateway.errors import NotFoundError
 from gateway.protocol.codec import WAVEFORM
 from gateway.protocol.messages import Beats, Measurements, Samples
 from gateway.store import schema
-from gateway.store.sensors import windows
-from gateway.store.sensors.windows import WindowView
-from gateway.store.views import utc
+from gateway.store.rows import utc
+from gateway.store.selects import in_utc
+from gateway.views import windows
+from gateway.views.queries import Queries
+from gateway.views.windows import WindowView
 from pipelines import serialization
 from pipelines.arrays import Floats
 from pipelines.compressive.model import recover
@@ -46,7 +48,7 @@ class Piece(Struct):
 
 
 class TraceMark(Struct):
-    """A beat or, with troubles, the end of a stretch without one."""
+    """A beat or, with troubles, the end of a period without one."""
 
     time: datetime
     guessed: bool
@@ -64,9 +66,17 @@ class Trace(Struct):
     beats: list[TraceMark]
 
 
-def latest_end(db: Connection, whose: Sequence[ColumnElement[bool]]) -> float | None:
+def of_device(queries: Queries, device: str, *, present_wearer: bool) -> list[ColumnElement[bool]]:
+    """Choose the windows of a device that a token may see, maybe only its present wearer's."""
+    chosen = queries.visible(device, schema.windows)
+    if present_wearer:
+        chosen.append(schema.windows.c.wearing == queries.wearing(device))
+    return chosen
+
+
+def latest_end(db: Connection, chosen: Sequence[ColumnElement[bool]]) -> float | None:
     """Return when the newest window ended. A few late ones may have come after it."""
-    newest = windows.ALL.where(*whose).query.order_by(schema.windows.c.number.desc())
+    newest = windows.ALL.where(*chosen).query.order_by(schema.windows.c.number.desc())
     rows = db.execute(newest.limit(_MOST_LATE))
     return max((float(row.time + row.end_s - row.start_s) for row in rows), default=None)
 
@@ -74,18 +84,18 @@ def latest_end(db: Connection, whose: Sequence[ColumnElement[bool]]) -> float | 
 def trace(
     db: Connection,
     device: WaveformDevice,
-    whose: Sequence[ColumnElement[bool]],
+    chosen: Sequence[ColumnElement[bool]],
     since: float,
     until: float,
 ) -> Trace:
-    """Return the trace of the windows that some conditions choose."""
+    """Return the trace of the chosen windows."""
     compressed = device.mode == "compressed"
     longest_s = min(LONGEST_S, MOST_SAMPLES / (device.rate_hz or 1))
     if until - since > longest_s:
         raise InputError(f"A trace of {device.id} holds at most {longest_s:g} s. Ask for less.")
     before_s = device.window_s if compressed else _LONGEST_BEATS_S
-    near = windows.between(since - before_s, until).where(*whose)
-    touching = windows.in_utc(schema.windows.c.end_s) >= since
+    near = windows.between(since - before_s, until).where(*chosen)
+    touching = in_utc(schema.windows.c.end_s) >= since
     found = Trace(device.unit, device.rate_hz, utc(since), utc(until), [], [])
     for window in sorted(near.where(touching).all(db), key=lambda one: one.time):
         if isinstance(window.result, CompressedResult):
@@ -110,7 +120,7 @@ def full_windows(db: Connection, device: str, numbers: Sequence[int]) -> list[Sa
 
 
 def calibrated(db: Connection, device: str, number: int) -> WaveformModel:
-    """Return one of a device's models. All who use it share what it has cached."""
+    """Return one of a device's models. Its users share one object, and so its caches."""
     data = db.scalar(select(schema.knowledge.c.data).filter_by(device=device, number=number))
     if data is None:
         raise NotFoundError(f"{device} has no model {number}.")
@@ -141,15 +151,15 @@ def _piece(
     if result.too_few or not (result.model and result.method):
         return piece("too_few" if result.too_few else "uncalibrated")
     parts = {one.part: one.values for one in kept if isinstance(one, Measurements)}
-    learned = calibrated(db, device.id, result.model)
+    trained = calibrated(db, device.id, result.model)
     matrix, arrived = device.matrix_of(first.window, first.count), (first.count, first.parts, parts)
-    values = recover(learned.model, result.method, matrix, gather(*arrived), learned.gains)
+    values = recover(trained.model, result.method, matrix, gather(*arrived), trained.gains)
     return piece("too_few" if values is None else "rebuilt", values)
 
 
 def _add_beats(db: Connection, device: WaveformDevice, window: WindowView, found: Trace) -> None:
-    def at(shoe_s: float) -> datetime:
-        return window.time + timedelta(seconds=shoe_s - window.start_s)
+    def at(device_s: float) -> datetime:
+        return window.time + timedelta(seconds=device_s - window.start_s)
 
     kept = list(messages(db, device.id, [window.id]))
     if not kept and device.mode == "heart":

@@ -10,13 +10,12 @@ from sqlalchemy import ColumnElement, Connection, select
 
 from gateway.control.waveform.state import HeartResult
 from gateway.store import schema
-from gateway.store.sensors import windows
-from gateway.store.sensors.windows import WindowView
-from gateway.store.views import utc
+from gateway.store.clinic.assignments import worn_by
+from gateway.store.rows import utc
+from gateway.views import windows
+from gateway.views.queries import Queries
+from gateway.views.windows import WindowView
 from pipelines.heart.variability import summarise_intervals
-
-SENSORS = select(schema.devices.c.id).filter_by(kind="waveform")
-"""The devices that may have taken a pulse."""
 
 
 class Minute(Struct, kw_only=True):
@@ -42,12 +41,23 @@ class HeartRecord(Struct):
     minutes: list[Minute]
 
 
+def of_device(queries: Queries, device: str) -> list[ColumnElement[bool]]:
+    """Choose the windows of a device that a token may see."""
+    return queries.visible(device, schema.windows)
+
+
+def of_patient(patient: str) -> list[ColumnElement[bool]]:
+    """Choose the windows of a patient's waveform sensors."""
+    sensors = select(schema.devices.c.id).filter_by(kind="waveform")
+    return [*worn_by(patient, schema.windows), schema.windows.c.device.in_(sensors)]
+
+
 def minutes(
-    db: Connection, whose: Sequence[ColumnElement[bool]], since: float, until: float
+    db: Connection, chosen: Sequence[ColumnElement[bool]], since: float, until: float
 ) -> HeartRecord:
-    """Return the minutes of the windows that some conditions choose, each by its start."""
+    """Return the minutes of the chosen windows. A window counts in the minute of its start."""
     groups: dict[tuple[datetime, str], list[WindowView]] = defaultdict(list)
-    for window in windows.between(since, until).where(*whose).all(db):
+    for window in windows.between(since, until).where(*chosen).all(db):
         if isinstance(window.result, HeartResult):
             groups[window.time.replace(second=0, microsecond=0), window.device].append(window)
     found = [_minute(*key, groups[key]) for key in sorted(groups)]
@@ -65,15 +75,15 @@ def _minute(time: datetime, device: str, own: list[WindowView]) -> Minute:
             intervals_s += [ms and ms / 1000 for ms in result.intervals_ms]
             last = window.boot, window.seq
     summary = summarise_intervals(intervals_s)
-    # A strap may tell its rate and no intervals.
-    told = [one.heart_rate_bpm for one in results if one.heart_rate_bpm and one.awake_s is None]
+    # A strap may report its rate and no intervals.
+    reported = [one.heart_rate_bpm for one in results if one.heart_rate_bpm and one.awake_s is None]
     awake = [one.awake_s for one in results if one.awake_s is not None]
     return Minute(
         time=time,
         device=device,
         beats=sum(one.beats for one in results),
         guessed=sum(one.guessed for one in results),
-        heart_rate_bpm=summary.heart_rate_bpm or (round(fmean(told), 2) if told else None),
+        heart_rate_bpm=summary.heart_rate_bpm or (round(fmean(reported), 2) if reported else None),
         sdnn_ms=summary.sdnn_ms,
         rmssd_ms=summary.rmssd_ms,
         pnn50=summary.pnn50,

@@ -1,5 +1,4 @@
-"""The labelled windows that a motion sensor learns from. They are copies, so they outlast the
-raw samples."""
+"""The labelled windows that train a motion sensor. Being copies, they outlast the raw samples."""
 
 from collections import Counter
 from datetime import datetime
@@ -10,25 +9,18 @@ import numpy as np
 from msgspec import Struct, structs
 from sqlalchemy import Connection, delete, func, insert, select
 
-from gateway.control.motion.device import MotionDevice, MotionResult
 from gateway.control.motion.training import Labelled
 from gateway.errors import ConflictError, NotFoundError
-from gateway.protocol.codec import MOTION
-from gateway.protocol.messages import MotionWindow
-from gateway.store import lists, schema
-from gateway.store.paging import Listing
-from gateway.store.rows import AnyRow, as_text
-from gateway.store.sensors import windows
-from gateway.store.views import utc
+from gateway.store import schema
+from gateway.store.rows import AnyRow, as_text, utc
+from gateway.store.selects import Listing
 from pipelines import serialization
-from pipelines.errors import InputError
 
 MOST_EXAMPLES = 500
 MOST_BYTES = 64 << 20
 """Of one wearer's examples, as 32-bit floats."""
 
 _examples = schema.examples
-_SLACK_S = 0.25
 
 
 class Example(Struct, frozen=True, kw_only=True):
@@ -57,7 +49,7 @@ ALL = Listing(
 
 
 def of(device: str, wearing: int) -> Listing[Example]:
-    """Return one wearer's."""
+    """Return one wearing's examples."""
     return ALL.where(_examples.c.device == device, _examples.c.wearing == wearing)
 
 
@@ -76,15 +68,15 @@ def add(
     """Keep an example, unless it repeats another or there is no room."""
     data = serialization.dump(Labelled(labelled.windows.astype(np.float32), labelled.labels))
     own = _examples.c.device == device, _examples.c.wearing == wearing
-    held = of(device, wearing).all(db)
-    for old in held:
+    existing = of(device, wearing).all(db)
+    for old in existing:
         dated = new.since and new.until and old.since and old.until
         if dated and new.since < old.until and old.since < new.until:  # type: ignore[operator]
             raise ConflictError(f"This period overlaps example {old.id}. Remove that first.")
     if same := db.scalar(select(_examples.c.number).where(*own, _examples.c.data == data)):
         raise ConflictError(f"These windows are example {same} already.")
     size = db.scalar(select(func.sum(func.length(_examples.c.data))).where(*own)) or 0
-    if len(held) >= MOST_EXAMPLES or size + len(data) > MOST_BYTES:
+    if len(existing) >= MOST_EXAMPLES or size + len(data) > MOST_BYTES:
         room = f"{MOST_EXAMPLES} examples, of {MOST_BYTES >> 20} MiB in all"
         raise ConflictError(f"A wearer has room for {room}. Remove some, or give fewer windows.")
     record = as_text(structs.replace(new, windows=dict(Counter(labelled.labels))))
@@ -94,35 +86,6 @@ def add(
 
 
 def drop(db: Connection, device: str, wearing: int, number: int) -> None:
-    """Delete an example."""
-    its = delete(_examples).filter_by(device=device, wearing=wearing, number=number)
-    if not db.execute(its).rowcount:
+    this = delete(_examples).filter_by(device=device, wearing=wearing, number=number)
+    if not db.execute(this).rowcount:
         raise NotFoundError(f"{device} has no example {number}.")
-
-
-def of_period(
-    db: Connection, device: MotionDevice, wearing: int, activity: str, since: float, until: float
-) -> Labelled:
-    """Return the full windows that lie within a period."""
-    table, packets, body = schema.windows, schema.packets, device.body
-    last = until - body.window_s + _SLACK_S
-    inside = windows.between(since - _SLACK_S, last).where(
-        table.c.device == device.id, table.c.wearing == wearing
-    )
-    query = inside.query.add_columns(packets.c.payload).order_by(windows.TIME)
-    found, seen = [], 0
-    for row in db.execute(query.join(packets, lists.same(packets, table, "device", "number"))):
-        result, seen = windows.unpack_result(row.result), seen + 1
-        full = isinstance(result, MotionResult) and result.full
-        if full and isinstance(message := MOTION.decode(row.payload), MotionWindow):
-            found.append(np.hstack(device.window_of(message).readings).astype(np.float32))
-        if 4 * len(found) * body.samples(body.full) > MOST_BYTES:
-            raise InputError(f"This period holds over {MOST_BYTES >> 20} MiB. Label less of it.")
-    if not found and seen:
-        raise InputError(
-            f"None of this period's {seen:,} windows is kept in full. Have the device record in "
-            "full while the wearer does the activity, and label that."
-        )
-    if not found:
-        raise InputError(f"{device.id} has no whole window of {body.window_s:g} s in this period.")
-    return Labelled(np.stack(found), (activity,) * len(found))

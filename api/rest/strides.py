@@ -1,25 +1,27 @@
-"""What a device sent, and what came of it."""
+"""A device's strides, and the windows, events and raw packets that are stored beside them."""
 
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
+from api.rest.access import READ_ROLES
 from api.rest.bodies import as_json
-from api.rest.dependencies import READ_ROLES, Number, QueriesDep
+from api.rest.dependencies import Number, QueriesDep
 from api.rest.openapi import openapi
-from api.rest.paging import ThePaging
+from api.rest.paging import PagingDep
 from gateway.control.outcome import EventKind
-from gateway.store.paging import Page
-from gateway.store.sensors.windows import WindowView
-from gateway.store.views import EventView, FieldView, StrideView
+from gateway.views.paging import Page
+from gateway.views.reconstruction import FieldView
+from gateway.views.strides import EventView, StrideView
+from gateway.views.windows import WindowView
 
 router = APIRouter(prefix="/v1/devices/{device}", tags=["Results"], dependencies=READ_ROLES)
 
-Routine = Annotated[bool, Query(description="False leaves out suspicions and single outliers")]
+Routine = Annotated[bool, Query(description="False omits suspected sensors and single outliers")]
 
 
 @router.get("/strides", **openapi(Page[StrideView]))
-def list_strides(device: str, queries: QueriesDep, paging: ThePaging) -> Response:
+def list_strides(device: str, queries: QueriesDep, paging: PagingDep) -> Response:
     """List a device's strides, each with its metrics and their 90 % intervals."""
     return as_json(queries.strides(device, paging))
 
@@ -32,12 +34,12 @@ def get_stride(device: str, stride: Number, queries: QueriesDep) -> Response:
 
 @router.get("/strides/{stride}/field", **openapi(FieldView))
 def get_field(device: str, stride: Number, queries: QueriesDep) -> Response:
-    """Rebuild every sensor's reading at every epoch of a stride."""
+    """Rebuild every sensor's reading in every frame of a stride."""
     return as_json(queries.field(device, stride))
 
 
 @router.get("/windows", **openapi(Page[WindowView]))
-def list_windows(device: str, queries: QueriesDep, paging: ThePaging) -> Response:
+def list_windows(device: str, queries: QueriesDep, paging: PagingDep) -> Response:
     """List a motion or waveform sensor's windows, each with what it was found to be."""
     return as_json(queries.windows(device, paging))
 
@@ -46,7 +48,7 @@ def list_windows(device: str, queries: QueriesDep, paging: ThePaging) -> Respons
 def list_events(
     device: str,
     queries: QueriesDep,
-    paging: ThePaging,
+    paging: PagingDep,
     kind: EventKind | None = None,
     routine: Routine = True,
 ) -> Response:

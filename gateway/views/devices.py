@@ -1,10 +1,12 @@
-"""A device of any kind, as readers are shown it."""
+"""A device of any kind, as REST shows it. A new kind adds its view to `DeviceView` and `_VIEWS`."""
 
+from collections.abc import Callable
 from datetime import datetime
 from functools import partial
 from typing import Any, Literal
 
 from msgspec import Struct, structs
+from sqlalchemy import select
 
 from gateway.control.device import Device, Phase, Scale, Settings
 from gateway.control.insole.load_changes import Cause, SensorChange, describe
@@ -15,8 +17,9 @@ from gateway.control.motion.device import MotionDevice, MotionResult, MotionSett
 from gateway.control.waveform.device import Mode, WaveformDevice, WaveformSettings
 from gateway.control.waveform.state import CompressedResult, HeartResult, WaveformState
 from gateway.protocol.messages import Sleep, Status
-from gateway.store.rows import AnyRow
-from gateway.store.views import utc, utc_or_none
+from gateway.store import schema
+from gateway.store.rows import AnyRow, utc, utc_or_none
+from gateway.store.selects import Listing
 from gateway.transports.radio import RadioState
 from pipelines.activity.body import Sensor
 from pipelines.compressive.matrices import Kind
@@ -26,7 +29,7 @@ from pipelines.gait.layout import Foot, Layout
 
 
 class FaultView(Struct):
-    """A sensor that is not believed. `gain` is what it reads over what it should.
+    """A faulty sensor. `gain` is what it reads over what it should.
 
     It is `declared` if a person has said so.
     """
@@ -64,7 +67,7 @@ class BatteryView(Struct, kw_only=True):
 
 
 class CommonView(Struct, kw_only=True, tag_field="kind"):
-    """What every kind of device shows. `gateway` is the home that forwards it, if one does."""
+    """What every kind of device shows. `gateway` is the home gateway that forwards it, if any."""
 
     id: str
     patient: str | None
@@ -167,9 +170,7 @@ def device_view(row: AnyRow) -> DeviceView:
         "last_seen": utc_or_none(state.seen_at),
         "retired": utc_or_none(row.retired_at),
     }
-    shows: dict[str, Any] = {"insole": _insole, "motion": _motion, "waveform": _waveform}
-    shows["recording"] = partial(_insole, kind=RecordingView)
-    view: DeviceView = shows[kind.name](device, state, common)
+    view = _VIEWS[kind.name](device, state, common)
     return view if row.retired_at is None else structs.replace(view, state="retired")
 
 
@@ -217,7 +218,7 @@ def _insole(
         clipped=sorted(clipping.ceilings) if clipping.often else [],
         too_few_sensors=state.supervisor.too_few,
         calibration_problem=state.calibration.problem,
-        # A home that runs an earlier release reviews nothing.
+        # A home gateway on an earlier release never reviews its stored strides.
         amending=bool(state.backlog.amendments)
         if common["gateway"]
         else state.amending(device.settings),
@@ -257,8 +258,10 @@ def _motion(device: MotionDevice, state: MotionState, common: dict[str, Any]) ->
 
 
 def _waveform(device: WaveformDevice, state: WaveformState, common: dict[str, Any]) -> WaveformView:
-    told = state.orders.wanted
-    omega = (told.omega if isinstance(told, Sleep) else 0.0) if device.mode == "heart" else None
+    desired = state.orders.wanted
+    omega = (
+        (desired.omega if isinstance(desired, Sleep) else 0.0) if device.mode == "heart" else None
+    )
     compressed = device.mode == "compressed"
     taught = not (compressed and state.gathering)
     return WaveformView(
@@ -275,3 +278,20 @@ def _waveform(device: WaveformDevice, state: WaveformState, common: dict[str, An
         expected_snr_db=state.expected_snr_db,
         audited_snr_db=state.audited_snr_db,
     )
+
+
+_VIEWS: dict[str, Callable[[Any, Any, dict[str, Any]], DeviceView]] = {
+    "insole": _insole,
+    "recording": partial(_insole, kind=RecordingView),
+    "motion": _motion,
+    "waveform": _waveform,
+}
+_PRESENT = (schema.assignments.c.device == schema.devices.c.id) & ~schema.assignments.c.ended
+DEVICES = Listing(
+    select(schema.devices, schema.states.c.state, schema.assignments.c.patient)
+    .join(schema.states)
+    .outerjoin(schema.assignments, _PRESENT),
+    schema.devices.c.number,
+    schema.devices.c.created_at,
+    device_view,
+)

@@ -1,1 +1,0 @@
-"""What motion and waveform sensors sent, and what was made of it."""

@@ -1,0 +1,74 @@
+"""A shoe's strides and a device's events, as REST shows them."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+import msgspec
+from sqlalchemy import ColumnElement, select
+
+from gateway.control.outcome import Event, EventKind
+from gateway.store import schema
+from gateway.store.rows import AnyRow, unpack_stride, utc
+from gateway.store.selects import DATED_STRIDES, STRIDE_TIME, Listing
+from pipelines.gait.stride import Stride
+
+
+class StrideView(Stride, frozen=True, kw_only=True):
+    """A stride, and where it came from. `id` is also the number of its packet."""
+
+    id: int
+    device: str
+    boot: int
+    seq: int
+    plan: int
+    ignored: tuple[int, ...]
+    time: datetime
+    time_uncertain: bool
+
+
+def stride_view(row: AnyRow) -> StrideView:
+    """Show a row of `strides`, joined with its `time`."""
+    record = unpack_stride(row)
+    stride: dict[str, Any] = msgspec.structs.asdict(record.stride) | {"ignored": record.ignored}
+    return StrideView(
+        **stride,
+        id=row.number,
+        device=row.device,
+        boot=row.boot,
+        seq=row.seq,
+        plan=row.plan,
+        time=utc(row.time),
+        time_uncertain=not row.sure,
+    )
+
+
+STRIDES = Listing(DATED_STRIDES, schema.strides.c.number, STRIDE_TIME, stride_view)
+
+
+class EventView(Event, frozen=True, kw_only=True):
+    """Something that an operator should know."""
+
+    id: int
+    device: str
+    time: datetime
+
+
+def event_view(row: AnyRow) -> EventView:
+    """Show a row of `events`."""
+    event = msgspec.structs.asdict(msgspec.json.decode(row.event, type=Event))
+    return EventView(**event, id=row.number, device=row.device, time=utc(row.created_at))
+
+
+EVENTS = Listing(
+    select(schema.events), schema.events.c.number, schema.events.c.created_at, event_view
+)
+ROUTINE_EVENTS: tuple[EventKind, ...] = ("sensor_suspect", "sensor_cleared", "outlier")
+"""Healthy walks have many of these. A suspicion that is borne out raises another event."""
+
+
+def events_of(kinds: Sequence[str], *, routine: bool) -> list[ColumnElement[bool]]:
+    """Return the conditions for events of some kinds, or of any, with or without routine ones."""
+    kind = schema.events.c.kind
+    wanted: list[ColumnElement[bool]] = [kind.in_(kinds)] if kinds else []
+    return wanted if routine else [*wanted, kind.not_in(ROUTINE_EVENTS)]
