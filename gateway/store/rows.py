@@ -121,3 +121,6 @@ def unpack_scope(row: AnyRow) -> TokenScope | None:
 def unpack_result(packed: bytes) -> WindowResult:
     """Return the `result` column of a window."""
     return _WINDOW_RESULT.decode(packed)
+
+
+unpack_knowledge = unpack_model  # TEMPORARY

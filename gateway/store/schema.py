@@ -105,6 +105,7 @@ tokens = Table(
     Column("verifier", Text),
     Index("tokens_by_name", "name", unique=True),
 )
+IS_GATEWAY_TOKEN = tokens.c.terms.contains('"role":"gateway"')
 
 # Whose tokens have changed, for the other workers' keyrings.
 token_changes = _serial_table("token_changes", Column("device", Text), Column("name", Text))

@@ -14,7 +14,7 @@ from gateway.store.postgres import LEADER_LOCK
 from gateway.store.rows import as_text
 from gateway.transports.radio import RadioState
 
-Published = TypeVar("Told")
+Published = TypeVar("Published")
 
 LAPSE_S = 3.5
 """A worker that is silent for this long is cut off, so that a shoe's first resend finds another."""

@@ -12,7 +12,6 @@ from gateway.protocol.upstream import HomeStatus, RemoteResult
 from gateway.store import schema
 from gateway.store.rows import AnyRow, utc, utc_or_none
 from gateway.store.selects import Listing
-from gateway.store.upstream.gateways import IS_GATEWAY_TOKEN
 from gateway.views.paging import Page, Paging, page_of
 from gateway.views.queries import Queries
 from gateway.views.tokens import TOKENS, TokenView
@@ -36,7 +35,7 @@ class GatewayView(Struct, kw_only=True):
 
 def gateway_page(queries: Queries, paging: Paging) -> Page[GatewayView]:
     """Return the home gateways that a token may see, without other patients' ids or devices."""
-    tokens, patients = TOKENS.where(IS_GATEWAY_TOKEN), queries.patients
+    tokens, patients = TOKENS.where(schema.IS_GATEWAY_TOKEN), queries.patients
     if patients is not None:
         theirs = select(_links.c.gateway).where(_links.c.patient.in_(patients))
         tokens = tokens.where(schema.tokens.c.name.in_(theirs))

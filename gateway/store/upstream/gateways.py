@@ -1,4 +1,4 @@
-"""At a central gateway: each home gateway's last contact, and its queue of remote commands."""
+"""noqa: F401 - TEMPORARY ==> # noqa: F401 - TEMPORARY"""
 
 import secrets
 
@@ -16,12 +16,12 @@ from gateway.protocol.upstream import (
 from gateway.store import schema
 from gateway.store.database import upsert
 from gateway.store.rows import AnyRow, as_text, unpack_scope
+from gateway.views.gateways import REMOTE_COMMANDS as ORDERS  # noqa: F401 - TEMPORARY
 
 MOST_WAITING = 100
 COMMANDS_AT_ONCE = 200
 
 _gateways, _links, _orders = schema.gateways, schema.gateway_patients, schema.orders
-IS_GATEWAY_TOKEN = schema.tokens.c.terms.contains('"role":"gateway"')
 
 
 def last_heard(db: Connection, gateway: str) -> AnyRow | None:
@@ -59,7 +59,8 @@ def queue_erasure(db: Connection, patient: str, now: float, *, but: str | None =
     """
     homes = set(db.scalars(select(_links.c.gateway).filter_by(patient=patient)))
     named = schema.tokens.c.terms.contains(f'"{patient}"', autoescape=True)
-    scopes = map(unpack_scope, db.execute(select(schema.tokens).where(IS_GATEWAY_TOKEN, named)))
+    tokens = select(schema.tokens).where(schema.IS_GATEWAY_TOKEN, named)
+    scopes = map(unpack_scope, db.execute(tokens))
     homes |= {scope.name for scope in scopes if scope and patient in (scope.patients or ())}
     for gateway in sorted(homes.difference([but])):
         queue_command(db, gateway, EraseAction(patient), now)
@@ -79,3 +80,7 @@ def close(db: Connection, gateway: str, result: RemoteResult) -> None:
     its = {"gateway": gateway, "key": result.key, "answer": None}
     db.execute(delete(_orders).filter_by(**its, device=None))
     db.execute(update(_orders).filter_by(**its).values(answer=as_text(result)))
+
+
+order = queue_command  # TEMPORARY
+order_erasure = queue_erasure  # TEMPORARY

@@ -1,0 +1,1 @@
+from gateway.views.pulse import minutes  # noqa: F401 - TEMPORARY

@@ -1,0 +1,1 @@
+from gateway.views.training_data import StoredTrainingData  # noqa: F401 - TEMPORARY
