@@ -1,4 +1,4 @@
-"""Two real workers on one database and one broker, and the mishaps that can befall them."""
+"""Two real workers on one database and one broker, which can be stopped or paused."""
 
 import signal
 from collections.abc import Iterator
@@ -21,10 +21,12 @@ _LISTENING = """
 
 
 class Service:
-    """Make one with `service_of`."""
+    """A cluster of two workers. Make one with `service_of`."""
 
     def __init__(self, folder: Path, postgres: Postgres, broker: Mosquitto) -> None:
-        self.postgres, self.broker, self.url = postgres, broker, postgres.new_database()
+        self.postgres = postgres
+        self.broker = broker
+        self.url = postgres.new_database()
         flags = "--database-url", self.url, "--broker-url", f"mqtt://127.0.0.1:{broker.port}"
         self.workers = [Daemon(folder / name, *flags) for name in ("first", "second")]
         self.names: dict[Daemon, str] = {}
@@ -32,12 +34,12 @@ class Service:
 
     @property
     def leader(self) -> Daemon:
-        """The worker that does what is done once."""
+        """The worker that holds the leader's lock."""
         ((name,),) = eventually(lambda: ask(self.url, HOLDER, LEAD))
         return next(worker for worker, its in self.names.items() if its == name)
 
     def other(self, worker: Daemon) -> Daemon:
-        """Return the one that is not this one."""
+        """Return the other worker."""
         return self.workers[worker is self.workers[0]]
 
     def start(self, worker: Daemon) -> None:
@@ -52,7 +54,7 @@ class Service:
             worker.stop(kill=kill)
 
     def settle(self) -> None:
-        """Wait until all that run have found the database and the broker."""
+        """Wait until each running worker is connected to the database and the broker."""
         eventually(lambda: self._listening() == {*self.names.values()})
         eventually(lambda: all(w.http.get("/health").json()["status"] == "ok" for w in self.names))
 

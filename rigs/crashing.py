@@ -23,9 +23,9 @@ from pipelines.gait.insoles import ULTRAFLEX_8
 from pipelines.gait.walker import Walker
 from rigs.daemon import TOKEN, Daemon
 
-_UNDER_WAY = 8
+_IN_FLIGHT = 8
 _TICK_S = 0.01
-_PATIENCE_S = 120.0
+_TIMEOUT_S = 120.0
 _STORED = """
     SELECT p.seq, p.payload, s.seq FROM packets p LEFT JOIN strides s USING (device, number)
     WHERE p.device = ? AND p.seq > ?"""
@@ -33,7 +33,7 @@ _STORED = """
 
 @dataclass
 class Tally:
-    """What was promised, and each promise that was broken."""
+    """What the gateway acknowledged or accepted. `broken` has a line for each loss."""
 
     kills: int = 0
     kills_under_load: int = 0
@@ -44,7 +44,7 @@ class Tally:
 
 
 class _Walker:
-    """Always has a few stances under way, and remembers all that it was told."""
+    """A shoe that keeps a few stances in flight, and records each ack and command."""
 
     def __init__(self, name: str) -> None:
         settings = Settings(calibration_strides=5, relearn=False)
@@ -74,13 +74,13 @@ class _Walker:
         async with running(self._radio.run()):
             while True:
                 walk_s = 1.1 * len(self.made)
-                if self.walking and len(self.shoe.outbox.held) < _UNDER_WAY:
+                if self.walking and len(self.shoe.outbox.held) < _IN_FLIGHT:
                     stance = self.shoe.step(next(fields), walk_s)
                     self.made[stance.seq] = stance
                 self._radio.send(self.shoe.due(time.monotonic(), walk_s))
                 await asyncio.sleep(_TICK_S)
 
-    async def order(self, admin: AdminClient) -> None:
+    async def send_commands(self, admin: AdminClient) -> None:
         route = f"/v1/devices/{self.device.id}/commands"
         while True:
             await asyncio.sleep(random.uniform(0, 0.5))
@@ -93,8 +93,8 @@ class _Walker:
     def settled(self) -> bool:
         return self.acked == len(self.made) and self.accepted <= self.heard_commands
 
-    def broken_promises(self, db: sqlite3.Connection) -> list[str]:
-        """Hold the stances that were acknowledged since the last look against the database."""
+    def losses(self, db: sqlite3.Connection) -> list[str]:
+        """Check that each stance acknowledged since the last call is stored once, unchanged."""
         rows = db.execute(_STORED, (self.device.id, self.checked)).fetchall()
         whole = Counter(s for seq, data, s in rows if decode_up(data) == self.made.get(seq))
         stored, since, self.checked = Counter(row[0] for row in rows), self.checked, self.acked
@@ -115,15 +115,19 @@ async def crash(gateway: Daemon, rounds: int, shoes: int = 6, seed: int = 0) -> 
     async with admin_of(gateway.url, TOKEN) as admin:
         for number, walker in enumerate(walkers):
             await walker.fit(admin, "http" if number % 2 else "mqtt")
-        async with running(*(w.walk() for w in walkers), *(w.order(admin) for w in walkers)):
+        async with running(
+            *(w.walk() for w in walkers), *(w.send_commands(admin) for w in walkers)
+        ):
             for _ in range(rounds):
                 await _until_all_stream(walkers)
                 await asyncio.sleep(moments.uniform(0, 1.5))
                 tally.kills += 1
                 tally.kills_under_load += any(walker.shoe.outbox.held for walker in walkers)
                 gateway.stop(kill=True)
-                await asyncio.sleep(0.2)  # For the last acknowledgements to be read.
-                tally.broken += _broken_promises(gateway, walkers)
+                await asyncio.sleep(
+                    0.2
+                )  # Lets the last acks be read. One read later is checked later.
+                tally.broken += _losses(gateway, walkers)
                 await asyncio.to_thread(gateway.start)
             await _settle(walkers)
     for walker in walkers:
@@ -133,21 +137,21 @@ async def crash(gateway: Daemon, rounds: int, shoes: int = 6, seed: int = 0) -> 
         tally.broken += [f"{walker.device.id} still waits."] * (walker.acked < len(walker.made))
         tally.acknowledged += walker.acked
         tally.commands += len(walker.accepted)
-    tally.broken += _broken_promises(gateway, walkers)
+    tally.broken += _losses(gateway, walkers)
     tally.broken += check(gateway.folder / "data" / FILE_NAME).problems
     return tally
 
 
-def _broken_promises(gateway: Daemon, walkers: list[_Walker]) -> list[str]:
+def _losses(gateway: Daemon, walkers: list[_Walker]) -> list[str]:
     """Read only, so that the gateway itself must recover the log."""
     uri = f"{(gateway.folder / 'data' / FILE_NAME).as_uri()}?mode=ro"
     with closing(sqlite3.connect(uri, uri=True)) as db:
-        return [line for walker in walkers for line in walker.broken_promises(db)]
+        return [line for walker in walkers for line in walker.losses(db)]
 
 
 async def _until_all_stream(walkers: list[_Walker]) -> None:
     before = [walker.acked for walker in walkers]
-    async with asyncio.timeout(_PATIENCE_S):
+    async with asyncio.timeout(_TIMEOUT_S):
         for walker, acked in zip(walkers, before, strict=True):
             while walker.acked == acked:  # noqa: ASYNC110
                 await asyncio.sleep(_TICK_S)
@@ -159,6 +163,6 @@ async def _settle(walkers: list[_Walker]) -> None:
     for walker in walkers:
         walker.walking = False
     with suppress(TimeoutError):
-        async with asyncio.timeout(_PATIENCE_S):
+        async with asyncio.timeout(_TIMEOUT_S):
             while not all(walker.settled for walker in walkers):  # noqa: ASYNC110
                 await asyncio.sleep(_TICK_S)

@@ -2,7 +2,6 @@
 
 import os
 import re
-import secrets
 import shutil
 import signal
 import socket
@@ -10,37 +9,32 @@ import ssl
 import subprocess
 import sys
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
 import httpx
 
+from rigs.ports import reserve_port
+
 Found = TypeVar("Found")
 
 SOLEBASE = str(Path(sys.executable).with_name("solebase"))
 MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ.get('PATH', '')}{os.pathsep}/usr/sbin")
 TOKEN = "an-admin-token-for-loopback"
+TIMEOUT_S = 60.0
 
 
-def eventually(look: Callable[[], Found | None], timeout_s: float = 90.0) -> Found:
-    """Return the first true thing that `look` finds."""
+def eventually(probe: Callable[[], Found | None], timeout_s: float = 90.0) -> Found:
+    """Return the first true thing that `probe` returns."""
     deadline = time.monotonic() + timeout_s
-    while not (found := look()):
+    while not (found := probe()):
         if time.monotonic() > deadline:
             raise TimeoutError(f"nothing came in {timeout_s} s")
         time.sleep(0.02)
     return found
-
-
-def free_port() -> int:
-    """Return a port below those that the system hands out, so that it stays free until used."""
-    while True:
-        port = 10_000 + secrets.randbelow(22_000)
-        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
-            return port
 
 
 def environment(**settings: str) -> dict[str, str]:
@@ -49,15 +43,12 @@ def environment(**settings: str) -> dict[str, str]:
     return kept | settings
 
 
-class Daemon:
-    """A gateway on free ports, which it keeps across restarts."""
+class GatewayRig(ABC):
+    """A gateway under test, with its data in `folder / "data"`. `http` sends the admin token."""
 
-    def __init__(self, folder: Path, *flags: str, **settings: str) -> None:
-        self.folder, self.flags = folder, flags
-        self.settings = {"SOLEBASE_ADMIN_TOKEN": TOKEN} | settings
-        self.http_port = self.mqtt_port = 0
-        self.program = [SOLEBASE]
-        self.log = folder / "gateway.log"
+    folder: Path
+    http: httpx.Client
+    mqtt_port: int
 
     def __enter__(self) -> Self:
         self.start()
@@ -66,8 +57,43 @@ class Daemon:
     def __exit__(self, *_: object) -> None:
         self.stop()
 
+    @abstractmethod
     def start(self) -> None:
-        """Start it, and wait until it says where it is."""
+        """Start it, and return once it takes requests."""
+
+    @abstractmethod
+    def stop(self) -> object:
+        """Shut it down."""
+
+    def get(self, route: str) -> Any:
+        """Return a route's JSON."""
+        return self.http.get(route).raise_for_status().json()
+
+    def items(self, device: str, what: str, **query: str | int) -> list[Any]:
+        """Return the whole of one of a device's lists."""
+        items, after = [], ""
+        while after is not None:
+            params: dict[str, Any] = {"limit": 1000, "after": after} | query
+            page = self.http.get(f"/v1/devices/{device}/{what}", params=params).raise_for_status()
+            items += page.json()["items"]
+            after = page.json()["next"]
+        return items
+
+
+class Daemon(GatewayRig):
+    """`solebase serve` on reserved ports, which it keeps across restarts."""
+
+    def __init__(self, folder: Path, *flags: str, **settings: str) -> None:
+        self.folder = folder
+        self.flags = flags
+        self.settings = {"SOLEBASE_ADMIN_TOKEN": TOKEN} | settings
+        self.http_port = reserve_port(self)
+        self.mqtt_port = reserve_port(self)
+        self.program = [SOLEBASE]
+        self.log = folder / "gateway.log"
+
+    def start(self) -> None:
+        """Start it, and wait until it has printed its addresses."""
         self.launch()
         self.wait()
 
@@ -82,7 +108,7 @@ class Daemon:
             )
 
     def wait(self) -> None:
-        """Wait until it says where it is."""
+        """Wait until it has printed its addresses."""
         eventually(lambda: "\nData " in self.log.read_text() or self.process.poll() is not None)
         found = re.search(r"REST +(\S+:(\d+)) .*\nBroker +\S+:(\d+)", self.log.read_text())
         if not found:
@@ -90,7 +116,11 @@ class Daemon:
         self.url, self.http_port, self.mqtt_port = found[1], int(found[2]), int(found[3])
         headers = {"Authorization": f"Bearer {TOKEN}"}
         self.http = httpx.Client(
-            base_url=self.url, headers=headers, timeout=60, trust_env=False, verify=self._trusted()
+            base_url=self.url,
+            headers=headers,
+            timeout=TIMEOUT_S,
+            trust_env=False,
+            verify=self._trusted(),
         )
 
     def _trusted(self) -> ssl.SSLContext | bool:
@@ -107,20 +137,6 @@ class Daemon:
         finally:
             self.process.kill()
 
-    def get(self, route: str) -> Any:
-        """Return a route's JSON."""
-        return self.http.get(route).raise_for_status().json()
-
-    def items(self, device: str, what: str, **query: str | int) -> list[Any]:
-        """Return the whole of one of a device's lists."""
-        items, after = [], ""
-        while after is not None:
-            params: dict[str, Any] = {"limit": 1000, "after": after} | query
-            page = self.http.get(f"/v1/devices/{device}/{what}", params=params).raise_for_status()
-            items += page.json()["items"]
-            after = page.json()["next"]
-        return items
-
     def replay(self, file: Path, *flags: str) -> subprocess.CompletedProcess[str]:
         """Run `solebase replay --json` against it, as fast as it goes."""
         command = [SOLEBASE, "replay", str(file), "--gateway", self.url, "--speed", "0", "--json"]
@@ -131,11 +147,12 @@ class Daemon:
 
 
 class Mosquitto:
-    """Mosquitto on a free port. `settings` are more lines for its configuration."""
+    """Mosquitto on a reserved port. `settings` are more lines for its configuration."""
 
     def __init__(self, folder: Path, *settings: str) -> None:
-        self.port = free_port()
+        self.port = reserve_port(self)
         self._config = folder / "mosquitto.conf"
+        self._log = folder / "mosquitto.log"
         lines = [f"listener {self.port} 127.0.0.1", "user root", "set_tcp_nodelay true"]
         self._config.write_text("\n".join([*lines, *(settings or ["allow_anonymous true"]), ""]))
 
@@ -149,8 +166,11 @@ class Mosquitto:
     def start(self) -> None:
         """Start it, and wait until it listens."""
         command = [str(MOSQUITTO), "-c", str(self._config)]
-        self._process = subprocess.Popen(command, stderr=subprocess.DEVNULL)
-        eventually(self._listens, 20)
+        with self._log.open("w") as log:
+            self._process = subprocess.Popen(command, stderr=log)
+        eventually(lambda: self._process.poll() is not None or self._listens())
+        if self._process.returncode is not None:
+            raise RuntimeError(f"Mosquitto did not start: {self._log.read_text()}")
 
     def stop(self) -> None:
         """End it."""
@@ -159,7 +179,7 @@ class Mosquitto:
 
     @property
     def pid(self) -> int:
-        """That of its process."""
+        """Its process's id."""
         return self._process.pid
 
     def reload(self) -> None:

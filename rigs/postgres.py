@@ -10,17 +10,17 @@ from typing import Any, Self
 
 import psycopg
 
-from rigs.daemon import free_port
+from rigs.ports import reserve_port
 
 _INSTALLED = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"), key=lambda p: p.parts[-3])
 INITDB = shutil.which("initdb") or (str(_INSTALLED[-1]) if _INSTALLED else None)
 
 
 class Postgres:
-    """A server on a free port, which it keeps across restarts. `settings` are more of its own."""
+    """A server on a reserved port, kept across restarts. Each setting is `name=value`."""
 
     def __init__(self, *settings: str) -> None:
-        self.port = free_port()
+        self.port = reserve_port(self)
         self._settings = [f"port={self.port}", "listen_addresses=127.0.0.1", *settings]
         self._user = "postgres" if os.geteuid() == 0 else None  # It refuses to run as root.
 
@@ -49,7 +49,7 @@ class Postgres:
 
     @property
     def pid(self) -> int:
-        """That of the server's first process, whose children do the work."""
+        """The id of the postmaster, whose children do the work."""
         return int((self.folder / "data" / "postmaster.pid").read_text().split()[0])
 
     def new_database(self, like: str | None = None) -> str:

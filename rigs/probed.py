@@ -1,4 +1,4 @@
-"""A gateway with Bluetooth in a process of its own, which says what it holds when asked."""
+"""A gateway with Bluetooth in a process of its own, which reports its use of resources."""
 
 import asyncio
 import gc
@@ -30,14 +30,14 @@ class ResourceCounts:
 
 
 class Probed:
-    """The way to a gateway that runs."""
+    """A handle on that process."""
 
     def __init__(self, pipe: Connection) -> None:
         self._pipe = pipe
         self.url: str = pipe.recv()
 
     async def holdings(self) -> ResourceCounts:
-        """Ask it."""
+        """Return what it holds now."""
         self._pipe.send(True)
         answer: ResourceCounts = await asyncio.to_thread(self._pipe.recv)
         return answer
@@ -45,7 +45,7 @@ class Probed:
 
 @contextmanager
 def probed_gateway(folder: Path, bus: str) -> Iterator[Probed]:
-    """Run one whose system D-Bus is that one."""
+    """Run one that uses `bus` as its system D-Bus."""
     ours, theirs = multiprocessing.Pipe()
     process = multiprocessing.get_context("spawn").Process(target=_run, args=(folder, bus, theirs))
     process.start()
@@ -69,10 +69,10 @@ async def _answer(config: Config, pipe: Connection) -> None:
     async with serve(config) as service:
         pipe.send(service.url)
         while await asyncio.to_thread(pipe.recv):
-            pipe.send(_holdings(config.data_dir))
+            pipe.send(_count_resources(config.data_dir))
 
 
-def _holdings(data_dir: Path) -> ResourceCounts:
+def _count_resources(data_dir: Path) -> ResourceCounts:
     gc.collect()
     own = Path("/proc/self")
     resident_pages = int((own / "statm").read_text().split()[1])

@@ -25,7 +25,7 @@ def data():
     """The folder of public recordings."""
     folder = Path(os.environ.get("SOLEBASE_DATA", ROOT.parent / "shared" / "data"))
     if not (folder / "gaitpdb").is_dir():
-        pytest.skip("needs the public recordings: set SOLEBASE_DATA (see docs/recordings.md)")
+        pytest.skip("needs the public recordings: set SOLEBASE_DATA (see docs/guide/recordings.md)")
     return folder
 
 
@@ -72,13 +72,25 @@ def open_store(request, tmp_path):
 
 
 @pytest.fixture(scope="session")
-def gateway(tmp_path_factory, request):
+def new_database_url(request):
+    """Returns a new PostgreSQL database under SOLEBASE_TEST_POSTGRES, or else None, for SQLite."""
+    if not os.environ.get("SOLEBASE_TEST_POSTGRES"):
+        return lambda: None
+    return request.getfixturevalue("postgres").new_database
+
+
+@pytest.fixture(scope="session")
+def gateway_process(tmp_path_factory, new_database_url):
     """A real `solebase serve`, shared by the tests that only add devices of their own."""
-    flags = []
-    if os.environ.get("SOLEBASE_TEST_POSTGRES"):
-        flags = ["--database-url", request.getfixturevalue("postgres").new_database()]
+    flags = ["--database-url", url] if (url := new_database_url()) else []
     with Daemon(tmp_path_factory.mktemp("gateway"), *flags) as daemon:
         yield daemon
+
+
+@pytest.fixture(scope="session")
+def gateway(gateway_process):
+    """In tests/api/rest, a gateway in this process takes its place."""
+    return gateway_process
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-"""Shoes written from docs/protocol.md alone: plain dictionaries, over paho-mqtt or HTTP."""
+"""Shoes written from docs/reference/shoe-protocol.md alone: dictionaries, over MQTT or HTTP."""
 
 import json
 import queue
@@ -24,8 +24,8 @@ def stance(seq, plan=None, boot=1, **changes):
     field = FIELDS[seq % len(FIELDS)]
     samples = [
         round(frame[sensor] / SCALE)
-        for epoch, frame in enumerate(field)
-        for sensor in schedule[epoch % len(schedule)]
+        for index, frame in enumerate(field)
+        for sensor in schedule[index % len(schedule)]
     ]
     return {
         "type": "stance",
@@ -59,9 +59,9 @@ def admit(gateway, **changes):
     return body["id"]
 
 
-def grant(gateway, role, **terms):
+def grant(gateway, role, **scope):
     """Return the headers that carry a new named token."""
-    body = {"name": f"t-{secrets.token_hex(4)}", "role": role} | terms
+    body = {"name": f"t-{secrets.token_hex(4)}", "role": role} | scope
     token = gateway.http.post("/v1/tokens", json=body).raise_for_status().json()["token"]
     return {"Authorization": f"Bearer {token}"}
 

@@ -26,7 +26,7 @@ def test_the_openapi_document_defines_all_that_it_refers_to(gateway):
     assert referred <= set(response.json()["components"]["schemas"])
 
 
-def test_the_docs_work_in_a_browser_with_nothing_from_elsewhere(gateway):
+def test_the_docs_work_in_a_browser_with_nothing_from_elsewhere(gateway_process):
     if not (chromium := shutil.which("chromium")):
         pytest.skip("needs Chromium: apt-get install chromium")
     from playwright.sync_api import expect, sync_playwright
@@ -35,7 +35,7 @@ def test_the_docs_work_in_a_browser_with_nothing_from_elsewhere(gateway):
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=chromium).new_page()
         page.on("request", lambda request: asked.append(request.url))
-        page.goto(f"{gateway.url}/docs")
+        page.goto(f"{gateway_process.url}/docs")
         page.get_by_role("button", name="Authorize", exact=True).click()
         page.locator(".modal-ux input").fill(TOKEN)
         page.locator(".modal-ux button.authorize").click()
@@ -44,5 +44,5 @@ def test_the_docs_work_in_a_browser_with_nothing_from_elsewhere(gateway):
         page.get_by_role("button", name="Try it out").click()
         page.get_by_role("button", name="Execute").click()
         expect(page.locator(".live-responses-table")).to_contain_text("sb_", timeout=60_000)
-    assert all(url.startswith((gateway.url, "data:")) for url in asked)
-    assert gateway.get("/v1/devices/shoe-1")["foot"] == "left"
+    assert all(url.startswith((gateway_process.url, "data:")) for url in asked)
+    assert gateway_process.get("/v1/devices/shoe-1")["foot"] == "left"

@@ -4,35 +4,17 @@ import csv
 import io
 import json
 import sqlite3
-from contextlib import closing, contextmanager
-from types import SimpleNamespace
+from contextlib import closing
 
-import httpx
 import numpy as np
 import pytest
-from anyio.from_thread import start_blocking_portal
 
 from api.cli.main import run
-from api.rest.server import serve
-from gateway.config import Config
-from rigs.daemon import TOKEN
+from rigs.in_process import InProcessGateway
 from tests.shoes import KPA_LAYOUT, SCALE, HttpShoe, admit, grant, register, stance, walked
 from tests.walks import table
 
 KEY = "the-operators-own-watermark-key"
-
-
-@contextmanager
-def serving(folder):
-    """A gateway in this process, which starts in a fraction of a daemon's time."""
-    config = Config(data_dir=folder / "data", http_port=0, mqtt_port=0, admin_token=TOKEN)
-    headers = {"Authorization": f"Bearer {TOKEN}"}
-    with (
-        start_blocking_portal() as portal,
-        portal.wrap_async_context_manager(serve(config)) as service,
-        httpx.Client(base_url=service.url, headers=headers, timeout=60, trust_env=False) as http,
-    ):
-        yield SimpleNamespace(http=http, get=lambda url: http.get(url).raise_for_status().json())
 
 
 def share(gateway, patient, recipient="Gait lab", walk=0, headers=None, **query):
@@ -216,8 +198,7 @@ def test_copies_outlast_a_change_of_key_and_dropped_samples_are_left_out(
     tmp_path, monkeypatch, capsys, caplog
 ):
     caplog.set_level("INFO")
-    monkeypatch.delenv("SOLEBASE_WATERMARK_KEY", raising=False)
-    with serving(tmp_path) as gateway:
+    with InProcessGateway(tmp_path) as gateway:
         patient = admit(gateway)
         walked(gateway, patient, strides=5)
         first = share(gateway, patient)
@@ -225,7 +206,7 @@ def test_copies_outlast_a_change_of_key_and_dropped_samples_are_left_out(
         db.execute("UPDATE packets SET payload = x'' WHERE seq = 1")
         (made,) = db.execute("SELECT secret FROM watermark_keys").fetchone()
     monkeypatch.setenv("SOLEBASE_WATERMARK_KEY", KEY)
-    with serving(tmp_path) as gateway:
+    with InProcessGateway(tmp_path, SOLEBASE_WATERMARK_KEY=KEY) as gateway:
         second = share(gateway, patient)
         copies = [entry(gateway, response) for response in (first, second)]
         assert [(copy["key_number"], copy["strides"]) for copy in copies] == [(1, 10), (2, 8)]

@@ -2,10 +2,7 @@
 
 import re
 
-import httpx
-import pytest
-
-from rigs.daemon import TOKEN, Daemon
+from rigs.daemon import TOKEN
 from tests.shoes import KPA_LAYOUT, admit, grant, register, stance, walked
 
 EVERYONE = {"admin", "clinician", "read-only", "relay", "gateway", "device", "another device"}
@@ -19,7 +16,7 @@ UNLISTED = [
 
 
 def allowed(method, path):
-    """Who may, as docs/security.md says."""
+    """Who may, as docs/operations/security.md says."""
     if path == "/v1/token":
         return EVERYONE
     if path == "/v1/upstream/dispatches":
@@ -52,67 +49,63 @@ def status(http, method, url, headers, body=b"[]"):
         return response.status_code
 
 
-@pytest.fixture(scope="module")
-def own(tmp_path_factory):
-    with Daemon(tmp_path_factory.mktemp("roles")) as daemon:
-        yield daemon
-
-
-def test_every_route_admits_just_the_roles_that_it_is_for(own):
-    def bearing(token):
+def test_every_route_admits_just_the_roles_that_it_is_for(gateway):
+    def headers_of(token):
         return {"Authorization": f"Bearer {token}"}
 
-    other = bearing(register(own)["token"])
-    named = {role: grant(own, role) for role in ("clinician", "read-only", "gateway")}
-    found = routes(own)
+    other = headers_of(register(gateway)["token"])
+    named = {role: grant(gateway, role) for role in ("clinician", "read-only", "gateway")}
+    found = routes(gateway)
     assert len(found) > 60
-    with httpx.Client(base_url=own.url, trust_env=False) as http:
+    with gateway.anonymous_client() as http:
         for method, path in found:
-            device = register(own)
-            url = url_of(path, device=device["id"], patient=admit(own))
+            device = register(gateway)
+            url = url_of(path, device=device["id"], patient=admit(gateway))
             tokens = named | {
-                "relay": grant(own, "relay", devices=[device["id"]]),
-                "device": bearing(device["token"]),
+                "relay": grant(gateway, "relay", devices=[device["id"]]),
+                "device": headers_of(device["token"]),
                 "another device": other,
-                "admin": bearing(TOKEN),
+                "admin": headers_of(TOKEN),
             }
-            assert status(http, method, url, {}) == status(http, method, url, bearing("x")) == 401
+            assert (
+                status(http, method, url, {}) == status(http, method, url, headers_of("x")) == 401
+            )
             statuses = {role: status(http, method, url, token) for role, token in tokens.items()}
             admitted = {role for role, code in statuses.items() if code not in (401, 403)}
             assert (admitted, max(statuses.values()) < 500) == (allowed(method, path), True), path
 
 
-def test_a_token_that_is_held_to_one_patient_finds_nothing_of_another(own):
-    mine = admit(own)
-    secret = admit(own, id="secret-one", limits=[{"metric": "peak", "above": 1}])
-    (shoe,) = walked(own, secret, ["left"], id="secret-shoe", layout=KPA_LAYOUT)
-    (walk,) = own.get(f"/v1/patients/{secret}/walks")["items"]
-    (alert,) = own.get(f"/v1/alerts?patient={secret}")["items"]
-    held = grant(own, "clinician", patients=[mine])
+def test_a_token_that_is_limited_to_one_patient_finds_nothing_of_another(gateway):
+    mine = admit(gateway)
+    secret = admit(gateway, id="secret-one", limits=[{"metric": "peak", "above": 1}])
+    (shoe,) = walked(gateway, secret, ["left"], id="secret-shoe", layout=KPA_LAYOUT)
+    (walk,) = gateway.get(f"/v1/patients/{secret}/walks")["items"]
+    (alert,) = gateway.get(f"/v1/alerts?patient={secret}")["items"]
+    limited = grant(gateway, "clinician", patients=[mine])
     names = {"patient": secret, "device": shoe.id, "walk": walk["id"], "alert": alert["id"]}
-    for method, path in routes(own):
+    for method, path in routes(gateway):
         if "clinician" not in allowed(method, path) or path == "/v1/stream":
             continue
         url = url_of(path, day=walk["start"][:10], **names)
-        response = own.http.request(method, url, headers=held, content=b"{}")
+        response = gateway.http.request(method, url, headers=limited, content=b"{}")
         if "{" in path:
             assert response.status_code == 404, path
         else:
             assert "secret" not in response.text, path
 
-    theirs = register(own, patient=mine)["id"]
+    theirs = register(gateway, patient=mine)["id"]
     for route, body in (
         (f"/v1/devices/{theirs}/assignments", {"patient": secret}),
         ("/v1/devices", {"id": "x", "foot": "left", "layout": "pedar-99", "rate_hz": 50}),
     ):
-        assert own.http.post(route, json=body, headers=held).status_code in (403, 404)
+        assert gateway.http.post(route, json=body, headers=limited).status_code in (403, 404)
 
-    own.http.patch(f"/v1/devices/{shoe.id}", json={"patient": mine}).raise_for_status()
+    gateway.http.patch(f"/v1/devices/{shoe.id}", json={"patient": mine}).raise_for_status()
     shoe.post([stance(21, t_ms=10**6)])
     route = f"/v1/devices/{shoe.id}"
     assert [
-        one["seq"] for one in own.http.get(f"{route}/strides", headers=held).json()["items"]
+        one["seq"] for one in gateway.http.get(f"{route}/strides", headers=limited).json()["items"]
     ] == [21]
     for part in ("strides/1", "strides/1/field", "packets/1"):
-        assert own.http.get(f"{route}/{part}", headers=held).status_code == 404
-    assert "secret-one" not in own.http.get(f"{route}/assignments", headers=held).text
+        assert gateway.http.get(f"{route}/{part}", headers=limited).status_code == 404
+    assert "secret-one" not in gateway.http.get(f"{route}/assignments", headers=limited).text

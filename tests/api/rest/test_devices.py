@@ -22,8 +22,8 @@ def test_registering_gives_a_token_once_and_the_brokers_address(gateway):
     assert (shown["settings"]["k"], shown["settings"]["calibration_strides"]) == (2, 20)
     assert "token" not in shown
     stored = b"".join(path.read_bytes() for path in (gateway.folder / "data").glob("*.db*"))
-    if gateway.flags:
-        stored = repr(ask(gateway.flags[-1], "SELECT * FROM tokens, devices")).encode()
+    if gateway.database_url:
+        stored = repr(ask(gateway.database_url, "SELECT * FROM tokens, devices")).encode()
     assert device["id"].encode() in stored
     assert device["token"].encode() not in stored
 

@@ -20,8 +20,7 @@ def begun(gateway, shoe, length, sent=b""):
     return sock
 
 
-@pytest.fixture
-def shoes(gateway):
+def two_shoes(gateway):
     return [HttpShoe(gateway, register(gateway)) for _ in range(2)]
 
 
@@ -41,26 +40,27 @@ def test_a_wrong_method_is_told_all_the_right_ones(gateway):
     assert (answer.status_code, answer.headers["Allow"]) == (405, "GET, PATCH, DELETE")
 
 
-def test_a_body_over_the_limit_is_refused_before_it_is_sent(gateway, shoes):
-    with begun(gateway, shoes[0], 10**12) as sock:
+def test_a_body_over_the_limit_is_refused_before_it_is_sent(gateway_process):
+    with begun(gateway_process, two_shoes(gateway_process)[0], 10**12) as sock:
         assert sock.recv(12) == b"HTTP/1.1 413"
 
 
 @pytest.mark.parametrize(
     ("posts", "sent"), [(MOST_UNDER_WAY + 9, b""), (1, bytes(15 * MIB))], ids=["requests", "bytes"]
 )
-def test_one_token_that_holds_too_much_is_refused_and_no_other(gateway, shoes, posts, sent):
-    (greedy, modest), body = shoes, b"[%s]" % (b" " * len(sent))
+def test_one_token_that_holds_too_much_is_refused_and_no_other(gateway_process, posts, sent):
+    (greedy, modest), body = two_shoes(gateway_process), b"[%s]" % (b" " * len(sent))
     with ExitStack() as stack:
         for _ in range(posts):
-            stack.enter_context(begun(gateway, greedy, 16 * MIB, sent))
+            stack.enter_context(begun(gateway_process, greedy, 16 * MIB, sent))
         eventually(lambda: greedy.post(body).status_code == 429)
         assert modest.post(body).status_code == 200
     eventually(lambda: greedy.post(body).status_code == 200)
-    assert "Traceback" not in gateway.log.read_text()
+    assert "Traceback" not in gateway_process.log.read_text()
 
 
-def test_a_device_past_its_rate_is_told_to_wait_and_no_other(gateway, shoes):
+def test_a_device_past_its_rate_is_told_to_wait_and_no_other(gateway):
+    shoes = two_shoes(gateway)
     noise = msgspec.json.encode([{"type": "noise", "padding": "x" * (15 * MIB)}])
     answers = (shoes[0].post(noise) for _ in range(60))
     refusal = next(answer for answer in answers if answer.status_code != 200)

@@ -51,7 +51,7 @@ def test_a_bad_hello_is_refused_with_its_cause(call, hello, cause):
 
 
 @pytest.mark.parametrize("route", ["packets", "session", "radio"])
-def test_a_relay_is_held_to_its_devices_while_they_are_in_use(gateway, call, device, route):
+def test_a_relay_is_limited_to_its_devices_while_they_are_in_use(gateway, call, device, route):
     another = relay_token(gateway, register(gateway)["id"])["token"]
     refusals = [call(route, [], token).status_code for token in ("guess", another, TOKEN)]
     assert refusals == [401, 403, 403]

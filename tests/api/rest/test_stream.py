@@ -54,7 +54,7 @@ def test_a_cursor_that_cannot_be_resumed_is_said(gateway):
         assert next(heard)[1] == "reset"
 
 
-def test_a_held_token_hears_only_its_patient_and_revoking_it_ends_the_stream(gateway):
+def test_a_limited_token_hears_only_its_patient_and_revoking_it_ends_the_stream(gateway):
     mine, other = admit(gateway), admit(gateway)
     shoes = [HttpShoe(gateway, register(gateway, patient=one)) for one in (other, None, mine)]
     headers = grant(gateway, "read-only", name="listener", patients=[mine])

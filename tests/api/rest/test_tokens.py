@@ -2,7 +2,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from rigs.daemon import Daemon, eventually
+from rigs.daemon import eventually
+from rigs.in_process import InProcessGateway
 from tests.shoes import grant
 
 
@@ -11,7 +12,7 @@ def status(gateway, headers):
 
 
 def test_a_token_outlives_a_restart_and_ends_when_rotated_or_revoked(tmp_path):
-    with Daemon(tmp_path) as gateway:
+    with InProcessGateway(tmp_path) as gateway:
         first = grant(gateway, "read-only", name="nurse", patients=["a"])
         gateway.stop()
         gateway.start()
@@ -36,7 +37,7 @@ def test_a_token_expires(gateway):
 
 
 @pytest.mark.parametrize(
-    ("terms", "cause"),
+    ("scope", "cause"),
     [
         ({"patient": ["a"]}, "unknown field `patient`"),
         ({"role": "admin", "patients": ["a"]}, "held to `patients`"),
@@ -45,6 +46,6 @@ def test_a_token_expires(gateway):
         ({"name": "admin"}, "gateway's own"),
     ],
 )
-def test_terms_that_would_not_mean_what_they_say_are_refused(gateway, terms, cause):
-    response = gateway.http.post("/v1/tokens", json={"name": "x", "role": "clinician"} | terms)
+def test_a_scope_that_would_not_mean_what_it_says_is_refused(gateway, scope, cause):
+    response = gateway.http.post("/v1/tokens", json={"name": "x", "role": "clinician"} | scope)
     assert (response.status_code, cause in response.json()["detail"]) == (422, True)
