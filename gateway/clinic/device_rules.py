@@ -1,18 +1,24 @@
-"""What deserves an alert about a device, in words that end with the next step."""
+"""The rules for alerts about a device. Each alert's reason ends with what to do next."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from itertools import accumulate, groupby
+from operator import attrgetter
 from typing import NamedTuple
 
 from msgspec import structs
+from sqlalchemy import Connection
 
+from gateway.store.clinic import calibrations
 from gateway.store.clinic.alerts import AlertKind, AlertOccurrence, Evidence, Finding
-from gateway.store.devices import DeviceView, FaultView, InsoleView, LoadChangeView, MotionView
+from gateway.store.clinic.calibrations import WornShoe
+from gateway.store.devices import DeviceView, FaultView, InsoleView, LoadChangeView
 from gateway.store.rows import as_text
-from pipelines.faults.swap import Swap
+from pipelines.faults.swap import Swap, swaps
 
 LOW_CHARGE, RECHARGED = 0.15, 0.25
 
-_REPLACE = "replace the insole, and calibrate anew as repaired"
+_Shoes = tuple[WornShoe, ...]
+_REPLACE = "replace the insole, and start a new calibration with the sensors marked as repaired"
 _FAULTS = {
     "dead": ("reads nothing", f"Check the insole's connector. If that does not help, {_REPLACE}."),
     "stuck": (
@@ -36,53 +42,53 @@ _SWAPS: dict[Swap, tuple[str, str]] = {
 }
 
 
-class _Matter(NamedTuple):
-    """`which` tells a device's matters of one kind apart."""
+class _Problem(NamedTuple):
+    """`discriminator` tells apart a device's problems of one kind, such as two faulty sensors."""
 
     kind: AlertKind
-    what: str
+    title: str
     reason: str
     evidence: Evidence = Evidence()
-    which: object = None
+    discriminator: object = None
 
 
 def of_device(
     view: DeviceView, silent_since: float | None, was_low: bool, swap: Swap | None, now: float
 ) -> Iterator[AlertOccurrence]:
     """Yield what is wrong with a device now."""
-    matters = list(_of_supply(view, silent_since, was_low, now))
-    name, foot = "Motion sensor" if isinstance(view, MotionView) else "Waveform sensor", None
+    problems = list(_of_battery_and_contact(view, silent_since, was_low, now))
+    name, foot = f"{str(view.__struct_config__.tag).capitalize()} sensor", None
     if isinstance(view, InsoleView):
         name, foot = f"{view.foot.capitalize()} shoe", view.foot
-        matters = [*_of_shoe(view, swap), *matters]
-    for kind, what, reason, evidence, which in matters:
+        problems = [*_of_shoe(view, swap), *problems]
+    for kind, title, reason, evidence, discriminator in problems:
         evidence = structs.replace(evidence, foot=foot)
         yield AlertOccurrence(
-            key=as_text([kind, view.id, which]),
+            key=as_text([kind, view.id, discriminator]),
             patient=view.patient,
             device=view.id,
             first_at=silent_since if kind == "silent" and silent_since else now,
             last_at=now,
-            finding=Finding(kind=kind, title=f"{name}: {what}", reason=reason, evidence=evidence),
+            finding=Finding(kind=kind, title=f"{name}: {title}", reason=reason, evidence=evidence),
         )
 
 
-def _of_supply(
+def _of_battery_and_contact(
     view: DeviceView, silent_since: float | None, was_low: bool, now: float
-) -> Iterator[_Matter]:
-    told = (view.radio and view.radio.battery, view.status and view.status.charge)
+) -> Iterator[_Problem]:
+    reported = (view.radio and view.radio.battery, view.status and view.status.charge)
     last = view.battery.charge if isinstance(view, InsoleView) else None
-    charge = next((one for one in told if isinstance(one, float)), last)
+    charge = next((one for one in reported if isinstance(one, float)), last)
     if charge is not None and charge <= (RECHARGED if was_low else LOW_CHARGE):
         reason = f"It was down to {100 * charge:.0f} %. Charge it."
-        yield _Matter("battery_low", "battery low", reason)
+        yield _Problem("battery_low", "battery low", reason)
     if silent_since is not None:
         hours = (now - silent_since) / 3600
         reason = f"Nothing has come from it for over {hours:.3g} hours. Is it charged and in reach?"
-        yield _Matter("silent", "silent", reason)
+        yield _Problem("silent", "silent", reason)
 
 
-def _of_shoe(shoe: InsoleView, swap: Swap | None) -> Iterator[_Matter]:
+def _of_shoe(shoe: InsoleView, swap: Swap | None) -> Iterator[_Problem]:
     yield from (_of_change(change) for change in shoe.load_changes if change.unsettled)
     yield from map(_of_fault, shoe.faults)
     if shoe.too_few_sensors:
@@ -90,33 +96,33 @@ def _of_shoe(shoe: InsoleView, swap: Swap | None) -> Iterator[_Matter]:
             "Half or more of the loaded sensors are faulty, so its strides give only their times "
             f"and no pressure limit is applied. Check the connector, or {_REPLACE}."
         )
-        yield _Matter("too_few_sensors", "too few sensors work", reason)
+        yield _Problem("too_few_sensors", "too few sensors work", reason)
     if shoe.clipped:
         reason = (
-            f"Readings stop at the top of their range at {_named(shoe.clipped)}, so the peaks "
-            "shown are lower bounds and a limit may be missed. Lower the insole's gain and set "
-            "its new scale, or use an insole with a wider range."
+            f"Readings stop at the top of their range at {_sensor_list(shoe.clipped)}, so the "
+            "peaks shown are lower bounds and a limit may be missed. Lower the insole's gain and "
+            "set its new scale, or use an insole with a wider range."
         )
         evidence = Evidence(sensors=tuple(shoe.clipped))
-        yield _Matter("sensors_clipped", "peaks are cut off", reason, evidence)
+        yield _Problem("sensors_clipped", "peaks are cut off", reason, evidence)
     if shoe.calibration_problem:
         reason = (
             f"{shoe.calibration_problem} Check the insole's gain, its connector and its scale. "
             "The shoe tries again by itself as the wearer walks."
         )
-        yield _Matter("calibration_refused", "cannot calibrate", reason)
+        yield _Problem("calibration_refused", "cannot calibrate", reason)
     if swap:
-        what, like = _SWAPS[swap]
+        title, resembles = _SWAPS[swap]
         reason = (
-            f"Its latest calibration is more like {like} earlier one than like its own, so its "
-            "figures may be of the wrong foot or side. Check that each insole and its electronics "
-            "are in their own shoe, the right way up. If all is right, take the shoe from the "
-            "patient and assign it again."
+            f"Its latest calibration is more like {resembles} earlier one than like its own, so "
+            "its figures may be of the wrong foot or side. Check that each insole and its "
+            "electronics are in their own shoe, the right way up. If all is right, take the shoe "
+            "from the patient and assign it again."
         )
-        yield _Matter("shoes_swapped", what, reason)
+        yield _Problem("shoes_swapped", title, reason)
 
 
-def _of_change(change: LoadChangeView) -> _Matter:
+def _of_change(change: LoadChangeView) -> _Problem:
     region = change.region.replace("_", " ")
     size = f"{'up' if change.factor > 1 else 'down'} {100 * abs(change.factor - 1):.0f} %"
     if change.factor >= 3:
@@ -133,11 +139,11 @@ def _of_change(change: LoadChangeView) -> _Matter:
         region=change.region,
         factor=change.factor,
     )
-    which = [change.stride, change.sensor]
-    return _Matter("load_changed", f"{region} load {size}", reason, evidence, which)
+    discriminator = [change.stride, change.sensor]
+    return _Problem("load_changed", f"{region} load {size}", reason, evidence, discriminator)
 
 
-def _of_fault(fault: FaultView) -> _Matter:
+def _of_fault(fault: FaultView) -> _Problem:
     if fault.declared:
         how = "was marked as faulty by a person"
         step = f"If that was a mistake, take the verdict back. Otherwise {_REPLACE}."
@@ -150,11 +156,43 @@ def _of_fault(fault: FaultView) -> _Matter:
             f"one, give the verdict that it is the foot. Otherwise {_REPLACE}."
         )
     reason = f"It {how}, and is estimated from the others. {step}"
-    what, evidence = f"sensor {fault.sensor} is faulty", Evidence(sensor=fault.sensor)
-    return _Matter("sensor_fault", what, reason, evidence, fault.sensor)
+    title, evidence = f"sensor {fault.sensor} is faulty", Evidence(sensor=fault.sensor)
+    return _Problem("sensor_fault", title, reason, evidence, fault.sensor)
 
 
-def _named(sensors: Sequence[int]) -> str:
+def _sensor_list(sensors: Sequence[int]) -> str:
     if len(sensors) > 8:
         return f"{len(sensors)} sensors"
     return f"sensor{'s' * (len(sensors) > 1)} {', '.join(map(str, sensors))}"
+
+
+class SwapFinder:
+    """Finds shoes that have changed feet, and caches that until one calibrates. Not thread-safe."""
+
+    def __init__(self) -> None:
+        self._known: dict[str, tuple[_Shoes, dict[str, Swap]]] = {}
+
+    def find(self, db: Connection, devices: Collection[str] | None) -> dict[str, Swap]:
+        """Return each swapped shoe's kind of swap, among these devices' patients or among all."""
+        by_patient, current = attrgetter("patient"), {}
+        worn = sorted(calibrations.worn_shoes(db, devices), key=by_patient)
+        for patient, group in groupby(worn, key=by_patient):
+            shoes, known = tuple(group), self._known.get(patient)
+            unchanged = known if known and known[0] == shoes else None
+            current[patient] = unchanged or (shoes, _find_swaps(db, shoes))
+        self._known = current if devices is None else self._known | current
+        return {device: swap for _, found in current.values() for device, swap in found.items()}
+
+
+def _find_swaps(db: Connection, shoes: _Shoes) -> dict[str, Swap]:
+    if all((shoe.knowledge or 0) < 2 for shoe in shoes):
+        return {}
+    history = []
+    for shoe in shoes:
+        own = calibrations.of_shoe(db, shoe)
+        times = accumulate((time for time, _ in own), max)  # The clock may have been set back.
+        history += [(time, shoe.device, one) for time, (_, one) in zip(times, own, strict=True)]
+    history.sort(key=lambda entry: entry[0])
+    judged = zip(history, swaps([one for _, _, one in history]), strict=True)
+    latest = {device: swap for (_, device, _), swap in judged}
+    return {device: swap for device, swap in latest.items() if swap}

@@ -1,5 +1,7 @@
-"""Deleting what was marked for erasure, in steps so short that packets go on being stored."""
+"""Deleting what is marked for erasure, in transactions so short that ingest is not held up."""
 
+import asyncio
+import time
 from collections.abc import Iterable
 from functools import partial
 
@@ -8,29 +10,45 @@ from sqlalchemy import Table
 from gateway.ingest.database import Database
 from gateway.store.clinic import erasure
 
-
-async def purge(database: Database) -> bool:
-    """Delete all that is marked, and return whether there was any."""
-    wearings = await database.read(erasure.marked_wearings)
-    for held in wearings:
-        await _empty(
-            database, erasure.OF_A_WEARING, {"device": held.device, "wearing": held.wearing}
-        )
-        await database.write(partial(erasure.drop_wearing, held=held))
-    patients = await database.read(erasure.marked_patients)
-    for patient in patients:
-        await _empty(database, erasure.OF_A_PATIENT, {"patient": patient})
-        await database.write(partial(erasure.drop_patient, patient=patient))
-    return bool(wearings or patients)
+LOG_RETRY_S = 15.0
 
 
-async def _empty(database: Database, tables: Iterable[Table], whose: erasure.Whose) -> None:
-    for table in tables:
-        after = 0
-        while numbers := await database.read(
-            partial(erasure.some_rows, table=table, whose=whose, after=after)
-        ):
-            await database.write(
-                partial(erasure.drop_rows, table=table, whose=whose, numbers=numbers)
-            )
-            after = numbers[-1]
+class Eraser:
+    """Deletes the marked rows, and then empties the write-ahead log, which has copies of them."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._lock = asyncio.Lock()
+        self._log_due_at: float | None = 0.0
+
+    async def purge(self, tries: int = 1) -> None:
+        """Erase. If readers keep the log from being emptied `tries` times, a later call does it."""
+        async with self._lock:
+            if await self._delete_marked():
+                self._log_due_at = 0.0
+            if self._log_due_at is None or self._log_due_at > time.monotonic():
+                return
+            for _ in range(tries):
+                if await self._database.empty_log():
+                    self._log_due_at = None
+                    return
+                self._log_due_at = time.monotonic() + LOG_RETRY_S
+
+    async def _delete_marked(self) -> bool:
+        wearings = await self._database.read(erasure.marked_wearings)
+        for one in wearings:
+            await self._delete(erasure.OF_A_WEARING, {"device": one.device, "wearing": one.wearing})
+            await self._database.write(partial(erasure.drop_wearing, held=one))
+        patients = await self._database.read(erasure.marked_patients)
+        for patient in patients:
+            await self._delete(erasure.OF_A_PATIENT, {"patient": patient})
+            await self._database.write(partial(erasure.drop_patient, patient=patient))
+        return bool(wearings or patients)
+
+    async def _delete(self, tables: Iterable[Table], whose: erasure.Whose) -> None:
+        for table in tables:
+            find, after = partial(erasure.some_rows, table=table, whose=whose), 0
+            while numbers := await self._database.read(partial(find, after=after)):
+                drop = partial(erasure.drop_rows, table=table, whose=whose, numbers=numbers)
+                await self._database.write(drop)
+                after = numbers[-1]

@@ -1,7 +1,7 @@
-"""What is kept to know a copy by. A recipient's copies bear one mark, so their strides must tell.
+"""Identifying a copy by its stances, since all copies for one recipient bear the same watermark.
 
-Each stance leaves a checksum, which finds it unchanged, and a coarse shape, which finds it after
-noise, rounding or a change of unit. Neither gives its readings back.
+Each stance is stored as a checksum, which finds it unchanged, and a coarse shape, which finds it
+after noise, rounding or a change of unit. Neither gives its readings back.
 """
 
 import zlib
@@ -19,13 +19,13 @@ from pipelines.watermark.detection import stance_fields
 
 _GROUPS, _PHASES = 16, 3
 _NEAR_SHARE = 0.5
-"""A shape is found within this share of its distance to the copy's next most alike."""
+"""A shape matches within this share of the distance to its nearest neighbour in the copy."""
 _FURTHEST = 0.05
 _ALIKE = 1e-3
 _SHAPES_AT_ONCE = 1000
 
 
-class Sightings(NamedTuple):
+class StanceMatches(NamedTuple):
     """Which of a file's stances are a copy's, and which of those are unchanged."""
 
     found: Mask
@@ -41,7 +41,7 @@ class Fingerprint(Struct, frozen=True):
 
     @classmethod
     def of(cls, recording: Recording) -> Self:
-        """Return the outline of a copy, or of a file that may come from one."""
+        """Return the fingerprint of a copy, or of a file that may come from one."""
         fields = stance_fields(recording)
         shapes = np.array([_shape(field) for field in fields], dtype="<f4")
         return cls(recording.layout, [_checksum(field) for field in fields], shapes.tobytes())
@@ -60,8 +60,8 @@ class Fingerprint(Struct, frozen=True):
         """Of shape (stances, features)."""
         return np.frombuffer(self.packed_shapes, "<f4").reshape(-1, _GROUPS * _PHASES).astype(float)
 
-    def seen_in(self, file: "Fingerprint") -> Sightings:
-        """One stance may be like another by chance, so a changed one counts only in a pair."""
+    def match(self, file: "Fingerprint") -> StanceMatches:
+        """Find its stances in a file. One may match by chance, so changed ones count in pairs."""
         own, theirs = self.shapes, file.shapes
         apart = cdist(own, own)
         nearest = np.where(apart > _ALIKE, apart, np.inf).min(axis=1, initial=np.inf)
@@ -72,7 +72,7 @@ class Fingerprint(Struct, frozen=True):
             near = cdist(theirs[first : first + _SHAPES_AT_ONCE + 1], own) < reach
             pairs = first + np.flatnonzero((near[:-1, :-1] & near[1:, 1:]).any(axis=1))
             found[pairs] = found[pairs + 1] = True
-        return Sightings(found, unchanged)
+        return StanceMatches(found, unchanged)
 
 
 def _checksum(field: Floats) -> int:

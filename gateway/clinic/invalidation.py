@@ -1,7 +1,8 @@
-"""Taking in the feed: which summaries are now out of date, and which devices need a look."""
+"""Reading the change feed, to mark the summaries that it makes stale."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 from sqlalchemy import Connection, func, select, tuple_, update
 
@@ -16,33 +17,33 @@ _strides, _clocks, _feed = schema.strides, schema.clocks, schema.feed
 
 
 @dataclass(frozen=True)
-class FeedConsumer:
-    """What one look at the feed found."""
+class Invalidation:
+    """The feed's entries after the number `after`, and the stale marks that follow from them."""
 
     after: int
     changes: list[FeedEntry]
-    moved: Sequence[AnyRow]
-    """The clocks that were dated anew."""
+    moved_clocks: Sequence[AnyRow]
+    """Clock segments whose offset has changed since their strides were last marked."""
     marks: set[stale.StaleMark]
 
     @classmethod
-    def take(cls, db: Connection) -> "FeedConsumer":
-        """Look at what has changed since the last survey was stored."""
+    def read(cls, db: Connection) -> Self:
+        """Read on from the stored cursor."""
         changes = feed.changes(db, after := feed.surveyed(db), CHANGES_AT_ONCE)
-        moved = db.execute(select(_clocks).where(schema.CLOCK_MOVED)).all()
+        moved_clocks = db.execute(select(_clocks).where(schema.CLOCK_MOVED)).all()
         marks = _of_strides(db, changes) | _of_wear(db, changes)
-        marks = marks.union(*(_of_clock(db, clock) for clock in moved))
-        return cls(after, changes, moved, marks)
+        marks = marks.union(*(_of_clock(db, clock) for clock in moved_clocks))
+        return cls(after, changes, moved_clocks, marks)
 
     def store(self, db: Connection, now: float) -> None:
-        """Mark what is out of date, and note how far it came, unless another survey was quicker."""
+        """Store the marks and advance the cursor, unless another worker has advanced it."""
         if feed.surveyed(db) != self.after:
             return
         present = patients.listing(list({mark.patient for mark in self.marks})).all(db)
         ids = {patient.id for patient in present}
         stale.mark(db, [mark for mark in self.marks if mark.patient in ids], now)
-        for clock in self.moved:
-            this = update(_clocks).filter_by(**_stretch(clock))
+        for clock in self.moved_clocks:
+            this = update(_clocks).filter_by(**_segment_key(clock))
             db.execute(this.values(surveyed=clock.origin, surveyed_sure=clock.sure))
         if self.changes:
             feed.set_surveyed(db, self.changes[-1].number)
@@ -51,29 +52,29 @@ class FeedConsumer:
 def _of_strides(db: Connection, changes: Sequence[FeedEntry]) -> set[stale.StaleMark]:
     if not changes:
         return set()
-    told = select(_feed.c.device, _feed.c.item).where(
+    changed = select(_feed.c.device, _feed.c.item).where(
         _feed.c.number.between(changes[0].number, changes[-1].number),
         _feed.c.kind.in_(("stride", "amendment")),
     )
-    return stale.of_strides(db, tuple_(_strides.c.device, _strides.c.number).in_(told))
+    return stale.of_strides(db, tuple_(_strides.c.device, _strides.c.number).in_(changed))
 
 
 def _of_wear(db: Connection, changes: Sequence[FeedEntry]) -> set[stale.StaleMark]:
-    whose = {one.item: one.patient for one in changes if one.patient and one.kind == "wear"}
-    people = {one.id: one for one in patients.listing(list(set(whose.values()))).all(db)}
+    patient_of = {one.item: one.patient for one in changes if one.patient and one.kind == "wear"}
+    people = {one.id: one for one in patients.listing(list(set(patient_of.values()))).all(db)}
     marks = set()
-    for row in db.execute(select(schema.wear).where(schema.wear.c.number.in_(whose))):
-        if patient := people.get(whose[row.number]):
+    for row in db.execute(select(schema.wear).where(schema.wear.c.number.in_(patient_of))):
+        if patient := people.get(patient_of[row.number]):
             marks |= stale.days(patient, row.since, row.until)
     return marks
 
 
 def _of_clock(db: Connection, clock: AnyRow) -> set[stale.StaleMark]:
-    """Mark where a stretch's strides are now, and the walks where they were."""
-    worn = assignments.ALL.where(schema.assignments.c.device == clock.device).all(db)
-    if not worn:
+    """Mark a clock segment's strides at their new times, and the walks at their old times."""
+    assigned = assignments.ALL.where(schema.assignments.c.device == clock.device).all(db)
+    if not assigned:
         return set()
-    its = [_strides.c[name] == value for name, value in _stretch(clock).items()]
+    its = [_strides.c[name] == value for name, value in _segment_key(clock).items()]
     ends = [db.scalar(select(end(_strides.c.start_s)).where(*its)) for end in (func.min, func.max)]
     marks = stale.of_strides(db, *its)
     if marks:
@@ -83,5 +84,5 @@ def _of_clock(db: Connection, clock: AnyRow) -> set[stale.StaleMark]:
     return marks
 
 
-def _stretch(clock: AnyRow) -> dict[str, object]:
+def _segment_key(clock: AnyRow) -> dict[str, object]:
     return {"device": clock.device, "boot": clock.boot, "stretch": clock.stretch}

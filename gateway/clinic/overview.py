@@ -1,4 +1,4 @@
-"""A patient at a glance, and over time."""
+"""A patient's row in the clinician's list, and their metrics by day."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -80,18 +80,18 @@ class Trend(Struct):
 
 
 def urgency(alert: Alert) -> int:
-    """Any alert that nobody has seen comes before all that someone has."""
+    """Rank an alert. Every open alert outranks every acknowledged one."""
     return _URGENCY[alert.kind] + (max(_URGENCY.values()) if alert.state == "open" else 0)
 
 
 def views_of(db: Connection, people: Sequence[Patient], now: float) -> list[PatientView]:
-    """Show patients, with a fixed number of queries."""
+    """Return patients' views, with a fixed number of queries."""
     ids, behind = [patient.id for patient in people], set(stale.patients(db))
     standing, devices = defaultdict(list), defaultdict(list)
     for alert in sorted(alerts.of(ids).where(alerts.STANDING).all(db), key=urgency, reverse=True):
         standing[alert.patient].append(alert)
-    for held in assignments.PRESENT.where(schema.assignments.c.patient.in_(ids)).all(db):
-        devices[held.patient].append(held.device)
+    for assignment in assignments.PRESENT.where(schema.assignments.c.patient.in_(ids)).all(db):
+        devices[assignment.patient].append(assignment.device)
     first = utc(now).date() - timedelta(days=RECENT_DAYS + 1)
     steps = {(row.patient, row.day): row.steps for row in summaries.steps_from(db, ids, first)}
     walks, table = schema.walks.c, schema.patients.c

@@ -1,4 +1,4 @@
-"""Changes to patients and their devices. Each runs in one transaction at the hub's counter."""
+"""Changes to patients and their devices. Each runs in one transaction."""
 
 from collections.abc import Callable
 
@@ -19,122 +19,122 @@ from gateway.store.upstream import gateways, outbox
 from pipelines.errors import InputError
 
 RECHECKED_S = 86400.0
-"""A new limit is held against the walks of this long before it."""
+"""A new limit or baseline also applies to the walks of this long before it."""
 
 
-def change(at: Transaction, patient: str, changed: Callable[[Patient], Patient]) -> None:
-    """Change a patient's settings, and have whatever depends on them made again."""
-    old = patients.get(at.db, patient)
-    patients.change(at.db, new := changed(old), at.now)
+def change(tx: Transaction, patient: str, changed: Callable[[Patient], Patient]) -> None:
+    """Change a patient's settings, and mark the summaries that depend on them stale."""
+    old = patients.get(tx.db, patient)
+    patients.change(tx.db, new := changed(old), tx.now)
     if new.limits != old.limits:
-        stale.mark(at.db, stale.of_walks(at.db, patient, at.now - RECHECKED_S, at.now), at.now)
+        stale.mark(tx.db, stale.of_walks(tx.db, patient, tx.now - RECHECKED_S, tx.now), tx.now)
     if new.baseline_from != old.baseline_from:
-        stale.mark(at.db, stale.days(new, at.now - RECHECKED_S, at.now), at.now)
+        stale.mark(tx.db, stale.days(new, tx.now - RECHECKED_S, tx.now), tx.now)
     if new.timezone != old.timezone:
-        days = at.db.scalars(select(schema.days.c.day).filter_by(patient=patient)).all()
+        days = tx.db.scalars(select(schema.days.c.day).filter_by(patient=patient)).all()
         near = {stale.StaleMark(patient, "day", day + off) for day in days for off in range(-2, 3)}
-        stale.mark(at.db, near, at.now)
-        at.db.execute(delete(schema.days).filter_by(patient=patient))
+        stale.mark(tx.db, near, tx.now)
+        tx.db.execute(delete(schema.days).filter_by(patient=patient))
 
 
 def assign(
-    at: Transaction, device: str, patient: str, until: float | None = None, *, adopt: bool = False
+    tx: Transaction, device: str, patient: str, until: float | None = None, *, adopt: bool = False
 ) -> None:
-    """Give a device to a patient. To `adopt` is to say that they have worn it all along."""
-    controller = at.decide(device, lambda _: Outcome())
-    if not patients.find(at.db, patient):
+    """Assign a device. With `adopt`, its present wearing's earlier data becomes the patient's."""
+    controller = tx.decide(device, lambda _: Outcome())
+    if not patients.find(tx.db, patient):
         raise InputError(f"There is no patient {patient!r}. Register the patient first.")
-    if until is not None and until <= at.now:
+    if until is not None and until <= tx.now:
         raise InputError("`until` lies in the past.")
-    held = assignments.present(at.db, device)
-    if held and held.patient == patient:
-        assignments.set_until(at.db, held, until, at.now)
+    assignment = assignments.present(tx.db, device)
+    if assignment and assignment.patient == patient:
+        assignments.set_until(tx.db, assignment, until, tx.now)
         return
-    if held and adopt:
+    if assignment and adopt:
         raise ConflictError(
             f"The strides of {device} are another patient's, and cannot be adopted."
         )
-    if held:
-        release(at, device)
+    if assignment:
+        release(tx, device)
     elif not adopt and (controller.packets or controller.wearing):
-        at.decide(device, lambda one: one.hand_over(at.now))
-    assignments.add(at.db, device, controller.wearing, patient, at.now, until)
+        tx.decide(device, lambda one: one.hand_over(tx.now))
+    assignments.add(tx.db, device, controller.wearing, patient, tx.now, until)
     if adopt:
-        take_in(at, device, controller.wearing, patients.get(at.db, patient))
+        mark_wearing_stale(tx, device, controller.wearing, patients.get(tx.db, patient))
 
 
-def release(at: Transaction, device: str, moment: float | None = None) -> None:
-    """Take a device from its patient, if it has one, now or as of a moment just past."""
-    at.decide(device, lambda _: Outcome())
-    if assignments.present(at.db, device):
-        assignments.end(at.db, device, moment or at.now)
-        at.decide(device, lambda controller: controller.hand_over(moment or at.now))
+def release(tx: Transaction, device: str, moment: float | None = None) -> None:
+    """End a device's assignment, if it has one, now or as of a recent `moment`."""
+    tx.decide(device, lambda _: Outcome())
+    if assignments.present(tx.db, device):
+        assignments.end(tx.db, device, moment or tx.now)
+        tx.decide(device, lambda controller: controller.hand_over(moment or tx.now))
 
 
-def release_overdue(at: Transaction) -> None:
-    """End each assignment whose time is over."""
-    for held in assignments.overdue(at.db, at.now):
-        release(at, held.device, held.until.timestamp() if held.until else None)
+def release_overdue(tx: Transaction) -> None:
+    """End each assignment that has expired."""
+    for assignment in assignments.overdue(tx.db, tx.now):
+        release(tx, assignment.device, assignment.until.timestamp() if assignment.until else None)
 
 
-def give_verdict(at: Transaction, verdict: VerdictAction) -> None:
-    """Settle what a sensor reads, or take that back. It must still be the same person's shoe."""
+def give_verdict(tx: Transaction, verdict: VerdictAction) -> None:
+    """Give or withdraw a verdict on a sensor, unless the shoe has been handed over since."""
 
     def decide(controller: Controller) -> Outcome:
         if not isinstance(controller, InsoleController):
             raise NotFoundError(f"{verdict.device} is not a shoe.")
         if controller.wearing != verdict.wearing:
             raise ConflictError(f"{verdict.device} has changed wearers since this verdict.")
-        return controller.verdict(verdict.sensor, verdict.cause, at.now)
+        return controller.verdict(verdict.sensor, verdict.cause, tx.now)
 
-    at.decide(verdict.device, decide)
+    tx.decide(verdict.device, decide)
 
 
 def erase(
-    at: Transaction, patient: str, *, asked_by: str | None = None, ordered: bool = False
+    tx: Transaction, patient: str, *, from_home: str | None = None, from_central: bool = False
 ) -> None:
-    """Hide a patient, and have their devices and every other gateway keep nothing more of them.
+    """Mark a patient for erasure, clear their devices' states, and tell the other gateways.
 
-    The home that has `asked_by` for it, or the centre that has `ordered` it, needs no telling.
+    The gateway that the request came from, a named home or the central one, is not told.
     """
-    patients.get(at.db, patient)
-    for held in assignments.of(patient).all(at.db):
-        if not held.ended and gateways.home_of(at.db, held.device):
-            assignments.end(at.db, held.device, at.now)
-        elif not held.ended:
-            release(at, held.device)
-        _forget(at, held)
-        outbox.note(at.db, "erased_wearing", held.device, held.wearing)
-    if not ordered:
-        outbox.note(at.db, "erased_patient", detail=patient)
-    gateways.order_erasure(at.db, patient, at.now, but=asked_by)
-    erasure.mark_patient(at.db, patient, at.now)
+    patients.get(tx.db, patient)
+    for assignment in assignments.of(patient).all(tx.db):
+        if not assignment.ended and gateways.home_of(tx.db, assignment.device):
+            assignments.end(tx.db, assignment.device, tx.now)
+        elif not assignment.ended:
+            release(tx, assignment.device)
+        _erase_state(tx, assignment)
+        outbox.note(tx.db, "erased_wearing", assignment.device, assignment.wearing)
+    if not from_central:
+        outbox.note(tx.db, "erased_patient", detail=patient)
+    gateways.order_erasure(tx.db, patient, tx.now, but=from_home)
+    erasure.mark_patient(tx.db, patient, tx.now)
 
 
-def erase_recording(at: Transaction, patient: str, recording: int) -> None:
-    """Hide an uploaded recording, and have the summaries made again without it."""
-    mine = select(func.count()).select_from(schema.recordings)
-    if not at.db.scalar(mine.filter_by(patient=patient, number=recording)):
+def erase_recording(tx: Transaction, patient: str, recording: int) -> None:
+    """Mark an uploaded recording for erasure, and its summaries stale."""
+    count = select(func.count()).select_from(schema.recordings)
+    if not tx.db.scalar(count.filter_by(patient=patient, number=recording)):
         raise NotFoundError(f"{patient} has no recording {recording}.")
     its = schema.assignments.c.recording == recording
-    stale.mark(at.db, stale.of_strides(at.db, its), at.now)
-    for held in assignments.ALL.where(its).all(at.db):
-        outbox.note(at.db, "erased_wearing", held.device, held.wearing)
-    erasure.mark_recording(at.db, recording)
+    stale.mark(tx.db, stale.of_strides(tx.db, its), tx.now)
+    for assignment in assignments.ALL.where(its).all(tx.db):
+        outbox.note(tx.db, "erased_wearing", assignment.device, assignment.wearing)
+    erasure.mark_recording(tx.db, recording)
 
 
-def _forget(at: Transaction, held: Assignment) -> None:
-    row = at.writer.find_device(held.device)
+def _erase_state(tx: Transaction, assignment: Assignment) -> None:
+    row = tx.writer.find_device(assignment.device)
     if row and row.retired_at is None and not row.gateway:
-        at.decide(held.device, lambda controller: controller.erase(held.wearing))
-    elif row:  # A retired one may hold their loads.
-        at.writer.set_state(held.device, KINDS[row.kind].state())
+        tx.decide(assignment.device, lambda controller: controller.erase(assignment.wearing))
+    elif row:  # A retired or forwarded device's state may hold the patient's readings.
+        tx.writer.set_state(assignment.device, KINDS[row.kind].state())
 
 
-def take_in(at: Transaction, device: str, wearing: int, patient: Patient) -> None:
-    """Have all that a device sent in a wearing summarised for a patient."""
+def mark_wearing_stale(tx: Transaction, device: str, wearing: int, patient: Patient) -> None:
+    """Mark all that a device sent in one wearing, so that it is summarised for a patient."""
     strides, wear = schema.strides.c, schema.wear.c
-    marks = stale.of_strides(at.db, strides.device == device, strides.wearing == wearing)
+    marks = stale.of_strides(tx.db, strides.device == device, strides.wearing == wearing)
     reported = select(func.min(wear.since), func.max(wear.until))
-    since, until = at.db.execute(reported.filter_by(device=device, wearing=wearing)).one()
-    stale.mark(at.db, marks | (stale.days(patient, since, until) if until else set()), at.now)
+    since, until = tx.db.execute(reported.filter_by(device=device, wearing=wearing)).one()
+    stale.mark(tx.db, marks | (stale.days(patient, since, until) if until else set()), tx.now)

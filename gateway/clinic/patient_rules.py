@@ -1,4 +1,4 @@
-"""What deserves an alert about a patient. A finding is a measurement, never a diagnosis."""
+"""The rules for alerts about a patient. A finding is a measurement, never a diagnosis."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
@@ -20,7 +20,7 @@ from pipelines.walks.steps import Step
 
 
 def of_walk(patient: Patient, walk: Sequence[Step]) -> Iterator[AlertOccurrence]:
-    """Yield each limit that a foot went past in a walk."""
+    """Yield an occurrence for each limit that a foot breached in a walk."""
     for limit, foot in ((limit, foot) for limit in patient.limits for foot in FEET):
         if not (found := breach(walk, limit, foot)):
             continue
@@ -40,14 +40,16 @@ def of_walk(patient: Patient, walk: Sequence[Step]) -> Iterator[AlertOccurrence]
 
 
 def limit_key(limit: Limit, foot: Foot) -> str:
-    """Return the key of the alert for one foot's going past a limit."""
+    """Return the key of the alert for one foot's breach of a limit."""
     return as_text(["limit", limit.metric, foot, limit.above, limit.below])
 
 
-def in_walk(sighting: AlertOccurrence, walk: int) -> AlertOccurrence:
-    """Return a sighting that points at its walk."""
-    evidence = structs.replace(sighting.finding.evidence, walk=walk)
-    return structs.replace(sighting, finding=structs.replace(sighting.finding, evidence=evidence))
+def in_walk(occurrence: AlertOccurrence, walk: int) -> AlertOccurrence:
+    """Return the occurrence with its walk's id in the evidence."""
+    evidence = structs.replace(occurrence.finding.evidence, walk=walk)
+    return structs.replace(
+        occurrence, finding=structs.replace(occurrence.finding, evidence=evidence)
+    )
 
 
 def baseline_of(db: Connection, patient: Patient) -> list[Day]:
@@ -60,7 +62,7 @@ def baseline_of(db: Connection, patient: Patient) -> list[Day]:
 def of_days(
     db: Connection, patient: Patient, days: Sequence[Day], now: float
 ) -> Iterator[AlertOccurrence]:
-    """Yield each figure of a day after the baseline that lies well clear of it."""
+    """Yield an occurrence for each metric of a later day that is clearly off the baseline."""
     usual = baseline_of(db, patient) if days else []
     if len(usual) < baseline.BASELINE_DAYS:
         return

@@ -1,11 +1,10 @@
-"""Making a patient's walks and days again, a bounded piece at a time."""
+"""Recomputing a patient's stale walks and days, a bounded number at a time."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from functools import cache, partial
-from itertools import takewhile
 from typing import NamedTuple
 
 from msgspec import structs
@@ -33,34 +32,32 @@ _REACH_S = 2 * PAUSE_S
 """No walk that ends further than this from a slot can be joined by a stride in it."""
 
 
-class _Found(NamedTuple):
+class _FoundWalk(NamedTuple):
     walk: Walk
     span: Span
-    sightings: list[AlertOccurrence]
+    occurrences: list[AlertOccurrence]
 
 
 @dataclass
 class SummaryUpdate:
-    """New summaries for some of a patient's marks. Make one at a time, and store it."""
+    """New summaries for some of a patient's stale marks. Store each before computing the next."""
 
     patient: Patient
     marks: stale.Marks
     behind: bool
     """Whether the patient has more marks of this kind."""
     replaced: dict[int, Span] = field(default_factory=dict)
-    walks: list[_Found] = field(default_factory=list)
+    walks: list[_FoundWalk] = field(default_factory=list)
     days: list[Day] = field(default_factory=list)
-    reworks: int = 0
-    """How many had been stored when this one was made."""
+    version: int = 0
+    """The patient's count of stored updates when this one was computed."""
 
     @classmethod
     def of_walks(cls, db: Connection, patient: Patient) -> "SummaryUpdate":
-        """Find the walks of the earliest stale slots that follow each other."""
+        """Find the walks of the earliest run of consecutive stale slots."""
         waiting = stale.first(db, patient.id, "walks", SLOTS_AT_ONCE + 1)
         slots = [mark.slot for mark in waiting][:SLOTS_AT_ONCE]
-        run = [
-            slot for _, slot in takewhile(lambda at: at[1] == slots[0] + at[0], enumerate(slots))
-        ]
+        run = [slot for index, slot in enumerate(slots) if slot == slots[0] + index]
         marks = {mark: marked for mark, marked in waiting.items() if mark.slot in run}
         if not run:
             return cls(patient, marks, behind=False)
@@ -68,56 +65,56 @@ class SummaryUpdate:
         old = summaries.walks_near(db, patient.id, since - _REACH_S, until + _REACH_S)
         ends = [since, until - 1e-6, *(end for span in old.values() for end in span)]
         found = list(_walks(db, patient, Span(min(ends), max(ends))))
-        reworks = patients.reworks(db, patient.id)
-        return cls(patient, marks, len(waiting) > len(marks), old, found, reworks=reworks)
+        version = patients.reworks(db, patient.id)
+        return cls(patient, marks, len(waiting) > len(marks), old, found, version=version)
 
     @classmethod
     def of_days(cls, db: Connection, patient: Patient) -> "SummaryUpdate":
-        """Put together the earliest stale days."""
+        """Combine the walks of each of the earliest stale days."""
         marks = stale.first(db, patient.id, "day", DAYS_AT_ONCE)
         days = [_day(db, patient, date.fromordinal(mark.slot)) for mark in marks]
-        reworks = patients.reworks(db, patient.id)
-        return cls(patient, marks, len(marks) == DAYS_AT_ONCE, days=days, reworks=reworks)
+        version = patients.reworks(db, patient.id)
+        return cls(patient, marks, len(marks) == DAYS_AT_ONCE, days=days, version=version)
 
     def store(self, db: Connection, now: float) -> None:
         """Store it, with the alerts that follow. If the patient has changed, leave it stale."""
         patient = self.patient
         if patients.find(db, patient.id) != patient:
             return
-        if not patients.count_rework(db, patient.id, self.reworks):
-            return  # Another worker has stored one since this was made.
+        if not patients.count_rework(db, patient.id, self.version):
+            return  # Another worker has stored one since this was computed.
         stale.clear(db, self.marks)
         self._store_walks(db, now)
         for day in self.days:
             summaries.put_day(db, patient.id, day, patient.midnight(day.day), now)
-        for sighting in patient_rules.of_days(db, patient, self.days, now):
-            report(db, sighting, now)
+        for occurrence in patient_rules.of_days(db, patient, self.days, now):
+            report(db, occurrence, now)
         if self.days:
             feed.announce(db, "summary", now, patient=patient.id)
 
     def _store_walks(self, db: Connection, now: float) -> None:
-        """A walk keeps the id of the first that it overlaps, so that a link to it holds."""
-        patient, free = self.patient, dict(self.replaced)
-        for walk, span, sightings in self.walks:
-            overlapping = (n for n, old in free.items() if _overlap(old, span))
-            free.pop(number := next(overlapping, 0), None)
+        """A walk keeps the id of the first old one that it overlaps, so that links to it work."""
+        patient, unmatched = self.patient, dict(self.replaced)
+        for walk, span, occurrences in self.walks:
+            overlapping = (n for n, old in unmatched.items() if _overlap(old, span))
+            unmatched.pop(number := next(overlapping, 0), None)
             number = summaries.put_walk(db, patient.id, structs.replace(walk, id=number), span, now)
             if number in self.replaced and self.replaced[number].since == span.since:
-                reconsider(db, patient, number, span, sightings, now)
-            for sighting in sightings:
-                report(db, patient_rules.in_walk(sighting, number), now)
-        summaries.drop_walks(db, list(free))
+                reconsider(db, patient, number, span, occurrences, now)
+            for occurrence in occurrences:
+                report(db, patient_rules.in_walk(occurrence, number), now)
+        summaries.drop_walks(db, list(unmatched))
         begun = [span.since for span in (*self.replaced.values(), *(f.span for f in self.walks))]
-        stale.mark(db, {mark for at in begun for mark in stale.days(patient, at, at)}, now)
+        stale.mark(db, {mark for t in begun for mark in stale.days(patient, t, t)}, now)
 
 
 def _overlap(one: Span, other: Span) -> bool:
     return one.since <= other.last_at + PAUSE_S and other.since <= one.last_at + PAUSE_S
 
 
-def _walks(db: Connection, patient: Patient, span: Span) -> Iterator[_Found]:
+def _walks(db: Connection, patient: Patient, span: Span) -> Iterator[_FoundWalk]:
     rows, fields = summaries.strides(db, patient.id, span), cache(partial(FieldReconstructor, db))
-    unsure = {(row.device, row.number) for row in rows if not row.sure}
+    uncertain = {(row.device, row.number) for row in rows if not row.sure}
     steps = [
         Step(r.time, unpack_stride(r).stride, fields(r.device).device.layout, r.device, r.number)
         for r in rows
@@ -134,10 +131,10 @@ def _walks(db: Connection, patient: Patient, span: Span) -> Iterator[_Found]:
             **structs.asdict(summarise(found, rebuild)),
             start=utc(found[0].at_s),
             end=utc(max(step.until_s for step in found)),
-            time_uncertain=any((step.shoe, step.number) in unsure for step in found),
+            time_uncertain=any((step.shoe, step.number) in uncertain for step in found),
         )
         span = Span(found[0].at_s, found[-1].at_s)
-        yield _Found(walk, span, list(patient_rules.of_walk(patient, found)))
+        yield _FoundWalk(walk, span, list(patient_rules.of_walk(patient, found)))
 
 
 def _day(db: Connection, patient: Patient, day: date) -> Day:

@@ -1,4 +1,4 @@
-"""Tracing a file: its mark names the recipient, its strides the copy, and its seals the changes."""
+"""Tracing a file. Its watermark gives the recipient, its strides the copy, its seals the edits."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ import numpy as np
 from msgspec import Struct
 from sqlalchemy import Connection
 
-from gateway.clinic.fingerprint import Fingerprint, Sightings
+from gateway.clinic.fingerprint import Fingerprint, StanceMatches
 from gateway.store.clinic import copies
 from gateway.store.clinic.copies import Copy
 from gateway.store.queries import Queries
@@ -51,7 +51,7 @@ class Provenance(Struct, frozen=True):
 class _Candidate(NamedTuple):
     copy: Copy
     layout: Layout
-    seen: Sightings
+    seen: StanceMatches
 
     @property
     def counts(self) -> tuple[int, int]:
@@ -60,7 +60,7 @@ class _Candidate(NamedTuple):
 
 @dataclass(frozen=True)
 class Tracer:
-    """One file, among the copies of some `patients`, or with None of all."""
+    """Traces one file among the copies of some `patients`, or of all if that is None."""
 
     queries: Queries
     patients: Sequence[str] | None
@@ -70,17 +70,17 @@ class Tracer:
     def trace(self) -> Provenance:
         """Try every key that has marked a copy, with each of its recipients."""
         tried = self.queries.read(lambda db: list(copies.recipients_by_key(db, self.patients)))
-        matches = [match for key, names in tried for match in self._under(key, names)]
+        matches = [match for key, names in tried for match in self._matches_with_key(key, names)]
         matches.sort(key=lambda match: (-match.identical, -match.score))
         recipients = {name for _, names in tried for name in names}
-        return Provenance(len(self._outline.checksums), len(recipients), matches)
+        return Provenance(len(self._fingerprint.checksums), len(recipients), matches)
 
     @cached_property
-    def _outline(self) -> Fingerprint:
+    def _fingerprint(self) -> Fingerprint:
         return Fingerprint.of(self.recording)
 
-    def _under(self, key: int, names: list[str]) -> Iterator[Match]:
-        """A mark alone may be on a copy of anyone, so it is told only to whoever may see all."""
+    def _matches_with_key(self, key: int, names: list[str]) -> Iterator[Match]:
+        """A watermark with no matching copy may be any patient's, so limited tokens get none."""
         secret = self.queries.read(lambda db: copies.secret_of(db, key))
         for finding in detect(self.recording, secret, names).recipients:
             if finding.found:
@@ -90,13 +90,13 @@ class Tracer:
                     yield self._match(secret, finding, None)
 
     def _candidates(self, key: int, recipient: str) -> list[_Candidate]:
-        def look(db: Connection) -> Iterator[_Candidate]:
+        def read(db: Connection) -> Iterator[_Candidate]:
             for copy in copies.marked_with(self.patients, key, recipient).all(db):
-                outline = Fingerprint.unpack(copies.outline(db, copy))
-                if (seen := outline.seen_in(self._outline)).found.any():
-                    yield _Candidate(copy, outline.layout, seen)
+                fingerprint = Fingerprint.unpack(copies.outline(db, copy))
+                if (seen := fingerprint.match(self._fingerprint)).found.any():
+                    yield _Candidate(copy, fingerprint.layout, seen)
 
-        return self.queries.read(lambda db: list(look(db)))
+        return self.queries.read(lambda db: list(read(db)))
 
     def _match(self, secret: bytes, finding: Finding, source: _Candidate | None) -> Match:
         recording = self.recording

@@ -68,7 +68,7 @@ def listing(patient: str) -> Listing[Upload]:
 
 @dataclass(frozen=True)
 class ParsedUpload:
-    """A recording, measured and packed off the writer's thread. Its times count from `zero_s`."""
+    """A recording, analysed and encoded off the writer thread. Its times count from `zero_s`."""
 
     name: str
     recording: Recording
@@ -94,15 +94,15 @@ class ParsedUpload:
         ]
         return cls(name, recording, digest, feet, zero_s, float(recording.time_s[-1]) - zero_s)
 
-    def store(self, at: Transaction, patient: str, start: datetime | None) -> tuple[Upload, bool]:
+    def store(self, tx: Transaction, patient: str, start: datetime | None) -> tuple[Upload, bool]:
         """Return the upload, and whether it is new."""
-        whose = patients.get(at.db, patient)
-        if known := listing(patient).where(_recordings.c.digest == self.digest).all(at.db):
+        owner = patients.get(tx.db, patient)
+        if known := listing(patient).where(_recordings.c.digest == self.digest).all(tx.db):
             return known[0], False
         for device, _ in self.feet:
-            if (same := at.writer.find_device(device.id)) and same.gateway:
+            if (same := tx.writer.find_device(device.id)) and same.gateway:
                 raise ConflictError(f"The gateway {same.gateway} has forwarded this recording.")
-        origin, sure = self._dated(at, whose, start)
+        origin, sure = self._start_time(tx, owner, start)
         upload = Upload(
             name=self.name,
             format=self.recording.format,
@@ -112,36 +112,36 @@ class ParsedUpload:
             end=utc(origin + self.length_s),
             time_uncertain=not sure,
             notes=self.recording.notes,
-            uploaded=utc(at.now),
+            uploaded=utc(tx.now),
         )
         row = {"patient": patient, "digest": self.digest, "record": as_text(upload)}
-        new = insert(_recordings).values(row | {"created_at": at.now})
-        upload.id = at.db.execute(new.returning(_recordings.c.number)).scalar_one()
+        new = insert(_recordings).values(row | {"created_at": tx.now})
+        upload.id = tx.db.execute(new.returning(_recordings.c.number)).scalar_one()
         for device, outcome in self.feet:
             count = len(outcome.strides)
             outcome.boot = Boot(
-                1, DeviceClock(origin, at.now, checked_s=0 if sure else None), count
+                1, DeviceClock(origin, tx.now, checked_s=0 if sure else None), count
             )
-            at.writer.add_device(device, "recording", at.now)
-            at.writer.set_state(device.id, InsoleState(packets=count, strides=count))
-            at.writer.record(DeviceWearing(device.id, 0), outcome, at.now)
-            at.writer.retire_device(device.id, at.now)
-            assignments.add(at.db, device.id, 0, patient, at.now, at.now, upload.id)
+            tx.writer.add_device(device, "recording", tx.now)
+            tx.writer.set_state(device.id, InsoleState(packets=count, strides=count))
+            tx.writer.record(DeviceWearing(device.id, 0), outcome, tx.now)
+            tx.writer.retire_device(device.id, tx.now)
+            assignments.add(tx.db, device.id, 0, patient, tx.now, tx.now, upload.id)
         return upload, True
 
-    def _dated(
-        self, at: Transaction, patient: Patient, start: datetime | None
+    def _start_time(
+        self, tx: Transaction, patient: Patient, start: datetime | None
     ) -> tuple[float, bool]:
-        """Return when it began, and whether that is known."""
+        """Return when it began, and whether that is known. If not, pick a recent free time."""
         given = start or self.recording.started
         if given and given.tzinfo is None:
             given = given.replace(tzinfo=ZoneInfo(patient.timezone))
-        if given and _EARLIEST <= given.timestamp() <= at.now + 86400:
+        if given and _EARLIEST <= given.timestamp() <= tx.now + 86400:
             return given.timestamp(), True
         if start:
             raise InputError("`start` must lie between 1980 and today.")
-        origin = at.now - _APART_S - self.length_s
-        while clash := min(self._clashes(at.db, patient.id, origin), default=None):
+        origin = tx.now - _APART_S - self.length_s
+        while clash := min(self._clashes(tx.db, patient.id, origin), default=None):
             origin = clash - 2 * _APART_S - self.length_s
         return origin, False
 

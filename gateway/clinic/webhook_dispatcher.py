@@ -46,44 +46,46 @@ class WebhookDispatcher:
 
     async def start_due(self, group: asyncio.TaskGroup) -> None:
         """Begin an attempt for each webhook that is idle and has a message due."""
-        busy = set(self._busy)  # What was under way before the look may be closed by now.
-        for letter in await self._database.read(partial(webhooks.due, now=self._database.now())):
-            if letter.webhook not in busy:
-                self._busy.add(letter.webhook)
-                group.create_task(self._attempt(letter))
+        busy = set(self._busy)  # One of these may finish during the read, and still look due.
+        for delivery in await self._database.read(partial(webhooks.due, now=self._database.now())):
+            if delivery.webhook not in busy:
+                self._busy.add(delivery.webhook)
+                group.create_task(self._attempt(delivery))
 
-    async def _attempt(self, letter: PendingDelivery) -> None:
+    async def _attempt(self, delivery: PendingDelivery) -> None:
         try:
-            error = await self._post(letter)
-            again = error is not None and letter.attempts < len(PAUSES_S)
-            next_at = self._database.now() + PAUSES_S[letter.attempts] if again else None
+            error = await self._post(delivery)
+            again = error is not None and delivery.attempts < len(PAUSES_S)
+            next_at = self._database.now() + PAUSES_S[delivery.attempts] if again else None
             if error and not again:
-                log.error("Gave up on a message to webhook %d: %s", letter.webhook, error)
-            await self._database.write(lambda db: webhooks.attempted(db, letter, error, next_at))
+                log.error("Gave up on a message to webhook %d: %s", delivery.webhook, error)
+            await self._database.write(lambda db: webhooks.attempted(db, delivery, error, next_at))
         except Exception:
-            log.exception("A message to webhook %d will be sent again.", letter.webhook)
+            log.exception("A message to webhook %d will be sent again.", delivery.webhook)
             await asyncio.sleep(TIMEOUT_S)
         finally:
-            self._busy.discard(letter.webhook)
+            self._busy.discard(delivery.webhook)
 
-    async def _post(self, letter: PendingDelivery) -> str | None:
+    async def _post(self, delivery: PendingDelivery) -> str | None:
         """Return why it did not arrive. No redirect is followed, and no answer is read."""
         timestamp = int(self._database.now())
         headers = {
             "content-type": "application/json",
-            "webhook-id": letter.message_id,
+            "webhook-id": delivery.message_id,
             "webhook-timestamp": str(timestamp),
             "webhook-signature": signature(
-                letter.secret, letter.message_id, timestamp, letter.body
+                delivery.secret, delivery.message_id, timestamp, delivery.body
             ),
         }
-        local = httpx.URL(letter.url).host in ("127.0.0.1", "localhost", "::1")
+        local = httpx.URL(delivery.url).host in ("127.0.0.1", "localhost", "::1")
         client = await asyncio.to_thread(httpx.AsyncClient, timeout=None, trust_env=not local)
         try:
             async with (
                 client,
                 asyncio.timeout(TIMEOUT_S),
-                client.stream("POST", letter.url, content=letter.body, headers=headers) as answer,
+                client.stream(
+                    "POST", delivery.url, content=delivery.body, headers=headers
+                ) as answer,
             ):
                 return None if answer.is_success else f"It answered {answer.status_code}."
         except TimeoutError:

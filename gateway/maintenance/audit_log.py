@@ -1,10 +1,11 @@
 """Writing the audit log: a change before it is made, and a read before it is answered."""
 
 import asyncio
-import time
+import math
 from collections.abc import AsyncIterator, Hashable
 from contextlib import asynccontextmanager, suppress
 
+from cachetools import TTLCache
 from sqlalchemy import Connection
 
 from gateway.errors import UnavailableError
@@ -15,19 +16,21 @@ from gateway.tasks import Notifier, running
 
 SAME_READ_S = 60.0
 MOST_WAITING = 10_000
-PATIENCE_S = 1.0
-"""A clinician can still read when the disk is full. The entries then wait in memory."""
+MAX_WAIT_S = 1.0
+"""A read waits no longer for its entry, so it works on a full disk. The entry stays in memory."""
 
 
 class AuditLog:
     """Make one inside the event loop, and use it inside `running`."""
 
     def __init__(self, services: Services) -> None:
-        self._services = services
+        self._database = services.database
+        self._store_problem = lambda: services.store_problem
         self._reads: list[tuple[float, Act]] = []
-        self._endings: list[tuple[int, Act]] = []
-        self._seen: dict[Hashable, float] = {}
-        self._wanted, self._written = asyncio.Event(), Notifier()
+        self._outcomes: list[tuple[int, Act]] = []
+        self._recent = TTLCache[Hashable, bool](math.inf, SAME_READ_S)
+        self._pending = asyncio.Event()
+        self._written = Notifier()
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -38,13 +41,13 @@ class AuditLog:
 
     async def begin(self, change: Act) -> int:
         """Record a change that is about to be tried, or raise UnavailableError."""
-        now = self._services.database.now()
-        return await self._services.database.write(lambda db: audit.add(db, [(now, change)]))
+        now = self._database.now()
+        return await self._database.write(lambda db: audit.add(db, [(now, change)]))
 
     def conclude(self, number: int, change: Act) -> None:
-        """Add how a change went."""
-        self._endings.append((number, change))
-        self._wanted.set()
+        """Add its HTTP status to the entry that `begin` made."""
+        self._outcomes.append((number, change))
+        self._pending.set()
 
     def check_room(self) -> None:
         """Raise UnavailableError if one more read could not be recorded."""
@@ -52,41 +55,39 @@ class AuditLog:
             raise UnavailableError("The audit log cannot be written, so nothing is shown.")
 
     async def note(self, read: Act, route: str) -> None:
-        """Record a read, unless the same holder has just read the same of the same patient."""
-        now, same = time.monotonic(), (read.by, route, read.patient, read.device, read.status)
-        while self._seen and now - self._seen[oldest := next(iter(self._seen))] > SAME_READ_S:
-            del self._seen[oldest]
-        if same not in self._seen:
-            self._seen[same] = now
-            self._reads.append((self._services.database.now(), read))
+        """Record a read, unless the same token has just read this route for this patient."""
+        same = read.by, route, read.patient, read.device, read.status
+        if same not in self._recent:
+            self._recent[same] = True
+            self._reads.append((self._database.now(), read))
             await self.flush()
 
     async def flush(self) -> None:
         """Wait briefly for all entries so far to be on disk."""
-        self._wanted.set()
-        if (self._reads or self._endings) and self._services.store_problem is None:
+        self._pending.set()
+        if (self._reads or self._outcomes) and self._store_problem() is None:
             with suppress(TimeoutError):
-                async with asyncio.timeout(PATIENCE_S):
+                async with asyncio.timeout(MAX_WAIT_S):
                     for _ in range(2):  # The write under way may have begun without the latest.
-                        if self._reads or self._endings:
-                            await self._written.wait(self._written.version, PATIENCE_S)
+                        if self._reads or self._outcomes:
+                            await self._written.wait(self._written.version, MAX_WAIT_S)
 
     async def _keep_writing(self) -> None:
         while True:
-            await self._wanted.wait()
-            self._wanted.clear()
-            while self._reads or self._endings:
+            await self._pending.wait()
+            self._pending.clear()
+            while self._reads or self._outcomes:
                 try:
-                    await self._write(list(self._reads), list(self._endings))
+                    await self._write(list(self._reads), list(self._outcomes))
                 except UnavailableError:
-                    await asyncio.sleep(PATIENCE_S)
+                    await asyncio.sleep(MAX_WAIT_S)
 
-    async def _write(self, reads: list[tuple[float, Act]], endings: list[tuple[int, Act]]) -> None:
+    async def _write(self, reads: list[tuple[float, Act]], outcomes: list[tuple[int, Act]]) -> None:
         def write(db: Connection) -> None:
             audit.add(db, reads)
-            for number, change in endings:
+            for number, change in outcomes:
                 audit.conclude(db, number, change)
 
-        await self._services.database.write(write)
-        del self._reads[: len(reads)], self._endings[: len(endings)]
+        await self._database.write(write)
+        del self._reads[: len(reads)], self._outcomes[: len(outcomes)]
         self._written.notify()

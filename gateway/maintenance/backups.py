@@ -1,4 +1,4 @@
-"""Taking a backup of a gateway that runs, and bringing back or moving one that does not."""
+"""Backing up a running gateway, and restoring or moving a stopped one."""
 
 import tempfile
 import time
@@ -36,7 +36,7 @@ from pipelines.errors import InputError
 
 Progress = Callable[[float], object]
 
-_NUMBERING = {"packets", "last_knowledge", "last_model"}
+_COUNTERS = {"packets", "last_knowledge", "last_model"}
 
 
 def back_up(folder: Path, target: Path) -> None:
@@ -49,7 +49,7 @@ def back_up(folder: Path, target: Path) -> None:
 
 
 def back_up_postgres(url: str, target: Path) -> None:
-    """Copy one state of a service's database into a file like any other backup."""
+    """Copy a snapshot of a cluster's database into an SQLite file, like any other backup."""
     if target.exists():
         raise InputError(f"{target} exists. Give another name.")
     try:
@@ -62,7 +62,7 @@ def back_up_postgres(url: str, target: Path) -> None:
 
 
 def check_postgres(url: str) -> Verification:
-    """Check a service's database by way of a copy, for which there must be room."""
+    """Check a cluster's database through a temporary SQLite copy, which needs disk space."""
     with tempfile.TemporaryDirectory(prefix="solebase-checking-") as work:
         with connected(url) as source, open_database(Path(work)) as engine:
             _copy(source, engine)
@@ -70,21 +70,21 @@ def check_postgres(url: str) -> Verification:
 
 
 def move(folder: Path, url: str, progress: Progress = lambda _: None) -> dict[str, int]:
-    """Copy a stopped gateway's database into an empty one of PostgreSQL. Return the rows."""
+    """Copy a stopped gateway's database into an empty PostgreSQL one. Return the row counts."""
     with held(folder) if folder.is_dir() else nullcontext():
-        verdict = check(folder / files.FILE_NAME)
-    if verdict.problems:
-        raise InputError(f"Nothing was moved. {verdict.problems[0]}")
+        verification = check(folder / files.FILE_NAME)
+    if verification.problems:
+        raise InputError(f"Nothing was moved. {verification.problems[0]}")
     with open_database(folder) as source, open_postgres(url) as target:
         return _copy(source, target, progress)
 
 
 def restore_postgres(backup: Path, url: str) -> Verification:
-    """Bring a backup back into an empty database of PostgreSQL, and return what it held."""
+    """Restore a backup into an empty PostgreSQL database, and return what it held."""
     with tempfile.TemporaryDirectory(prefix="solebase-restoring-") as work:
-        verdict, _ = restore(backup, Path(work))
+        verification, _ = restore(backup, Path(work))
         move(Path(work), url)
-    return verdict
+    return verification
 
 
 def _copy(source: Engine, target: Engine, progress: Progress = lambda _: None) -> dict[str, int]:
@@ -99,7 +99,7 @@ def _copy(source: Engine, target: Engine, progress: Progress = lambda _: None) -
                 if new.scalar(WORKERS_RUNNING):
                     raise InputError(f"Workers are using {shown(target.url)}. Stop them first.")
             rows = copy_store(old, new, progress)
-            outbox.give_up(new)  # Workers forward nothing, so it would only grow.
+            outbox.give_up(new)  # Workers forward nothing, so the outbox would only grow.
             return rows
     except DBAPIError as error:
         raise InputError(f"Nothing was copied: {reason_of(error)}.") from error
@@ -107,39 +107,39 @@ def _copy(source: Engine, target: Engine, progress: Progress = lambda _: None) -
 
 def restore(backup: Path, folder: Path) -> tuple[Verification, Path | None]:
     """Return what the backup held, and where the database that it replaced now is."""
-    verdict = check(backup)
-    if verdict.problems:
-        raise InputError(f"Nothing was restored. {verdict.problems[0]}")
+    verification = check(backup)
+    if verification.problems:
+        raise InputError(f"Nothing was restored. {verification.problems[0]}")
     try:
         with held(folder), tempfile.TemporaryDirectory(prefix=".restoring-", dir=folder) as work:
             ready = Path(work) / files.FILE_NAME
             with files.reading(backup) as db:
                 files.copy(db, ready)
-            _catch_up(ready.parent)
+            _mark_restored(ready.parent)
             aside = _set_aside(path := folder / files.FILE_NAME)
             ready.replace(path)
     except OSError as error:
         raise InputError(f"Cannot restore into {folder}: {error.strerror}.") from error
-    return verdict, aside
+    return verification, aside
 
 
-def _catch_up(folder: Path) -> None:
-    def each_device(at: Transaction) -> None:
+def _mark_restored(folder: Path) -> None:
+    def each_device(tx: Transaction) -> None:
         own = select(schema.devices.c.id).filter_by(retired_at=None, gateway=None)
-        for device in at.db.scalars(own).all():
-            state = at.decide(device, lambda controller: controller.restored(at.now)).state
-            if at.writer.forwarding:
-                _leap(state, at.now)
+        for device in tx.db.scalars(own).all():
+            state = tx.decide(device, lambda controller: controller.restored(tx.now)).state
+            if tx.writer.forwarding:
+                _skip_numbers(state, tx.now)
 
     with open_database(folder) as engine:
         unit = UnitOfWork(StoreWriter(engine), BandwidthAllocator(), NoLocks())
         unit.commit(each_device, time.time())
 
 
-def _leap(state: Any, now: float) -> None:
-    """A centre may hold later rows than the backup, whose numbers must not come again."""
+def _skip_numbers(state: Any, now: float) -> None:
+    """The central gateway may hold rows newer than the backup, so their numbers are not reused."""
     state.wearers.used = unused_after(state.wearers.current.number, now)
-    for counter in _NUMBERING.intersection(state.__struct_fields__):
+    for counter in _COUNTERS.intersection(state.__struct_fields__):
         setattr(state, counter, unused_after(getattr(state, counter), now))
 
 

@@ -1,4 +1,4 @@
-"""Whether a gateway with these settings can work on this machine. It changes nothing."""
+"""`solebase doctor`: whether these settings can work on this machine. It changes nothing."""
 
 import asyncio
 import logging
@@ -26,15 +26,15 @@ from gateway.transports.mqtt import MqttClient
 from pipelines.errors import InputError
 
 RENEW_WITHIN = timedelta(days=14)
-ROOMY_BYTES = 10 * LOW_DISK_BYTES
-PATIENCE_S = 5.0
+AMPLE_DISK_BYTES = 10 * LOW_DISK_BYTES
+TIMEOUT_S = 5.0
 
 Status = Literal["ok", "warning", "failed"]
-_Found = tuple[Status, str]
+_Result = tuple[Status, str]
 
 
 class Check(Struct):
-    """What was found of one part."""
+    """The result for one part of the gateway."""
 
     part: str
     status: Status
@@ -44,7 +44,7 @@ class Check(Struct):
 async def examine(config: Config) -> list[Check]:
     """Check each part. A gateway with these settings may be running."""
     logging.getLogger("gateway").setLevel(logging.ERROR)
-    parts: dict[str, Callable[[Config], Awaitable[_Found]]] = {
+    parts: dict[str, Callable[[Config], Awaitable[_Result]]] = {
         "ports": _ports,
         "disk": _disk,
         "database": _database,
@@ -54,15 +54,15 @@ async def examine(config: Config) -> list[Check]:
     }
     parts |= {"upstream": _upstream} if config.upstream else {}
     checks = []
-    for part, look in parts.items():
+    for part, check in parts.items():
         try:
-            checks.append(Check(part, *await look(config)))
+            checks.append(Check(part, *await check(config)))
         except InputError as error:
             checks.append(Check(part, "failed", str(error)))
     return checks
 
 
-async def _ports(config: Config) -> _Found:
+async def _ports(config: Config) -> _Result:
     ports = {"--http-port": config.http_port}
     ports |= {} if config.broker else {"--mqtt-port": config.mqtt_port}
     if len(set(ports.values())) < len(ports) and config.http_port:
@@ -77,11 +77,11 @@ async def _ports(config: Config) -> _Found:
     return "ok", f"Free on {config.host}: {' and '.join(map(str, ports.values()))}."
 
 
-async def _health(config: Config) -> _Found | None:
+async def _health(config: Config) -> _Result | None:
     """Ask whatever holds the port. No secret is sent, so its certificate need not be checked."""
     url = url_of("https" if config.tls_cert else "http", reachable(config.host), config.http_port)
     with suppress(httpx.HTTPError, httpx.InvalidURL, ValueError, LookupError, TypeError):
-        async with httpx.AsyncClient(verify=False, trust_env=False, timeout=PATIENCE_S) as http:
+        async with httpx.AsyncClient(verify=False, trust_env=False, timeout=TIMEOUT_S) as http:
             health = (await http.get(f"{url}/health")).json()
         statuses: dict[str, Status] = {"ok": "ok", "degraded": "warning", "down": "failed"}
         problems = dict(health["problems"]).values()
@@ -89,7 +89,7 @@ async def _health(config: Config) -> _Found | None:
     return None
 
 
-async def _disk(config: Config) -> _Found:
+async def _disk(config: Config) -> _Result:
     folder = config.data_dir.absolute()
     try:
         nearest = next(one for one in (folder, *folder.parents) if one.exists())
@@ -100,16 +100,16 @@ async def _disk(config: Config) -> _Found:
         return "failed", f"Cannot write in {folder}: {error.strerror}."
     free = shutil.disk_usage(nearest).free
     room = f"{free / 1e9:,.2f} GB free for {folder}."
-    if free < ROOMY_BYTES:
+    if free < AMPLE_DISK_BYTES:
         return "failed" if free < LOW_DISK_BYTES else "warning", f"Only {room}"
     if nearest == folder and folder.stat().st_mode & 0o077:
-        return "warning", f"{room} Other users can look into it: chmod 700 it."
+        return "warning", f"{room} Other users can read it: chmod 700 it."
     return "ok", room
 
 
-async def _database(config: Config) -> _Found:
+async def _database(config: Config) -> _Result:
     if config.postgres:
-        return await asyncio.to_thread(_server, config.postgres)
+        return await asyncio.to_thread(_postgres, config.postgres)
     if not os.path.exists(path := config.data_dir / files.FILE_NAME):  # noqa: ASYNC240, PTH110
         return "ok", "None yet. The first start makes it."
     with files.reading(path) as db:
@@ -121,73 +121,74 @@ async def _database(config: Config) -> _Found:
     return "ok", "It opens. `solebase check` reads all of it."
 
 
-def _server(url: str) -> _Found:
+def _postgres(url: str) -> _Result:
     with postgres.connected(url) as engine, engine.connect() as db:
         name, revision = postgres.shown(engine.url), postgres.revision_of(db)
         if db.exec_driver_sql("SHOW fsync").scalar() != "on":
             return "warning", f"{name} runs without fsync, so a power cut loses what was stored."
     if revision != files.revisions()[0]:
-        return (
-            "ok",
-            f"{name} answers. The next start {'migrates it' if revision else 'sets it up'}.",
-        )
+        step = "migrates it" if revision else "sets it up"
+        return "ok", f"{name} answers. The next start {step}."
     return "ok", f"{name} answers."
 
 
-async def _broker(config: Config) -> _Found:
+async def _broker(config: Config) -> _Result:
     if (broker := config.broker) is None:
         return "ok", "Embedded."
-    link = MqttClient(broker, topics.up(topics.EVERY_DEVICE), lambda *_: None)
-    async with running(link.run()):
+    client = MqttClient(broker, topics.up(topics.EVERY_DEVICE), lambda *_: None)
+    async with running(client.run()):
         with suppress(TimeoutError):
-            async with asyncio.timeout(PATIENCE_S):
-                while not (link.connected.is_set() or link.problem):  # noqa: ASYNC110
+            async with asyncio.timeout(TIMEOUT_S):
+                while not (client.connected.is_set() or client.problem):  # noqa: ASYNC110
                     await asyncio.sleep(0.02)
-        if not link.connected.is_set():
-            return "failed", f"No connection to {broker}: {link.problem or 'no answer'}."
+        if not client.connected.is_set():
+            return "failed", f"No connection to {broker}: {client.problem or 'no answer'}."
     if not broker.user:
-        return "warning", f"{broker} asks for no password, so anyone can speak for a device."
+        return "warning", f"{broker} asks for no password, so anyone can pose as a device."
     if not (broker.tls or is_loopback(broker.host)):
         return "warning", f"Signed in to {broker}, but without TLS."
     return "ok", f"Signed in to {broker}."
 
 
-async def _upstream(config: Config) -> _Found:
-    if (centre := config.centre()) is None:
+async def _upstream(config: Config) -> _Result:
+    if (central := config.centre()) is None:
         return "ok", "None."
     try:
-        async with centre.client() as http:
-            response = await http.get("/v1/token", timeout=PATIENCE_S)
+        async with central.client() as http:
+            response = await http.get("/v1/token", timeout=TIMEOUT_S)
     except httpx.HTTPError as error:
         reason = str(error).rstrip(".") or type(error).__name__
         if "[SSL" in reason:
             advice = "Check the address, and give --upstream-ca if a CA of your own signed it."
-            return "failed", f"No TLS with {centre.url}: {reason}. {advice}"
-        return "warning", f"No answer from {centre.url}: {reason}. All is kept until there is one."
+            return "failed", f"No TLS with {central.url}: {reason}. {advice}"
+        return "warning", f"No answer from {central.url}: {reason}. Data is kept until it answers."
     if response.is_server_error or response.status_code == httpx.codes.TOO_MANY_REQUESTS:
-        return "warning", f"{centre.url} answers {response.status_code}. All is kept meanwhile."
+        return "warning", f"{central.url} answers {response.status_code}. Data is kept meanwhile."
     if response.status_code == httpx.codes.UNAUTHORIZED:
-        return "failed", f"{centre.url} does not take SOLEBASE_UPSTREAM_TOKEN."
+        return "failed", f"{central.url} refuses SOLEBASE_UPSTREAM_TOKEN."
     try:
         name, role = itemgetter("name", "role")(response.json())
     except (ValueError, LookupError, TypeError):
-        return "failed", f"{centre.url} answers {response.status_code}, and is no Solebase."
+        return (
+            "failed",
+            f"{central.url} answers {response.status_code}, and is not a Solebase gateway.",
+        )
     if role != "gateway":
         return "failed", f"SOLEBASE_UPSTREAM_TOKEN has the role {role}, and needs `gateway`."
-    return "ok", f"{centre.url} knows this gateway as {name}."
+    return "ok", f"{central.url} knows this gateway as {name}."
 
 
-async def _bluetooth(config: Config) -> _Found:
+async def _bluetooth(config: Config) -> _Result:
     try:
         shoes = await survey(Adapter(config.ble_adapter), 1.0)
     except InputError as error:
         if config.ble or config.ble_adapter:
             raise
-        return "ok", f"Not asked for. {error}"
+        return "ok", f"Not turned on. {error}"
     return "ok", f"The adapter works. Shoes that advertise nearby: {len(shoes)}."
 
 
-async def _certificate(config: Config) -> _Found:
+async def _certificate(config: Config) -> _Result:
     if (certificate := config.certificate()) is None:
         if config.on_loopback:
             return "ok", "None, and none is needed on loopback."

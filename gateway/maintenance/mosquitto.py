@@ -1,4 +1,4 @@
-"""The files with which an outside Mosquitto admits each device, and keeps it to its own topics."""
+"""An external Mosquitto's password and ACL files, which limit each device to its own topics."""
 
 from collections.abc import Mapping
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Where a home gateway's centre is, and how it is trusted."""
+"""The central gateway's address, and how a home gateway authenticates to it and verifies it."""
 
 import ssl
 from dataclasses import dataclass, field
@@ -14,8 +14,8 @@ _TIMEOUT = httpx.Timeout(60, connect=10)
 
 
 @dataclass(frozen=True)
-class Centre:
-    """Its address, this gateway's token there, and who may have signed its certificate."""
+class CentralAddress:
+    """Its URL, this gateway's token there, and the CAs that may have signed its certificate."""
 
     url: httpx.URL
     token: str = field(repr=False)
@@ -23,17 +23,17 @@ class Centre:
 
     @classmethod
     def of(cls, text: str, token: str, ca: Path | None, *, insecure: bool) -> Self:
-        """Return a centre, or raise InputError."""
+        """Parse the settings, or raise InputError."""
         try:
             url = httpx.URL(text.strip())
         except httpx.InvalidURL:
             url = httpx.URL()
         if url.scheme not in ("http", "https") or not url.host or (url.port or 0) > 65535:
-            raise InputError("--upstream is the centre's address, such as https://clinic.example.")
+            raise InputError("--upstream must be a URL, such as https://clinic.example.")
         if url.userinfo or url.query or not token:
             raise InputError(
                 "--upstream takes its token from SOLEBASE_UPSTREAM_TOKEN. Make one of the role "
-                "`gateway` at the centre."
+                "`gateway` at the central gateway."
             )
         if url.scheme == "http" and not (insecure or is_loopback(url.host)):
             raise InputError(
@@ -47,7 +47,7 @@ class Centre:
         return cls(url, token, trusted)
 
     def client(self) -> httpx.AsyncClient:
-        """Return a connection that is signed in. A proxy is not used for loopback."""
+        """Return a client that sends the token. A proxy is not used for loopback."""
         return httpx.AsyncClient(
             base_url=self.url,
             headers={"Authorization": f"Bearer {self.token}"},
@@ -55,3 +55,6 @@ class Centre:
             verify=self.trusted,
             trust_env=not is_loopback(self.url.host),
         )
+
+
+Centre = CentralAddress  # TEMPORARY

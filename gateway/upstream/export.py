@@ -1,4 +1,4 @@
-"""Making a home's next dispatch, from one state of its database."""
+"""Building a home gateway's next sync request, from one snapshot of its database."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -21,91 +21,92 @@ ENTRIES_AT_ONCE = 500
 BYTES_AT_ONCE = 2 << 20
 
 Digests = Mapping[tuple[str, str], bytes]
-"""Of each `patient` and `device`, as they are."""
+"""Of each record and snapshot, by ("patient", id) or ("device", id)."""
 
 _ENTRIES_A_QUERY = 50
 
 
 @dataclass
-class Packed:
-    """A dispatch, with the entries that it stands for and the digests of what it describes."""
+class PendingSync:
+    """A sync request, the outbox entries that it covers, and the digests of what it describes."""
 
-    dispatch: SyncRequest
+    request: SyncRequest
     entries: list[OutboxEntry] = field(default_factory=list)
     digests: dict[tuple[str, str], bytes] = field(default_factory=dict)
     backlog: int = 0
-    full: bool = False
-    """Whether more could have been sent."""
+    has_more: bool = False
 
 
-def pack(
+def build_request(
     db: Connection, known: Digests, withheld: Collection[str], most_bytes: int = BYTES_AT_ONCE
-) -> Packed:
-    """Leave out what the centre is `known` to have, and the rows of devices that are `withheld`."""
-    packed = Packed(SyncRequest(batch=outbox.batch(db) or 0), backlog=outbox.size(db))
-    heads = {head.id: head for head in _heads(db)}
-    _add_urgent(db, packed)
-    _add_patients(db, packed, known)
-    _add_rows(db, packed, heads, withheld, most_bytes)
-    _add_heads(packed, heads.values(), known, most_bytes)
-    packed.dispatch.batch += bool(packed.entries)
-    return packed
+) -> PendingSync:
+    """Leave out what the central gateway is `known` to have, and `withheld` devices' rows."""
+    pending = PendingSync(SyncRequest(batch=outbox.batch(db) or 0), backlog=outbox.size(db))
+    snapshots = {snapshot.id: snapshot for snapshot in _snapshots(db)}
+    _add_urgent(db, pending)
+    _add_patients(db, pending, known)
+    _add_rows(db, pending, snapshots, withheld, most_bytes)
+    _add_snapshots(pending, snapshots.values(), known, most_bytes)
+    pending.request.batch += bool(pending.entries)
+    return pending
 
 
-def _add_urgent(db: Connection, packed: Packed) -> None:
-    answers, wearings, patients = (outbox.waiting(db, kind, 10_000) for kind in outbox.URGENT)
-    dispatch = packed.dispatch
-    dispatch.answers = [msgspec.json.decode(one.detail or "", type=RemoteResult) for one in answers]
-    dispatch.erased_wearings = [(one.device, one.item) for one in wearings]
-    dispatch.erased_patients = [one.detail or "" for one in patients]
-    packed.entries += [*answers, *wearings, *patients]
+def _add_urgent(db: Connection, pending: PendingSync) -> None:
+    results, wearings, patients = (outbox.waiting(db, kind, 10_000) for kind in outbox.URGENT)
+    request = pending.request
+    request.answers = [msgspec.json.decode(one.detail or "", type=RemoteResult) for one in results]
+    request.erased_wearings = [(one.device, one.item) for one in wearings]
+    request.erased_patients = [one.detail or "" for one in patients]
+    pending.entries += [*results, *wearings, *patients]
 
 
-def _add_patients(db: Connection, packed: Packed, known: Digests) -> None:
-    """One who is made again under an erased id waits until the centre has heard of the erasure."""
+def _add_patients(db: Connection, pending: PendingSync, known: Digests) -> None:
+    """A new patient under an erased id waits until the erasure has been synced."""
     for row in db.execute(select(schema.patients).filter_by(erased=False)):
-        if row.id not in packed.dispatch.erased_patients:
-            packed.digests["patient", row.id] = digest = _digest(row.record.encode())
+        if row.id not in pending.request.erased_patients:
+            pending.digests["patient", row.id] = digest = _digest(row.record.encode())
             if digest != known.get(("patient", row.id)):
-                packed.dispatch.patients[row.id] = row.record
+                pending.request.patients[row.id] = row.record
 
 
-def _add_heads(packed: Packed, heads: Iterable[DeviceSnapshot], known: Digests, room: int) -> None:
+def _add_snapshots(
+    pending: PendingSync, snapshots: Iterable[DeviceSnapshot], known: Digests, room: int
+) -> None:
     """Add those of the devices with rows and, while there is room, others that have changed."""
-    for head in heads:
-        digest = _digest(encoded := msgspec.msgpack.encode(head))
-        changed = digest != known.get(("device", head.id))
-        if head.id in packed.dispatch.rows or (changed and room > 0):
-            packed.dispatch.heads.append(head)
+    for snapshot in snapshots:
+        digest = _digest(encoded := msgspec.msgpack.encode(snapshot))
+        changed = digest != known.get(("device", snapshot.id))
+        if snapshot.id in pending.request.rows or (changed and room > 0):
+            pending.request.heads.append(snapshot)
             room -= len(encoded)
         elif changed:
             continue
-        packed.digests["device", head.id] = digest
+        pending.digests["device", snapshot.id] = digest
 
 
 def _digest(content: bytes) -> bytes:
     return blake2b(content, digest_size=16).digest()
 
 
-def _heads(db: Connection) -> Iterator[DeviceSnapshot]:
-    scales, worn = defaultdict[str, dict[int, str]](dict), defaultdict(list)
+def _snapshots(db: Connection) -> Iterator[DeviceSnapshot]:
+    scales, assigned = defaultdict[str, dict[int, str]](dict), defaultdict(list)
     for row in db.execute(select(schema.scales)):
         scales[row.device][row.after_packet] = row.scale
     for row in db.execute(assignments.ALL.query.order_by(assignments.ALL.number)):
-        worn[row.device].append(
+        assigned[row.device].append(
             AssignmentRecord(row.wearing, row.patient, row.created_at, row.until, row.ended)
         )
     own = select(schema.devices, schema.states.c.state).filter_by(gateway=None).join(schema.states)
     for row in db.execute(own):
-        if worn[row.id] or row.kind != "recording":  # Or else it is being erased.
+        if assigned[row.id] or row.kind != "recording":  # An unassigned upload is being erased.
             stored = row.registration, row.state, row.created_at, row.retired_at
-            yield DeviceSnapshot(row.id, row.kind, *stored, scales[row.id], worn[row.id])
+            yield DeviceSnapshot(row.id, row.kind, *stored, scales[row.id], assigned[row.id])
 
 
 def _add_rows(
-    db: Connection, packed: Packed, shown: Collection[str], withheld: Collection[str], room: int
+    db: Connection, pending: PendingSync, ids: Collection[str], withheld: Collection[str], room: int
 ) -> None:
-    erased = {(held.device, held.wearing) for held in erasure.marked_wearings(db)}
+    erased = {(one.device, one.wearing) for one in erasure.marked_wearings(db)}
     rows: dict[str, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
     size = taken = 0
     for entries in _in_order(db, withheld):
@@ -115,17 +116,17 @@ def _add_rows(
                 gone = (device, row.get("wearing")) in erased
                 if gone and table == "plans":  # As `erasure.strip_plans` will leave it.
                     gone, row["checks"] = False, "null"
-                if device in shown and not gone:
+                if device in ids and not gone:
                     rows[device][table].append(row)
                     size += sum(len(one) for one in row.values() if isinstance(one, bytes | str))
-            packed.entries.append(entry)
+            pending.entries.append(entry)
             taken += 1
             if size >= room or taken >= ENTRIES_AT_ONCE:
-                packed.full = True
+                pending.has_more = True
                 break
-        if packed.full:
+        if pending.has_more:
             break
-    packed.dispatch.rows = {
+    pending.request.rows = {
         device: {table: msgspec.Raw(msgspec.msgpack.encode(own)) for table, own in tables.items()}
         for device, tables in rows.items()
     }
@@ -138,7 +139,7 @@ def _in_order(db: Connection, withheld: Collection[str]) -> Iterator[list[Outbox
         waiting = outbox.waiting(db, kind, ENTRIES_AT_ONCE, withheld)
         for _, group in groupby(waiting, key=lambda entry: entry.device):
             own = list(group)
-            yield from (own[at : at + at_once] for at in range(0, len(own), at_once))
+            yield from (own[i : i + at_once] for i in range(0, len(own), at_once))
 
 
 def _rows_of(db: Connection, entries: list[OutboxEntry]) -> list[list[tuple[str, dict[str, Any]]]]:

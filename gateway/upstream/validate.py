@@ -1,4 +1,4 @@
-"""Reading a home's rows before any is stored, so that no home can break the centre's pages."""
+"""Decoding and checking a home's data before it is stored, so that it cannot break a page."""
 
 from collections.abc import Callable, Mapping
 from functools import cache
@@ -30,36 +30,36 @@ _TYPES = {
     float: Time,
     str: Annotated[str, Meta(pattern=r"^[^\x00]*$")],
 }
-_FAULTS = (msgspec.MsgspecError, ValueError, TypeError, LookupError, ArithmeticError)
+_DECODE_ERRORS = (msgspec.MsgspecError, ValueError, TypeError, LookupError, ArithmeticError)
 
 
-def vet_head(head: DeviceSnapshot) -> None:
-    """Raise InputError unless a device can be shown."""
+def check_snapshot(snapshot: DeviceSnapshot) -> None:
+    """Raise InputError unless REST could serve this device."""
     try:
-        if head.kind not in KINDS:
-            raise ValueError(f"the centre does not know the kind {head.kind[:20]!r}")
-        row = SimpleNamespace(**msgspec.structs.asdict(head), patient=None, gateway=None)
-        if device_view(cast("AnyRow", row)).id != head.id or 0 not in head.scales:
+        if snapshot.kind not in KINDS:
+            raise ValueError(f"the kind {snapshot.kind[:20]!r} is unknown")
+        row = SimpleNamespace(**msgspec.structs.asdict(snapshot), patient=None, gateway=None)
+        if device_view(cast("AnyRow", row)).id != snapshot.id or 0 not in snapshot.scales:
             raise ValueError("its parts do not belong together")
-        for scale in head.scales.values():
+        for scale in snapshot.scales.values():
             msgspec.json.decode(scale, type=Scale)
-        if len({one.wearing for one in head.worn}) < len(head.worn):
+        if len({one.wearing for one in snapshot.worn}) < len(snapshot.worn):
             raise ValueError("a wearing is there twice")
-        if sum(not one.ended for one in head.worn) > 1:
+        if sum(not one.ended for one in snapshot.worn) > 1:
             raise ValueError("two people wear it")
-        if head.kind == "recording" and not _is_upload(head):
+        if snapshot.kind == "recording" and not _is_upload(snapshot):
             raise ValueError("it is unlike an uploaded recording")
-    except _FAULTS as error:
+    except _DECODE_ERRORS as error:
         raise InputError(f"The device cannot be read: {str(error)[:200]}.") from error
 
 
-def _is_upload(head: DeviceSnapshot) -> bool:
+def _is_upload(snapshot: DeviceSnapshot) -> bool:
     """An upload needs no place in a token's `devices`, and its device is erased with it."""
-    once = [(one.wearing, one.ended) for one in head.worn] == [(0, True)]
-    return once and head.id.startswith("recording-") and head.retired_at is not None
+    once = [(one.wearing, one.ended) for one in snapshot.worn] == [(0, True)]
+    return once and snapshot.id.startswith("recording-") and snapshot.retired_at is not None
 
 
-def vet_rows(head: DeviceSnapshot, tables: Mapping[str, Raw]) -> Rows:
+def decode_rows(snapshot: DeviceSnapshot, tables: Mapping[str, Raw]) -> Rows:
     """Return a device's rows, or raise InputError. A table of a later version is refused."""
     rows: Rows = {}
     for name, raw in tables.items():
@@ -67,11 +67,11 @@ def vet_rows(head: DeviceSnapshot, tables: Mapping[str, Raw]) -> Rows:
             table = _TABLES[name]
             structs = _decoder(table).decode(raw)
             for row in structs if name in _CHECKS else ():
-                _CHECKS[name](KINDS[head.kind], row)
-            if head.kind == "recording":
+                _CHECKS[name](KINDS[snapshot.kind], row)
+            if snapshot.kind == "recording":
                 later = any(getattr(row, "wearing", 0) for row in structs)
                 _require(name in _OF_AN_UPLOAD and not later, "no recording has such")
-        except _FAULTS as error:
+        except _DECODE_ERRORS as error:
             raise InputError(f"Its {name[:20]} cannot be read: {str(error)[:200]}.") from error
         keys = [key.name for key in table.primary_key if key.name != "device"]
         once = {tuple(getattr(row, key) for key in keys): row for row in structs}

@@ -12,7 +12,7 @@ TARGET = (Limit("forefoot_peak", above=200),)
 
 
 async def acknowledge(ward, alert):
-    await ward.do(lambda at: alerts.acknowledge(at.db, alert, "nurse", "", at.now))
+    await ward.do(lambda tx: alerts.acknowledge(tx.db, alert, "nurse", "", tx.now))
 
 
 async def states(ward, kind, patient="a"):
@@ -47,7 +47,7 @@ async def test_no_pressure_limit_applies_to_newtons(ward):
     assert [one.evidence.metric for one in await ward.alerts("b", "limit")] == ["stance_s"]
 
 
-async def test_a_new_limit_is_held_against_the_last_day_only(ward):
+async def test_a_new_limit_applies_to_the_last_day_only(ward):
     await (await ward.shoe("l", "a")).walks()
     ward.now += 2 * DAY
     await (await ward.shoe("r", "a", "right")).walks()

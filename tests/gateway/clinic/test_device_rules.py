@@ -1,4 +1,4 @@
-"""Alerts about a shoe, from its strides to the end of the matter."""
+"""Alerts about a shoe, from its strides to their end."""
 
 import asyncio
 

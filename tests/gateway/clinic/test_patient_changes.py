@@ -57,7 +57,7 @@ async def test_a_boot_that_may_lie_on_either_side_of_a_handover_is_nobodys(ward)
     assert len(ward.services.database.queries.events("l", Paging(), "unattributed").items) == 1
 
 
-async def test_a_reused_shoe_calibrates_anew_and_the_old_model_reads_only_its_own(ward):
+async def test_a_reused_shoe_calibrates_again_and_the_old_model_reads_only_its_own(ward):
     await ward.admit("b")
     shoe = await ward.shoe("l", "a", calibration_strides=5)
     await shoe.walks(5)

@@ -23,7 +23,7 @@ async def attempts(ward, count):
 
 
 async def flat_battery(ward, url):
-    _, secret = await ward.services.database.transact(lambda at: webhooks.add(at.db, url, at.now))
+    _, secret = await ward.services.database.transact(lambda tx: webhooks.add(tx.db, url, tx.now))
     await (await ward.shoe("l", "a")).status(battery=0.01)
     return secret
 

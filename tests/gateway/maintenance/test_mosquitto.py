@@ -19,8 +19,8 @@ def test_mosquitto_admits_each_device_to_its_own_topics_until_it_is_retired(
         with broker, closing(MqttShoe(gateway, device)) as shoe:
             eventually(lambda: gateway.get("/health")["status"] == "ok")
             for false in *misfits, device | {"token": victim["token"]}:
-                with closing(MqttShoe(gateway, false)) as stranger:
-                    assert not stranger.admitted
+                with closing(MqttShoe(gateway, false)) as refused:
+                    assert not refused.admitted
             shoe.send(stance(1), topic=f"solebase/v1/{victim['id']}/up")
             shoe.send(stance(1))
             shoe.expect(type="ack", seq=1)

@@ -1,7 +1,7 @@
 import pytest
 
 from gateway.errors import NotFoundError
-from gateway.maintenance.retention import Retention
+from gateway.maintenance.jobs import Retention
 from gateway.protocol.messages import Ack
 from gateway.store.paging import Paging
 
@@ -22,7 +22,8 @@ def kept(services, number):
 @pytest.fixture
 async def worn(ward):
     """Two hundred old stances, of which the first five calibrated, and as many of today."""
-    shoe, retention = await ward.shoe("l", "a", calibration_strides=5), Retention(ward.services, 30)
+    shoe, services = await ward.shoe("l", "a", calibration_strides=5), ward.services
+    retention = Retention(services.database, services.clock, services.membership, 30)
     old = shoe.walk(ward.now, 200)
     await shoe.send(old)
     await retention.apply()

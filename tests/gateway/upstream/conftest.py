@@ -1,4 +1,4 @@
-"""A home and a centre in one process, on real databases, with a network that the test works."""
+"""A home and a central gateway in one process, on real databases, with a lossy mock network."""
 
 import asyncio
 from contextlib import asynccontextmanager
@@ -12,42 +12,40 @@ from gateway.protocol.upstream import SyncRequest
 from gateway.store.database import open_database
 from gateway.store.upstream import outbox
 from gateway.tokens import TokenScope
-from gateway.upstream import centre, uplink
+from gateway.upstream import central, uplink
 from gateway.upstream.uplink import Uplink
 from tests.gateway.conftest import Ward
 
 
 class Home(Ward):
-    """`lose` is the half of each exchange that the network drops: `dispatch` or `receipt`."""
+    """`lose` is the half of each exchange that the network drops: `request` or `response`."""
 
-    def __init__(self, folder, centre_ward, **terms):
+    def __init__(self, folder, central_ward, **scope):
         super().__init__(folder, partial(open_database, folder))
-        self.centre, self.terms, self.lose = (
-            centre_ward,
-            TokenScope(folder.name, "gateway", **terms),
+        self.central, self.scope, self.lose = (
+            central_ward,
+            TokenScope(folder.name, "gateway", **scope),
             None,
         )
-        self.dispatches = []
+        self.requests = []
 
     def client(self):
         return httpx.AsyncClient(
-            base_url="http://centre", transport=httpx.MockTransport(self._carry)
+            base_url="http://central", transport=httpx.MockTransport(self._carry)
         )
 
     async def _carry(self, request):
-        if self.lose == "dispatch":
+        if self.lose == "request":
             raise httpx.ConnectError("no network")
-        self.centre.now = max(self.centre.now, self.now)
-        self.dispatches.append(
-            dispatch := msgspec.msgpack.decode(request.content, type=SyncRequest)
-        )
-        receipt = await centre.receive(self.centre.services, self.terms, dispatch)
-        if self.lose == "receipt":
+        self.central.now = max(self.central.now, self.now)
+        self.requests.append(sync := msgspec.msgpack.decode(request.content, type=SyncRequest))
+        response = await central.receive(self.central.services.database, self.scope, sync)
+        if self.lose == "response":
             raise httpx.ReadError("no network")
-        return httpx.Response(200, content=msgspec.msgpack.encode(receipt))
+        return httpx.Response(200, content=msgspec.msgpack.encode(response))
 
     async def link(self):
-        self.uplink = Uplink(self.services, self)
+        self.uplink = Uplink(self.services.database, self)
         await self.uplink.begin()
 
     async def sync(self):
@@ -56,7 +54,7 @@ class Home(Ward):
             try:
                 while await self.uplink.exchange(http):
                     pass
-            except uplink.NoReceiptError:
+            except uplink.SyncFailedError:
                 assert self.lose
 
     @property

@@ -1,4 +1,4 @@
-"""What is rare between a home and its centre, and must still lose or bring back nothing."""
+"""Rare cases of sync, which must neither lose data nor bring back erased data."""
 
 from functools import partial
 
@@ -16,14 +16,14 @@ from gateway.protocol.upstream import CommandAction
 from gateway.store.clinic import patients
 from gateway.store.paging import Paging
 from gateway.store.sensors import straps
-from gateway.upstream import centre, export, uplink
+from gateway.upstream import central, export, uplink
 from pipelines.gait.insoles import MOTICON_16
 from pipelines.gait.layout import FEET
 from pipelines.gait.walker import Walker
 from pipelines.recordings.recording import Recording
 from tests.gateway.control.waveform.test_compressed import Patched
 from tests.gateway.upstream.conftest import Home, alive
-from tests.gateway.upstream.test_uplink import listed, on_sqlite, order
+from tests.gateway.upstream.test_uplink import listed, on_sqlite, send_remote
 
 pytestmark = on_sqlite
 
@@ -64,8 +64,8 @@ async def test_a_patient_made_again_while_offline_arrives_without_the_erased_one
 
 async def test_a_home_that_has_yet_to_make_contact_does_not_bring_back_its_patient(home, clinic):
     await clinic.admit("a")
-    home.terms = structs.replace(home.terms, patients=("a",))
-    await clinic.services.tokens.grant(home.terms)
+    home.scope = structs.replace(home.scope, patients=("a",))
+    await clinic.services.tokens.grant(home.scope)
     await (await home.shoe("l", "a")).walks(3)
     await clinic.clinic.erase(partial(patient_changes.erase, patient="a"))
     await settle(home, clinic)
@@ -82,19 +82,24 @@ async def test_a_token_for_the_next_patient_carries_the_shoe_but_adds_nothing_to
     home.now += 100
     await home.do(patient_changes.assign, device="l", patient="b")
     await home.sync()
-    home.terms = structs.replace(home.terms, patients=("b",))
+    home.scope = structs.replace(home.scope, patients=("b",))
     await home.link()
     await shoe.walks(2)
     await home.sync()
     assert (len(listed(clinic, "strides")), home.uplink.problem) == (4, None)
 
     await shoe.send(late)
-    dispatch = (
-        await home.services.database.read(partial(export.pack, known={}, withheld=()))
-    ).dispatch
-    (head,) = dispatch.heads
-    for dispatch.heads in ([head], [], [structs.replace(head, worn=head.worn[1:])]):
-        assert "l" in (await centre.receive(clinic.services, home.terms, dispatch)).refused_devices
+    request = (
+        await home.services.database.read(partial(export.build_request, known={}, withheld=()))
+    ).request
+    (snapshot,) = request.heads
+    for request.heads in ([snapshot], [], [structs.replace(snapshot, worn=snapshot.worn[1:])]):
+        assert (
+            "l"
+            in (
+                await central.receive(clinic.services.database, home.scope, request)
+            ).refused_devices
+        )
     assert len(listed(clinic, "strides")) == 4
 
 
@@ -121,13 +126,13 @@ async def test_an_upload_that_is_erased_and_made_again_is_there_once(home, clini
     time_s, lost = np.arange(len(frames)) / 100, np.zeros(len(frames), bool)
     recording = Recording(MOTICON_16, 100, time_s, dict.fromkeys(FEET, frames), lost)
 
-    def upload(at):
-        return ParsedUpload.of("walk", recording, "a").store(at, "a", None)[0]
+    def upload(tx):
+        return ParsedUpload.of("walk", recording, "a").store(tx, "a", None)[0]
 
     first = await home.services.database.transact(upload)
-    dispatch = (
-        await home.services.database.read(partial(export.pack, known={}, withheld=()))
-    ).dispatch
+    request = (
+        await home.services.database.read(partial(export.build_request, known={}, withheld=()))
+    ).request
     await home.sync()
     await home.clinic.erase(
         partial(patient_changes.erase_recording, patient="a", recording=first.id)
@@ -138,12 +143,12 @@ async def test_an_upload_that_is_erased_and_made_again_is_there_once(home, clini
     steps = [[walk.steps for walk in await ward.walks("a")] for ward in (home, clinic)]
     assert (steps, home.backlog) == ([[first.strides]] * 2, 0)
 
-    # Rows of a second wearing would keep the centre from ever finishing an erasure.
-    tables = dispatch.rows[device := first.devices[0]]
+    # Rows of a second wearing would keep the central gateway from ever finishing an erasure.
+    tables = request.rows[device := first.devices[0]]
     rows = [row | {"wearing": 1} for row in msgspec.msgpack.decode(tables["packets"])]
     tables["packets"] = msgspec.Raw(msgspec.msgpack.encode(rows))
-    receipt = await centre.receive(clinic.services, home.terms, dispatch)
-    assert "no recording has such" in receipt.refused_devices[device]
+    response = await central.receive(clinic.services.database, home.scope, request)
+    assert "no recording has such" in response.refused_devices[device]
 
 
 async def test_adopted_strides_of_two_homes_add_up_and_one_erasure_reaches_all(
@@ -180,7 +185,7 @@ async def test_a_compressed_window_that_is_forwarded_half_full_is_completed(home
     assert (len(parts), clinic.problems()) == (16, [])
 
 
-async def test_dispatches_shrink_until_they_pass_a_proxys_limit(home, clinic, monkeypatch):
+async def test_sync_requests_shrink_until_they_pass_a_proxys_limit(home, clinic, monkeypatch):
     await (await home.shoe("l", "a")).walks(40)
     carry, refused = home._carry, []
 
@@ -199,7 +204,7 @@ async def test_dispatches_shrink_until_they_pass_a_proxys_limit(home, clinic, mo
 
 async def test_a_shoes_error_that_ends_in_nul_holds_nothing_up(home, clinic):
     shoe = await home.shoe("l", "a")
-    await order(clinic, CommandAction("l", {"type": "full", "strides": 5}))
+    await send_remote(clinic, CommandAction("l", {"type": "full", "strides": 5}))
     await home.sync()
     await shoe.send([{"type": "done", "command": 1, "error": "busy\0"}])
     await home.sync()
@@ -218,10 +223,10 @@ async def test_two_gateways_with_one_token_say_so(home, clinic, tmp_path):
                 await shoe.walks(1)
                 await shoe.ward.sync()
     assert "Another gateway" in twin.uplink.problem
-    assert "upstream" in twin.dispatches[-1].report.problems
+    assert "upstream" in twin.requests[-1].report.problems
 
 
-async def test_the_centres_radio_looks_for_no_homes_strap(home, clinic):
+async def test_the_central_gateways_radio_looks_for_no_homes_strap(home, clinic):
     await home.services.devices.register(
         WaveformDevice(id="strap", mode="strap", address="Polar H10")
     )

@@ -1,4 +1,4 @@
-"""A real home gateway and a real centre on PostgreSQL, with a network between them to cut."""
+"""A home gateway and a central one on PostgreSQL, as processes, with a network that is cut."""
 
 import socket
 import threading
@@ -49,22 +49,22 @@ class Cable:
             target.shutdown(socket.SHUT_RDWR)
 
 
-def test_a_home_whose_network_is_cut_carries_on_and_the_centre_gets_each_stance_once(
+def test_a_home_whose_network_is_cut_carries_on_and_the_central_gateway_gets_each_stance_once(
     tmp_path_factory, postgres, migrated
 ):
     database = "--database-url", postgres.new_database(like=migrated)
     with (
-        Daemon(tmp_path_factory.mktemp("centre"), *database) as centre,
-        Cable(centre.http_port) as cable,
+        Daemon(tmp_path_factory.mktemp("central"), *database) as central,
+        Cable(central.http_port) as cable,
     ):
-        token = centre.http.post("/v1/tokens", json={"name": "home-1", "role": "gateway"}).json()
+        token = central.http.post("/v1/tokens", json={"name": "home-1", "role": "gateway"}).json()
         settings = {"SOLEBASE_UPSTREAM_TOKEN": token["token"]}
         with Daemon(tmp_path_factory.mktemp("home"), "--upstream", cable.url, **settings) as home:
             device = register(home, patient=(patient := admit(home)))
             shoe, route = MqttShoe(home, device), f"/v1/devices/{device['id']}"
             plan = shoe.calibrate()
-            eventually(lambda: centre.http.get(route).json().get("state") == "sparse")
-            sent = centre.http.post(f"{route}/commands", json={"type": "full", "strides": 2})
+            eventually(lambda: central.http.get(route).json().get("state") == "sparse")
+            sent = central.http.post(f"{route}/commands", json={"type": "full", "strides": 2})
             assert (sent.status_code, sent.json()["state"]) in ((201, "pending"), (202, "waiting"))
             shoe.send({"type": "done", "command": shoe.expect(type="full", strides=2)["command"]})
 
@@ -75,20 +75,20 @@ def test_a_home_whose_network_is_cut_carries_on_and_the_centre_gets_each_stance_
             shoe.close()
             eventually(lambda: "upstream" in home.get("/health")["problems"])
             assert home.get("/v1/upstream")["backlog"] >= 35
-            assert len(centre.items(device["id"], "strides")) == 5
+            assert len(central.items(device["id"], "strides")) == 5
             home.stop(kill=True)
             cable.whole = True
             home.start()
 
-            eventually(lambda: len(centre.items(device["id"], "strides")) >= 40)
-            assert centre.items(device["id"], "strides") == home.items(device["id"], "strides")
-            assert centre.get(f"/v1/patients/{patient}/walks")["items"][0]["steps"] > 0
-            (seen,) = centre.get("/v1/gateways")["items"]
+            eventually(lambda: len(central.items(device["id"], "strides")) >= 40)
+            assert central.items(device["id"], "strides") == home.items(device["id"], "strides")
+            assert central.get(f"/v1/patients/{patient}/walks")["items"][0]["steps"] > 0
+            (seen,) = central.get("/v1/gateways")["items"]
             assert (seen["devices"], seen["patients"]) == ([device["id"]], [patient])
             assert seen["last_contact"]
 
-            centre.http.delete(f"/v1/patients/{patient}").raise_for_status()
+            central.http.delete(f"/v1/patients/{patient}").raise_for_status()
             eventually(lambda: home.http.get(f"/v1/patients/{patient}").status_code == 404)
             eventually(lambda: not home.items(device["id"], "strides"))
-            assert centre.items(device["id"], "strides") == []
-            assert "home-1" not in {entry["by"] for entry in centre.get("/v1/audit")["items"]}
+            assert central.items(device["id"], "strides") == []
+            assert "home-1" not in {entry["by"] for entry in central.get("/v1/audit")["items"]}

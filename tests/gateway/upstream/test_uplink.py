@@ -1,4 +1,4 @@
-"""A home that forwards, and a centre that takes it in."""
+"""A home that forwards, and a central gateway that takes it in."""
 
 from functools import partial
 
@@ -9,14 +9,14 @@ from msgspec import structs
 from gateway.clinic import patient_changes
 from gateway.errors import ConflictError
 from gateway.maintenance import backups
-from gateway.maintenance.retention import Retention
+from gateway.maintenance.jobs import Retention
 from gateway.protocol import upstream
 from gateway.protocol.messages import SendFull
 from gateway.store import feed
 from gateway.store.clinic import patients
 from gateway.store.paging import Paging, every
 from gateway.store.upstream import gateways
-from gateway.upstream import centre, export
+from gateway.upstream import central, export
 from pipelines.walks.limits import Limit
 from tests.gateway.clinic.test_patient_changes import planned
 from tests.gateway.upstream.conftest import Home, alive
@@ -29,22 +29,24 @@ def listed(ward, what, device="l"):
     return list(every(partial(getattr(ward.services.database.queries, what), device), Paging()))
 
 
-async def order(clinic, wish):
+async def send_remote(clinic, action):
     number = await clinic.services.database.transact(
-        lambda at: gateways.order(at.db, "home-1", wish, at.now)
+        lambda tx: gateways.order(tx.db, "home-1", action, tx.now)
     )
     return lambda: clinic.services.database.queries.read(
         partial(gateways.ORDERS.find, number=number)
     )
 
 
-async def test_the_centre_has_each_thing_once_however_the_network_fails(home, clinic, monkeypatch):
+async def test_the_central_gateway_has_each_thing_once_however_the_network_fails(
+    home, clinic, monkeypatch
+):
     monkeypatch.setattr(export, "ENTRIES_AT_ONCE", 7)
     shoe, mover = await home.shoe("l", "a", calibration_strides=5), await Mover.on(home)
     await shoe.walks(8)
     plan = msgspec.to_builtins(await planned(shoe))
     await mover.teach()
-    for home.lose in ("dispatch", "receipt", None, "receipt", "dispatch"):
+    for home.lose in ("request", "response", None, "response", "request"):
         await shoe.walks(6, plan=plan)
         await shoe.send([{"type": "stance"}])
         await shoe.status(worn_s=5)
@@ -70,20 +72,22 @@ async def test_the_centre_has_each_thing_once_however_the_network_fails(home, cl
     assert sum(change.kind == "stride" for change in told) == 38
     assert (home.backlog, home.uplink.problem, clinic.problems()) == (0, None, [])
     await home.sync()
-    assert home.dispatches[-1].is_empty
+    assert home.requests[-1].is_empty
 
 
 @on_sqlite
-async def test_an_order_is_carried_out_once_and_a_bad_or_stale_one_is_answered(home, clinic):
+async def test_a_remote_command_is_carried_out_once_and_a_bad_or_stale_one_is_answered(
+    home, clinic
+):
     shoe = await home.shoe("l", "a")
     await home.sync()
-    stale = await order(clinic, upstream.CommandAction("l", {"type": "full", "strides": 9}))
+    stale = await send_remote(clinic, upstream.CommandAction("l", {"type": "full", "strides": 9}))
     clinic.now += 3600
-    full = await order(clinic, upstream.CommandAction("l", {"type": "full", "strides": 5}))
-    wrong = await order(clinic, upstream.CommandAction("l", {"type": "plan", "plan": 7}))
-    changed = await order(clinic, upstream.ChangeAction("l", {"settings": {"k": 2}}))
+    full = await send_remote(clinic, upstream.CommandAction("l", {"type": "full", "strides": 5}))
+    wrong = await send_remote(clinic, upstream.CommandAction("l", {"type": "plan", "plan": 7}))
+    changed = await send_remote(clinic, upstream.ChangeAction("l", {"settings": {"k": 2}}))
     home.now = clinic.now
-    for home.lose in ("receipt", None, None):
+    for home.lose in ("response", None, None):
         await home.sync()
     assert await shoe.send([]) == [SendFull(1, 5)]
     assert [one().state for one in (stale, full, wrong, changed)] == ["failed", "done"] * 2
@@ -96,7 +100,7 @@ async def test_an_order_is_carried_out_once_and_a_bad_or_stale_one_is_answered(h
         await clinic.do(patient_changes.release, device="l")
 
 
-@pytest.mark.parametrize("where", ["home", "centre"])
+@pytest.mark.parametrize("where", ["home", "central"])
 async def test_erasing_at_either_end_reaches_the_other_even_past_a_backlog(home, clinic, where):
     await home.admit("erased-one")
     shoe = await home.shoe("l", "erased-one")
@@ -140,21 +144,22 @@ async def test_a_token_reaches_no_other_gateways_device_or_patient(home, clinic,
         assert listed(clinic, "strides") == listed(home, "strides")
         assert await clinic.services.database.read(partial(patients.find, patient="a"))
 
-        other.terms = structs.replace(other.terms, devices=("x",))
+        other.scope = structs.replace(other.scope, devices=("x",))
         await (await other.shoe("unnamed", "c")).walks(2)
         await other.sync()
         assert "does not name" in (await other.uplink.view()).refused["device unnamed"]
 
 
 @on_sqlite
-async def test_a_named_patient_keeps_the_centres_limits_and_alerts_there(clinic, tmp_path):
+async def test_a_named_patient_keeps_the_central_gateways_limits_and_alerts_there(clinic, tmp_path):
     await clinic.admit("a", limits=(Limit("peak", above=10),))
     async with alive(Home(tmp_path / "home-1", clinic, patients=("a",))) as home:
         await home.admit("a")
         await (await home.shoe("l", "a")).walks(20)
         await home.link()
         home.now += 3600
-        await Retention(home.services, 1e-6).apply()
+        services = home.services
+        await Retention(services.database, services.clock, services.membership, 1e-6).apply()
         await home.sync()
         await home.do(
             patient_changes.change, patient="a", changed=partial(structs.replace, name="Renamed")
@@ -199,29 +204,31 @@ async def test_what_cannot_be_read_is_refused_and_breaks_no_page(
     home, clinic, table, column, value
 ):
     await (await home.shoe("l", "a")).walks(2)
-    dispatch = (
-        await home.services.database.read(partial(export.pack, known={}, withheld=()))
-    ).dispatch
+    request = (
+        await home.services.database.read(partial(export.build_request, known={}, withheld=()))
+    ).request
     if column:
-        rows = [row | {column: value} for row in msgspec.msgpack.decode(dispatch.rows["l"][table])]
-        dispatch.rows["l"][table] = msgspec.Raw(msgspec.msgpack.encode(rows))
+        rows = [row | {column: value} for row in msgspec.msgpack.decode(request.rows["l"][table])]
+        request.rows["l"][table] = msgspec.Raw(msgspec.msgpack.encode(rows))
     else:
-        dispatch.heads = [structs.replace(dispatch.heads[0], state=value)]
-    receipt = await centre.receive(clinic.services, home.terms, dispatch)
-    assert receipt.refused_devices["l"].startswith(
+        request.heads = [structs.replace(request.heads[0], state=value)]
+    response = await central.receive(clinic.services.database, home.scope, request)
+    assert response.refused_devices["l"].startswith(
         f"Its {table} cannot" if column else "The device"
     )
     assert clinic.services.database.queries.devices(Paging()).items == []
 
 
 @on_sqlite
-async def test_the_centre_retires_a_homes_device_only_once_that_home_has_no_token(home, clinic):
-    await clinic.services.tokens.grant(home.terms)
+async def test_the_central_gateway_retires_a_homes_device_only_once_that_home_has_no_token(
+    home, clinic
+):
+    await clinic.services.tokens.grant(home.scope)
     await home.shoe("l", "a")
     await home.sync()
     with pytest.raises(ConflictError, match="is at the gateway home-1"):
         await clinic.services.devices.retire("l")
-    await clinic.services.tokens.revoke(home.terms)
+    await clinic.services.tokens.revoke(home.scope)
     await clinic.services.devices.retire("l")
     seen = clinic.services.database.queries.device("l")
     assert (seen.state, seen.patient) == ("retired", None)
