@@ -25,10 +25,10 @@ class AuditLog:
 
     def __init__(self, services: Services) -> None:
         self._database = services.database
-        self._store_problem = lambda: services.store_problem
+        self._services = services
         self._reads: list[tuple[float, Act]] = []
         self._outcomes: list[tuple[int, Act]] = []
-        self._recent = TTLCache[Hashable, bool](math.inf, SAME_READ_S)
+        self._recent: TTLCache[Hashable, bool] = TTLCache(math.inf, SAME_READ_S)
         self._pending = asyncio.Event()
         self._written = Notifier()
 
@@ -65,7 +65,7 @@ class AuditLog:
     async def flush(self) -> None:
         """Wait briefly for all entries so far to be on disk."""
         self._pending.set()
-        if (self._reads or self._outcomes) and self._store_problem() is None:
+        if (self._reads or self._outcomes) and self._services.store_problem is None:
             with suppress(TimeoutError):
                 async with asyncio.timeout(MAX_WAIT_S):
                     for _ in range(2):  # The write under way may have begun without the latest.
