@@ -22,7 +22,7 @@ class Walked(NamedTuple):
 
 
 def steady(strides: int) -> list[Foot]:
-    """Return a synthetic foot that never turns, so that validation strides are all of the extra cost."""
+    """Return a synthetic foot that never turns, so that validation is all of the extra cost."""
     fields = [field for _, field in islice(Walker(PEDAR_99).strides("left"), strides)]
     return [Foot("synthetic", PEDAR_99, 100.0, fields)]
 
