@@ -59,6 +59,8 @@ OBVIOUS = Threshold(score=5.3, shift=0.35, rest=1.6, share=0.8, strides=6)
 """What keeps a suspicion open, confirms it, and confirms it early for up to AT_ONCE sensors."""
 SUSTAINED = Threshold(score=2.0, shift=0.27, rest=1.0, share=0.5, strides=18)
 """What confirms it for as few sensors under a gait that varies too much for a higher score."""
+ISOLATED = OBVIOUS._replace(rest=0.8)
+"""What confirms it for as few sensors although the gait's timing has left the calibration's."""
 DRIFTED = 0.35
 """The shift from the calibration that counts where no step was seen."""
 BORNE_OUT = 0.4
@@ -146,11 +148,11 @@ class FaultHypothesis:
         """Judge a suspicion by the strides since it began, of which `full_strides` were full."""
         seen = self._assess(full_strides, 0.0 if stepped else DRIFTED)
         if seen.changes and 2 * sum(full.alike for full in full_strides) < len(full_strides):
-            return (
-                Assessment(widespread=True)
-                if len(self.recent) >= LASTING.strides
-                else Assessment(lingers=True)
-            )
+            few = all(len(change.factors) <= AT_ONCE for change in seen.changes)
+            if stepped and few and all(map(ISOLATED.met_by, seen.changes)):
+                return seen
+            lasted = len(self.recent) >= LASTING.strides
+            return Assessment(lingers=not lasted, widespread=lasted)
         return seen
 
     def _assess(self, full_strides: Sequence[FullObservation], least: float) -> Assessment:
