@@ -8,10 +8,17 @@ def reads(plan):
     return len(stance(6, plan)["samples"])
 
 
+def step(shoe, seq, plan):
+    """A shoe gets no share after 15 s without a stance, and training or a restart can take that."""
+    shoe.send(stance(seq, plan))
+    shoe.expect(type="ack", seq=seq)
+
+
 def test_a_budget_thins_a_live_shoe_outlives_a_restart_and_can_be_lifted(tmp_path):
     with Daemon(tmp_path) as gateway:
         shoe = MqttShoe(gateway, register(gateway))
         whole = shoe.calibrate()
+        step(shoe, 6, whole)
         link = gateway.http.put("/v1/link", json={"samples_per_s": 30}).json()
         thin = shoe.expect(type="plan", plan=2)
         shoe.close()
@@ -23,11 +30,10 @@ def test_a_budget_thins_a_live_shoe_outlives_a_restart_and_can_be_lifted(tmp_pat
         gateway.stop(kill=True)
         gateway.start()
         assert gateway.get("/v1/link")["samples_per_s"] == 30
-        shared_anew = gateway.http.put("/v1/link", json={"samples_per_s": 30}).json()
-        assert shared_anew["planned"] == link["planned"]
         shoe = MqttShoe(gateway, {"id": shoe.id, "token": shoe.token})
-        shoe.send(stance(6, thin))
-        shoe.expect(type="ack", seq=6)
+        step(shoe, 7, thin)
+        shared_again = gateway.http.put("/v1/link", json={"samples_per_s": 30}).json()
+        assert shared_again["planned"] == link["planned"]
         assert gateway.http.put("/v1/link", json={"samples_per_s": None}).json()["limit"] is None
         assert shoe.expect(type="plan", plan=3)["schedule"] == whole["schedule"]
         shoe.close()
