@@ -1,4 +1,4 @@
-"""noqa: F401 - TEMPORARY ==> # noqa: F401 - TEMPORARY"""
+"""At a central gateway: each home gateway's last contact, and its queue of remote commands."""
 
 import secrets
 
