@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test check check-js format
+.PHONY: demo quick test check check-js format
 
 demo: .venv/.installed
 	@$(BIN)/solebase demo $(ARGS)
+
+quick: .venv/.installed-dev
+	$(BIN)/pytest --numprocesses=2 --dist=worksteal --quiet -m "not slow" $(ARGS)
 
 test: .venv/.installed-dev
 	$(BIN)/pytest --numprocesses=3 --dist=worksteal $(ARGS)

@@ -18,6 +18,15 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).parent.parent
+SLOW_NEEDS = {
+    "data",
+    "postgres",
+    "postgresql",
+    "gateway_process",
+    "needs_mosquitto",
+    "browser",
+    "bus",
+}
 
 
 @pytest.fixture(scope="session")
@@ -27,6 +36,16 @@ def data():
     if not (folder / "gaitpdb").is_dir():
         pytest.skip("needs the public recordings: set SOLEBASE_DATA (see docs/guide/recordings.md)")
     return folder
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark as slow each test that needs recordings, a server or a browser."""
+    for item in items:
+        parameters = getattr(getattr(item, "callspec", None), "params", {})
+        needs = {*item.fixturenames, *(one for one in parameters.values() if isinstance(one, str))}
+        if needs & SLOW_NEEDS or hasattr(item.module, "Daemon"):
+            item.add_marker("slow")
 
 
 @pytest.hookimpl(wrapper=True)

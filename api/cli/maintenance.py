@@ -122,19 +122,12 @@ def mosquitto(
 ) -> None:
     """Write the password and ACL files for an outside Mosquitto."""
     from gateway.config import load_config
-    from gateway.maintenance.mosquitto import ACL, PASSWORDS, VERIFIERS, write_files
-    from gateway.store import files, postgres
+    from gateway.maintenance.mosquitto import ACL, PASSWORDS, read_verifiers, write_files
 
     config = load_config(
         settings, data_dir=data_dir, database_url=database_url, broker_url=broker_url
     )
-    if config.postgres:
-        with postgres.open_postgres(config.postgres) as engine, engine.connect() as db:
-            verifiers = {row.device: row.verifier for row in db.exec_driver_sql(VERIFIERS)}
-    else:
-        with files.reading(config.data_dir / files.FILE_NAME) as file:
-            verifiers = dict(file.execute(VERIFIERS))
-    for line in write_files(out, config.broker, verifiers):
+    for line in write_files(out, config.broker, read_verifiers(config)):
         remark(line)
     _say("Let Mosquitto's user read the files, put these lines in its settings, and reload it:\n")
     _say(f"password_file {(out / PASSWORDS).absolute()}\nacl_file {(out / ACL).absolute()}")

@@ -5,7 +5,9 @@ from pathlib import Path
 
 from filelock import FileLock
 
+from gateway.config import Config
 from gateway.protocol import topics
+from gateway.store import files, postgres
 from gateway.store.folder import PRIVATE, replacing
 from gateway.tokens import verifier_of
 from gateway.transports.address import BrokerAddress
@@ -13,6 +15,15 @@ from pipelines.errors import InputError
 
 PASSWORDS, ACL = "solebase.passwd", "solebase.acl"
 VERIFIERS = "SELECT device, verifier FROM tokens WHERE device IS NOT NULL ORDER BY device"
+
+
+def read_verifiers(config: Config) -> dict[str, str | None]:
+    """Return each device's hashed token, whether or not a gateway is running."""
+    if config.postgres:
+        with postgres.open_postgres(config.postgres) as engine, engine.connect() as db:
+            return {row.device: row.verifier for row in db.exec_driver_sql(VERIFIERS)}
+    with files.reading(config.data_dir / files.FILE_NAME) as file:
+        return dict(file.execute(VERIFIERS))
 
 
 def write_files(

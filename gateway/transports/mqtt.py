@@ -2,7 +2,7 @@
 
 A shoe publishes each stance on `solebase/v1/<device>/up`. The broker (broker.py, or an outside one)
 forwards it to this client, which calls `on_message(topic, payload)` with the undecoded bytes.
-gateway/daemon.py points that callback at the ingest queue (gateway/ingest). After the commit, the
+gateway/ingest/subscription.py passes them on to the ingest service. After the commit, the
 `ack` and any commands come back through `publish`, on `solebase/v1/<device>/down`.
 
 Emulated shoes use the same client, with the two topics swapped.

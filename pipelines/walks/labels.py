@@ -81,7 +81,7 @@ def caveats(summary: Summary) -> list[str]:
     said = {
         "sensor_fault": "had a broken sensor",
         "too_few_sensors": "had too few working sensors, and give only their times",
-        "uncalibrated": "came before this wearer's calibration, and give only their times",
+        "uncalibrated": "came before the shoe knew this wearer, and give only their times",
         "clipped": "had a sensor at the top of its range, so the peaks are lower bounds",
         "load_uncertain": "may have come after a change of load, and have wider intervals",
         "no_samples": "came while the link allowed no samples, and give only their times",

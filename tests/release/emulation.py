@@ -67,7 +67,7 @@ def running(folder, elapsed_s, token=ADMIN_TOKEN, **settings):
             raise
 
     thread = threading.Thread(target=lambda: asyncio.run(live()), daemon=True)
-    with patch("gateway.daemon.Services", partial(Services, clock=gateway.now, steady=gateway.now)):
+    with patch("gateway.daemon.Services", partial(Services, now=gateway.now, steady=gateway.now)):
         thread.start()
         service, stop = started.result()
     gateway.services, gateway.url = service.gateway.services, service.url

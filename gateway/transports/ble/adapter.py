@@ -26,6 +26,7 @@ _DBUS_ERRORS = {
     "org.bluez.Error.NotReady": _REASONS[Reason.POWERED_OFF],
     "org.freedesktop.DBus.Error.UnknownObject": _REASONS[Reason.NO_BLUETOOTH],
     "org.freedesktop.DBus.Error.ServiceUnknown": "BlueZ is not running: start bluetooth.service.",
+    "org.freedesktop.DBus.Error.UnknownMethod": "BlueZ has lost the device, or is stopping.",
     "org.freedesktop.DBus.Error.NoReply": "BlueZ does not answer: restart bluetooth.service.",
     "org.freedesktop.DBus.Error.AccessDenied": (
         "This user may not use it: add the user to the group `bluetooth`."
