@@ -7,11 +7,12 @@ from itertools import islice
 import msgspec
 
 from gateway.control.bandwidth import BandwidthAllocator
-from gateway.control.device import Device, Scale, readings_of
 from gateway.control.history import Model
+from gateway.control.insole.calibration import CalibrationStance, train
 from gateway.control.insole.controller import InsoleController
+from gateway.control.insole.device import Device, readings_of
+from gateway.control.insole.model import WearerModel
 from gateway.control.insole.state import InsoleState
-from gateway.control.insole_model import CalibrationStance, WearerModel, train
 from gateway.control.outcome import (
     Boot,
     Event,
@@ -22,6 +23,7 @@ from gateway.control.outcome import (
     StrideRecord,
     WindowRecord,
 )
+from gateway.control.registration import Scale
 from gateway.emulator.shoe import Shoe
 from gateway.protocol.codec import Encoding, decode_up
 from gateway.protocol.messages import Ack, AnyUp, Down, Stance
@@ -32,7 +34,7 @@ from pipelines.sampling.schedule import read_all
 
 
 class MemoryHistory:
-    """Keeps outcomes as the store would. See `Archive`."""
+    """Keeps outcomes as the store would. See `DeviceHistory`."""
 
     def __init__(self) -> None:
         self.packets: list[PacketRecord] = []
@@ -40,11 +42,13 @@ class MemoryHistory:
         self.events: list[Event] = []
         self.plans: dict[int, PlanRecord] = {}
         self.commands: dict[int, str] = {}
-        self.learned: dict[int, WearerModel] = {}
+        self.wearer_models: dict[int, WearerModel] = {}
         self.windows: dict[int, WindowRecord] = {}
         self.scales: dict[int, Scale] = {}
         self._models: dict[int, bytes] = {}
         self._boots: dict[int, bytes] = {}
+
+    learned = property(lambda self: self.wearer_models)  # TEMPORARY
 
     def record(self, outcome: Outcome) -> None:
         """Commit an outcome."""
@@ -55,7 +59,7 @@ class MemoryHistory:
         self.commands |= {entry.message.command: "pending" for entry in outcome.commands}
         self.commands |= {closed.command: closed.state for closed in outcome.closed}
         if outcome.knowledge:
-            self.learned[outcome.knowledge.number] = outcome.knowledge.knowledge
+            self.wearer_models[outcome.knowledge.number] = outcome.knowledge.knowledge
         self.windows |= {kept.number: kept for kept in outcome.windows}
         if outcome.model:
             self._models[outcome.model[0]] = serialization.dump(outcome.model[1].model)
@@ -96,7 +100,7 @@ class MemoryHistory:
         return next((one for one in latest if (one.boot, one.clock, one.start_s) == when), None)
 
     def knowledge(self, number: int) -> WearerModel:
-        return self.learned[number]
+        return self.wearer_models[number]
 
     def model(self, number: int, kind: type[Model]) -> Model:
         model: Model = serialization.load(self._models[number], kind)
@@ -114,13 +118,15 @@ class InMemoryHarness:
             raise ValueError("the reference shoe has one scale")
         scale = 1.0 if isinstance(device.scale, tuple) else device.scale
         self.shoe = shoe or Shoe(device.layout.size, scale, device.rate_hz, boot=1)
-        self.archive = MemoryHistory()
-        self.archive.scales[0] = device.scale
+        self.history = MemoryHistory()
+        self.history.scales[0] = device.scale
         self.controller = InsoleController(
-            device, InsoleState(), self.archive, BandwidthAllocator()
+            device, InsoleState(), self.history, BandwidthAllocator()
         )
         self.now = self._began = 1_700_000_000.0
         self._walk_s = 0.0
+
+    archive = property(lambda self: self.history)  # TEMPORARY
 
     def send(self, message: AnyUp | bytes) -> list[Down]:
         """Give the controller one message, and return its answer."""
@@ -129,21 +135,21 @@ class InMemoryHarness:
 
     def commit(self, outcome: Outcome) -> list[Down]:
         """Keep an outcome, and return the messages that follow from it."""
-        self.archive.record(outcome)
+        self.history.record(outcome)
         boot = outcome.boot if outcome.acknowledge else None
         return [*self.controller.due(self.now), *([Ack(boot.boot, boot.acked)] if boot else [])]
 
     def learn(self) -> list[Down]:
-        """Do the controller's amendments, and its lesson if it has one."""
+        """Do the controller's amendments, and its training job if it has one."""
         while self.controller.amending:
-            self.archive.record(self.controller.amend(self.now))
-        if (lesson := self.controller.training_job) is None:
+            self.history.record(self.controller.amend(self.now))
+        if (job := self.controller.training_job) is None:
             return []
         try:
-            examples = [self._example(number) for number in lesson.packets]
-            outcome = self.controller.on_trained(lesson, train(lesson, examples), self.now)
+            examples = [self._example(number) for number in job.packets]
+            outcome = self.controller.on_trained(job, train(job, examples), self.now)
         except InputError as error:
-            outcome = self.controller.on_trained(lesson, str(error), self.now)
+            outcome = self.controller.on_trained(job, str(error), self.now)
         return self.commit(outcome)
 
     def step(
@@ -155,10 +161,10 @@ class InMemoryHarness:
         self.now = max(self.now, self._began + self._walk_s)
         self.shoe.step(field, start_s)
         self.settle(learn=learn)
-        return next(reversed(self.archive.strides.values()))
+        return next(reversed(self.history.strides.values()))
 
     def settle(self, *, learn: bool = True) -> None:
-        """Carry messages both ways, and learn what is wanted, until all is quiet."""
+        """Carry messages both ways, and run any training, until all is quiet."""
         answers: list[Down] = list(self.controller.due(self.now))
         while True:
             for answer in answers:
@@ -172,8 +178,8 @@ class InMemoryHarness:
     def fork(self) -> "InMemoryHarness":
         """Return a copy that goes its own way from here."""
         twin = copy.copy(self)
-        twin.shoe, twin.archive = copy.deepcopy(self.shoe), copy.copy(self.archive)
-        vars(twin.archive).update({name: kept.copy() for name, kept in vars(self.archive).items()})
+        twin.shoe, twin.history = copy.deepcopy(self.shoe), copy.copy(self.history)
+        vars(twin.history).update({name: kept.copy() for name, kept in vars(self.history).items()})
         twin.restart()
         return twin
 
@@ -181,18 +187,18 @@ class InMemoryHarness:
         """Make a new controller from nothing but what was stored."""
         state = msgspec.json.decode(msgspec.json.encode(self.controller.state), type=InsoleState)
         self.controller = InsoleController(
-            self.controller.device, state, self.archive, BandwidthAllocator()
+            self.controller.device, state, self.history, BandwidthAllocator()
         )
 
     def _example(self, number: int) -> CalibrationStance:
-        stance, device = decode_up(self.archive.packets[number - 1].payload), self.controller.device
+        stance, device = decode_up(self.history.packets[number - 1].payload), self.controller.device
         if not isinstance(stance, Stance):
             raise TypeError(f"packet {number} is no stance")
         sensors = device.layout.size
         readings = readings_of(stance, read_all(sensors), sensors, device.scale)
-        kept, field = self.archive.strides[number], readings.scattered()
+        kept, field = self.history.strides[number], readings.scattered()
         if kept.knowledge:
-            knowledge = self.archive.learned[kept.knowledge].scaled(kept.gains)
-            field = knowledge.rebuild(readings, kept.ignored)
+            model = self.history.wearer_models[kept.knowledge].scaled(kept.gains)
+            field = model.rebuild(readings, kept.ignored)
         swing = kept.stride.metrics["swing_s"]
         return CalibrationStance(field, swing.value if swing else None)

@@ -6,7 +6,7 @@ from itertools import islice, tee
 import numpy as np
 from msgspec import structs
 
-from gateway.control.device import Device, Settings
+from gateway.control.insole.device import Device, Settings
 from gateway.emulator.shoe import Shoe
 from pipelines.faults.injection import Injection, spoiled
 from pipelines.gait.insoles import ULTRAFLEX_8
@@ -41,7 +41,7 @@ class Walk:
 
     @property
     def strides(self):
-        return [kept.stride for kept in self.loop.archive.strides.values()]
+        return [kept.stride for kept in self.loop.history.strides.values()]
 
     def fork(self):
         """Return a walk that goes its own way from here."""
@@ -58,7 +58,7 @@ class Walk:
         loop, device = self.loop, self.loop.controller.device
         settings = structs.replace(device.settings, **settings)
         changed = structs.replace(device, settings=settings, scale=scale or device.scale)
-        loop.archive.scales[loop.controller.packets] = changed.scale
+        loop.history.scales[loop.controller.packets] = changed.scale
         loop.commit(loop.controller.configure(changed, loop.now))
         loop.settle()
 
@@ -71,7 +71,7 @@ class Walk:
         )
 
     def told(self, kind):
-        return [event for event in self.loop.archive.events if event.kind == kind]
+        return [event for event in self.loop.history.events if event.kind == kind]
 
     @property
     def faults(self):

@@ -14,10 +14,10 @@ from pipelines.rates.shares import Bid, best_levels
 
 MINUTE_S = 60.0
 HEADROOM = 0.94
-BRIM = 0.95
+MOST_FILL = 0.95
 """The share of the limit that is planned, and that a minute may hold, since a pace varies."""
 RESERVE = (0.1, 0.4)
-"""The least and the most of the limit that is kept for audits."""
+"""The least and the most of the limit that is kept for validation strides."""
 BURST_S = 10.0
 CHECKS_MARGIN = 1.5
 HOLD_S = 30.0
@@ -30,9 +30,9 @@ Role = Literal["idle", "resting", "calibrating", "fixed", "steered"]
 
 
 class Allocation(NamedTuple):
-    """A rung of the device's ladder, and whether the link can pay for its escalations."""
+    """A level of the device's rate-distortion curve, and whether the link can pay for checks."""
 
-    rung: int
+    level: int
     checks: bool
 
 
@@ -48,22 +48,22 @@ class Demand:
     rate: float = 0.0
     """Under the plan that it has now, apart from full and escalated strides."""
     bid: Bid | None = None
-    held: Allocation = _NOTHING
+    allocation: Allocation = _NOTHING
     changed_at: float = 0.0
     full_samples: float = 0.0
     escalations: float = 0.0
     """The most that its checks would add."""
-    looks: int = 0
+    awaited_strides: int = 0
     """Full strides that a suspicion waits for."""
     overdue: bool = False
     reason: str | None = None
     """Why it sends what it does, if the usual words for a shoe do not fit."""
 
-    def thinned(self, rung: int) -> "Demand":
-        """Return it with what a full stride would add to the plan of a lower rung."""
+    def thinned(self, level: int) -> "Demand":
+        """Return it with what a full stride would add to the plan of a lower level."""
         if not (self.bid and self.full_samples):
             return self
-        freed = self.bid.ladder.samples[self.held.rung] - self.bid.ladder.samples[rung]
+        freed = self.bid.ladder.samples[self.allocation.level] - self.bid.ladder.samples[level]
         return replace(self, full_samples=self.full_samples + float(freed))
 
 
@@ -90,10 +90,10 @@ class BandwidthAllocator:
         """Without `one_radio`, delays say nothing of a capacity, and only the budget holds."""
         self._one_radio = one_radio
         self.budget = self.whole_budget = budget
-        """This worker's portion, and that of all workers together."""
+        """This worker's share, and that of all workers together."""
         self.wants: tuple[float, ...] = ()
         """See `wants_of`. It is worked out only for a budget that workers share."""
-        self.finder = CapacityEstimator()
+        self.estimator = CapacityEstimator()
         self._extras: deque[tuple[float, float]] = deque(maxlen=100_000)
         self._staged: list[tuple[float, LinkUsage]] = []
         """Of the open transaction."""
@@ -108,18 +108,19 @@ class BandwidthAllocator:
     def limit(self) -> float | None:
         """The lower of the budget and of what the link was found to carry."""
         return min(
-            (one for one in (self.budget, self.finder.limit) if one is not None), default=None
+            (one for one in (self.budget, self.estimator.limit) if one is not None), default=None
         )
 
     def set_budget(self, budget: float | None, now: float) -> None:
         """Change the budget. Shares follow at once, with no hold and no debt from before."""
         self.budget = self.whole_budget = budget
-        self.wants, self._released_at = (), now
+        self.wants = ()
+        self._released_at = now
         self._extras.clear()
         self._planned.clear()
 
     def apportion(self, demands: Collection[Demand], others: Sequence[Floats]) -> None:
-        """Take this worker's portion of the budget, given what the other workers want."""
+        """Take this worker's share of the budget, given what the other workers want."""
         if self.whole_budget is not None:
             fixed = sum(one.rate for one in demands if one.role == "fixed")
             bids = [one.bid for one in demands if one.bid]
@@ -138,7 +139,7 @@ class BandwidthAllocator:
             if usage.extra_samples:
                 self._extras.append((at, usage.extra_samples))
             if usage.arrival:
-                self.finder.note(usage.arrival)
+                self.estimator.note(usage.arrival)
         self._staged.clear()
 
     def roll_back(self) -> None:
@@ -159,47 +160,50 @@ class BandwidthAllocator:
             return 0.0
         planned = fmean(self._planned) if self._planned else 0.0
         spent += sum(usage.extra_samples for _, usage in self._staged)
-        left = min(self._allowance, BRIM * limit - planned) - self.extras(now) - spent / MINUTE_S
+        left = (
+            min(self._allowance, MOST_FILL * limit - planned) - self.extras(now) - spent / MINUTE_S
+        )
         times = left * MINUTE_S // samples
-        if self.finder.limit is not None:  # A budget can take a burst, but a full radio cannot.
+        if self.estimator.limit is not None:  # A budget can take a burst, but a full radio cannot.
             spent += self.extras(now, BURST_S) * BURST_S
             times = min(times, max((self._allowance * BURST_S - spent) // samples, not spent))
         return max(0.0, times)
 
     def share(self, demands: Mapping[str, Demand], now: float) -> dict[str, Allocation]:
-        """Return the allotments that should change."""
+        """Return the allocations that should change."""
         ranked = sorted(demands.items(), key=lambda named: -named[1].priority)
         steered = {name: (one, one.bid) for name, one in ranked if one.bid}
         bids = [bid for _, bid in steered.values()]
         fixed = sum(one.rate for one in demands.values() if one.role == "fixed")
         wanted = sum(bid.rate(bid.ceiling) + one.escalations for one, bid in steered.values())
         if self._one_radio:
-            self.finder.review(now, fixed + wanted)
-        self._suspicions = any(one.looks for one in demands.values())
+            self.estimator.review(now, fixed + wanted)
+        self._suspicions = any(one.awaited_strides for one in demands.values())
         reserve, room = self._room(demands, fixed, now)
-        rungs = self._rungs(list(steered.values()), room)
+        levels = self._levels(list(steered.values()), room)
         thinned = {
-            name: demand.thinned(rung)
-            for (name, (demand, _)), rung in zip(steered.items(), rungs, strict=True)
-            if rung < demand.held.rung
+            name: demand.thinned(level)
+            for (name, (demand, _)), level in zip(steered.items(), levels, strict=True)
+            if level < demand.allocation.level
         }
-        if thinned:  # An audit adds more to a thinner plan. Unforeseen, that would thin it again.
+        if thinned:  # A full stride adds more to a thinner plan, which would thin it again.
             reserve, room = self._room({**demands, **thinned}, fixed, now)
-            if sum(map(Bid.rate, bids, rungs)) > room:
-                rungs = best_levels(bids, SLACK * room)
+            if sum(map(Bid.rate, bids, levels)) > room:
+                levels = best_levels(bids, SLACK * room)
         if self.limit != self.budget:  # A limit that was only inferred must not hide the foot.
-            rungs = [max(rung, bid.fewest) for rung, bid in zip(rungs, bids, strict=True)]
-        whole = rungs == [bid.ceiling for bid in bids]
-        spare = room - sum(map(Bid.rate, bids, rungs)) if whole else 0.0
+            levels = [max(level, bid.fewest) for level, bid in zip(levels, bids, strict=True)]
+        whole = levels == [bid.ceiling for bid in bids]
+        spare = room - sum(map(Bid.rate, bids, levels)) if whole else 0.0
         self._allowance = reserve + max(0.0, spare)
-        self._planned.append(fixed + sum(map(Bid.rate, bids, rungs)))
+        self._planned.append(fixed + sum(map(Bid.rate, bids, levels)))
         changes = {}
-        for (name, (demand, bid)), rung in zip(steered.items(), rungs, strict=True):
-            margin = 1 if demand.held.checks else CHECKS_MARGIN
-            checks = rung == bid.ladder.top and margin * demand.escalations <= spare
+        for (name, (demand, bid)), level in zip(steered.items(), levels, strict=True):
+            margin = 1 if demand.allocation.checks else CHECKS_MARGIN
+            checks = level == bid.ladder.top and margin * demand.escalations <= spare
             spare -= demand.escalations * checks
-            due = Allocation(rung, checks)
-            if due < demand.held or (due > demand.held and not self._holding(demand, now)):
+            due = Allocation(level, checks)
+            present = demand.allocation
+            if due != present and (due < present or not self._holding(demand, now)):
                 changes[name] = due
         return changes
 
@@ -215,18 +219,18 @@ class BandwidthAllocator:
         return reserve, room
 
     def _reserve(self, demands: list[Demand], now: float) -> float:
-        """Return the samples a second to keep for audits, and for suspicions that are overdue."""
+        """Return the samples a second to keep for validation strides and overdue suspicions."""
         least, most = (share * (self.limit or 0) for share in RESERVE)
-        one_audit = 1.1 * max((one.full_samples for one in demands), default=0) / MINUTE_S
-        owed = sum(one.looks * one.full_samples for one in demands if one.overdue) / MINUTE_S
-        usual = max(least, one_audit) if one_audit <= most else 0.0
+        one_stride = 1.1 * max((one.full_samples for one in demands), default=0) / MINUTE_S
+        owed = sum(d.awaited_strides * d.full_samples for d in demands if d.overdue) / MINUTE_S
+        usual = max(least, one_stride) if one_stride <= most else 0.0
         return max(usual, min(most, 1.1 * owed + self.extras(now))) if owed and usual else usual
 
-    def _rungs(self, steered: list[tuple[Demand, Bid]], room: float) -> list[int]:
+    def _levels(self, steered: list[tuple[Demand, Bid]], room: float) -> list[int]:
         bids = [bid for _, bid in steered]
         best = best_levels(bids, SLACK * room)
-        held = [demand.held.rung for demand, _ in steered]
-        if best == [bid.ceiling for bid in bids] or sum(map(Bid.rate, bids, held)) > room:
+        current = [demand.allocation.level for demand, _ in steered]
+        if best == [bid.ceiling for bid in bids] or sum(map(Bid.rate, bids, current)) > room:
             return best
-        poor = sum(map(Bid.loss, bids, held)) > WORTHWHILE * sum(map(Bid.loss, bids, best))
-        return best if poor else held
+        poor = sum(map(Bid.loss, bids, current)) > WORTHWHILE * sum(map(Bid.loss, bids, best))
+        return best if poor else current

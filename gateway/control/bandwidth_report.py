@@ -51,27 +51,28 @@ class WorkerShare(Struct, frozen=True):
         return type(self)([share for share in self.shares if share.state != "idle"], self.extras)
 
 
-def report(link: BandwidthAllocator, portions: Sequence[WorkerShare]) -> LinkReport:
-    """Describe the link as it is now. Of a device in several portions, the last word holds."""
+def report(link: BandwidthAllocator, workers: Sequence[WorkerShare]) -> LinkReport:
+    """Describe the link as it is now. For a device at several workers, the last one counts."""
     budgeted = link.limit == link.budget
-    limit, extras = link.whole_budget if budgeted else link.limit, sum(p.extras for p in portions)
-    named = {share.id: share for portion in portions for share in portion.shares}
+    limit = link.whole_budget if budgeted else link.limit
+    extras = sum(worker.extras for worker in workers)
+    named = {share.id: share for worker in workers for share in worker.shares}
     shares = [named[name] for name in sorted(named)]
     calibrating = [share.id for share in shares if share.state == "calibrating"]
     total = sum(share.samples_per_s for share in shares) + extras
     if limit is None:
         reason = "There is no budget, and the link shows no congestion."
     elif budgeted:
-        reason = "The budget is shared, less a reserve for audits and escalations."
+        reason = "The budget is shared, less a reserve for validation and escalated strides."
     else:
         reason = "The link was congested, so the capacity that it showed is shared."
     if calibrating and limit is not None:
         reason += f" A calibration may exceed the limit: {', '.join(calibrating)}."
     return LinkReport(
         samples_per_s=link.whole_budget,
-        capacity=_rounded(link.finder.capacity),
+        capacity=_rounded(link.estimator.capacity),
         limit=_rounded(limit),
-        random_loss=round(link.finder.random_loss, 3),
+        random_loss=round(link.estimator.random_loss, 3),
         planned=round(sum(s.samples_per_s for s in shares if s.state != "calibrating"), 1),
         extras=round(extras, 1),
         calibrating=calibrating,
@@ -87,19 +88,19 @@ def share_of(name: str, demand: Demand) -> Share:
         "idle": "It is not walking, so its share goes to the others.",
         "resting": "Its wearer's motion sensor shows a rest, so its share goes to the others.",
         "calibrating": "It is calibrating, which reads everything and may exceed the limit.",
-        "fixed": "Its plan was chosen by hand, or it refused ours, so it is not thinned.",
-        "steered": "It has all that its k allows.",
+        "fixed": "A person chose its plan, or it refused the gateway's, so it keeps its samples.",
+        "steered": "It samples as fast as its settings allow.",
     }[demand.role]
     wanted, error = demand.rate, None
     if (bid := demand.bid) and demand.role == "steered":
-        rung = demand.held.rung
-        wanted, error = bid.rate(bid.ladder.top), round(float(bid.ladder.errors[rung]), 6)
-        if rung == 0 < bid.ceiling:
-            reason, error = "Nothing is left for it, so its strides have only their times.", None
-        elif rung < bid.ceiling:
-            reason = "The link is scarce, so it reads the field planner's best samples only."
-        elif rung < bid.ladder.top:
-            reason = "It is thinned so that its battery lasts."
+        level = demand.allocation.level
+        wanted, error = bid.rate(bid.ladder.top), round(float(bid.ladder.errors[level]), 6)
+        if level == 0 < bid.ceiling:
+            reason, error = "No bandwidth is left for it, so its strides have only times.", None
+        elif level < bid.ceiling:
+            reason = "The link is scarce, so it reads only the most informative samples."
+        elif level < bid.ladder.top:
+            reason = "It reads fewer samples so that its battery lasts."
     return Share(
         id=name,
         state=demand.role,

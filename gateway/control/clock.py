@@ -2,11 +2,11 @@
 
 A message cannot arrive before it was sent, so each one bounds the moment of boot from above, and
 the lowest bound is the best. While a backlog pours in, that bound keeps falling, and all of the
-backlog moves with it. Later changes, from drift or a jump of either clock, begin a new stretch
+backlog moves with it. Later changes, from drift or a jump of either clock, begin a new segment
 and leave earlier strides where they are.
 """
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 SETTLING_S = 60.0
 TOLERANCE_S = 1.0
@@ -33,30 +33,32 @@ class ClockSegment(Struct, frozen=True):
 
 
 class DeviceClock(Struct):
-    """One boot's latest stretch, and what it takes to know when that ends."""
+    """One boot's latest segment, and what it takes to know when that ends."""
 
     origin: float
     moved_at: float
-    stretch: int = 0
+    segment: int = field(default=0, name="stretch")
     before_leap: float | None = None
     """The origin before the latest message, if that one moved it far."""
     claim: tuple[float, float] | None = None
     """A later origin that one status gave, and when."""
     checked_s: float | None = None
-    """The shoe's time when the origin was last borne out."""
+    """The shoe's time when the origin was last confirmed."""
     bridge: tuple[float, float, ClockSegment] | None = None
     """From when to when the shoe was last out of reach, with its drift spread over that time."""
 
     @property
-    def stretches(self) -> list[ClockSegment]:
+    def segments(self) -> list[ClockSegment]:
         """Those into which a stance can still fall."""
-        latest = ClockSegment(self.stretch, self.origin, sure=self.checked_s is not None)
+        latest = ClockSegment(self.segment, self.origin, sure=self.checked_s is not None)
         return [self.bridge[2], latest] if self.bridge else [latest]
 
-    def stretch_of(self, shoe_s: float) -> ClockSegment:
-        """Return the stretch for a stance that has just been observed."""
+    stretches = segments  # TEMPORARY
+
+    def segment_of(self, shoe_s: float) -> ClockSegment:
+        """Return the segment for a stance that has just been observed."""
         bridged = self.bridge and self.bridge[0] - LEAP_S <= shoe_s < self.bridge[1]
-        return self.stretches[0 if bridged else -1]
+        return self.segments[0 if bridged else -1]
 
     def observe(self, shoe_s: float, now: float, ended_by: float | None = None) -> None:
         """Learn from a message that was sent at `shoe_s` or later, of a boot that may be over."""
@@ -99,15 +101,15 @@ class DeviceClock(Struct):
             self.origin = self.before_leap
 
     def _span(self, from_s: float, to_s: float, origin: float, now: float) -> None:
-        """Join two sightings by a line, on which the backlog between them will lie."""
+        """Join two statuses by a line, on which the backlog between them will lie."""
         if to_s - from_s <= TOLERANCE_S / MOST_DRIFT:
             return  # Too short for a clock to drift so far.
         rate = 1 + (origin - self.origin) / (to_s - from_s)
-        self.stretch += 1
-        between = ClockSegment(self.stretch, self.origin + (1 - rate) * from_s, rate, sure=True)
+        self.segment += 1
+        between = ClockSegment(self.segment, self.origin + (1 - rate) * from_s, rate, sure=True)
         self._begin(origin, now)
         self.bridge = from_s, to_s, between
 
     def _begin(self, origin: float, now: float) -> None:
         self.origin, self.moved_at, self.claim, self.checked_s = origin, now, None, None
-        self.stretch += 1
+        self.segment += 1

@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from gateway.control.outcome import ClosedCommand, Event, Outcome, PendingCommand, PlanRecord
+from gateway.control.outcome import ClosedCommand, CommandState, Event, PendingCommand, Results
 from gateway.errors import ConflictError
 from gateway.protocol.messages import Command, Done, Record, SendFull, Standing, UsePlan
 
@@ -24,63 +24,54 @@ class CommandQueue(Struct):
         """Whether another request for full strides may be added."""
         return len(self.due(now)) < MAX_PENDING
 
-    def holds(self, kind: type[Command]) -> bool:
+    def has_pending(self, kind: type[Command]) -> bool:
         """Whether a command of this kind is pending."""
         return any(isinstance(entry.message, kind) for entry in self.pending)
 
-    def post_plan(self, plan: PlanRecord, outcome: Outcome) -> None:
-        """Add a plan, which replaces any that is pending."""
-        command = UsePlan(self.last + 1, plan.number, plan.schedule, plan.checks, plan.timing)
-        self.post_standing(command, outcome)
-
-    def post_standing(self, command: UsePlan | Standing, outcome: Outcome) -> None:
+    def post_standing(self, command: UsePlan | Standing) -> Results:
         """Add a command that holds until the next of its like, in place of any that is pending."""
-        for entry in [entry for entry in self.pending if entry.expires_at is None]:
-            self._close(entry, ClosedCommand(entry.message.command, "replaced"), outcome)
-        self._post(PendingCommand(command), outcome)
+        standing = [entry for entry in self.pending if entry.expires_at is None]
+        return [*(self._close(one, "replaced") for one in standing), self._post(command, None)]
 
-    def post_full(self, strides: int, now: float, outcome: Outcome) -> None:
-        """Add a request for full strides, which is of no use for long."""
-        self._post_passing(SendFull(self.last + 1, strides), now, outcome)
+    def post_full(self, strides: int, now: float) -> Results:
+        """Add a request for full strides, which soon expires."""
+        return self._post_expiring(SendFull(self.last + 1, strides), now)
 
-    def post_record(self, windows: int, now: float, outcome: Outcome) -> None:
+    def post_record(self, windows: int, now: float) -> Results:
         """Add a request for full windows."""
-        self._post_passing(Record(self.last + 1, windows), now, outcome)
+        return self._post_expiring(Record(self.last + 1, windows), now)
 
-    def expire(self, now: float, outcome: Outcome) -> None:
+    def expire(self, now: float) -> list[ClosedCommand]:
         """Drop the commands whose time has passed."""
-        for entry in [entry for entry in self.pending if _expired(entry, now)]:
-            self._close(entry, ClosedCommand(entry.message.command, "expired"), outcome)
+        expired = [entry for entry in self.pending if _expired(entry, now)]
+        return [self._close(entry, "expired") for entry in expired]
 
-    def answer(self, done: Done, outcome: Outcome) -> Command | None:
+    def answer(self, done: Done) -> tuple[Command | None, Results]:
         """Close the command that was answered and return it, or None if it was not pending."""
         entry = next((e for e in self.pending if e.message.command == done.command), None)
         if entry is None:
-            return None
-        error = str(done.error or "")[:200].rstrip("\0").replace("\0", " ") or None
-        self._close(
-            entry, ClosedCommand(done.command, "failed" if error else "done", error), outcome
-        )
-        if error:
-            reason = f"The device could not apply command {done.command}: {error}"
-            outcome.events.append(Event(kind="command_failed", reason=reason, command=done.command))
-        return entry.message
+            return None, []
+        if not (error := str(done.error or "")[:200].rstrip("\0").replace("\0", " ")):
+            return entry.message, [self._close(entry, "done")]
+        reason = f"The device could not apply command {done.command}: {error}"
+        event = Event(kind="command_failed", reason=reason, command=done.command)
+        return entry.message, [self._close(entry, "failed", error), event]
 
-    def _post_passing(self, command: Command, now: float, outcome: Outcome) -> None:
+    def _post_expiring(self, command: Command, now: float) -> Results:
         if not self.has_room(now):
             raise ConflictError(
                 f"{MAX_PENDING} commands are pending. Wait for the device to answer."
             )
-        self._post(PendingCommand(command, now + FULL_LIFETIME_S), outcome)
+        return [self._post(command, now + FULL_LIFETIME_S)]
 
-    def _post(self, entry: PendingCommand, outcome: Outcome) -> None:
-        self.last = entry.message.command
-        self.pending.append(entry)
-        outcome.commands.append(entry)
+    def _post(self, command: Command, expires_at: float | None) -> PendingCommand:
+        self.last = command.command
+        self.pending.append(PendingCommand(command, expires_at))
+        return self.pending[-1]
 
-    def _close(self, entry: PendingCommand, closed: ClosedCommand, outcome: Outcome) -> None:
+    def _close(self, entry: PendingCommand, state: CommandState, error: str = "") -> ClosedCommand:
         self.pending.remove(entry)
-        outcome.closed.append(closed)
+        return ClosedCommand(entry.message.command, state, error or None)
 
 
 def _expired(entry: PendingCommand, now: float) -> bool:

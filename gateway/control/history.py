@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from typing import Protocol, TypeVar
 
-from gateway.control.device import Scale
-from gateway.control.insole_model import WearerModel
+from gateway.control.insole.model import WearerModel
 from gateway.control.outcome import Boot, EventRecord, PlanRecord, StrideRecord, WindowRecord
+from gateway.control.registration import Scale
 
 Model = TypeVar("Model")
 
@@ -41,10 +41,10 @@ class DeviceHistory(Protocol):
         """Return the latest window that began at just this time."""
 
     def knowledge(self, number: int) -> WearerModel:
-        """Return what a lesson gave."""
+        """Return an insole's model."""
 
     def model(self, number: int, kind: type[Model]) -> Model:
-        """Return what a motion or waveform sensor's lesson gave."""
+        """Return a motion or waveform sensor's model."""
 
     def plan(self, number: int) -> PlanRecord | None:
         """Return a plan other than plan 0."""

@@ -1,17 +1,18 @@
-"""The kinds of device: how each is registered and remembered, and what controls it."""
+"""The registry of the kinds of device: how each is registered and stored, and what controls it."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import msgspec
 
 from gateway.control.bandwidth import LinkBudget
 from gateway.control.controller import Controller
-from gateway.control.device import Device
 from gateway.control.history import DeviceHistory
 from gateway.control.insole.controller import InsoleController
+from gateway.control.insole.device import Device
+from gateway.control.insole.model import WearerModel
 from gateway.control.insole.state import InsoleState
-from gateway.control.insole_model import WearerModel
 from gateway.control.motion.controller import MotionController
 from gateway.control.motion.device import MotionDevice, MotionState
 from gateway.control.waveform.compressed import CompressedController
@@ -19,22 +20,25 @@ from gateway.control.waveform.device import WaveformDevice
 from gateway.control.waveform.heart import HeartController, StrapController
 from gateway.control.waveform.state import WaveformState
 from gateway.control.waveform.training import WaveformModel
-from gateway.protocol import codec
-from gateway.protocol.codec import MessageSchema
+from gateway.protocol.codec import INSOLE, MOTION, WAVEFORM, MessageSchema
 from pipelines.activity.model import Model as ActivityModel
+from pipelines.errors import InputError
 
 AnyDevice = Device | MotionDevice | WaveformDevice
 
 
-class DeviceKind(NamedTuple):
-    """`name` is what is stored and shown, and the rest are types."""
+@dataclass(frozen=True)
+class DeviceKind:
+    """`name` is stored and shown. `device`, `state` and `model` are the types that are stored."""
 
     name: str
     device: Any
     state: Any
     model: Any
-    dialect: MessageSchema[Any]
+    schema: MessageSchema[Any]
     controller: Callable[[Any, Any, DeviceHistory, LinkBudget], Controller]
+
+    dialect = property(lambda self: self.schema)  # TEMPORARY
 
     def decode_device(self, text: str) -> Any:
         """Return a stored registration."""
@@ -46,32 +50,46 @@ class DeviceKind(NamedTuple):
 
 
 def _by_mode(
-    device: WaveformDevice, state: WaveformState, archive: DeviceHistory, link: LinkBudget
+    device: WaveformDevice, state: WaveformState, history: DeviceHistory, link: LinkBudget
 ) -> Controller:
     modes: dict[str, Callable[..., Controller]] = {
         "compressed": CompressedController,
         "heart": HeartController,
         "strap": StrapController,
     }
-    return modes[device.mode](device, state, archive, link)
+    return modes[device.mode](device, state, history, link)
 
 
-KINDS = {
-    kind.name: kind
-    for kind in (
-        DeviceKind("insole", Device, InsoleState, WearerModel, codec.INSOLE, InsoleController),
-        DeviceKind(
-            "motion", MotionDevice, MotionState, ActivityModel, codec.MOTION, MotionController
-        ),
-        DeviceKind(
-            "waveform", WaveformDevice, WaveformState, WaveformModel, codec.WAVEFORM, _by_mode
-        ),
-    )
-}
-KINDS["recording"] = KINDS["insole"]._replace(name="recording")
+_KINDS = (
+    DeviceKind("insole", Device, InsoleState, WearerModel, INSOLE, InsoleController),
+    DeviceKind("motion", MotionDevice, MotionState, ActivityModel, MOTION, MotionController),
+    DeviceKind("waveform", WaveformDevice, WaveformState, WaveformModel, WAVEFORM, _by_mode),
+)
+KINDS = {kind.name: kind for kind in _KINDS}
+KINDS["recording"] = replace(KINDS["insole"], name="recording")
 """Each foot of an uploaded file is kept as a shoe that is retired at once."""
 
 
 def kind_of(device: AnyDevice) -> DeviceKind:
     """Return the kind of a registration."""
     return next(kind for kind in KINDS.values() if isinstance(device, kind.device))
+
+
+def changed(device: AnyDevice, change: dict[str, Any]) -> AnyDevice:
+    """Merge a change into a device. What describes the hardware must stay as it is."""
+    current = msgspec.json.decode(msgspec.json.encode(device))
+
+    for name, value in (current | current.get("body", {})).items():
+        same = (value, value["name"]) if name == "layout" else (value,)
+        if name not in device.CHANGEABLE and change.get(name, value) not in same:
+            raise InputError(f"`{name}` cannot change. Register a new device instead.")
+    settings = change.get("settings", {})
+    merged = {
+        "scale": change.get("scale", current["scale"]),
+        "settings": current["settings"] | settings if isinstance(settings, dict) else settings,
+    }
+    try:
+        result: AnyDevice = msgspec.convert(current | merged, type(device))
+    except msgspec.ValidationError as error:
+        raise InputError(f"{error}.") from error
+    return result

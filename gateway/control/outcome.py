@@ -1,14 +1,15 @@
 """What a controller decides: things to commit, and what to say once they are committed."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Self
 
 from msgspec import Struct
 
 from gateway.control.bandwidth import LinkUsage
 from gateway.control.clock import DeviceClock
-from gateway.control.insole_model import Gains, WearerModel
+from gateway.control.insole.model import Gains, WearerModel
 from gateway.protocol.codec import MessageId
 from gateway.protocol.messages import Command
 from pipelines.faults.symptoms import FaultKind
@@ -87,7 +88,7 @@ class Boot(Struct):
     latest: Contact | None = None
     """The stance with the highest `seq`, if it could be read."""
     dated: bool = True
-    """Whether any message has told its time yet."""
+    """Whether any message has given its time yet."""
     handovers: dict[int, float] = {}
     """When each wearing began, on the shoe's clock."""
     wearing: int | None = None
@@ -114,27 +115,27 @@ class StrideRecord:
     clock: int
     stride: Stride
     knowledge: int
-    """The number of the knowledge that estimated it, or 0 if it was measured."""
+    """The version of the model that estimated it, or 0 if it was measured."""
     ignored: tuple[int, ...]
     """The sensors that were not believed."""
     wearing: int = 0
     gains: Gains = ()
-    """What the knowledge was scaled by, since the load had changed."""
+    """What the model was scaled by, since the load had changed."""
 
 
 @dataclass(frozen=True)
 class WearerModelRecord:
-    """What one lesson gave. A device's are numbered from 1."""
+    """An insole's model, with its version. A device's are numbered from 1."""
 
     number: int
     knowledge: WearerModel
     activity: str = ""
-    """Whose strides it was learned from. Empty for the general gait."""
+    """The activity that it was trained on. Empty for the general one."""
 
 
 @dataclass(frozen=True)
 class ModelRecord:
-    """What a motion or waveform sensor's lesson gave."""
+    """A motion or waveform sensor's model."""
 
     method: str
     learned_from: int
@@ -178,7 +179,7 @@ class ActivityUpdate(Struct, frozen=True):
 
 @dataclass(frozen=True)
 class PlanRecord:
-    """A numbered schedule, and the number of the knowledge that reads it. Plan 0 needs none."""
+    """A numbered schedule, and the version of the model that reads it. Plan 0 needs none."""
 
     number: int
     schedule: Schedule
@@ -189,7 +190,7 @@ class PlanRecord:
 
     @cached_property
     def density(self) -> float:
-        """The samples that it reads in a mean epoch."""
+        """The samples that it reads in a mean frame."""
         return sum(map(len, self.schedule)) / len(self.schedule)
 
     def is_like(self, other: "PlanRecord") -> bool:
@@ -224,6 +225,41 @@ class ClosedCommand:
     error: str | None = None
 
 
+class NewModel(NamedTuple):
+    """A sensor's model, with its version. A device's are numbered from 1."""
+
+    version: int
+    record: ModelRecord
+
+
+class Amended(NamedTuple):
+    """A stored stride that has been read again."""
+
+    stride: StrideRecord
+
+
+class DeviceChanged:
+    """Listeners should look at the device itself again."""
+
+
+_Record = PacketRecord | StrideRecord | WindowRecord | PlanRecord | NewModel | Bout | Wear
+_Notice = Event | ActivityUpdate | LinkUsage | DeviceChanged
+Result = _Record | Amended | PendingCommand | ClosedCommand | _Notice
+Results = list[Result]
+"""What a part of a controller returns. The controller adds them to its one `Outcome`."""
+
+_LISTS: dict[type, str] = {
+    PacketRecord: "packets",
+    StrideRecord: "strides",
+    WindowRecord: "windows",
+    Event: "events",
+    PlanRecord: "plans",
+    PendingCommand: "commands",
+    ClosedCommand: "closed",
+}
+_SINGLE = {NewModel: "model", Bout: "bout", ActivityUpdate: "activity", Wear: "wear"}
+
+
 @dataclass
 class Outcome:
     """Everything that must be committed, with the controller's new state, before any answer."""
@@ -238,8 +274,7 @@ class Outcome:
     activity: ActivityUpdate | None = None
     """For the wearer's shoes to follow."""
     knowledge: WearerModelRecord | None = None
-    model: tuple[int, ModelRecord] | None = None
-    """With its number. A device's are numbered from 1."""
+    model: NewModel | None = None
     plans: list[PlanRecord] = field(default_factory=list)
     commands: list[PendingCommand] = field(default_factory=list)
     closed: list[ClosedCommand] = field(default_factory=list)
@@ -248,7 +283,22 @@ class Outcome:
     wearing: int | None = None
     """Whose the packets, strides and events are, if not the present wearer's."""
     changed: bool = False
-    """Whether listeners should look at the device itself again."""
     boot: Boot | None = None
     acknowledge: bool = False
     """Whether to tell the device how far `boot` is stored."""
+
+    def add(self, results: Iterable[Result]) -> Self:
+        """Put each result into the field for its type."""
+        for result in results:
+            if name := _LISTS.get(type(result)):
+                getattr(self, name).append(result)
+            elif isinstance(result, LinkUsage):
+                self.link_usage.extra_samples += result.extra_samples
+                self.link_usage.arrival = result.arrival or self.link_usage.arrival
+            elif isinstance(result, Amended):
+                self.amended.append(result.stride)
+            elif isinstance(result, DeviceChanged):
+                self.changed = True
+            else:
+                setattr(self, _SINGLE[type(result)], result)
+        return self

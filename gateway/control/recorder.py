@@ -1,98 +1,155 @@
 """Keeping a device's messages as they came, each once, whether or not they can be read."""
 
-from typing import Protocol
+from dataclasses import dataclass
 
-from msgspec import structs
+from msgspec import Struct, field, structs
 
-from gateway.control.outcome import Boot, Event, Outcome, PacketRecord
-from gateway.control.resync import RestoreResync
-from gateway.control.sequence import Arrival, SequenceTracker
+from gateway.control.history import DeviceHistory
+from gateway.control.outcome import Boot, Event, Outcome, PacketRecord, Results
+from gateway.control.sequence import Arrival, RestoreResync, SequenceTracker
 from gateway.control.wearers import NOBODY, Wearing, WearingHistory
-from gateway.protocol.codec import MessageId, Unreadable
+from gateway.protocol.codec import Encoding, MessageId, Unreadable
+from gateway.protocol.messages import Status
 from pipelines.gait.stride import Contact
 
 
-class DeviceState(Protocol):
-    """The part of a controller's state that numbers its packets, and knows whose they are."""
+class DeviceState(Struct, kw_only=True):
+    """What every controller stores with each commit. Its size does not grow with time."""
 
-    packets: int
-    aftermath: RestoreResync | None
-    wearers: WearingHistory
+    wearers: WearingHistory = field(default_factory=WearingHistory)
+    resync: RestoreResync | None = field(default=None, name="aftermath")
+    packets: int = 0
+    last_model: int = 0
+    """The highest model version so far, of any wearer."""
+    encoding: Encoding = Encoding.JSON
+    status: Status | None = None
+    seen_at: float | None = None
+
+
+@dataclass(slots=True)
+class Received:
+    """Where and when a stance or a window belongs. `span` is on the device's clock."""
+
+    packet: int
+    boot: Boot
+    seq: int
+    span: Contact
+    wearing: Wearing
+    arrival: Arrival
+    now: float
+    live: bool
+    """Whether it is the present wearer's newest. Only those are checked, and lead to commands."""
+    highest_before: int
+    """The boot's highest `seq` until it came."""
+    previous: Contact | None
+    """The span before it, if it follows directly on the newest."""
+    age_s: float
+    """How long ago it ended, by what was known of the clock until it came."""
+
+    @property
+    def began_at(self) -> float:
+        """Its start in UTC."""
+        return self.boot.clock.origin + self.span.start_s
+
+    @property
+    def segment(self) -> int:
+        """The number of the clock segment by which it is dated."""
+        return self.boot.clock.segment_of(self.span.start_s).number
+
+    def about(self, event: Event) -> Event:
+        """Return an event that points at this message."""
+        return structs.replace(event, boot=self.boot.boot, seq=self.seq, packet=self.packet)
 
 
 class PacketRecorder:
-    """The same for every kind of device."""
+    """Numbers, dates and attributes the messages of any kind of device."""
 
-    def __init__(self, ledger: SequenceTracker, counter: DeviceState) -> None:
-        self._ledger, self._counter = ledger, counter
+    def __init__(self, state: DeviceState, history: DeviceHistory) -> None:
+        self._state = state
+        self._sequence = SequenceTracker(history)
 
-    def attribute(
-        self, boot: Boot, span: Contact, identity: MessageId, now: float, outcome: Outcome
-    ) -> Wearing | None:
-        """Return whose a message is. One of a wearer who was erased is only acknowledged."""
-        wearers, ended_s = self._counter.wearers, span.start_s + span.stance_s
+    def record(
+        self, identity: MessageId, payload: bytes, span: Contact, now: float
+    ) -> tuple[Outcome, Received | None]:
+        """Keep a readable message. One of a wearing that was erased is only acknowledged."""
+        wearers, ended_s = self._state.wearers, span.start_s + span.stance_s
+        boot = self._sequence.open(identity.boot, now)
         wearers.mark(boot, ended_s, now)
         wearing = wearers.whose(boot, ended_s)
+        outcome = Outcome(boot=boot, acknowledge=True)
         if wearing.erased:
-            self._ledger.enter(boot, identity, outcome)
-            return None
+            return outcome.add(self._sequence.enter(boot, identity)[1]), None
+        highest = boot.highest
+        arrival, kept = self._keep(boot, identity, payload)
+        received = Received(
+            packet=self._state.packets,
+            boot=boot,
+            seq=identity.seq,
+            span=span,
+            wearing=wearing,
+            arrival=arrival,
+            now=now,
+            live=arrival is Arrival.NEWEST and wearing is wearers.current,
+            highest_before=highest,
+            previous=boot.latest if identity.seq == highest + 1 else None,
+            age_s=now - (boot.clock.origin + span.start_s + span.stance_s),
+        )
         outcome.wearing = wearing.number
-        return wearing
-
-    def keep(self, boot: Boot, identity: MessageId, payload: bytes, outcome: Outcome) -> Arrival:
-        """Keep a message unless it is a resend, and have it acknowledged."""
-        arrival = self._ledger.enter(boot, identity, outcome)
-        if aftermath := self._counter.aftermath:
-            reason = "Messages {first} to {last} came after the backup that was restored."
-            self._ledger.write_off(boot, aftermath.oldest(boot, identity.seq), reason, outcome)
         if arrival is not Arrival.RESEND:
-            self._add(payload, identity, outcome)
+            kept += map(received.about, self._date(received))
+        return outcome.add(kept), received
+
+    def dead_letter(self, bad: Unreadable, payload: bytes, now: float) -> Outcome:
+        """Keep a message that cannot be read, and say why, once."""
+        event, identity = Event(kind="unreadable", reason=bad.reason), bad.identity
+        if identity is None:
+            return Outcome().add([self._packet(payload, None), self._about(event, None)])
+        boot = self._sequence.open(identity.boot, now)
+        arrival, kept = self._keep(boot, identity, payload)
+        if arrival is Arrival.NEWEST:
+            boot.latest = None
+        if arrival is not Arrival.RESEND:
+            kept.append(self._about(event, identity))
+        return Outcome(boot=boot, acknowledge=True).add(kept)
+
+    def date_status(self, status: Status, last_heard: float | None, now: float) -> Boot:
+        """Set a boot's clock by its status, and return the boot."""
+        boot = self._sequence.open(status.boot, now)
+        self._state.wearers.take_status(boot, status.now_ms / 1000, last_heard, now)
+        return boot
+
+    def _keep(self, boot: Boot, identity: MessageId, payload: bytes) -> tuple[Arrival, Results]:
+        arrival, results = self._sequence.enter(boot, identity)
+        if resync := self._state.resync:
+            reason = "Messages {first} to {last} came after the backup that was restored."
+            results += self._sequence.declare_gap(boot, resync.oldest(boot, identity.seq), reason)
+        if arrival is not Arrival.RESEND:
+            results.append(self._packet(payload, identity))
         if arrival is Arrival.CONFLICT:
             reason = "Another message has this boot and seq. Both are kept. Does `boot` repeat?"
-            self.tell(Event(kind="conflict", reason=reason), identity, outcome)
-        return arrival
+            results.append(self._about(Event(kind="conflict", reason=reason), identity))
+        return arrival, results
 
-    def date(
-        self,
-        boot: Boot,
-        span: Contact,
-        identity: MessageId,
-        arrival: Arrival,
-        now: float,
-        outcome: Outcome,
-    ) -> None:
-        """Learn what a message that was just kept shows of its boot's clock."""
+    def _date(self, received: Received) -> list[Event]:
+        """Update the boot's clock by a message that was just kept."""
+        boot, span, now, events = received.boot, received.span, received.now, []
         ended_s = span.start_s + span.stance_s
-        if arrival is Arrival.NEWEST:
+        if received.arrival is Arrival.NEWEST:
             if boot.latest and span.start_s < boot.latest.start_s:
                 boot.clock.rewind(ended_s, now)
                 reason = "t_ms is below the last one. A clock that wraps needs a new boot."
-                self.tell(Event(kind="clock_jump", reason=reason), identity, outcome)
-            if boot.latest is None and outcome.wearing == NOBODY:
+                events.append(Event(kind="clock_jump", reason=reason))
+            if boot.latest is None and received.wearing.number == NOBODY:
                 reason = "What this boot sends may be either wearer's, so it goes to no patient."
-                self.tell(Event(kind="unattributed", reason=reason), identity, outcome)
+                events.append(Event(kind="unattributed", reason=reason))
             boot.latest = span
-        boot.clock.observe(ended_s, now, self._counter.wearers.ended_by(boot, ended_s, now))
+        boot.clock.observe(ended_s, now, self._state.wearers.ended_by(boot, ended_s, now))
+        return events
 
-    def dead_letter(self, bad: Unreadable, payload: bytes, now: float, outcome: Outcome) -> None:
-        """Keep a message that cannot be read, and say why, once."""
-        if bad.identity is None:
-            self._add(payload, None, outcome)
-        else:
-            boot = self._ledger.open(bad.identity.boot, now)
-            arrival = self.keep(boot, bad.identity, payload, outcome)
-            if arrival is Arrival.RESEND:
-                return
-            if arrival is Arrival.NEWEST:
-                boot.latest = None
-        self.tell(Event(kind="unreadable", reason=bad.reason), bad.identity, outcome)
+    def _packet(self, payload: bytes, identity: MessageId | None) -> PacketRecord:
+        self._state.packets += 1
+        return PacketRecord(self._state.packets, payload, identity)
 
-    def tell(self, event: Event, identity: MessageId | None, outcome: Outcome) -> None:
-        """Raise an event about the packet that was kept last."""
+    def _about(self, event: Event, identity: MessageId | None) -> Event:
         boot, seq = (identity.boot, identity.seq) if identity else (None, None)
-        packet = self._counter.packets
-        outcome.events.append(structs.replace(event, boot=boot, seq=seq, packet=packet))
-
-    def _add(self, payload: bytes, identity: MessageId | None, outcome: Outcome) -> None:
-        self._counter.packets += 1
-        outcome.packets.append(PacketRecord(self._counter.packets, payload, identity))
+        return structs.replace(event, boot=boot, seq=seq, packet=self._state.packets)

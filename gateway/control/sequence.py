@@ -4,13 +4,19 @@ from collections import deque
 from enum import Enum, auto
 from itertools import takewhile
 
+from msgspec import Struct
+
 from gateway.control.clock import DeviceClock
 from gateway.control.history import DeviceHistory
-from gateway.control.outcome import Boot, Event, Outcome
+from gateway.control.outcome import Boot, Event, Results
 from gateway.protocol.codec import MessageId
 
-_AT_HAND = 32
+_CACHED = 32
 """So many stances' digests are remembered, since resends come when the gateway is busiest."""
+_NUMBERED_FROM = 1_767_225_600  # 2026, so that a plan's number fits 31 bits until 2094.
+_LEAST_LEAP = 100_000
+_BOOTS = 4
+_SIGHTINGS = 3
 _DROPPED = "The device had to drop {lost} of its stances {first} to {last}."
 
 
@@ -24,34 +30,28 @@ class Arrival(Enum):
 
 
 class SequenceTracker:
-    """Keeps the latest boot at hand, and asks the archive for anything older or out of order."""
+    """Caches the latest boot, and asks the history for anything older or out of order."""
 
-    def __init__(self, archive: DeviceHistory) -> None:
-        self._archive = archive
+    def __init__(self, history: DeviceHistory) -> None:
+        self._history = history
         self._boot: Boot | None = None
-        self._latest: deque[tuple[int, int, bytes]] = deque(maxlen=_AT_HAND)
+        self._latest: deque[tuple[int, int, bytes]] = deque(maxlen=_CACHED)
 
     def open(self, number: int, now: float) -> Boot:
         """Return a boot's record, which is new if the boot is."""
         if self._boot is None or self._boot.boot != number:
-            self._boot = self._archive.boot(number) or Boot(
-                number, DeviceClock(now, now), dated=False
-            )
+            stored = self._history.boot(number)
+            self._boot = stored or Boot(number, DeviceClock(now, now), dated=False)
         return self._boot
 
-    def is_past(self, boot: int, seq: int) -> bool:
-        """Return whether the boot at hand is acknowledged that far."""
-        return self._boot is not None and self._boot.boot == boot and seq <= self._boot.acked
-
-    def enter(self, boot: Boot, identity: MessageId, outcome: Outcome) -> Arrival:
-        """Note a stance that the caller will keep unless it is a resend."""
+    def enter(self, boot: Boot, identity: MessageId) -> tuple[Arrival, Results]:
+        """Note a stance that the caller will keep unless it is a resend, and report any gap."""
         arrival = self._classify(boot, identity)
-        self.write_off(boot, identity.oldest, _DROPPED, outcome)
+        gap = self.declare_gap(boot, identity.oldest, _DROPPED)
         if identity.seq == boot.acked + 1:
             self._advance(boot, identity.seq)
         boot.highest = max(boot.highest, identity.seq)
-        outcome.boot, outcome.acknowledge = boot, True
-        return arrival
+        return arrival, gap
 
     def _classify(self, boot: Boot, identity: MessageId) -> Arrival:
         if identity.seq > boot.highest:
@@ -59,29 +59,54 @@ class SequenceTracker:
             return Arrival.NEWEST
         if (boot.boot, identity.seq, identity.digest) in self._latest:
             return Arrival.RESEND
-        digests = self._archive.digests(boot.boot, identity.seq)
+        digests = self._history.digests(boot.boot, identity.seq)
         if not digests:
             return Arrival.LATE
         return Arrival.RESEND if identity.digest in digests else Arrival.CONFLICT
 
-    def write_off(self, boot: Boot, oldest: int | None, why: str, outcome: Outcome) -> None:
+    def declare_gap(self, boot: Boot, oldest: int | None, why: str) -> Results:
         """Give up on whatever is missing below `oldest`, and say why."""
         first = boot.acked + 1
         if oldest is None or oldest <= first:
-            return
-        kept = takewhile(lambda seq: seq < oldest, self._archive.seqs_above(boot.boot, boot.acked))
+            return []
+        kept = takewhile(lambda seq: seq < oldest, self._history.seqs_above(boot.boot, boot.acked))
         lost = oldest - first - sum(1 for _ in kept)
         reason = why.format(lost=lost, first=first, last=oldest - 1)
-        outcome.events.append(
-            Event(kind="gap", reason=reason, boot=boot.boot, seq=first, count=lost)
-        )
         self._advance(boot, oldest - 1)
+        return [Event(kind="gap", reason=reason, boot=boot.boot, seq=first, count=lost)]
 
     def _advance(self, boot: Boot, seq: int) -> None:
         """Acknowledge up to `seq`, and on through the stances that came early."""
         boot.acked = seq
         if boot.highest > seq:
-            for early in self._archive.seqs_above(boot.boot, seq):
+            for early in self._history.seqs_above(boot.boot, seq):
                 if early != boot.acked + 1:
                     break
                 boot.acked = early
+
+
+def unused_after(last: int, now: float) -> int:
+    """Return a number past any given since the backup, even after an earlier restore of it."""
+    return max(last + _LEAST_LEAP, int(now) - _NUMBERED_FROM)
+
+
+class RestoreResync(Struct):
+    """After a backup is restored: the lowest `seq` of the first few boots, and how often it came.
+
+    A shoe has discarded what was acknowledged after the backup, and sees no gap to report. But it
+    resends its oldest stance first, so the one that keeps coming shows where the gap ends.
+    """
+
+    lowest: dict[int, tuple[int, int] | None] = {}
+
+    def oldest(self, boot: Boot, seq: int) -> int | None:
+        """Return the lowest `seq` that the shoe still holds, once that has become clear."""
+        if boot.boot not in self.lowest and len(self.lowest) >= _BOOTS:
+            return None
+        if (seen := self.lowest.get(boot.boot, (seq, 0))) is None:
+            return None
+        lowest, sightings = seen if seen[0] <= seq else (seq, 0)
+        sightings += seq == lowest
+        met = lowest <= boot.acked or sightings >= _SIGHTINGS
+        self.lowest[boot.boot] = None if met else (lowest, sightings)
+        return lowest if met else None

@@ -1,4 +1,4 @@
-"""Whose a stance is, when a device passes from one person to the next.
+"""Which wearer a stance belongs to, when a device passes from one person to the next.
 
 A device's life is a row of numbered wearings. A stance belongs to the one in which it happened,
 however late it arrives. So each handover is marked on the shoe's own clock, and stays there even
@@ -17,11 +17,11 @@ _REMEMBERED = 16
 
 
 class Wearing(Struct):
-    """One person's time with a device. Its knowledge is numbered above `after_knowledge`."""
+    """One person's time with a device. Its models' versions are above `after_model`."""
 
     number: int = 0
     since: float = 0.0
-    after_knowledge: int = 0
+    after_model: int = field(default=0, name="after_knowledge")
     erased: bool = False
 
 
@@ -47,9 +47,9 @@ class WearingHistory(Struct):
         """That of whoever has the device now."""
         return self.wearings[-1]
 
-    def hand_over(self, now: float, knowledge: int) -> None:
+    def hand_over(self, now: float, last_model: int) -> None:
         """Begin the next wearing."""
-        following = Wearing(max(self.current.number, self.used) + 1, now, knowledge)
+        following = Wearing(max(self.current.number, self.used) + 1, now, last_model)
         self.wearings = [*self.wearings, following][-_REMEMBERED:]
 
     def erase(self, number: int) -> None:
@@ -57,18 +57,18 @@ class WearingHistory(Struct):
         for wearing in self.wearings:
             wearing.erased |= wearing.number == number
 
-    def learned_from(self, wearing: Wearing, knowledge: int) -> bool:
-        """Whether knowledge was learned in a wearing. No other may estimate its strides."""
+    def owns_model(self, wearing: Wearing, version: int) -> bool:
+        """Whether a model was trained in a wearing. No other may estimate its strides."""
         if wearing is self.wearings[-1]:
-            return wearing.after_knowledge < knowledge
-        later = (one.after_knowledge for one in self.wearings if one.number > wearing.number)
-        own = wearing.after_knowledge < knowledge <= next(later, knowledge)
+            return wearing.after_model < version
+        later = (one.after_model for one in self.wearings if one.number > wearing.number)
+        own = wearing.after_model < version <= next(later, version)
         return own and wearing.number != NOBODY
 
-    def last_learned(self, wearing: Wearing) -> int:
-        """Return the number of the last thing that was learned in a past wearing, or 0."""
-        later = (one.after_knowledge for one in self.wearings if one.number > wearing.number)
-        return last if self.learned_from(wearing, last := next(later, 0)) else 0
+    def last_model_of(self, wearing: Wearing) -> int:
+        """Return the version of the last model that was trained in a past wearing, or 0."""
+        later = (one.after_model for one in self.wearings if one.number > wearing.number)
+        return last if self.owns_model(wearing, last := next(later, 0)) else 0
 
     def mark(self, boot: Boot, shoe_s: float, now: float, *, running: bool = False) -> None:
         """Put the handovers on a boot's clock, before a message sent at `shoe_s` can move it."""

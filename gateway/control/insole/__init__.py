@@ -1,1 +1,14 @@
-"""The controller of an insole, and its parts. What all devices share lies one level up."""
+"""The controller of an insole: it calibrates, sends a plan, and turns stances into strides.
+
+`state` has the phases and their transitions. A stance then goes this way:
+
+1. `controller` receives it, and calls each of the following in order.
+2. `checks` looks for a faulty sensor or a change of load, with `quality` and `load_changes`.
+3. `estimator` makes its stride, with the wearer's `model` for what was not read.
+4. A full stance may join the `calibration`, or measure the plan's error (`validation`).
+5. `policy` says which plan fits the link and the battery (`budget`). `reconciler` keeps the shoe
+   on that plan.
+
+A person's `verdicts` lead to `amendments` of stored strides. `profiles` keeps a model for each
+activity. Each part changes only its own piece of the state, and returns its results.
+"""

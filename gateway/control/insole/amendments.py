@@ -10,12 +10,11 @@ from dataclasses import replace
 
 from msgspec import structs
 
-from gateway.control.device import Scale
 from gateway.control.history import DeviceHistory
 from gateway.control.insole.estimator import StrideEstimator
-from gateway.control.insole.load_changes import Position
-from gateway.control.insole.state import Amendment, InsoleState
-from gateway.control.outcome import Event, Outcome, StrideRecord
+from gateway.control.insole.load_changes import Amendment, Backlog, Position
+from gateway.control.outcome import Amended, Event, Results, StrideRecord
+from gateway.control.registration import Scale
 from gateway.protocol.codec import decode_up
 from gateway.protocol.messages import Stance
 from pipelines.faults.detector import LONGEST_AMENDMENT
@@ -30,45 +29,62 @@ _RENEWED = ("sensor_suspect", "sensor_fault", "no_samples")
 class StrideAmender:
     """Amends one insole's strides. It returns them, and its caller stores them."""
 
-    def __init__(self, state: InsoleState, archive: DeviceHistory, reader: StrideEstimator) -> None:
-        self._state, self._archive, self._reader = state, archive, reader
+    def __init__(
+        self, backlog: Backlog, history: DeviceHistory, estimator: StrideEstimator
+    ) -> None:
+        self.backlog = backlog
+        self._history = history
+        self._estimator = estimator
+
+    @property
+    def waiting(self) -> int:
+        """How many amendments are queued."""
+        return len(self.backlog.amendments)
+
+    def queue(self, amendment: Amendment) -> None:
+        """Leave an amendment to `next_batch`."""
+        if amendment.last >= amendment.since.packet:
+            self.backlog.amendments = [*self.backlog.amendments, amendment]
 
     def began(self, strides: int, newest: Position) -> Position:
         """Return the first of so many strides that end with one which is not stored yet."""
-        earlier = self._archive.latest(strides - 1) if strides > 1 else []
+        earlier = self._history.latest(strides - 1) if strides > 1 else []
         packet = min((kept.number for kept, _ in earlier), default=newest.packet)
         return Position(packet, newest.boot, newest.seq - strides + 1)
 
-    def first_ignored(self, sensor: int, told_at: int) -> Position:
-        """Return the first stride that a fault has tainted, given the packet that confirmed it."""
-        first = Position(told_at)
-        for kept, _ in self._archive.latest(LONGEST_AMENDMENT + 1, up_to=told_at):
+    def first_ignored(self, sensor: int, confirmed_at: int) -> Position:
+        """Return the first stride that a fault has spoiled, given the packet that confirmed it."""
+        first = Position(confirmed_at)
+        for kept, _ in self._history.latest(LONGEST_AMENDMENT + 1, up_to=confirmed_at):
             if sensor in kept.ignored:
                 first = _position_of(kept)
-            elif kept.number < told_at:
+            elif kept.number < confirmed_at:
                 break
         return first
 
-    def latest(self, amendments: Sequence[Amendment]) -> list[StrideRecord]:
-        """Return the few strides since a fault or a change began, all at once."""
-        first = min(amendment.since.packet for amendment in amendments)
-        count = min(self._state.packets - first, LONGEST_AMENDMENT)
-        stored = self._archive.latest(count) if count > 0 else []
+    def at_once(self, amendments: Sequence[Amendment], newest_packet: int) -> Results:
+        """Return the few strides since a fault or a change began."""
+        first = min((one.since.packet for one in amendments), default=newest_packet)
+        count = min(newest_packet - first, LONGEST_AMENDMENT)
+        stored = self._history.latest(count) if count > 0 else []
         amended = (self._amend(kept, payload, amendments, None) for kept, payload in stored)
-        return [kept for kept in amended if kept]
+        return [Amended(kept) for kept in amended if kept]
 
-    def next_batch(self, outcome: Outcome) -> None:
-        """Do the next part of the amendments that wait."""
-        backlog = self._state.backlog
-        stored = self._archive.latest(BATCH, up_to=max(one.last for one in backlog.amendments))
+    def next_batch(self) -> Results:
+        """Do the next part of the amendments that are queued."""
+        backlog = self.backlog
+        results: Results = []
+        if not backlog.amendments:
+            return results
+        stored = self._history.latest(BATCH, up_to=max(one.last for one in backlog.amendments))
         for kept, payload in stored:
             due = [
                 one for one in backlog.amendments if one.covers(_position_of(kept), kept.wearing)
             ]
             if due and not payload:
                 backlog.lost += 1
-            elif due and (new := self._amend(kept, payload, due, self._archive.scale(kept.number))):
-                outcome.amended.append(new)
+            elif due and (new := self._amend(kept, payload, due, self._history.scale(kept.number))):
+                results.append(Amended(new))
         below = stored[-1][0].number - 1 if len(stored) == BATCH else -1
         left = (structs.replace(one, last=min(one.last, below)) for one in backlog.amendments)
         backlog.amendments = [one for one in left if one.last >= one.since.packet]
@@ -77,20 +93,9 @@ class StrideAmender:
                 f"{backlog.lost:,} strides could not be read again, because their samples are no "
                 "longer kept. They stay as they were."
             )
-            outcome.events.append(
-                Event(kind="amendment_incomplete", reason=reason, count=backlog.lost)
-            )
+            results.append(Event(kind="amendment_incomplete", reason=reason, count=backlog.lost))
             backlog.lost = 0
-
-    def _model_for(self, wearing: int, scale: Scale | None) -> int:
-        """Return the present wearer's model in the units of a stride that was measured, or 0."""
-        state, archive, current = self._state, self._archive, self._state.wearers.current
-        if wearing != current.number or not state.knowledge:
-            return 0
-        for number in range(state.knowledge, current.after_knowledge, -1):
-            if scale is None or archive.scale(self._reader.first_packet(number)) == scale:
-                return number
-        return 0
+        return results
 
     def _amend(
         self,
@@ -108,25 +113,25 @@ class StrideAmender:
         ignored = set(kept.ignored)
         for one in due:
             ignored = (ignored - set(one.believed)) | set(one.ignored)
-        readings = self._reader.readings(stance, scale)
-        number = 0
+        readings = self._estimator.readings(stance, scale)
+        version = 0
         if ignored or not readings.complete:
-            number = kept.knowledge or self._model_for(kept.wearing, scale)
-        if ignored and not number:
+            version = kept.knowledge or self._estimator.version_in(scale, kept.wearing)
+        if ignored and not version:
             return None
-        means = self._reader.means(number, tuple(sorted(ignored)), position, kept.wearing)
+        choice = self._estimator.choice(version, tuple(sorted(ignored)), position, kept.wearing)
         stale = (*_RENEWED, *(() if ignored else ("too_few_sensors",)))
         flags = [flag for flag in old.flags if flag not in stale] + ["sensor_fault"] * bool(ignored)
         unread = {s for s in set(kept.ignored) - ignored if not readings.mask[:, s].any()}
-        if unread - dict(means.gains).keys() and "load_uncertain" not in flags:
-            flags.append("load_uncertain")  # Nothing tells what such a sensor bore meanwhile.
-        new = self._reader.stride(stance, readings, None, means, flags)
+        if unread - dict(choice.gains).keys() and "load_uncertain" not in flags:
+            flags.append("load_uncertain")  # Nothing shows what such a sensor bore meanwhile.
+        new = self._estimator.stride(stance, readings, None, choice, flags)
         if not readings.complete and (later := next((o.later for o in due if o.later), None)):
-            changed = self._reader.means(number, means.ignored, later, kept.wearing)
-            new = _either(new, self._reader.stride(stance, readings, None, changed, flags))
+            changed = self._estimator.choice(version, choice.ignored, later, kept.wearing)
+            new = _either(new, self._estimator.stride(stance, readings, None, changed, flags))
         timed = {name: old.metrics[name] for name in ("stride_s", "swing_s")}
         stride = structs.replace(new, metrics=new.metrics | timed)
-        amended = replace(kept, stride=stride, **means._asdict())
+        amended = replace(kept, stride=stride, **choice._asdict())
         return amended if amended != kept else None
 
 

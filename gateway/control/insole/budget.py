@@ -1,165 +1,193 @@
-"""How much of its plan an insole may read, given the link and its battery."""
+"""What limits an insole's samples: its share of the link, and the charge left in its battery."""
 
-from gateway.control.bandwidth import Allocation, Demand, LinkBudget, Role
-from gateway.control.device import Device
-from gateway.control.insole.plans import PlanCache
-from gateway.control.insole.state import InsoleState
-from gateway.control.insole_model import WearerModel
-from gateway.control.outcome import Boot, Event, Outcome, PlanRecord
+from msgspec import Struct, field
+
+from gateway.control.bandwidth import Allocation
+from gateway.control.insole.device import Device
+from gateway.control.insole.model import WearerModel
+from gateway.control.outcome import LONGEST_WEAR_S, Event, Results, Wear
+from gateway.control.recorder import Received
 from gateway.protocol.messages import Stance, Status
-from pipelines.gait.stride import Contact
+from pipelines.energy.model import EnergyModel
+from pipelines.gait.stride import LONGEST_SWING_S, Contact
 from pipelines.rates.capacity import Arrival
-from pipelines.rates.shares import Bid
 
+IDLE_S = 15.0
 MOST_MISSED = 5
-"""A longer hole is one shoe out of range, and says little about the link."""
-FEWEST_FOR_CHECKS = 10
-"""Checks that were learned from fewer strides trip on most."""
+"""A longer gap is one shoe out of range, and says little about the link."""
+_SMOOTHING = 0.08
+
+JUMP = 0.08
+"""A report this far from what was expected is no noise. A rise is a recharge."""
+TRUST = 0.05
+"""The model counts as much as reports over this share of the battery."""
+LEAST_WEIGHT = 0.15
+"""Gauges are noisy, so a report soon after the last moves the charge only by this share."""
+MARGIN = 0.998
+RAISE = 1.25
+"""The cap rises only by this much or more, because a new plan costs power too."""
 
 
-class SamplingBudget:
-    """Reads and changes an insole's state. It sends nothing."""
+class StrideRate(Struct):
+    """The cadence, by the shoe's own clock to leave delays out, and the link's share."""
 
-    def __init__(
-        self, device: Device, state: InsoleState, plans: PlanCache, link: LinkBudget
+    period_s: float | None = None
+    stance_share: float = 0.6
+    arrived_at: float | None = None
+    samples: float | None = None
+    """The most samples a stance that the link allows, or None for the whole plan."""
+    checks: bool = True
+    changed_at: float = 0.0
+
+    @property
+    def strides_per_s(self) -> float:
+        """The cadence while walking."""
+        return 1 / (self.period_s or 1.1)
+
+    def idle(self, now: float) -> bool:
+        """Whether the wearer has stopped walking."""
+        return self.arrived_at is None or abs(now - self.arrived_at) > IDLE_S
+
+    def allow(self, samples: float | None, allocation: Allocation, now: float) -> None:
+        """Take a new share of the link."""
+        self.samples = samples
+        self.checks = allocation.checks
+        self.changed_at = now
+
+    def note(self, stance: Stance, received: Received) -> Arrival:
+        """Note a stance, and return what its arrival shows of the link."""
+        highest, now, samples = received.highest_before, received.now, len(stance.samples)
+        if stance.seq <= highest:
+            return Arrival(now, samples)
+        skipped = stance.seq - max(highest + 1, stance.oldest or 0)
+        missed = min(skipped, MOST_MISSED) if highest else 0
+        lag = self._step(received.span, received.previous, now)
+        return Arrival(now, samples, missed, received.age_s, lag)
+
+    def _step(self, contact: Contact, previous: Contact | None, now: float) -> float | None:
+        """Note the newest stance, and return its `Arrival.lag` if it follows on the last."""
+        before, self.arrived_at = self.arrived_at, now
+        if previous is None or before is None:
+            return None
+        period_s = contact.start_s - previous.start_s
+        if not 0 < period_s - previous.stance_s <= LONGEST_SWING_S:
+            return None
+        usual = self.period_s or period_s
+        self.period_s = usual + _SMOOTHING * (period_s - usual)
+        self.stance_share += _SMOOTHING * (previous.stance_s / period_s - self.stance_share)
+        walked_s = period_s + contact.stance_s - previous.stance_s
+        return (now - before - walked_s) / max(now - before, walked_s)
+
+
+class Discharge(Struct):
+    """Since the charge was `began`, the model says that `modelled` of the battery has gone."""
+
+    began: float
+    drain_before: float
+    modelled: float = 0.0
+
+
+class BatteryBudget(Struct):
+    """Hours go by the shoe's clock within a boot, and by the gateway's across boots."""
+
+    charge: float | None = None
+    used_h: float = 0.0
+    """Since the last recharge, or since the goal was set."""
+    drain: float = 1.0
+    """The reported drain over the modelled one."""
+    cap: float | None = None
+    """The most samples a frame, as a mean, or None if the whole plan is affordable."""
+    short: bool = False
+    """Whether the goal is out of reach."""
+    warned: bool = field(default=False, name="told")
+    clock: tuple[int, int, float] | None = None
+    discharge: Discharge | None = None
+
+    def begin(self) -> None:
+        """Count the hours from now."""
+        self.used_h = 0.0
+        self.cap = None
+        self.short = self.warned = False
+
+    def report(
+        self, status: Status, now: float, model: EnergyModel, samples_per_frame: float
     ) -> None:
-        self._device, self._state, self._plans, self._link = device, state, plans, link
-
-    def fitting(self, knowledge: WearerModel) -> PlanRecord:
-        """Return the plan that the device should have now, under the next number."""
-        state, ladder = self._state, knowledge.ladder
-        rung = min(ladder.within(state.pace.samples), self._ceiling(knowledge))
-        timing = knowledge.timing and knowledge.timing.in_samples(self._device.scale)
-        if rung < ladder.top:
-            schedule = knowledge.field.schedule(int(ladder.picks[rung]))
-            return PlanRecord(state.last_plan + 1, schedule, state.knowledge, None, timing)
-        checks = (
-            knowledge.checks.in_samples(self._device.scale)
-            if self.wants_checks(knowledge)
-            else None
+        """Take in a status that gives the charge."""
+        if (reported := status.charge) is None:
+            return
+        boot, now_ms, at = self.clock or (status.boot, status.now_ms, now)
+        hours = (
+            max(0.0, (status.now_ms - now_ms) / 1000 if boot == status.boot else now - at) / 3600
         )
-        return PlanRecord(state.last_plan + 1, knowledge.schedule, state.knowledge, checks, timing)
+        self.clock = status.boot, status.now_ms, now
+        self.used_h += hours
+        modelled = hours / model.platform.hours_at(model.power(samples_per_frame).total_mw)
+        if self.charge is not None and reported > self.charge + JUMP:
+            self.begin()
+        expected = (reported if self.charge is None else self.charge) - self.drain * modelled
+        jumped = not -JUMP - 2 * modelled < reported - expected < JUMP + self.drain * modelled
+        if self.discharge is None or jumped or boot != status.boot:  # It may have been off.
+            self.charge = reported
+            self.discharge = Discharge(reported, self.drain)
+            return
+        weight = min(1.0, max(LEAST_WEIGHT, modelled / TRUST))
+        self.charge = max(0.0, expected + weight * (reported - expected))
+        since = self.discharge
+        since.modelled += modelled
+        drain = (TRUST * since.drain_before + since.began - self.charge) / (TRUST + since.modelled)
+        self.drain = min(max(drain, 0.1), 10)
 
-    def wants_checks(self, knowledge: WearerModel) -> bool:
-        """Whether a whole plan should carry checks. A thinned one never does."""
-        state = self._state
-        allowed = self._device.settings.escalated_share > 0 and state.supervisor.checks_affordable
-        return allowed and state.pace.checks and len(knowledge.packets) >= FEWEST_FOR_CHECKS
+    def hours_left(self, model: EnergyModel, samples_per_frame: float) -> float | None:
+        """Return how long the charge would last at that many samples, if it is known."""
+        if self.charge is None:
+            return None
+        power_mw = self.drain * model.power(samples_per_frame).total_mw
+        return model.platform.hours_at(power_mw, self.charge)
 
-    @property
-    def samples_per_epoch(self) -> float:
-        """What the shoe's plan reads, as a mean."""
-        steering = self._state.steering
-        return self._plans.plan(steering.wanted if steering.enforced else steering.held).density
-
-    def affords_full(self, now: float, outcome: Outcome) -> float:
-        """Return how many full strides the link can pay for now."""
-        urgent = self._state.supervisor.watch.looks_wanted > 0
-        spent = outcome.link_usage.extra_samples
-        return self._link.affords(self._extra_samples, now, urgent=urgent, spent=spent)
-
-    def charge_full(self, strides: int, outcome: Outcome) -> None:
-        """Charge the link for full strides that were asked for. A first calibration is free."""
-        if self._state.knowledge:
-            outcome.link_usage.extra_samples += strides * self._extra_samples
-
-    def meter(
-        self,
-        stance: Stance,
-        boot: Boot,
-        contact: Contact,
-        previous: Contact | None,
-        now: float,
-        outcome: Outcome,
-    ) -> None:
-        """Tell the link of a stance that it carried, before the ledger takes it in."""
-        arrival = Arrival(now, samples := len(stance.samples))
-        if stance.seq > boot.highest:
-            skipped = stance.seq - max(boot.highest + 1, stance.oldest or 0)
-            missed = min(skipped, MOST_MISSED) if boot.highest else 0
-            age_s = now - (boot.clock.origin + contact.start_s + contact.stance_s)
-            lag = self._state.pace.step(contact, previous, now)
-            arrival = Arrival(now, samples, missed, age_s, lag)
-            if stance.full_from is not None:
-                planned = self._plans.plan(stance.plan).density * stance.frames
-                outcome.link_usage.extra_samples += max(0.0, samples - planned)
-        outcome.link_usage.arrival = arrival
-
-    def demand(self, now: float) -> Demand:
-        """Return what the device sends, and could."""
-        state, settings = self._state, self._device.settings
-        pace, steering = state.pace, state.steering
-        if state.repertoire.resting(pace.arrived_at or 0.0, now):
-            return Demand("resting", settings.priority)
-        if pace.idle(now):
-            return Demand("idle", settings.priority)
-        if not state.knowledge:
-            return Demand("calibrating", settings.priority, self._full_rate)
-        knowledge = self._plans.knowledge(state.knowledge)
-        epochs_per_s = knowledge.baseline.frames * pace.strides_per_s
-        if state.by_hand or not steering.enforced:
-            return Demand("fixed", settings.priority, self.samples_per_epoch * epochs_per_s)
-        bid = Bid(knowledge.ladder, pace.strides_per_s, settings.priority, self._ceiling(knowledge))
-        held = Allocation(min(knowledge.ladder.within(pace.samples), bid.ceiling), pace.checks)
-        extra = self._extra_samples
-        escalations = settings.escalated_share * pace.strides_per_s * extra
-        role: Role = "calibrating" if state.calibration.gathering else "steered"
-        rate = bid.rate(held.rung) if role == "steered" else self._full_rate
-        return Demand(
-            role,
-            settings.priority,
-            rate,
-            bid,
-            held,
-            pace.changed_at,
-            extra,
-            escalations,
-            *self._looks,
+    def review(self, device: Device, model: WearerModel) -> Results:
+        """Set the cap on a model's plans, and say so when the goal falls out of reach."""
+        goal_h, energy, frames = device.settings.battery_hours, device.energy, model.baseline.frames
+        least = float(model.curve.samples[model.curve.fewest]) / frames
+        whole = float(model.curve.samples[-1]) / frames
+        if not (self.set_cap(goal_h, energy, least, whole) and goal_h):
+            return []
+        if (hours := self.hours_left(energy, least)) is None:
+            hours = energy.platform.hours_at(energy.power(least).total_mw)
+        reason = (
+            f"The battery cannot last another {goal_h - self.used_h:.3g} h. On the "
+            f"thinnest plan it is modelled to last {hours:.3g} h."
         )
+        return [Event(kind="battery_short", reason=reason)]
 
-    def allocate(self, allotment: Allocation, now: float) -> None:
-        """Take a share of the link."""
-        pace, knowledge = self._state.pace, self._plans.knowledge(self._state.knowledge)
-        scarce = allotment.rung < self._ceiling(knowledge)
-        pace.samples = float(knowledge.ladder.samples[allotment.rung]) if scarce else None
-        pace.checks, pace.changed_at = allotment.checks, now
+    def set_cap(self, goal_h: float | None, model: EnergyModel, least: float, whole: float) -> bool:
+        """Set the cap, between the thinnest plan's samples a frame and the richest's.
 
-    def report(self, status: Status, now: float) -> None:
-        """Take in the battery's charge."""
-        self._state.endurance.report(status, now, self._device.energy, self.samples_per_epoch)
+        Returns whether to say that the goal is out of reach, which is once for each charge.
+        """
+        if goal_h is None or self.used_h >= goal_h:
+            self.cap = None
+            self.short = False
+            return False
+        charge = 1.0 if self.charge is None else self.charge
+        limit_mw = MARGIN * model.platform.power_to_last(goal_h - self.used_h, charge) / self.drain
+        affordable = model.most_samples(limit_mw) or 0.0
+        self.short = affordable < least
+        cap = max(affordable, least)
+        if self.cap is None or cap < self.cap or cap > RAISE * self.cap:
+            self.cap = cap if cap < whole else None
+        warn = self.short and not self.warned
+        self.warned |= self.short
+        return warn
 
-    def review_battery(self, knowledge: WearerModel, outcome: Outcome) -> None:
-        """Set the battery's cap on the plan, and say so when the goal falls out of reach."""
-        endurance, goal_h = self._state.endurance, self._device.settings.battery_hours
-        samples, frames = knowledge.ladder.samples, knowledge.baseline.frames
-        least = float(samples[knowledge.ladder.fewest]) / frames
-        model = self._device.energy
-        if endurance.review(goal_h, model, least, float(samples[-1]) / frames) and goal_h:
-            full_h = model.platform.hours_at(model.power(least).total_mw)
-            hours = endurance.hours_left(model, least)
-            reason = (
-                f"The battery cannot last another {goal_h - endurance.used_h:.3g} h. On the "
-                f"thinnest plan it is modelled to last {full_h if hours is None else hours:.3g} h."
-            )
-            outcome.events.append(Event(kind="battery_short", reason=reason))
 
-    def _ceiling(self, knowledge: WearerModel) -> int:
-        cap = self._state.endurance.cap
-        return knowledge.ladder.within(cap and cap * knowledge.baseline.frames + 1e-6)
-
-    @property
-    def _looks(self) -> tuple[int, bool]:
-        """How many full strides a suspicion has yet to ask for, and whether it is overdue."""
-        watch = self._state.supervisor.watch
-        wanted = max(0, watch.looks_wanted - self._state.steering.full_left)
-        return wanted, watch.overdue
-
-    @property
-    def _extra_samples(self) -> float:
-        """How many more samples a full stride has than one under the present plan."""
-        frames = self._plans.knowledge(self._state.knowledge).baseline.frames
-        return frames * (self._device.layout.size - self.samples_per_epoch)
-
-    @property
-    def _full_rate(self) -> float:
-        return self._state.pace.stance_share * self._device.rate_hz * self._device.layout.size
+def wear_of(status: Status, previous: Status | None, origin: float) -> Wear | None:
+    """Return the wear since the status before, which may have been lost on the way."""
+    if status.worn_s is None and status.standing_s is None:
+        return None
+    span_s = 0.0
+    if previous and previous.boot == status.boot:
+        span_s = (status.now_ms - previous.now_ms) / 1000
+    span_s = min(max(span_s, status.worn_s or 0, status.standing_s or 0, 1e-3), LONGEST_WEAR_S)
+    until = origin + status.now_ms / 1000
+    counted = (count and min(count, span_s) for count in (status.worn_s, status.standing_s))
+    return Wear(status.boot, status.now_ms, until - span_s, until, *counted)

@@ -1,22 +1,26 @@
 """From a stance message to its stride, under the plan that it names."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from msgspec import structs
 
-from gateway.control.device import Device, Scale, readings_of
 from gateway.control.history import DeviceHistory
+from gateway.control.insole.device import Device, readings_of
 from gateway.control.insole.load_changes import Position
-from gateway.control.insole.plans import PlanCache
+from gateway.control.insole.model import Gains, WearerModel
+from gateway.control.insole.policy import PlanCache
 from gateway.control.insole.state import InsoleState
-from gateway.control.insole_model import Gains, WearerModel
 from gateway.control.outcome import StrideRecord
-from gateway.control.parcel import Parcel
+from gateway.control.recorder import Received
+from gateway.control.registration import Scale
 from gateway.protocol.messages import Stance
+from pipelines.arrays import Floats
+from pipelines.faults.baseline import load_of
 from pipelines.faults.clipping import reaches
-from pipelines.gait.stride import DECIMALS, Contact, Stride, timing
+from pipelines.gait.stride import DECIMALS, Contact, Estimates, Stride, timing
+from pipelines.sampling.field.model import FieldModel, infer
 from pipelines.sampling.schedule import Readings
 from pipelines.sampling.strides import stride_of
 
@@ -29,13 +33,52 @@ class ModelChoice(NamedTuple):
     gains: Gains = ()
 
 
+class Inference(NamedTuple):
+    """What a model makes of a sparse stance: its metrics, and each sensor's load."""
+
+    model: FieldModel
+    estimates: Estimates
+    loads: Floats
+
+
+@dataclass(slots=True)
+class StanceContext:
+    """A readable stance that has just been kept."""
+
+    stance: Stance
+    readings: Readings
+    received: Received
+    inference: Inference | None = None
+
+    @property
+    def position(self) -> Position:
+        """Its place among the device's stances."""
+        return Position(self.received.packet, self.stance.boot, self.stance.seq)
+
+    def record(self, stride: Stride, choice: ModelChoice) -> StrideRecord:
+        """Return its stride as it is stored."""
+        return StrideRecord(
+            number=self.received.packet,
+            boot=self.stance.boot,
+            seq=self.stance.seq,
+            plan=self.stance.plan,
+            clock=self.received.segment,
+            stride=stride,
+            wearing=self.received.wearing.number,
+            **choice._asdict(),
+        )
+
+
 class StrideEstimator:
-    """Reads one device's stances. It changes nothing."""
+    """Reads one device's stances. It only reads the state."""
 
     def __init__(
-        self, device: Device, state: InsoleState, plans: PlanCache, archive: DeviceHistory
+        self, device: Device, state: InsoleState, plans: PlanCache, history: DeviceHistory
     ) -> None:
-        self._device, self._state, self._plans, self._archive = device, state, plans, archive
+        self._device = device
+        self._state = state
+        self._plans = plans
+        self._history = history
         self._meter = device.task.meter
 
     def readings(self, stance: Stance, scale: Scale | None = None) -> Readings:
@@ -43,24 +86,51 @@ class StrideEstimator:
         schedule, device = self._plans.plan(stance.plan).schedule, self._device
         return readings_of(stance, schedule, device.layout.size, scale or device.scale)
 
-    def means(
-        self, number: int, ignored: tuple[int, ...], position: Position, wearing: int
+    def infer(self, context: StanceContext) -> Inference | None:
+        """Run the model in force on a usual sparse stance, once for its checks and its stride."""
+        state, readings = self._state, context.readings
+        version = self._plans.plan(context.stance.plan).knowledge
+        usual = version and version == state.model_version and not readings.complete
+        if not usual or readings.without(state.quality.broken) is not readings:
+            return None
+        model = self.model_at(version, context.position).field
+        ((_, fields, estimates),) = infer([(model, readings)])
+        return Inference(model, Estimates(*estimates[0]), load_of(fields)[0])
+
+    def choose_model(self, context: StanceContext) -> ModelChoice:
+        """Return the wearer's own model for a stance. A full one needs none without a fault."""
+        state, broken, wearing = self._state, self._state.quality.broken, context.received.wearing
+        if context.stance.plan or broken:
+            planned = self._plans.plan(context.stance.plan).knowledge
+            for version in (planned, state.model_version, state.last_model):
+                if state.wearers.owns_model(wearing, version):
+                    return self.choice(version, broken, context.position, wearing.number)
+        return ModelChoice()
+
+    def choice(
+        self, version: int, ignored: tuple[int, ...], position: Position, wearing: int
     ) -> ModelChoice:
-        """Return how to read a stance with some knowledge, given the changes of load."""
+        """Return how to read a stance with a model, given the changes of load."""
         changes = self._state.changes
-        if not (number and changes.kept):
-            return ModelChoice(number, ignored)
-        gains = changes.gains(number, self._plans.knowledge(number), position, wearing)
-        return ModelChoice(number, ignored, gains)
+        if not (version and changes.kept):
+            return ModelChoice(version, ignored)
+        gains = changes.gains(version, self._plans.model(version), position, wearing)
+        return ModelChoice(version, ignored, gains)
 
-    def knowledge_at(self, number: int, position: Position) -> WearerModel:
-        """Return some of the present wearer's knowledge, scaled to the load at a stance."""
-        means = self.means(number, (), position, self._state.wearers.current.number)
-        return self._plans.knowledge(number).scaled(means.gains)
+    def model_at(self, version: int, position: Position) -> WearerModel:
+        """Return one of the present wearer's models, scaled to the load at a stance."""
+        choice = self.choice(version, (), position, self._state.wearers.current.number)
+        return self._plans.model(version).scaled(choice.gains)
 
-    def first_packet(self, number: int) -> int:
-        """Return the first packet that a model was trained on."""
-        return self._plans.knowledge(number).packets[0]
+    def version_in(self, scale: Scale | None, wearing: int) -> int:
+        """Return the present wearer's latest model in the units of a scale, or 0."""
+        current = self._state.wearers.current
+        if wearing != current.number:
+            return 0
+        for version in range(self._state.model_version, current.after_model, -1):
+            if scale is None or self._history.scale(self._plans.model(version).packets[0]) == scale:
+                return version
+        return 0
 
     def contact(self, stance: Stance) -> Contact:
         """Return a stance's times, by the shoe's clock."""
@@ -71,18 +141,21 @@ class StrideEstimator:
         stance: Stance,
         readings: Readings,
         previous: Contact | None,
-        means: ModelChoice,
+        choice: ModelChoice,
         flags: Sequence[str],
-        parcel: Parcel | None = None,
+        inference: Inference | None = None,
     ) -> Stride:
         """Return the stride, with the ignored sensors estimated from the others."""
-        state, (number, ignored, gains) = self._state, means
-        if not (readings.complete or number):
+        state, (version, ignored, gains) = self._state, choice
+        if not (readings.complete or version):
             return self._times_only(stance, readings, previous, flags)
         model = None
         if ignored or not readings.complete:
-            model = self._plans.knowledge(number).scaled(gains).model_for(readings, ignored)
-        preview = parcel.preview_by(model, ignored) if parcel else None
+            model = self._plans.model(version).scaled(gains).model_for(readings, ignored)
+        believed, known = readings.without(ignored), None
+        if inference and inference.model is model and believed is readings:
+            known = inference.estimates  # The checks have not changed how it must be read.
+        correction = state.quality.validation.correction
         stride = stride_of(
             readings,
             self._meter,
@@ -93,13 +166,11 @@ class StrideEstimator:
             escalated=stance.plan > 0 and stance.full_from not in (None, stance.frames),
             ignored=ignored,
             flags=flags,
-            known=preview.estimates if preview else None,
-            correction=state.supervisor.audits.correction if number == state.knowledge else None,
+            known=known,
+            correction=correction if version == state.model_version else None,
         )
-        ceilings, believed = state.supervisor.clipping.ceilings, readings.without(ignored)
-        if "clipped" in stride.flags or not reaches(
-            ceilings, believed, stride.metrics, self._device.layout
-        ):
+        ceilings, layout = state.quality.clipping.ceilings, self._device.layout
+        if "clipped" in stride.flags or not reaches(ceilings, believed, stride.metrics, layout):
             return stride
         return structs.replace(stride, flags=[*stride.flags, "clipped"])
 
@@ -122,8 +193,8 @@ class StrideEstimator:
     def neighbours(self, late: Stance) -> tuple[Contact | None, list[StrideRecord]]:
         """Return the contact before a late stance, and the stride after it with its new times."""
         amended = []
-        if after := self._archive.stride(late.boot, late.seq + 1):
+        if after := self._history.stride(late.boot, late.seq + 1):
             metrics = after.stride.metrics | timing(after.stride.contact, self.contact(late))
             amended.append(replace(after, stride=structs.replace(after.stride, metrics=metrics)))
-        before = self._archive.stride(late.boot, late.seq - 1)
+        before = self._history.stride(late.boot, late.seq - 1)
         return (before.stride.contact if before else None), amended

@@ -12,9 +12,9 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Literal
 
-from msgspec import Struct
+from msgspec import Struct, field
 
-from gateway.control.insole_model import Gains, WearerModel
+from gateway.control.insole.model import Gains, WearerModel
 from gateway.control.outcome import Event
 from pipelines.faults.isolation import Fault
 from pipelines.gait.layout import Layout
@@ -39,6 +39,33 @@ class Position(Struct, frozen=True, array_like=True):
         return self.seq >= other.seq if self.boot == other.boot else self.packet >= other.packet
 
 
+class Amendment(Struct, frozen=True, omit_defaults=True):
+    """Stored strides to read again, up to the packet `last`, of one wearing or of any."""
+
+    since: Position
+    last: int
+    wearing: int | None
+    ignored: tuple[int, ...] = ()
+    believed: tuple[int, ...] = ()
+    later: Position | None = None
+    """A stance after a change that these strides may have had already."""
+
+    def covers(self, position: Position, wearing: int) -> bool:
+        """Return whether a stride is one of them."""
+        within = self.since.packet <= position.packet <= self.last
+        return within and position.follows(self.since) and self.wearing in (None, wearing)
+
+
+class Backlog(Struct):
+    """The amendments that wait, in the order in which they apply."""
+
+    amendments: list[Amendment] = []
+    lost: int = 0
+    """How many of their strides had no samples left."""
+    upgraded: bool = False
+    """False in a state from a release that estimated every change of gain away."""
+
+
 class SensorChange(Struct, kw_only=True, omit_defaults=True):
     """One sensor's part in a change, or a verdict on a sensor whose load did not change."""
 
@@ -54,8 +81,8 @@ class SensorChange(Struct, kw_only=True, omit_defaults=True):
     """The latest packet when the verdict `foot` was given. It outlasts a correction to `sensor`."""
     overruled: Fault | None = None
     """The fault that the verdict `foot` has set aside."""
-    after_knowledge: int = 0
-    """Models up to this number were learned with the sensor estimated away."""
+    after_model: int = field(default=0, name="after_knowledge")
+    """Models up to this version were trained with the sensor estimated away."""
     archived: bool = False
     """Whether nothing is left to ask, as after a repair. It still says what the load was."""
 
@@ -78,10 +105,10 @@ class SensorChange(Struct, kw_only=True, omit_defaults=True):
         """Return whether a packet came while it held."""
         return self.since.packet <= packet < (self.until.packet if self.until else math.inf)
 
-    def learned_by(self, number: int, knowledge: WearerModel) -> bool:
+    def trained_into(self, version: int, model: WearerModel) -> bool:
         """Return whether a model was calibrated on the changed load."""
-        believed = number > self.after_knowledge and self.key not in knowledge.discounted
-        return believed and self.spans(knowledge.packets[0])
+        believed = version > self.after_model and self.key not in model.discounted
+        return believed and self.spans(model.packets[0])
 
 
 class LoadChanges(Struct, omit_defaults=True):
@@ -110,18 +137,18 @@ class LoadChanges(Struct, omit_defaults=True):
         blamed = (one for one in self.kept if one.wearing == wearing and one.cause == "sensor")
         return tuple(one.key for one in blamed if one.spans(packet))
 
-    def gains(self, number: int, knowledge: WearerModel, position: Position, wearing: int) -> Gains:
+    def gains(self, version: int, model: WearerModel, position: Position, wearing: int) -> Gains:
         """Return the factors that bring a model to the load at a stance."""
         gains: dict[int, float] = defaultdict(lambda: 1.0)
-        for one, power in self._mismatches(number, knowledge, position, wearing):
+        for one, power in self._mismatches(version, model, position, wearing):
             gains[one.sensor] *= one.factor**power
         return tuple((s, round(gain, 4)) for s, gain in sorted(gains.items()) if gain != 1)
 
     def needs_calibration(
-        self, number: int, knowledge: WearerModel, position: Position, wearing: int
+        self, version: int, model: WearerModel, position: Position, wearing: int
     ) -> bool:
         """Return whether a model was calibrated on another load than the foot bears by now."""
-        mismatches = self._mismatches(number, knowledge, position, wearing)
+        mismatches = self._mismatches(version, model, position, wearing)
         return any(one.cause != "sensor" for one, _ in mismatches)
 
     def add(
@@ -147,7 +174,7 @@ class LoadChanges(Struct, omit_defaults=True):
         return events
 
     def open(self, group: Sequence[SensorChange], layout: Layout) -> Event:
-        """Keep a change, and return the event that tells of it."""
+        """Keep a change, and return the event that reports it."""
         self.kept = [*self.kept, *group]
         return _event("load_changed", group, layout)
 
@@ -189,10 +216,10 @@ class LoadChanges(Struct, omit_defaults=True):
         return ended
 
     def _mismatches(
-        self, number: int, knowledge: WearerModel, position: Position, wearing: int
+        self, version: int, model: WearerModel, position: Position, wearing: int
     ) -> Iterator[tuple[SensorChange, int]]:
         for one in self.kept:
-            power = one.shows_at(position) - one.learned_by(number, knowledge)
+            power = one.shows_at(position) - one.trained_into(version, model)
             if power and one.wearing == wearing:
                 yield one, power
 

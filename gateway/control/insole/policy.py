@@ -1,228 +1,186 @@
-"""Deciding what an insole is told: which plan, when in full, and when to calibrate anew."""
+"""Which plan an insole should have, given its model, its share of the link and its battery."""
 
-import math
+from cachetools import LRUCache, cached
 
-from msgspec import structs
-
+from gateway.control.bandwidth import Allocation, Demand, LinkBudget, Role
 from gateway.control.controller import PlanRequest
-from gateway.control.device import Device
-from gateway.control.insole.budget import SamplingBudget
-from gateway.control.insole.load_changes import Position
-from gateway.control.insole.plans import PlanCache
-from gateway.control.insole.profiles import ActivityProfile, ActivityProfiles
-from gateway.control.insole.reconciler import AFTER_REFUSAL
-from gateway.control.insole.state import InsoleState
-from gateway.control.insole_model import WearerModel
-from gateway.control.outcome import Event, Outcome, PlanRecord, WearerModelRecord
-from gateway.control.resync import unused_after
+from gateway.control.history import DeviceHistory
+from gateway.control.insole.device import Device
+from gateway.control.insole.model import WearerModel
+from gateway.control.insole.state import GATHERING, InsoleState
+from gateway.control.outcome import PlanRecord
 from gateway.errors import ConflictError
-from gateway.protocol.messages import SendFull, Stance, Status, UsePlan
-from pipelines.faults.detector import LONGEST_AMENDMENT
-from pipelines.outliers.rolling_baseline import RollingBaseline
+from gateway.protocol.messages import Stance
+from pipelines.errors import InputError
+from pipelines.rates.shares import Bid
+from pipelines.sampling.schedule import Schedule, check_schedule, read_all
 
-MOST_UNHEEDED = 3
+FEWEST_FOR_CHECKS = 10
+"""A shoe's checks that were trained on fewer strides trip on most."""
+
+
+class PlanCache:
+    """Plans and models by number. None is ever reused, so a stance under any plan decodes."""
+
+    def __init__(self, history: DeviceHistory, sensors: int) -> None:
+        self._history = history
+        self._sensors = sensors
+        self._plans: LRUCache[int, PlanRecord] = LRUCache(6)
+        self.model = cached(LRUCache(3))(history.knowledge)
+
+    def plan(self, number: int) -> PlanRecord:
+        """Return a plan, or raise InputError."""
+        if kept := self._plans.get(number):
+            return kept
+        kept = self._history.plan(number) if number else PlanRecord(0, read_all(self._sensors), 0)
+        if kept is None:
+            raise InputError(f"Plan {number} was never sent to this device.")
+        self.remember(kept)
+        return kept
+
+    def remember(self, plan: PlanRecord) -> None:
+        """Cache a plan. A new one is not in the history until its outcome is stored."""
+        self._plans[plan.number] = plan
 
 
 class PlanPolicy:
-    """Acts on an insole's state. What it decides goes into the outcome that it is given."""
+    """Answers questions about one insole. It only reads the state."""
 
     def __init__(
-        self, device: Device, state: InsoleState, plans: PlanCache, thrift: SamplingBudget
+        self, device: Device, state: InsoleState, plans: PlanCache, link: LinkBudget
     ) -> None:
-        self._device, self._state, self._plans = device, state, plans
-        self._thrift = thrift
-        self._steering = state.steering
+        self._device = device
+        self._state = state
+        self._plans = plans
+        self._link = link
 
-    def adopt(self, knowledge: WearerModel, outcome: Outcome) -> None:
-        """Keep what was learned, and send its plan."""
-        state = self._state
-        if (
-            not state.knowledge
-            or self._plans.knowledge(state.knowledge).packets != knowledge.packets
-        ):
-            state.supervisor.begin_anew(len(knowledge.packets))
-            if found := knowledge.interrupted:
-                since = state.packets - knowledge.packets[found.stance] + 1
-                state.supervisor.watch.inherited = found, min(since, LONGEST_AMENDMENT)
-        state.knowledge = state.last_knowledge = state.last_knowledge + 1
-        state.calibration.trusting = False
-        outcome.knowledge = WearerModelRecord(state.knowledge, knowledge, state.repertoire.activity)
-        self._thrift.review_battery(knowledge, outcome)
-        if not state.by_hand:
-            self._send(self._thrift.fitting(knowledge), outcome)
+    @property
+    def model(self) -> WearerModel:
+        """The model in force. There must be one."""
+        return self._plans.model(self._state.model_version)
 
-    def order(self, order: PlanRequest, outcome: Outcome) -> None:
-        """Send the plan that a person asks for."""
-        state = self._state
-        if order == PlanRequest():
-            own = state.knowledge and self._thrift.fitting(self._plans.knowledge(state.knowledge))
-            self._send(own or self._plans.plan(0), outcome)
-        else:
-            plan = self._plans.ordered(order, state.last_plan, state.knowledge)
-            if 0 < plan.knowledge <= state.wearers.current.after_knowledge:
-                raise ConflictError(f"Plan {plan.number} was made for an earlier wearer.")
-            self._send(plan, outcome)
-        state.by_hand = order != PlanRequest()
+    @property
+    def desired(self) -> PlanRecord:
+        """The plan that was last sent."""
+        return self._plans.plan(self._state.reconciler.desired)
 
-    def recalibrate(self, now: float, outcome: Outcome) -> None:
-        """Gather full stances anew."""
-        self._state.calibration.restart()
-        self._state.supervisor.picked = True
-        self._ask_for_calibration(now, outcome)
-
-    def hand_over(self, now: float, outcome: Outcome) -> None:
-        """Forget the wearer, and read everything until the next one is known. Faults stay."""
-        state = self._state
-        state.wearers.hand_over(now, state.last_knowledge)
-        state.knowledge, state.by_hand, state.repertoire = 0, False, ActivityProfiles()
-        state.calibration.restart()
-        state.supervisor.begin_anew(0)
-        state.supervisor.norm = RollingBaseline()
-        if self._steering.wanted or self._steering.held:
-            self._send(self._plans.plan(0), outcome)
-
-    def follow(self, now: float, outcome: Outcome) -> None:
-        """Put the gait in force that the wearer's activity calls for.
-
-        A plan that a person chose holds, but its strides are still judged by their own gait.
-        """
-        state, supervisor = self._state, self._state.supervisor
-        activity = state.repertoire.wanted(now)
-        if activity == state.repertoire.activity:
-            return
-        if state.by_hand and not state.repertoire.knows(activity):
-            return
-        learned = state.knowledge, self._steering.wanted, state.calibration
-        gait = state.repertoire.swap(
-            activity, ActivityProfile(*learned, supervisor.norm, supervisor.audits)
+    def fitting(self, model: WearerModel) -> PlanRecord:
+        """Return the plan that the device should have now, under the next number."""
+        state, curve, scale = self._state, model.curve, self._device.scale
+        level = min(curve.within(state.stride_rate.samples), self._ceiling(model))
+        whole = level >= curve.top
+        return PlanRecord(
+            number=state.last_plan + 1,
+            schedule=model.schedule if whole else model.field.schedule(int(curve.picks[level])),
+            knowledge=state.model_version,
+            checks=model.checks.in_samples(scale) if whole and self._wants_checks(model) else None,
+            timing=model.timing and model.timing.in_samples(scale),
         )
-        state.knowledge, state.calibration = gait.knowledge, gait.calibration
-        if suspicion := supervisor.watch.suspicion:
-            state.repertoire.passed_over += suspicion.strides
-        outcome.events += supervisor.change_gait(gait.norm, gait.audits)
-        outcome.changed = True
-        if state.by_hand:
-            return
-        plan = self._plans.plan(gait.plan if gait.knowledge else 0)
-        if gait.knowledge:
-            fitting = self._thrift.fitting(self._plans.knowledge(gait.knowledge))
-            same = plan.knowledge == gait.knowledge and plan.is_like(fitting)
-            plan = plan if same else fitting
-        if plan.number != self._steering.wanted:
-            self._send(plan, outcome)
 
-    def renumber(self, now: float, outcome: Outcome) -> None:
-        """Leap past the numbers that a shoe may have heard, and tell it its plan again."""
-        state, mailbox = self._state, self._steering.mailbox
-        state.last_plan = unused_after(state.last_plan, now)
-        mailbox.last = unused_after(mailbox.last, now)
-        self._send(self._plans.plan(self._steering.wanted), outcome)
-
-    def after_status(self, status: Status, outcome: Outcome) -> None:
-        """React to the plan and the charge that a shoe reports."""
-        if status.plan is not None and self._steering.strayed_in_status(status.boot, status.plan):
-            self._send_again(status.boot, None, outcome)
-        if status.battery is not None:
-            self.refit(outcome)
-
-    def after_stance(self, stance: Stance, struck_at: float, now: float, outcome: Outcome) -> None:
-        """React to the newest stance, unless it is too old to show what the shoe does now."""
-        state, steering = self._state, self._steering
-        if not steering.is_current(stance, struck_at, now):
-            return
-        if steering.strayed_in_stance(stance.boot, stance.plan, struck_at):
-            self._send_again(stance.boot, stance.seq, outcome)
-        if state.repertoire.bout:
-            state.repertoire.step(struck_at)
-            self.follow(now, outcome)
-        if steering.full_left or steering.full_refused or steering.mailbox.holds(SendFull):
-            return
-        if state.calibration.gathering:
-            if stance.plan and (steering.wanted or not steering.mailbox.holds(UsePlan)):
-                self._ask_for_calibration(now, outcome)
-        elif steering.wanted and steering.held and steering.enforced and state.knowledge:
-            self._supervise(stance, now, outcome)
-
-    def refit(self, outcome: Outcome) -> None:
-        """Send another plan if the link, the battery or the allowance for checks calls for one."""
+    def requested(self, request: PlanRequest) -> PlanRecord:
+        """Return the plan that a person asks for, or the gateway's own if they name none."""
         state = self._state
-        if not state.knowledge:
-            return
-        knowledge = self._plans.knowledge(state.knowledge)
-        self._thrift.review_battery(knowledge, outcome)
-        if not state.by_hand and self._steering.enforced:
-            sent, fitting = self._plans.plan(self._steering.wanted), self._thrift.fitting(knowledge)
-            if not sent.is_like(fitting):
-                self._send(fitting, outcome)
+        if request == PlanRequest():
+            return self.fitting(self.model) if state.model_version else self._plans.plan(0)
+        number, schedule = request.plan, request.schedule
+        if schedule is not None:
+            check_schedule(schedule, self._device.layout.size)
+            if number is None or number > state.last_plan:
+                return self._new_plan(number, schedule)
+        plan = self._plans.plan(number or 0)
+        if schedule not in (None, plan.schedule):
+            raise ConflictError(f"Plan {number} has another schedule. Leave the number out.")
+        if 0 < plan.knowledge <= state.wearers.current.after_model:
+            raise ConflictError(f"Plan {plan.number} was made for an earlier wearer.")
+        return plan
 
-    def _supervise(self, stance: Stance, now: float, outcome: Outcome) -> None:
-        state, settings = self._state, self._device.settings
-        if state.supervisor.doubting and state.repertoire.awaits_window(now):
-            return
-        knowledge = self._plans.knowledge(state.knowledge)
-        if self._recalibrates(stance, knowledge, outcome):
-            state.supervisor.full.spend(settings.calibration_strides, down_to=-math.inf)
-            self.recalibrate(now, outcome)
-            return
-        sent = self._plans.plan(self._steering.wanted)
-        if sent.schedule == knowledge.schedule and bool(sent.checks) != self._thrift.wants_checks(
-            knowledge
-        ):
-            self.refit(outcome)
-        affordable = self._thrift.affords_full(now, outcome)
-        escalating = stance.full_from is not None
-        skips = not knowledge.watched(sent.schedule).all()
-        if strides := state.supervisor.full_strides_wanted(
-            settings, affordable, escalating=escalating, skips=skips
-        ):
-            self.ask_full(strides, now, outcome)
+    def _new_plan(self, number: int | None, schedule: Schedule) -> PlanRecord:
+        if not self._state.model_version:
+            raise ConflictError("A schedule needs a model, and this device has not calibrated yet.")
+        if number is not None and number > 2**31:
+            raise InputError(f"Plan {number} would leave too few numbers. Leave the number out.")
+        return PlanRecord(number or self._state.last_plan + 1, schedule, self._state.model_version)
 
-    def _recalibrates(self, stance: Stance, knowledge: WearerModel, outcome: Outcome) -> bool:
-        """Return whether the load or the gait has left the calibration, and say so of the gait."""
+    def resumed(self, last_sent: int) -> PlanRecord:
+        """Return the plan for an activity that begins again: its last one, if that still fits."""
+        if not self._state.model_version:
+            return self._plans.plan(0)
+        last, fitting = self._plans.plan(last_sent), self.fitting(self.model)
+        return last if last.knowledge == fitting.knowledge and last.is_like(fitting) else fitting
+
+    @property
+    def checks_outdated(self) -> bool:
+        """Whether the shoe's plan has checks and should have none, or the other way round."""
+        sent, model = self.desired, self.model
+        return sent.schedule == model.schedule and bool(sent.checks) != self._wants_checks(model)
+
+    @property
+    def samples_per_frame(self) -> float:
+        """What the shoe's plan reads, as a mean."""
+        reconciler = self._state.reconciler
+        plan = reconciler.desired if reconciler.enforced else reconciler.reported
+        return self._plans.plan(plan).density
+
+    @property
+    def extra_samples(self) -> float:
+        """How many more samples a full stride has than one under the present plan."""
+        return self.model.baseline.frames * (self._device.layout.size - self.samples_per_frame)
+
+    def escalated_samples(self, stance: Stance) -> float:
+        """Return how many samples the shoe added to its plan's by escalating a stance."""
+        if stance.full_from is None:
+            return 0.0
+        return max(0.0, len(stance.samples) - self._plans.plan(stance.plan).density * stance.frames)
+
+    def affordable_full_strides(self, stance: Stance, now: float) -> float:
+        """Return how many the link can pay for, after a stance that it has just carried."""
+        urgent = self._state.quality.detector.looks_wanted > 0
+        spent = self.escalated_samples(stance)
+        return self._link.affords(self.extra_samples, now, urgent=urgent, spent=spent)
+
+    def samples_at(self, allocation: Allocation) -> float | None:
+        """Return the most samples a stance that a share allows, or None if it sets no limit."""
+        scarce = allocation.level < self._ceiling(self.model)
+        return float(self.model.curve.samples[allocation.level]) if scarce else None
+
+    def demand(self, now: float) -> Demand:
+        """Return what the device sends, and could."""
+        state, device, priority = self._state, self._device, self._device.settings.priority
+        rate, detector = state.stride_rate, state.quality.detector
+        full_rate = rate.stance_share * device.rate_hz * device.layout.size
+        if state.profiles.resting(rate.arrived_at or 0.0, now):
+            return Demand("resting", priority)
+        if rate.idle(now):
+            return Demand("idle", priority)
+        if not state.model_version:
+            return Demand("calibrating", priority, full_rate)
+        model, extra = self.model, self.extra_samples
+        if state.manual_override or not state.reconciler.enforced:
+            frames_per_s = model.baseline.frames * rate.strides_per_s
+            return Demand("fixed", priority, self.samples_per_frame * frames_per_s)
+        bid = Bid(model.curve, rate.strides_per_s, priority, self._ceiling(model))
+        allocation = Allocation(min(model.curve.within(rate.samples), bid.ceiling), rate.checks)
+        role: Role = "calibrating" if state.stage is GATHERING else "steered"
+        return Demand(
+            role=role,
+            priority=priority,
+            rate=bid.rate(allocation.level) if role == "steered" else full_rate,
+            bid=bid,
+            allocation=allocation,
+            changed_at=rate.changed_at,
+            full_samples=extra,
+            escalations=device.settings.escalated_share * rate.strides_per_s * extra,
+            awaited_strides=max(0, detector.looks_wanted - state.reconciler.full_left),
+            overdue=detector.overdue,
+        )
+
+    def _wants_checks(self, model: WearerModel) -> bool:
+        """Whether the model's whole plan should carry checks. A thinned one never does."""
         state = self._state
-        busy = state.calibration.learning or state.by_hand
-        if busy or not state.supervisor.may_recalibrate(self._device.settings):
-            return False
-        here = Position(state.packets, stance.boot, stance.seq), state.wearers.current.number
-        if state.changes.needs_calibration(state.knowledge, knowledge, *here):
-            return True
-        if event := state.supervisor.gait_change(knowledge.baseline):
-            outcome.events.append(structs.replace(event, boot=stance.boot, seq=stance.seq))
-        return event is not None
+        allowed = self._device.settings.escalated_share > 0 and state.quality.checks_affordable
+        return allowed and state.stride_rate.checks and len(model.packets) >= FEWEST_FOR_CHECKS
 
-    def ask_full(self, strides: int, now: float, outcome: Outcome) -> None:
-        """Ask for full strides, and charge them to the link. A person's are never refused."""
-        self._steering.ask_full(strides, now, outcome)
-        self._thrift.charge_full(strides, outcome)
-
-    def _send(self, plan: PlanRecord, outcome: Outcome) -> None:
-        if plan.number > self._state.last_plan:
-            self._state.last_plan = plan.number
-            self._plans.remember(plan)
-            outcome.plans.append(plan)
-        self._state.density = plan.density
-        self._steering.use_plan(plan, outcome)
-
-    def _send_again(self, boot: int, seq: int | None, outcome: Outcome) -> None:
-        steering = self._steering
-        reason = f"The device is on plan {steering.held}. It is sent plan {steering.wanted} again."
-        outcome.events.append(Event(kind="plan_lost", reason=reason, boot=boot, seq=seq))
-        self._send(self._plans.plan(steering.wanted), outcome)
-
-    def _ask_for_calibration(self, now: float, outcome: Outcome) -> None:
-        """Ask a sparse shoe for the full stances that are missing."""
-        steering, needed = self._steering, self._device.settings.calibration_strides
-        if not (steering.wanted or steering.held) or steering.mailbox.holds(SendFull):
-            return
-        calibration = self._state.calibration
-        missing = max(needed - len(calibration.packets), 1)  # More, while a suspicion is open.
-        strides = self._state.repertoire.strides_to_ask(missing, now)
-        if not strides:
-            return
-        if calibration.unheeded >= MOST_UNHEEDED:
-            calibration.unheeded, steering.full_refused = MOST_UNHEEDED - 1, AFTER_REFUSAL
-            reason = "The device confirms `full` but sends no full stances, so it cannot calibrate."
-            outcome.events.append(Event(kind="command_failed", reason=reason))
-        else:
-            calibration.unheeded += 1
-            steering.ask_full(strides, now, outcome)
+    def _ceiling(self, model: WearerModel) -> int:
+        """Return the highest level that the battery allows."""
+        cap = self._state.battery.cap
+        return model.curve.within(cap and cap * model.baseline.frames + 1e-6)

@@ -3,7 +3,7 @@
 from msgspec import Struct, field
 
 from gateway.control.command_queue import CommandQueue
-from gateway.control.outcome import Outcome, PlanRecord
+from gateway.control.outcome import PlanRecord, Results
 from gateway.protocol.messages import Done, SendFull, Stance, UsePlan
 
 BACKLOG_S = 30.0
@@ -12,15 +12,15 @@ AFTER_REFUSAL = 100
 
 
 class PlanReconciler(Struct):
-    """What a shoe was told, and what it is seen to do.
+    """The plan that a shoe should be on, and the one that it reports.
 
     A command takes effect from the next stance, so the one under way may still break it. Each
     command therefore comes with the grace of one stance.
     """
 
-    mailbox: CommandQueue = field(default_factory=CommandQueue)
-    wanted: int = 0
-    held: int = 0
+    commands: CommandQueue = field(default_factory=CommandQueue, name="mailbox")
+    desired: int = field(default=0, name="wanted")
+    reported: int = field(default=0, name="held")
     """The plan that the shoe last confirmed or used, apart from stances asked for in full."""
     enforced: bool = False
     """False before any plan was sent, and after the shoe refused one."""
@@ -34,28 +34,65 @@ class PlanReconciler(Struct):
     full_refused: int = 0
     """For how many more stances the gateway does not ask for full ones, after a refusal."""
 
-    def use_plan(self, plan: PlanRecord, outcome: Outcome) -> None:
-        """Tell the shoe to use a plan."""
-        self.mailbox.post_plan(plan, outcome)
-        self.wanted, self.enforced, self.plan_grace = plan.number, True, True
+    held = property(lambda self: self.reported)  # TEMPORARY
 
-    def ask_full(self, strides: int, now: float, outcome: Outcome) -> None:
-        """Tell the shoe to send its next stances in full."""
-        self.mailbox.post_full(strides, now, outcome)
+    @property
+    def unconfirmed(self) -> bool:
+        """Whether another plan is on its way to the shoe."""
+        return self.reported != self.desired and self.commands.has_pending(UsePlan)
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether the shoe is on a sparse plan, and should be."""
+        return bool(self.desired and self.reported and self.enforced)
+
+    @property
+    def awaits_plan_0(self) -> bool:
+        """Whether the shoe has yet to confirm that it reads everything."""
+        return not self.desired and self.commands.has_pending(UsePlan)
+
+    @property
+    def needs_full_request(self) -> bool:
+        """Whether the shoe sends no full stances unless it is asked."""
+        return bool(self.desired or self.reported) and not self.commands.has_pending(SendFull)
+
+    @property
+    def may_ask_full(self) -> bool:
+        """Whether the last request for full stances is done, and was not refused of late."""
+        return not (self.full_left or self.full_refused or self.commands.has_pending(SendFull))
+
+    def use_plan(self, plan: PlanRecord) -> Results:
+        """Send a plan, in place of any that is pending."""
+        self.desired = plan.number
+        self.enforced = self.plan_grace = True
+        number = self.commands.last + 1
+        command = UsePlan(number, plan.number, plan.schedule, plan.checks, plan.timing)
+        return self.commands.post_standing(command)
+
+    def ask_full(self, strides: int, now: float) -> Results:
+        """Ask the shoe for its next stances in full."""
+        results = self.commands.post_full(strides, now)
         self.full_left += strides
         self.full_grace = True
+        return results
 
-    def answer(self, done: Done, now: float, outcome: Outcome) -> None:
+    def pause_full_requests(self) -> None:
+        """Ask for no full stances for a while."""
+        self.full_refused = AFTER_REFUSAL
+
+    def answer(self, done: Done, now: float) -> Results:
         """Take in a shoe's answer to a command."""
-        command = self.mailbox.answer(done, outcome)
+        command, results = self.commands.answer(done)
         if command is None:
-            return
+            return results
         self.answered_at = now
         if isinstance(command, UsePlan):
             self.enforced = not done.error
-            self.held = self.held if done.error else command.plan
+            self.reported = self.reported if done.error else command.plan
         elif done.error:
-            self.full_left, self.full_refused = 0, AFTER_REFUSAL
+            self.full_left = 0
+            self.pause_full_requests()
+        return results
 
     def is_current(self, stance: Stance, struck_at: float, now: float) -> bool:
         """Whether a stance is recent enough to show what the shoe does now."""
@@ -63,43 +100,45 @@ class PlanReconciler(Struct):
         overtaken = stance.boot == self.former_boot and struck_at < self.heard_at <= now
         if overtaken or struck_at <= self.answered_at - BACKLOG_S:
             return False
-        self.heard_at, self.full_refused = now, max(0, self.full_refused - 1)
+        self.heard_at = now
+        self.full_refused = max(0, self.full_refused - 1)
         return True
 
-    def strayed_in_stance(self, boot: int, plan: int, struck_at: float) -> bool:
+    def diverged_in_stance(self, boot: int, plan: int, struck_at: float) -> bool:
         """Note a current stance's plan, and return whether the shoe needs its plan again."""
-        self._meet(boot)
-        self.plan_grace &= plan != self.wanted
+        self._note_boot(boot)
+        self.plan_grace &= plan != self.desired
         if plan == 0 and self.full_left:
             self.full_left -= 1
             self.full_grace = False
             return False
         if plan and struck_at < self.answered_at - 1:
             return False  # It was on its way before the latest command was applied.
-        if not self.mailbox.holds(SendFull):
+        if not self.commands.has_pending(SendFull):
             self.full_left = self.full_left if self.full_grace else 0
             self.full_grace = False
-        if plan != self.wanted and self.plan_grace and not self.mailbox.holds(UsePlan):
+        if plan != self.desired and self.plan_grace and not self.commands.has_pending(UsePlan):
             self.plan_grace = False
             return False
-        return self._strayed(plan)
+        return self._diverged(plan)
 
-    def strayed_in_status(self, boot: int, plan: int) -> bool:
+    def diverged_in_status(self, boot: int, plan: int) -> bool:
         """Note the plan that a shoe reports, and return whether it needs its plan again."""
-        self._meet(boot)
-        if plan == 0 and self.full_left and not self.mailbox.holds(SendFull):
+        self._note_boot(boot)
+        if plan == 0 and self.full_left and not self.commands.has_pending(SendFull):
             return False
-        return self._strayed(plan)
+        return self._diverged(plan)
 
-    def _strayed(self, plan: int) -> bool:
-        self.held = plan
-        if plan == self.wanted:
+    def _diverged(self, plan: int) -> bool:
+        self.reported = plan
+        if plan == self.desired:
             self.plan_grace = False
-        return plan != self.wanted and self.enforced and not self.mailbox.holds(UsePlan)
+        return plan != self.desired and self.enforced and not self.commands.has_pending(UsePlan)
 
-    def _meet(self, boot: int) -> None:
+    def _note_boot(self, boot: int) -> None:
         """A restart forgets the stance under way, and the count of full ones."""
         if self.boot not in (None, boot):
-            self.former_boot, self.plan_grace = self.boot, self.mailbox.holds(UsePlan)
-            self.full_left = self.full_left if self.mailbox.holds(SendFull) else 0
+            self.former_boot = self.boot
+            self.plan_grace = self.commands.has_pending(UsePlan)
+            self.full_left = self.full_left if self.commands.has_pending(SendFull) else 0
         self.boot = boot

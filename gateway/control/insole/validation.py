@@ -1,6 +1,7 @@
-"""Measuring a plan's true error, on the occasional stride that is read in full."""
+"""Measuring a plan's true error, on the occasional validation stride, and paying for those."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 from msgspec import Struct, field
@@ -15,12 +16,32 @@ SHORT_PAUSE = 3
 REMEMBERED = 30
 
 POOR = 2.0
-"""An audit is poor if its errors are this many times the margins that calibration promised."""
+"""A validation stride is poor if its errors are this many times the calibration's margins."""
 DRIFT = (5, 6)
-"""The error has drifted when so many of the last so many audits were poor."""
+"""The error has drifted when so many of the last so many were poor."""
 MISSED, STILL_MISSED, MISSES = 0.1, 0.05, 6
-"""A region's peak that is missed by the first share is looked at again at once. If all but one of
+"""A region's peak that is missed by the first share is validated again at once. If all but one of
 so many strides miss it the same way by the second share, the plan reads the wrong sensors."""
+
+
+class FullStrideCredit(Struct):
+    """Each stride earns a share of a full one, so that a rough walk cannot drain the battery."""
+
+    START: ClassVar[float] = 10.0
+    MOST: ClassVar[float] = 24.0
+
+    balance: float = START
+
+    def earn(self, share: float) -> None:
+        """Add a stride's share, up to what may be saved."""
+        self.balance = min(self.MOST, self.balance + share)
+
+    def spend(self, strides: int, *, down_to: float = 0.0) -> bool:
+        """Pay for strides if that leaves at least `down_to`, and return whether it did."""
+        if self.balance - strides < down_to:
+            return False
+        self.balance -= strides
+        return True
 
 
 class ValidationResult(Struct, frozen=True, array_like=True):
@@ -31,7 +52,7 @@ class ValidationResult(Struct, frozen=True, array_like=True):
 
 
 class Accuracy(Struct, frozen=True):
-    """One metric over the latest audits."""
+    """One metric over the latest validation strides."""
 
     strides: int
     rmse: float
@@ -39,7 +60,7 @@ class Accuracy(Struct, frozen=True):
 
 
 class Validation(Struct):
-    """When the next audit is due, and how the latest went. They thin out while they go well."""
+    """When the next validation stride is due, and how the latest went. Good ones thin them out."""
 
     pause: float = FIRST_PAUSE
     wait: float = FIRST_PAUSE
@@ -47,11 +68,11 @@ class Validation(Struct):
     poor: list[bool] = []
     correction: Correction = field(default_factory=Correction)
     missed: tuple[str, list[float]] | None = None
-    """A peak that the plan is missing, and by what share of the truth in each audit since."""
+    """A peak that the plan is missing, and by what share of the truth each time since."""
 
     @property
     def doubtful(self) -> bool:
-        """Whether the next audit is due early, because the last went badly."""
+        """Whether the next one is due early, because the last went badly."""
         return any(self.poor[-1:]) or self.missed is not None
 
     @property
@@ -60,15 +81,16 @@ class Validation(Struct):
         return sum(self.poor) >= DRIFT[0] or bool(self.missed and len(self.missed[1]) >= MISSES)
 
     def forget_misses(self) -> None:
-        """Hold no earlier audit against the plan, since the cause has been found."""
-        self.poor, self.missed = [], None
+        """Hold no earlier stride against the plan, since the cause has been found."""
+        self.poor = []
+        self.missed = None
 
     def hasten(self) -> None:
-        """Look again soon, and then less and less often."""
+        """Validate again soon, and then less and less often."""
         self.pause = self.wait = FIRST_PAUSE / GROWTH
 
     def asked(self, longest_pause: int, growth: float) -> None:
-        """Note that an audit was asked for."""
+        """Note that one was asked for."""
         self.pause = self.wait = min(self.pause * growth, longest_pause)
 
     def record(
@@ -111,7 +133,7 @@ class Validation(Struct):
             self.wait = 0
 
     def accuracy(self) -> dict[str, Accuracy | None]:
-        """Return each headline metric's audited error."""
+        """Return each headline metric's measured error."""
         return {name: self._accuracy(at) for at, name in enumerate(HEADLINE)}
 
     def _accuracy(self, at: int) -> Accuracy | None:

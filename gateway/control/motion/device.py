@@ -1,12 +1,12 @@
 """A motion sensor as it is registered, and what its controller remembers and reports."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from msgspec import Meta, Struct, field
 
-from gateway.control.device import DeviceId, Scale
 from gateway.control.outcome import Bout
+from gateway.control.registration import DeviceId, Scale
 from gateway.control.sensor.state import SensorState
 from gateway.protocol.messages import MAX_WINDOW_SAMPLES, MotionWindow
 from pipelines.activity.body import SensorSet
@@ -28,6 +28,8 @@ class MotionSettings(Struct, frozen=True):
 
 class MotionDevice(Struct, frozen=True):
     """One radio, with the accelerometers, gyroscopes and other sensors behind it."""
+
+    CHANGEABLE: ClassVar = ("settings",)
 
     id: DeviceId
     body: SensorSet
@@ -61,9 +63,9 @@ class MotionDevice(Struct, frozen=True):
 
 
 class MotionResult(Struct, frozen=True, tag_field="type", tag="motion"):
-    """What a window was. Its activity is null before the device is taught.
+    """What a window was. Its activity is null before the device is trained.
 
-    `nearest` is the best guess among the taught ones, and `power_mw` is modelled.
+    `nearest` is the best guess among the trained ones, and `power_mw` is modelled.
     """
 
     activity: str | None

@@ -35,7 +35,7 @@ class _StoredExamples(Protocol):
 
 @dataclass(frozen=True)
 class MotionTrainingJob:
-    """Something to learn, off the packet's path, from all examples of one wearing."""
+    """Fit a model to all examples of one wearing."""
 
     planner: ClassVar[str] = "activity"
 
@@ -48,7 +48,7 @@ class MotionTrainingJob:
         return partial(self.train, data.labelled(self.wearing))
 
     def train(self, examples: Sequence[Labelled]) -> ModelRecord:
-        """Learn the activities that have enough windows."""
+        """Fit the activities that have enough windows."""
         taught = teachable(Counter(one.labels) for one in examples)
         labels = np.array([label for one in examples for label in one.labels], dtype=object)
         kept = np.array([label in taught for label in labels])

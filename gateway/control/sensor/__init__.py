@@ -1,1 +1,1 @@
-"""What the controllers of motion and waveform sensors share."""
+"""What motion and waveform sensors share: windows, one model, and one standing command."""

@@ -3,28 +3,61 @@
 import math
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
+import numpy as np
 from msgspec import structs
 
 from gateway.control.bandwidth import Allocation, Demand
-from gateway.control.outcome import Event, ModelRecord, Outcome, WindowRecord
-from gateway.control.sensor.controller import SensorController, WindowContext
-from gateway.control.waveform.budget import RateLevels, rungs_for
+from gateway.control.controller import TrainingJob
+from gateway.control.outcome import Event, ModelRecord, Outcome, Results, WindowRecord
+from gateway.control.recorder import Received
+from gateway.control.sensor.controller import SensorController
 from gateway.control.waveform.device import WaveformDevice
 from gateway.control.waveform.state import CompressedResult, Newest, WaveformState
 from gateway.control.waveform.training import CalibrationJob, ValidationJob, WindowValidation
 from gateway.protocol.codec import WAVEFORM
 from gateway.protocol.messages import Measure, Measurements, Numbered, Samples
+from pipelines.arrays import Indices
 from pipelines.compressive.model import fewest
 from pipelines.compressive.packets import gather
-from pipelines.compressive.rate_control import RateController, RateDecision
+from pipelines.compressive.rate_control import LADDER, RateController, RateDecision
 from pipelines.errors import InputError
+from pipelines.rates.rate_distortion import NOTHING, STEP, RateDistortionCurve
+from pipelines.rates.shares import Bid
 from pipelines.signal_quality import Trouble
 
 MOST_MISSED = 4
 """More windows lost in a row are a sensor out of range, and say little about the link."""
 PATIENCE = 3
 """A calibration that has taken so many times its length makes do with its sound windows."""
+_ASSUMED_DB = tuple(40 * share**0.5 for share in LADDER)
+"""A curve to bid by before the first validation."""
+
+
+class RateLevels(NamedTuple):
+    """The measurements a window of each level, from none to those wanted, and the bid for them."""
+
+    counts: Indices
+    bid: Bid
+
+    def within(self, cap: int | None) -> int:
+        """Return the highest level that a cap allows."""
+        return self.bid.ceiling if cap is None else int(self.counts.searchsorted(cap, "right")) - 1
+
+
+def _levels_for(device: WaveformDevice, rate_control: RateController, wanted: int) -> RateLevels:
+    """An error is the RMS error over the signal's spread. A level includes its full windows."""
+    frames, settings, least = device.frames, device.settings, fewest(device.frames)
+    steps = 1 + int(math.log(wanted / least) / math.log(STEP))
+    counts = np.unique(np.append(np.geomspace(wanted, least, steps).round(), 0)).astype(np.intp)
+    curve = np.median(rate_control.curves or [_ASSUMED_DB], axis=0)
+    snr_db = np.interp(counts * (1 - rate_control.loss) / frames, (0, *LADDER), (0, *curve))
+    errors = np.minimum.accumulate(10 ** (-snr_db / 20))
+    samples = np.where(counts > 0, counts + (frames - counts) / settings.audit_windows, 0.0)
+    losses = np.append(NOTHING * errors[0], errors[1:])
+    levels = RateDistortionCurve(counts, samples, errors, losses)
+    return RateLevels(counts, Bid(levels, 1 / device.window_s, settings.priority, levels.top))
 
 
 def _troubles(message: Samples | Measurements) -> tuple[str, ...]:
@@ -32,59 +65,56 @@ def _troubles(message: Samples | Measurements) -> tuple[str, ...]:
     return tuple(Trouble(message.flags | Trouble.GAP.value * bool(message.gaps)).words)
 
 
-class CompressedController(SensorController[WaveformDevice, WaveformState]):
-    """See `Controller` for what each public method promises. Nothing of its is acknowledged."""
+class CompressedController(SensorController):
+    """See `Controller` for what each public method promises. It sends no acks."""
 
-    dialect = WAVEFORM
+    schema = WAVEFORM
     acknowledges = False
+    device: WaveformDevice
+    state: WaveformState
 
     @property
     def training_job(self) -> CalibrationJob | ValidationJob | None:
         state = self.state
-        if not state.learning:
+        if not state.training:
             return None
-        if state.auditing is None:
-            return CalibrationJob(state.lessons, self.device, tuple(state.calibration))
-        arriving = max(1, round((state.count or self.device.frames) * (1 - state.steering.loss)))
-        return ValidationJob(state.lessons, self.device, state.auditing, state.model, arriving)
+        if state.validating is None:
+            return CalibrationJob(state.job_number, self.device, tuple(state.calibration))
+        sent = state.count or self.device.frames
+        arriving = max(1, round(sent * (1 - state.rate_control.loss)))
+        return ValidationJob(state.job_number, self.device, state.validating, state.model, arriving)
 
     def on_trained(
-        self,
-        lesson: CalibrationJob | ValidationJob,
-        result: ModelRecord | WindowValidation | str,
-        now: float,
+        self, job: TrainingJob, result: ModelRecord | WindowValidation | str, now: float
     ) -> Outcome:
-        outcome, state = Outcome(), self.state
-        if not state.learning or lesson.number != state.lessons:
-            return outcome
+        state = self.state
+        if not state.awaits(job.number):
+            return Outcome()
         if isinstance(result, WindowValidation):
-            self._take_audit(result, outcome)
-        elif self._adopt(lesson.number, result, outcome):
-            state.calibration, state.steering = [], RateController(losses=state.steering.losses)
-            self._audit_soon(now, outcome)
-        elif isinstance(lesson, CalibrationJob):
-            state.gather_anew()
-        state.auditing = None
-        self._steer(outcome)
-        return outcome
+            results = self._on_validated(result)
+        else:
+            results = self._adopt(result)
+            if isinstance(result, ModelRecord):
+                state.calibration = []
+                results += self._validate_anew(now)
+            elif isinstance(job, CalibrationJob):
+                state.gather_anew()
+        state.validating = None
+        return Outcome().add(results + self._update_command())
 
     def configure(self, device: WaveformDevice, now: float) -> Outcome:
         device.check()
         outcome, state, before = Outcome(), self.state, self.device.settings
         self.device = device
         if device.settings.method != before.method and state.model:
-            state.steering = RateController(losses=state.steering.losses)
-            if state.auditing:
-                state.begin_lesson()
-            self._audit_soon(now, outcome)
-        self._steer(outcome)
-        return outcome
+            if state.validating:
+                state.begin_training()
+            outcome.add(self._validate_anew(now))
+        return outcome.add(self._update_command())
 
     def recalibrate(self, now: float, *, forget_faults: bool = False) -> Outcome:
-        outcome = Outcome()
         self.state.gather_anew()
-        self._steer(outcome)
-        return outcome
+        return Outcome().add(self._update_command())
 
     def demand(self, now: float) -> Demand:
         state, device, priority = self.state, self.device, self.device.settings.priority
@@ -92,24 +122,24 @@ class CompressedController(SensorController[WaveformDevice, WaveformState]):
             return Demand("idle", priority, reason="It sends nothing.")
         if state.count is None:
             return Demand("calibrating", priority, device.frames / device.window_s)
-        if state.orders.refused:
-            reason = "It refused its command, so it is not thinned."
+        if state.reconciler.refused:
+            reason = "It refused its command, so its samples are not cut."
             return Demand("fixed", priority, device.frames / device.window_s, reason=reason)
-        rungs = self._rungs()
-        bid, rung = rungs.bid, rungs.within(state.cap)
-        held = Allocation(rung, rung == bid.ceiling)
+        levels = self._levels()
+        bid, level = levels.bid, levels.within(state.cap)
+        allocation = Allocation(level, level == bid.ceiling)
         reason = "It has what `min_snr_db` calls for."
-        if rung < bid.ceiling:
+        if level < bid.ceiling:
             reason = "The link is scarce, so it sends less than `min_snr_db` calls for."
-        rate = bid.rate(max(rung, 1))
-        return Demand("steered", priority, rate, bid, held, state.capped_at, reason=reason)
+        rate = bid.rate(max(level, 1))
+        return Demand("steered", priority, rate, bid, allocation, state.capped_at, reason=reason)
 
-    def allocate(self, allotment: Allocation, now: float) -> Outcome:
-        outcome, state, rungs = Outcome(), self.state, self._rungs()
-        scarce = allotment.rung < rungs.bid.ceiling
-        state.cap, state.capped_at = int(rungs.counts[allotment.rung]) if scarce else None, now
-        self._steer(outcome)
-        return outcome
+    def allocate(self, allocation: Allocation, now: float) -> Outcome:
+        state, levels = self.state, self._levels()
+        scarce = allocation.level < levels.bid.ceiling
+        state.cap = int(levels.counts[allocation.level]) if scarce else None
+        state.capped_at = now
+        return Outcome().add(self._update_command())
 
     def _duration_s(self, message: Numbered) -> float:
         device = self.device
@@ -126,47 +156,45 @@ class CompressedController(SensorController[WaveformDevice, WaveformState]):
             raise InputError(f"A gap is [first, stop], within the {device.frames} samples.")
         return device.window_s
 
-    def _read(self, message: Samples | Measurements, visit: WindowContext) -> None:
+    def _read_window(self, message: Samples | Measurements, received: Received) -> Results:
         state, newest = self.state, self.state.newest
         same = newest and (newest.boot, newest.window) == (message.boot, message.window)
-        if visit.live and not same:
-            self._close(message, visit)
-        kept = self._joined(message, visit) or self._begun(message, visit)
-        visit.outcome.windows.append(kept)
-        if (visit.live or same) and isinstance(kept.result, CompressedResult):
+        results = self._close(message, received) if received.live and not same else []
+        kept = self._joined(message, received) or self._begun(message, received)
+        results.append(kept)
+        if (received.live or same) and isinstance(kept.result, CompressedResult):
             state.newest = Newest(message.boot, message.window, kept.number, kept.result)
-            state.window_at = visit.now
-        if visit.live and isinstance(message, Samples):
-            self._use_full(visit.number, sound=not _troubles(message))
-        if visit.live and not same:
-            self._steer(visit.outcome)
+            state.window_at = received.now
+        if received.live and isinstance(message, Samples):
+            self._use_full(received.packet, sound=not _troubles(message))
+        return results + self._update_command() if received.live and not same else results
 
-    def _begun(self, message: Samples | Measurements, visit: WindowContext) -> WindowRecord:
+    def _begun(self, message: Samples | Measurements, received: Received) -> WindowRecord:
         """Return a new window, of its first packet."""
         state, device, sparse = self.state, self.device, isinstance(message, Measurements)
-        own = visit.wearing is state.wearers.current
+        own = received.wearing is state.wearers.current
         result = CompressedResult(
             source="sparse" if sparse else "full",
             measurements=message.count if isinstance(message, Measurements) else device.frames,
             parts=message.parts if isinstance(message, Measurements) else 1,
             troubles=_troubles(message),
-            model=(state.model if own else state.wearers.last_learned(visit.wearing)) * sparse,
+            model=(state.model if own else state.wearers.last_model_of(received.wearing)) * sparse,
             method=device.settings.method if sparse else None,
         )
-        return self._added(self._window(visit, result), result, message, visit)
+        return self._added(self._new_window(received, result), result, message, received)
 
-    def _joined(self, message: Samples | Measurements, visit: WindowContext) -> WindowRecord | None:
+    def _joined(self, message: Samples | Measurements, received: Received) -> WindowRecord | None:
         """Return the window of a further packet, with that added."""
         newest = self.state.newest
-        ahead = visit.live and not (newest and newest.window == message.window)
+        ahead = received.live and not (newest and newest.window == message.window)
         if ahead or not isinstance(message, Measurements):
             return None
-        find = partial(self._archive.window_at, message.boot, start_s=visit.start_s)
-        kept = find(visit.stretch) or find(visit.stretch - 1)  # Its clock may have been dated anew.
+        find = partial(self._history.window_at, message.boot, start_s=received.span.start_s)
+        kept = find(received.segment) or find(received.segment - 1)  # If it was dated anew.
         if kept and isinstance(result := kept.result, CompressedResult):
             alike = (result.measurements, result.parts) == (message.count, message.parts)
             if alike and result.source == "sparse":
-                return self._added(kept, result, message, visit)
+                return self._added(kept, result, message, received)
         return None
 
     def _added(
@@ -174,33 +202,34 @@ class CompressedController(SensorController[WaveformDevice, WaveformState]):
         kept: WindowRecord,
         old: CompressedResult,
         message: Samples | Measurements,
-        visit: WindowContext,
+        received: Received,
     ) -> WindowRecord:
         part = message.part if isinstance(message, Measurements) else 0
         if part in old.packets:
             return replace(kept, complete=False)
         arrived = old.arrived + len(message.numbers)
         too_few = arrived < fewest(self.device.frames)
-        packets = old.packets | {part: visit.number}
+        packets = old.packets | {part: received.packet}
         result = structs.replace(old, arrived=arrived, too_few=too_few, packets=packets)
-        return replace(kept, result=result, complete=part == old.parts - 1 or not visit.live)
+        return replace(kept, result=result, complete=part == old.parts - 1 or not received.live)
 
-    def _close(self, following: Samples | Measurements, visit: WindowContext) -> None:
+    def _close(self, following: Samples | Measurements, received: Received) -> Results:
         """Take note of how much arrived of the window before, and of any between."""
         state, newest = self.state, self.state.newest
         troubles = _troubles(following)
         if newest and newest.boot == following.boot:
-            state.steering = state.steering.heard(len(newest.result.packets), newest.result.parts)
+            arrived = len(newest.result.packets)
+            state.rate_control = state.rate_control.heard(arrived, newest.result.parts)
             for _ in range(min(following.window - newest.window - 1, MOST_MISSED)):
-                state.steering = state.steering.heard(0, 1)
+                state.rate_control = state.rate_control.heard(0, 1)
             troubles += ("too_few",) * newest.result.too_few
-        if newest and newest.result.parts - 1 not in newest.result.packets:
-            visit.outcome.windows += filter(None, [self._archive.window(newest.number)])
-        if event := state.trouble_event(troubles, visit.began_at):
-            visit.outcome.events.append(event)
+        unfinished = newest and newest.result.parts - 1 not in newest.result.packets
+        window = self._history.window(newest.number) if newest and unfinished else None
+        events = state.note_troubles(troubles, received.began_at)
+        return [window, *events] if window else events
 
     def _use_full(self, packet: int, *, sound: bool) -> None:
-        """Calibrate on a full window, or audit it."""
+        """Calibrate on a full window, or validate the model on it."""
         state, device = self.state, self.device
         if state.gathering:
             state.calibration += [packet] * sound
@@ -208,57 +237,61 @@ class CompressedController(SensorController[WaveformDevice, WaveformState]):
             needed = math.ceil(device.settings.calibration_s / device.window_s)
             if len(state.calibration) >= (needed if state.tried < PATIENCE * needed else 1):
                 state.gathering = False
-                state.begin_lesson()
-        elif sound and state.model and not state.learning:
-            state.auditing = packet
-            state.begin_lesson()
+                state.begin_training()
+        elif sound and state.model and not state.training:
+            state.validating = packet
+            state.begin_training()
 
-    def _take_audit(self, audited: WindowValidation, outcome: Outcome) -> None:
+    def _on_validated(self, validation: WindowValidation) -> Results:
         state = self.state
-        state.learning = False
-        if audited.curve:
-            state.steering = state.steering.audited(audited.curve)
-        state.audited_snr_db = None if audited.snr_db is None else round(audited.snr_db, 2)
-        kept = self._archive.window(state.auditing or 0)
+        state.training = False
+        if validation.curve:
+            state.rate_control = state.rate_control.audited(validation.curve)
+        state.audited_snr_db = None if validation.snr_db is None else round(validation.snr_db, 2)
+        kept = self._history.window(state.validating or 0)
         if kept and isinstance(kept.result, CompressedResult):
             result = structs.replace(kept.result, audited_snr_db=state.audited_snr_db)
-            outcome.windows.append(replace(kept, result=result))
+            return [replace(kept, result=result)]
+        return []
 
-    def _audit_soon(self, now: float, outcome: Outcome) -> None:
-        if self.state.orders.mailbox.has_room(now):
-            self.state.orders.mailbox.post_record(1, now, outcome)
+    def _validate_anew(self, now: float) -> Results:
+        """Forget the measured SNRs, and ask for a full window."""
+        self.state.rate_control = RateController(losses=self.state.rate_control.losses)
+        return self._commands.post_record(1, now) if self._commands.has_room(now) else []
 
-    def _advice(self, cap: int | None) -> RateDecision:
+    def _decision(self, cap: int | None) -> RateDecision:
         device, state = self.device, self.state
         cap = device.frames if cap is None else cap
         current = state.count or 0
-        return state.steering.advise(device.frames, device.settings.min_snr_db, cap, current)
+        return state.rate_control.advise(device.frames, device.settings.min_snr_db, cap, current)
 
-    def _rungs(self) -> RateLevels:
-        return rungs_for(self.device, self.state.steering, self._advice(None).count)
+    def _levels(self) -> RateLevels:
+        return _levels_for(self.device, self.state.rate_control, self._decision(None).count)
 
-    def _steer(self, outcome: Outcome) -> None:
+    def _update_command(self) -> Results:
         state, settings = self.state, self.device.settings
         if not state.model or state.gathering or state.calibration:
             state.count = state.expected_snr_db = None
-            if state.orders.wanted:
-                state.orders.stand(Measure(0, None, 1, settings.audit_windows), outcome)
-            return
-        advice = self._advice(state.cap)
-        count, snr_db = advice.count, advice.snr_db
-        state.count, state.expected_snr_db = count, snr_db and round(snr_db, 1)
+            in_full = Measure(0, None, 1, settings.audit_windows)
+            return state.reconciler.send(in_full) if state.reconciler.desired else []
+        decision = self._decision(state.cap)
+        count, snr_db = decision.count, decision.snr_db
+        state.count = count
+        state.expected_snr_db = snr_db and round(snr_db, 1)
         parts = min(settings.parts, 1 << (count.bit_length() - 1))
-        state.orders.stand(Measure(0, count, parts, settings.audit_windows), outcome)
-        short = advice.short and snr_db is not None and snr_db < settings.min_snr_db
+        results = state.reconciler.send(Measure(0, count, parts, settings.audit_windows))
+        short = decision.short and snr_db is not None and snr_db < settings.min_snr_db
         if short and not state.short:
             why = "The link's budget allows" if count < self.device.frames else "A window has only"
             reason = f"{why} {count} measurements, for about {snr_db:.0f} dB."
             reason += f" min_snr_db is {settings.min_snr_db:g}."
-            outcome.events.append(Event(kind="quality_short", reason=reason))
+            results.append(Event(kind="quality_short", reason=reason))
         state.short = short
+        return results
 
     def _forget(self) -> None:
         state = self.state
         state.gather_anew()
         state.newest = state.audited_snr_db = None
-        state.steering, state.troubled, state.short = RateController(), False, False
+        state.rate_control = RateController()
+        state.troubled = state.short = False

@@ -1,10 +1,10 @@
 """A waveform sensor as it is registered."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from msgspec import Meta, Struct
 
-from gateway.control.device import DeviceId, Factor, Priority
+from gateway.control.registration import DeviceId, Factor, Priority
 from gateway.protocol.messages import Int32, Uint32
 from pipelines.compressive.matrices import Kind, Matrix, check_length
 from pipelines.compressive.model import Method
@@ -32,6 +32,8 @@ class WaveformSettings(Struct, frozen=True):
 
 class WaveformDevice(Struct, frozen=True, kw_only=True):
     """One channel. `rails` are the converter's lowest and highest sample."""
+
+    CHANGEABLE: ClassVar = ("settings",)
 
     id: DeviceId
     mode: Mode = "compressed"

@@ -6,8 +6,9 @@ from msgspec import structs
 
 from gateway.control.bandwidth import Demand
 from gateway.control.controller import CommandRequest
-from gateway.control.outcome import Outcome
-from gateway.control.sensor.controller import SensorController, WindowContext
+from gateway.control.outcome import Outcome, Results
+from gateway.control.recorder import Received
+from gateway.control.sensor.controller import SensorController
 from gateway.control.waveform.device import WaveformDevice
 from gateway.control.waveform.state import HeartResult, WaveformState
 from gateway.errors import ConflictError
@@ -38,23 +39,22 @@ def reports_of(message: Beats) -> list[Report]:
     ]
 
 
-class _PulseTaker(SensorController[WaveformDevice, WaveformState]):
-    """What the two share. Neither learns a model, or has whole windows to send."""
+class _PulseController(SensorController):
+    """What the two share. Neither trains a model, or has whole windows to send."""
 
-    dialect = WAVEFORM
-    training_job = None
+    schema = WAVEFORM
+    device: WaveformDevice
+    state: WaveformState
 
-    def on_trained(self, lesson: Any, result: Any, now: float) -> Outcome:
-        return Outcome()
-
-    def command(self, order: CommandRequest, now: float) -> Outcome:
-        raise InputError(f"A device in the mode `{self.device.mode}` takes no command by hand.")
+    def command(self, request: CommandRequest, now: float) -> Outcome:
+        raise InputError(
+            f"A device in the mode `{self.device.mode}` takes no command from a person."
+        )
 
     def configure(self, device: WaveformDevice, now: float) -> Outcome:
         device.check()
-        outcome, self.device = Outcome(), device
-        self._steer(outcome)
-        return outcome
+        self.device = device
+        return Outcome().add(self._update_command())
 
     def recalibrate(self, now: float, *, forget_faults: bool = False) -> Outcome:
         raise ConflictError(f"A device in the mode `{self.device.mode}` has no calibration.")
@@ -63,33 +63,35 @@ class _PulseTaker(SensorController[WaveformDevice, WaveformState]):
         priority = self.device.settings.priority
         if self.state.idle(now):
             return Demand("idle", priority, reason="It sends nothing.")
-        reason = "It sends only its beats, so it is not thinned."
+        reason = "It sends only its beats, so its samples are not cut."
         return Demand("fixed", priority, self.state.samples_per_s, reason=reason)
 
     def _forget(self) -> None:
         state = self.state
-        state.rhythm, state.intervals_ms, state.latest = DutyCycle(), [], None
+        state.rhythm = DutyCycle()
+        state.intervals_ms = []
+        state.latest = None
 
-    def _meet(self, visit: WindowContext) -> None:
+    def _note_boot(self, received: Received) -> None:
         """A rhythm does not outlast its boot's clock."""
         state = self.state
-        if visit.live and (state.boot != visit.boot.boot or visit.start_s < state.rhythm.time_s):
-            state.boot = visit.boot.boot
+        went_back = received.span.start_s < state.rhythm.time_s
+        if received.live and (state.boot != received.boot.boot or went_back):
+            state.boot = received.boot.boot
             self._forget()
 
-    def _conclude(self, visit: WindowContext, result: HeartResult, samples: int) -> None:
-        state = self.state
-        visit.outcome.windows.append(self._window(visit, result))
-        if visit.live:
-            state.latest = result
-            state.meter(samples, max(visit.duration_s, 1.0), visit.now)
-            if event := state.trouble_event(result.troubles, visit.began_at):
-                visit.outcome.events.append(event)
-            self._steer(visit.outcome)
+    def _record(self, received: Received, result: HeartResult, samples: int) -> Results:
+        state, window = self.state, self._new_window(received, result)
+        if not received.live:
+            return [window]
+        state.latest = result
+        state.note_rate(samples, max(received.span.stance_s, 1.0), received.now)
+        events = state.note_troubles(result.troubles, received.began_at)
+        return [window, *events, *self._update_command()]
 
 
-class HeartController(_PulseTaker):
-    """Takes in beats, and steers how long the sensor sleeps between them."""
+class HeartController(_PulseController):
+    """Takes in beats, and sets how long the sensor sleeps between them."""
 
     def _duration_s(self, message: Numbered) -> float:
         if not isinstance(message, Beats):
@@ -99,9 +101,9 @@ class HeartController(_PulseTaker):
             raise InputError("Each beat's at_ms must be above the one before.")
         return times[-1] / 1000
 
-    def _read(self, message: Beats, visit: WindowContext) -> None:
-        self._meet(visit)
-        rhythm, reports = self.state.rhythm if visit.live else DutyCycle(), reports_of(message)
+    def _read_window(self, message: Beats, received: Received) -> Results:
+        self._note_boot(received)
+        rhythm, reports = self.state.rhythm if received.live else DutyCycle(), reports_of(message)
         intervals_ms: list[float | None] = []
         for report in reports:
             interval_s = measured_interval(report)
@@ -118,16 +120,16 @@ class HeartController(_PulseTaker):
             troubles=troubles,
             **_figures(Summary() if troubles else rhythm.summary()),
         )
-        self._conclude(visit, result, sum(len(beat.qrs) + 1 for beat in message.beats))
+        return self._record(received, result, sum(len(beat.qrs) + 1 for beat in message.beats))
 
-    def _steer(self, outcome: Outcome) -> None:
-        orders = self.state.orders
+    def _update_command(self) -> Results:
+        reconciler = self.state.reconciler
         omega = self.state.rhythm.omega if self.device.settings.sleep else NEVER_SLEEP
-        if omega != NEVER_SLEEP or orders.wanted:
-            orders.stand(Sleep(0, omega), outcome)
+        needed = omega != NEVER_SLEEP or reconciler.desired
+        return reconciler.send(Sleep(0, omega)) if needed else []
 
 
-class StrapController(_PulseTaker):
+class StrapController(_PulseController):
     """Takes in the rate that a strap has found, and works out the variability."""
 
     def _duration_s(self, message: Numbered) -> float:
@@ -135,15 +137,16 @@ class StrapController(_PulseTaker):
             raise InputError("A device in the mode `strap` sends `pulse`.")
         return message.duration_ms / 1000
 
-    def _read(self, message: Pulse, visit: WindowContext) -> None:
-        self._meet(visit)
+    def _read_window(self, message: Pulse, received: Received) -> Results:
+        self._note_boot(received)
         state, touching = self.state, message.heart_rate_bpm is not None
         own = message.intervals_ms if touching else ()
-        follows_on = state.seq == visit.seq - 1
-        recent = visit.live and touching and follows_on and not state.idle(visit.now)
+        follows_on = state.seq == received.seq - 1
+        recent = received.live and touching and follows_on and not state.idle(received.now)
         latest = [*(state.intervals_ms if recent else ()), *own][-_STRAP_INTERVALS:]
-        if visit.live:
-            state.intervals_ms, state.seq = latest, visit.seq
+        if received.live:
+            state.intervals_ms = latest
+            state.seq = received.seq
         summary = summarise_intervals(one and one / 1000 for one in latest)
         result = HeartResult(
             beats=sum(one is not None for one in own),
@@ -153,10 +156,10 @@ class StrapController(_PulseTaker):
             troubles=() if touching else ("lead_off",),
             **_figures(structs.replace(summary, heart_rate_bpm=message.heart_rate_bpm)),
         )
-        self._conclude(visit, result, len(own) + 1)
+        return self._record(received, result, len(own) + 1)
 
-    def _steer(self, outcome: Outcome) -> None:
-        """A strap takes no commands."""
+    def _update_command(self) -> Results:
+        return []  # A strap takes no commands.
 
 
 def _figures(summary: Summary) -> dict[str, Any]:

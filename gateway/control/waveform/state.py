@@ -4,13 +4,13 @@ from typing import Literal
 
 from msgspec import Struct, field
 
-from gateway.control.outcome import Event
+from gateway.control.outcome import Event, Results
 from gateway.control.sensor.state import SensorState
 from pipelines.compressive.model import Method
 from pipelines.compressive.rate_control import RateController
 from pipelines.heart.duty_cycle import DutyCycle
 
-RETOLD_S = 60.0
+REPEAT_S = 60.0
 """A signal that comes and goes raises an event at most this often."""
 
 _WORDS = {
@@ -73,9 +73,9 @@ class WaveformState(SensorState, kw_only=True, omit_defaults=True):
     gathering: bool = True
     tried: int = 0
     """How many full windows the calibration has seen, sound or not."""
-    auditing: int | None = None
-    """The packet that the lesson is about, if that is an audit."""
-    steering: RateController = field(default_factory=RateController)
+    validating: int | None = field(default=None, name="auditing")
+    """The packet that the job is about, if that is a validation."""
+    rate_control: RateController = field(default_factory=RateController, name="steering")
     newest: Newest | None = None
     count: int | None = None
     """The measurements a window that were last commanded. None is in full."""
@@ -93,20 +93,26 @@ class WaveformState(SensorState, kw_only=True, omit_defaults=True):
     latest: HeartResult | None = None
 
     troubled: bool = False
-    told_at: float = 0.0
+    warned_at: float = field(default=0.0, name="told_at")
+
+    steering = property(lambda self: self.rate_control)  # TEMPORARY
+    auditing = property(lambda self: self.validating)  # TEMPORARY
 
     def gather_anew(self) -> None:
         """Begin a calibration."""
-        self.calibration, self.gathering, self.tried = [], True, 0
-        self.learning, self.auditing = False, None
+        self.calibration = []
+        self.gathering = True
+        self.tried = 0
+        self.training = False
+        self.validating = None
 
-    def trouble_event(self, troubles: tuple[str, ...], at: float) -> Event | None:
+    def note_troubles(self, troubles: tuple[str, ...], at: float) -> Results:
         """Return the event for a signal that has gone bad, or is good again."""
-        if bool(troubles) == self.troubled or (troubles and abs(at - self.told_at) < RETOLD_S):
-            return None
+        if bool(troubles) == self.troubled or (troubles and abs(at - self.warned_at) < REPEAT_S):
+            return []
         self.troubled = bool(troubles)
         if not troubles:
-            return Event(kind="signal_restored", reason="The signal is sound again.")
-        self.told_at = at
+            return [Event(kind="signal_restored", reason="The signal is sound again.")]
+        self.warned_at = at
         reason = f"The signal {', and '.join(_WORDS[trouble] for trouble in troubles)}."
-        return Event(kind="signal_trouble", reason=reason)
+        return [Event(kind="signal_trouble", reason=reason)]

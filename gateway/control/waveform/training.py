@@ -1,4 +1,4 @@
-"""What is worked out off the packet's path for a compressing sensor: its model, and audits."""
+"""A compressing sensor's training jobs: its model, and validation."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -38,7 +38,7 @@ class _StoredWindows(Protocol):
 
 @dataclass(frozen=True)
 class CalibrationJob:
-    """Learn from the full windows in these packets."""
+    """Fit a model to the full windows in these packets."""
 
     planner: ClassVar[str] = "compressive"
 
@@ -89,7 +89,7 @@ class ValidationJob:
         return partial(self.validate, data.waveform_model(self.model), window)
 
     def validate(self, calibrated: WaveformModel, window: Samples) -> WindowValidation:
-        """Return what the audit finds."""
+        """Return what the validation finds."""
         matrix = self.device.matrix_of(window.window, self.count)
         case = calibrated.model, self.device.settings.method, matrix, np.array(window.samples)
         return WindowValidation(audit(*case), true_snr_db(*case))

@@ -3,7 +3,7 @@ import json
 import msgspec
 import pytest
 
-from gateway.control.device import Device, Settings
+from gateway.control.insole.device import Device, Settings
 from gateway.emulator.shoe import Shoe
 from pipelines.gait.insoles import ULTRAFLEX_8
 from rigs.in_memory import InMemoryHarness
@@ -54,11 +54,11 @@ class Table(InMemoryHarness):
 
     @property
     def strides(self):
-        return [kept.stride for kept in self.archive.strides.values()]
+        return [kept.stride for kept in self.history.strides.values()]
 
     @property
     def events(self):
-        return [(event.kind, event.seq) for event in self.archive.events]
+        return [(event.kind, event.seq) for event in self.history.events]
 
 
 @pytest.fixture(scope="session")

@@ -9,7 +9,7 @@ import pytest
 from msgspec import structs
 
 from gateway.control.controller import PlanRequest
-from gateway.control.device import Device, Settings
+from gateway.control.insole.device import Device, Settings
 from gateway.emulator.battery import Battery
 from gateway.emulator.channel import Channel
 from gateway.emulator.shoe import Shoe
@@ -169,7 +169,7 @@ def test_when_the_capacity_halves_the_backlog_stops_growing_and_nothing_is_lost(
         backlogs.append(ward.backlog)
     assert max(backlogs) > 8
     assert np.argmax(backlogs) < 30
-    assert ward.link.finder.capacity == pytest.approx(320, rel=0.25)
+    assert ward.link.estimator.capacity == pytest.approx(320, rel=0.25)
     assert 150 < sent(ward, 80, 110) < 320
     for name, walk in ward.walks.items():
         assert ward.queries.device(name).strides >= walk.shoe.tally.made - 2

@@ -28,7 +28,7 @@ def test_a_jump_or_a_drift_that_two_statuses_show_begins_a_new_stretch():
 
 def test_one_wrong_time_is_told_and_redates_nothing(table):
     table.say(stance(1))
-    origin = table.archive.boot(1).clock.origin
+    origin = table.history.boot(1).clock.origin
     table.say(stance(2, t_ms=2**32 - 20), stance(3))
-    assert abs(table.archive.boot(1).clock.origin - origin) < 3
+    assert abs(table.history.boot(1).clock.origin - origin) < 3
     assert table.events == [("clock_jump", 3)]

@@ -11,7 +11,7 @@ def ack(seq, boot=1):
 
 def test_a_resent_stance_is_stored_once_and_acknowledged_again(table):
     assert table.say(stance(1), stance(2), stance(1)) == ack(2)
-    assert (len(table.archive.packets), len(table.strides), table.events) == (2, 2, [])
+    assert (len(table.history.packets), len(table.strides), table.events) == (2, 2, [])
 
 
 def test_a_stance_out_of_order_is_kept_but_not_acknowledged_past_the_hole(table):
@@ -45,7 +45,7 @@ def test_other_content_under_a_known_identity_is_kept_and_raises_an_event(table)
 def test_a_gap_is_recorded_once_and_acknowledged_past(table):
     assert table.say(stance(1), stance(3), stance(7, oldest=6)) == ack(5)
     assert table.say(stance(6, oldest=6)) == ack(7)
-    (gap,) = table.archive.events
+    (gap,) = table.history.events
     assert (gap.kind, gap.seq, gap.count) == ("gap", 2, 3)
 
 
@@ -71,7 +71,7 @@ def test_a_stance_that_was_given_up_is_still_kept_if_it_comes(table):
 def test_an_unreadable_stance_is_kept_told_once_and_acknowledged(table, changes, cause):
     bad = stance(2) | changes
     assert table.say(stance(1), bad, bad, stance(3)) == ack(3)
-    (event,) = table.archive.events
+    (event,) = table.history.events
     assert (event.kind, event.seq, event.packet) == ("unreadable", 2, 2)
     assert cause in event.reason
     assert [stride.metrics["stride_s"] for stride in table.strides] == [None, None]
@@ -79,13 +79,13 @@ def test_an_unreadable_stance_is_kept_told_once_and_acknowledged(table, changes,
 
 def test_junk_is_kept_as_it_came_and_not_acknowledged(table):
     assert table.send(b'{"type":"stance","boot":1,"seq":1,"sam') == []
-    assert table.archive.packets[0].payload.endswith(b'"sam')
+    assert table.history.packets[0].payload.endswith(b'"sam')
     assert table.events == [("unreadable", None)]
 
 
 def test_an_unknown_type_leaves_no_trace(table):
     assert table.say({"type": "weather", "boot": 1, "seq": 1}) == []
-    assert (table.archive.packets, table.events) == ([], [])
+    assert (table.history.packets, table.events) == ([], [])
 
 
 @given(st.lists(st.tuples(st.sampled_from([1, 2]), st.integers(1, 9), st.booleans()), max_size=40))
@@ -97,7 +97,7 @@ def test_in_any_order_and_across_restarts_an_ack_is_the_whole_stored_prefix(make
         sent.add((boot, seq))
         prefix = next(n for n in range(11) if (boot, n + 1) not in sent)
         assert table.say(stance(seq, boot=boot)) == ack(prefix, boot)
-    kept = table.archive.strides.values()
+    kept = table.history.strides.values()
     assert sorted((one.boot, one.seq) for one in kept) == sorted(sent)
     for one in kept:
         assert (one.stride.metrics["stride_s"] is not None) == ((one.boot, one.seq - 1) in sent)

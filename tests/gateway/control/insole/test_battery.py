@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gateway.control.insole.battery import BatteryBudget
+from gateway.control.insole.budget import BatteryBudget
 from gateway.protocol.messages import Status
 from pipelines.energy.model import EnergyModel
 from pipelines.energy.platform import Platform
@@ -30,7 +30,7 @@ def after(*reports):
 
 def test_the_cap_is_what_the_charge_pays_for_over_the_hours_that_are_left():
     endurance = after((1, 0, 0.78), (1, 1, 0.7))
-    endurance.review(11, MODEL, least=0.1, whole=3)
+    endurance.set_cap(11, MODEL, least=0.1, whole=3)
     assert (endurance.cap, endurance.short) == (pytest.approx(70 / 10 - 5, abs=0.02), False)
 
 

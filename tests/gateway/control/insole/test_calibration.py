@@ -14,7 +14,7 @@ def test_a_real_foot_is_right_again_within_80_strides_of_a_bad_calibration(data,
     walk = Walk(source=iter(stances[-20:] + stances), calibrated=False)
     walk.go(20, gait=STARTS[start])
     last = walk.go(95)[-15:]
-    assert walk.loop.controller.state.supervisor.broken == ()
+    assert walk.loop.controller.state.quality.broken == ()
     assert walk.error(last) < 0.03
     assert sum(stride.source == "sparse" for stride in last) >= 10
 
@@ -30,7 +30,7 @@ def test_saturated_sensors_get_a_warning_and_no_plan_until_they_work():
     strides = walk.go(30, gait=STARTS["all sensors saturated"])
     (refused,) = walk.told("calibration_refused")
     assert "saturated" in refused.reason
-    assert walk.loop.archive.plans == {}
+    assert walk.loop.history.plans == {}
     assert all("clipped" in stride.flags for stride in strides)
     last = walk.go(25)[-1]
     assert (walk.loop.controller.state.calibration.problem, last.source) == (None, "sparse")
@@ -55,7 +55,7 @@ def test_clipping_that_begins_between_audits_is_found_and_ends():
     assert all("clipped" in stride.flags for stride in walk.go(10, gait=clip))
     assert not any("clipped" in stride.flags for stride in walk.strides[:67])
     assert not any("clipped" in stride.flags for stride in walk.go(40)[3:])
-    assert not walk.loop.controller.state.supervisor.clipping.often
+    assert not walk.loop.controller.state.quality.clipping.often
 
 
 def test_a_shoe_on_the_other_foot_has_no_fault_and_is_learned(data):
@@ -63,5 +63,5 @@ def test_a_shoe_on_the_other_foot_has_no_fault_and_is_learned(data):
     left, right = ([stance.field for stance in recording.stances(f)] for f in ("left", "right"))
     walk = Walk(source=iter(left[:30] + right))
     last = walk.go(88)[-20:]
-    assert (walk.faults, len(walk.loop.archive.learned)) == ([], 2)
+    assert (walk.faults, len(walk.loop.history.wearer_models)) == ([], 2)
     assert walk.error(last) < 0.02

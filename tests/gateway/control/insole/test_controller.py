@@ -68,7 +68,7 @@ def test_a_plan_learned_for_settings_that_have_changed_is_dropped(table):
     table.configure(planner="cica")
     table.commit(table.controller.on_trained(stale, "too late", table.now))
     table.learn()
-    assert (table.archive.learned[1].plan.planner, table.events) == ("cica", [])
+    assert (table.history.wearer_models[1].plan.planner, table.events) == ("cica", [])
 
 
 def test_a_restart_at_any_point_needs_no_new_calibration(table):

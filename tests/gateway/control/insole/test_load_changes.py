@@ -152,14 +152,14 @@ def test_without_a_new_calibration_the_model_is_scaled_to_the_change(held):
         walk.loop.commit(walk.loop.controller.command(PlanRequest(plan=1), walk.loop.now))
     hot = unread(walk)
     walk.go(50, f"gain:{hot}:3")
-    assert (len(walk.loop.archive.learned), len(told(walk))) == (1, 1)
+    assert (len(walk.loop.history.wearer_models), len(told(walk))) == (1, 1)
     assert walk.strides[-1].source == "sparse"
     assert abs(walk.misses("forefoot_peak", 15).mean()) < 0.1
 
 
 def unread(walk):
     """The forefoot sensor with the highest load among those that the plan never reads."""
-    peaks = walk.loop.archive.learned[1].baseline.peak
+    peaks = walk.loop.history.wearer_models[1].baseline.peak
     return max(set(PEDAR_99.in_region("forefoot").tolist()) - walk.scheduled, key=peaks.item)
 
 

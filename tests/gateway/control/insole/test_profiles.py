@@ -5,8 +5,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gateway.control.controller import PlanRequest
-from gateway.control.device import Device, Settings
-from gateway.control.insole.profiles import GENERAL, MOST_GAITS, ActivityProfile, ActivityProfiles
+from gateway.control.insole.device import Device, Settings
+from gateway.control.insole.profiles import (
+    GENERAL,
+    MOST_PROFILES,
+    ActivityProfile,
+    ActivityProfiles,
+)
 from gateway.control.outcome import ActivityUpdate
 from gateway.emulator.shoe import Shoe
 from gateway.protocol.messages import SendFull, UsePlan
@@ -156,34 +161,34 @@ async def test_a_plan_by_hand_holds_and_a_calibration_asks_only_within_its_activ
 
 
 def test_of_two_sensors_that_disagree_the_first_counts_and_a_clock_may_be_set_back():
-    repertoire = ActivityProfiles()
+    profiles = ActivityProfiles()
     for since in range(100, 120, 4):
-        repertoire.hear(ActivityUpdate("walk", since, since + 4))
-        repertoire.hear(ActivityUpdate("stairs", since + 2, since + 6))
-        assert repertoire.bout == ActivityUpdate("walk", 100, since + 4)
-    repertoire.hear(ActivityUpdate("walk", 0, 4))
-    assert repertoire.bout == ActivityUpdate("walk", 0, 4)
+        profiles.update(ActivityUpdate("walk", since, since + 4))
+        profiles.update(ActivityUpdate("stairs", since + 2, since + 6))
+        assert profiles.bout == ActivityUpdate("walk", 100, since + 4)
+    profiles.update(ActivityUpdate("walk", 0, 4))
+    assert profiles.bout == ActivityUpdate("walk", 0, 4)
 
 
 def test_misread_windows_leave_room_for_gaits():
-    repertoire = ActivityProfiles()
-    for name in range(2 * MOST_GAITS):
-        repertoire.swap(str(name), ActivityProfile())
-    assert repertoire.shelf == {}
+    profiles = ActivityProfiles()
+    for name in range(2 * MOST_PROFILES):
+        profiles.swap(str(name), ActivityProfile())
+    assert profiles.inactive == {}
 
 
 @given(st.lists(st.tuples(st.sampled_from(["unknown", *map(str, range(20))]), st.integers(0, 4))))
 def test_only_strides_within_a_window_of_the_gait_in_force_are_confirmed(windows):
-    repertoire, truth = ActivityProfiles(), {}
+    profiles, truth = ActivityProfiles(), {}
     for at, (activity, strides) in enumerate(windows):
         for stride in range(strides):
             truth[len(truth)] = activity
-            repertoire.step(4 * at + stride + 0.5)
-            repertoire.hold(len(truth) - 1, 4 * at + stride + 0.5)
-        repertoire.hear(ActivityUpdate(activity, 4 * at, 4 * at + 4))
-        assert {truth[packet] for packet in repertoire.confirmed()} <= {repertoire.activity}
-        if (wanted := repertoire.wanted(4 * at + 4)) != repertoire.activity:
+            profiles.step(4 * at + stride + 0.5)
+            profiles.hold(len(truth) - 1, 4 * at + stride + 0.5)
+        profiles.update(ActivityUpdate(activity, 4 * at, 4 * at + 4))
+        assert {truth[packet] for packet in profiles.confirmed()} <= {profiles.activity}
+        if (wanted := profiles.desired(4 * at + 4)) != profiles.activity:
             assert wanted in (activity, GENERAL)
-            repertoire.swap(wanted, ActivityProfile(knowledge=at % 3))
-        assert repertoire.activity != "unknown"
-        assert len(repertoire.shelf) <= MOST_GAITS
+            profiles.swap(wanted, ActivityProfile(model_version=at % 3))
+        assert profiles.activity != "unknown"
+        assert len(profiles.inactive) <= MOST_PROFILES

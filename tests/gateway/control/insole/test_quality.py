@@ -109,7 +109,7 @@ def test_a_new_calibration_does_not_learn_a_fault_as_normal():
     walk.loop.commit(walk.loop.controller.recalibrate(walk.loop.now))
     walk.loop.settle()
     strides = walk.go(50, "gain:5:0.5")
-    assert len(walk.loop.archive.learned) == 3
+    assert len(walk.loop.history.wearer_models) == 3
     assert (walk.told("sensor_recovered"), 5 in walk.scheduled) == ([], False)
     assert walk.error(strides[-20:]) < 0.03
 
@@ -221,7 +221,7 @@ def test_a_long_rough_walk_stays_within_its_allowances_and_ends_with_checks(rele
     assert sources.count("escalated") <= 24 + 0.12 * 400
     assert sources.count("full") <= 24 + 44 + 0.1 * 400
     assert walk.faults == []
-    plans = walk.loop.archive.plans.values()
+    plans = walk.loop.history.plans.values()
     with_checks = "".join("y" if plan.checks else "n" for plan in plans)
     # Learned anew, the checks allow for the roughness. Otherwise they go, and come back.
     assert with_checks.endswith("y") if relearn else "yny" in with_checks.replace("nn", "n")
@@ -232,7 +232,7 @@ def test_audits_measure_the_true_error_and_thin_out_while_it_is_small():
     strides = walk.go(200)
     sparse = [at for at, stride in enumerate(strides) if stride.source == "sparse"]
     errors = [strides[at].metrics["mean_peak"].value - walk.truths[22 + at] for at in sparse]
-    audited = walk.loop.controller.state.supervisor.audits.accuracy()["mean_peak"]
+    audited = walk.loop.controller.state.quality.validation.accuracy()["mean_peak"]
     assert 3 <= audited.strides <= 200 - len(sparse) <= 10
     assert audited.rmse == pytest.approx(np.sqrt(np.mean(np.square(errors))), rel=0.7)
 
@@ -250,7 +250,7 @@ def test_a_restart_after_every_stride_changes_nothing(legs):
     steady, restarted = Walk(), Walk()
     for strides, faults in legs:
         assert steady.go(strides, *faults) == restarted.go(strides, *faults, restarting=True)
-    assert steady.loop.archive.events == restarted.loop.archive.events
+    assert steady.loop.history.events == restarted.loop.history.events
 
 
 def test_a_real_walk_has_no_fault_until_one_is_put_in(data):

@@ -17,14 +17,14 @@ def test_commands_go_out_in_order_after_any_message_until_done(table):
     assert table.say(status(0)) == table.say({"type": "weather"}) == [first, second]
     assert table.say({"type": "done", "command": first["command"]}) == [second]
     assert table.say({"type": "done", "command": 77}) == [second]
-    assert table.archive.commands == {1: "done", 2: "pending"}
+    assert table.history.commands == {1: "done", 2: "pending"}
 
 
 def test_a_newer_plan_replaces_a_pending_one(table):
     table.calibrate()
     table.order(PlanRequest(plan=0))
     newer = table.order(PlanRequest(plan=1))
-    assert (table.pending(), table.archive.commands[2]) == ([newer], "replaced")
+    assert (table.pending(), table.history.commands[2]) == ([newer], "replaced")
 
 
 def test_full_expires_and_a_plan_does_not(table):
@@ -32,7 +32,7 @@ def test_full_expires_and_a_plan_does_not(table):
     table.order(FullRequest(5))
     table.now += FULL_LIFETIME_S
     assert table.say(status(0)) == [plan]
-    assert table.archive.commands[2] == "expired"
+    assert table.history.commands[2] == "expired"
 
 
 def test_pending_commands_have_a_bound(table):
@@ -81,8 +81,8 @@ def test_a_refused_plan_is_told_and_not_pressed(table):
     table.learn()
     table.confirm(error="schedule too long")
     table.say(stance(6), stance(7), status(0))
-    assert (table.phase, table.pending(), table.archive.commands) == ("full", [], {1: "failed"})
-    assert "schedule too long" in table.archive.events[0].reason
+    assert (table.phase, table.pending(), table.history.commands) == ("full", [], {1: "failed"})
+    assert "schedule too long" in table.history.events[0].reason
 
 
 def test_a_late_upload_from_the_boot_before_is_no_fallback(table):
@@ -97,7 +97,7 @@ def test_a_shoe_that_refuses_full_is_left_in_peace(table):
     table.commit(table.controller.recalibrate(table.now))
     table.confirm(error={"code": 7})
     table.say(*(stance(seq, plan) for seq in range(6, 40)))
-    assert table.archive.commands == {1: "done", 2: "failed"}
+    assert table.history.commands == {1: "done", 2: "failed"}
 
 
 def test_a_shoe_that_confirms_full_but_stays_sparse_is_told_of_and_not_pestered(table):
@@ -107,7 +107,7 @@ def test_a_shoe_that_confirms_full_but_stays_sparse_is_told_of_and_not_pestered(
         table.say(
             *({"type": "done", "command": c["command"]} for c in table.pending()), stance(seq, plan)
         )
-    assert len(table.archive.commands) == 4
+    assert len(table.history.commands) == 4
     assert ("command_failed", None) in table.events
 
 

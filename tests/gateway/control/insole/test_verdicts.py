@@ -85,7 +85,7 @@ def test_a_long_amendment_goes_a_batch_at_a_time_and_outlasts_restarts(changed):
 
 
 def test_strides_whose_samples_are_gone_are_counted_and_left(changed):
-    packets, before = changed.loop.archive.packets, changed.strides
+    packets, before = changed.loop.history.packets, changed.strides
     packets[32:36] = [replace(packet, payload=b"") for packet in packets[32:36]]
     changed.verdict(5, "sensor")
     assert [event.count for event in changed.told("amendment_incomplete")] == [4]
@@ -137,7 +137,7 @@ def test_the_verdict_foot_overrules_a_fault_as_under_a_cut_out():
     assert (walk.faults, walk.told("load_changed")) == ([(5, "dead")], [])
     assert np.abs(walk.misses("mean_peak", 55)).max() < 0.03
     walk.verdict(5, None)
-    assert walk.loop.controller.state.supervisor.broken == (5,)
+    assert walk.loop.controller.state.quality.broken == (5,)
     assert all("sensor_fault" in stride.flags for stride in walk.strides[22:])
 
 
@@ -194,7 +194,7 @@ def test_a_verdict_on_a_fault_leaves_an_earlier_change_at_that_sensor_alone(chan
     changed.verdict(5, "foot")
     assert causes(changed) == [earlier, "foot"]
     changed.verdict(5, None)
-    assert (causes(changed), changed.loop.controller.state.supervisor.broken) == ([earlier], (5,))
+    assert (causes(changed), changed.loop.controller.state.quality.broken) == ([earlier], (5,))
 
 
 def test_a_repair_leaves_the_question_about_another_sensor_open(changed):
@@ -237,7 +237,7 @@ def test_a_fault_of_gain_that_a_person_has_confirmed_is_not_reopened(after_a_gai
     walk = after_a_gain_fault.fork()
     walk.verdict(5, "sensor")
     walk.configure(estimate_gain_faults=False)
-    assert (walk.told("load_changed"), walk.loop.controller.state.supervisor.broken) == ([], (5,))
+    assert (walk.told("load_changed"), walk.loop.controller.state.quality.broken) == ([], (5,))
     assert walk.error(walk.strides[22:]) < 0.03
     walk.verdict(5, None)
     assert causes(walk) == [None]

@@ -1,0 +1,115 @@
+"""An insole as it is registered."""
+
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+from msgspec import Meta, Struct
+
+from gateway.control.registration import DeviceId, Priority, Scale
+from gateway.protocol.messages import Stance
+from pipelines.energy.model import EnergyModel
+from pipelines.energy.platform import HERMES, Platform
+from pipelines.errors import InputError
+from pipelines.gait.layout import Foot, Layout
+from pipelines.gait.metrics import HEADLINE
+from pipelines.harvesting.insole import Insole
+from pipelines.harvesting.parameters import Harvester
+from pipelines.recordings.files import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
+from pipelines.sampling.plan import Task
+from pipelines.sampling.planners import FEWEST_STANCES, check_task
+from pipelines.sampling.schedule import Readings, Schedule, mask_of
+
+RateHz = Annotated[float, Meta(ge=LOWEST_RATE_HZ, le=HIGHEST_RATE_HZ)]
+CrossCheck = Literal["field", "subsets", "off"]
+_Share = Annotated[float, Meta(ge=0, le=1)]
+
+
+class Settings(Struct, frozen=True):
+    """What can be changed about how a device is sampled."""
+
+    k: Annotated[int, Meta(ge=1, description="The most sensors to read in one epoch")] = 1
+    calibration_strides: Annotated[
+        int, Meta(ge=FEWEST_STANCES, le=1000, description="Full strides to learn a plan from")
+    ] = 20
+    planner: Annotated[str, Meta(max_length=32, description="Which planner to use")] = "field"
+    tolerate: Annotated[int, Meta(ge=0, description="Sensor faults to plan for (pcss, svd)")] = 0
+    metrics: Annotated[
+        tuple[str, ...], Meta(max_length=64, description="The metrics to choose samples for")
+    ] = HEADLINE
+    cross_check: Annotated[CrossCheck, Meta(description="How broken sensors are found")] = "field"
+    relearn: Annotated[bool, Meta(description="Calibrate again when the gait changes")] = True
+    audit_strides: Annotated[
+        int, Meta(ge=5, le=100_000, description="The most strides between two validation strides")
+    ] = 100
+    full_share: Annotated[_Share, Meta(description="Share of strides to request in full")] = 0.1
+    escalated_share: Annotated[
+        _Share, Meta(description="Share of strides that the shoe may escalate. 0 sends no checks")
+    ] = 0.12
+    priority: Priority = 1.0
+    battery_hours: Annotated[float, Meta(gt=0, le=1e6, description="Hours to last")] | None = None
+    platform: Annotated[Platform, Meta(description="Its power draw and battery")] = HERMES
+    harvester: Annotated[Harvester | None, Meta(description="Its energy harvesters")] = None
+    estimate_gain_faults: Annotated[
+        bool, Meta(description="Treat a lasting change at one or two sensors as a fault")
+    ] = False
+
+    @property
+    def planned_for(self) -> tuple[object, ...]:
+        """The settings whose change needs a new training job."""
+        return self.k, self.planner, self.tolerate, self.metrics, self.cross_check, self.harvester
+
+
+class Device(Struct, frozen=True):
+    """An insole: what it is, and how it is to be sampled."""
+
+    CHANGEABLE: ClassVar = ("settings", "scale")
+
+    id: DeviceId
+    foot: Foot
+    layout: Layout
+    rate_hz: RateHz
+    scale: Scale = 1.0
+    settings: Settings = Settings()
+
+    @property
+    def task(self) -> Task:
+        """What its planner is asked for."""
+        settings = self.settings
+        return Task(
+            self.layout, self.rate_hz, settings.k, settings.tolerate, metrics=settings.metrics
+        )
+
+    @property
+    def energy(self) -> EnergyModel:
+        """The model of its power draw."""
+        return EnergyModel.of(self.settings.platform, self.layout, self.rate_hz)
+
+    @property
+    def harvesting(self) -> Insole | None:
+        """The model of its generators, if it has any."""
+        settings = self.settings
+        harvester, platform = settings.harvester, settings.platform
+        return Insole(self.layout, self.rate_hz, harvester, platform) if harvester else None
+
+    def check(self) -> None:
+        """Raise InputError if the parts do not fit together."""
+        if isinstance(self.scale, tuple) and len(self.scale) != self.layout.size:
+            raise InputError(
+                f"scale has {len(self.scale)} numbers, but {self.layout.name} has "
+                f"{self.layout.size} sensors. Give one number, or one for each sensor."
+            )
+        check_task(self.settings.planner, self.task)
+        _ = self.harvesting  # It refuses a layout that cannot have generators.
+
+
+def readings_of(stance: Stance, schedule: Schedule, sensors: int, scale: Scale) -> Readings:
+    """Return a stance's samples in their places and their unit."""
+    mask = mask_of(schedule, stance.frames, sensors, stance.full_from)
+    expected = int(np.count_nonzero(mask))
+    if len(stance.samples) != expected:
+        raise InputError(
+            f"The stance has {len(stance.samples)} samples, but plan {stance.plan} reads "
+            f"{expected} in {stance.frames} frames."
+        )
+    factors = np.broadcast_to(scale, mask.shape)[mask] if isinstance(scale, tuple) else scale
+    return Readings(mask, np.array(stance.samples, dtype=float) * factors)
