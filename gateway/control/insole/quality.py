@@ -289,7 +289,7 @@ class QualityMonitor(Struct):
     def gait_change(self, baseline: Baseline) -> list[Event]:
         """Return why the gait needs a new calibration, if it does."""
         if self.validation.drifted:
-            reason = "The audited error stays above what the calibration promised."
+            reason = "The error on validation strides stays above what the calibration promised."
         elif self.detector.widespread or (not self.unchanged_for and self._loads_moved(baseline)):
             reason = "The load lies differently on the sole than in the calibration."
         else:

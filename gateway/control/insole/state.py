@@ -21,7 +21,7 @@ what the shoe does: `planning` until it confirms its plan, and then `sparse`, or
 """
 
 from enum import Enum, auto
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from msgspec import field
 
@@ -72,7 +72,8 @@ class Transition(NamedTuple):
     from_ready: Stage | None
     manual_override: bool | None
     skip_fault_check: bool | None
-    other_activities: Literal["same", "forget"] | None
+    other_activities: str | None
+    """With "same" it moves the other activities too, and with "forget" it drops them."""
 
 
 GATHERING, TRAINING, READY = Stage

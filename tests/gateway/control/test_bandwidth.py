@@ -62,7 +62,7 @@ def shares(ward):
     return {share.id: share for share in ward.report().devices}
 
 
-def test_every_minute_stays_within_the_budget_audits_included_and_plans_do_not_flap(make_ward):
+def test_every_minute_stays_within_the_budget_with_full_strides_and_plans_do_not_flap(make_ward):
     ward = make_ward("abcd")
     budget(ward, 160)
     ward.run_until(200)
@@ -121,7 +121,7 @@ def test_a_calibration_may_exceed_the_budget_and_the_report_says_so(make_ward):
     assert sent(ward, CALIBRATED_S, 80) <= 50
 
 
-def test_a_plan_chosen_by_hand_is_not_thinned_and_the_others_make_room(make_ward):
+def test_a_persons_plan_is_not_thinned_and_the_others_make_room(make_ward):
     ward = make_ward("ab")
     budget(ward, 600)
     ward.decide("a", lambda c: c.command(PlanRequest(plan=0), ward.now))
@@ -232,7 +232,7 @@ def test_without_a_goal_the_same_battery_runs_flat(make_ward):
     assert battery.charge == 0
 
 
-def test_a_goal_out_of_reach_is_told_once_and_leaves_a_plan_that_still_measures(make_ward):
+def test_a_goal_out_of_reach_is_reported_once_and_leaves_a_plan_that_still_measures(make_ward):
     ward, _ = battery_ward(make_ward, 5.0)
     ward.run_until(150)
     (told,) = ward.queries.events("a", Paging(), "battery_short").items

@@ -68,7 +68,7 @@ def test_a_stance_that_was_given_up_is_still_kept_if_it_comes(table):
         ({"samples": None}, "samples"),
     ],
 )
-def test_an_unreadable_stance_is_kept_told_once_and_acknowledged(table, changes, cause):
+def test_an_unreadable_stance_is_kept_reported_once_and_acknowledged(table, changes, cause):
     bad = stance(2) | changes
     assert table.say(stance(1), bad, bad, stance(3)) == ack(3)
     (event,) = table.history.events

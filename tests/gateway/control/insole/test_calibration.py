@@ -19,7 +19,7 @@ def test_a_real_foot_is_right_again_within_80_strides_of_a_bad_calibration(data,
     assert sum(stride.source == "sparse" for stride in last) >= 10
 
 
-def test_dragging_the_foot_condemns_no_sensor():
+def test_dragging_the_foot_blames_no_sensor():
     walk = Walk()
     walk.go(30, gait=STARTS["dragging steps"])
     assert walk.faults == []
@@ -49,7 +49,7 @@ def test_clipped_strides_are_flagged_whether_full_or_sparse():
     assert (len(walk.told("sensors_clipped")), walk.faults) == (1, [])
 
 
-def test_clipping_that_begins_between_audits_is_found_and_ends():
+def test_clipping_that_begins_between_validation_strides_is_found_and_ends():
     walk = Walk()
     assert not any("clipped" in stride.flags for stride in walk.go(45))
     assert all("clipped" in stride.flags for stride in walk.go(10, gait=clip))

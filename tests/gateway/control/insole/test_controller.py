@@ -83,7 +83,7 @@ def test_a_restart_at_any_point_needs_no_new_calibration(table):
     assert (table.phase, table.controller.training_job) == ("sparse", None)
 
 
-def test_a_calibration_with_no_load_is_told_and_begun_again(table):
+def test_a_calibration_with_no_load_is_reported_and_begun_again(table):
     table.say(*(stance(seq, frames=30, samples=[0] * 240) for seq in range(1, 6)))
     table.learn()
     assert (table.events, table.phase) == ([("plan_failed", None)], "calibrating")
@@ -147,7 +147,7 @@ def test_a_stance_with_no_readings_has_its_times_and_no_other_metric(table):
         (PlanRequest(schedule=((8,),)), "0 to 7"),
     ],
 )
-def test_a_plan_that_cannot_be_ordered_says_why(table, order, message):
+def test_a_plan_that_cannot_be_sent_says_why(table, order, message):
     table.calibrate()
     with pytest.raises(InputError, match=message):
         table.order(order)

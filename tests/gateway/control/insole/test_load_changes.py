@@ -21,7 +21,7 @@ def about(factor):
 
 @pytest.mark.parametrize("cross_check", ["field", "subsets"])
 @pytest.mark.parametrize("factor", [0.5, 0.65, 1.4])
-def test_a_rise_or_fall_is_served_as_measured_and_told_once(factor, cross_check):
+def test_a_rise_or_fall_is_served_as_measured_and_reported_once(factor, cross_check):
     walk = Walk(cross_check=cross_check)
     strides = walk.go(50, f"gain:5:{factor}")
     assert told(walk) == [([5], "forefoot", about(factor))]
@@ -53,7 +53,7 @@ def test_a_sensor_that_rises_at_its_neighbours_cost_is_a_change():
     assert [event.sensor for event in walk.told("load_changed")] == [5]
 
 
-def test_two_places_that_change_together_are_each_told():
+def test_two_places_that_change_together_are_each_reported():
     walk = Walk()
     walk.go(20, "gain:0:0.5", "gain:6:1.6")
     assert sorted(told(walk)) == [([0], "heel", about(0.5)), ([6], "forefoot", about(1.6))]
@@ -66,7 +66,7 @@ def test_a_few_strides_are_no_lasting_change():
     assert (told(walk), len(walk.told("sensor_cleared"))) == ([], 1)
 
 
-def test_a_load_that_grows_slowly_is_told_too():
+def test_a_load_that_grows_slowly_is_reported_too():
     walk = Walk()
     for step in range(1, 24):
         walk.go(12, f"gain:5:{1.03**step:.3f}")
@@ -74,7 +74,7 @@ def test_a_load_that_grows_slowly_is_told_too():
     assert np.abs(walk.misses("forefoot_peak", 200)).max() < 0.05
 
 
-def test_a_change_during_the_first_calibration_is_told():
+def test_a_change_during_the_first_calibration_is_reported():
     walk = Walk(calibrated=False)
     walk.go(10)
     walk.go(45, "gain:5:2")
@@ -128,7 +128,7 @@ def test_a_load_that_falls_only_part_of_the_way_is_not_called_restored():
 
 
 @pytest.mark.parametrize("healthy", [4, 8, 12, 16, 19])
-def test_a_change_in_the_middle_of_a_new_calibration_is_told(healthy):
+def test_a_change_in_the_middle_of_a_new_calibration_is_reported(healthy):
     walk = Walk()
     walk.loop.commit(walk.loop.controller.recalibrate(walk.loop.now))
     walk.loop.settle()

@@ -1,4 +1,4 @@
-"""Shoes that follow their wearer's motion sensor, through a real hub."""
+"""Shoes that follow their wearer's motion sensor, through the real services."""
 
 import numpy as np
 from hypothesis import given
@@ -144,7 +144,7 @@ async def test_a_dead_sensor_is_found_though_two_like_gaits_change_with_every_wi
 
 
 @ONE_STORE
-async def test_a_plan_by_hand_holds_and_a_calibration_asks_only_within_its_activity(ward):
+async def test_a_persons_plan_holds_and_a_calibration_asks_only_within_its_activity(ward):
     person = await Person.on(ward)
     await person.does("walk", 4)
     level = person.plan
@@ -178,7 +178,7 @@ def test_misread_windows_leave_room_for_gaits():
 
 
 @given(st.lists(st.tuples(st.sampled_from(["unknown", *map(str, range(20))]), st.integers(0, 4))))
-def test_only_strides_within_a_window_of_the_gait_in_force_are_confirmed(windows):
+def test_only_strides_within_a_window_of_the_activity_in_force_are_confirmed(windows):
     profiles, truth = ActivityProfiles(), {}
     for at, (activity, strides) in enumerate(windows):
         for stride in range(strides):

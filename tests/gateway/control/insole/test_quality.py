@@ -67,7 +67,7 @@ def test_two_faults_at_once_are_both_named(faults):
     assert walk.told("too_few_sensors") == []
 
 
-def test_too_few_sensors_are_told_and_none_at_all_gives_no_metrics():
+def test_too_few_sensors_are_reported_and_none_at_all_gives_no_metrics():
     walk = Walk()
     strides = walk.go(15, *(f"dead:{sensor}" for sensor in (0, 2, 3, 5, 7)))
     assert (len(walk.told("too_few_sensors")), "too_few_sensors" in strides[-1].flags) == (1, True)
@@ -227,7 +227,7 @@ def test_a_long_rough_walk_stays_within_its_allowances_and_ends_with_checks(rele
     assert with_checks.endswith("y") if relearn else "yny" in with_checks.replace("nn", "n")
 
 
-def test_audits_measure_the_true_error_and_thin_out_while_it_is_small():
+def test_validation_strides_measure_the_true_error_and_thin_out_while_it_is_small():
     walk = Walk()
     strides = walk.go(200)
     sparse = [at for at, stride in enumerate(strides) if stride.source == "sparse"]

@@ -76,7 +76,7 @@ def test_a_backlog_from_before_the_plan_is_no_fallback(table):
     assert (table.pending(), table.events) == ([], [])
 
 
-def test_a_refused_plan_is_told_and_not_pressed(table):
+def test_a_refused_plan_is_reported_and_not_repeated(table):
     table.say(*(stance(seq) for seq in range(1, 6)))
     table.learn()
     table.confirm(error="schedule too long")
@@ -100,7 +100,7 @@ def test_a_shoe_that_refuses_full_is_left_in_peace(table):
     assert table.history.commands == {1: "done", 2: "failed"}
 
 
-def test_a_shoe_that_confirms_full_but_stays_sparse_is_told_of_and_not_pestered(table):
+def test_a_shoe_that_confirms_full_but_stays_sparse_is_reported_and_not_asked_again(table):
     plan = table.calibrate()
     table.commit(table.controller.recalibrate(table.now))
     for seq in range(6, 60):
@@ -111,7 +111,7 @@ def test_a_shoe_that_confirms_full_but_stays_sparse_is_told_of_and_not_pestered(
     assert ("command_failed", None) in table.events
 
 
-def test_a_plan_chosen_by_hand_holds_until_the_choice_is_given_back(table):
+def test_a_persons_plan_holds_until_the_choice_is_given_back(table):
     table.order(PlanRequest(plan=0))
     for field in FIELDS[:8]:
         table.step(field)

@@ -1,4 +1,4 @@
-"""A person's word on a sensor, and the strides that follow it."""
+"""A person's verdict on a sensor, and the strides that follow it."""
 
 from dataclasses import replace
 
@@ -92,7 +92,7 @@ def test_strides_whose_samples_are_gone_are_counted_and_left(changed):
     assert changed.strides[:36] == before[:36]
 
 
-def test_a_condemned_sensor_comes_back_only_when_a_person_says_it_is_repaired(changed):
+def test_a_sensor_called_faulty_comes_back_only_when_a_person_says_it_is_repaired(changed):
     changed.verdict(5, "sensor")
     changed.go(40)
     assert (changed.told("sensor_recovered"), 5 in changed.scheduled) == ([], False)

@@ -19,7 +19,7 @@ def activities(mover):
 
 
 @ONE_STORE
-async def test_it_reads_everything_until_taught_and_then_under_half(ward):
+async def test_it_reads_everything_until_trained_and_then_under_half(ward):
     mover = await Mover.on(ward)
     before = await mover.does("walk", 2)
     assert mover.view.state == "calibrating"
@@ -46,7 +46,7 @@ async def test_under_a_tree_the_gyroscope_sleeps_and_the_gateway_agrees(ward):
 
 @pytest.mark.parametrize("method", ["allocated", "power_tree"])
 @ONE_STORE
-async def test_what_was_never_taught_is_unknown(ward, method):
+async def test_what_was_never_trained_is_unknown(ward, method):
     mover = await Mover.on(ward, method=method)
     await mover.teach()
     for activity in ("walk", "tumble", "walk"):
