@@ -15,9 +15,9 @@ import numpy as np
 from benchmarks.tables import Block, paragraphs, table
 from pipelines.activity import evaluation
 from pipelines.activity.allocation import Splits, allocations_of
-from pipelines.activity.evaluation import Outcome, Point
+from pipelines.activity.evaluation import MethodScore, TradeoffPoint
 from pipelines.activity.examples import Examples
-from pipelines.activity.model import UNKNOWN, Model, learn, numbered
+from pipelines.activity.model import UNKNOWN, ActivityModel, learn, numbered
 from pipelines.activity.pruning import plain_tree
 from rigs.dsads import (
     ACTIVITIES,
@@ -25,7 +25,6 @@ from rigs.dsads import (
     PEOPLE,
     LabelledWindows,
     halves,
-    write_person,  # noqa: F401 - TEMPORARY
 )
 from rigs.people import DSADS_HELD_OUT
 from rigs.recordings import DATA
@@ -53,12 +52,12 @@ Figures = Iterator[tuple[str, float]]
 """What was measured for one person, by name."""
 
 
-def _scores(name: str, found: Outcome | Point) -> Figures:
+def _scores(name: str, found: MethodScore | TradeoffPoint) -> Figures:
     yield f"{name} right", 100 * (found.accuracy or 0)
     yield f"{name} mW", found.power_mw
 
 
-def _methods(model: Model, examples: Examples, test: LabelledWindows) -> Figures:
+def _methods(model: ActivityModel, examples: Examples, test: LabelledWindows) -> Figures:
     plain, windows = plain_tree(examples), test.windows()
     for name, found in evaluation.compare(model, plain, windows).items():
         yield from _scores(name, found)
@@ -72,7 +71,7 @@ def _methods(model: Model, examples: Examples, test: LabelledWindows) -> Figures
         yield from _scores(f"weight {point.weight:g}", point)
 
 
-def _shares(model: Model, test: LabelledWindows) -> Figures:
+def _shares(model: ActivityModel, test: LabelledWindows) -> Figures:
     """Compare allocations with equal shares of as many samples."""
     windows = test.windows()
     for count in SHARES_PCT:  # A window has 100 frames.
@@ -84,7 +83,7 @@ def _shares(model: Model, test: LabelledWindows) -> Figures:
             yield from _scores(f"{name} {count}", evaluation.score(own, windows, replay))
 
 
-def _search(model: Model) -> Figures:
+def _search(model: ActivityModel) -> Figures:
     """Compare the local search with exhaustive search, on four sensors at a time."""
     whole, ratios = Splits.of(BODY, model.gaussians, 12), []
     choices = np.array(list(product(range(len(whole.counts)), repeat=4)))

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.tables import Block, table
-from gateway.control.device import Device
+from gateway.control.insole.device import Device
 from pipelines.arrays import Floats
 from pipelines.gait.metrics import HEADLINE
 from rigs.in_memory import InMemoryHarness
@@ -57,8 +57,8 @@ def scored_strides(walks: Sequence[Walk]) -> list[Floats]:
     """Return (truth, value, low, high) for each scored stride of one foot, shape (4, METRICS)."""
     first = walks[0]
     device = Device("shoe", first.foot, first.layout, first.rate_hz, SCALE)
-    harness, meter = InMemoryHarness(device), device.task.meter
-    columns = [meter.names.index(name) for name in METRICS]
+    harness, calculator = InMemoryHarness(device), device.task.calculator
+    columns = [calculator.names.index(name) for name in METRICS]
     rows: list[Floats] = []
     began_s = 0.0
     for walk in walks:
@@ -68,7 +68,7 @@ def scored_strides(walks: Sequence[Walk]) -> list[Floats]:
             if stride.source == "sparse" and (walk is not first or len(walks) == 1):
                 served = (stride.metrics[name] for name in METRICS)
                 bounds = [(m.value, m.low, m.high) if m else (np.nan,) * 3 for m in served]
-                rows.append(np.vstack([meter.measure(field)[columns], np.transpose(bounds)]))
+                rows.append(np.vstack([calculator.measure(field)[columns], np.transpose(bounds)]))
         began_s += walk.stances[-1].contact.start_s + BETWEEN_WALKS_S
     return rows
 

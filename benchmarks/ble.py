@@ -17,11 +17,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean
 
-from api.cli.process import start_log
+from api.cli.serve import start_log
 from benchmarks.tables import Block, chosen, paragraphs, span, table
 from gateway.emulator.ble.peripheral import LinkQuality, Peripheral
 from gateway.emulator.ble.virtual_link import VirtualLink
-from gateway.emulator.provisioning import AdminClient, admin_of
+from gateway.emulator.provisioning import AdminClient, admin_client
 from gateway.protocol.ble.endpoints import Endpoint, GatewayEndpoint, ShoeEndpoint
 from gateway.protocol.ble.service import Hello, packet_bytes
 from gateway.protocol.codec import Encoding
@@ -64,7 +64,7 @@ async def _ble_gateway() -> AsyncIterator[BleGateway]:
         gateway = Daemon(folder, "--ble", DBUS_SYSTEM_BUS_ADDRESS=bus)
         await asyncio.to_thread(gateway.start)
         try:
-            async with admin_of(gateway.url, TOKEN) as admin:
+            async with admin_client(gateway.url, TOKEN) as admin:
                 yield BleGateway(gateway, admin, air)
         finally:
             await asyncio.to_thread(gateway.stop)
@@ -113,7 +113,7 @@ async def reconnections() -> str:
     counts, authenticated, acked = [], asyncio.Event(), asyncio.Event()
     async with _virtual_adapter() as (folder, bus, air), AsyncExitStack() as stack:
         gateway = await asyncio.to_thread(stack.enter_context, probed_gateway(folder, bus))
-        async with admin_of(gateway.url, TOKEN) as admin:
+        async with admin_client(gateway.url, TOKEN) as admin:
             token = (await admin.call("POST", "/v1/devices", walker.device))["token"]
         shoe = Peripheral("churn", token, authenticated.set, lambda _: acked.set())
         await stack.enter_async_context(switched_on(air, shoe))
@@ -124,7 +124,7 @@ async def reconnections() -> str:
             await acked.wait()
             if count % 100 == 0:
                 await asyncio.sleep(1)  # For what is under way to end.
-                counts.append(await gateway.holdings())
+                counts.append(await gateway.resource_counts())
             authenticated.clear()
             shoe.hang_up()
     start_mib, *later_mib = (one.resident_mib for one in counts)

@@ -17,7 +17,6 @@ from pipelines.gait.metrics import HEADLINE
 from pipelines.sampling.plan import Task
 from rigs import people
 from rigs.escalation import SHIPPED, VARIANTS, FootScore, scores_of
-from rigs.escalation import scores_of as outcomes_of  # noqa: F401 - TEMPORARY
 
 COMMAND = "python -m benchmarks.escalation"
 BY_PEOPLE = Block("escalation-people", COMMAND)

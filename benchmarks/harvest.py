@@ -21,10 +21,10 @@ from benchmarks.tables import Block, table
 from pipelines.gait.layout import FEET, Foot
 from pipelines.harvesting.insole import Insole
 from pipelines.harvesting.kernel import regress
-from pipelines.harvesting.learning import stage
+from pipelines.harvesting.learning import prepare
 from pipelines.harvesting.parameters import Harvester
 from pipelines.harvesting.placement import greedy, ilp
-from pipelines.harvesting.triggers import clocks
+from pipelines.harvesting.triggers import trigger_options
 from pipelines.recordings.files import read_recording
 from pipelines.sampling.plan import Task
 from pipelines.sampling.planners import learn
@@ -60,12 +60,12 @@ def solving(path: Path, foot: Foot) -> Iterator[str]:
     fields = [stance.field for stance in recording.stances(foot)]
     schedule = learn("field", fields, Task(recording.layout, recording.rate_hz)).schedule
     insole = Insole(recording.layout, recording.rate_hz, Harvester())
-    median, _, training_set, budget = stage(insole, fields, schedule)
+    median, _, training_set, budget = prepare(insole, fields, schedule)
     fixed = training_set.follow(median)
     fixed_mj = float(fixed.mean(axis=0).sum())
     for problem in (
-        clocks(training_set, budget, median).offer,
-        regress(training_set, budget, fixed).offer,
+        trigger_options(training_set, budget, median).problem,
+        regress(training_set, budget, fixed).problem,
     ):
         quick, best = (problem.net_mj(solver(problem)) for solver in (greedy, ilp))
         yield f"{100 * (fixed_mj + quick) / (fixed_mj + best):.1f} %"

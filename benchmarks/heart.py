@@ -14,12 +14,11 @@ import numpy as np
 from benchmarks.tables import Block, table
 from pipelines.arrays import Floats
 from pipelines.heart import synthetic
-from pipelines.heart.replay import Replay, replay
-from pipelines.heart.report import NEVER_SLEEP
+from pipelines.heart.replay import HeartReplay, replay
+from pipelines.heart.report import NEVER_SLEEP, summarise
 from pipelines.heart.synthetic import Heart
-from pipelines.heart.variability import summarise
 from pipelines.recordings.waveforms import read_waveform
-from pipelines.signal_quality import Limits
+from pipelines.signal_quality import SignalLimits
 from rigs.beats import annotated_beats, score
 from rigs.recordings import mitdb
 
@@ -77,7 +76,7 @@ def synthesised() -> Iterator[list[str]]:
     """Yield a row for each synthetic wearer."""
     for name, heart in HEARTS.items():
         values, true_s = heart.record(SYNTHETIC_S)
-        yield [name, *_figures(replay(values, Limits(360)), true_s)]
+        yield [name, *_figures(replay(values, SignalLimits(360)), true_s)]
 
 
 def main() -> None:
@@ -92,7 +91,7 @@ def main() -> None:
     SYNTHETIC.publish(table(["synthetic", *figures], synthesised()))
 
 
-def _figures(result: Replay, true_s: Floats) -> list[str]:
+def _figures(result: HeartReplay, true_s: Floats) -> list[str]:
     found = score(result, true_s)
     return [f"{100 * share:.1f}" for share in (result.awake_share, found.missed, found.false)]
 

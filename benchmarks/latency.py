@@ -17,8 +17,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.tables import Block, table
-from gateway.control.device import Device, Settings
-from gateway.emulator.provisioning import AdminClient, Transport, admin_of
+from gateway.control.insole.device import Device, Settings
+from gateway.emulator.provisioning import AdminClient, Transport, admin_client
 from gateway.emulator.shoe import Shoe
 from gateway.protocol.codec import Encoding
 from gateway.protocol.messages import Down
@@ -54,7 +54,7 @@ class _Trial:
         self._heard.set()
 
     async def run(self) -> None:
-        radio = (await self._admin.fit(self._device, self._transport, Encoding.JSON))(self)
+        radio = (await self._admin.provision(self._device, self._transport, Encoding.JSON))(self)
         shoe, cursor = self._shoe, ""
         steps = islice(Walker(self._device.layout).strides("left"), CALIBRATION + STRIDES)
         async with asyncio.timeout(300), running(radio.run()):
@@ -95,7 +95,7 @@ async def _baseline_s(admin: AdminClient, folder: Path, message: bytes) -> float
 
 async def _measure(gateway: Daemon) -> list[list[str]]:
     rows = []
-    async with admin_of(gateway.url, TOKEN) as admin:
+    async with admin_client(gateway.url, TOKEN) as admin:
         for layout in (ULTRAFLEX_8, PEDAR_99):
             for name, transport in _TRANSPORTS.items():
                 await (trial := _Trial(admin, layout, transport)).run()

@@ -21,12 +21,13 @@ from scipy.sparse import block_diag
 
 from api.cli.output import tracked
 from benchmarks.tables import Block, paragraphs, percent, table
-from gateway.control.device import Device, Settings
-from gateway.control.insole_model import CalibrationStance, InsoleTrainingJob, WearerModel, train
-from gateway.emulator.channel import Channel
+from gateway.control.insole.calibration import CalibrationStance, InsoleTrainingJob, train
+from gateway.control.insole.device import Device, Settings
+from gateway.control.insole.model import WearerModel
+from gateway.emulator.radios import Channel
+from gateway.emulator.runner import Step
 from gateway.emulator.shoe import Shoe
-from gateway.emulator.wearer import Step
-from gateway.store.paging import Paging, every
+from gateway.views.paging import Paging, every
 from pipelines.gait.insoles import ULTRAFLEX_8
 from pipelines.gait.metrics import HEADLINE
 from pipelines.rates.shares import Bid, best_levels
@@ -133,7 +134,7 @@ def _errors(steps: list[Step], rows: list[_Row], total: float) -> tuple[float, f
     schedule = min(
         schedules, key=lambda s: abs(sum(Readings.taken(f, s).values.size for f in stances) - total)
     )
-    truths = np.array([TASK.meter.measure(stance)[:3] for stance in stances])
+    truths = np.array([TASK.calculator.measure(stance)[:3] for stance in stances])
     served = np.array([metrics for _, _, metrics in rows])
     equal = np.array(
         [model.estimate(Readings.taken(stance, schedule)).value[:3] for stance in stances]
@@ -179,7 +180,7 @@ def on_a_channel(feet: Sequence[list[Step]], channel: Channel, change_s: float) 
 
 def allocation_speed(feet: Sequence[list[Step]]) -> str:
     """Time the shares of 1,000 devices, beside the same problem as a linear programme."""
-    curves, chance = [_model(steps).ladder for steps in feet], random.Random(0)
+    curves, chance = [_model(steps).curve for steps in feet], random.Random(0)
     bids = [
         Bid(
             curve := chance.choice(curves),
@@ -193,9 +194,9 @@ def allocation_speed(feet: Sequence[list[Step]]) -> str:
     began = time.perf_counter()
     levels = best_levels(bids, budget)
     ours_s = time.perf_counter() - began
-    losses = np.concatenate([bid.priority * bid.ladder.losses for bid in bids])
-    rates = np.concatenate([bid.strides_per_s * bid.ladder.samples for bid in bids])
-    one_each: Any = block_diag([np.ones((1, bid.ladder.top + 1)) for bid in bids], format="csr")
+    losses = np.concatenate([bid.priority * bid.curve.losses for bid in bids])
+    rates = np.concatenate([bid.strides_per_s * bid.curve.samples for bid in bids])
+    one_each: Any = block_diag([np.ones((1, bid.curve.top + 1)) for bid in bids], format="csr")
     began = time.perf_counter()
     bound = linprog(
         losses, A_ub=rates[None], b_ub=np.array([budget]), A_eq=one_each, b_eq=np.ones(len(bids))

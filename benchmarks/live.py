@@ -91,7 +91,7 @@ def _score(recording: Recording, served: list[Any]) -> Replayed:
     }
     for name, label in LABELS.items():
         ratios[label] = error_ratios(
-            apply_baseline(name, task.meter, share, training, scored), fixed
+            apply_baseline(name, task.calculator, share, training, scored), fixed
         )
     return Replayed(ratios, share, len(sparse) / len(ours))
 

@@ -15,10 +15,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from benchmarks.tables import Block, paragraphs, percent, table
-from pipelines.rates.network.allocation import allocate
+from pipelines.rates.network.allocation import OBJECTIVES, allocate
 from pipelines.rates.network.description import Network, Node
-from pipelines.rates.network.objectives import OBJECTIVES
-from pipelines.rates.network.quality import error_probability
+from pipelines.rates.network.optimum import error_probability
 
 TWO_NODES = Block("network-line", "python -m benchmarks.network")
 SIXTEEN_NODES = Block("network-grid", TWO_NODES.command)

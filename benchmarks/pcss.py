@@ -18,8 +18,8 @@ from pipelines.sampling.comparison import (
     summarise,
     trials_of,
 )
+from pipelines.sampling.pcss.goals import USUAL, Tuning
 from pipelines.sampling.pcss.planner import learn
-from pipelines.sampling.pcss.tuning import USUAL, Tuning
 from pipelines.sampling.plan import Task
 from rigs import people
 
@@ -84,7 +84,7 @@ def cell(
 
 def _attempts(trials: Sequence[Trial], task: Task, tuning: Tuning, lost: int) -> Iterator[Attempt]:
     for trial in trials:
-        plan = learn([stance.field for stance in trial.taught], task, tuning)
+        plan = learn([stance.field for stance in trial.training], task, tuning)
         done = attempt_with(plan, trial, lost)
         yield done._replace(strides=done.after_failure) if lost else done
 

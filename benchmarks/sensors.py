@@ -20,24 +20,24 @@ import numpy as np
 
 from benchmarks.tables import Block, chosen, span, table
 from gateway.clinic import patient_changes, training_data
-from gateway.control.device import Device
+from gateway.control.insole.device import Device
 from gateway.control.kinds import AnyDevice
 from gateway.control.motion.device import Method, MotionDevice, MotionSettings
 from gateway.control.motion.training import Labelled
 from gateway.emulator.firmware import Firmware
 from gateway.emulator.motion import MotionSensor
-from gateway.emulator.patch import Patch
-from gateway.emulator.sensing import waveform_device
+from gateway.emulator.replay import waveform_device
 from gateway.emulator.shoe import Shoe
+from gateway.emulator.waveform import CompressingPatch
 from gateway.protocol.codec import Encoding
 from gateway.protocol.messages import Ack
 from gateway.services.wiring import Services
 from gateway.store import schema
 from gateway.store.clinic import patients
 from gateway.store.database import open_database
-from gateway.store.paging import Paging, every
-from gateway.store.sensors import traces
-from gateway.store.sensors.examples import Example
+from gateway.store.examples import Example
+from gateway.views import traces
+from gateway.views.paging import Paging, every
 from pipelines.arrays import Floats
 from pipelines.compressive.rate_control import snr_db
 from pipelines.gait.insoles import ULTRAFLEX_8
@@ -147,7 +147,7 @@ async def _compress(record: Path, loss: float) -> list[float]:
     """Score every window after the calibration that was not sent in full, lost or not."""
     waveform, chance = read_waveform(record), random.Random(0)
     device = waveform_device(record.name, waveform)
-    patch, window_s, snrs_db, sent = Patch(device), device.window_s, [], []
+    patch, window_s, snrs_db, sent = CompressingPatch(device), device.window_s, [], []
     signal = waveform.values[: int(RECORD_S / window_s) * device.frames]
     async with Simulation().running() as simulation:
         await simulation.add(device, patch)
@@ -163,7 +163,7 @@ async def _compress(record: Path, loss: float) -> list[float]:
                     [schema.windows.c.device == device.id],
                     simulation.now - window_s / 2,
                 )
-                query = partial(traces.trace, device=device, whose=whose, since=middle)
+                query = partial(traces.trace, device=device, chosen=whose, since=middle)
                 pieces = (
                     await simulation.services.database.read(partial(query, until=middle))
                 ).pieces

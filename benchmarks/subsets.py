@@ -58,8 +58,8 @@ def foot_of(stances: Sequence[Floats], task: Task) -> Foot:
     """Split a foot's stances, and choose a sensing subset of `task.k` sensors."""
     count = int(TRAINING_SHARE * len(stances))
     features = list(needs(task.metrics, task.layout))
-    rows = np.stack([features_of(stance, task.meter, features) for stance in stances[:count]])
-    metrics = np.stack([task.meter.measure(stance) for stance in stances[:count]])
+    rows = np.stack([features_of(stance, task.calculator, features) for stance in stances[:count]])
+    metrics = np.stack([task.calculator.measure(stance) for stance in stances[:count]])
     maxima = np.stack([stance.max(axis=0) for stance in stances])
     return Foot(Table(maxima[:count]), maxima[count:], list(sensing_order(rows, metrics, task)))
 

@@ -16,7 +16,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from benchmarks.tables import Block, percent, table
-from gateway.control.device import Device
+from gateway.control.insole.device import Device
 from pipelines.arrays import Floats
 from pipelines.faults.baseline import learn_baseline
 from pipelines.faults.swap import Calibration, mirror_of, swaps
@@ -105,7 +105,7 @@ def _walked(walk: Walk, fields: Sequence[Floats]) -> InMemoryHarness:
 
 
 def _calibrations(shoe: InMemoryHarness) -> list[Calibration]:
-    device, learned = shoe.controller.device, shoe.archive.learned.values()
+    device, learned = shoe.controller.device, shoe.history.wearer_models.values()
     return [Calibration(device.foot, device.layout, one.baseline.usual_load) for one in learned]
 
 

@@ -16,11 +16,10 @@ from benchmarks.processes import SOLEBASE, cost_of
 from benchmarks.tables import Block, percent, table
 from pipelines.recordings.files import only, read_recording, write_recording
 from pipelines.recordings.recording import Recording
-from pipelines.watermark.detection import Finding, detect, stance_fields
+from pipelines.watermark.detection import MarkFinding, detect, stance_fields
 from pipelines.watermark.embedding import embed
 from pipelines.watermark.keys import Secret
-from pipelines.watermark.pattern import chips_of, evidence
-from pipelines.watermark.stances import stance_frames
+from pipelines.watermark.pattern import chips_of, evidence, stance_frames
 from pipelines.watermark.verification import verify
 from rigs import degradations, recordings
 from rigs.degradations import Random, cut, noisy, one_foot, resaved, rounded, scaled
@@ -44,7 +43,7 @@ class Results:
 
     def __init__(self) -> None:
         self.distances: list[Distance] = []
-        self.findings: dict[str, list[Finding]] = defaultdict(list)
+        self.findings: dict[str, list[MarkFinding]] = defaultdict(list)
         self.verified: dict[str, list[bool]] = defaultdict(list)
         self.unmarked: list[Recording] = []
         self.marked: list[tuple[Recording, str]] = []
@@ -124,7 +123,7 @@ def _chance_rows(results: list[Results]) -> Iterator[list[str]]:
         yield [what, f"{p.size:,}", *shares, f"{p.min():.0e}", str((p <= 1e-9).sum())]
 
 
-def _found(findings: list[Finding]) -> str:
+def _found(findings: list[MarkFinding]) -> str:
     scores = [one.score for one in findings]
     count = sum(one.found for one in findings)
     return f"{count} of {len(scores)} ({min(scores):.0f}; {np.median(scores):.0f})"

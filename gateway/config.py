@@ -12,7 +12,7 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from gateway.transports.address import BrokerAddress, is_loopback
 from gateway.transports.tls import Certificate
-from gateway.upstream.address import Centre
+from gateway.upstream.address import CentralAddress
 from pipelines.errors import InputError
 from pipelines.watermark.keys import SHORTEST_KEY
 
@@ -74,14 +74,14 @@ class Config(BaseSettings):
             )
         return None
 
-    def centre(self) -> Centre | None:
+    def central(self) -> CentralAddress | None:
         """Return the central gateway, if any. Only loopback or --insecure may go without TLS."""
         if self.upstream is None:
             return None
         if self.database_url:
             raise InputError("--upstream is for a home gateway, which keeps its data in a folder.")
         token = self.upstream_token.get_secret_value().strip() if self.upstream_token else ""
-        return Centre.of(self.upstream, token, self.upstream_ca, insecure=self.insecure)
+        return CentralAddress.of(self.upstream, token, self.upstream_ca, insecure=self.insecure)
 
     @field_validator("ble_adapter")
     @classmethod

@@ -15,13 +15,13 @@ from gateway.maintenance.jobs import periodic_jobs
 from gateway.services.wiring import Services
 from gateway.store.database import open_database
 from gateway.store.postgres import open_postgres, shown
-from gateway.store.sensors import straps
+from gateway.store.registrations import strap_addresses
 from gateway.tasks import running
 from gateway.tokens import Principal
 from gateway.transports.address import BrokerAddress, listen
 from gateway.transports.ble.adapter import Adapter
 from gateway.transports.ble.central import Central
-from gateway.transports.board import BleStatusRegistry
+from gateway.transports.ble_status import BleStatusRegistry
 from gateway.transports.broker import EmbeddedBroker
 from gateway.transports.mqtt import MqttClient
 from gateway.transports.tls import Certificate
@@ -76,14 +76,14 @@ class Gateway:
             adapter,
             services.keyring,
             services.ingest.offer,
-            self.ble_status.note,
-            lambda: database.read(straps.addresses),
+            self.ble_status.record,
+            lambda: database.read(strap_addresses),
         )
         database.follow_up.downlinks.append(central.send)
         self.centrals.append(central)
         try:
             async with running(central.run()):
-                await _briefly(central.tried)
+                await _briefly(central.adapter_checked)
                 yield
         finally:
             self.centrals.remove(central)
@@ -93,7 +93,7 @@ class Gateway:
 @asynccontextmanager
 async def run_gateway(config: Config, *, renew_admin_token: bool = False) -> AsyncIterator[Gateway]:
     """Run a gateway while the block does. An outside broker may be down: it is tried again."""
-    broker, certificate, central = config.broker, config.certificate(), config.centre()
+    broker, certificate, central = config.broker, config.certificate(), config.central()
     async with AsyncExitStack() as stack:
         start = stack.enter_async_context
         services = Services(engine := stack.enter_context(open_store(config)))

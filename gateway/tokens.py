@@ -42,23 +42,23 @@ class Principal:
     """A token's holder: a device, someone with a named token, or else the gateway's own admin."""
 
     device: str | None = None
-    terms: TokenScope | None = None
+    scope: TokenScope | None = None
 
     @property
     def name(self) -> str:
         """What to call the holder in a record."""
-        return self.terms.name if self.terms else self.device or "admin"
+        return self.scope.name if self.scope else self.device or "admin"
 
     @property
     def role(self) -> Role:
         """What kind of thing the holder may do."""
-        return self.terms.role if self.terms else "device" if self.device else "admin"
+        return self.scope.role if self.scope else "device" if self.device else "admin"
 
     @property
     def devices(self) -> tuple[str, ...]:
         """The devices whose messages the holder may send."""
-        if self.terms:
-            return self.terms.devices if self.role == "relay" else ()
+        if self.scope:
+            return self.scope.devices if self.role == "relay" else ()
         return (self.device,) if self.device else ()
 
     @property
@@ -69,29 +69,31 @@ class Principal:
     @property
     def patients(self) -> tuple[str, ...] | None:
         """The only patients whom the holder may see, or None for all."""
-        return self.terms.patients if self.terms else None
+        return self.scope.patients if self.scope else None
 
     def expired(self, now: float) -> bool:
         """Whether the token's time is over."""
-        return bool(self.terms and self.terms.expires and self.terms.expires.timestamp() <= now)
+        return bool(self.scope and self.scope.expires and self.scope.expires.timestamp() <= now)
 
 
 @dataclass(frozen=True)
 class Credential:
     """What is kept of a token: enough to recognise it and, for a device, to meet it by radio."""
 
-    bearer: Principal
+    principal: Principal
     digest: bytes
     link_key: bytes | None = None
     verifier: str | None = None
     """A device's token, hashed as Mosquitto's password file has it."""
 
     @classmethod
-    def of(cls, bearer: Principal, token: str) -> Self:
+    def of(cls, principal: Principal, token: str) -> Self:
         """Derive all that will be needed, while the token is at hand."""
-        if bearer.device is None:
-            return cls(bearer, digest_of(token))
-        return cls(bearer, digest_of(token), link_key_of(token, bearer.device), verifier_of(token))
+        if principal.device is None:
+            return cls(principal, digest_of(token))
+        return cls(
+            principal, digest_of(token), link_key_of(token, principal.device), verifier_of(token)
+        )
 
 
 def new_token() -> str:
@@ -121,23 +123,23 @@ class Keyring:
 
     def __init__(self, credentials: Iterable[Credential] = ()) -> None:
         self._held: dict[Principal, Credential] = {}
-        self._bearers: dict[bytes, Principal] = {}
+        self._principals: dict[bytes, Principal] = {}
         self._expired: dict[Principal, Credential] = {}
         self.changes = 0
         self.on_revoke: list[Callable[[Principal], None]] = []
         """Called when a holder's token ends, to close whatever it opened."""
         self.load(credentials)
 
-    def __contains__(self, bearer: Principal) -> bool:
-        return bearer in self._held
+    def __contains__(self, principal: Principal) -> bool:
+        return principal in self._held
 
-    def bearer(self, token: str) -> Principal | None:
+    def principal_of(self, token: str) -> Principal | None:
         """Return a token's holder, or None if it is not valid."""
-        return self._bearers.get(digest_of(token))
+        return self._principals.get(digest_of(token))
 
     def devices(self) -> list[str]:
         """Return the devices that have a token, which are those in use."""
-        return [bearer.device for bearer in self._held if bearer.device]
+        return [principal.device for principal in self._held if principal.device]
 
     def link_key(self, device: str) -> bytes | None:
         """Return a device's key for Bluetooth, or None if it has no token."""
@@ -149,40 +151,42 @@ class Keyring:
         for credential in credentials:
             self._hold(credential)
 
-    def grant(self, bearer: Principal, token: str) -> None:
+    def grant(self, principal: Principal, token: str) -> None:
         """Make this the holder's only token."""
-        self._hold(Credential.of(bearer, token))
+        self._hold(Credential.of(principal, token))
 
     def put(self, device: str | None, name: str | None, credential: Credential | None) -> None:
         """Make a holder's token what another worker has made it: this one, or none."""
         known = self._held | self._expired if name else {}
-        named = (bearer for bearer in known if bearer.terms and bearer.terms.name == name)
-        bearer = next(named, None) if name else Principal(device)
-        held = bearer and (self._held.get(bearer) or self._expired.get(bearer))
+        named = (
+            principal for principal in known if principal.scope and principal.scope.name == name
+        )
+        principal = next(named, None) if name else Principal(device)
+        held = principal and (self._held.get(principal) or self._expired.get(principal))
         if (held and held.digest) == (credential and credential.digest):
             return
-        if bearer:
-            self.revoke(bearer)
+        if principal:
+            self.revoke(principal)
         if credential:
             self._hold(credential)
 
     def _hold(self, credential: Credential) -> None:
-        self.revoke(bearer := credential.bearer)
-        self._held[bearer], self._bearers[credential.digest] = credential, bearer
+        self.revoke(principal := credential.principal)
+        self._held[principal], self._principals[credential.digest] = credential, principal
 
-    def revoke(self, bearer: Principal) -> None:
+    def revoke(self, principal: Principal) -> None:
         """End the holder's token."""
         self.changes += 1
-        self._expired.pop(bearer, None)
-        if held := self._held.pop(bearer, None):
-            del self._bearers[held.digest]
+        self._expired.pop(principal, None)
+        if held := self._held.pop(principal, None):
+            del self._principals[held.digest]
             for listener in self.on_revoke:
-                listener(bearer)
+                listener(principal)
 
     def expire(self, now: float) -> None:
         """End the tokens whose time is over. If the clock was wrong, they come back with it."""
-        for held in [one for one in self._held.values() if one.bearer.expired(now)]:
-            self.revoke(held.bearer)
-            self._expired[held.bearer] = held
-        for held in [one for one in self._expired.values() if not one.bearer.expired(now)]:
+        for held in [one for one in self._held.values() if one.principal.expired(now)]:
+            self.revoke(held.principal)
+            self._expired[held.principal] = held
+        for held in [one for one in self._expired.values() if not one.principal.expired(now)]:
             self._hold(held)

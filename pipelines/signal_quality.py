@@ -221,8 +221,3 @@ def _noisy(values: Floats, limits: SignalLimits) -> Mask:
     # Between two beats there may be only hum or hiss. That is harmless if far smaller than a beat.
     least = np.maximum(0.6 * _range(values, _EXTREME_S, limits), 40 * limits.step)
     return noisy & (_range(values, _NOISE_S, limits) > least)
-
-
-Trouble = Artefact  # TEMPORARY
-find_troubles = find_artefacts  # TEMPORARY
-Limits = SignalLimits  # TEMPORARY

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from pipelines.arrays import Floats, Indices
-from pipelines.heart.replay import Replay
+from pipelines.heart.replay import HeartReplay
 
 BEAT_SYMBOLS = "NLRBAaJSVrFejnE/fQ?"
 TOLERANCE_S = 0.1
@@ -28,7 +28,7 @@ def annotated_beats(record: Path) -> Floats:
     return np.asarray(notes.sample[np.isin(notes.symbol, list(BEAT_SYMBOLS))] / notes.fs)
 
 
-def score(result: Replay, true_s: Floats) -> Score:
+def score(result: HeartReplay, true_s: Floats) -> Score:
     """Match the beats that were seen with the true ones, each at most once."""
     seen_s = np.array([one.time_s for one in result.reports if one.is_beat and not one.guessed])
     if not len(seen_s):

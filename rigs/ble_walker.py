@@ -8,17 +8,14 @@ from pathlib import Path
 
 from bumble.host import Host
 
-from gateway.control.device import Device, Settings
-from gateway.emulator.ble.peripheral import LinkQuality
-from gateway.emulator.ble.radio import BleRadio
+from gateway.control.insole.device import Device, Settings
+from gateway.emulator.ble.peripheral import BleRadio, LinkQuality
 from gateway.emulator.provisioning import AdminClient
-from gateway.emulator.radios import Listener
-from gateway.emulator.runner import Scenario
+from gateway.emulator.radios import RadioListener
+from gateway.emulator.runner import Scenario, ShoeRunner
 from gateway.emulator.shoe import Shoe
-from gateway.emulator.wearer import ShoeRunner
-from gateway.protocol.codec import Encoding
+from gateway.protocol.codec import Encoding, scale_for
 from gateway.protocol.messages import Down, Stance
-from gateway.protocol.scale import scale_for
 from gateway.tasks import running
 from pipelines.arrays import Floats
 from pipelines.recordings.files import read_recording
@@ -45,7 +42,9 @@ class _NotingShoe(Shoe):
 class BleWalker:
     """The left foot of a recording, at k = 1."""
 
-    def __init__(self, name: str, path: Path, antenna: LinkQuality, calibration: int = 20) -> None:
+    def __init__(
+        self, name: str, path: Path, link_quality: LinkQuality, calibration: int = 20
+    ) -> None:
         recording = read_recording(path)
         self.steps = [(one.contact.start_s, one.field) for one in recording.stances("left")]
         layout, rate_hz, scale = (
@@ -56,7 +55,7 @@ class BleWalker:
         settings = Settings(k=1, calibration_strides=calibration)
         self.device = Device(name, "left", layout, rate_hz, scale, settings)
         self.shoe = _NotingShoe(self.device, scale)
-        self.antenna = antenna
+        self.link_quality = link_quality
         self.disconnections = 0
 
     async def walk(
@@ -64,11 +63,11 @@ class BleWalker:
     ) -> None:
         """Register and walk. The link is cut that often, each time with a stance under way."""
 
-        def radio(device: str, token: str, encoding: Encoding, listener: Listener) -> BleRadio:
-            self._radio = BleRadio(host, self.antenna, device, token, encoding, listener)
+        def radio(device: str, token: str, encoding: Encoding, listener: RadioListener) -> BleRadio:
+            self._radio = BleRadio(host, self.link_quality, device, token, encoding, listener)
             return self._radio
 
-        make_radio = await admin.fit(self.device, radio, Encoding.MSGPACK)
+        make_radio = await admin.provision(self.device, radio, Encoding.MSGPACK)
         wearer = ShoeRunner(self.device, self.shoe, make_radio, Scenario(speed=speed, connect_s=60))
         async with running(self._cut(disconnections)):
             await wearer.walk(self.steps, self.steps[0][0])

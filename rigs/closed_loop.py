@@ -6,8 +6,8 @@ from collections.abc import Awaitable, Callable, Sequence
 from contextlib import closing, suppress
 from itertools import islice
 
+from gateway.emulator.runner import Step
 from gateway.emulator.shoe import Shoe
-from gateway.emulator.wearer import Step
 from gateway.protocol.codec import Encoding, decode_down
 from gateway.tasks import together
 from pipelines.gait.layout import FEET, Layout

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from gateway.store.postgres import LEAD
+from gateway.store.postgres import LEADER_LOCK
 from rigs.daemon import Daemon, Mosquitto, eventually
 from rigs.postgres import Postgres, ask
 
@@ -35,7 +35,7 @@ class Service:
     @property
     def leader(self) -> Daemon:
         """The worker that holds the leader's lock."""
-        ((name,),) = eventually(lambda: ask(self.url, HOLDER, LEAD))
+        ((name,),) = eventually(lambda: ask(self.url, HOLDER, LEADER_LOCK))
         return next(worker for worker, its in self.names.items() if its == name)
 
     def other(self, worker: Daemon) -> Daemon:

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from itertools import cycle, islice
 from typing import Literal
 
-from gateway.control.device import Device, Settings
-from gateway.emulator.provisioning import AdminClient, admin_of
+from gateway.control.insole.device import Device, Settings
+from gateway.emulator.provisioning import AdminClient, admin_client
 from gateway.emulator.shoe import Shoe
 from gateway.protocol.codec import Encoding, decode_up
 from gateway.protocol.messages import Ack, Down, Stance
@@ -57,7 +57,7 @@ class _Walker:
         self.walking = True
 
     async def fit(self, admin: AdminClient, transport: Literal["mqtt", "http"]) -> None:
-        self._radio = (await admin.fit(self.device, transport, Encoding.MSGPACK))(self)
+        self._radio = (await admin.provision(self.device, transport, Encoding.MSGPACK))(self)
 
     def heard(self, message: Down) -> None:
         if isinstance(message, Ack):
@@ -112,7 +112,7 @@ async def crash(gateway: Daemon, rounds: int, shoes: int = 6, seed: int = 0) -> 
     """
     tally, moments = Tally(), random.Random(seed)
     walkers = [_Walker(f"shoe-{number}") for number in range(shoes)]
-    async with admin_of(gateway.url, TOKEN) as admin:
+    async with admin_client(gateway.url, TOKEN) as admin:
         for number, walker in enumerate(walkers):
             await walker.fit(admin, "http" if number % 2 else "mqtt")
         async with running(

@@ -48,7 +48,7 @@ def scores_of(stances: Sequence[Stance], task: Task) -> Iterator[tuple[str, Foot
     plan = learn("field", [stance.field for stance in calibration], task)
     escalation = learn_escalation(plan, task, calibration)
     plain = apply(plan, scored)
-    truths = np.array([task.meter.measure(stance.field)[: len(HEADLINE)] for stance in scored])
+    truths = np.array([task.calculator.measure(stance.field)[: len(HEADLINE)] for stance in scored])
     distances = np.abs(truths - np.nanmedian(truths, axis=0))
     spreads = MAD_TO_SD * np.nanmedian(distances, axis=0)
     unusual = (distances > UNUSUAL * spreads).any(axis=1)

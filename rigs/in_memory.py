@@ -48,8 +48,6 @@ class MemoryHistory:
         self._models: dict[int, bytes] = {}
         self._boots: dict[int, bytes] = {}
 
-    learned = property(lambda self: self.wearer_models)  # TEMPORARY
-
     def record(self, outcome: Outcome) -> None:
         """Commit an outcome."""
         self.packets += outcome.packets
@@ -58,8 +56,8 @@ class MemoryHistory:
         self.plans |= {kept.number: kept for kept in outcome.plans}
         self.commands |= {entry.message.command: "pending" for entry in outcome.commands}
         self.commands |= {closed.command: closed.state for closed in outcome.closed}
-        if outcome.knowledge:
-            self.wearer_models[outcome.knowledge.number] = outcome.knowledge.knowledge
+        if outcome.wearer_model:
+            self.wearer_models[outcome.wearer_model.number] = outcome.wearer_model.model
         self.windows |= {kept.number: kept for kept in outcome.windows}
         if outcome.model:
             self._models[outcome.model[0]] = serialization.dump(outcome.model[1].model)
@@ -99,7 +97,7 @@ class MemoryHistory:
         latest, when = reversed(self.windows.values()), (boot, stretch, start_s)
         return next((one for one in latest if (one.boot, one.clock, one.start_s) == when), None)
 
-    def knowledge(self, number: int) -> WearerModel:
+    def wearer_model(self, number: int) -> WearerModel:
         return self.wearer_models[number]
 
     def model(self, number: int, kind: type[Model]) -> Model:
@@ -125,8 +123,6 @@ class InMemoryHarness:
         )
         self.now = self._began = 1_700_000_000.0
         self._walk_s = 0.0
-
-    archive = property(lambda self: self.history)  # TEMPORARY
 
     def send(self, message: AnyUp | bytes) -> list[Down]:
         """Give the controller one message, and return its answer."""
@@ -197,8 +193,8 @@ class InMemoryHarness:
         sensors = device.layout.size
         readings = readings_of(stance, read_all(sensors), sensors, device.scale)
         kept, field = self.history.strides[number], readings.scattered()
-        if kept.knowledge:
-            model = self.history.wearer_models[kept.knowledge].scaled(kept.gains)
+        if kept.model_version:
+            model = self.history.wearer_models[kept.model_version].scaled(kept.gains)
             field = model.rebuild(readings, kept.ignored)
         swing = kept.stride.metrics["swing_s"]
         return CalibrationStance(field, swing.value if swing else None)

@@ -13,10 +13,10 @@ from sqlalchemy import Engine
 from gateway.cluster.leases import NoLocks
 from gateway.control.bandwidth import BandwidthAllocator
 from gateway.control.bandwidth_report import LinkReport, WorkerShare, report
-from gateway.control.device import Device
-from gateway.emulator.channel import Channel
+from gateway.control.insole.device import Device
+from gateway.emulator.radios import Channel
+from gateway.emulator.runner import Step
 from gateway.emulator.shoe import Shoe
-from gateway.emulator.wearer import Step
 from gateway.ingest.batch import store_batch
 from gateway.ingest.queue import InboundMessages
 from gateway.ingest.transaction import ControllerCall, Reply, UnitOfWork
@@ -25,10 +25,10 @@ from gateway.protocol.messages import Stance, UsePlan
 from gateway.services.bandwidth import allocate, demands_of
 from gateway.services.devices import add_device
 from gateway.store.database import open_database
-from gateway.store.queries import Queries
-from gateway.store.training_data import StoredTrainingData
 from gateway.store.writer import StoreWriter
 from gateway.tokens import Credential, Principal
+from gateway.views.queries import Queries
+from gateway.views.training_data import StoredTrainingData
 
 TICK_S = 0.05
 _BEGAN = 1_700_000_000.0

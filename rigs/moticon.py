@@ -12,7 +12,7 @@ from pipelines.gait.insoles import MOTICON_16
 from pipelines.gait.layout import FEET, Foot
 from pipelines.recordings.files import read_recording
 from pipelines.recordings.tables.opening import open_sources
-from pipelines.recordings.tables.table import Table
+from pipelines.recordings.tables.table import TextTable
 
 _SAME_STEP_S = 0.25
 _LOADED_N = 100
@@ -52,7 +52,7 @@ def agreement(path: Path, foot: Foot) -> Agreement:
 
 def channels(path: Path) -> Channels:
     """Return a walk's pressures, with the force and centre that the vendor made of them."""
-    found = Table.find(open_sources(path)[0])
+    found = TextTable.find(open_sources(path)[0])
     assert found
     wanted = ("pressure ", "total force", "center of pressure")
     feet = [

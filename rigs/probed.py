@@ -36,7 +36,7 @@ class Probed:
         self._pipe = pipe
         self.url: str = pipe.recv()
 
-    async def holdings(self) -> ResourceCounts:
+    async def resource_counts(self) -> ResourceCounts:
         """Return what it holds now."""
         self._pipe.send(True)
         answer: ResourceCounts = await asyncio.to_thread(self._pipe.recv)

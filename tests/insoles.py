@@ -64,8 +64,10 @@ class Walk:
 
     def misses(self, metric, last):
         """How far the last strides lie from what the sensors really read, as shares of it."""
-        meter = self.loop.controller.device.task.meter
-        read = [meter.measure(field)[meter.names.index(metric)] for field in self.sent[-last:]]
+        calculator = self.loop.controller.device.task.calculator
+        read = [
+            calculator.measure(field)[calculator.names.index(metric)] for field in self.sent[-last:]
+        ]
         return (
             np.divide([stride.metrics[metric].value for stride in self.strides[-last:]], read) - 1
         )

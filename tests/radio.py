@@ -54,13 +54,15 @@ class Bench:
         async with running(self.central.run()):
             yield self
 
-    def shoe(self, device="shoe-1", token="right", registered=True, **antenna):
+    def shoe(self, device="shoe-1", token="right", registered=True, **link_quality):
         def proved():
             self.proofs[device] += 1
 
         if registered and Principal(device) not in self.keyring:
             self.keyring.grant(Principal(device), "right")
-        shoe = Peripheral(device, token, proved, self.heard[device].append, LinkQuality(**antenna))
+        shoe = Peripheral(
+            device, token, proved, self.heard[device].append, LinkQuality(**link_quality)
+        )
         return switched_on(self.air, shoe)
 
     def register_strap(self, device, address):

@@ -1,4 +1,4 @@
-"""Made-up motion, and emulated devices that talk to a real hub on a clock that the test moves."""
+"""Made-up motion, and emulated devices that talk to the real services on a clock that the test moves."""
 
 import asyncio
 
@@ -10,8 +10,8 @@ from gateway.control.motion.device import MotionDevice, MotionSettings
 from gateway.control.motion.training import Labelled
 from gateway.emulator.motion import MotionSensor
 from gateway.protocol.codec import Encoding
-from gateway.store.paging import Paging, every
-from gateway.store.sensors.examples import Example
+from gateway.store.examples import Example
+from gateway.views.paging import Paging, every
 from pipelines.activity.body import SensorSet
 
 ONE_STORE = pytest.mark.parametrize("open_store", ["sqlite"], indirect=True)
@@ -40,7 +40,7 @@ def motion(activity, random):
     )
 
 
-def lessons(activities=("sit", "walk", "stairs"), windows=12, seed=0):
+def labelled_motion(activities=("sit", "walk", "stairs"), windows=12, seed=0):
     random = np.random.default_rng(seed)
     labels = tuple(activity for activity in activities for _ in range(windows))
     return Labelled(np.stack([motion(label, random) for label in labels]), labels)
@@ -58,30 +58,30 @@ def as_csv(labelled, rate_hz=25, channels=CHANNELS):
 class Worn:
     """An emulated device on a ward. Its own clock starts when it is put on."""
 
-    def __init__(self, ward, device, firmware):
-        self.ward, self.id, self.firmware = ward, device.id, firmware
-        self.began, self.arrives = ward.now, lambda message: True
+    def __init__(self, harness, device, firmware):
+        self.harness, self.id, self.firmware = harness, device.id, firmware
+        self.began, self.arrives = harness.now, lambda message: True
         self.heard = []
 
     @classmethod
-    async def put_on(cls, ward, device, firmware, patient="a"):
-        await ward.services.devices.register(device)
+    async def put_on(cls, harness, device, firmware, patient="a"):
+        await harness.services.devices.register(device)
         if patient:
-            await ward.do(patient_changes.assign, device=device.id, patient=patient)
-        worn = cls(ward, device, firmware)
+            await harness.do(patient_changes.assign, device=device.id, patient=patient)
+        worn = cls(harness, device, firmware)
         await worn.talk()
         return worn
 
     @property
     def clock_s(self):
-        return self.ward.now - self.began
+        return self.harness.now - self.began
 
     @property
     def view(self):
-        return self.ward.services.database.queries.device(self.id)
+        return self.harness.services.database.queries.device(self.id)
 
     def all(self, what):
-        page = getattr(self.ward.services.database.queries, what)
+        page = getattr(self.harness.services.database.queries, what)
         return list(every(lambda paging: page(self.id, paging), Paging()))
 
     @property
@@ -89,10 +89,10 @@ class Worn:
         return [event.kind for event in self.all("events")]
 
     async def talk(self):
-        """Carry messages both ways, and wait for lessons, until all is quiet."""
-        services = self.ward.services
+        """Carry messages both ways, and wait for training, until all is quiet."""
+        services = self.harness.services
         while True:
-            due = filter(self.arrives, self.firmware.due(self.ward.now, self.clock_s))
+            due = filter(self.arrives, self.firmware.due(self.harness.now, self.clock_s))
             answers = await services.ingest.relay(
                 self.id, [Encoding.MSGPACK.encode(one) for one in due]
             )
@@ -108,16 +108,16 @@ class Worn:
 
 class Mover(Worn):
     @classmethod
-    async def on(cls, ward, patient="a", name="hip", **settings):
+    async def on(cls, harness, patient="a", name="hip", **settings):
         device = MotionDevice(name, BODY, 0.001, MotionSettings(**settings))
-        mover = await cls.put_on(ward, device, MotionSensor(device, boot=1), patient)
+        mover = await cls.put_on(harness, device, MotionSensor(device, boot=1), patient)
         mover.random = np.random.default_rng(1)
         return mover
 
     async def teach(self, labelled=None):
-        wearing = self.ward.services.database.queries.wearing(self.id)
-        new, labelled = Example(source="file"), labelled or lessons()
-        await self.ward.do(
+        wearing = self.harness.services.database.queries.wearing(self.id)
+        new, labelled = Example(source="file"), labelled or labelled_motion()
+        await self.harness.do(
             training_data.add, device=self.id, wearing=wearing, new=new, labelled=labelled
         )
         await self.talk()
@@ -129,7 +129,7 @@ class Mover(Worn):
     async def does(self, activity, windows):
         made = []
         for _ in range(windows):
-            self.ward.now += 4
+            self.harness.now += 4
             made.append(self.read(activity))
             await self.talk()
         return made

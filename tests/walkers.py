@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from gateway.clinic import patient_changes
-from gateway.control.device import Device, Settings
+from gateway.control.insole.device import Device, Settings
 from gateway.emulator.shoe import Shoe
 from gateway.protocol.messages import Down
 from pipelines.gait.insoles import MOTICON_16
@@ -46,28 +46,28 @@ class _Walking:
 
 
 class WardWalker(_Walking):
-    """Walks for a hub in this process, and moves the ward's clock."""
+    """Walks for the gateway's services in this process, and moves the harness's clock."""
 
     @classmethod
-    async def fitted(cls, ward, name, patient, foot="left", **settings):
-        await ward.services.devices.register(
+    async def fitted(cls, harness, name, patient, foot="left", **settings):
+        await harness.services.devices.register(
             Device(name, foot, MOTICON_16, 100.0, SCALE, Settings(**settings))
         )
-        await ward.do(patient_changes.assign, device=name, patient=patient)
+        await harness.do(patient_changes.assign, device=name, patient=patient)
         walker = cls(name, foot)
-        walker.ward, walker.booted_at = ward, ward.now
+        walker.harness, walker.booted_at = harness, harness.now
         return walker
 
     @property
     def view(self):
-        return self.ward.services.database.queries.device(self.id)
+        return self.harness.services.database.queries.device(self.id)
 
     async def walk(self, strides, change=None):
-        self.booted_at = max(self.booted_at, self.ward.now - self.walk_s - 1)
+        self.booted_at = max(self.booted_at, self.harness.now - self.walk_s - 1)
         for _ in self.steps(strides, change):
-            self.ward.now = max(self.ward.now, self.booted_at + self.walk_s)
+            self.harness.now = max(self.harness.now, self.booted_at + self.walk_s)
             await self._talk()
-            while self.ward.services.training.unfinished:
+            while self.harness.services.training.unfinished:
                 await asyncio.sleep(0.02)
                 await self._talk()
 
@@ -75,7 +75,7 @@ class WardWalker(_Walking):
         due = self.due()
         while True:
             payloads = [msgspec.json.encode(message) for message in due]
-            for answer in await self.ward.services.ingest.relay(self.id, payloads):
+            for answer in await self.harness.services.ingest.relay(self.id, payloads):
                 self.shoe.receive(answer)
             if not (due := self.due()):
                 return

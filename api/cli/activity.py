@@ -56,7 +56,7 @@ def evaluate(
     stated = read_costs(costs) if costs else {}
     training, scored = _open(train), _open(test)
     body = _sensor_set(training, scored, window_s, stated)
-    windows, (train_windows, labels) = scored.windows(body), training.lessons(body)
+    windows, (train_windows, labels) = scored.windows(body), training.labelled_windows(body)
     if missing := [name for name in scored.activities if name not in training.activities]:
         remark(f"{train} has no {', '.join(missing[:10])}, so unknown counts as right for those.")
     with working(f"Training on {len(labels)} windows"):

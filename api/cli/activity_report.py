@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
 from api.cli.output import console, save_plot, table
-from pipelines.activity.evaluation import Outcome, Point, is_right
-from pipelines.activity.model import Model
+from pipelines.activity.evaluation import MethodScore, TradeoffPoint, is_right
+from pipelines.activity.model import ActivityModel
 from pipelines.errors import InputError
 
 _BLUE, _ORANGE = "#0072B2", "#D55E00"
@@ -24,9 +24,9 @@ _MEANINGS = (
 
 def show(
     name: str,
-    model: Model,
-    methods: Mapping[str, Outcome],
-    points: Sequence[Point],
+    model: ActivityModel,
+    methods: Mapping[str, MethodScore],
+    points: Sequence[TradeoffPoint],
     labels: Sequence[str | None],
 ) -> None:
     """Print each method's cost and accuracy, each activity's, and the curve if there is one."""
@@ -48,7 +48,7 @@ def show(
     console().print(_MEANINGS + ("" if points else " --curve scores trees of other weights."))
 
 
-def _figures(found: Outcome | Point) -> list[str]:
+def _figures(found: MethodScore | TradeoffPoint) -> list[str]:
     return [_percent(found.accuracy), f"{found.power_mw:,.3f}", f"{found.samples:,}"]
 
 
@@ -57,7 +57,7 @@ def _percent(share: float | None) -> str:
 
 
 def _accuracies(
-    model: Model, methods: Mapping[str, Outcome], labels: Sequence[str | None]
+    model: ActivityModel, methods: Mapping[str, MethodScore], labels: Sequence[str | None]
 ) -> list[list[str]]:
     rights = [
         Counter(
@@ -73,7 +73,7 @@ def _accuracies(
     ]
 
 
-def _minutes(model: Model, methods: Mapping[str, Outcome]) -> list[list[str]]:
+def _minutes(model: ActivityModel, methods: Mapping[str, MethodScore]) -> list[list[str]]:
     tallies = [Counter(window.activity for window in found.windows) for found in methods.values()]
     return [
         [activity, *(f"{tally[activity] * model.body.window_s / 60:.1f}" for tally in tallies)]
@@ -81,7 +81,9 @@ def _minutes(model: Model, methods: Mapping[str, Outcome]) -> list[list[str]]:
     ]
 
 
-def draw(path: Path, name: str, plain: Outcome, points: Sequence[Point], chosen: float) -> None:
+def draw(
+    path: Path, name: str, plain: MethodScore, points: Sequence[TradeoffPoint], chosen: float
+) -> None:
     """Write the plot, with a ring around the chosen weight."""
     if plain.accuracy is None:
         raise InputError(f"--plot shows accuracy, and {name} has no labels. Add them, or drop it.")
@@ -111,5 +113,5 @@ def draw(path: Path, name: str, plain: Outcome, points: Sequence[Point], chosen:
         save_plot(figure, path)
 
 
-def _place(found: Outcome | Point) -> tuple[float, float]:
+def _place(found: MethodScore | TradeoffPoint) -> tuple[float, float]:
     return max(found.power_mw, _LEAST_MW), 100 * (found.accuracy or 0)

@@ -57,7 +57,7 @@ def analyze(
 def _analysed(name: str, recording: "Recording") -> "Analysed":
     from api.cli.analyze_tables import Analysed
     from pipelines.recordings.analysis import analyse
-    from pipelines.walks.recorded import walks_of
+    from pipelines.walks.summary import walks_of
 
     layout = recording.layout
     stances, strides = analyse(recording, lambda found: tracked(found, "Measuring"))
@@ -97,8 +97,7 @@ def report(
     name = options.name_of(files)
     from api.exports.report import page, when
     from pipelines.recordings.analysis import analyse
-    from pipelines.walks.recorded import walks_of
-    from pipelines.walks.summary import combine
+    from pipelines.walks.summary import combine, walks_of
 
     analysis = analyse(recording, lambda stances: tracked(stances, "Measuring"))
     if not (walks := walks_of(analysis.stances, analysis.strides, recording.layout)):

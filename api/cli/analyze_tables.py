@@ -14,8 +14,7 @@ from pipelines.gait.metrics import unit_of
 from pipelines.gait.stride import Stride
 from pipelines.recordings.writing import replacing
 from pipelines.walks.labels import amount, caveats, label_of, left_out, spread, unit_for
-from pipelines.walks.recorded import RecordedWalk
-from pipelines.walks.summary import Summary, combine
+from pipelines.walks.summary import RecordedWalk, Summary, combine
 
 _PER_STRIDE = ("stance_s", "stride_s", "mean_peak", "lateral_difference", "heel_to_toe_s")
 _PER_FOOT = ("stance_s", "stride_s", "mean_peak", "peak")

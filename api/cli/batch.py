@@ -8,10 +8,10 @@ import typer
 
 from api.cli.output import printable, remark, working
 from pipelines.errors import InputError
+from pipelines.recordings.analysis import remarks_on
 from pipelines.recordings.collection import Found, files_in, read_each
 from pipelines.recordings.files import read_feet
 from pipelines.recordings.formats.contents import Hints
-from pipelines.recordings.inspection import remarks_on
 from pipelines.recordings.recording import Recording
 from pipelines.recordings.tables.source import NoRecordingError
 

@@ -158,7 +158,7 @@ def _run(
 def _counts(trials: Sequence["Trial"]) -> dict[str, int]:
     return {
         "trials": len(trials),
-        "taught": min(len(trial.taught) for trial in trials),
+        "taught": min(len(trial.training) for trial in trials),
         "scored": sum(len(trial.scored) for trial in trials),
     }
 

@@ -12,8 +12,8 @@ from api.cli.output import console, print_json, remark, table, tracked, working
 from pipelines.errors import InputError
 
 if TYPE_CHECKING:
-    from pipelines.compressive.report import ReplayReport
-    from pipelines.compressive.tone_search import ToneReport
+    from pipelines.compressive.replay import ReplayReport
+    from pipelines.compressive.tones import ToneReport
     from pipelines.recordings.waveforms import Waveform
 
 app = typer.Typer(help="Compressed sampling of a waveform, over a link that loses packets.")
@@ -69,7 +69,7 @@ def replay(
     """Calibrate on a record's first minute, then compress, lose and recover the rest."""
     from pipelines.compressive import replay as replaying
     from pipelines.compressive.link import Link
-    from pipelines.compressive.report import replay_report
+    from pipelines.compressive.replay import replay_report
     from pipelines.recordings.waveforms import write_waveform
 
     link = Link(keep, loss, burst, matrix, window, packets, seed)
@@ -113,7 +113,7 @@ def tone(
     json: options.Json = False,
 ) -> None:
     """Look for a known tone in each second of a record, from a few random samples."""
-    from pipelines.compressive.tone_search import ToneSearch
+    from pipelines.compressive.tones import ToneSearch
 
     waveform = options.open_waveform(record, rate_hz, channel)
     search = ToneSearch(waveform, tone_hz, samples_per_s, false_alarms)

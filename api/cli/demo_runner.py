@@ -16,7 +16,7 @@ from api.cli.output import console, print_json, table
 from api.cli.serve import start_log, stop_signal
 from api.rest.server import serve
 from gateway.config import Config
-from gateway.control.device import Settings
+from gateway.control.insole.device import Settings
 from gateway.daemon import Gateway
 from gateway.emulator import demo
 from gateway.emulator.demo import DemoShoe, HotSpot

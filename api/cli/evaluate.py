@@ -46,7 +46,7 @@ def evaluate(
         apply,
         learn_escalation,
         score,
-        share_with_audits,
+        share_with_validation,
         split,
     )
     from pipelines.sampling.planners import check_task, learn
@@ -61,7 +61,7 @@ def evaluate(
     result = apply(plan, tracked(scored, "Scoring"), escalation)
     followed = _followed(result, scored) if result.escalated_share else [plan.schedule]
     energy = hardware.energy(task, result.sample_share, followed)
-    cost = share_with_audits(result.sample_share, plan.schedule, task.layout.size)
+    cost = share_with_validation(result.sample_share, plan.schedule, task.layout.size)
     if json:
         document = {
             "planner": planner,
@@ -71,7 +71,7 @@ def evaluate(
             "share_with_audits": cost,
             "escalated_share": result.escalated_share,
             "energy": energy,
-            "scores": {one: score(result.strides, one) for one in task.meter.names},
+            "scores": {one: score(result.strides, one) for one in task.calculator.names},
             "strides": result.strides,
         }
         print_json(document)
@@ -109,4 +109,4 @@ def _print_scores(result: "Evaluation", title: str) -> None:
         return [name, unit, *errors, f"{found.coverage:.0%}"]
 
     columns = ["metric", "unit", "true mean", "RMSE", "inside the 90 % interval"]
-    console().print(table(title, columns, map(row, result.plan.model.meter.names)))
+    console().print(table(title, columns, map(row, result.plan.model.calculator.names)))

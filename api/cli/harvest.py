@@ -60,7 +60,7 @@ def harvest(
     recording = options.open_recording(files, layout, rate_hz, foot, unit)
     name = options.name_of(files)
     from api.cli.harvest_report import report_of, show
-    from pipelines.harvesting.evaluation import Study
+    from pipelines.harvesting.evaluation import HarvestTrial
     from pipelines.harvesting.insole import Insole
     from pipelines.harvesting.placement import SOLVERS
     from pipelines.sampling.comparison import trials_of
@@ -70,9 +70,9 @@ def harvest(
     except InputError as error:
         raise InputError(f"{name}: {error}") from error
     foot, stances = options.one_foot(recording, name)
-    study = Study(insole, k, SOLVERS[solver], scheduled_only)
+    study = HarvestTrial(insole, k, SOLVERS[solver], scheduled_only)
     trials = trials_of(stances, foot, train, folds)
-    outcomes = [study.attempt(one.taught, one.scored) for one in tracked(trials, "Training")]
+    outcomes = [study.attempt(one.training, one.scored) for one in tracked(trials, "Training")]
     with working("Training on every stride"):
         final = outcomes[0] if len(trials) == 1 else study.attempt(stances, [])
     report = report_of(insole, stances, outcomes, final)

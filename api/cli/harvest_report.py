@@ -9,7 +9,7 @@ from msgspec import Struct
 from api.cli.output import console, table
 from pipelines.gait.layout import Foot
 from pipelines.harvesting.cycle import NEVER
-from pipelines.harvesting.evaluation import Outcome, Scored, mean_of, usual_stride_s
+from pipelines.harvesting.evaluation import HarvestResult, Scored, mean_of, usual_stride_s
 from pipelines.harvesting.insole import Insole
 from pipelines.harvesting.table import Rule, Table, switch
 from pipelines.recordings.recording import Stance
@@ -57,11 +57,14 @@ class Report(Struct, frozen=True, kw_only=True):
 
 
 def report_of(
-    insole: Insole, stances: Sequence[Stance], outcomes: Sequence[Outcome], final: Outcome
+    insole: Insole,
+    stances: Sequence[Stance],
+    outcomes: Sequence[HarvestResult],
+    final: HarvestResult,
 ) -> Report:
     """Combine the scores of all trials with the timing table of `final`."""
     scored = [stride for outcome in outcomes for stride in outcome.scored]
-    mean, stride_s, design = mean_of(scored), usual_stride_s(stances), final.lesson
+    mean, stride_s, design = mean_of(scored), usual_stride_s(stances), final.timing
     return Report(
         foot=stances[0].foot,
         strides=len(scored),
@@ -78,9 +81,9 @@ def report_of(
     )
 
 
-def _placement(insole: Insole, outcome: Outcome) -> list[PlacedGenerator]:
-    chosen = outcome.lesson.tables[outcome.lesson.chosen]
-    fields = [stance.field for stance in outcome.taught]
+def _placement(insole: Insole, outcome: HarvestResult) -> list[PlacedGenerator]:
+    chosen = outcome.timing.tables[outcome.timing.chosen]
+    fields = [stance.field for stance in outcome.training]
     yields = np.mean(
         [insole.run(chosen, outcome.schedule, one).yields_mj for one in fields], axis=0
     )

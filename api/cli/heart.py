@@ -11,7 +11,7 @@ from api.cli.output import console, print_json, table, working
 from pipelines.errors import InputError
 
 if TYPE_CHECKING:
-    from pipelines.heart.replay import Replay
+    from pipelines.heart.replay import HeartReplay
 
 app = typer.Typer(help="An ECG sensor that sleeps between beats.")
 
@@ -44,8 +44,8 @@ def replay(
         _print_table(result, f"{record.name}, {waveform.name}")
 
 
-def _as_json(result: "Replay", start_s: float) -> dict[str, object]:
-    from pipelines.heart.variability import summarise
+def _as_json(result: "HeartReplay", start_s: float) -> dict[str, object]:
+    from pipelines.heart.report import summarise
 
     def clock(time_s: float) -> float:
         return round(start_s + time_s, 6)
@@ -69,8 +69,8 @@ def _as_json(result: "Replay", start_s: float) -> dict[str, object]:
     }
 
 
-def _print_table(result: "Replay", title: str) -> None:
-    from pipelines.heart.variability import summarise
+def _print_table(result: "HeartReplay", title: str) -> None:
+    from pipelines.heart.report import summarise
 
     def cell(value: float | None, unit: str, factor: int = 1) -> str:
         return "-" if value is None else f"{factor * value:.1f} {unit}"

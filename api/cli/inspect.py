@@ -9,7 +9,7 @@ from api.cli import options
 from api.cli.output import console, number, print_json, printable, table
 
 if TYPE_CHECKING:
-    from pipelines.recordings.inspection import Inspection
+    from pipelines.recordings.analysis import Inspection
 
 
 def inspect(
@@ -22,10 +22,12 @@ def inspect(
 ) -> None:
     """Say what is recognised in recordings: format, layout, rate, unit, feet, lost frames."""
     from api.cli.batch import Batch
-    from pipelines.recordings.inspection import survey
+    from pipelines.recordings.analysis import inspect_recording
 
     batch = Batch(files, replace(options.hints_of(layout, rate_hz, foot, unit), unplaced=True))
-    inspections = [survey(found.name, recording) for found, recording in batch.recordings()]
+    inspections = [
+        inspect_recording(found.name, recording) for found, recording in batch.recordings()
+    ]
     single = len(inspections) == 1 and not batch.failures
     if json:
         print_json(inspections[0] if single else {"files": [*inspections, *batch.errors()]})

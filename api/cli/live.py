@@ -54,7 +54,7 @@ def activity(
     body = SensorSet.of(channels, stream.rate_hz, window_s, read_costs(costs) if costs else None)
     windows = stream.windows(body)
     if labelled:
-        labelled.lessons(body)  # Raises for a bad table before a device is registered.
+        labelled.labelled_windows(body)  # Raises for a bad table before a device is registered.
     scale = tuple(max(scale_for(windows.values[..., own]), 1e-4) for own in body.columns)
     device = MotionDevice(replay.fresh_id(file.stem), body, scale, MotionSettings(method))
     sensor, training = MotionSensor(device), teach is not None and method != "full"
@@ -168,7 +168,9 @@ class _LiveRun:
 
         async def connect_and_play() -> None:
             async with admin_client(self.url, require_token(self.token)) as admin:
-                radio = await admin.fit(device, self.transport, Encoding.MSGPACK, self.patient)
+                radio = await admin.provision(
+                    device, self.transport, Encoding.MSGPACK, self.patient
+                )
                 remark(f"Playing to {device.id}.")
                 await play(DeviceRunner(firmware, radio, scenario), admin)
 

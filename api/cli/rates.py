@@ -13,7 +13,7 @@ from api.cli.output import console, print_json, table, working
 from pipelines.errors import InputError
 
 if TYPE_CHECKING:
-    from pipelines.rates.network.allocation import Allocation
+    from pipelines.rates.network.allocation import NetworkAllocation
 
 NetworkFile = Annotated[
     Path, typer.Argument(metavar="NETWORK.json", help="The nodes, their routes and who hears whom.")
@@ -71,7 +71,7 @@ def _solver_silenced() -> Iterator[None]:
         os.close(kept)
 
 
-def _print_nodes(found: "Allocation", title: str) -> None:
+def _print_nodes(found: "NetworkAllocation", title: str) -> None:
     rows = (
         [node.id, node.next, f"{rate:.4g}", f"{quality.at(rate) ** 0.5:.4g}", _listed(full)]
         for node, rate, quality, full in zip(
@@ -81,7 +81,7 @@ def _print_nodes(found: "Allocation", title: str) -> None:
     console().print(table(title, ["node", "sends to", "rate", "psi", "limited at"], rows))
 
 
-def _print_receivers(found: "Allocation") -> None:
+def _print_receivers(found: "NetworkAllocation") -> None:
     channel = found.channel
     loads, binding = channel.heard @ found.rates, channel.full(found.rates)
     receivers = zip(channel.receivers, loads, channel.feedback, binding, strict=True)

@@ -93,7 +93,7 @@ def replay(
     name = options.name_of(files)
     from api.cli import energy
     from api.cli.documents import read_document
-    from gateway.control.device import Settings
+    from gateway.control.insole.device import Settings
     from gateway.emulator.radios import Channel
     from gateway.emulator.replay import PreparedReplay, ShoeHardware
     from gateway.emulator.runner import Scenario

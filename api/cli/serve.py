@@ -67,23 +67,23 @@ def serve(
 
 
 async def _serve(config: "Config", renew_admin_token: bool) -> None:
-    from gateway.maintenance import heap, systemd
+    from gateway.maintenance import process
 
     stop = stop_signal()
     start_log(logging.INFO)
     allow_many_files()
-    heap.share()
+    process.limit_arenas()
     os.umask(0o077)
     from api.rest.server import serve
 
     async with serve(config, renew_admin_token=renew_admin_token) as service:
         if token := service.gateway.new_admin_token:
             _show_admin_token(token, config.data_dir / "admin-token")
-        heap.settle()
+        process.tune_gc()
         _print_addresses(service, config)
-        systemd.notify("READY=1")
+        process.notify_systemd("READY=1")
         await stop.wait()
-        systemd.notify("STOPPING=1")
+        process.notify_systemd("STOPPING=1")
 
 
 def _show_admin_token(token: str, file: Path) -> None:

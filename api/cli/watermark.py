@@ -73,7 +73,7 @@ def embed(
     """Write one recipient's copy of a recording, with the same strides and metrics."""
     from pipelines.recordings.writing import layout_path, write_layout, write_recording
     from pipelines.watermark import embedding
-    from pipelines.watermark.bounds import largest_change
+    from pipelines.watermark.lp import largest_change
 
     key, name = _key(), recipient_name(recipient)
     if len(key) < _SAFE_KEY:

@@ -19,7 +19,7 @@ from gateway.views.queries import Queries
 from pipelines.gait.insoles import BUILT_IN, MOTICON_16
 from pipelines.gait.metrics import MetricCalculator
 from pipelines.walks.labels import label_of, unit_for
-from pipelines.walks.report_view import sheet_of
+from pipelines.walks.report_view import report_view_of
 from pipelines.walks.sole import COLOURS, sole_of
 from pipelines.walks.summary import RHYTHM, TIMES, TOTALS
 
@@ -86,7 +86,9 @@ def _walk(patient: PatientDep, walk: Number, database: DatabaseDep) -> Response:
 
 def _sheet(queries: Queries, find: Callable[..., Walk | Day]) -> Response:
     summary = queries.read(find)
-    return as_json({"summary": summary, "sheet": sheet_of(summary, layouts_of(queries, summary))})
+    return as_json(
+        {"summary": summary, "sheet": report_view_of(summary, layouts_of(queries, summary))}
+    )
 
 
 router.include_router(_data)

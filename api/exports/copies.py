@@ -9,7 +9,7 @@ from functools import partial
 from msgspec import structs
 
 from api.exports.tables import as_csv
-from gateway.clinic.sharing import Marked
+from gateway.clinic.sharing import MarkedCopy
 from gateway.errors import UnavailableError
 from gateway.store.clinic.copies import Copy
 
@@ -17,7 +17,7 @@ _ROWS_AT_ONCE = 100
 _PIECE_BYTES = 1 << 18
 
 
-def file_of(copy: Marked) -> Iterator[bytes]:
+def file_of(copy: MarkedCopy) -> Iterator[bytes]:
     """After the sensors, each has a column `…_rebuilt` with its values' `Origin`."""
     recording, size = copy.recording, copy.recording.layout.size
     sensors = [f"{foot}_{sensor}" for foot in recording.feet for sensor in range(size)]

@@ -10,7 +10,7 @@ from typing import Any
 from uuid import NAMESPACE_URL, uuid5
 
 from api.exports import codes
-from gateway.control.device import Device
+from gateway.control.insole.device import Device
 from gateway.store.clinic.patients import Patient
 from gateway.store.clinic.summaries import Day, Walk
 from gateway.store.rows import utc

@@ -12,7 +12,7 @@ import jinja2
 from gateway.store.clinic.patients import Patient
 from gateway.store.clinic.summaries import Walk
 from pipelines.gait.layout import Foot, Layout
-from pipelines.walks.report_view import sheet_of
+from pipelines.walks.report_view import report_view_of
 from pipelines.walks.sole import COLOURS, Points, colour_of
 from pipelines.walks.summary import Summary
 
@@ -51,7 +51,7 @@ def page(
 ) -> str:
     """Return the report of a summary."""
     insoles = ", ".join(dict.fromkeys(layout.name for layout in layouts.values()))
-    sheet = sheet_of(summary, layouts)
+    sheet = report_view_of(summary, layouts)
     return _PAGES.get_template("report.html").render(
         subject=subject,
         facts={**facts, "Insole": insoles},

@@ -91,11 +91,11 @@ async def upload_examples(
     wearing = await asyncio.to_thread(queries.wearing, device)
 
     def labelled(path: Path) -> Labelled:
-        windows, labels = read_motion(path, name).lessons(sensor.body)
+        windows, labels = read_motion(path, name).labelled_windows(sensor.body)
         names = {label: training_data.activity_named(label) for label in set(labels)}
         return Labelled(windows, tuple(names[label] for label in labels))
 
-    async with uploaded_file(request) as path, summary_worker.measuring:
+    async with uploaded_file(request) as path, summary_worker.upload_lock:
         found, new = await asyncio.to_thread(labelled, path), Example(source="file", name=name)
         stored = await database.transact(
             lambda tx: training_data.add(tx, device, wearing, new, found)

@@ -21,9 +21,8 @@ from api.rest.exports import CSV, download
 from api.rest.openapi import openapi
 from api.rest.paging import PagingDep, PatientPagingDep, PatientPeriodDep, PeriodDep
 from api.rest.recordings import flags_as_parameters, uploaded_file
-from gateway.clinic.excerpt import ExcerptRequest
 from gateway.clinic.fingerprint import Fingerprint
-from gateway.clinic.sharing import Marked
+from gateway.clinic.sharing import ExcerptRequest, MarkedCopy
 from gateway.clinic.tracing import Provenance, Tracer
 from gateway.errors import TooFastError
 from gateway.store.clinic import copies
@@ -87,7 +86,7 @@ async def share_walk(
     sharing: Sharing = request.app.state.sharing
     async with sharing.slot():
         key = await database.transact(lambda tx: copies.key_in_force(tx.db, sharing.key, tx.now))
-        marked = await asyncio.to_thread(Marked.of, excerpt, key, database.queries)
+        marked = await asyncio.to_thread(MarkedCopy.of, excerpt, key, database.queries)
         spool = await asyncio.to_thread(Spool, file_of(marked))
         copy = await database.transact(lambda tx: marked.store(tx.db, spool.sha256, tx.now))
     headers = {
@@ -162,7 +161,7 @@ async def trace_file(
             sha256 = hashlib.file_digest(file, "sha256").hexdigest()
         return Tracer(database.queries, principal.patients, recording, sha256).trace()
 
-    async with uploaded_file(request) as path, summary_worker.measuring:
+    async with uploaded_file(request) as path, summary_worker.upload_lock:
         trace = await asyncio.to_thread(trace_of, path)
     concerns(request, patient=next((one.copy.patient for one in trace.matches if one.copy), None))
     return as_json(trace)

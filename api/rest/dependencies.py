@@ -49,7 +49,7 @@ async def device_only(device: str, principal: CurrentPrincipal, keyring: Keyring
 
 
 async def _queries(database: DatabaseDep, principal: CurrentPrincipal) -> Queries:
-    return database.queries.held_to(principal.patients)
+    return database.queries.restricted_to(principal.patients)
 
 
 QueriesDep = Annotated[Queries, Depends(_queries)]

@@ -19,8 +19,8 @@ from api.rest.openapi import openapi
 from api.rest.paging import PagingDep
 from api.rest.registrations import BY_KIND, registration_of
 from gateway.clinic import patient_changes
-from gateway.control.changes import changed
-from gateway.control.device import Scale
+from gateway.control.kinds import changed
+from gateway.control.registration import Scale
 from gateway.daemon import Gateway
 from gateway.ingest.transaction import Transaction
 from gateway.protocol import upstream

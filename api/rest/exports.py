@@ -16,7 +16,7 @@ from api.rest.dependencies import DatabaseDep, Number, PatientDep, QueriesDep, S
 from api.rest.openapi import openapi
 from api.rest.paging import PatientPeriodDep, PeriodDep
 from gateway.clinic.overview import views_of
-from gateway.control.device import Device
+from gateway.control.insole.device import Device
 from gateway.store.clinic import patients, summaries
 from gateway.store.selects import Listing
 from gateway.views.paging import every
@@ -131,7 +131,7 @@ def get_report(patient: PatientDep, walk: Number, database: DatabaseDep) -> Resp
 
 
 def _metrics(devices: Iterable[Device]) -> list[str]:
-    names = (name for device in devices for name in device.task.meter.names)
+    names = (name for device in devices for name in device.task.calculator.names)
     return list(dict.fromkeys([*TIMES, *names]))
 
 

@@ -16,7 +16,7 @@ from gateway.errors import NotFoundError
 from gateway.ingest.database import Database
 from gateway.protocol.upstream import AnyRemoteAction, SyncRequest
 from gateway.store.upstream import gateways
-from gateway.upstream import centre
+from gateway.upstream import central
 from gateway.upstream.uplink import ROUTE, UplinkView
 from gateway.views.gateways import (
     REMOTE_COMMANDS,
@@ -29,7 +29,7 @@ from gateway.views.paging import Page
 from pipelines.errors import InputError
 
 MAX_SYNC_BYTES = 24 << 20
-IN_CONTACT_S = 2 * centre.NOTED_S
+IN_CONTACT_S = 2 * central.HEARTBEAT_COMMIT_S
 RESULT_TIMEOUT_S = 6.0
 """How long to wait for a remote command's result, if its gateway is in contact."""
 
@@ -46,8 +46,8 @@ async def take_dispatch(
         sync = await asyncio.to_thread(msgspec.msgpack.decode, body, type=SyncRequest)
     except (msgspec.MsgspecError, ValueError, RecursionError) as error:
         raise HTTPException(400, f"The body is not a sync request. {str(error)[:200]}.") from error
-    assert principal.terms
-    response = await centre.receive(database, principal.terms, sync)
+    assert principal.scope
+    response = await central.receive(database, principal.scope, sync)
     return Response(msgspec.msgpack.encode(response), media_type="application/msgpack")
 
 

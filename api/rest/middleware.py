@@ -94,7 +94,11 @@ class AuthMiddleware:
         scheme, _, token = Headers(scope=scope).get("Authorization", "").partition(" ")
         if token:
             await self._services.membership.refresh_keyring()
-        found = self._services.keyring.bearer(token.strip()) if scheme.lower() == "bearer" else None
+        found = (
+            self._services.keyring.principal_of(token.strip())
+            if scheme.lower() == "bearer"
+            else None
+        )
         return None if found is None or found.expired(self._services.database.now()) else found
 
 

@@ -73,7 +73,7 @@ async def change_patient(
         return merged
 
     await database.transact(partial(patient_changes.change, patient=patient.id, changed=changed))
-    await summary_worker.review((await _view(database, patient.id)).devices)
+    await summary_worker.check_alerts((await _view(database, patient.id)).devices)
     return as_json(await _view(database, patient.id))
 
 

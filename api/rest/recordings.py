@@ -60,7 +60,7 @@ async def upload_recording(
         except InputError as error:
             raise InputError(flags_as_parameters(str(error))) from error
 
-    async with uploaded_file(request) as path, summary_worker.measuring:
+    async with uploaded_file(request) as path, summary_worker.upload_lock:
         parsed = await asyncio.to_thread(parse, path)
         upload, new = await database.transact(lambda tx: parsed.store(tx, patient.id, began))
     await summary_worker.catch_up(patient.id, within_s=10)

@@ -5,8 +5,9 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, Struct, structs
 
 from api.rest.bodies import convert
-from gateway.control.device import Device, DeviceId, RateHz, Scale, Settings
+from gateway.control.insole.device import Device, RateHz, Settings
 from gateway.control.motion.device import MotionDevice, MotionSettings
+from gateway.control.registration import DeviceId, Scale
 from gateway.control.waveform.device import WaveformDevice
 from gateway.tokens import Name
 from pipelines.activity.body import MAX_CHANNELS, Cost, SensorSet

@@ -16,7 +16,7 @@ from gateway.protocol.ble.service import NONCE_BYTES, Hello, LinkError
 from gateway.protocol.codec import Encoding, split
 from gateway.protocol.messages import MAX_MESSAGE_BYTES, MAX_MESSAGES, AnyUp, Down
 from gateway.tokens import Keyring
-from gateway.transports.radio import Problem, RadioState, Share
+from gateway.transports.ble_status import Problem, RadioState, Share
 from pipelines.errors import InputError
 
 _device = APIRouter(
@@ -95,7 +95,7 @@ async def report_radio(device: str, request: Request, gateway: GatewayDep) -> Re
     link: RelayedLink = await read_json(request, RelayedLink)
     current = CurrentKey(key_id(_link_key(gateway.services.keyring, device)))
     state = RadioState("relay", link.connected, battery=link.battery, problem=link.problem)
-    gateway.ble_status.note(device, state)
+    gateway.ble_status.record(device, state)
     return as_json(current)
 
 

@@ -39,8 +39,8 @@ class TokenCreated(TokenView, kw_only=True):
 @router.get("/token", **openapi(TokenInfo))
 async def get_own_token(principal: CurrentPrincipal) -> Response:
     """Say whose token this is. Any token may ask."""
-    expires = principal.terms.expires if principal.terms else None
-    devices = principal.terms.devices if principal.terms else principal.devices
+    expires = principal.scope.expires if principal.scope else None
+    devices = principal.scope.devices if principal.scope else principal.devices
     return as_json(TokenInfo(principal.name, principal.role, devices, principal.patients, expires))
 
 
@@ -67,7 +67,7 @@ def list_tokens(database: DatabaseDep, paging: PagingDep) -> Response:
 async def rotate_token(name: str, database: DatabaseDep, tokens: TokensDep) -> Response:
     """Replace a token by one with the same scope. The old one ends at once."""
     view = await run_in_threadpool(database.queries.token, name)
-    token = await tokens.renew(Principal(terms=view.scope))
+    token = await tokens.renew(Principal(scope=view.scope))
     return as_json(TokenCreated(**structs.asdict(view), token=token))
 
 

@@ -83,7 +83,7 @@ def _pysensors(stances: Sequence[Floats], task: Task) -> Trained:
         samples = (_stretched(field, frames).ravel() - mean)[cells]
         with warnings.catch_warnings(action="ignore"):
             rebuilt = mean + placement.predict(samples[None], method="unregularized").ravel()
-        value = task.meter.measure(_stretched(rebuilt.reshape(frames, -1), len(field)))
+        value = task.calculator.measure(_stretched(rebuilt.reshape(frames, -1), len(field)))
         return Estimates(value, value, value)
 
     return Trained(read, schedule_of(np.isin(np.arange(mean.size), cells).reshape(frames, -1)))

@@ -87,15 +87,15 @@ def metrics() -> str:
 
 def _metric_table(split: Split) -> str:
     feet = trials.feet(split)
-    meter = feet[0].task.meter
+    calculator = feet[0].task.calculator
     scored = [[trials.score("field", split, k, foot) for foot in feet] for k in KS]
     means = np.nanmedian([trials.known_mean(one.truth) for one in scored[0]], axis=0)
     errors = np.nanmedian([[one.rmse for one in at_k] for at_k in scored], axis=1)
     rotated = [trials.score("rotation", split, 1, foot).rmse for foot in feet]
     rows = [
-        [f"`{name}`", unit_of(name, meter.layout.unit), *(f"{value:.3g}" for value in values)]
+        [f"`{name}`", unit_of(name, calculator.layout.unit), *(f"{value:.3g}" for value in values)]
         for name, *values in zip(
-            meter.names, means, *errors, np.nanmedian(rotated, axis=0), strict=True
+            calculator.names, means, *errors, np.nanmedian(rotated, axis=0), strict=True
         )
     ]
     return table([split.label, "unit", "mean", *EACH_K, "rotation, k = 1"], rows)
@@ -106,7 +106,7 @@ def intervals() -> str:
     columns = [np.array([trials.coverage(split, k) for k in KS]) for split in SPLITS]
     rows = [
         [f"`{name}`", *(_percentages(column[:, at]) for column in columns)]
-        for at, name in enumerate(trials.feet(FIRST_20)[0].task.meter.names)
+        for at, name in enumerate(trials.feet(FIRST_20)[0].task.calculator.names)
     ]
     return table(["metric", *(split.label for split in SPLITS)], rows)
 

@@ -14,7 +14,7 @@ from pipelines.gait.stride import DECIMALS
 from pipelines.recordings.recording import Stance
 from pipelines.sampling.baselines import BASELINES
 from pipelines.sampling.comparison import BASELINE, Trial, trials_of
-from pipelines.sampling.evaluation import share_with_audits
+from pipelines.sampling.evaluation import share_with_validation
 from pipelines.sampling.plan import Task
 from pipelines.sampling.schedule import mask_of
 from rigs import people
@@ -34,7 +34,7 @@ class Foot:
 
     def unusual(self, metrics: Floats) -> Mask:
         """Mark the rows with a headline metric over 3 robust deviations from this foot's median."""
-        every = np.array([self.task.meter.measure(stance.field) for stance in self.stances])
+        every = np.array([self.task.calculator.measure(stance.field) for stance in self.stances])
         centre = np.nanmedian(every[:, FIRST_THREE], axis=0)
         deviation = 1.4826 * np.nanmedian(np.abs(every[:, FIRST_THREE] - centre), axis=0)
         return np.asarray((np.abs(metrics[:, FIRST_THREE] - centre) > 3 * deviation).any(axis=1))
@@ -100,21 +100,21 @@ def run(method: Method, split: Split, k: int, foot: Foot) -> FootScore:
         fields = [stance.field for stance in training[: split.only_first]]
         estimate, schedule = method(fields, replace(foot.task, k=k))
         for field in (stance.field for stance in scored):
-            rows.append((*estimate(field), foot.task.meter.measure(field)))
+            rows.append((*estimate(field), foot.task.calculator.measure(field)))
             share = float(mask_of(schedule, *field.shape).mean())
-            costs.append(share_with_audits(share, schedule, foot.task.layout.size))
+            costs.append(share_with_validation(share, schedule, foot.task.layout.size))
             sizes.append(field.size)
     return _score(foot, rows, float(np.average(costs, weights=sizes)))
 
 
 def run_baseline(name: str, split: Split, share: float, foot: Foot) -> FootScore:
     """Score a simple baseline that reads a share of the samples."""
-    rows, meter = [], foot.task.meter
+    rows, calculator = [], foot.task.calculator
     for _, *halves in _trials(split, foot):
         training, scored = ([stance.field for stance in stances] for stances in halves)
-        estimated = BASELINES[name](training[: split.only_first], scored, meter, share)
+        estimated = BASELINES[name](training[: split.only_first], scored, calculator, share)
         for field, (value, _) in zip(scored, estimated, strict=True):
-            rows.append((value, value, value, meter.measure(field)))
+            rows.append((value, value, value, calculator.measure(field)))
     return _score(foot, rows, share)
 
 

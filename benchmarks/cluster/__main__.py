@@ -18,13 +18,13 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from api.cli.process import allow_many_files
+from api.cli.serve import allow_many_files
 from benchmarks.cluster.measurement import Measurement, measure
 from benchmarks.tables import Block, percent, table
 from benchmarks.throughput.trial import register
 from gateway.clinic.alert_lifecycle import AlertEvaluation
-from gateway.clinic.swaps import SwapFinder
-from gateway.emulator.wearer import Step
+from gateway.clinic.device_rules import SwapFinder
+from gateway.emulator.runner import Step
 from gateway.store.postgres import connected
 from pipelines.gait.insoles import ULTRAFLEX_8
 from rigs.clients import MqttLoadClient
@@ -146,7 +146,7 @@ def _review_ms(service: Service, shoes: int) -> float:
     """Return the processor time that the leader's review takes for each device."""
     with connected(service.url) as engine, engine.connect() as db:
         review = partial(
-            AlertEvaluation.take, db, None, lambda view: view, SwapFinder(), time.time(), 0
+            AlertEvaluation.evaluate, db, None, lambda view: view, SwapFinder(), time.time(), 0
         )
         review()  # The first compiles its queries.
         began = time.process_time()

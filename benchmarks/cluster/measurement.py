@@ -12,7 +12,7 @@ import numpy as np
 import psutil
 import psycopg
 
-from gateway.store.postgres import TURN
+from gateway.store.postgres import SEQUENCE_LOCK
 from rigs.cluster import Service
 from rigs.open_loop import OpenLoopLoad
 
@@ -25,8 +25,9 @@ _TOTALS = """
     SELECT (pg_current_wal_lsn() - '0/0')::float8,
         pg_snapshot_xmax(pg_current_snapshot())::text::int8"""
 _LOCKS = f"""
-    SELECT count(*) FILTER (WHERE locktype = 'advisory' AND objid = {TURN & 0xFFFFFFFF}),
-        count(DISTINCT pid) FILTER (WHERE locktype = 'transactionid' OR objid = {TURN & 0xFFFFFFFF})
+    SELECT count(*) FILTER (WHERE locktype = 'advisory' AND objid = {SEQUENCE_LOCK & 0xFFFFFFFF}),
+        count(DISTINCT pid) FILTER (
+            WHERE locktype = 'transactionid' OR objid = {SEQUENCE_LOCK & 0xFFFFFFFF})
     FROM pg_locks WHERE granted"""
 
 

@@ -12,16 +12,14 @@ import numpy as np
 from benchmarks.processes import SOLEBASE, cost_of
 from benchmarks.tables import percent, table
 from pipelines.arrays import Floats
-from pipelines.compressive.bases import atoms_of
-from pipelines.compressive.link import Link
-from pipelines.compressive.losses import lost_packets
+from pipelines.compressive.link import Link, lost_packets
 from pipelines.compressive.matrices import BLOCK, Matrix
 from pipelines.compressive.model import METHODS, Method, calibrate, recover
 from pipelines.compressive.packets import gather, held, scatter
 from pipelines.compressive.pursuit import basis_pursuit
-from pipelines.compressive.rate_control import RateController, audit, snr_db
+from pipelines.compressive.rate_control import RateController, snr_db, validate
 from pipelines.compressive.replay import replay
-from pipelines.compressive.supports import TOLERANCE
+from pipelines.compressive.supports import TOLERANCE, atoms_of
 from pipelines.recordings.waveforms import Waveform, read_waveform
 from rigs.recordings import mitdb
 
@@ -159,8 +157,8 @@ def _controlled(counts: Floats, min_snr_db: float, loss: float) -> Iterator[tupl
         count = state.advise(WINDOW, min_snr_db, WINDOW, count).count
         matrix = Matrix("projections", 0, number, WINDOW, count)
         if number % FULL_EVERY == 0:
-            curve = audit(model, "learned", matrix, samples)
-            state = state.audited(curve) if curve else state
+            curve = validate(model, "learned", matrix, samples)
+            state = state.validated(curve) if curve else state
             continue
         lost = lost_packets(PARTS, loss, None, number)
         sent = enumerate(scatter(matrix.measure(samples), PARTS))

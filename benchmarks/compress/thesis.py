@@ -8,12 +8,11 @@ from scipy.io import loadmat
 
 from benchmarks.tables import table
 from pipelines.arrays import Floats
-from pipelines.compressive.bases import BASES, atoms_of
-from pipelines.compressive.gains import Gains, Probe, fit_gains
-from pipelines.compressive.matrices import BLOCK, Matrix
-from pipelines.compressive.model import Method, Model, calibrate, recover
+from pipelines.compressive.matrices import BLOCK, Gains, KnownWindow, Matrix, fit_gains
+from pipelines.compressive.model import Method, WaveformModel, calibrate, recover
 from pipelines.compressive.packets import held
 from pipelines.compressive.pursuit import basis_pursuit
+from pipelines.compressive.supports import BASES, atoms_of
 from pipelines.compressive.tones import detect_tone
 from rigs.recordings import DATA
 
@@ -59,7 +58,9 @@ def capmux() -> str:
     levels = [
         (Matrix("projections", 1, at, 64, 16), np.full(64, 8.0 * at - 60)) for at in range(16)
     ]
-    fitted = fit_gains(Probe(matrix, held(level), read(matrix, level)) for matrix, level in levels)
+    fitted = fit_gains(
+        KnownWindow(matrix, held(level), read(matrix, level)) for matrix, level in levels
+    )
     rows = []
     for name, basis in [("time", np.eye(64)), *((one, atoms_of(one, 64)) for one in BASES)]:
         scores = []
@@ -95,7 +96,7 @@ def _ratio_db(true: Floats, found: Floats) -> float:
     return float(10 * np.log10((true**2).sum() / ((true - found) ** 2).sum()))
 
 
-def _sndr_db(model: Model, method: Method, shapes: Floats) -> float:
+def _sndr_db(model: WaveformModel, method: Method, shapes: Floats) -> float:
     scores = []
     for count, (number, shape) in product(SPIKE_COUNTS, enumerate(shapes)):
         matrix = Matrix("projections", 0, number, SPIKE, count)

@@ -44,8 +44,8 @@ def run(feet: Sequence[Foot], each: int, **setup: Any) -> Tally:
             continue
         onset = CALIBRATION + int(random.integers(room + 1))
         loop = foot.calibrated(onset, **setup)
-        knowledge = loop.archive.learned[loop.controller.state.knowledge]
-        sensors = np.flatnonzero((foot.peaks > LOADED) & knowledge.watched(knowledge.schedule))
+        model = loop.history.wearer_models[loop.controller.state.model_version]
+        sensors = np.flatnonzero((foot.peaks > LOADED) & model.watched(model.schedule))
         for name, (kind, amount, _) in FAULTS.items():
             for at, sensor in enumerate(random.permutation(sensors)[:each].tolist()):
                 size = amount if kind == "gain" else amount * foot.peaks[sensor]

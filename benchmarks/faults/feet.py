@@ -6,7 +6,7 @@ from itertools import count, islice
 
 import numpy as np
 
-from gateway.control.device import Device, Settings
+from gateway.control.insole.device import Device, Settings
 from gateway.control.outcome import Event
 from gateway.emulator.shoe import Shoe
 from pipelines.arrays import Floats
@@ -54,7 +54,7 @@ def walk(loop: InMemoryHarness, fields: Iterable[Floats]) -> list[Stride]:
 
 def events_of(loop: InMemoryHarness, *kinds: str) -> list[Event]:
     """Return the events of some kinds."""
-    return [event for event in loop.archive.events if event.kind in kinds]
+    return [event for event in loop.history.events if event.kind in kinds]
 
 
 def eight_sensors(half: people.Half, *, repeats: bool = True) -> list[Foot]:

@@ -11,7 +11,7 @@ from statistics import median
 
 from benchmarks.tables import Block, table
 from benchmarks.throughput.trial import SHOES, Way, trial_of
-from gateway.emulator.wearer import Step
+from gateway.emulator.runner import Step
 from pipelines.gait.insoles import PEDAR_99, ULTRAFLEX_8
 from pipelines.gait.layout import Layout
 from rigs.closed_loop import recorded, synthetic

@@ -12,9 +12,9 @@ from typing import Literal
 
 import psutil
 
-from api.cli.process import allow_many_files
+from api.cli.serve import allow_many_files
 from benchmarks.throughput import baseline
-from gateway.emulator.wearer import Step
+from gateway.emulator.runner import Step
 from pipelines.gait.layout import FEET, Layout
 from rigs.clients import HttpLoadClient, MqttLoadClient
 from rigs.closed_loop import CALIBRATION, RATE_HZ, SCALE, ClosedLoopLoad, Sent, VirtualShoe

@@ -12,12 +12,12 @@ from sqlalchemy import Connection, func, select
 
 from gateway.clinic import patient_rules
 from gateway.clinic.device_rules import SwapFinder, of_device
-from gateway.store import lists, schema
+from gateway.store import schema
 from gateway.store.clinic import alerts, assignments, patients, stale
 from gateway.store.clinic.alerts import AlertOccurrence, Finding
 from gateway.store.clinic.patients import Patient
 from gateway.store.clinic.summaries import Span
-from gateway.store.devices import DeviceView
+from gateway.views.devices import DEVICES, DeviceView
 from pipelines.gait.layout import FEET
 
 QUIET_S = 2 * 86400.0
@@ -95,7 +95,7 @@ class AlertEvaluation:
     updated: list[AlertOccurrence] = field(default_factory=list)
 
     @classmethod
-    def take(
+    def evaluate(
         cls,
         db: Connection,
         devices: Collection[str] | None,
@@ -105,7 +105,7 @@ class AlertEvaluation:
         uptime_s: float,
     ) -> "AlertEvaluation":
         """Compare the state of some devices, or of all, with their standing alerts."""
-        in_use = lists.DEVICES.where(schema.devices.c.retired_at.is_(None))
+        in_use = DEVICES.where(schema.devices.c.retired_at.is_(None))
         standing = select(schema.alerts).where(alerts.STANDING, _alerts.device.is_not(None))
         if devices is not None:
             in_use = in_use.where(schema.devices.c.id.in_(devices))

@@ -11,8 +11,8 @@ from sqlalchemy import Connection
 from gateway.store.clinic import calibrations
 from gateway.store.clinic.alerts import AlertKind, AlertOccurrence, Evidence, Finding
 from gateway.store.clinic.calibrations import WornShoe
-from gateway.store.devices import DeviceView, FaultView, InsoleView, LoadChangeView
 from gateway.store.rows import as_text
+from gateway.views.devices import DeviceView, FaultView, InsoleView, LoadChangeView
 from pipelines.faults.swap import Swap, swaps
 
 LOW_CHARGE, RECHARGED = 0.15, 0.25

@@ -38,17 +38,17 @@ class Eraser:
         wearings = await self._database.read(erasure.marked_wearings)
         for one in wearings:
             await self._delete(erasure.OF_A_WEARING, {"device": one.device, "wearing": one.wearing})
-            await self._database.write(partial(erasure.drop_wearing, held=one))
+            await self._database.write(partial(erasure.drop_wearing, assignment=one))
         patients = await self._database.read(erasure.marked_patients)
         for patient in patients:
             await self._delete(erasure.OF_A_PATIENT, {"patient": patient})
             await self._database.write(partial(erasure.drop_patient, patient=patient))
         return bool(wearings or patients)
 
-    async def _delete(self, tables: Iterable[Table], whose: erasure.Whose) -> None:
+    async def _delete(self, tables: Iterable[Table], whose: erasure.RowFilter) -> None:
         for table in tables:
-            find, after = partial(erasure.some_rows, table=table, whose=whose), 0
+            find, after = partial(erasure.some_rows, table=table, owner=whose), 0
             while numbers := await self._database.read(partial(find, after=after)):
-                drop = partial(erasure.drop_rows, table=table, whose=whose, numbers=numbers)
+                drop = partial(erasure.drop_rows, table=table, owner=whose, numbers=numbers)
                 await self._database.write(drop)
                 after = numbers[-1]

@@ -29,7 +29,7 @@ class Invalidation:
     @classmethod
     def read(cls, db: Connection) -> Self:
         """Read on from the stored cursor."""
-        changes = feed.changes(db, after := feed.surveyed(db), CHANGES_AT_ONCE)
+        changes = feed.changes(db, after := feed.consumed(db), CHANGES_AT_ONCE)
         moved_clocks = db.execute(select(_clocks).where(schema.CLOCK_MOVED)).all()
         marks = _of_strides(db, changes) | _of_wear(db, changes)
         marks = marks.union(*(_of_clock(db, clock) for clock in moved_clocks))
@@ -37,7 +37,7 @@ class Invalidation:
 
     def store(self, db: Connection, now: float) -> None:
         """Store the marks and advance the cursor, unless another worker has advanced it."""
-        if feed.surveyed(db) != self.after:
+        if feed.consumed(db) != self.after:
             return
         present = patients.listing(list({mark.patient for mark in self.marks})).all(db)
         ids = {patient.id for patient in present}
@@ -46,7 +46,7 @@ class Invalidation:
             this = update(_clocks).filter_by(**_segment_key(clock))
             db.execute(this.values(surveyed=clock.origin, surveyed_sure=clock.sure))
         if self.changes:
-            feed.set_surveyed(db, self.changes[-1].number)
+            feed.set_consumed(db, self.changes[-1].number)
 
 
 def _of_strides(db: Connection, changes: Sequence[FeedEntry]) -> set[stale.StaleMark]:

@@ -13,8 +13,8 @@ from gateway.store.clinic import alerts, assignments, stale, summaries
 from gateway.store.clinic.alerts import Alert, AlertKind
 from gateway.store.clinic.patients import Patient
 from gateway.store.clinic.summaries import Day
-from gateway.store.paging import Paging, every
-from gateway.store.views import utc, utc_or_none
+from gateway.store.rows import utc, utc_or_none
+from gateway.views.paging import Paging, every, page_of
 from pipelines.gait.layout import FEET, Foot
 from pipelines.walks.baseline import BASELINE_DAYS, figure_of
 from pipelines.walks.labels import label_of, unit_for
@@ -119,7 +119,7 @@ def views_of(db: Connection, people: Sequence[Patient], now: float) -> list[Pati
 
 def trend_of(db: Connection, patient: Patient, metrics: Sequence[str], period: Paging) -> Trend:
     """Return some metrics for each day that began in a period."""
-    days = every(lambda paging: summaries.days(patient.id).page(db, paging), period)
+    days = every(lambda paging: page_of(db, summaries.days(patient.id), paging), period)
     ordered = sorted(days, key=lambda day: day.day)
     baseline = [day.day for day in baseline_of(db, patient)]
     series = [_series(metric, ordered) for metric in metrics]

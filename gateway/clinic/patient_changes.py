@@ -107,7 +107,7 @@ def erase(
         outbox.note(tx.db, "erased_wearing", assignment.device, assignment.wearing)
     if not from_central:
         outbox.note(tx.db, "erased_patient", detail=patient)
-    gateways.order_erasure(tx.db, patient, tx.now, but=from_home)
+    gateways.queue_erasure(tx.db, patient, tx.now, but=from_home)
     erasure.mark_patient(tx.db, patient, tx.now)
 
 

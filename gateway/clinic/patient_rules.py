@@ -75,7 +75,7 @@ def of_days(
             yield _of_patient(patient, key, since, min(until, max(now, since)), finding)
 
 
-def _changed(day: Day, change: baseline.Change, way: str) -> Finding:
+def _changed(day: Day, change: baseline.DayChange, way: str) -> Finding:
     foot, figure = change.foot, change.figure
     unit = unit_for(change.metric, day.feet[foot].unit if foot else "")
     label = label_of(change.metric)

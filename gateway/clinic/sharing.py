@@ -14,16 +14,15 @@ from numpy.typing import NDArray
 from sqlalchemy import Connection
 
 from gateway.clinic.fingerprint import Fingerprint
-from gateway.control.device import Device
+from gateway.control.insole.device import Device
 from gateway.errors import NotFoundError
 from gateway.store.clinic import assignments, copies, patients, summaries
 from gateway.store.clinic.copies import Copy
 from gateway.store.clinic.summaries import Span
-from gateway.store.paging import Paging
-from gateway.store.queries import Queries
-from gateway.store.reconstruction import FieldReconstructor
-from gateway.store.rows import unpack_stride
-from gateway.store.views import utc
+from gateway.store.rows import unpack_stride, utc
+from gateway.views.paging import Paging
+from gateway.views.queries import Queries
+from gateway.views.reconstruction import FieldReconstructor
 from pipelines.arrays import Floats, Mask
 from pipelines.errors import InputError
 from pipelines.gait.insoles import BUILT_IN
@@ -332,6 +331,3 @@ def _rounded(recording: Recording) -> Recording:
     decimals = decimals_for(float(np.median(peaks)))
     feet = {foot: readings.round(decimals) + 0.0 for foot, readings in recording.feet.items()}
     return replace(recording, feet=feet)
-
-
-Marked = MarkedCopy  # TEMPORARY

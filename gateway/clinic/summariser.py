@@ -17,9 +17,9 @@ from gateway.store.clinic import patients, stale, summaries
 from gateway.store.clinic.alerts import AlertOccurrence
 from gateway.store.clinic.patients import Patient
 from gateway.store.clinic.summaries import Day, Span, Walk
-from gateway.store.reconstruction import FieldReconstructor, registration
-from gateway.store.rows import unpack_stride
-from gateway.store.views import utc
+from gateway.store.registrations import registration
+from gateway.store.rows import unpack_stride, utc
+from gateway.views.reconstruction import FieldReconstructor
 from pipelines.errors import InputError
 from pipelines.walks.footprint import Rebuilt
 from pipelines.walks.steps import PAUSE_S, Step, find_walks
@@ -65,7 +65,7 @@ class SummaryUpdate:
         old = summaries.walks_near(db, patient.id, since - _REACH_S, until + _REACH_S)
         ends = [since, until - 1e-6, *(end for span in old.values() for end in span)]
         found = list(_walks(db, patient, Span(min(ends), max(ends))))
-        version = patients.reworks(db, patient.id)
+        version = patients.summary_version(db, patient.id)
         return cls(patient, marks, len(waiting) > len(marks), old, found, version=version)
 
     @classmethod
@@ -73,7 +73,7 @@ class SummaryUpdate:
         """Combine the walks of each of the earliest stale days."""
         marks = stale.first(db, patient.id, "day", DAYS_AT_ONCE)
         days = [_day(db, patient, date.fromordinal(mark.slot)) for mark in marks]
-        version = patients.reworks(db, patient.id)
+        version = patients.summary_version(db, patient.id)
         return cls(patient, marks, len(marks) == DAYS_AT_ONCE, days=days, version=version)
 
     def store(self, db: Connection, now: float) -> None:
@@ -81,7 +81,7 @@ class SummaryUpdate:
         patient = self.patient
         if patients.find(db, patient.id) != patient:
             return
-        if not patients.count_rework(db, patient.id, self.version):
+        if not patients.advance_summary_version(db, patient.id, self.version):
             return  # Another worker has stored one since this was computed.
         stale.clear(db, self.marks)
         self._store_walks(db, now)
@@ -90,7 +90,7 @@ class SummaryUpdate:
         for occurrence in patient_rules.of_days(db, patient, self.days, now):
             report(db, occurrence, now)
         if self.days:
-            feed.announce(db, "summary", now, patient=patient.id)
+            feed.append(db, "summary", now, patient=patient.id)
 
     def _store_walks(self, db: Connection, now: float) -> None:
         """A walk keeps the id of the first old one that it overlaps, so that links to it work."""

@@ -12,10 +12,10 @@ from sqlalchemy import Connection
 from gateway.clinic.fingerprint import Fingerprint, StanceMatches
 from gateway.store.clinic import copies
 from gateway.store.clinic.copies import Copy
-from gateway.store.queries import Queries
+from gateway.views.queries import Queries
 from pipelines.gait.layout import Layout
 from pipelines.recordings.recording import Recording
-from pipelines.watermark.detection import Finding, detect
+from pipelines.watermark.detection import MarkFinding, detect
 from pipelines.watermark.verification import Alteration, verify
 
 _FEWEST_STRIDES = 3
@@ -92,13 +92,13 @@ class Tracer:
     def _candidates(self, key: int, recipient: str) -> list[_Candidate]:
         def read(db: Connection) -> Iterator[_Candidate]:
             for copy in copies.marked_with(self.patients, key, recipient).all(db):
-                fingerprint = Fingerprint.unpack(copies.outline(db, copy))
+                fingerprint = Fingerprint.unpack(copies.fingerprint(db, copy))
                 if (seen := fingerprint.match(self._fingerprint)).found.any():
                     yield _Candidate(copy, fingerprint.layout, seen)
 
         return self.queries.read(lambda db: list(read(db)))
 
-    def _match(self, secret: bytes, finding: Finding, source: _Candidate | None) -> Match:
+    def _match(self, secret: bytes, finding: MarkFinding, source: _Candidate | None) -> Match:
         recording = self.recording
         if source and source.layout.size == recording.layout.size:
             recording = replace(recording, layout=source.layout)

@@ -8,8 +8,8 @@ from gateway.control.motion.training import Labelled, teachable
 from gateway.control.outcome import Outcome
 from gateway.errors import ConflictError, NotFoundError
 from gateway.ingest.transaction import Transaction
-from gateway.store.sensors import examples
-from gateway.store.sensors.examples import Example
+from gateway.store import examples
+from gateway.store.examples import Example
 from pipelines.activity.model import MAX_ACTIVITIES, UNKNOWN
 from pipelines.errors import InputError
 

@@ -15,20 +15,18 @@ from msgspec import Struct, structs
 from sqlalchemy import Connection, insert, select
 
 from gateway.control.clock import DeviceClock
-from gateway.control.device import Device
+from gateway.control.insole.device import Device
 from gateway.control.insole.state import InsoleState
 from gateway.control.outcome import Boot, Outcome, PacketRecord, StrideRecord
 from gateway.errors import ConflictError
 from gateway.ingest.transaction import Transaction
-from gateway.protocol.codec import Encoding, identity_of
+from gateway.protocol.codec import Encoding, identity_of, scale_for
 from gateway.protocol.messages import Stance
-from gateway.protocol.scale import scale_for
 from gateway.store import schema
 from gateway.store.clinic import assignments, patients, summaries
 from gateway.store.clinic.patients import Patient
-from gateway.store.paging import Listing
-from gateway.store.rows import AnyRow, as_text
-from gateway.store.views import utc
+from gateway.store.rows import AnyRow, as_text, utc
+from gateway.store.selects import Listing
 from gateway.store.write_batch import DeviceWearing
 from pipelines.errors import InputError
 from pipelines.gait.layout import Foot

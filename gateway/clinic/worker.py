@@ -41,7 +41,7 @@ class SummaryWorker:
     """Make one inside the event loop, and use it inside `running`."""
 
     def __init__(self, services: Services) -> None:
-        self.measuring = asyncio.Lock()
+        self.upload_lock = asyncio.Lock()
         """Held while an upload is parsed, so that only one is in memory."""
         self._database = services.database
         self._clock = services.clock
@@ -79,13 +79,13 @@ class SummaryWorker:
             await self._database.transact(marking)
         await self._eraser.purge(tries=20)
 
-    async def review(self, devices: Collection[str] | None = None) -> None:
+    async def check_alerts(self, devices: Collection[str] | None = None) -> None:
         """Raise, update and end the alerts of some devices, or of all."""
         async with self._updating:
             now = self._database.now()
             uptime_s = 0 if self._clock.problem() else self._clock.running_s
             found = await self._database.read(
-                lambda db: AlertEvaluation.take(
+                lambda db: AlertEvaluation.evaluate(
                     db, devices, self._with_radio, self._swaps, now, uptime_s
                 )
             )
@@ -111,7 +111,7 @@ class SummaryWorker:
         until_release_s = await self._release_overdue()
         if time.monotonic() - self._all_checked_at >= MAX_PAUSE_S:
             self._all_checked_at = time.monotonic()
-            await self.review()
+            await self.check_alerts()
         return 0 if await self._consume_feed() else min(MAX_PAUSE_S, until_release_s)
 
     async def _consume_feed(self) -> bool:
@@ -125,7 +125,7 @@ class SummaryWorker:
         routine = "stride", "window"
         notable = (one for one in found.changes if one.kind not in routine or one.device in silent)
         if devices := {change.device for change in notable if change.device}:
-            await self.review(devices)
+            await self.check_alerts(devices)
         return len(found.changes) == CHANGES_AT_ONCE
 
     async def _release_overdue(self) -> float:
@@ -186,6 +186,6 @@ class SummaryWorker:
 
     async def _start_deliveries(self, attempts: asyncio.TaskGroup) -> float:
         await self._webhooks.start_due(attempts)
-        next_at = await self._database.read(webhooks.next_turn)
+        next_at = await self._database.read(webhooks.next_attempt_at)
         wait_s = MAX_PAUSE_S if next_at is None else next_at - self._database.now()
         return min(max(wait_s, 0.1), MAX_PAUSE_S)

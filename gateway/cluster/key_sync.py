@@ -7,9 +7,10 @@ from contextlib import suppress
 from sqlalchemy import Connection, func, select
 from sqlalchemy.exc import DBAPIError
 
-from gateway.store import schema, views
-from gateway.store.queries import Queries
+from gateway.store import schema
+from gateway.store.rows import unpack_scope
 from gateway.tokens import Credential, Keyring, Principal
+from gateway.views.queries import Queries
 
 _changes, _tokens = schema.token_changes, schema.tokens
 
@@ -51,10 +52,10 @@ class KeySync:
         query = select(_changes).where(_changes.c.number > after).order_by(_changes.c.number)
         for after, _, device, name in db.execute(query).all():  # noqa: B007
             row = db.execute(select(_tokens).filter_by(device=device, name=name)).first()
-            bearer = row and Principal(device, views.terms_of(row))
+            principal = row and Principal(device, unpack_scope(row))
             found[device, name] = (
-                Credential(bearer, row.digest, row.link_key, row.verifier)
-                if row and bearer
+                Credential(principal, row.digest, row.link_key, row.verifier)
+                if row and principal
                 else None
             )
         return after, found

@@ -7,10 +7,10 @@ from typing import Protocol
 
 from gateway.control.bandwidth import Demand
 from gateway.control.bandwidth_report import WorkerShare
-from gateway.store.queries import Queries
+from gateway.transports.ble_status import RadioState
 from gateway.transports.flood_throttle import FloodThrottle
 from gateway.transports.mqtt import MqttClient
-from gateway.transports.radio import RadioState
+from gateway.views.queries import Queries
 
 
 class Membership(Protocol):

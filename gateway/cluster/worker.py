@@ -21,13 +21,13 @@ from gateway.control.bandwidth import BandwidthAllocator, Demand
 from gateway.control.bandwidth_report import WorkerShare
 from gateway.ingest.database import Database
 from gateway.store import postgres, schema, workers
-from gateway.store.queries import BUDGET, budget_of
 from gateway.store.workers import Heartbeat, Peer
 from gateway.tasks import running
 from gateway.tokens import Keyring
+from gateway.transports.ble_status import RadioState
 from gateway.transports.flood_throttle import FloodThrottle
 from gateway.transports.mqtt import MqttClient
-from gateway.transports.radio import RadioState
+from gateway.views.queries import BUDGET, budget_of
 
 log = logging.getLogger(__name__)
 
@@ -178,7 +178,7 @@ class Worker:
 
     def _set_view(self, view: _ClusterView, problem: str | None) -> None:
         if self._broker and self.lapsed:
-            self._broker[0].start_over()  # Peers have stood in, so what is queued is old.
+            self._broker[0].reconnect()  # Peers have stood in, so what is queued is old.
         self._view = view
         self.problem = problem
         self.leading = view.leading

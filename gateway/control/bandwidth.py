@@ -8,9 +8,8 @@ from statistics import fmean
 from typing import Literal, NamedTuple, Protocol
 
 from pipelines.arrays import Floats
-from pipelines.rates.capacity import Arrival, CapacityEstimator
-from pipelines.rates.portions import portion_of, wants_of
-from pipelines.rates.shares import Bid, best_levels
+from pipelines.rates.capacity import CapacityEstimator, StanceArrival
+from pipelines.rates.shares import Bid, best_levels, demand_of, worker_share_of
 
 MINUTE_S = 60.0
 HEADROOM = 0.94
@@ -63,7 +62,7 @@ class Demand:
         """Return it with what a full stride would add to the plan of a lower level."""
         if not (self.bid and self.full_samples):
             return self
-        freed = self.bid.ladder.samples[self.allocation.level] - self.bid.ladder.samples[level]
+        freed = self.bid.curve.samples[self.allocation.level] - self.bid.curve.samples[level]
         return replace(self, full_samples=self.full_samples + float(freed))
 
 
@@ -73,7 +72,7 @@ class LinkUsage:
 
     extra_samples: float = 0.0
     """Beyond a plan's: a full stride that is asked for, or the rest of an escalated one."""
-    arrival: Arrival | None = None
+    arrival: StanceArrival | None = None
 
 
 class LinkBudget(Protocol):
@@ -92,7 +91,7 @@ class BandwidthAllocator:
         self.budget = self.whole_budget = budget
         """This worker's share, and that of all workers together."""
         self.wants: tuple[float, ...] = ()
-        """See `wants_of`. It is worked out only for a budget that workers share."""
+        """See `demand_of`. It is worked out only for a budget that workers share."""
         self.estimator = CapacityEstimator()
         self._extras: deque[tuple[float, float]] = deque(maxlen=100_000)
         self._staged: list[tuple[float, LinkUsage]] = []
@@ -124,10 +123,10 @@ class BandwidthAllocator:
         if self.whole_budget is not None:
             fixed = sum(one.rate for one in demands if one.role == "fixed")
             bids = [one.bid for one in demands if one.bid]
-            wants = wants_of(bids, fixed, CHECKS_MARGIN * sum(one.escalations for one in demands))
+            wants = demand_of(bids, fixed, CHECKS_MARGIN * sum(one.escalations for one in demands))
             room = SLACK * (HEADROOM - RESERVE[0]) * self.whole_budget
             self.wants = tuple(wants.round(1).tolist())
-            self.budget = max(1e-6, portion_of(wants, others, room) * self.whole_budget)
+            self.budget = max(1e-6, worker_share_of(wants, others, room) * self.whole_budget)
 
     def stage(self, usage: LinkUsage, now: float) -> None:
         """Count what an outcome has used, until its transaction ends."""
@@ -199,7 +198,7 @@ class BandwidthAllocator:
         changes = {}
         for (name, (demand, bid)), level in zip(steered.items(), levels, strict=True):
             margin = 1 if demand.allocation.checks else CHECKS_MARGIN
-            checks = level == bid.ladder.top and margin * demand.escalations <= spare
+            checks = level == bid.curve.top and margin * demand.escalations <= spare
             spare -= demand.escalations * checks
             due = Allocation(level, checks)
             present = demand.allocation

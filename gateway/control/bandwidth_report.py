@@ -94,12 +94,12 @@ def share_of(name: str, demand: Demand) -> Share:
     wanted, error = demand.rate, None
     if (bid := demand.bid) and demand.role == "steered":
         level = demand.allocation.level
-        wanted, error = bid.rate(bid.ladder.top), round(float(bid.ladder.errors[level]), 6)
+        wanted, error = bid.rate(bid.curve.top), round(float(bid.curve.errors[level]), 6)
         if level == 0 < bid.ceiling:
             reason, error = "No bandwidth is left for it, so its strides have only times.", None
         elif level < bid.ceiling:
             reason = "The link is scarce, so it reads only the most informative samples."
-        elif level < bid.ladder.top:
+        elif level < bid.curve.top:
             reason = "It reads fewer samples so that its battery lasts."
     return Share(
         id=name,

@@ -53,8 +53,6 @@ class DeviceClock(Struct):
         latest = ClockSegment(self.segment, self.origin, sure=self.checked_s is not None)
         return [self.bridge[2], latest] if self.bridge else [latest]
 
-    stretches = segments  # TEMPORARY
-
     def segment_of(self, shoe_s: float) -> ClockSegment:
         """Return the segment for a stance that has just been observed."""
         bridged = self.bridge and self.bridge[0] - LEAP_S <= shoe_s < self.bridge[1]

@@ -40,7 +40,7 @@ class DeviceHistory(Protocol):
     def window_at(self, boot: int, stretch: int, start_s: float) -> WindowRecord | None:
         """Return the latest window that began at just this time."""
 
-    def knowledge(self, number: int) -> WearerModel:
+    def wearer_model(self, number: int) -> WearerModel:
         """Return an insole's model."""
 
     def model(self, number: int, kind: type[Model]) -> Model:

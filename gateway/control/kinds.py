@@ -21,7 +21,7 @@ from gateway.control.waveform.heart import HeartController, StrapController
 from gateway.control.waveform.state import WaveformState
 from gateway.control.waveform.training import WaveformModel
 from gateway.protocol.codec import INSOLE, MOTION, WAVEFORM, MessageSchema
-from pipelines.activity.model import Model as ActivityModel
+from pipelines.activity.model import ActivityModel
 from pipelines.errors import InputError
 
 AnyDevice = Device | MotionDevice | WaveformDevice
@@ -37,8 +37,6 @@ class DeviceKind:
     model: Any
     schema: MessageSchema[Any]
     controller: Callable[[Any, Any, DeviceHistory, LinkBudget], Controller]
-
-    dialect = property(lambda self: self.schema)  # TEMPORARY
 
     def decode_device(self, text: str) -> Any:
         """Return a stored registration."""

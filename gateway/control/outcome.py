@@ -114,7 +114,7 @@ class StrideRecord:
     plan: int
     clock: int
     stride: Stride
-    knowledge: int
+    model_version: int
     """The version of the model that estimated it, or 0 if it was measured."""
     ignored: tuple[int, ...]
     """The sensors that were not believed."""
@@ -128,7 +128,7 @@ class WearerModelRecord:
     """An insole's model, with its version. A device's are numbered from 1."""
 
     number: int
-    knowledge: WearerModel
+    model: WearerModel
     activity: str = ""
     """The activity that it was trained on. Empty for the general one."""
 
@@ -183,7 +183,7 @@ class PlanRecord:
 
     number: int
     schedule: Schedule
-    knowledge: int
+    model_version: int
     checks: Checks | None = None
     timing: Table | None = None
     """Both in the shoe's integer samples."""
@@ -195,7 +195,7 @@ class PlanRecord:
 
     def is_like(self, other: "PlanRecord") -> bool:
         """Return whether two plans tell a shoe the same."""
-        return replace(other, number=self.number, knowledge=self.knowledge) == self
+        return replace(other, number=self.number, model_version=self.model_version) == self
 
 
 class Wear(Struct, frozen=True):
@@ -273,7 +273,7 @@ class Outcome:
     bout: Bout | None = None
     activity: ActivityUpdate | None = None
     """For the wearer's shoes to follow."""
-    knowledge: WearerModelRecord | None = None
+    wearer_model: WearerModelRecord | None = None
     model: NewModel | None = None
     plans: list[PlanRecord] = field(default_factory=list)
     commands: list[PendingCommand] = field(default_factory=list)

@@ -14,8 +14,7 @@ from typing import Any, Self
 import msgspec
 import numpy as np
 
-from gateway.control.device import Device, Settings
-from gateway.control.insole_model import CrossCheck
+from gateway.control.insole.device import CrossCheck, Device, Settings
 from gateway.emulator.provisioning import AdminClient, Transport
 from gateway.emulator.runner import Scenario, ShoeRunner, Step
 from gateway.emulator.shoe import Shoe
@@ -74,7 +73,7 @@ class DemoShoe:
     async def provision(
         self, admin: AdminClient, transport: Transport, patient: str | None = None
     ) -> None:
-        radio = await admin.fit(self.device, transport, Encoding.MSGPACK, patient)
+        radio = await admin.provision(self.device, transport, Encoding.MSGPACK, patient)
         self._runner = ShoeRunner(
             self.device, self._shoe, radio, Scenario(hurry=True, connect_s=_CONNECT_S)
         )
@@ -88,11 +87,11 @@ class DemoShoe:
         return next((metrics for known, metrics in self._truths if known == seq), {})
 
     def _steps(self) -> Iterator[Step]:
-        meter = self.device.task.meter
+        calculator = self.device.task.calculator
         for seq, (frame, field) in enumerate(self._walker.strides(self.device.foot), start=1):
             if self.hot_spot and seq >= self.hot_spot.from_stride:
                 field[:, self.hot_spot.sensors] *= self.hot_spot.factor
-            metrics = dict(zip(meter.names, meter.measure(field).tolist(), strict=True))
+            metrics = dict(zip(calculator.names, calculator.measure(field).tolist(), strict=True))
             self._truths.append((seq, metrics))
             yield frame / self.device.rate_hz, field
 

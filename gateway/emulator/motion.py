@@ -7,15 +7,15 @@ import numpy as np
 from gateway.control.motion.device import MotionDevice
 from gateway.emulator.firmware import Firmware, Flash, as_samples
 from gateway.protocol.messages import Allocate, Command, MotionWindow, Record, RunTree
-from pipelines.activity.allocation import Allocation
+from pipelines.activity.allocation import SampleAllocation
+from pipelines.activity.body import Window
 from pipelines.activity.evaluator import TreeEvaluator
-from pipelines.activity.window import Window
 from pipelines.arrays import Floats
 
 
 @dataclass
 class MotionFlash(Flash):
-    program: Allocation | TreeEvaluator | None = None
+    program: SampleAllocation | TreeEvaluator | None = None
 
 
 class MotionSensor(Firmware):
@@ -73,7 +73,7 @@ class MotionSensor(Firmware):
                 for counts in (command.counts, command.equal):
                     if len(counts) != len(body.sensors) or max(counts) > body.frames:
                         return "the counts do not fit the sensors"
-                self.flash.program = Allocation(command.counts, command.equal, command.every)
+                self.flash.program = SampleAllocation(command.counts, command.equal, command.every)
             case _:
                 return "not a command for a motion sensor"
         self.flash.plan = command.command

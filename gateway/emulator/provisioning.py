@@ -59,7 +59,7 @@ class AdminClient:
             body["costs"] = {sensor.name: sensor for sensor in device.body.sensors}
         return await self.call("POST", "/v1/devices", body)
 
-    async def fit(
+    async def provision(
         self,
         device: AnyDevice,
         transport: Transport,
@@ -88,6 +88,3 @@ async def admin_client(url: str, token: str) -> AsyncIterator[AdminClient]:
     local = base.host in ("127.0.0.1", "localhost", "::1")
     async with httpx.AsyncClient(base_url=base, timeout=60, trust_env=not local) as http:
         yield AdminClient(http, token)
-
-
-admin_of = admin_client  # TEMPORARY

@@ -175,6 +175,3 @@ class HttpRadio:
             self._listener.connected()
         for payload in split(response.content):
             deliver(payload, self._listener)
-
-
-Listener = RadioListener  # TEMPORARY

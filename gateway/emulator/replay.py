@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from msgspec import Struct
 
-from gateway.control.device import Device, Settings
+from gateway.control.insole.device import Device, Settings
 from gateway.control.waveform.device import WaveformDevice
 from gateway.emulator.motion import MotionSensor
 from gateway.emulator.provisioning import AdminClient, Transport
@@ -112,7 +112,10 @@ class PreparedReplay:
         """Register the shoes, and walk them side by side."""
         runners = [
             ShoeRunner(
-                device, shoe, await admin.fit(device, transport, encoding, patient), self._scenario
+                device,
+                shoe,
+                await admin.provision(device, transport, encoding, patient),
+                self._scenario,
             )
             for device, shoe in self._shoes.items()
         ]

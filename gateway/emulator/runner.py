@@ -9,7 +9,7 @@ from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 
-from gateway.control.device import Device
+from gateway.control.insole.device import Device
 from gateway.emulator.firmware import Firmware
 from gateway.emulator.radios import Channel, RadioMaker
 from gateway.emulator.shoe import Shoe

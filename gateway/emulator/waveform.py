@@ -20,12 +20,11 @@ from gateway.protocol.messages import (
     Trouble,
 )
 from pipelines.arrays import Floats
-from pipelines.compressive.gains import Gains
-from pipelines.compressive.matrices import Integers
-from pipelines.compressive.packets import PARTS, held, notice_of, scatter
-from pipelines.heart.report import MOST_OMEGA, NEVER_SLEEP, Report
-from pipelines.heart.sensor import Sensor
-from pipelines.signal_quality import MEMORY_S, find_troubles, with_usual
+from pipelines.compressive.matrices import Gains, Integers
+from pipelines.compressive.packets import PARTS, header_of, held, scatter
+from pipelines.heart.report import MOST_OMEGA, NEVER_SLEEP, BeatReport
+from pipelines.heart.sensor import EcgSensor
+from pipelines.signal_quality import MEMORY_S, find_artefacts, with_usual
 
 BATCH_S = 4.0
 """Beats are batched into one message for this long. A guessed beat is sent at once."""
@@ -57,7 +56,7 @@ class CompressingPatch(Firmware):
     def read(self, signal: Floats, start_s: float) -> list[Samples | Measurements]:
         """Measure a window, in the signal's unit and with NaN where nothing could be read."""
         counts = as_samples(signal / self._device.scale)
-        notice = notice_of(find_troubles(counts, self._limits, before=self._past))
+        notice = header_of(find_artefacts(counts, self._limits, before=self._past))
         self._update_history(counts)
         header: dict[str, Any] = {"boot": self.boot, "t_ms": self._ms(start_s)}
         header |= {"plan": self.flash.plan, "window": self._window}
@@ -140,14 +139,14 @@ class HeartPatch(Firmware):
         self.flash = HeartFlash()
         self.awake_s = 0.0
         self._device = device
-        self._sensor: Sensor | None = None
+        self._sensor: EcgSensor | None = None
         self._from_s = 0.0
-        self._waiting: list[Report] = []
+        self._waiting: list[BeatReport] = []
 
     def read(self, signal: Floats, start_s: float) -> None:
         """Take the next piece, in the signal's unit and with NaN where nothing could be read."""
         if self._sensor is None:
-            self._sensor, self._from_s = Sensor(self._device.limits, self.flash.omega), start_s
+            self._sensor, self._from_s = EcgSensor(self._device.limits, self.flash.omega), start_s
         for report in self._sensor.feed(as_samples(signal / self._device.scale)):
             self._waiting.append(report)
             self.awake_s += report.awake_s
@@ -171,7 +170,7 @@ class HeartPatch(Firmware):
         self._sensor, self._waiting = None, []
         super().reboot(walk_s, forget_plan=forget_plan)
 
-    def _beat(self, report: Report, t_ms: int) -> Beat:
+    def _beat(self, report: BeatReport, t_ms: int) -> Beat:
         before_s = 0.0 if report.qrs_from_s is None else report.time_s - report.qrs_from_s
         return Beat(
             at_ms=self._ms(self._from_s + report.time_s) - t_ms,

@@ -21,9 +21,9 @@ from gateway.ingest.transaction import (
 )
 from gateway.store.database import empty_log
 from gateway.store.integrity import IntegrityMonitor, ServerIntegrity
-from gateway.store.queries import Queries
 from gateway.system_clock import TimeSource
 from gateway.tasks import Notifier
+from gateway.views.queries import Queries
 
 log = logging.getLogger(__name__)
 

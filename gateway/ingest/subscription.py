@@ -45,6 +45,6 @@ class OutsideSubscription(Subscription):
 
     def _on_message(self, topic: str, payload: bytes) -> None:
         if self._membership.lapsed:  # Other workers have stood in, so what is queued is old.
-            self.client.start_over()
+            self.client.reconnect()
         elif not self._ingest.offer(device := topics.device_of(topic), payload):
             self._throttle.refused(device)

@@ -12,11 +12,11 @@ from sqlalchemy.exc import DBAPIError
 
 from gateway.cluster.leases import NoLocks
 from gateway.control.bandwidth import BandwidthAllocator
-from gateway.control.resync import unused_after
+from gateway.control.sequence import unused_after
 from gateway.ingest.transaction import Transaction, UnitOfWork
 from gateway.store import files, schema
 from gateway.store.database import open_database, writing
-from gateway.store.folder import held
+from gateway.store.files import locked
 from gateway.store.integrity import mark_of
 from gateway.store.postgres import (
     acquire_sequence_lock,
@@ -36,7 +36,7 @@ from pipelines.errors import InputError
 
 Progress = Callable[[float], object]
 
-_COUNTERS = {"packets", "last_knowledge", "last_model"}
+_COUNTERS = {"packets", "last_model"}
 
 
 def back_up(folder: Path, target: Path) -> None:
@@ -71,7 +71,7 @@ def check_postgres(url: str) -> Verification:
 
 def move(folder: Path, url: str, progress: Progress = lambda _: None) -> dict[str, int]:
     """Copy a stopped gateway's database into an empty PostgreSQL one. Return the row counts."""
-    with held(folder) if folder.is_dir() else nullcontext():
+    with locked(folder) if folder.is_dir() else nullcontext():
         verification = check(folder / files.FILE_NAME)
     if verification.problems:
         raise InputError(f"Nothing was moved. {verification.problems[0]}")
@@ -111,7 +111,7 @@ def restore(backup: Path, folder: Path) -> tuple[Verification, Path | None]:
     if verification.problems:
         raise InputError(f"Nothing was restored. {verification.problems[0]}")
     try:
-        with held(folder), tempfile.TemporaryDirectory(prefix=".restoring-", dir=folder) as work:
+        with locked(folder), tempfile.TemporaryDirectory(prefix=".restoring-", dir=folder) as work:
             ready = Path(work) / files.FILE_NAME
             with files.reading(backup) as db:
                 files.copy(db, ready)

@@ -21,7 +21,7 @@ from gateway.store.integrity import LOW_DISK_BYTES, mark_of
 from gateway.tasks import running
 from gateway.transports.address import is_loopback, listen, reachable, url_of
 from gateway.transports.ble.adapter import Adapter
-from gateway.transports.ble.scan import survey
+from gateway.transports.ble.scan import scan_shoes
 from gateway.transports.mqtt import MqttClient
 from pipelines.errors import InputError
 
@@ -151,7 +151,7 @@ async def _broker(config: Config) -> _Result:
 
 
 async def _upstream(config: Config) -> _Result:
-    if (central := config.centre()) is None:
+    if (central := config.central()) is None:
         return "ok", "None."
     try:
         async with central.client() as http:
@@ -180,7 +180,7 @@ async def _upstream(config: Config) -> _Result:
 
 async def _bluetooth(config: Config) -> _Result:
     try:
-        shoes = await survey(Adapter(config.ble_adapter), 1.0)
+        shoes = await scan_shoes(Adapter(config.ble_adapter), 1.0)
     except InputError as error:
         if config.ble or config.ble_adapter:
             raise

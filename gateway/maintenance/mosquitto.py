@@ -8,7 +8,7 @@ from filelock import FileLock
 from gateway.config import Config
 from gateway.protocol import topics
 from gateway.store import files, postgres
-from gateway.store.folder import PRIVATE, replacing
+from gateway.store.files import PRIVATE, replacing
 from gateway.tokens import verifier_of
 from gateway.transports.address import BrokerAddress
 from pipelines.errors import InputError

@@ -6,11 +6,11 @@ The two may run different versions, so every key here is wire format.
 
 from typing import Annotated, Any, Literal
 
-from msgspec import Meta, Raw, Struct
+from msgspec import Meta, Raw, Struct, field
 
 from gateway.protocol.topics import DEVICE_ID
 
-_MAX_ITEMS = 10_000
+_BOUNDED = Meta(max_length=10_000)
 _YEAR_10000 = 253_402_300_800
 
 Id = Annotated[str, Meta(pattern=DEVICE_ID)]
@@ -67,7 +67,7 @@ class RemoteCommand(Struct, frozen=True):
     """A numbered action. It is JSON text, so that an unknown action does not affect the others."""
 
     key: Count
-    wish: str
+    action: str = field(name="wish")
 
 
 class RemoteResult(Struct, frozen=True, omit_defaults=True):
@@ -97,8 +97,8 @@ class DeviceSnapshot(Struct, frozen=True):
     state: str
     created_at: Time
     retired_at: Time | None
-    scales: Annotated[dict[Count, str], Meta(max_length=_MAX_ITEMS)]
-    worn: Annotated[list[AssignmentRecord], Meta(max_length=_MAX_ITEMS)]
+    scales: Annotated[dict[Count, str], _BOUNDED]
+    assignments: Annotated[list[AssignmentRecord], _BOUNDED] = field(name="worn")
 
 
 class HomeStatus(Struct, frozen=True):
@@ -106,41 +106,41 @@ class HomeStatus(Struct, frozen=True):
 
     backlog: Count = 0
     problems: Annotated[dict[_ShortText, _ShortText], Meta(max_length=32)] = {}
-    refused: Annotated[dict[_ShortText, _ShortText], Meta(max_length=_MAX_ITEMS)] = {}
+    refused: Annotated[dict[_ShortText, _ShortText], _BOUNDED] = {}
 
 
 class SyncRequest(Struct, kw_only=True):
-    """A home's changes. It omits patients and snapshots (`heads`) that are already up to date.
+    """A home's changes. It omits patients and snapshots that are already up to date.
 
     `batch` rises with each request that holds outbox entries. `rows` is keyed by device, and then
-    by table. A device's rows always come with its snapshot. `answers` are remote commands' results.
+    by table. A device's rows always come with its snapshot.
     """
 
     batch: Count
-    report: HomeStatus = HomeStatus()
-    answers: Annotated[list[RemoteResult], Meta(max_length=_MAX_ITEMS)] = []
-    erased_wearings: Annotated[list[tuple[Id, Count]], Meta(max_length=_MAX_ITEMS)] = []
-    erased_patients: Annotated[list[Id], Meta(max_length=_MAX_ITEMS)] = []
-    patients: Annotated[dict[Id, str], Meta(max_length=_MAX_ITEMS)] = {}
-    heads: Annotated[list[DeviceSnapshot], Meta(max_length=_MAX_ITEMS)] = []
-    rows: Annotated[dict[Id, dict[str, Raw]], Meta(max_length=_MAX_ITEMS)] = {}
+    status: HomeStatus = field(default=HomeStatus(), name="report")
+    results: Annotated[list[RemoteResult], _BOUNDED] = field(default=[], name="answers")
+    erased_wearings: Annotated[list[tuple[Id, Count]], _BOUNDED] = []
+    erased_patients: Annotated[list[Id], _BOUNDED] = []
+    patients: Annotated[dict[Id, str], _BOUNDED] = {}
+    snapshots: Annotated[list[DeviceSnapshot], _BOUNDED] = field(default=[], name="heads")
+    rows: Annotated[dict[Id, dict[str, Raw]], _BOUNDED] = {}
 
     @property
     def is_empty(self) -> bool:
         """Whether it is only a heartbeat."""
         erased = self.erased_wearings or self.erased_patients
-        return not (self.answers or erased or self.patients or self.heads or self.rows)
+        return not (self.results or erased or self.patients or self.snapshots or self.rows)
 
 
 class SyncResponse(Struct, kw_only=True):
     """Sent once all that was accepted is on disk. Results and erasures are always accepted.
 
-    `batch` is the last one received before this request. With `holds`, nothing else was accepted,
-    because an erasure is pending. Refusals come with reasons. `orders` are remote commands.
+    `batch` is the last one received before this request. While `awaiting_erasure`, nothing else is
+    accepted. Refusals come with reasons.
     """
 
     batch: Count
-    holds: bool = False
+    awaiting_erasure: bool = field(default=False, name="holds")
     refused_patients: dict[str, str] = {}
     refused_devices: dict[str, str] = {}
-    orders: list[RemoteCommand] = []
+    commands: list[RemoteCommand] = field(default=[], name="orders")

@@ -19,9 +19,9 @@ from gateway.ingest.database import Database
 from gateway.ingest.transaction import ControllerCall, Transaction, TransactionFn
 from gateway.protocol.messages import Command
 from gateway.store.clinic import assignments
-from gateway.store.devices import DeviceView
 from gateway.tokens import Credential, Keyring, Principal, TokenScope, new_token
-from gateway.transports.radio import RadioState
+from gateway.transports.ble_status import RadioState
+from gateway.views.devices import DeviceView
 from pipelines.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -131,7 +131,7 @@ def _retire(tx: Transaction, device: str) -> None:
     if row.retired_at is not None:
         return
     # This refuses a home gateway's device, unless that gateway has lost its token.
-    if not row.gateway or tx.writer.has_token(Principal(terms=TokenScope(row.gateway, "gateway"))):
+    if not row.gateway or tx.writer.has_token(Principal(scope=TokenScope(row.gateway, "gateway"))):
         tx.decide(device, lambda _: Outcome())
     tx.writer.retire_device(device, tx.now)
     assignments.end(tx.db, device, tx.now)

@@ -20,7 +20,7 @@ class TokenService:
 
     async def grant(self, scope: TokenScope) -> str:
         """Make a named token."""
-        if (principal := Principal(terms=scope)).expired(self._database.now()):
+        if (principal := Principal(scope=scope)).expired(self._database.now()):
             raise InputError("`expires` lies in the past.")
         return await self._issue(principal, new=True)
 
@@ -32,7 +32,7 @@ class TokenService:
 
     async def revoke(self, scope: TokenScope) -> None:
         """End a named token."""
-        principal = Principal(terms=scope)
+        principal = Principal(scope=scope)
         await self._database.transact(lambda tx: tx.writer.drop_token(principal, tx.now))
         await self._membership.change_keyring(partial(self._keyring.revoke, principal))
 
@@ -58,7 +58,7 @@ class TokenService:
                 tx.controllers.active(device, tx.now)
             if new and tx.writer.has_token(principal):
                 raise ConflictError(f"There is a token {principal.name}. Choose another name.")
-            if principal.terms and not new and not tx.writer.has_token(principal):
+            if principal.scope and not new and not tx.writer.has_token(principal):
                 raise NotFoundError(f"There is no token {principal.name!r}.")
             tx.writer.set_token(credential, tx.now)
 

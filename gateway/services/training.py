@@ -11,8 +11,8 @@ from sqlalchemy.exc import OperationalError
 from gateway.control.controller import TrainingJob
 from gateway.ingest.database import Database
 from gateway.services.devices import DeviceService
-from gateway.store.training_data import StoredTrainingData
 from gateway.tasks import end_idle_process, in_process
+from gateway.views.training_data import StoredTrainingData
 from pipelines.errors import InputError
 
 log = logging.getLogger(__name__)

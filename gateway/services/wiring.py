@@ -24,12 +24,12 @@ from gateway.services.tokens import TokenService
 from gateway.services.training import TrainingWorker
 from gateway.store import feed, postgres
 from gateway.store.integrity import LOW_DISK_BYTES, IntegrityMonitor, ServerIntegrity
-from gateway.store.queries import Queries
 from gateway.store.writer import StoreWriter
 from gateway.system_clock import ClockMonitor, TimeSource, steady_s
 from gateway.tasks import running
 from gateway.tokens import Keyring
-from gateway.transports.radio import RadioState
+from gateway.transports.ble_status import RadioState
+from gateway.views.queries import Queries
 
 CHECK_S = 1.0
 

@@ -84,8 +84,3 @@ def set_consumed(db: Connection, number: int) -> None:
     row = {"name": "surveyed", "value": str(number)}
     db.execute(upsert(db.dialect.name, schema.settings, "value"), row)
     db.execute(delete(_feed).where(_feed.c.number <= number - KEPT))
-
-
-announce = append  # TEMPORARY
-set_surveyed = set_consumed  # TEMPORARY
-surveyed = consumed  # TEMPORARY

@@ -6,10 +6,10 @@ from typing import Any
 import msgspec
 from sqlalchemy import select
 
-from gateway.control.device import Scale
 from gateway.control.history import Model
-from gateway.control.insole_model import WearerModel
+from gateway.control.insole.model import WearerModel
 from gateway.control.outcome import Boot, Event, EventRecord, PlanRecord, StrideRecord, WindowRecord
+from gateway.control.registration import Scale
 from gateway.store import schema
 from gateway.store.rows import unpack_model, unpack_plan, unpack_result, unpack_stride
 from gateway.store.writer import StoreWriter
@@ -93,7 +93,7 @@ class StoredHistory:
         origin = row.number, row.boot, row.seq, row.stretch
         return WindowRecord(*origin, row.start_s, row.end_s, unpack_result(row.result))
 
-    def knowledge(self, number: int) -> WearerModel:
+    def wearer_model(self, number: int) -> WearerModel:
         query = select(schema.knowledge).filter_by(device=self._device, number=number)
         if self._latest[0] != number:
             self._latest = number, unpack_model(*self._writer.all(query))

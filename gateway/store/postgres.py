@@ -146,7 +146,3 @@ def _migrate(db: Connection) -> None:
     config.attributes["connection"] = db
     command.upgrade(config, "head")
     db.commit()
-
-
-LEAD = LEADER_LOCK  # TEMPORARY
-TURN = SEQUENCE_LOCK  # TEMPORARY

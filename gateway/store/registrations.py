@@ -2,7 +2,7 @@
 
 from sqlalchemy import Connection, select
 
-from gateway.control.device import Device
+from gateway.control.insole.device import Device
 from gateway.control.kinds import KINDS, AnyDevice, kind_of
 from gateway.control.waveform.device import WaveformDevice
 from gateway.errors import ConflictError, NotFoundError

@@ -48,10 +48,10 @@ def _unneeded(db: Connection, device: str, numbers: Sequence[int]) -> list[int]:
     state = KINDS[row.kind].decode_state(row.state)
     if not isinstance(state, InsoleState):  # Every other kind has the sensors' common state.
         return [number for number in numbers if number not in state.calibration]
-    current = ActivityProfile(state.knowledge, 0, state.calibration)
-    profiles = [current, *state.repertoire.shelf.values()]
+    current = ActivityProfile(state.model_version, 0, state.calibration)
+    profiles = [current, *state.profiles.inactive.values()]
     needed = {packet for profile in profiles for packet in profile.calibration.packets}
-    in_force = schema.knowledge.c.number.in_([profile.knowledge for profile in profiles])
+    in_force = schema.knowledge.c.number.in_([profile.model_version for profile in profiles])
     for row in db.execute(select(schema.knowledge).filter_by(device=device).where(in_force)):
         needed.update(unpack_model(row).packets)
     return [n for n in numbers if n not in needed and n <= state.packets - LONGEST_AMENDMENT]

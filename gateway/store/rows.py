@@ -8,7 +8,7 @@ from weakref import WeakValueDictionary
 import msgspec
 from sqlalchemy import Row
 
-from gateway.control.insole_model import Gains, WearerModel
+from gateway.control.insole.model import Gains, WearerModel
 from gateway.control.motion.device import MotionResult
 from gateway.control.outcome import PlanRecord, StrideRecord
 from gateway.control.waveform.state import CompressedResult, HeartResult
@@ -38,7 +38,7 @@ class _Results(msgspec.Struct, array_like=True, omit_defaults=True):
     samples: int
     flags: list[str]
     metrics: dict[str, float | tuple[float, float, float] | None]
-    knowledge: int
+    model_version: int
     ignored: tuple[int, ...]
     gains: Gains = ()
 
@@ -57,7 +57,7 @@ def pack_stride(record: StrideRecord) -> bytes:
     }
     described = (stride.foot, stride.stance_s, stride.unit, stride.source, stride.samples)
     results = _Results(
-        *described, stride.flags, metrics, record.knowledge, record.ignored, record.gains
+        *described, stride.flags, metrics, record.model_version, record.ignored, record.gains
     )
     return msgspec.msgpack.encode(results)
 
@@ -84,7 +84,7 @@ def unpack_stride(row: AnyRow) -> StrideRecord:
         },
     )
     origin = (row.boot, row.seq, row.plan, row.stretch)
-    read_with = results.knowledge, results.ignored
+    read_with = results.model_version, results.ignored
     return StrideRecord(row.number, *origin, stride, *read_with, row.wearing, results.gains)
 
 
@@ -121,6 +121,3 @@ def unpack_scope(row: AnyRow) -> TokenScope | None:
 def unpack_result(packed: bytes) -> WindowResult:
     """Return the `result` column of a window."""
     return _WINDOW_RESULT.decode(packed)
-
-
-unpack_knowledge = unpack_model  # TEMPORARY

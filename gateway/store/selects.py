@@ -38,9 +38,6 @@ class Listing(Generic[Item]):
     def find(self, db: Connection, number: int) -> Item | None:
         return next(iter(self.where(self.number == as_bigint(number)).all(db)), None)
 
-    def page(self, db: Connection, paging: Any) -> Any:  # TEMPORARY
-        return __import__("gateway.views.paging", fromlist=["page_of"]).page_of(db, self, paging)
-
 
 def as_bigint(number: int) -> ColumnElement[int]:
     """PostgreSQL would refuse a caller's number that does not fit the column."""

@@ -104,6 +104,6 @@ def _lost(db: sqlite3.Connection, kinds: Mapping[str, DeviceKind]) -> Iterator[t
         for device, count in db.execute(_ORPHANS.format(table)):
             yield device, f"{count} {table} have lost their packets."
         for device, number, digest, payload in db.execute(_READ.format(table)):
-            message = kinds[device].dialect.decode(payload)
+            message = kinds[device].schema.decode(payload)
             if not isinstance(message, Stance | Numbered) or identity_of(message).digest != digest:
                 yield device, f"packet {number} is not as it arrived."

@@ -12,7 +12,7 @@ from gateway.control.bandwidth_report import WorkerShare, share_of
 from gateway.store import schema
 from gateway.store.postgres import LEADER_LOCK
 from gateway.store.rows import as_text
-from gateway.transports.radio import RadioState
+from gateway.transports.ble_status import RadioState
 
 Published = TypeVar("Published")
 

@@ -74,7 +74,7 @@ class WriteBatch:
             postgres.acquire_sequence_lock(self._open(), yielding=yielding)
             self.has_sequence_lock = True
 
-    def announce(
+    def append_to_feed(
         self, kind: FeedKind, wearing: DeviceWearing, item: int | None, now: float
     ) -> None:
         """Add a change of a device to the feed."""

@@ -7,9 +7,9 @@ import msgspec
 from msgspec import structs
 from sqlalchemy import ARRAY, Table, Text, any_, delete, insert, literal, select, update
 
-from gateway.control.device import Scale
 from gateway.control.kinds import AnyDevice
 from gateway.control.outcome import Bout, Outcome, WindowRecord
+from gateway.control.registration import Scale
 from gateway.store import schema
 from gateway.store.rows import AnyRow, as_text, pack_stride
 from gateway.store.write_batch import DeviceWearing, Values, WriteBatch
@@ -64,12 +64,12 @@ class StoreWriter(WriteBatch):
 
     def set_token(self, credential: Credential, now: float) -> None:
         """Give a principal a token, in place of any that it had."""
-        principal, connection = credential.bearer, self._flush_rows()
+        principal, connection = credential.principal, self._flush_rows()
         secret: Values = {"digest": credential.digest, "link_key": credential.link_key}
         secret["verifier"] = credential.verifier
         existing = update(schema.tokens).filter_by(**_token_key(principal))
         if not connection.execute(existing.values(secret)).rowcount:
-            scope = principal.terms and as_text(principal.terms)
+            scope = principal.scope and as_text(principal.scope)
             row = secret | _token_key(principal) | {"terms": scope, "created_at": now}
             connection.execute(insert(schema.tokens), row)
         self._note_token(principal, now)
@@ -113,8 +113,8 @@ class StoreWriter(WriteBatch):
         if outcome.wear:
             row = structs.asdict(outcome.wear) | {"created_at": now}
             self._insert_serial(schema.wear, "wear", wearing, row, now)
-        if outcome.changed or outcome.knowledge or outcome.model:
-            self.announce("device", present, None, now)
+        if outcome.changed or outcome.wearer_model or outcome.model:
+            self.append_to_feed("device", present, None, now)
         self._record_plans(present, outcome, now)
         self._record_commands(present, outcome, now)
 
@@ -129,21 +129,21 @@ class StoreWriter(WriteBatch):
                 created_at=now,
                 expires_at=entry.expires_at,
             )
-            self.announce("command", wearing, entry.message.command, now)
+            self.append_to_feed("command", wearing, entry.message.command, now)
         for closed in outcome.closed:
             ending: Values = {"state": closed.state, "error": closed.error, "closed_at": now}
             self._update(schema.commands, wearing.device, closed.command, ending)
-            self.announce("command", wearing, closed.command, now)
+            self.append_to_feed("command", wearing, closed.command, now)
 
     def _record_plans(self, wearing: DeviceWearing, outcome: Outcome, now: float) -> None:
-        if learned := outcome.knowledge:
+        if learned := outcome.wearer_model:
             self._insert(
                 schema.knowledge,
                 wearing,
                 number=learned.number,
-                planner=learned.knowledge.plan.planner,
-                learned_from=len(learned.knowledge.packets),
-                data=serialization.dump(learned.knowledge),
+                planner=learned.model.plan.planner,
+                learned_from=len(learned.model.packets),
+                data=serialization.dump(learned.model),
                 activity=learned.activity or None,
             )
         if outcome.model:
@@ -162,7 +162,7 @@ class StoreWriter(WriteBatch):
                 schema.plans,
                 wearing,
                 number=plan.number,
-                knowledge=plan.knowledge,
+                knowledge=plan.model_version,
                 schedule=as_text(plan.schedule),
                 checks=as_text(plan.checks),
                 timing=as_text(plan.timing),
@@ -180,7 +180,7 @@ class StoreWriter(WriteBatch):
                 schema.windows, record, seq=record.seq, result=msgspec.msgpack.encode(record.result)
             )
             if record.complete:
-                self.announce("window", wearing, record.number, now)
+                self.append_to_feed("window", wearing, record.number, now)
         if bout := outcome.bout:
             put(schema.bouts, bout, activity=bout.activity)
 
@@ -210,13 +210,15 @@ class StoreWriter(WriteBatch):
                 start_s=record.stride.start_s,
                 results=pack_stride(record),
             )
-            self.announce("stride", wearing, record.number, now)
+            self.append_to_feed("stride", wearing, record.number, now)
         for record in outcome.amended:
             self._update(schema.strides, device, record.number, {"results": pack_stride(record)})
-            self.announce("amendment", DeviceWearing(device, record.wearing), record.number, now)
+            self.append_to_feed(
+                "amendment", DeviceWearing(device, record.wearing), record.number, now
+            )
         if boot := outcome.boot:
             self._upsert(schema.boots, device=device, boot=boot.boot, record=as_text(boot))
-            for part in boot.clock.stretches:
+            for part in boot.clock.segments:
                 dating = {"origin": part.origin, "rate": part.rate, "sure": part.sure}
                 self._upsert(
                     schema.clocks, device=device, boot=boot.boot, stretch=part.number, **dating
@@ -224,4 +226,4 @@ class StoreWriter(WriteBatch):
 
 
 def _token_key(principal: Principal) -> Values:
-    return {"device": principal.device, "name": principal.terms and principal.terms.name}
+    return {"device": principal.device, "name": principal.scope and principal.scope.name}

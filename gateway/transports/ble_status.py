@@ -34,7 +34,7 @@ class BleStatusRegistry:
         self._post = post
         self._expiries: dict[str, asyncio.TimerHandle] = {}
 
-    def note(self, device: str, state: RadioState) -> None:
+    def record(self, device: str, state: RadioState) -> None:
         """Record a status. Ignore a disconnection if the device is connected the other way."""
         known = self._posted.get(device)
         if known and known.connected and not state.connected and known.via != state.via:
@@ -44,5 +44,5 @@ class BleStatusRegistry:
         if state.via == "relay" and state.connected:  # A phone may stop without reporting it.
             expired = structs.replace(state, connected=False, problem="The relay has gone silent.")
             later = asyncio.get_running_loop().call_later
-            self._expiries[device] = later(RELAY_SILENCE_S, self.note, device, expired)
+            self._expiries[device] = later(RELAY_SILENCE_S, self.record, device, expired)
         self._post(device, state)

@@ -161,7 +161,7 @@ class EmbeddedBroker:
     def _is_valid(self, client: _Login) -> bool:
         if client.user == GATEWAY_USER:
             return secrets.compare_digest(client.token.encode(), self._password.encode())
-        return self._keyring.bearer(client.token) == Principal(client.user)
+        return self._keyring.principal_of(client.token) == Principal(client.user)
 
     def _disconnect(self, principal: Principal) -> None:
         for writer, client in self._connections.items():

@@ -89,7 +89,7 @@ class MqttClient:
         self._filters = filters
         self._resubscribe.set()
 
-    def start_over(self) -> None:
+    def reconnect(self) -> None:
         """Reconnect, and discard the messages that the broker has queued for this connection."""
         self._reconnecting = True
         self._resubscribe.set()

@@ -55,6 +55,3 @@ class CentralAddress:
             verify=self.trusted,
             trust_env=not is_loopback(self.url.host),
         )
-
-
-Centre = CentralAddress  # TEMPORARY

@@ -56,7 +56,7 @@ def _unchanged(
     """Return the response to a heartbeat, or None if it needs a commit."""
     last = gateways.last_heard(db, scope.name)
     fresh = last and abs(database.now() - last.seen_at) < HEARTBEAT_COMMIT_S
-    if last and fresh and last.report == as_text(request.report):
+    if last and fresh and last.report == as_text(request.status):
         return None if gateways.due(db, scope.name) else SyncResponse(batch=last.batch)
     return None
 
@@ -72,9 +72,9 @@ class _ValidatedRequest:
 
     @classmethod
     def of(cls, scope: TokenScope, request: SyncRequest) -> Self:
-        orphans = request.rows.keys() - {snapshot.id for snapshot in request.heads}
+        orphans = request.rows.keys() - {snapshot.id for snapshot in request.snapshots}
         validated = cls(scope, request, {}, dict.fromkeys(orphans, "Its snapshot is missing."))
-        for snapshot in request.heads:
+        for snapshot in request.snapshots:
             try:
                 check_snapshot(snapshot)
                 rows = decode_rows(snapshot, request.rows.get(snapshot.id, {}))
@@ -89,12 +89,12 @@ class _ValidatedRequest:
         response = SyncResponse(batch=last.batch if last else 0)
         follows = request.batch - response.batch in (0, 1)  # If not, the home resends all.
         batch = request.batch if follows else response.batch
-        gateways.heard(tx.db, name, batch, request.report, tx.now)
-        for result in request.answers:
+        gateways.heard(tx.db, name, batch, request.status, tx.now)
+        for result in request.results:
             gateways.close(tx.db, name, result)
         self._erase(tx)
         self._add_commands(tx, response)
-        if response.holds:
+        if response.awaiting_erasure:
             return response
         for patient, record in request.patients.items():
             try:
@@ -134,8 +134,8 @@ class _ValidatedRequest:
                 expired = "It expired before the gateway made contact."
                 gateways.close(tx.db, self.scope.name, RemoteResult(command.key, error=expired))
             else:
-                response.orders.append(command)
-                response.holds |= isinstance(action, EraseAction)
+                response.commands.append(command)
+                response.awaiting_erasure |= isinstance(action, EraseAction)
 
     def _last_record(self, tx: Transaction, patient: str) -> str | None:
         """Return a patient's record as this gateway last sent it, if they are one of its own."""
@@ -186,7 +186,7 @@ class _ValidatedRequest:
         """Each wearing's patient must be this home's, unless it has ended and gets no new rows."""
         over = select(schema.assignments.c.wearing).filter_by(device=snapshot.id, ended=True)
         closed = set(tx.db.scalars(over)) - replicate.wearings_of(rows)
-        for assignment in snapshot.worn:
+        for assignment in snapshot.assignments:
             active = not assignment.ended or assignment.wearing not in closed
             if active and self._last_record(tx, assignment.patient) is None:
                 raise ConflictError("The central gateway has not accepted one of its patients.")

@@ -54,7 +54,7 @@ def build_request(
 def _add_urgent(db: Connection, pending: PendingSync) -> None:
     results, wearings, patients = (outbox.waiting(db, kind, 10_000) for kind in outbox.URGENT)
     request = pending.request
-    request.answers = [msgspec.json.decode(one.detail or "", type=RemoteResult) for one in results]
+    request.results = [msgspec.json.decode(one.detail or "", type=RemoteResult) for one in results]
     request.erased_wearings = [(one.device, one.item) for one in wearings]
     request.erased_patients = [one.detail or "" for one in patients]
     pending.entries += [*results, *wearings, *patients]
@@ -77,7 +77,7 @@ def _add_snapshots(
         digest = _digest(encoded := msgspec.msgpack.encode(snapshot))
         changed = digest != known.get(("device", snapshot.id))
         if snapshot.id in pending.request.rows or (changed and room > 0):
-            pending.request.heads.append(snapshot)
+            pending.request.snapshots.append(snapshot)
             room -= len(encoded)
         elif changed:
             continue

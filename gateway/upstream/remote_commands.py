@@ -3,8 +3,8 @@
 import msgspec
 
 from gateway.clinic import patient_changes
-from gateway.control.changes import changed
 from gateway.control.controller import CommandRequest, Controller
+from gateway.control.kinds import changed
 from gateway.control.outcome import Outcome
 from gateway.ingest.database import Database
 from gateway.ingest.transaction import Transaction
@@ -29,7 +29,7 @@ async def carry_out(database: Database, command: RemoteCommand) -> None:
 
     def answer(tx: Transaction, error: str | None = None) -> None:
         if not outbox.has(tx.db, "answer", command.key):
-            number = None if error else _apply(tx, command.wish)
+            number = None if error else _apply(tx, command.action)
             text = as_text(RemoteResult(command.key, number, error))
             outbox.note(tx.db, "answer", item=command.key, detail=text)
 

@@ -37,7 +37,9 @@ def check(tx: Transaction, snapshot: DeviceSnapshot, rows: Rows) -> None:
     stored = tx.db.execute(select(_assignments).filter_by(device=device)).all()
     if any(one.erased for one in stored):
         raise ConflictError("Some of its data is being erased. It is tried again shortly.")
-    sent = dict.fromkeys(wearings_of(rows)) | {one.wearing: one.patient for one in snapshot.worn}
+    sent = dict.fromkeys(wearings_of(rows)) | {
+        one.wearing: one.patient for one in snapshot.assignments
+    }
     if any(sent.get(one.wearing, one.patient) != one.patient for one in stored):
         raise ConflictError("The central gateway has another patient for one of its wearings.")
     for table in rows.keys() & _IMMUTABLE.keys():
@@ -61,12 +63,12 @@ def put_snapshot(tx: Transaction, gateway: str, snapshot: DeviceSnapshot) -> Non
         pending = update(schema.commands).filter_by(device=device, state="pending")
         db.execute(pending.values(state="expired", closed_at=snapshot.retired_at))
     present = assignments.present(db, device)
-    if present and present.wearing not in {one.wearing for one in snapshot.worn}:
+    if present and present.wearing not in {one.wearing for one in snapshot.assignments}:
         assignments.end(db, device, tx.now)  # The home was restored from an older backup.
-    for assignment in snapshot.worn:
+    for assignment in snapshot.assignments:
         _put_assignment(tx, snapshot, assignment)
     present = assignments.present(db, device)
-    feed.announce(db, "device", tx.now, patient=present.patient if present else None, device=device)
+    feed.append(db, "device", tx.now, patient=present.patient if present else None, device=device)
 
 
 def put_rows(tx: Transaction, device: str, rows: Rows) -> None:
@@ -105,7 +107,7 @@ def _put_assignment(tx: Transaction, snapshot: DeviceSnapshot, sent: AssignmentR
         patient_changes.mark_wearing_stale(tx, device, wearing, patients.get(tx.db, sent.patient))
     if old is None or old._asdict() != state:
         tx.db.execute(update(_assignments).filter_by(**its).values(state))
-        feed.announce(tx.db, "patient", tx.now, patient=sent.patient, device=device)
+        feed.append(tx.db, "patient", tx.now, patient=sent.patient, device=device)
 
 
 def _put_mutable(tx: Transaction, table: Table, device: str, rows: list[dict[str, Any]]) -> None:
@@ -113,7 +115,7 @@ def _put_mutable(tx: Transaction, table: Table, device: str, rows: list[dict[str
     _write(tx, table, changed := [row for row in rows if known.get(row["number"]) != row])
     for row in changed:
         kind = _FEED_KINDS[table][row["number"] in known]
-        tx.writer.announce(kind, DeviceWearing(device, row["wearing"]), row["number"], tx.now)
+        tx.writer.append_to_feed(kind, DeviceWearing(device, row["wearing"]), row["number"], tx.now)
 
 
 def _put_renumbered(tx: Transaction, table: Table, rows: list[dict[str, Any]]) -> None:
@@ -123,7 +125,9 @@ def _put_renumbered(tx: Transaction, table: Table, rows: list[dict[str, Any]]) -
         origin = row.pop("number")
         row |= {"origin": origin} if table is schema.events else {}
         if number := bulk.write(tx.db, "insert_new", table, [row]).scalar():
-            tx.writer.announce(kind, DeviceWearing(row["device"], row["wearing"]), number, tx.now)
+            tx.writer.append_to_feed(
+                kind, DeviceWearing(row["device"], row["wearing"]), number, tx.now
+            )
 
 
 def _known(

@@ -18,8 +18,8 @@ from gateway.errors import UnavailableError
 from gateway.ingest.database import Database
 from gateway.ingest.transaction import Transaction
 from gateway.protocol.upstream import HomeStatus, SyncResponse
+from gateway.store.rows import utc_or_none
 from gateway.store.upstream import outbox
-from gateway.store.views import utc_or_none
 from gateway.upstream.address import CentralAddress
 from gateway.upstream.export import BYTES_AT_ONCE, Digests, PendingSync, build_request
 from gateway.upstream.remote_commands import carry_out
@@ -126,7 +126,7 @@ class Uplink:
         problems |= {"upstream": self._shared_token} if self._shared_token else {}
         refused = dict(list(self._refused.items())[:100])
         backlog = pending.backlog - len(pending.entries)
-        pending.request.report = HomeStatus(backlog=backlog, problems=problems, refused=refused)
+        pending.request.status = HomeStatus(backlog=backlog, problems=problems, refused=refused)
         try:
             response = await self._post(http, pending)
         except SyncFailedError:
@@ -137,9 +137,9 @@ class Uplink:
             log.info("The central gateway answers again.")
         self._failure, self._contact_at = None, database.now()
         resync = await self._confirm(pending, response)
-        for command in response.orders:
+        for command in response.commands:
             await carry_out(database, command)
-        return bool(response.orders) or ((resync or pending.has_more) and not self._shared_token)
+        return bool(response.commands) or ((resync or pending.has_more) and not self._shared_token)
 
     async def _post(self, http: httpx.AsyncClient, pending: PendingSync) -> SyncResponse:
         content = msgspec.msgpack.encode(pending.request)
@@ -165,7 +165,7 @@ class Uplink:
             entry
             for entry in pending.entries
             if entry.kind in outbox.URGENT
-            or not (response.holds or entry.device in response.refused_devices)
+            or not (response.awaiting_erasure or entry.device in response.refused_devices)
         ]
 
         def store(tx: Transaction) -> None:
@@ -179,9 +179,9 @@ class Uplink:
         if resync:
             self._resynced_at.append(time.monotonic())
             log.warning("The central gateway lacks data that it once had. All is forwarded again.")
-        if not response.holds:
+        if not response.awaiting_erasure:
             self._note_refusals(pending, response)
-        if resync or response.holds:
+        if resync or response.awaiting_erasure:
             self._known = {}
         return resync
 

@@ -9,15 +9,15 @@ import msgspec
 from msgspec import Meta, Raw
 from sqlalchemy import Column, Table
 
-from gateway.control.device import Scale
 from gateway.control.kinds import KINDS, DeviceKind
 from gateway.control.outcome import LONGEST_WEAR_S
+from gateway.control.registration import Scale
 from gateway.protocol.upstream import DeviceSnapshot, Time
-from gateway.store import views
-from gateway.store.devices import device_view
-from gateway.store.rows import AnyRow, check_results, unpack_plan
-from gateway.store.sensors.windows import unpack_result
+from gateway.store.rows import AnyRow, check_results, unpack_plan, unpack_result
 from gateway.store.upstream import outbox
+from gateway.views.commands import command_view
+from gateway.views.devices import device_view
+from gateway.views.strides import event_view
 from pipelines import serialization
 from pipelines.errors import InputError
 
@@ -43,9 +43,9 @@ def check_snapshot(snapshot: DeviceSnapshot) -> None:
             raise ValueError("its parts do not belong together")
         for scale in snapshot.scales.values():
             msgspec.json.decode(scale, type=Scale)
-        if len({one.wearing for one in snapshot.worn}) < len(snapshot.worn):
+        if len({one.wearing for one in snapshot.assignments}) < len(snapshot.assignments):
             raise ValueError("a wearing is there twice")
-        if sum(not one.ended for one in snapshot.worn) > 1:
+        if sum(not one.ended for one in snapshot.assignments) > 1:
             raise ValueError("two people wear it")
         if snapshot.kind == "recording" and not _is_upload(snapshot):
             raise ValueError("it is unlike an uploaded recording")
@@ -55,7 +55,7 @@ def check_snapshot(snapshot: DeviceSnapshot) -> None:
 
 def _is_upload(snapshot: DeviceSnapshot) -> bool:
     """An upload needs no place in a token's `devices`, and its device is erased with it."""
-    once = [(one.wearing, one.ended) for one in snapshot.worn] == [(0, True)]
+    once = [(one.wearing, one.ended) for one in snapshot.assignments] == [(0, True)]
     return once and snapshot.id.startswith("recording-") and snapshot.retired_at is not None
 
 
@@ -118,8 +118,8 @@ _CHECKS: dict[str, Callable[[DeviceKind, Any], object]] = {
     "knowledge": lambda kind, row: serialization.load(row.data, kind.model),
     "plans": lambda _, row: unpack_plan(row).density,
     "clocks": lambda _, row: _require(0.5 < row.rate < 2, "a clock's rate is out of range"),
-    "commands": lambda _, row: views.command_view(row, 0.0),
-    "events": lambda _, row: views.event_view(row),
+    "commands": lambda _, row: command_view(row, 0.0),
+    "events": lambda _, row: event_view(row),
     "wear": _check_wear,
     "strides": _check_stride,
     "windows": _check_window,

@@ -8,19 +8,20 @@ from typing import Any, Literal
 from msgspec import Struct, structs
 from sqlalchemy import select
 
-from gateway.control.device import Device, Phase, Scale, Settings
+from gateway.control.insole.device import Device, Settings
 from gateway.control.insole.load_changes import Cause, SensorChange, describe
 from gateway.control.insole.state import InsoleState
 from gateway.control.insole.validation import Accuracy
 from gateway.control.kinds import KINDS
 from gateway.control.motion.device import MotionDevice, MotionResult, MotionSettings, MotionState
+from gateway.control.registration import Phase, Scale
 from gateway.control.waveform.device import Mode, WaveformDevice, WaveformSettings
 from gateway.control.waveform.state import CompressedResult, HeartResult, WaveformState
 from gateway.protocol.messages import Sleep, Status
 from gateway.store import schema
 from gateway.store.rows import AnyRow, utc, utc_or_none
 from gateway.store.selects import Listing
-from gateway.transports.radio import RadioState
+from gateway.transports.ble_status import RadioState
 from pipelines.activity.body import Sensor
 from pipelines.compressive.matrices import Kind
 from pipelines.energy.model import Energy
@@ -177,14 +178,16 @@ def device_view(row: AnyRow) -> DeviceView:
 def _insole(
     device: Device, state: InsoleState, common: dict[str, Any], kind: type[InsoleView] = InsoleView
 ) -> InsoleView:
-    watch, endurance, repertoire = state.supervisor.watch, state.endurance, state.repertoire
-    wearing, clipping = state.wearers.current.number, state.supervisor.clipping
+    detector, battery, profiles = state.quality.detector, state.battery, state.profiles
+    wearing, clipping = state.wearers.current.number, state.quality.clipping
     goal_h = device.settings.battery_hours
     density = (
-        state.density if state.steering.held and state.density is not None else device.layout.size
+        state.density
+        if state.reconciler.reported and state.density is not None
+        else device.layout.size
     )
-    learned = {name: gait.knowledge for name, gait in repertoire.shelf.items()}
-    learned[repertoire.activity] = state.knowledge
+    versions = {name: profile.model_version for name, profile in profiles.inactive.items()}
+    versions[profiles.activity] = state.model_version
     return kind(
         **common,
         foot=device.foot,
@@ -195,28 +198,32 @@ def _insole(
         scale=device.scale,
         settings=device.settings,
         state=state.phase,
-        plan=state.steering.held,
+        plan=state.reconciler.reported,
         calibration_strides_held=len(state.calibration.packets),
         strides=state.strides,
         sparse=state.sparse,
-        faults=[FaultView(s, f.kind, f.gain, f.declared) for s, f in sorted(watch.faults.items())],
-        suspects=watch.suspicion.sensors if watch.suspicion else [],
-        audited=state.supervisor.audits.accuracy(),
-        full_allowance=round(state.supervisor.full.balance, 2),
+        faults=[
+            FaultView(s, f.kind, f.gain, f.declared) for s, f in sorted(detector.faults.items())
+        ],
+        suspects=detector.suspicion.sensors if detector.suspicion else [],
+        audited=state.quality.validation.accuracy(),
+        full_allowance=round(state.quality.full_credit.balance, 2),
         energy=device.energy.energy(density),
         battery=BatteryView(
-            charge=endurance.charge,
-            modelled_hours_left=endurance.hours_left(device.energy, density),
-            drain_over_model=round(endurance.drain, 3),
-            goal_hours_left=None if goal_h is None else max(0.0, goal_h - endurance.used_h),
-            goal_reachable=None if goal_h is None or not state.knowledge else not endurance.short,
+            charge=battery.charge,
+            modelled_hours_left=battery.hours_left(device.energy, density),
+            drain_over_model=round(battery.drain, 3),
+            goal_hours_left=None if goal_h is None else max(0.0, goal_h - battery.used_h),
+            goal_reachable=None if goal_h is None or not state.model_version else not battery.short,
         ),
-        activity=repertoire.activity or None,
-        activities=sorted(name for name, knowledge in learned.items() if name and knowledge),
+        activity=profiles.activity or None,
+        activities=sorted(
+            name for name, model_version in versions.items() if name and model_version
+        ),
         load_changes=[_load_change(one, device.layout) for one in state.changes.groups(wearing)],
         believed=sorted(state.changes.overruled(wearing)),
         clipped=sorted(clipping.ceilings) if clipping.often else [],
-        too_few_sensors=state.supervisor.too_few,
+        too_few_sensors=state.quality.too_few,
         calibration_problem=state.calibration.problem,
         # A home gateway on an earlier release never reviews its stored strides.
         amending=bool(state.backlog.amendments)
@@ -243,8 +250,8 @@ def _motion(device: MotionDevice, state: MotionState, common: dict[str, Any]) ->
     body = device.body
     return MotionView(
         **common,
-        state=state.phase(taught=bool(state.model), sparse=device.settings.method != "full"),
-        plan=state.orders.held,
+        state=state.phase(trained=bool(state.model), sparse=device.settings.method != "full"),
+        plan=state.reconciler.reported,
         sensors=body.sensors,
         rate_hz=body.rate_hz,
         window_s=body.window_s,
@@ -258,23 +265,23 @@ def _motion(device: MotionDevice, state: MotionState, common: dict[str, Any]) ->
 
 
 def _waveform(device: WaveformDevice, state: WaveformState, common: dict[str, Any]) -> WaveformView:
-    desired = state.orders.wanted
+    desired = state.reconciler.desired
     omega = (
         (desired.omega if isinstance(desired, Sleep) else 0.0) if device.mode == "heart" else None
     )
     compressed = device.mode == "compressed"
-    taught = not (compressed and state.gathering)
+    trained = not (compressed and state.gathering)
     return WaveformView(
         **common | structs.asdict(device),
         state="sparse"
-        if state.auditing
-        else state.phase(taught=taught, sparse=bool(omega or state.count)),
-        plan=state.orders.held,
+        if state.validating
+        else state.phase(trained=trained, sparse=bool(omega or state.count)),
+        plan=state.reconciler.reported,
         windows=state.windows,
         latest=state.newest.result if state.newest else state.latest,
         omega=omega,
         measurements=state.count,
-        loss=round(state.steering.loss, 3) if compressed else None,
+        loss=round(state.rate_control.loss, 3) if compressed else None,
         expected_snr_db=state.expected_snr_db,
         audited_snr_db=state.audited_snr_db,
     )

@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 from sqlalchemy import Table, select
 
-from gateway.control.device import Device
+from gateway.control.insole.device import Device
 from gateway.control.kinds import AnyDevice
 from gateway.store import schema
 from gateway.store.clinic import assignments

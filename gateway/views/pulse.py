@@ -15,7 +15,7 @@ from gateway.store.rows import utc
 from gateway.views import windows
 from gateway.views.queries import Queries
 from gateway.views.windows import WindowView
-from pipelines.heart.variability import summarise_intervals
+from pipelines.heart.report import summarise_intervals
 
 
 class Minute(Struct, kw_only=True):

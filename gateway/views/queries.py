@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import msgspec
 from sqlalchemy import ColumnElement, Connection, Engine, Table, exists, select
 
-from gateway.control.device import Device
+from gateway.control.insole.device import Device
 from gateway.control.kinds import KINDS, AnyDevice
 from gateway.errors import NotFoundError
 from gateway.store import schema
@@ -59,7 +59,7 @@ class Queries:
         if patients is not None:
             self._devices = DEVICES.where(schema.assignments.c.patient.in_(patients))
 
-    def held_to(self, patients: Sequence[str] | None) -> "Queries":
+    def restricted_to(self, patients: Sequence[str] | None) -> "Queries":
         """Return queries that see only these patients, or all for None."""
         return self if patients is None else Queries(self._engine, patients)
 

@@ -6,8 +6,9 @@ import msgspec
 from msgspec import Struct
 from sqlalchemy import Connection, Table, bindparam, select
 
-from gateway.control.device import Scale, readings_of
-from gateway.control.insole_model import WearerModel
+from gateway.control.insole.device import readings_of
+from gateway.control.insole.model import WearerModel
+from gateway.control.registration import Scale
 from gateway.errors import NotFoundError
 from gateway.protocol.codec import decode_up
 from gateway.protocol.messages import Stance
@@ -49,9 +50,11 @@ class FieldReconstructor:
         text = next(row.scale for row in reversed(self._scales) if row.after_packet < number)
         scale: Scale = msgspec.json.decode(text, type=Scale)
         readings = readings_of(stance, self._schedule(stance.plan), self.device.layout.size, scale)
-        if not record.knowledge:
+        if not record.model_version:
             return readings.scattered(), readings.mask
-        field = self._model(record.knowledge).scaled(record.gains).rebuild(readings, record.ignored)
+        field = (
+            self._model(record.model_version).scaled(record.gains).rebuild(readings, record.ignored)
+        )
         return field, readings.without(record.ignored).mask
 
     def _load_model(self, number: int) -> WearerModel:

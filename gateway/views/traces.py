@@ -84,7 +84,7 @@ def latest_end(db: Connection, chosen: Sequence[ColumnElement[bool]]) -> float |
 def trace(
     db: Connection,
     device: WaveformDevice,
-    whose: Sequence[ColumnElement[bool]],
+    chosen: Sequence[ColumnElement[bool]],
     since: float,
     until: float,
 ) -> Trace:
@@ -94,7 +94,7 @@ def trace(
     if until - since > longest_s:
         raise InputError(f"A trace of {device.id} holds at most {longest_s:g} s. Ask for less.")
     before_s = device.window_s if compressed else _LONGEST_BEATS_S
-    near = windows.between(since - before_s, until).where(*whose)
+    near = windows.between(since - before_s, until).where(*chosen)
     touching = in_utc(schema.windows.c.end_s) >= since
     found = Trace(device.unit, device.rate_hz, utc(since), utc(until), [], [])
     for window in sorted(near.where(touching).all(db), key=lambda one: one.time):

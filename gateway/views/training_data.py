@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from sqlalchemy import Connection
 
-from gateway.control.insole_model import CalibrationStance
+from gateway.control.insole.calibration import CalibrationStance
 from gateway.control.motion.device import MotionDevice, MotionResult
 from gateway.control.motion.training import Labelled
 from gateway.control.waveform.training import WaveformModel

@@ -134,6 +134,3 @@ def allocations_of(
     """Return for each current activity the best split of as many samples as equal shares take."""
     splits = Splits.of(body, gaussians, equal[0])
     return tuple(splits.best(chances, body.samples(equal)) for chances in transitions)
-
-
-Allocation = SampleAllocation  # TEMPORARY

@@ -142,7 +142,3 @@ def score(model: ActivityModel, test: Windows, replay: Classified) -> MethodScor
             for start_s, result in zip(test.start_s.tolist(), results, strict=True)
         ],
     )
-
-
-Outcome = MethodScore  # TEMPORARY
-Point = TradeoffPoint  # TEMPORARY

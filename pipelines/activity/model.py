@@ -161,6 +161,3 @@ def _classification(nearest: str, confidence: float, novel: bool) -> Classificat
     if novel:
         return Classification(UNKNOWN, 0.0, nearest)
     return Classification(nearest, round(float(confidence), 3), nearest)
-
-
-Model = ActivityModel  # TEMPORARY

@@ -54,7 +54,7 @@ class Stream:
             )
         return found
 
-    def lessons(self, body: SensorSet) -> tuple[Floats, list[str]]:
+    def labelled_windows(self, body: SensorSet) -> tuple[Floats, list[str]]:
         """Return the windows that lie within one labelled period, and their labels."""
         if not self.activities:
             raise InputError(f"{self.name} has no labels to learn from. Add a column `activity`.")

@@ -112,6 +112,3 @@ def _best(choices: list[Supports], method: Pursuit, blocks: Floats, kind: Kind) 
         return float(np.log1p(((found - tried) ** 2).sum(axis=1)).sum())  # No one block decides.
 
     return min(choices, key=error)
-
-
-Model = WaveformModel  # TEMPORARY

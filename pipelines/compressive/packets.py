@@ -74,6 +74,3 @@ def gather(count: int, parts: int, packets: Mapping[int, Sequence[int]]) -> Floa
             raise InputError(f"Packet {part} has {len(values)} measurements, not {len(places)}.")
         places[:] = values
     return arrived
-
-
-notice_of = header_of  # TEMPORARY

@@ -48,7 +48,7 @@ class RateController(msgspec.Struct, frozen=True):
         """The share of packets that the latest windows lost."""
         return sum(self.losses) / max(1, len(self.losses))
 
-    def audited(self, curve: Curve) -> Self:
+    def validated(self, curve: Curve) -> Self:
         return replace(self, curves=(*self.curves, curve)[-_VALIDATIONS:])
 
     def heard(self, arrived: int, sent: int) -> Self:
@@ -104,7 +104,3 @@ def validate(
         return None
     matrices = (replace(matrix, count=math.ceil(share * matrix.length)) for share in SHARES)
     return tuple(round(true_snr_db(model, method, one, samples) or 0, 2) for one in matrices)
-
-
-LADDER = SHARES  # TEMPORARY
-audit = validate  # TEMPORARY

@@ -33,10 +33,10 @@ from pipelines.faults.symptoms import FaultKind, Repeats
 
 REFERENCE_STRIDES = 50
 RECENT_STRIDES = 12
-LONGEST_CASE = 20
-REMEMBERED = REFERENCE_STRIDES + LONGEST_CASE
+LONGEST_SUSPICION = 20
+REMEMBERED = REFERENCE_STRIDES + LONGEST_SUSPICION
 LONGEST_AMENDMENT = 120
-LOOKS = 3
+CONFIRMING_STRIDES = 3
 """How many full strides it takes to confirm a fault, or a recovery."""
 MOST_FULL_STRIDES = 15
 """The most that are spent on a change at sensors which the plan skips."""
@@ -87,7 +87,7 @@ class Suspicion(Struct):
     sensors: list[int]
     strides: int
     full_strides: list[FullObservation] = msgspec.field(default=[], name="looks")
-    wanted: int = LOOKS
+    wanted: int = CONFIRMING_STRIDES
     stepped: bool = True
     """Otherwise one full stride raised it, against the calibration."""
     unseen: int = 0
@@ -103,11 +103,11 @@ class FaultDetector(Struct, dict=True):
     repeats: Repeats = {}
     suspicion: Suspicion | None = None
     faults: dict[int, Fault] = {}
-    mending: list[FullObservation] = []
+    recovering: list[FullObservation] = msgspec.field(default=[], name="mending")
     """The latest full strides, while a broken sensor looks well in all of them."""
     inherited: tuple[ChangePoint, int] | None = None
     """A change point in the calibration, and how many strides ago, to report at the next stride."""
-    unaudited: int = 0
+    since_clean_stride: int = msgspec.field(default=0, name="unaudited")
     """How many strides have come since a full one that showed no symptom."""
     since_suspicion: int = msgspec.field(default=0, name="untried")
     """How many strides have come since a suspicion ended. Earlier ones must not raise the next."""
@@ -115,10 +115,10 @@ class FaultDetector(Struct, dict=True):
     """Whether the load has changed for good over much of the sole, which is another gait."""
 
     @property
-    def looks_wanted(self) -> int:
+    def full_strides_wanted(self) -> int:
         """How many more full strides would settle what is open."""
         wanted = self.suspicion.wanted - len(self.suspicion.full_strides) if self.suspicion else 0
-        return max(wanted, LOOKS - len(self.mending) if self.mending else 0)
+        return max(wanted, CONFIRMING_STRIDES - len(self.recovering) if self.recovering else 0)
 
     @property
     def overdue(self) -> bool:
@@ -126,7 +126,7 @@ class FaultDetector(Struct, dict=True):
         if self.suspicion is None:
             return False
         streaks = (self.streaks.get(sensor, 0) for sensor in self.suspicion.sensors)
-        return self.suspicion.strides >= LONGEST_CASE or max(streaks) >= 2 * STREAK
+        return self.suspicion.strides >= LONGEST_SUSPICION or max(streaks) >= 2 * STREAK
 
     def begin_anew(self) -> None:
         """Forget the gait, for a new baseline. The faults stay."""
@@ -136,7 +136,7 @@ class FaultDetector(Struct, dict=True):
 
     def change_gait(self) -> None:
         """Forget the loads so far, which the next ones will not resemble."""
-        self.history, self.suspicion, self.mending = b"", None, []
+        self.history, self.suspicion, self.recovering = b"", None, []
         self.widespread = False
         self._prescreen.forget()
 
@@ -150,12 +150,14 @@ class FaultDetector(Struct, dict=True):
         """Take in the next stride. After a change, the caller must scale the baseline by it."""
         if self.inherited:
             return self._inherit(*self.inherited, rules)
-        baseline, unaudited = rules.baseline, self.unaudited
+        baseline, since_clean_stride = rules.baseline, self.since_clean_stride
         self._remember(observed, baseline)
-        self.since_suspicion = min(self.since_suspicion + 1, LONGEST_CASE)
+        self.since_suspicion = min(self.since_suspicion + 1, LONGEST_SUSPICION)
         symptoms = {s: kind for s, kind in observed.symptoms.items() if s not in self.faults}
         clean = observed.complete and not symptoms
-        self.unaudited = 0 if clean else min(self.unaudited + 1, LONGEST_AMENDMENT)
+        self.since_clean_stride = (
+            0 if clean else min(self.since_clean_stride + 1, LONGEST_AMENDMENT)
+        )
         self.streaks = {sensor: self.streaks.get(sensor, 0) + 1 for sensor in symptoms}
         watched = without(observed.watched, self.faults) if self.faults else observed.watched
         if self.suspicion or rules.check:
@@ -180,11 +182,11 @@ class FaultDetector(Struct, dict=True):
         findings = self._check_recovery(full, hypothesis) if full and self.faults else []
         if self.suspicion:
             findings += self._evaluate(self.suspicion, full, hypothesis, rules)
-        waiting = self.suspicion and len(self.suspicion.full_strides) < LOOKS
+        waiting = self.suspicion and len(self.suspicion.full_strides) < CONFIRMING_STRIDES
         if not findings and not (waiting and len(hypothesis.recent) < RECENT_STRIDES):
-            suspicion = self._by_symptoms(symptoms, full, hypothesis, unaudited)
+            suspicion = self._by_symptoms(symptoms, full, hypothesis, since_clean_stride)
             if not (suspicion or self.suspicion):
-                suspicion = self._by_loads(full, hypothesis, unaudited, steady=steady)
+                suspicion = self._by_loads(full, hypothesis, since_clean_stride, steady=steady)
             findings += self._open(suspicion, full) if suspicion else []
         return findings
 
@@ -206,8 +208,8 @@ class FaultDetector(Struct, dict=True):
             loads[sensor] = baseline.usual_load[sensor]
         row = _packed(loads, baseline)
         history = self.history + row
-        if self.suspicion and self.suspicion.strides >= LONGEST_CASE:
-            kept = LONGEST_CASE * len(row)
+        if self.suspicion and self.suspicion.strides >= LONGEST_SUSPICION:
+            kept = LONGEST_SUSPICION * len(row)
             history = history[: -kept - len(row)] + history[-kept:]
         elif self.suspicion:
             self.suspicion.strides += 1
@@ -226,7 +228,7 @@ class FaultDetector(Struct, dict=True):
         symptoms: dict[int, FaultKind],
         full: FullObservation | None,
         hypothesis: FaultHypothesis,
-        unaudited: int,
+        since_clean_stride: int,
     ) -> Suspicion | None:
         """One full stride is enough to raise a suspicion, but not to replace another."""
         conclusive = full and symptoms and not self.suspicion and hypothesis.ordinary(full)
@@ -242,21 +244,21 @@ class FaultDetector(Struct, dict=True):
         if not sensors:
             return None
         strides = min(len(hypothesis.recent), max(self.streaks[sensor] for sensor in sensors))
-        return Suspicion(sensors, strides, unseen=max(0, unaudited - strides + 1))
+        return Suspicion(sensors, strides, unseen=max(0, since_clean_stride - strides + 1))
 
     def _by_loads(
         self,
         full: FullObservation | None,
         hypothesis: FaultHypothesis,
-        unaudited: int,
+        since_clean_stride: int,
         *,
         steady: bool,
     ) -> Suspicion | None:
         if not steady and (change := hypothesis.stepped(within=self.since_suspicion)):
-            unseen = max(0, unaudited - change.strides + 1)
+            unseen = max(0, since_clean_stride - change.strides + 1)
             return Suspicion([*change.factors][:1], change.strides, unseen=unseen)
         if full and (change := hypothesis.drifted(full)):
-            return Suspicion([*change.factors][:1], 1, stepped=False, unseen=unaudited)
+            return Suspicion([*change.factors][:1], 1, stepped=False, unseen=since_clean_stride)
         return None
 
     def _open(self, suspicion: Suspicion, full: FullObservation | None) -> list[Finding]:
@@ -279,15 +281,15 @@ class FaultDetector(Struct, dict=True):
     ) -> list[Finding]:
         if full:
             suspicion.full_strides = [*suspicion.full_strides, full][-MOST_FULL_STRIDES:]
-        full_strides, in_time = suspicion.full_strides, suspicion.strides < LONGEST_CASE
-        if len(full_strides) < LOOKS:
+        full_strides, in_time = suspicion.full_strides, suspicion.strides < LONGEST_SUSPICION
+        if len(full_strides) < CONFIRMING_STRIDES:
             showing = not suspicion.stepped or any(s in self.streaks for s in suspicion.sensors)
             # Where the full strides are slow to come, the suspicion stays open.
             return [] if in_time or showing or hypothesis.lingers() else self._close(suspicion, [])
-        if faults := hypothesis.faults(full_strides[-LOOKS:]):
+        if faults := hypothesis.faults(full_strides[-CONFIRMING_STRIDES:]):
             # These show only in full strides, so they may have begun just after the last clean one.
             unseen = any(fault.kind in ("noise", "offset") for fault in faults.values())
-            strides = max(suspicion.strides, self.unaudited if unseen else 0)
+            strides = max(suspicion.strides, self.since_clean_stride if unseen else 0)
             return self._close(suspicion, self._confirm_faults(faults, strides, hypothesis))
         seen: Assessment = hypothesis.assess(full_strides, stepped=suspicion.stepped)
         if seen.changes:
@@ -296,7 +298,7 @@ class FaultDetector(Struct, dict=True):
             )
         if seen.needs_full_strides and len(full_strides) < MOST_FULL_STRIDES:
             if len(full_strides) >= suspicion.wanted:
-                suspicion.wanted = len(full_strides) + LOOKS
+                suspicion.wanted = len(full_strides) + CONFIRMING_STRIDES
             return []
         if seen.lingers and in_time and not seen.needs_full_strides:
             return []
@@ -312,7 +314,7 @@ class FaultDetector(Struct, dict=True):
     ) -> list[Finding]:
         factors = {s: factor for change in changes for s, factor in change.clear_factors.items()}
         if rules.gain_faults and len(factors) <= AT_ONCE:
-            full_strides = suspicion.full_strides[-LOOKS:]
+            full_strides = suspicion.full_strides[-CONFIRMING_STRIDES:]
             faults = {
                 s: Fault(
                     "gain",
@@ -364,15 +366,15 @@ class FaultDetector(Struct, dict=True):
         ]
 
     def _check_recovery(self, full: FullObservation, hypothesis: FaultHypothesis) -> list[Finding]:
-        self.mending = [*self.mending, full]
+        self.recovering = [*self.recovering, full]
         well = [
             sensor
             for sensor, fault in self.faults.items()
-            if hypothesis.recovered(sensor, fault, self.mending)
+            if hypothesis.recovered(sensor, fault, self.recovering)
         ]
-        if well and len(self.mending) < LOOKS:
+        if well and len(self.recovering) < CONFIRMING_STRIDES:
             return []
-        self.mending = []
+        self.recovering = []
         return [Finding("recovered", sensor, self.faults.pop(sensor)) for sensor in well]
 
 

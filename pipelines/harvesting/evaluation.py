@@ -41,9 +41,9 @@ class Scored(Struct, frozen=True):
 class HarvestResult(NamedTuple):
     """The tables trained on some strides, and their scores on others."""
 
-    taught: Sequence[Stance]
+    training: Sequence[Stance]
     schedule: Schedule
-    lesson: TimingTables
+    timing: TimingTables
     scored: list[Scored]
 
 
@@ -103,7 +103,3 @@ def _plan_mw(insole: Insole, schedule: Schedule, frames: int) -> float:
     model = EnergyModel.of(insole.platform, insole.layout, insole.rate_hz)
     cost = float(insole.layout.costs[read].mean()) if len(read) else None
     return model.power(len(read) / frames, cost).total_mw
-
-
-Outcome = HarvestResult  # TEMPORARY
-Study = HarvestTrial  # TEMPORARY

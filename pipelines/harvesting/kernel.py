@@ -28,7 +28,7 @@ class KernelRegression:
     edges: Reals
     ticks: Indices
     """Shape (candidates, steps, generators)."""
-    offer: AssignmentProblem
+    problem: AssignmentProblem
 
     def rules(self, assigned: Indices) -> list[Rule | None]:
         """Return each generator's rule, for those to which a solver has assigned a sample."""
@@ -45,7 +45,7 @@ class KernelRegression:
 def predict(training: TrainingSet, budget: ReadingBudget, table: Table, solver: Solver) -> Table:
     """Return the table with a regression for each generator whose charging gains by one."""
     found = regress(training, budget.after(table), training.follow(table))
-    return table.charging(found.rules(solver(found.offer)))
+    return table.charging(found.rules(solver(found.problem)))
 
 
 def regress(training: TrainingSet, budget: ReadingBudget, otherwise_mj: Reals) -> KernelRegression:
@@ -96,8 +96,8 @@ def with_early_discharge(
     training = _by_discharge(insole, table, varied, training)
     in_swing = training.yields_mj[:, -1]
     found = regress(training, budget.after(table), in_swing)
-    gains = found.offer.gains_mj
-    problem = replace(found.offer, gains_mj=gains * (gains > LEAST_GAIN * in_swing.mean(axis=0)))
+    gains = found.problem.gains_mj
+    problem = replace(found.problem, gains_mj=gains * (gains > LEAST_GAIN * in_swing.mean(axis=0)))
     generators = (
         structs.replace(one, discharge=rule or one.discharge)
         for one, rule in zip(table.generators, found.rules(solver(problem)), strict=True)

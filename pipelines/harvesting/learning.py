@@ -152,6 +152,3 @@ def _validate(inputs: TrainingInputs, fold: int) -> Floats:
 
     tables = [triggers.prolonged(one, budget) for one in _predict(fitted, budget, median, greedy)]
     return np.array([list(map(net_mj, _by_margin(table, median, fitted))) for table in tables])
-
-
-stage = prepare  # TEMPORARY

@@ -33,13 +33,13 @@ class TriggerOptions(NamedTuple):
     watches: list[Trigger]
     waits: Indices
     """In frames, shape (triggers, generators)."""
-    offer: AssignmentProblem
+    problem: AssignmentProblem
 
 
 def predict(training: TrainingSet, budget: ReadingBudget, table: Table, solver: Solver) -> Table:
     """Return a table of fixed frames, with triggers for the generators that gain by one."""
     found = trigger_options(training, budget, table)
-    assigned = solver(found.offer).tolist()
+    assigned = solver(found.problem).tolist()
     used = sorted(set(assigned) - {UNTIMED})[:MOST_WATCHES]
     generators = (
         structs.replace(one, charge=Rule((int(found.waits[at, place]),), used.index(at)))
@@ -111,6 +111,3 @@ def prolonged(table: Table, budget: ReadingBudget) -> Table:
                 watches[at] = structs.replace(trigger, last=frame)
                 room[frame] -= cost
     return Table(table.generators, tuple(watches))
-
-
-clocks = trigger_options  # TEMPORARY

@@ -48,6 +48,3 @@ def replay(
         awake += sensor.take_spans(final=start + piece >= len(values))
         progress(start / len(values))
     return HeartReplay(len(values) / limits.rate_hz, awake, reports, commands)
-
-
-Replay = HeartReplay  # TEMPORARY

@@ -104,6 +104,3 @@ def _intervals(reports: Iterable[BeatReport]) -> Iterator[float | None]:
             yield None
         yield measured_interval(report)
         last_s = report.time_s
-
-
-Report = BeatReport  # TEMPORARY

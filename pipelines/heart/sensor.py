@@ -197,6 +197,3 @@ class EcgSensor:
         self._reports.append(
             msgspec.structs.replace(report, time_s=self._reported_s, awake_s=awake_s)
         )
-
-
-Sensor = EcgSensor  # TEMPORARY

@@ -204,6 +204,3 @@ class CapacityEstimator:
             return True
         self.random_loss += 0.01 * (lost / expected - self.random_loss)
         return False
-
-
-Arrival = StanceArrival  # TEMPORARY

@@ -93,6 +93,3 @@ def curve_of(
     losses = errors**OWN_WEIGHT * np.maximum(samples, 1) ** (TYPICAL_DECAY * (OWN_WEIGHT - 1))
     losses[0] *= NO_SAMPLES_PENALTY
     return RateDistortionCurve(np.array([*picks, whole]), samples, errors, losses)
-
-
-NOTHING = NO_SAMPLES_PENALTY  # TEMPORARY

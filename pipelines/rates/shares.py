@@ -20,7 +20,7 @@ from pipelines.rates.rate_distortion import RateDistortionCurve
 class Bid(NamedTuple):
     """What one device could use."""
 
-    ladder: RateDistortionCurve
+    curve: RateDistortionCurve
     strides_per_s: float
     priority: float
     ceiling: int
@@ -29,15 +29,15 @@ class Bid(NamedTuple):
     @property
     def fewest(self) -> int:
         """The lowest level that still gives an estimate, or the ceiling if that is lower."""
-        return min(self.ceiling, self.ladder.fewest)
+        return min(self.ceiling, self.curve.fewest)
 
     def rate(self, level: int) -> float:
         """Return a level's samples a second."""
-        return self.strides_per_s * float(self.ladder.samples[level])
+        return self.strides_per_s * float(self.curve.samples[level])
 
     def loss(self, level: int) -> float:
         """Return a level's weighted error."""
-        return self.priority * float(self.ladder.losses[level])
+        return self.priority * float(self.curve.losses[level])
 
 
 class Steps(NamedTuple):
@@ -51,11 +51,11 @@ class Steps(NamedTuple):
 
 def steps_of(bids: Sequence[Bid]) -> Steps:
     """Return the steps up to each bid's ceiling."""
-    hulls = [bid.ladder.hull[bid.ladder.hull <= bid.ceiling] for bid in bids]
+    hulls = [bid.curve.hull[bid.curve.hull <= bid.ceiling] for bid in bids]
     owners = np.repeat(np.arange(len(bids)), np.array([len(hull) for hull in hulls], np.intp))
     pairs = list(zip(bids, hulls, strict=True))
-    rates = np.concatenate([[], *(bid.strides_per_s * bid.ladder.samples[h] for bid, h in pairs)])
-    losses = np.concatenate([[], *(bid.priority * bid.ladder.losses[h] for bid, h in pairs)])
+    rates = np.concatenate([[], *(bid.strides_per_s * bid.curve.samples[h] for bid, h in pairs)])
+    losses = np.concatenate([[], *(bid.priority * bid.curve.losses[h] for bid, h in pairs)])
     at = np.flatnonzero(owners[1:] == owners[:-1]) + 1
     return Steps(hulls, owners[at], rates[at] - rates[at - 1], losses[at - 1] - losses[at])
 

@@ -28,14 +28,14 @@ class CicaModel(Model, tag="cica"):
     ridge: Ridge
 
     def estimate(self, readings: Readings) -> Estimates:
-        features = features_read(readings, self.meter, self.sensors, FEATURES)
+        features = features_read(readings, self.calculator, self.sensors, FEATURES)
         return self.ridge.estimate(features.ravel())
 
 
 def learn(stances: Sequence[Floats], task: Task) -> Plan:
     """Choose fixed sensors greedily, for as long as the power limit allows."""
-    features = np.stack([features_of(stance, task.meter, FEATURES) for stance in stances])
-    metrics = np.stack([task.meter.measure(stance) for stance in stances])
+    features = np.stack([features_of(stance, task.calculator, FEATURES) for stance in stances])
+    metrics = np.stack([task.calculator.measure(stance) for stance in stances])
     _, wanted = centred(task.wanted(metrics))
     wanted /= spread(wanted)
 

@@ -36,10 +36,10 @@ FEWEST_TO_SPLIT = 50
 
 
 class Trial(NamedTuple):
-    """Some of one foot's strides to train on (`taught`), and others to score."""
+    """Some of one foot's strides to train on (`training`), and others to score."""
 
     foot: Foot
-    taught: Sequence[Stance]
+    training: Sequence[Stance]
     scored: Sequence[Stance]
 
 
@@ -135,7 +135,7 @@ def task_for(planner: str, task: Task) -> Task:
 
 def attempt(planner: str, task: Task, trial: Trial) -> Attempt:
     """Train a plan on a trial's training strides, and estimate its scored strides with it."""
-    plan = learn(planner, [stance.field for stance in trial.taught], task_for(planner, task))
+    plan = learn(planner, [stance.field for stance in trial.training], task_for(planner, task))
     return attempt_with(plan, trial, task.tolerate)
 
 
@@ -168,7 +168,7 @@ def summarise(
         worst_error_percent=_worst_error(strides, task.metrics),
         failure_error_percent=_worst_error(failed, task.metrics),
         stance_s=median(stride.stance_s for stride in strides),
-        scores={name: score(strides, name) for name in task.meter.names},
+        scores={name: score(strides, name) for name in task.calculator.names},
         schedules={
             foot: next(one.schedule for one in attempts if one.foot == foot)
             for foot in _by_foot(strides)
@@ -186,10 +186,10 @@ def with_baselines(
             stride
             for _, training, scored in trials
             for stride in apply_baseline(
-                name, task.meter, result.share_with_audits, training, scored
+                name, task.calculator, result.share_with_audits, training, scored
             )
         ]
-        scores = {metric: score(strides, metric) for metric in task.meter.names}
+        scores = {metric: score(strides, metric) for metric in task.calculator.names}
         return BaselineResult(
             sample_share=sum(s.samples for s in strides) / sum(one.available for one in fixed),
             error_ratio=_error_ratio(strides, fixed, task.metrics),

@@ -99,7 +99,7 @@ def learn_escalation(plan: Plan, task: Task, training: Sequence[Stance]) -> Esca
 
 def apply(plan: Plan, scored: Iterable[Stance], escalation: Escalation | None = None) -> Evaluation:
     """Estimate stances with a plan in order of time, and set the true metrics beside each."""
-    calculator = plan.model.meter
+    calculator = plan.model.calculator
     escalation = escalation or Escalation(Checks(), plan.model)
     checks = escalation.checks
     strides, trips, available = [], [], 0
@@ -193,6 +193,3 @@ def _stride(
         escalated=full_from is not None,
         flags=stance.flags,
     )
-
-
-share_with_audits = share_with_validation  # TEMPORARY

@@ -35,7 +35,7 @@ class Task:
     """The metrics to choose the samples for. The others are estimated all the same."""
 
     @property
-    def meter(self) -> MetricCalculator:
+    def calculator(self) -> MetricCalculator:
         return calculator_for(self.layout, self.rate_hz)
 
     @property
@@ -58,7 +58,7 @@ class Task:
 
     def wanted(self, metrics: Floats) -> Floats:
         """Select the metrics to plan for: (..., metrics) → (..., few)."""
-        return metrics[..., [self.meter.names.index(name) for name in self.metrics]]
+        return metrics[..., [self.calculator.names.index(name) for name in self.metrics]]
 
 
 class Model(Struct, tag_field="planner", dict=True, eq=False):
@@ -74,7 +74,7 @@ class Model(Struct, tag_field="planner", dict=True, eq=False):
     rate_hz: float
 
     @property
-    def meter(self) -> MetricCalculator:
+    def calculator(self) -> MetricCalculator:
         return calculator_for(self.layout, self.rate_hz)
 
     def estimate(self, readings: Readings) -> Estimates:

@@ -88,7 +88,7 @@ def lacks_room(planner: str, task: Task) -> bool:
 
 
 def _check_metrics(task: Task) -> None:
-    known = task.meter.names
+    known = task.calculator.names
     if not task.metrics:
         raise InputError(f"Name at least one metric to plan for: {', '.join(known)}.")
     for metric in task.metrics:

@@ -20,7 +20,7 @@ import numpy as np
 from pipelines.arrays import Floats
 from pipelines.errors import InputError
 from pipelines.faults.subsets import SubsetCheck, learn_subsets
-from pipelines.faults.subsets.budget import fit_within
+from pipelines.faults.subsets.augmenting import fit_within
 from pipelines.gait.stride import Estimates
 from pipelines.sampling.features import Feature, features_of, features_read, needs
 from pipelines.sampling.plan import POWER_SLACK, Model, Plan, Task
@@ -51,7 +51,7 @@ class SvdModel(Model, tag="svd"):
 
     def estimate(self, readings: Readings) -> Estimates:
         """Return the metrics that the read sensors predict, without any that are faulty."""
-        features = features_read(readings, self.meter, self.sensors, self.features)
+        features = features_read(readings, self.calculator, self.sensors, self.features)
         features[np.isin(self.sensors, self.faulty(readings))] = np.nan
         return self.ridge.estimate(features.ravel(), by_leverage=True)
 
@@ -62,7 +62,7 @@ class SvdModel(Model, tag="svd"):
         """
         if self.check is None:
             return []
-        maxima = features_read(readings, self.meter, self.sensors, ["maximum"]).T
+        maxima = features_read(readings, self.calculator, self.sensors, ["maximum"]).T
         arrived = np.isfinite(maxima[0])
         (named,) = self.check.faulty(maxima, arrived, FALSE_ALARMS)
         if 0 < named.sum() < self.tolerate:  # An estimator that uses one fault can hide another.
@@ -74,11 +74,11 @@ class SvdModel(Model, tag="svd"):
 def learn(stances: Sequence[Floats], task: Task) -> Plan:
     """Choose the largest sensing subset that the power limit allows."""
     features = tuple(needs(task.metrics, task.layout))
-    table = np.stack([features_of(stance, task.meter, features) for stance in stances])
+    table = np.stack([features_of(stance, task.calculator, features) for stance in stances])
     maxima = np.stack([stance.max(axis=0) for stance in stances])
     untouched = maxima.max(axis=0) <= task.layout.threshold
     table[:, untouched] = maxima[:, untouched] = 0  # Their onsets only tell the stance's length.
-    metrics = np.stack([task.meter.measure(stance) for stance in stances])
+    metrics = np.stack([task.calculator.measure(stance) for stance in stances])
     subset = task.affordable([]) if task.affords_all else sensing_order(table, metrics, task)
     if task.tolerate and not task.affords_all:
         subset = _augmented(list(subset), maxima, task)

@@ -77,6 +77,3 @@ def _alike(day: Summary, other: Summary, foot: Foot | None) -> bool:
         return True
     now, then = day.feet[foot], other.feet.get(foot)
     return then is not None and (now.layout, now.unit) == (then.layout, then.unit)
-
-
-Change = DayChange  # TEMPORARY

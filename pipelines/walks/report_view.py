@@ -132,6 +132,3 @@ def _formatted(figure: Statistic | None, unit: str) -> FormattedValue | None:
     return FormattedValue(
         figure.value, amount(figure.value, unit), sd, bounds if figure.estimated else None
     )
-
-
-sheet_of = report_view_of  # TEMPORARY

@@ -63,6 +63,3 @@ def stance_fields(recording: Recording) -> list[Floats]:
         for foot, readings in recording.feet.items()
         for frames in stance_frames(recording, foot, None)
     ]
-
-
-Finding = MarkFinding  # TEMPORARY

@@ -10,7 +10,7 @@ import pytest
 
 from gateway.clinic import patient_changes
 from gateway.clinic.worker import SummaryWorker
-from gateway.control.device import Device, Settings
+from gateway.control.insole.device import Device, Settings
 from gateway.maintenance.backups import check_postgres
 from gateway.services.wiring import Services
 from gateway.store.clinic import alerts, patients, summaries
@@ -27,15 +27,15 @@ NOON = datetime(2030, 3, 4, 12, tzinfo=UTC).timestamp()
 class Shoe:
     """Walks in full, at exact times. It was switched on an hour before it was registered."""
 
-    def __init__(self, ward, name):
-        self.ward, self.name = ward, name
-        self.boot, self.seq, self.booted_at, self.drift = 1, 0, ward.now - 3600, 0.0
+    def __init__(self, harness, name):
+        self.harness, self.name = harness, name
+        self.boot, self.seq, self.booted_at, self.drift = 1, 0, harness.now - 3600, 0.0
 
     def ms(self, at):
         return round(1000 * (at - self.booted_at) * (1 + self.drift))
 
     def reboot(self):
-        self.boot, self.seq, self.booted_at = self.boot + 1, 0, self.ward.now
+        self.boot, self.seq, self.booted_at = self.boot + 1, 0, self.harness.now
 
     def walk(self, at, strides=20, stride_s=1.1, gain=1.0, plan=None):
         made = []
@@ -46,23 +46,23 @@ class Shoe:
         return made
 
     async def send(self, messages):
-        return await self.ward.services.ingest.relay(
+        return await self.harness.services.ingest.relay(
             self.name, [json.dumps(m).encode() for m in messages]
         )
 
     async def status(self, **more):
-        hello = {"type": "status", "boot": self.boot, "now_ms": self.ms(self.ward.now)}
+        hello = {"type": "status", "boot": self.boot, "now_ms": self.ms(self.harness.now)}
         return await self.send([hello | more])
 
     async def walks(self, strides=20, **how):
         """Walk for as long as that takes, and upload it just after."""
-        made = self.walk(self.ward.now, strides, **how)
-        self.ward.now += strides * how.get("stride_s", 1.1) + 30
+        made = self.walk(self.harness.now, strides, **how)
+        self.harness.now += strides * how.get("stride_s", 1.1) + 30
         await self.status()
         return await self.send(made)
 
 
-class Ward:
+class Harness:
     def __init__(self, folder, open_store):
         self.open_store = open_store
         self.url = open_store.args[0] if open_store.func is open_postgres else None
@@ -111,7 +111,7 @@ class Ward:
 
     async def settled(self, patient, listing):
         await self.clinic.catch_up(patient, 60)
-        await self.clinic.review()
+        await self.clinic.check_alerts()
         return await self.services.database.read(listing.all)
 
     async def walks(self, patient):
@@ -127,23 +127,23 @@ class Ward:
 
 
 @pytest.fixture
-def closed_ward(tmp_path, open_store):
-    return Ward(tmp_path, open_store)
+def stopped_harness(tmp_path, open_store):
+    return Harness(tmp_path, open_store)
 
 
 @pytest.fixture
-async def ward(closed_ward):
-    """The ward lives in a task of its own, since its task groups must end where they began."""
+async def harness(stopped_harness):
+    """The harness lives in a task of its own, since its task groups must end where they began."""
     ready, over = asyncio.Event(), asyncio.Event()
 
     async def live():
-        async with closed_ward.running():
+        async with stopped_harness.running():
             ready.set()
             await over.wait()
 
     task = asyncio.create_task(live())
     await ready.wait()
-    await closed_ward.admit("a")
-    yield closed_ward
+    await stopped_harness.admit("a")
+    yield stopped_harness
     over.set()
     await task

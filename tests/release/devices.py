@@ -12,10 +12,9 @@ import numpy as np
 
 from gateway.control.motion.device import MotionDevice
 from gateway.control.waveform.device import WaveformDevice
-from gateway.emulator.heart import HeartPatch
 from gateway.emulator.motion import MotionSensor
-from gateway.emulator.patch import Patch
 from gateway.emulator.shoe import Shoe
+from gateway.emulator.waveform import CompressingPatch, HeartPatch
 from pipelines.gait.insoles import MOTICON_16, ULTRAFLEX_8
 from pipelines.gait.layout import Layout
 from pipelines.gait.walker import Walker
@@ -132,7 +131,7 @@ class MadeUpEcg(MadeUp):
         return {"kind": "waveform"} | self._hardware
 
     def firmware(self):
-        kind = HeartPatch if self.mode == "heart" else Patch
+        kind = HeartPatch if self.mode == "heart" else CompressingPatch
         return kind(WaveformDevice(id=self.id, **self._hardware), boot=1)
 
     def truth(self):

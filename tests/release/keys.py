@@ -20,12 +20,11 @@ from gateway.store.clinic.alerts import Acknowledgement, Finding
 from gateway.store.clinic.copies import Copy
 from gateway.store.clinic.patients import Patient
 from gateway.store.clinic.summaries import Day, Walk
-from gateway.store.rows import _Results
-from gateway.store.sensors.examples import Example
-from gateway.store.sensors.windows import Result
+from gateway.store.examples import Example
+from gateway.store.rows import WindowResult, _Results
 from gateway.store.workers import Heartbeat
 from gateway.tokens import TokenScope
-from gateway.transports.radio import RadioState
+from gateway.transports.ble_status import RadioState
 from pipelines.harvesting.table import Table
 from pipelines.outliers.checks import Checks
 
@@ -40,7 +39,7 @@ DOCUMENTS = {
     "plans.timing": Table | None,
     "commands.message": Command,
     "events.event": Event,
-    "windows.result": Result,
+    "windows.result": WindowResult,
     "examples.record": Example,
     "examples.data": Labelled,
     "patients.record": Patient,

@@ -259,7 +259,11 @@ def _clock_s(device, time):
 def post_dispatch(centre, token, body):
     answer = centre.call("POST", "/v1/upstream/dispatches", content=body, headers=bearing(token))
     receipt = msgspec.msgpack.decode(answer.content, type=SyncResponse)
-    assert (receipt.holds, receipt.refused_patients, receipt.refused_devices) == (False, {}, {})
+    assert (receipt.awaiting_erasure, receipt.refused_patients, receipt.refused_devices) == (
+        False,
+        {},
+        {},
+    )
 
 
 def test_a_new_centre_takes_all_that_the_releases_home_sent(release, tmp_path):

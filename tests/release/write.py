@@ -30,7 +30,7 @@ from gateway.upstream.uplink import Uplink
 from tests.release import devices, interfaces
 from tests.release.emulation import Emulated, advance_together, bearing, running
 from tests.release.fixtures import Release
-from tests.sensors import as_csv, lessons
+from tests.sensors import as_csv, labelled_motion
 from tests.walks import table
 
 PATIENTS = {
@@ -57,7 +57,7 @@ class Home:
 
     def __init__(self, home, centre, token):
         self._home, self._centre, self._token = home, centre, token
-        self._uplink, self.sent = Uplink(home.services, None), []
+        self._uplink, self.sent = Uplink(home.services.database, None), []
         home.run(self._uplink.begin())
 
     def forward(self):
@@ -87,7 +87,9 @@ def register(gateway, device):
     body = {"id": device.id, "patient": device.patient, "settings": device.settings}
     token = gateway.post("/v1/devices", body | device.registration())["token"]
     if isinstance(device, devices.MadeUpMotionSensor):
-        gateway.call("POST", f"/v1/devices/{device.id}/examples/file", content=as_csv(lessons()))
+        gateway.call(
+            "POST", f"/v1/devices/{device.id}/examples/file", content=as_csv(labelled_motion())
+        )
     return Emulated(device, gateway, token)
 
 

@@ -116,7 +116,7 @@ class StrideAmender:
         readings = self._estimator.readings(stance, scale)
         version = 0
         if ignored or not readings.complete:
-            version = kept.knowledge or self._estimator.version_in(scale, kept.wearing)
+            version = kept.model_version or self._estimator.version_in(scale, kept.wearing)
         if ignored and not version:
             return None
         choice = self._estimator.choice(version, tuple(sorted(ignored)), position, kept.wearing)

@@ -10,7 +10,7 @@ from gateway.control.recorder import Received
 from gateway.protocol.messages import Stance, Status
 from pipelines.energy.model import EnergyModel
 from pipelines.gait.stride import LONGEST_SWING_S, Contact
-from pipelines.rates.capacity import Arrival
+from pipelines.rates.capacity import StanceArrival
 
 IDLE_S = 15.0
 MOST_MISSED = 5
@@ -54,18 +54,18 @@ class StrideRate(Struct):
         self.checks = allocation.checks
         self.changed_at = now
 
-    def note(self, stance: Stance, received: Received) -> Arrival:
+    def note(self, stance: Stance, received: Received) -> StanceArrival:
         """Note a stance, and return what its arrival shows of the link."""
         highest, now, samples = received.highest_before, received.now, len(stance.samples)
         if stance.seq <= highest:
-            return Arrival(now, samples)
+            return StanceArrival(now, samples)
         skipped = stance.seq - max(highest + 1, stance.oldest or 0)
         missed = min(skipped, MOST_MISSED) if highest else 0
         lag = self._step(received.span, received.previous, now)
-        return Arrival(now, samples, missed, received.age_s, lag)
+        return StanceArrival(now, samples, missed, received.age_s, lag)
 
     def _step(self, contact: Contact, previous: Contact | None, now: float) -> float | None:
-        """Note the newest stance, and return its `Arrival.lag` if it follows on the last."""
+        """Note the newest stance, and return its `StanceArrival.lag` if it follows on the last."""
         before, self.arrived_at = self.arrived_at, now
         if previous is None or before is None:
             return None

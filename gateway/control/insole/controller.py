@@ -45,7 +45,7 @@ from gateway.control.sequence import Arrival, unused_after
 from gateway.protocol.codec import INSOLE
 from gateway.protocol.messages import Done, Stance, Status
 from pipelines.errors import InputError
-from pipelines.faults.detector import LONGEST_CASE
+from pipelines.faults.detector import LONGEST_SUSPICION
 from pipelines.gait.stride import Stride
 from pipelines.sampling.schedule import Readings
 
@@ -125,8 +125,8 @@ class InsoleController(Controller):
         if not state.model_version:
             return stride, events
         quality.account(stride, self.device.settings)
-        if context.readings.complete and plan.knowledge and state.stage is not GATHERING:
-            model = self._estimator.model_at(plan.knowledge, context.position)
+        if context.readings.complete and plan.model_version and state.stage is not GATHERING:
+            model = self._estimator.model_at(plan.model_version, context.position)
             quality.validate(context.readings, stride, model, plan.schedule)
         if outlier is None:
             return stride, events
@@ -145,7 +145,7 @@ class InsoleController(Controller):
             state.gather(state.profiles.confirmed(), needed)
         else:  # A suspicion is settled first, or the model would take a change as normal.
             suspecting = state.quality.detector.suspicion is not None
-            state.gather([context.received.packet], needed + LONGEST_CASE * suspecting)
+            state.gather([context.received.packet], needed + LONGEST_SUSPICION * suspecting)
         return []
 
     def _apply(self, results: Iterable[Result | Trigger]) -> Results:
@@ -315,7 +315,7 @@ class InsoleController(Controller):
             state.quality.begin_calibration(result, self.packets)
         state.model_version = state.last_model = state.last_model + 1
         record = WearerModelRecord(state.model_version, result, state.profiles.activity)
-        outcome = Outcome(knowledge=record).add(state.battery.review(self.device, result))
+        outcome = Outcome(wearer_model=record).add(state.battery.review(self.device, result))
         if not state.manual_override:
             outcome.add(self._send(self._policy.fitting(result)))
         return outcome

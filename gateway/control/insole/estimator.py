@@ -28,7 +28,7 @@ from pipelines.sampling.strides import stride_of
 class ModelChoice(NamedTuple):
     """What a stance is read with. See the same fields of `StrideRecord`."""
 
-    knowledge: int = 0
+    model_version: int = 0
     ignored: tuple[int, ...] = ()
     gains: Gains = ()
 
@@ -79,7 +79,7 @@ class StrideEstimator:
         self._state = state
         self._plans = plans
         self._history = history
-        self._meter = device.task.meter
+        self._meter = device.task.calculator
 
     def readings(self, stance: Stance, scale: Scale | None = None) -> Readings:
         """Return a stance's readings, or raise InputError with the reason why there are none."""
@@ -89,7 +89,7 @@ class StrideEstimator:
     def infer(self, context: StanceContext) -> Inference | None:
         """Run the model in force on a usual sparse stance, once for its checks and its stride."""
         state, readings = self._state, context.readings
-        version = self._plans.plan(context.stance.plan).knowledge
+        version = self._plans.plan(context.stance.plan).model_version
         usual = version and version == state.model_version and not readings.complete
         if not usual or readings.without(state.quality.broken) is not readings:
             return None
@@ -101,7 +101,7 @@ class StrideEstimator:
         """Return the wearer's own model for a stance. A full one needs none without a fault."""
         state, broken, wearing = self._state, self._state.quality.broken, context.received.wearing
         if context.stance.plan or broken:
-            planned = self._plans.plan(context.stance.plan).knowledge
+            planned = self._plans.plan(context.stance.plan).model_version
             for version in (planned, state.model_version, state.last_model):
                 if state.wearers.owns_model(wearing, version):
                     return self.choice(version, broken, context.position, wearing.number)

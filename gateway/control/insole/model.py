@@ -49,8 +49,6 @@ class WearerModel(Struct, eq=False, weakref=True, dict=True):
     discounted: tuple[tuple[int, int], ...] = ()
     """The changes, by sensor and first packet, that were taken out as the sensor's fault."""
 
-    ladder = property(lambda self: self.curve)  # TEMPORARY
-
     @property
     def plan(self) -> Plan:
         """The planner's own plan."""

@@ -26,7 +26,7 @@ class PlanCache:
         self._history = history
         self._sensors = sensors
         self._plans: LRUCache[int, PlanRecord] = LRUCache(6)
-        self.model = cached(LRUCache(3))(history.knowledge)
+        self.model = cached(LRUCache(3))(history.wearer_model)
 
     def plan(self, number: int) -> PlanRecord:
         """Return a plan, or raise InputError."""
@@ -72,7 +72,7 @@ class PlanPolicy:
         return PlanRecord(
             number=state.last_plan + 1,
             schedule=model.schedule if whole else model.field.schedule(int(curve.picks[level])),
-            knowledge=state.model_version,
+            model_version=state.model_version,
             checks=model.checks.in_samples(scale) if whole and self._wants_checks(model) else None,
             timing=model.timing and model.timing.in_samples(scale),
         )
@@ -90,7 +90,7 @@ class PlanPolicy:
         plan = self._plans.plan(number or 0)
         if schedule not in (None, plan.schedule):
             raise ConflictError(f"Plan {number} has another schedule. Leave the number out.")
-        if 0 < plan.knowledge <= state.wearers.current.after_model:
+        if 0 < plan.model_version <= state.wearers.current.after_model:
             raise ConflictError(f"Plan {plan.number} was made for an earlier wearer.")
         return plan
 
@@ -106,7 +106,11 @@ class PlanPolicy:
         if not self._state.model_version:
             return self._plans.plan(0)
         last, fitting = self._plans.plan(last_sent), self.fitting(self.model)
-        return last if last.knowledge == fitting.knowledge and last.is_like(fitting) else fitting
+        return (
+            last
+            if last.model_version == fitting.model_version and last.is_like(fitting)
+            else fitting
+        )
 
     @property
     def checks_outdated(self) -> bool:
@@ -134,7 +138,7 @@ class PlanPolicy:
 
     def affordable_full_strides(self, stance: Stance, now: float) -> float:
         """Return how many the link can pay for, after a stance that it has just carried."""
-        urgent = self._state.quality.detector.looks_wanted > 0
+        urgent = self._state.quality.detector.full_strides_wanted > 0
         spent = self.escalated_samples(stance)
         return self._link.affords(self.extra_samples, now, urgent=urgent, spent=spent)
 
@@ -170,7 +174,7 @@ class PlanPolicy:
             changed_at=rate.changed_at,
             full_samples=extra,
             escalations=device.settings.escalated_share * rate.strides_per_s * extra,
-            awaited_strides=max(0, detector.looks_wanted - state.reconciler.full_left),
+            awaited_strides=max(0, detector.full_strides_wanted - state.reconciler.full_left),
             overdue=detector.overdue,
         )
 

@@ -39,8 +39,6 @@ class ActivityProfile(Struct):
     recent_strides: RollingBaseline = field(default_factory=RollingBaseline, name="norm")
     validation: Validation = field(default_factory=Validation, name="audits")
 
-    knowledge = property(lambda self: self.model_version)  # TEMPORARY
-
 
 class ActivityProfiles(Struct, omit_defaults=True):
     """Times are UTC."""
@@ -58,8 +56,6 @@ class ActivityProfiles(Struct, omit_defaults=True):
     """Since when a sensor has seemed to break or recover. A change of activity keeps it."""
     unchecked: int = field(default=0, name="passed_over")
     """The strides since then that the fault detector did not see, or has forgotten."""
-
-    shelf = property(lambda self: self.inactive)  # TEMPORARY
 
     def update(self, window: ActivityUpdate) -> None:
         """Take in the next window. Where two sensors disagree, the bout that began first counts."""

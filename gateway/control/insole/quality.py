@@ -15,8 +15,8 @@ from pipelines.faults.baseline import Baseline, load_of
 from pipelines.faults.clipping import Clipping, is_saturated
 from pipelines.faults.crosscheck import neighbours_of
 from pipelines.faults.detector import (
+    CONFIRMING_STRIDES,
     LONGEST_AMENDMENT,
-    LOOKS,
     FaultDetector,
     Finding,
     Observation,
@@ -28,8 +28,7 @@ from pipelines.faults.symptoms import symptoms_of
 from pipelines.gait.metrics import HEADLINE
 from pipelines.gait.stride import Stride
 from pipelines.outliers.rolling_baseline import RollingBaseline
-from pipelines.sampling.schedule import Readings, Schedule
-from pipelines.sampling.validation import GROWTH, UNREAD_GROWTH, UNREAD_PAUSE
+from pipelines.sampling.schedule import GROWTH, UNREAD_GROWTH, UNREAD_PAUSE, Readings, Schedule
 
 ROUGH_RUN = 3
 """After this many unusual strides in a row, as many are asked for in full."""
@@ -81,10 +80,6 @@ class QualityMonitor(Struct):
     unchanged_for: int = 0
     """For this many more strides, too few can have moved to show a changed gait."""
 
-    watch = property(lambda self: self.detector)  # TEMPORARY
-    audits = property(lambda self: self.validation)  # TEMPORARY
-    full = property(lambda self: self.full_credit)  # TEMPORARY
-
     @property
     def broken(self) -> tuple[int, ...]:
         """The sensors whose readings are not believed."""
@@ -99,7 +94,7 @@ class QualityMonitor(Struct):
     @property
     def suspecting(self) -> bool:
         """Whether a sensor seems to have broken, or to have come back."""
-        return bool(self.detector.suspicion or self.detector.mending)
+        return bool(self.detector.suspicion or self.detector.recovering)
 
     @property
     def flags(self) -> list[str]:
@@ -235,16 +230,18 @@ class QualityMonitor(Struct):
         fair = not self.triggered and stride.source == "full"  # A shoe escalates the odd ones.
         estimator = model.model_for(taken, self.broken)
         estimates = estimator.estimate(taken.without(self.broken))
-        meter, correction = estimator.meter, self.validation.correction
-        truth = np.array([m.value if (m := stride.metrics[n]) else np.nan for n in meter.names])
-        served = correction.apply(estimates, meter)
-        correction.record(estimates, truth, meter, fair=fair)
+        calculator, correction = estimator.calculator, self.validation.correction
+        truth = np.array(
+            [m.value if (m := stride.metrics[n]) else np.nan for n in calculator.names]
+        )
+        served = correction.apply(estimates, calculator)
+        correction.record(estimates, truth, calculator, fair=fair)
         errors = model.curve.errors
         thinner = errors[model.curve.within(taken.values.size)] / errors[-1]
         margins = max(1.0, thinner) * model.margins
         self.validation.record(served, truth[: len(HEADLINE)], margins, fair=fair, alike=alike)
         if schedule == model.schedule and not taken.mask.any(axis=0).all():
-            self.validation.follow_peaks(served.named(meter.names), stride.metrics, fair=fair)
+            self.validation.follow_peaks(served.named(calculator.names), stride.metrics, fair=fair)
 
     def account(self, stride: Stride, settings: Settings) -> None:
         """Earn a stride's share of the credits, and pay for it if the shoe escalated it."""
@@ -267,16 +264,20 @@ class QualityMonitor(Struct):
             return 0
         self.triggered = True
         overdraft = -(FullStrideCredit.MOST + settings.calibration_strides)
-        if wanted := int(min(self.detector.looks_wanted, affordable)):
+        if wanted := int(min(self.detector.full_strides_wanted, affordable)):
             return wanted if self.full_credit.spend(wanted, down_to=overdraft) else 0
         # A scarce link keeps enough for a suspicion.
-        rough = self.recent_strides.run >= ROUGH_RUN and affordable >= ROUGH_RUN + LOOKS
+        rough = (
+            self.recent_strides.run >= ROUGH_RUN and affordable >= ROUGH_RUN + CONFIRMING_STRIDES
+        )
         if rough and not escalating and self.full_credit.spend(ROUGH_RUN, down_to=RESERVE):
             return ROUGH_RUN
         self.triggered = self.validation.doubtful
         longest = min(settings.audit_strides, UNREAD_PAUSE) if skips else settings.audit_strides
         self.validation.wait = min(self.validation.wait, longest)
-        if self.validation.wait <= 0 and self.full_credit.spend(1, down_to=overdraft + 2 * LOOKS):
+        if self.validation.wait <= 0 and self.full_credit.spend(
+            1, down_to=overdraft + 2 * CONFIRMING_STRIDES
+        ):
             self.validation.asked(longest, UNREAD_GROWTH if skips else GROWTH)
             return 1
         return 0

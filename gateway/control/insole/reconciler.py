@@ -34,8 +34,6 @@ class PlanReconciler(Struct):
     full_refused: int = 0
     """For how many more stances the gateway does not ask for full ones, after a refusal."""
 
-    held = property(lambda self: self.reported)  # TEMPORARY
-
     @property
     def unconfirmed(self) -> bool:
         """Whether another plan is on its way to the shoe."""

@@ -135,12 +135,6 @@ class InsoleState(DeviceState, kw_only=True):
     strides: int = 0
     sparse: int = 0
 
-    steering = property(lambda self: self.reconciler)  # TEMPORARY
-    supervisor = property(lambda self: self.quality)  # TEMPORARY
-    endurance = property(lambda self: self.battery)  # TEMPORARY
-    repertoire = property(lambda self: self.profiles)  # TEMPORARY
-    knowledge = property(lambda self: self.model_version)  # TEMPORARY
-
     @property
     def stage(self) -> Stage:
         """That of the activity in force."""

@@ -10,7 +10,7 @@ from pipelines.arrays import Floats
 from pipelines.gait.metrics import HEADLINE
 from pipelines.gait.stride import Estimates, Metrics
 from pipelines.sampling.correction import Correction
-from pipelines.sampling.validation import FIRST_PAUSE, GROWTH
+from pipelines.sampling.schedule import FIRST_PAUSE, GROWTH
 
 SHORT_PAUSE = 3
 REMEMBERED = 30

@@ -24,9 +24,8 @@ from gateway.control.sensor.state import IDLE_S
 from gateway.errors import ConflictError
 from gateway.protocol.codec import MOTION
 from gateway.protocol.messages import Allocate, MotionWindow, RunTree
-from pipelines.activity.model import Model
-from pipelines.activity.tracking import Belief, Verdict, judge, track
-from pipelines.activity.window import Window
+from pipelines.activity.body import Window
+from pipelines.activity.model import ActivityModel, Belief, Classification, classify_by_tree, track
 
 
 class MotionController(SensorController):
@@ -41,7 +40,7 @@ class MotionController(SensorController):
         self, device: MotionDevice, state: MotionState, history: DeviceHistory, link: LinkBudget
     ) -> None:
         super().__init__(device, state, history, link)
-        self._model = cached(LRUCache(2))(partial(history.model, kind=Model))
+        self._model = cached(LRUCache(2))(partial(history.model, kind=ActivityModel))
 
     @property
     def training_job(self) -> MotionTrainingJob | None:
@@ -64,7 +63,7 @@ class MotionController(SensorController):
         if not self.state.awaits(job.number):
             return Outcome()
         results = self._adopt(result)
-        if isinstance(result, ModelRecord) and isinstance(model := result.model, Model):
+        if isinstance(result, ModelRecord) and isinstance(model := result.model, ActivityModel):
             self.state.activities = model.activities
             self.state.tree_from = None
             results += self._command_for(model)
@@ -123,16 +122,16 @@ class MotionController(SensorController):
             results += self._update_command()
         return results
 
-    def _classify(self, window: Window, plan: int, received: Received) -> Verdict | None:
+    def _classify(self, window: Window, plan: int, received: Received) -> Classification | None:
         """Classify a window by its own wearer's model, if they have one."""
         state = self.state
         own = received.wearing is state.wearers.current
         if not (number := state.model if own else state.wearers.last_model_of(received.wearing)):
             return None
-        model: Model = self._model(number)
+        model: ActivityModel = self._model(number)
         by_tree = own and state.tree_from is not None and plan >= state.tree_from
         if by_tree and window.counts != model.body.full:
-            return judge(model, window)
+            return classify_by_tree(model, window)
         verdict, belief, _ = track(model, state.belief if received.live else Belief(), window)
         if received.live:
             state.belief = belief
@@ -152,7 +151,7 @@ class MotionController(SensorController):
     def _update_command(self) -> Results:
         return self._command_for(self._model(self.state.model) if self.state.model else None)
 
-    def _command_for(self, model: Model | None) -> Results:
+    def _command_for(self, model: ActivityModel | None) -> Results:
         state, method, full = self.state, self.device.settings.method, self.device.body.full
         if model and method == "power_tree":
             results = state.reconciler.send(RunTree(0, model.tree))

@@ -9,10 +9,8 @@ from gateway.control.outcome import Bout
 from gateway.control.registration import DeviceId, Scale
 from gateway.control.sensor.state import SensorState
 from gateway.protocol.messages import MAX_WINDOW_SAMPLES, MotionWindow
-from pipelines.activity.body import SensorSet
-from pipelines.activity.model import SHARE, WEIGHT
-from pipelines.activity.tracking import Belief
-from pipelines.activity.window import Window
+from pipelines.activity.body import SensorSet, Window
+from pipelines.activity.model import SHARE, WEIGHT, Belief
 from pipelines.errors import InputError
 
 Method = Literal["allocated", "power_tree", "full"]

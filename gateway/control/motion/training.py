@@ -49,9 +49,9 @@ class MotionTrainingJob:
 
     def train(self, examples: Sequence[Labelled]) -> ModelRecord:
         """Fit the activities that have enough windows."""
-        taught = teachable(Counter(one.labels) for one in examples)
+        trained = teachable(Counter(one.labels) for one in examples)
         labels = np.array([label for one in examples for label in one.labels], dtype=object)
-        kept = np.array([label in taught for label in labels])
+        kept = np.array([label in trained for label in labels])
         windows = np.concatenate([one.windows for one in examples])[kept].astype(np.float64)
         body, settings = self.device.body, self.device.settings
         model = learn(

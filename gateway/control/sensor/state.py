@@ -23,9 +23,6 @@ class CommandReconciler(Struct):
     refused: bool = False
     answered_at: float = 0.0
 
-    wanted = property(lambda self: self.desired)  # TEMPORARY
-    held = property(lambda self: self.reported)  # TEMPORARY
-
     @property
     def number(self) -> int:
         """That of the standing command, or 0 before the first."""
@@ -92,13 +89,11 @@ class SensorState(DeviceState, kw_only=True):
     """What it has lately sent."""
     window_at: float | None = None
 
-    orders = property(lambda self: self.reconciler)  # TEMPORARY
-
-    def phase(self, *, taught: bool, sparse: bool) -> Phase:
+    def phase(self, *, trained: bool, sparse: bool) -> Phase:
         """Return the phase that people see, given whether its command is a sparse one."""
         if self.training:
             return "planning"
-        if not taught:
+        if not trained:
             return "calibrating"
         if sparse and not self.reconciler.reported and self.reconciler.waiting:
             return "planning"

@@ -21,17 +21,17 @@ from gateway.protocol.messages import Measure, Measurements, Numbered, Samples
 from pipelines.arrays import Indices
 from pipelines.compressive.model import fewest
 from pipelines.compressive.packets import gather
-from pipelines.compressive.rate_control import LADDER, RateController, RateDecision
+from pipelines.compressive.rate_control import SHARES, RateController, RateDecision
 from pipelines.errors import InputError
-from pipelines.rates.rate_distortion import NOTHING, STEP, RateDistortionCurve
+from pipelines.rates.rate_distortion import NO_SAMPLES_PENALTY, STEP, RateDistortionCurve
 from pipelines.rates.shares import Bid
-from pipelines.signal_quality import Trouble
+from pipelines.signal_quality import Artefact
 
 MOST_MISSED = 4
 """More windows lost in a row are a sensor out of range, and say little about the link."""
 PATIENCE = 3
 """A calibration that has taken so many times its length makes do with its sound windows."""
-_ASSUMED_DB = tuple(40 * share**0.5 for share in LADDER)
+_ASSUMED_DB = tuple(40 * share**0.5 for share in SHARES)
 """A curve to bid by before the first validation."""
 
 
@@ -52,17 +52,17 @@ def _levels_for(device: WaveformDevice, rate_control: RateController, wanted: in
     steps = 1 + int(math.log(wanted / least) / math.log(STEP))
     counts = np.unique(np.append(np.geomspace(wanted, least, steps).round(), 0)).astype(np.intp)
     curve = np.median(rate_control.curves or [_ASSUMED_DB], axis=0)
-    snr_db = np.interp(counts * (1 - rate_control.loss) / frames, (0, *LADDER), (0, *curve))
+    snr_db = np.interp(counts * (1 - rate_control.loss) / frames, (0, *SHARES), (0, *curve))
     errors = np.minimum.accumulate(10 ** (-snr_db / 20))
     samples = np.where(counts > 0, counts + (frames - counts) / settings.audit_windows, 0.0)
-    losses = np.append(NOTHING * errors[0], errors[1:])
+    losses = np.append(NO_SAMPLES_PENALTY * errors[0], errors[1:])
     levels = RateDistortionCurve(counts, samples, errors, losses)
     return RateLevels(counts, Bid(levels, 1 / device.window_s, settings.priority, levels.top))
 
 
 def _troubles(message: Samples | Measurements) -> tuple[str, ...]:
     """A window that lists a gap has one, whatever its flags say."""
-    return tuple(Trouble(message.flags | Trouble.GAP.value * bool(message.gaps)).words)
+    return tuple(Artefact(message.flags | Artefact.GAP.value * bool(message.gaps)).words)
 
 
 class CompressedController(SensorController):
@@ -246,7 +246,7 @@ class CompressedController(SensorController):
         state = self.state
         state.training = False
         if validation.curve:
-            state.rate_control = state.rate_control.audited(validation.curve)
+            state.rate_control = state.rate_control.validated(validation.curve)
         state.audited_snr_db = None if validation.snr_db is None else round(validation.snr_db, 2)
         kept = self._history.window(state.validating or 0)
         if kept and isinstance(kept.result, CompressedResult):

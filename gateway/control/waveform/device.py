@@ -10,7 +10,7 @@ from pipelines.compressive.matrices import Kind, Matrix, check_length
 from pipelines.compressive.model import Method
 from pipelines.errors import InputError
 from pipelines.heart.sensor import RATES_HZ
-from pipelines.signal_quality import Limits
+from pipelines.signal_quality import SignalLimits
 
 Mode = Literal["compressed", "heart", "strap"]
 
@@ -78,6 +78,6 @@ class WaveformDevice(Struct, frozen=True, kw_only=True):
         return Matrix(self.matrix, self.seed, window, self.frames, count)
 
     @property
-    def limits(self) -> Limits:
+    def limits(self) -> SignalLimits:
         """What is known of its integer samples."""
-        return Limits(self.rate_hz or 1.0, 1.0, self.rails)
+        return SignalLimits(self.rate_hz or 1.0, 1.0, self.rails)

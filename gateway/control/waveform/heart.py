@@ -16,16 +16,22 @@ from gateway.protocol.codec import WAVEFORM
 from gateway.protocol.messages import Beats, Numbered, Pulse, Sleep
 from pipelines.errors import InputError
 from pipelines.heart.duty_cycle import DutyCycle
-from pipelines.heart.report import NEVER_SLEEP, Report
-from pipelines.heart.variability import Summary, follows, measured_interval, summarise_intervals
+from pipelines.heart.report import (
+    NEVER_SLEEP,
+    BeatReport,
+    HeartSummary,
+    follows,
+    measured_interval,
+    summarise_intervals,
+)
 
 _STRAP_INTERVALS = 64
 
 
-def reports_of(message: Beats) -> list[Report]:
+def reports_of(message: Beats) -> list[BeatReport]:
     """Return a message's beats, with times in seconds after boot."""
     return [
-        Report(
+        BeatReport(
             time_s=(time_ms := message.t_ms + beat.at_ms) / 1000,
             awake_s=beat.awake_ms / 1000,
             guessed=beat.guessed,
@@ -118,7 +124,7 @@ class HeartController(_PulseController):
             intervals_ms=tuple(intervals_ms),
             awake_s=round(sum(report.awake_s for report in reports), 3),
             troubles=troubles,
-            **_figures(Summary() if troubles else rhythm.summary()),
+            **_figures(HeartSummary() if troubles else rhythm.summary()),
         )
         return self._record(received, result, sum(len(beat.qrs) + 1 for beat in message.beats))
 
@@ -162,5 +168,5 @@ class StrapController(_PulseController):
         return []  # A strap takes no commands.
 
 
-def _figures(summary: Summary) -> dict[str, Any]:
+def _figures(summary: HeartSummary) -> dict[str, Any]:
     return {name: value for name, value in structs.asdict(summary).items() if name != "intervals"}

@@ -95,9 +95,6 @@ class WaveformState(SensorState, kw_only=True, omit_defaults=True):
     troubled: bool = False
     warned_at: float = field(default=0.0, name="told_at")
 
-    steering = property(lambda self: self.rate_control)  # TEMPORARY
-    auditing = property(lambda self: self.validating)  # TEMPORARY
-
     def gather_anew(self) -> None:
         """Begin a calibration."""
         self.calibration = []

@@ -11,15 +11,16 @@ from msgspec import Struct
 from gateway.control.outcome import ModelRecord
 from gateway.control.waveform.device import WaveformDevice
 from gateway.protocol.messages import Samples
-from pipelines.compressive.gains import Gains, Probe, fit_gains
-from pipelines.compressive.model import Model, calibrate
-from pipelines.compressive.rate_control import Curve, audit, true_snr_db
+from pipelines.compressive.matrices import Gains, KnownWindow, fit_gains
+from pipelines.compressive.model import WaveformModel as Reconstructor
+from pipelines.compressive.model import calibrate
+from pipelines.compressive.rate_control import Curve, true_snr_db, validate
 
 
 class WaveformModel(Struct, frozen=True):
     """What rebuilds a window. There are gains if the device showed its own projections."""
 
-    model: Model
+    model: Reconstructor
     gains: Gains | None
 
 
@@ -58,7 +59,7 @@ class CalibrationJob:
             last = one.boot, one.window
         model = calibrate(np.concatenate(pieces), device.frames, device.matrix)
         probes = [
-            Probe(
+            KnownWindow(
                 device.matrix_of(one.window, len(one.projections)),
                 np.array(one.samples),
                 np.array(one.projections, dtype=float),
@@ -86,10 +87,10 @@ class ValidationJob:
     def load(self, data: _StoredWindows) -> Callable[[], WindowValidation]:
         """Read the model and the window, and return the rest of the work."""
         (window,) = data.full_windows([self.packet])
-        return partial(self.validate, data.waveform_model(self.model), window)
+        return partial(self.run, data.waveform_model(self.model), window)
 
-    def validate(self, calibrated: WaveformModel, window: Samples) -> WindowValidation:
+    def run(self, calibrated: WaveformModel, window: Samples) -> WindowValidation:
         """Return what the validation finds."""
         matrix = self.device.matrix_of(window.window, self.count)
         case = calibrated.model, self.device.settings.method, matrix, np.array(window.samples)
-        return WindowValidation(audit(*case), true_snr_db(*case))
+        return WindowValidation(validate(*case), true_snr_db(*case))

@@ -67,9 +67,9 @@ class Peripheral:
         token: str,
         on_proof: Callable[[], None],
         on_message: Callable[[bytes], object],
-        antenna: LinkQuality | None = None,
+        link_quality: LinkQuality | None = None,
     ) -> None:
-        self.antenna = antenna or LinkQuality()
+        self.link_quality = link_quality or LinkQuality()
         self.charge = 1.0
         self.problem: str | None = "No gateway has connected over Bluetooth"
         self._id = device
@@ -97,7 +97,7 @@ class Peripheral:
         """Advertise and serve connections until cancelled."""
         name = service.advertised_name(self._id)
         radio = Device(name, hci.Address.generate_static_address(), host=host)
-        radio.gatt_server.max_mtu = self.antenna.mtu
+        radio.gatt_server.max_mtu = self.link_quality.mtu
         radio.add_services(self._services())
         radio.on(Device.EVENT_CONNECTION, self._on_connection)
         await radio.power_on()
@@ -137,7 +137,7 @@ class Peripheral:
 
     async def _serve(self, radio: Device, connection: Connection, driver: LinkDriver) -> None:
         async def notify(packet: bytes) -> None:
-            for _ in range(self.antenna.copies()):
+            for _ in range(self.link_quality.copies()):
                 await radio.notify_subscriber(connection, self._up, packet)
 
         try:
@@ -165,7 +165,7 @@ class BleRadio:
     def __init__(
         self,
         host: Host,
-        antenna: LinkQuality,
+        link_quality: LinkQuality,
         device: str,
         token: str,
         encoding: Encoding,
@@ -174,7 +174,11 @@ class BleRadio:
         self._host = host
         self._encoding = encoding
         self.peripheral = Peripheral(
-            device, token, listener.connected, lambda payload: deliver(payload, listener), antenna
+            device,
+            token,
+            listener.connected,
+            lambda payload: deliver(payload, listener),
+            link_quality,
         )
 
     @property

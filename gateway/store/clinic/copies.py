@@ -106,6 +106,3 @@ def key_in_force(db: Connection, chosen: bytes | None, now: float) -> int:
     secret = chosen or secrets.token_hex(32).encode()
     new = insert(_keys).values(created_at=now, secret=secret, made=chosen is None)
     return int(db.execute(new.returning(_keys.c.number)).scalar_one())
-
-
-outline = fingerprint  # TEMPORARY

@@ -61,15 +61,15 @@ def marked_patients(db: Connection) -> Sequence[str]:
     return db.scalars(select(_patients.c.id).where(_patients.c.erased, ~left)).all()
 
 
-def some_rows(db: Connection, table: Table, whose: RowFilter, after: int) -> Sequence[int]:
+def some_rows(db: Connection, table: Table, owner: RowFilter, after: int) -> Sequence[int]:
     """Return the next numbers to delete. Finding them can take long, and needs no writer."""
-    query = select(table.c.number).filter_by(**whose).where(table.c.number > after)
+    query = select(table.c.number).filter_by(**owner).where(table.c.number > after)
     return db.scalars(query.order_by(table.c.number).limit(ROWS_AT_ONCE)).all()
 
 
-def drop_rows(db: Connection, table: Table, whose: RowFilter, numbers: Sequence[int]) -> None:
+def drop_rows(db: Connection, table: Table, owner: RowFilter, numbers: Sequence[int]) -> None:
     """Delete rows that `some_rows` found."""
-    db.execute(delete(table).filter_by(**whose).where(table.c.number.in_(numbers)))
+    db.execute(delete(table).filter_by(**owner).where(table.c.number.in_(numbers)))
 
 
 def strip_plans(db: Connection, device: str, wearing: int) -> None:
@@ -77,21 +77,18 @@ def strip_plans(db: Connection, device: str, wearing: int) -> None:
     db.execute(update(schema.plans).filter_by(device=device, wearing=wearing).values(checks="null"))
 
 
-def drop_wearing(db: Connection, held: AnyRow) -> None:
+def drop_wearing(db: Connection, assignment: AnyRow) -> None:
     """Delete what is left of a wearing once its rows are gone."""
-    strip_plans(db, held.device, held.wearing)
-    db.execute(delete(_assignments).filter_by(number=held.number))
-    if held.recording is not None:
-        drop_alerts(db, _alerts.c.device == held.device)
+    strip_plans(db, assignment.device, assignment.wearing)
+    db.execute(delete(_assignments).filter_by(number=assignment.number))
+    if assignment.recording is not None:
+        drop_alerts(db, _alerts.c.device == assignment.device)
         for table in (schema.states, schema.scales, schema.boots, schema.clocks):
-            db.execute(delete(table).filter_by(device=held.device))
-        db.execute(delete(schema.devices).filter_by(id=held.device))
+            db.execute(delete(table).filter_by(device=assignment.device))
+        db.execute(delete(schema.devices).filter_by(id=assignment.device))
 
 
 def drop_patient(db: Connection, patient: str) -> None:
     """Delete what is left of a patient once their wearings and summaries are gone."""
     db.execute(delete(schema.stale).filter_by(patient=patient))
     db.execute(delete(_patients).filter_by(id=patient))
-
-
-Whose = RowFilter  # TEMPORARY

@@ -91,7 +91,3 @@ def advance_summary_version(db: Connection, patient: str, before: int) -> bool:
     """Count one more, and return True, unless the count is no longer `before`."""
     this = update(_patients).filter_by(id=patient, reworks=before)
     return bool(db.execute(this.values(reworks=before + 1)).rowcount)
-
-
-count_rework = advance_summary_version  # TEMPORARY
-reworks = summary_version  # TEMPORARY

@@ -122,6 +122,3 @@ def attempted(
     values = {"attempts": delivery.attempts + 1, "error": error, "next_at": next_at}
     this = update(_deliveries).filter_by(number=delivery.number, attempts=delivery.attempts)
     db.execute(this.values(values))
-
-
-next_turn = next_attempt_at  # TEMPORARY

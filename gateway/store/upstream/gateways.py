@@ -16,7 +16,6 @@ from gateway.protocol.upstream import (
 from gateway.store import schema
 from gateway.store.database import upsert
 from gateway.store.rows import AnyRow, as_text, unpack_scope
-from gateway.views.gateways import REMOTE_COMMANDS as ORDERS  # noqa: F401 - TEMPORARY
 
 MOST_WAITING = 100
 COMMANDS_AT_ONCE = 200
@@ -80,7 +79,3 @@ def close(db: Connection, gateway: str, result: RemoteResult) -> None:
     its = {"gateway": gateway, "key": result.key, "answer": None}
     db.execute(delete(_orders).filter_by(**its, device=None))
     db.execute(update(_orders).filter_by(**its).values(answer=as_text(result)))
-
-
-order = queue_command  # TEMPORARY
-order_erasure = queue_erasure  # TEMPORARY

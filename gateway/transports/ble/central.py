@@ -40,7 +40,7 @@ class Central:
     ) -> None:
         self.problem: str | None = "Starting"
         """Why the adapter cannot be used, if it cannot."""
-        self.tried = asyncio.Event()
+        self.adapter_checked = asyncio.Event()
         """Set once it is known whether there is an adapter."""
         self.offer = offer
         self.link_key = keyring.link_key
@@ -239,7 +239,7 @@ class Central:
     def _note_adapter(self, problem: str | None) -> None:
         if problem and problem != self.problem:
             log.warning("No Bluetooth. %s The rest of the gateway runs.", problem)
-        elif not problem and self.tried.is_set():
+        elif not problem and self.adapter_checked.is_set():
             log.info("Bluetooth is back.")
         self.problem = problem
-        self.tried.set()
+        self.adapter_checked.set()

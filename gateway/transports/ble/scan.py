@@ -66,9 +66,6 @@ async def scan_shoes(adapter: Adapter, seconds: float) -> list[NearbyShoe]:
     return (await scan_nearby(adapter, seconds)).shoes
 
 
-survey = scan_shoes  # TEMPORARY
-
-
 def _by_signal(seen: dict[str, Advertisement]) -> list[Advertisement]:
     return sorted(seen.values(), key=lambda one: -(one.rssi_dbm or -200))
 

@@ -102,6 +102,3 @@ def allocate(network: Network, objective: str) -> NetworkAllocation:
     # A solver may leave tiny rates, and overshoot a constraint by its tolerance.
     rates = channel.delivered(np.where(rates > ROUNDING * rates.max(), rates, 0.0))
     return NetworkAllocation(network, channel, qualities, rates)
-
-
-Allocation = NetworkAllocation  # TEMPORARY

@@ -220,6 +220,3 @@ def _header(rows: list[list[str]], columns: int) -> int | None:
     full = [at for at in wide if len(filled(rows[at])) >= columns] or wide
     named = [at for at in full if sum(map(is_value, rows[at])) < 2 or _counts(rows[at])]
     return max(named, key=lambda at: len(set(rows[at]) - {""}), default=None)
-
-
-Table = TextTable  # TEMPORARY

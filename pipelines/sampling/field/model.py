@@ -61,7 +61,7 @@ class FieldModel(Model, tag="field"):
         return field
 
     @cached_property
-    def meter(self) -> MetricCalculator:
+    def calculator(self) -> MetricCalculator:
         return calculator_for(self.layout, self.rate_hz)
 
     @cached_property
@@ -89,7 +89,7 @@ def infer(batch: Sequence[ModelReadings]) -> Iterator[Inferred]:
     """
     alike: dict[tuple[MetricCalculator, int], list[int]] = defaultdict(list)
     for place, (model, readings) in enumerate(batch):
-        alike[model.meter, len(readings.mask)].append(place)
+        alike[model.calculator, len(readings.mask)].append(place)
     for (calculator, frames), places in alike.items():
         step = max(1, CELLS_AT_ONCE // (frames * calculator.layout.size))
         for start in range(0, len(places), step):
@@ -100,7 +100,7 @@ def infer(batch: Sequence[ModelReadings]) -> Iterator[Inferred]:
 def _infer_alike(batch: Sequence[ModelReadings]) -> tuple[Floats, Floats]:
     """Return the fields and the estimates of stances with one layout, rate and length."""
     models, masks = [model for model, _ in batch], np.array([one.mask for _, one in batch])
-    calculator, (count, frames, sensors) = models[0].meter, masks.shape
+    calculator, (count, frames, sensors) = models[0].calculator, masks.shape
     levels = np.empty((sensors, count, STANCES, frames), dtype=np.float32)
     for at, (model, readings) in enumerate(batch):
         model._posterior.sample(readings, out=levels[:, at])

@@ -39,7 +39,7 @@ def learn(stances: Sequence[Floats], task: Task) -> Plan:
     # Beyond the picks, the error is taken to fall as that of a mean does.
     later = np.sqrt(len(errors) / np.arange(len(errors) + 1, len(order) + 2))
     curve = np.concatenate([errors, errors[-1] * later]).astype(np.float32)
-    widths = np.ones(len(task.meter.names))
+    widths = np.ones(len(task.calculator.names))
     model = FieldModel(task.layout, task.rate_hz, fit.prior, widths, frames, order, curve)
     return Plan(model.schedule(), _cross_validate(model, stances))
 
@@ -54,9 +54,9 @@ def _cross_validate(model: FieldModel, stances: Sequence[Floats]) -> FieldModel:
         rest = [stance for at, stance in enumerate(stances) if at not in hidden]
         trial = structs.replace(model, prior=fit_prior(rest or stances, model.layout).prior)
         estimates += [trial.estimate(Readings.taken(stances[at], schedule)) for at in hidden]
-        truths += [model.meter.measure(stances[at]) for at in hidden]
+        truths += [model.calculator.measure(stances[at]) for at in hidden]
     (values, _, highs), true = np.array(estimates).transpose(1, 0, 2), np.array(truths)
-    lifts = intervals.lifts_of(values, true, model.meter.names)
+    lifts = intervals.lifts_of(values, true, model.calculator.names)
     share = len(model.order) / (model.epochs * model.layout.size)
     per_sensor = share * model.prior.usual_frames
     widths = intervals.width_factors(values * (1 + lifts) - true, highs - values, per_sensor)

@@ -81,7 +81,7 @@ class Goals:
 def find_goals(stances: Sequence[Floats], fields: Floats, task: Task, tuning: Tuning) -> Goals:
     """Return a task's goals. `fields` holds the stances as (stances, frames, sensors)."""
     needed = needs(task.metrics, task.layout)
-    table = np.stack([features_of(stance, task.meter, list(needed)) for stance in stances])
+    table = np.stack([features_of(stance, task.calculator, list(needed)) for stance in stances])
     usual_peak = fields.max(axis=1).mean(axis=0)
     touched = (fields > task.layout.threshold).any(axis=1).mean(axis=0)
     parts = []

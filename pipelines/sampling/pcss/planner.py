@@ -39,7 +39,7 @@ def learn(stances: Sequence[Floats], task: Task, tuning: Tuning = USUAL) -> Plan
     """
     grid = Grid.over(stances)
     fields = np.stack([grid.thinned(stance) for stance in stances])
-    metrics = np.stack([task.meter.measure(stance) for stance in stances])
+    metrics = np.stack([task.calculator.measure(stance) for stance in stances])
     goals = find_goals(stances, fields, task, tuning)
     reach = math.ceil(tuning.reach * grid.epochs)
     sources = _sources(fields, goals, task)

@@ -2,10 +2,10 @@ import json
 
 import pytest
 
-from tests.pipelines.activity.wearer import LESSONS, save, table
+from tests.pipelines.activity.wearer import EXAMPLES, save, table
 
 DAY = ["lie"] * 6 + ["walk"] * 6 + ["stir", "sit"]
-TRAIN, TEST = table(LESSONS[::2], seed=0), table(DAY)
+TRAIN, TEST = table(EXAMPLES[::2], seed=0), table(DAY)
 
 
 @pytest.fixture

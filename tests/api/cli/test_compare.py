@@ -9,7 +9,7 @@ from pipelines.gait.insoles import ULTRAFLEX_8
 from pipelines.gait.walker import Walker
 from pipelines.recordings.files import write_recording
 from pipelines.recordings.recording import Recording
-from pipelines.sampling.validation import validation_share
+from pipelines.sampling.schedule import validation_share
 
 QUICK = ("--planner", "pcss,cica", "-k", "1,2", "--train", "12")
 

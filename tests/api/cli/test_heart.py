@@ -3,8 +3,8 @@ import json
 import numpy as np
 import pytest
 
-from benchmarks.heart import annotated_beats
 from pipelines.heart.synthetic import Heart
+from rigs.beats import annotated_beats
 
 
 def write(path, values, start_s=0):

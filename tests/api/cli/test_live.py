@@ -5,10 +5,10 @@ import json
 import numpy as np
 import pytest
 
-from benchmarks.activity import ACTIVITIES, write_person
 from pipelines.energy.platform import HERMES
 from pipelines.recordings.waveforms import read_waveform
 from rigs.daemon import TOKEN, eventually
+from rigs.dsads import ACTIVITIES, write_person
 from tests.shoes import register
 
 

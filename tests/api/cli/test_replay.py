@@ -46,7 +46,9 @@ def test_a_real_walk_goes_round_the_loop_and_reads_as_evaluate_reads_it(
         if live["source"] != "sparse":
             continue
         compared.append(audited)
-        if audited:  # Only the gateway has audits, by which it corrects what follows a little.
+        if (
+            audited
+        ):  # Only the gateway has validation strides, by which it corrects what follows a little.
             margin = expected["high"] - expected["value"]
             assert served["value"] == pytest.approx(expected["value"], abs=0.3 * margin)
         else:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from rigs.daemon import eventually
-from tests.sensors import CHANNELS, as_csv, lessons, motion
+from tests.sensors import CHANNELS, as_csv, labelled_motion, motion
 from tests.shoes import HttpShoe, admit, grant, register
 
 
@@ -66,9 +66,12 @@ def test_labelled_periods_teach_a_sensor_and_it_is_sent_its_allocation(gateway):
 @pytest.mark.parametrize(
     ("table", "cause"),
     [
-        (as_csv(lessons(windows=3), channels=CHANNELS[:5]), "missing the channel hip_gyro_z"),
-        (as_csv(lessons(windows=6), rate_hz=50), "50 Hz"),
-        (as_csv(lessons(windows=2)), "'sit' has 2"),
+        (
+            as_csv(labelled_motion(windows=3), channels=CHANNELS[:5]),
+            "missing the channel hip_gyro_z",
+        ),
+        (as_csv(labelled_motion(windows=6), rate_hz=50), "50 Hz"),
+        (as_csv(labelled_motion(windows=2)), "'sit' has 2"),
     ],
     ids=["channel", "rate", "windows"],
 )
@@ -82,8 +85,10 @@ def test_a_file_that_cannot_teach_is_refused_with_the_cause(gateway, table, caus
 def test_a_file_teaches_once_and_the_time_line_follows(gateway):
     sensor = motion_sensor(gateway, patient=(patient := admit(gateway)))
     route = f"/v1/devices/{sensor.id}"
-    taught = [gateway.http.post(f"{route}/examples/file", content=as_csv(lessons())) for _ in "12"]
-    assert [response.status_code for response in taught] == [201, 409]
+    trained = [
+        gateway.http.post(f"{route}/examples/file", content=as_csv(labelled_motion())) for _ in "12"
+    ]
+    assert [response.status_code for response in trained] == [201, 409]
     eventually(lambda: gateway.get(route)["activities"])
     upload_in_full(sensor, ["stairs"] * 3 + ["sit"] * 2)
     bouts = gateway.get(f"/v1/patients/{patient}/activity")["bouts"]

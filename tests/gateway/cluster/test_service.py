@@ -15,7 +15,7 @@ import pytest
 
 from gateway.cluster.routing import Routing
 from gateway.control.insole.amendments import BATCH
-from gateway.store.postgres import TURN
+from gateway.store.postgres import SEQUENCE_LOCK
 from pipelines.gait.insoles import ULTRAFLEX_8
 from rigs import closed_loop
 from rigs.cluster import HOLDER, paused, service_of
@@ -25,7 +25,7 @@ from rigs.postgres import ask
 from tests.api.rest.test_activity import motion_sensor
 from tests.api.rest.test_stream import stream
 from tests.receiver import receiver
-from tests.sensors import as_csv, lessons, motion
+from tests.sensors import as_csv, labelled_motion, motion
 from tests.shoes import HttpShoe, MqttShoe, admit, grant, register, stance
 from tests.walkers import SPOT, HttpWalker, scaled
 
@@ -78,7 +78,7 @@ def test_workers_that_start_together_on_an_empty_database_make_one_admin_token(p
             (tmp_path / name).mkdir()
             workers.append(Daemon(tmp_path / name, "--database-url", url, SOLEBASE_ADMIN_TOKEN=""))
         with psycopg.connect(url) as gate:  # So that both have found it empty.
-            gate.execute("SELECT pg_advisory_xact_lock(%s)", [TURN])
+            gate.execute("SELECT pg_advisory_xact_lock(%s)", [SEQUENCE_LOCK])
             for worker in workers:
                 worker.launch()
                 stack.callback(worker.process.wait)
@@ -216,7 +216,7 @@ def test_a_motion_sensor_on_one_worker_steers_a_shoe_on_the_other(service):
     shoe = HttpShoe(second, register(second, patient=patient))
     sensor = motion_sensor(first, patient=patient)
     route, table = f"/v1/devices/{sensor.id}/examples/file", {"Content-Type": "text/csv"}
-    second.http.post(route, content=as_csv(lessons()), headers=table).raise_for_status()
+    second.http.post(route, content=as_csv(labelled_motion()), headers=table).raise_for_status()
     sensor.expect(type="allocation")
     shoe.post([status(5100), stance(1)])
     sensor.send(status(16_000))
@@ -235,12 +235,12 @@ def test_a_worker_paused_with_locks_in_hand_is_cut_off_and_writes_nothing_stale(
     name, device = service.names[sleeper], register(awake)
     late, prompt = HttpShoe(sleeper, device), HttpShoe(awake, device)
     with ThreadPoolExecutor() as threads, psycopg.connect(service.url) as gate:
-        gate.execute("SELECT pg_advisory_xact_lock(%s)", [TURN])
+        gate.execute("SELECT pg_advisory_xact_lock(%s)", [SEQUENCE_LOCK])
         answer = threads.submit(late.post, [status(1000, battery=0.5), stance(1)])
         eventually(lambda: ask(service.url, WAITING, name))
         with paused(sleeper):
             gate.commit()
-            eventually(lambda: ask(service.url, HOLDER, TURN) == [(name,)])
+            eventually(lambda: ask(service.url, HOLDER, SEQUENCE_LOCK) == [(name,)])
             packets = [stance(1), stance(2), status(3000, battery=0.4)]
             assert prompt.post(packets).json() == [{"type": "ack", "boot": 1, "seq": 2}]
         assert answer.result().status_code == 503
@@ -271,7 +271,7 @@ def test_a_lesson_whose_worker_dies_is_taken_up_though_the_shoe_says_no_more(ser
     survivor = service.other(doomed := service.leader)
     shoe = HttpShoe(doomed, register(doomed))
     with psycopg.connect(service.url) as gate:
-        gate.execute("LOCK scales")  # A lesson begins by reading it.
+        gate.execute("LOCK scales")  # A training job begins by reading it.
         shoe.post([stance(seq) for seq in range(1, 6)]).raise_for_status()
         eventually(lambda: ask(service.url, WAITING, service.names[doomed]))
         service.stop(doomed, kill=True)

@@ -13,10 +13,10 @@ from sqlalchemy import event
 
 from gateway.cluster.leases import NoLocks
 from gateway.control.bandwidth import BandwidthAllocator, LinkUsage
-from gateway.control.device import Device, Settings
 from gateway.control.insole import estimator
+from gateway.control.insole.calibration import InsoleTrainingJob
+from gateway.control.insole.device import Device, Settings
 from gateway.control.insole.quality import QualityMonitor
-from gateway.control.insole_model import InsoleTrainingJob
 from gateway.control.outcome import Outcome
 from gateway.errors import UnavailableError
 from gateway.ingest.transaction import UnitOfWork
@@ -25,10 +25,10 @@ from gateway.services import training
 from gateway.services.devices import add_device
 from gateway.services.wiring import Services
 from gateway.store.database import open_database
-from gateway.store.paging import Paging
 from gateway.store.postgres import is_shared
 from gateway.store.writer import StoreWriter
 from gateway.tokens import Credential, Principal
+from gateway.views.paging import Paging
 from pipelines.gait.insoles import ULTRAFLEX_8
 from tests.shoes import SCALE, stance
 

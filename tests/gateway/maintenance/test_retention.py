@@ -3,7 +3,7 @@ import pytest
 from gateway.errors import NotFoundError
 from gateway.maintenance.jobs import Retention
 from gateway.protocol.messages import Ack
-from gateway.store.paging import Paging
+from gateway.views.paging import Paging
 
 DAY = 86400
 
@@ -20,32 +20,32 @@ def kept(services, number):
 
 
 @pytest.fixture
-async def worn(ward):
+async def worn(harness):
     """Two hundred old stances, of which the first five calibrated, and as many of today."""
-    shoe, services = await ward.shoe("l", "a", calibration_strides=5), ward.services
+    shoe, services = await harness.shoe("l", "a", calibration_strides=5), harness.services
     retention = Retention(services.database, services.clock, services.membership, 30)
-    old = shoe.walk(ward.now, 200)
+    old = shoe.walk(harness.now, 200)
     await shoe.send(old)
     await retention.apply()
-    ward.now += 31 * DAY
+    harness.now += 31 * DAY
     await shoe.walks(200)
-    return ward, shoe, retention, old
+    return harness, shoe, retention, old
 
 
 async def test_old_samples_go_and_their_strides_and_the_calibration_stay(worn):
-    ward, shoe, retention, old = worn
+    harness, shoe, retention, old = worn
     services, before = (
-        ward.services,
-        ward.services.database.queries.strides("l", Paging(1000)).items,
+        harness.services,
+        harness.services.database.queries.strides("l", Paging(1000)).items,
     )
     await retention.apply()
     assert [kept(services, n) for n in (1, 5, 6, 200, 201)] == [True, True, False, False, True]
     assert services.database.queries.strides("l", Paging(1000)).items == before
     assert (await shoe.send([old[99]]))[-1] == Ack(1, 400)
     assert services.database.queries.events("l", Paging(), "conflict").items == []
-    assert sum(walk.steps for walk in await ward.walks("a")) == 800
-    assert ward.problems() == []
-    if not ward.url:
+    assert sum(walk.steps for walk in await harness.walks("a")) == 800
+    assert harness.problems() == []
+    if not harness.url:
         free = await services.database.read(
             lambda db: db.exec_driver_sql("PRAGMA freelist_count").scalar()
         )
@@ -53,10 +53,10 @@ async def test_old_samples_go_and_their_strides_and_the_calibration_stay(worn):
 
 
 async def test_a_clock_that_leaps_years_ahead_drops_nothing_young(worn):
-    ward, _, retention, _ = worn
+    harness, _, retention, _ = worn
     await retention.apply()
-    ward.clock_error_s = 3650 * DAY
+    harness.clock_error_s = 3650 * DAY
     for _ in range(3):
         await retention.apply()
-        ward.now += 6 * 3600
-    assert kept(ward.services, 201)
+        harness.now += 6 * 3600
+    assert kept(harness.services, 201)

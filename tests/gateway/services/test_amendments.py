@@ -10,8 +10,8 @@ from gateway.ingest.follow_up import FollowUp
 from gateway.protocol.upstream import VerdictAction
 from gateway.services import amendments
 from gateway.services.amendments import AmendmentWorker
-from gateway.store.paging import Paging
 from gateway.tasks import running
+from gateway.views.paging import Paging
 from tests.gateway.clinic.test_device_rules import amended, with_hot_spot
 from tests.walkers import SPOT
 
@@ -42,24 +42,24 @@ async def test_devices_are_served_round_robin_and_one_that_fails_holds_up_no_oth
 
 @pytest.mark.parametrize("retired", [False, True])
 async def test_a_restart_finishes_the_amendment_of_a_shoe_that_never_sends_again(
-    closed_ward, monkeypatch, retired
+    stopped_harness, monkeypatch, retired
 ):
     def ignored():
-        strides = ward.services.database.queries.strides("l", Paging(limit=1000)).items
+        strides = harness.services.database.queries.strides("l", Paging(limit=1000)).items
         return [stride.ignored for stride in strides[30:]]
 
     with monkeypatch.context() as patch:
         patch.setattr(AmendmentWorker, "run", lambda _: asyncio.sleep(0))
-        async with closed_ward.running() as ward:
-            await ward.admit("a")
-            await with_hot_spot(ward, strides=2 * BATCH + 10)
-            await ward.do(
+        async with stopped_harness.running() as harness:
+            await harness.admit("a")
+            await with_hot_spot(harness, strides=2 * BATCH + 10)
+            await harness.do(
                 patient_changes.give_verdict, verdict=VerdictAction("l", SPOT, "sensor", 0)
             )
             if retired:
-                await ward.services.devices.retire("l")
+                await harness.services.devices.retire("l")
             assert () in ignored()
-    async with closed_ward.running() as ward:
-        await amended(ward)
+    async with stopped_harness.running() as harness:
+        await amended(harness)
         assert ignored() == [(SPOT,)] * (2 * BATCH + 10)
-        assert ward.problems() == []
+        assert harness.problems() == []

@@ -46,53 +46,55 @@ def test_a_wrong_address_is_named_without_its_password(postgres):
 
 @on_sqlite
 async def test_a_moved_gateway_goes_on_where_it_was_and_so_does_its_restored_backup(
-    closed_ward, postgres, tmp_path
+    stopped_harness, postgres, tmp_path
 ):
-    async with closed_ward.running() as ward:
-        await ward.admit("a")
-        shoe, mover = await ward.shoe("l", "a", calibration_strides=5), await Mover.on(ward)
+    async with stopped_harness.running() as harness:
+        await harness.admit("a")
+        shoe, mover = await harness.shoe("l", "a", calibration_strides=5), await Mover.on(harness)
         await shoe.walks(12)
         await mover.teach()
         await mover.does("walk", 2)
-        await ward.services.database.write(
-            lambda db: webhooks.add(db, "http://127.0.0.1:9", ward.now)
+        await harness.services.database.write(
+            lambda db: webhooks.add(db, "http://127.0.0.1:9", harness.now)
         )
-        await ward.services.database.write(lambda db: db.execute(delete(schema.webhooks)))
+        await harness.services.database.write(lambda db: db.execute(delete(schema.webhooks)))
         walks, strides = (
-            await ward.walks("a"),
-            ward.services.database.queries.strides("l", Paging()),
+            await harness.walks("a"),
+            harness.services.database.queries.strides("l", Paging()),
         )
         with pytest.raises(InputError, match="Another gateway"):
-            backups.move(ward.folder, postgres.new_database())
+            backups.move(harness.folder, postgres.new_database())
     url = postgres.new_database()
-    assert backups.move(ward.folder, url)["strides"] == 12
+    assert backups.move(harness.folder, url)["strides"] == 12
     with pytest.raises(InputError, match="holds devices and patients already"):
-        backups.move(ward.folder, url)
+        backups.move(harness.folder, url)
     backups.back_up_postgres(url, tmp_path / "backup.db")
     backups.restore_postgres(tmp_path / "backup.db", restored := postgres.new_database())
 
     for place in (url, restored):
-        ward.open_store, shoe.seq = lambda place=place: open_postgres(place), 12
-        async with ward.running():
+        harness.open_store, shoe.seq = lambda place=place: open_postgres(place), 12
+        async with harness.running():
             assert (
-                await ward.walks("a"),
-                ward.services.database.queries.strides("l", Paging()),
+                await harness.walks("a"),
+                harness.services.database.queries.strides("l", Paging()),
             ) == (
                 walks,
                 strides,
             )
             assert Ack(1, 15) in await shoe.walks(3)
             assert mover.view.activities == ("sit", "walk", "stairs")
-            hook, _ = await ward.services.database.write(
+            hook, _ = await harness.services.database.write(
                 lambda db: webhooks.add(db, "http://127.0.0.1:9", 0)
             )
             assert hook.id == 2
 
 
 @on_sqlite
-async def test_a_copy_that_differs_is_found_and_leaves_nothing(closed_ward, postgres, monkeypatch):
-    async with closed_ward.running() as ward:
-        await (await ward.shoe("l", None)).walks(3)
+async def test_a_copy_that_differs_is_found_and_leaves_nothing(
+    stopped_harness, postgres, monkeypatch
+):
+    async with stopped_harness.running() as harness:
+        await (await harness.shoe("l", None)).walks(3)
     real = bulk.write
 
     def careless(db, way, table, rows):
@@ -101,5 +103,5 @@ async def test_a_copy_that_differs_is_found_and_leaves_nothing(closed_ward, post
 
     monkeypatch.setattr(bulk, "write", careless)
     with pytest.raises(InputError, match="`strides` differs"):
-        backups.move(ward.folder, url := postgres.new_database())
+        backups.move(harness.folder, url := postgres.new_database())
     assert ask(url, "SELECT count(*) FROM devices") == [(0,)]

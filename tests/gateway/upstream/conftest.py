@@ -14,10 +14,10 @@ from gateway.store.upstream import outbox
 from gateway.tokens import TokenScope
 from gateway.upstream import central, uplink
 from gateway.upstream.uplink import Uplink
-from tests.gateway.conftest import Ward
+from tests.gateway.conftest import Harness
 
 
-class Home(Ward):
+class Home(Harness):
     """`lose` is the half of each exchange that the network drops: `request` or `response`."""
 
     def __init__(self, folder, central_ward, **scope):
@@ -63,33 +63,33 @@ class Home(Ward):
 
 
 @asynccontextmanager
-async def alive(ward):
+async def alive(harness):
     """A ward lives in a task of its own, since its task groups must end where they began."""
     ready, over = asyncio.Event(), asyncio.Event()
 
     async def live():
-        async with ward.running():
+        async with harness.running():
             ready.set()
             await over.wait()
 
     task = asyncio.create_task(live())
     await ready.wait()
     try:
-        yield ward
+        yield harness
     finally:
         over.set()
         await task
 
 
 @pytest.fixture
-async def clinic(closed_ward):
-    async with alive(closed_ward) as ward:
-        yield ward
+async def clinic(stopped_harness):
+    async with alive(stopped_harness) as harness:
+        yield harness
 
 
 @pytest.fixture
 async def home(clinic, tmp_path):
-    async with alive(Home(tmp_path / "home-1", clinic)) as ward:
-        await ward.link()
-        await ward.admit("a")
-        yield ward
+    async with alive(Home(tmp_path / "home-1", clinic)) as harness:
+        await harness.link()
+        await harness.admit("a")
+        yield harness

@@ -14,9 +14,9 @@ from gateway.control.waveform.device import WaveformDevice
 from gateway.maintenance import backups
 from gateway.protocol.upstream import CommandAction
 from gateway.store.clinic import patients
-from gateway.store.paging import Paging
-from gateway.store.sensors import straps
+from gateway.store.registrations import strap_addresses
 from gateway.upstream import central, export, uplink
+from gateway.views.paging import Paging
 from pipelines.gait.insoles import MOTICON_16
 from pipelines.gait.layout import FEET
 from pipelines.gait.walker import Walker
@@ -38,12 +38,12 @@ async def settle(home, clinic):
     async with home.client() as http:
         for _ in range(4):
             await home.uplink.exchange(http)
-            for ward in (home, clinic):
-                await ward.clinic.erase(lambda _: None)
+            for harness in (home, clinic):
+                await harness.clinic.erase(lambda _: None)
 
 
-async def has(ward, patient):
-    return await ward.services.database.read(partial(patients.find, patient=patient)) is not None
+async def has(harness, patient):
+    return await harness.services.database.read(partial(patients.find, patient=patient)) is not None
 
 
 async def test_a_patient_made_again_while_offline_arrives_without_the_erased_ones_strides(
@@ -92,8 +92,12 @@ async def test_a_token_for_the_next_patient_carries_the_shoe_but_adds_nothing_to
     request = (
         await home.services.database.read(partial(export.build_request, known={}, withheld=()))
     ).request
-    (snapshot,) = request.heads
-    for request.heads in ([snapshot], [], [structs.replace(snapshot, worn=snapshot.worn[1:])]):
+    (snapshot,) = request.snapshots
+    for request.snapshots in (
+        [snapshot],
+        [],
+        [structs.replace(snapshot, assignments=snapshot.assignments[1:])],
+    ):
         assert (
             "l"
             in (
@@ -140,7 +144,7 @@ async def test_an_upload_that_is_erased_and_made_again_is_there_once(home, clini
     home.now += 1000
     await home.services.database.transact(upload)
     await settle(home, clinic)
-    steps = [[walk.steps for walk in await ward.walks("a")] for ward in (home, clinic)]
+    steps = [[walk.steps for walk in await harness.walks("a")] for harness in (home, clinic)]
     assert (steps, home.backlog) == ([[first.strides]] * 2, 0)
 
     # Rows of a second wearing would keep the central gateway from ever finishing an erasure.
@@ -168,7 +172,7 @@ async def test_adopted_strides_of_two_homes_add_up_and_one_erasure_reaches_all(
         await home.clinic.erase(partial(patient_changes.erase, patient="a"))
         for one in (home, other):
             await settle(one, clinic)
-        assert not any([await has(ward, "a") for ward in (home, other, clinic)])
+        assert not any([await has(harness, "a") for harness in (home, other, clinic)])
         assert listed(clinic, "strides") + listed(clinic, "strides", "r") == []
 
 
@@ -180,7 +184,7 @@ async def test_a_compressed_window_that_is_forwarded_half_full_is_completed(home
         await home.services.ingest.relay("patch", some)
         await home.sync()
     assert listed(clinic, "windows", "patch") == listed(home, "windows", "patch")
-    there, patch.ward = await patch.pieces(3), clinic
+    there, patch.harness = await patch.pieces(3), clinic
     assert (await patch.pieces(3), there[-1].source) == (there, "rebuilt")
     assert (len(parts), clinic.problems()) == (16, [])
 
@@ -221,9 +225,9 @@ async def test_two_gateways_with_one_token_say_so(home, clinic, tmp_path):
         for shoe in shoes * 4:
             for _ in range(2):
                 await shoe.walks(1)
-                await shoe.ward.sync()
+                await shoe.harness.sync()
     assert "Another gateway" in twin.uplink.problem
-    assert "upstream" in twin.requests[-1].report.problems
+    assert "upstream" in twin.requests[-1].status.problems
 
 
 async def test_the_central_gateways_radio_looks_for_no_homes_strap(home, clinic):
@@ -232,5 +236,5 @@ async def test_the_central_gateways_radio_looks_for_no_homes_strap(home, clinic)
     )
     await home.sync()
     assert clinic.services.database.queries.device("strap").gateway == "home-1"
-    found = [await ward.services.database.read(straps.addresses) for ward in (home, clinic)]
+    found = [await harness.services.database.read(strap_addresses) for harness in (home, clinic)]
     assert found == [{"strap": "Polar H10"}, {}]

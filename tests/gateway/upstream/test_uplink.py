@@ -14,9 +14,10 @@ from gateway.protocol import upstream
 from gateway.protocol.messages import SendFull
 from gateway.store import feed
 from gateway.store.clinic import patients
-from gateway.store.paging import Paging, every
 from gateway.store.upstream import gateways
 from gateway.upstream import central, export
+from gateway.views.gateways import REMOTE_COMMANDS
+from gateway.views.paging import Paging, every
 from pipelines.walks.limits import Limit
 from tests.gateway.clinic.test_patient_changes import planned
 from tests.gateway.upstream.conftest import Home, alive
@@ -25,16 +26,16 @@ from tests.sensors import Mover
 on_sqlite = pytest.mark.parametrize("open_store", ["sqlite"], indirect=True)
 
 
-def listed(ward, what, device="l"):
-    return list(every(partial(getattr(ward.services.database.queries, what), device), Paging()))
+def listed(harness, what, device="l"):
+    return list(every(partial(getattr(harness.services.database.queries, what), device), Paging()))
 
 
 async def send_remote(clinic, action):
     number = await clinic.services.database.transact(
-        lambda tx: gateways.order(tx.db, "home-1", action, tx.now)
+        lambda tx: gateways.queue_command(tx.db, "home-1", action, tx.now)
     )
     return lambda: clinic.services.database.queries.read(
-        partial(gateways.ORDERS.find, number=number)
+        partial(REMOTE_COMMANDS.find, number=number)
     )
 
 
@@ -59,7 +60,9 @@ async def test_the_central_gateway_has_each_thing_once_however_the_network_fails
 
     for what, device in (("strides", "l"), ("plans", "l"), ("windows", "hip")):
         assert listed(clinic, what, device) == listed(home, what, device) != []
-    reasons = [[(e.time, e.reason) for e in listed(ward, "events")] for ward in (home, clinic)]
+    reasons = [
+        [(e.time, e.reason) for e in listed(harness, "events")] for harness in (home, clinic)
+    ]
     assert reasons[0] == reasons[1]
     days = [[(d.day, d.steps, d.worn_s, d.feet) for d in await w.days("a")] for w in (home, clinic)]
     assert days[0] == days[1]
@@ -117,12 +120,13 @@ async def test_erasing_at_either_end_reaches_the_other_even_past_a_backlog(home,
         await other.clinic.erase(lambda _: None)
         home.uplink._withheld.clear()
     await home.sync()
-    for ward in (home, clinic):
-        assert [stride.seq for stride in listed(ward, "strides")] == [11, 12, 13]
+    for harness in (home, clinic):
+        assert [stride.seq for stride in listed(harness, "strides")] == [11, 12, 13]
         assert (
-            await ward.services.database.read(partial(patients.find, patient="erased-one")) is None
+            await harness.services.database.read(partial(patients.find, patient="erased-one"))
+            is None
         )
-        assert not any(trace in ward.remains() for trace in [b"Name of erased-one", *payloads])
+        assert not any(trace in harness.remains() for trace in [b"Name of erased-one", *payloads])
 
 
 @on_sqlite
@@ -171,14 +175,14 @@ async def test_a_named_patient_keeps_the_central_gateways_limits_and_alerts_ther
 
 
 @on_sqlite
-async def test_neither_ends_restored_backup_loses_a_stride(closed_ward, tmp_path):
-    clinic, home = closed_ward, Home(tmp_path / "home-1", closed_ward)
+async def test_neither_ends_restored_backup_loses_a_stride(stopped_harness, tmp_path):
+    clinic, home = stopped_harness, Home(tmp_path / "home-1", stopped_harness)
     async with alive(clinic), alive(home):
         await home.link()
         await (shoe := await home.shoe("l", None)).walks(2)
         await home.sync()
-        for ward in (home, clinic):
-            backups.back_up(ward.folder, ward.folder / "earlier")
+        for harness in (home, clinic):
+            backups.back_up(harness.folder, harness.folder / "earlier")
         await shoe.walks(2)
         await home.sync()
 
@@ -211,7 +215,7 @@ async def test_what_cannot_be_read_is_refused_and_breaks_no_page(
         rows = [row | {column: value} for row in msgspec.msgpack.decode(request.rows["l"][table])]
         request.rows["l"][table] = msgspec.Raw(msgspec.msgpack.encode(rows))
     else:
-        request.heads = [structs.replace(request.heads[0], state=value)]
+        request.snapshots = [structs.replace(request.snapshots[0], state=value)]
     response = await central.receive(clinic.services.database, home.scope, request)
     assert response.refused_devices["l"].startswith(
         f"Its {table} cannot" if column else "The device"

@@ -3,7 +3,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks import activity as dsads
 from pipelines import serialization
 from pipelines.activity import evaluation
 from pipelines.activity.body import Window
@@ -11,7 +10,8 @@ from pipelines.activity.evaluator import TreeEvaluator
 from pipelines.activity.model import ActivityModel, Belief, classify_by_tree, learn, track
 from pipelines.activity.pruning import plain_tree
 from pipelines.errors import InputError
-from tests.pipelines.activity.wearer import BODY, LESSONS, perform, taught
+from rigs import dsads
+from tests.pipelines.activity.wearer import BODY, EXAMPLES, perform, trained
 
 
 def full(activity):
@@ -19,36 +19,36 @@ def full(activity):
 
 
 def test_a_stored_model_follows_a_change_in_every_window():
-    model = serialization.load(serialization.dump(taught()), ActivityModel)
+    model = serialization.load(serialization.dump(trained()), ActivityModel)
     activities = ["walk", "sit", "lie", "stir", "sit", "walk", "stir", "lie"]
     replay = evaluation.allocated(model, perform(activities))
     assert [verdict.activity for _, verdict in replay] == activities
 
 
 def test_an_untrained_activity_is_unknown_and_is_read_in_equal_shares():
-    verdict, _, allocation = track(taught(), Belief("sit"), full("handstand"))
+    verdict, _, allocation = track(trained(), Belief("sit"), full("handstand"))
     assert (verdict.activity, verdict.confidence) == ("unknown", 0)
     assert allocation.counts == (25, 25, 25)
-    window, _ = TreeEvaluator(BODY, taught().tree).replay(perform(["handstand"])[0])
-    assert classify_by_tree(taught(), window).activity == "unknown"
+    window, _ = TreeEvaluator(BODY, trained().tree).replay(perform(["handstand"])[0])
+    assert classify_by_tree(trained(), window).activity == "unknown"
 
 
 def test_the_last_activity_settles_what_the_sensors_read_cannot():
     window = Window.take(BODY, perform(["sit"])[0], (12, 0, 0))
     for last in ("sit", "stir"):
-        assert track(taught(), Belief(last), window)[0].activity == last
+        assert track(trained(), Belief(last), window)[0].activity == last
 
 
 @given(st.tuples(*[st.integers(0, 50)] * 3), st.sampled_from([None, "sit", "of another model"]))
 def test_any_counts_and_belief_give_a_classification(counts, last):
     window = Window.take(BODY, perform(["walk"])[0], counts)
-    for verdict in (track(taught(), Belief(last), window)[0], classify_by_tree(taught(), window)):
+    for verdict in (track(trained(), Belief(last), window)[0], classify_by_tree(trained(), window)):
         assert 0 <= verdict.confidence <= 1
         assert (verdict.nearest is None) == (max(counts) < 3)
 
 
 def test_only_activities_without_movement_are_still():
-    assert taught().still == ("sit", "lie")
+    assert trained().still == ("sit", "lie")
 
 
 def test_three_windows_train_a_model_even_beside_a_dead_channel():
@@ -61,7 +61,7 @@ def test_three_windows_train_a_model_even_beside_a_dead_channel():
 
 
 def test_readings_that_never_change_give_a_tree_that_reads_nothing():
-    model = learn(BODY, np.ones((40, 50, 4)), LESSONS)
+    model = learn(BODY, np.ones((40, 50, 4)), EXAMPLES)
     assert TreeEvaluator(BODY, model.tree).replay(np.ones((50, 4)))[0].counts == (0, 0, 0)
 
 

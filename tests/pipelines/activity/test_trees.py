@@ -12,7 +12,7 @@ from pipelines.activity.induction import grow, sharp
 from pipelines.activity.model import numbered
 from pipelines.activity.pruning import plain_tree, power_tree, priced
 from pipelines.activity.tree import Node, Split, Tree
-from tests.pipelines.activity.wearer import BODY, HIP, LESSONS, MOTIONS, WRIST, perform, taught
+from tests.pipelines.activity.wearer import BODY, EXAMPLES, HIP, MOTIONS, WRIST, perform, trained
 
 TREE = Tree(
     ("lie", "sit", "stir"),
@@ -51,7 +51,7 @@ def test_each_split_is_as_good_as_scikit_learns(seed):
 
 
 def test_pruning_at_a_price_leaves_the_cheapest_of_all_subtrees():
-    root = priced(grow(examples_of(perform(["sit"] * 40), LESSONS), sharp, 0))
+    root = priced(grow(examples_of(perform(["sit"] * 40), EXAMPLES), sharp, 0))
 
     def cost(branch, price, search):
         leaf = (branch.tally.sum() - branch.tally.max()) / root.tally.sum() + price
@@ -82,7 +82,7 @@ def test_a_weight_takes_the_cheap_sensor_and_a_low_rate_if_the_margin_is_wide(ap
 
 
 def test_a_dear_sensor_is_asked_only_where_no_cheap_one_tells():
-    tree = taught().tree
+    tree = trained().tree
     for activity, asked in [("lie", False), ("walk", False), ("sit", True), ("stir", True)]:
         *forks, leaf = tree.follow(BODY, Window.take(BODY, perform([activity])[0], BODY.full))
         assert tree.activities[leaf.activity] == activity
@@ -103,7 +103,7 @@ def test_a_slow_sensor_gives_nothing_until_it_is_awake():
 @settings(max_examples=25)
 @given(st.lists(st.sampled_from(list(MOTIONS)), min_size=1, max_size=5))
 def test_the_gateway_gets_just_what_was_read_and_ends_at_the_same_node(activities):
-    tree = msgspec.json.decode(msgspec.json.encode(taught().tree), type=Tree)
+    tree = msgspec.json.decode(msgspec.json.encode(trained().tree), type=Tree)
     runner = TreeEvaluator(BODY, tree)
     for full in perform(activities):
         asked = [[] for _ in BODY.sensors]
@@ -115,4 +115,4 @@ def test_the_gateway_gets_just_what_was_read_and_ends_at_the_same_node(activitie
         window, node = runner.run(read)
         assert asked == [list(BODY.frames_read(count)) for count in window.counts]
         received = Window.unpack(BODY, window.counts, window.samples)
-        assert taught().tree.follow(BODY, received)[-1] == node
+        assert trained().tree.follow(BODY, received)[-1] == node

@@ -17,7 +17,7 @@ MOTIONS = {
     "walk": ([4, 7, 0, 0], [2, 2, 1, 0.05]),
     "handstand": ([-5, -9, 0, 9], [0.5, 0.5, 0.2, 1]),
 }
-LESSONS = [name for name in ("sit", "stir", "lie", "walk") for _ in range(10)]
+EXAMPLES = [name for name in ("sit", "stir", "lie", "walk") for _ in range(10)]
 
 
 def perform(activities, seed=1):
@@ -28,8 +28,8 @@ def perform(activities, seed=1):
 
 
 @cache
-def taught():
-    return learn(BODY, perform(LESSONS, seed=0), LESSONS)
+def trained():
+    return learn(BODY, perform(EXAMPLES, seed=0), EXAMPLES)
 
 
 def table(activities, seed=1, rate_hz=25):

@@ -16,7 +16,7 @@ from pipelines.compressive.rate_control import (
 
 LINE = tuple(50 * share for share in SHARES)
 """20 dB takes 0.4 of the samples."""
-STEADY = RateController().audited(LINE)
+STEADY = RateController().validated(LINE)
 
 
 def test_the_snr_leaves_out_the_mean_and_the_gaps():
@@ -48,10 +48,10 @@ def test_a_count_that_serves_is_left_alone():
 
 
 def test_one_poor_validation_raises_the_count_at_once_and_is_forgotten_after_eight():
-    state, counts = STEADY.audited(tuple(db / 2 for db in LINE)), []
+    state, counts = STEADY.validated(tuple(db / 2 for db in LINE)), []
     for _ in range(9):
         counts.append(state.advise(1024, 20, 1024).count)
-        state = state.audited(LINE)
+        state = state.validated(LINE)
     assert min(counts[:8]) >= 820
     assert counts[8] <= 430
 
@@ -66,7 +66,7 @@ def test_one_poor_validation_raises_the_count_at_once_and_is_forgotten_after_eig
 def test_any_history_gives_a_count_that_can_be_sent_and_recovered(curves, heard, wanted, cap):
     state = RateController()
     for curve in curves:
-        state = state.audited(curve)
+        state = state.validated(curve)
     for arrived in heard:
         state = state.heard(arrived, 8)
     assert serialization.load(serialization.dump(state), RateController) == state
@@ -80,7 +80,7 @@ def test_a_validations_decision_holds_for_later_windows(model, pulses):
     matrix = Matrix("projections", 0, 0, 512, 512)
     count = (
         RateController()
-        .audited(validate(model, "learned", matrix, audited))
+        .validated(validate(model, "learned", matrix, audited))
         .advise(512, 28, 512)
         .count
     )

@@ -20,8 +20,8 @@ WORKED = np.array(
 
 
 def measured(field, layout=ULTRAFLEX_8):
-    meter = MetricCalculator(layout, 10.0)
-    return dict(zip(meter.names, meter.measure(field), strict=True))
+    calculator = MetricCalculator(layout, 10.0)
+    return dict(zip(calculator.names, calculator.measure(field), strict=True))
 
 
 def test_every_metric_of_a_worked_example():
@@ -58,9 +58,11 @@ def test_a_layout_gets_metrics_for_its_own_regions_and_none_for_those_it_lacks()
 
 
 def test_many_stances_at_once_measure_as_each_alone():
-    meter = MetricCalculator(ULTRAFLEX_8, 100.0)
+    calculator = MetricCalculator(ULTRAFLEX_8, 100.0)
     fields = np.random.default_rng(0).uniform(0, 25, (6, 5, 8))
-    np.testing.assert_allclose(meter.measure(fields), [meter.measure(one) for one in fields])
+    np.testing.assert_allclose(
+        calculator.measure(fields), [calculator.measure(one) for one in fields]
+    )
 
 
 def test_a_metric_without_a_value_is_null_as_a_whole():

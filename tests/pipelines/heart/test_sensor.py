@@ -7,7 +7,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.heart import annotated_beats, score
 from pipelines.errors import InputError
 from pipelines.heart import synthetic
 from pipelines.heart.replay import replay
@@ -16,6 +15,7 @@ from pipelines.heart.sensor import EcgSensor
 from pipelines.heart.synthetic import Heart
 from pipelines.recordings.waveforms import read_waveform
 from pipelines.signal_quality import SignalLimits
+from rigs.beats import annotated_beats, score
 
 RATE_HZ = 250
 LIMITS = SignalLimits(RATE_HZ, 0.005, (-5.0, 5.0))

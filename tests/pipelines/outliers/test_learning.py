@@ -5,7 +5,6 @@ import msgspec
 import numpy as np
 import pytest
 
-from benchmarks.escalation import SHIPPED, outcomes_of
 from pipelines.gait.insoles import BUILT_IN, ULTRAFLEX_8
 from pipelines.gait.walker import Walker
 from pipelines.outliers.checks import MOST_PROBES, Approach, Checks, follow, full_from
@@ -14,6 +13,7 @@ from pipelines.recordings.files import read_recording
 from pipelines.sampling.plan import Model, Plan, Task
 from pipelines.sampling.planners import PLANNERS, learn
 from pipelines.sampling.schedule import read_all
+from rigs.escalation import SHIPPED, scores_of
 from rigs.people import paths_of
 
 IN_TURN = Plan(tuple((sensor,) for sensor in range(8)), Model(ULTRAFLEX_8, 50))
@@ -50,13 +50,13 @@ def test_any_plans_checks_pass_most_ordinary_steps_and_trip_on_a_light_one(plann
 
 
 def test_a_step_that_lands_on_the_toes_trips_within_a_tenth_of_a_second():
-    *taught, step = walked(21)
-    assert full_from(learn_checks(taught, IN_TURN), IN_TURN.schedule, step[::-1]) <= 5
+    *trained, step = walked(21)
+    assert full_from(learn_checks(trained, IN_TURN), IN_TURN.schedule, step[::-1]) <= 5
 
 
 def test_a_turn_among_the_calibration_steps_does_not_pass_for_ordinary():
-    *taught, step = walked(21)
-    checks = learn_checks([*taught, step[::-1], taught[0][::-1]], IN_TURN)
+    *trained, step = walked(21)
+    checks = learn_checks([*trained, step[::-1], trained[0][::-1]], IN_TURN)
     assert full_from(checks, IN_TURN.schedule, step[::-1]) <= 5
 
 
@@ -116,7 +116,7 @@ def test_on_real_walks_the_error_of_unusual_strides_falls_by_60_percent(data):
     feet = []
     for path in [path for path in paths_of("gaitpdb", "held-out") if path.stem.endswith("_01")]:
         walk = read_recording(path, foot="left")
-        outcomes = outcomes_of(walk.stances("left"), Task(walk.layout, walk.rate_hz))
+        outcomes = scores_of(walk.stances("left"), Task(walk.layout, walk.rate_hz))
         feet.append(next(outcome for variant, outcome in outcomes if variant == SHIPPED))
     plain = np.vstack([foot.plain_errors / foot.spreads for foot in feet])
     checked = np.vstack([foot.errors / foot.spreads for foot in feet])

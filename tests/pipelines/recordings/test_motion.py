@@ -27,7 +27,7 @@ def read(rows):
 )
 def test_a_table_reads_the_same_however_it_was_saved(tmp_path, mark, encoding, change):
     stream = read_motion(save(tmp_path / "a.csv", map(change, table(LABELS)), mark, encoding))
-    windows, labels = stream.lessons(BODY)
+    windows, labels = stream.labelled_windows(BODY)
     assert (stream.rate_hz, labels) == (25, LABELS)
     assert windows == pytest.approx(perform(LABELS), abs=6e-4)
 
@@ -44,14 +44,14 @@ def test_no_window_spans_a_gap_and_only_training_windows_follow_the_labels():
     header, *rows = table(["sit"] * 4 + ["walk"] * 4)
     stream = read([header, *rows[10:270], *rows[300:]])
     assert stream.windows(BODY).start_s == pytest.approx([0.4, 2.4, 4.4, 6.4, 8.4, 12, 14])
-    assert stream.lessons(BODY)[1] == LABELS
+    assert stream.labelled_windows(BODY)[1] == LABELS
 
 
 def test_an_empty_cell_is_a_lost_frame_and_an_empty_label_gives_no_training_window():
     rows = table([*LABELS, "lie"])
     rows[5][2] = ""
     stream = read([cell.replace("lie", "") for cell in row] for row in rows)
-    windows, labels = stream.lessons(BODY)
+    windows, labels = stream.labelled_windows(BODY)
     assert labels == LABELS
     assert np.array_equal(windows[0, 4], windows[0, 3])
     assert "line 6" in stream.notes[0]
@@ -66,7 +66,7 @@ def test_numbers_are_labels_too():
 def test_a_label_is_the_same_in_any_letter_case():
     rows = table(LABELS)
     rows[70][1] = "SIT"
-    assert read(rows).lessons(BODY)[1] == LABELS
+    assert read(rows).labelled_windows(BODY)[1] == LABELS
 
 
 def test_rounded_times_give_the_true_rate():

@@ -8,7 +8,7 @@ from pipelines.sampling import baselines
 from pipelines.sampling.baselines import BASELINES, every_nth, interpolate, rotation_mask
 from pipelines.sampling.schedule import Readings
 
-METER = calculator_for(ULTRAFLEX_8, 50.0)
+CALCULATOR = calculator_for(ULTRAFLEX_8, 50.0)
 
 
 def level(load):
@@ -47,16 +47,18 @@ def test_sensors_in_one_place_or_a_single_reading_can_be_interpolated(share):
 
 
 def test_every_nth_stride_is_exact_and_the_others_hold_the_median_of_the_full_ones():
-    strides = list(every_nth([level(10), level(20)], map(level, range(100, 106)), METER, 1 / 3))
+    strides = list(
+        every_nth([level(10), level(20)], map(level, range(100, 106)), CALCULATOR, 1 / 3)
+    )
     assert [stride.samples for stride in strides] == [0, 80, 0, 0, 80, 0]
     assert [stride.metrics[0] for stride in strides] == [15, 101, 20, 20, 104, 60.5]
 
 
 @pytest.mark.parametrize("baseline", BASELINES.values())
 def test_no_baseline_looks_ahead(walked, baseline):
-    taught, scored, others = walked(3), walked(9)[3:], walked(3, seed=1)
+    trained, scored, others = walked(3), walked(9)[3:], walked(3, seed=1)
     first, second = (
-        [stride.metrics for stride in baseline(taught, fields, METER, 0.3)][:3]
+        [stride.metrics for stride in baseline(trained, fields, CALCULATOR, 0.3)][:3]
         for fields in (scored, [*scored[:3], *others])
     )
     np.testing.assert_array_equal(first, second)
@@ -64,6 +66,6 @@ def test_no_baseline_looks_ahead(walked, baseline):
 
 @pytest.mark.parametrize("baseline", BASELINES.values())
 def test_with_every_sample_a_baseline_is_exact(walked, baseline):
-    *taught, field = walked(4)
-    (stride,) = baseline(taught, [field], METER, 1.0)
-    np.testing.assert_array_equal(stride.metrics, METER.measure(field))
+    *trained, field = walked(4)
+    (stride,) = baseline(trained, [field], CALCULATOR, 1.0)
+    np.testing.assert_array_equal(stride.metrics, CALCULATOR.measure(field))

@@ -10,7 +10,7 @@ from pipelines.sampling.schedule import Readings
 
 def by_definition(stances, task):
     """Greedy ridge regression, as least squares with the penalty for extra rows."""
-    metrics = np.array([task.meter.measure(stance)[:3] for stance in stances])
+    metrics = np.array([task.calculator.measure(stance)[:3] for stance in stances])
     maxima = np.array([stance.max(axis=0) for stance in stances])
     onsets = np.array([(stance > 20).argmax(axis=0) for stance in stances], dtype=float)
 

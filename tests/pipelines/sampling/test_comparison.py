@@ -22,7 +22,7 @@ TASK = Task(ULTRAFLEX_8, 50)
 
 def erring(foot, **errors):
     """One stride of half a second whose metrics are all 200, and are missed by `errors`."""
-    truth = dict.fromkeys(TASK.meter.names, 200.0) | {"lateral_difference": 0.0}
+    truth = dict.fromkeys(TASK.calculator.names, 200.0) | {"lateral_difference": 0.0}
     metrics = {name: Estimate.exact(value + errors.get(name, 0)) for name, value in truth.items()}
     stride = ScoredStride(
         foot=foot,
@@ -53,17 +53,17 @@ def result(planner, k, worst, failure=None):
 
 
 def test_a_long_walk_is_divided_once():
-    ((_, taught, scored),) = trials_of(range(50), "left")
-    assert (taught, scored) == (range(40), range(40, 50))
+    ((_, trained, scored),) = trials_of(range(50), "left")
+    assert (trained, scored) == (range(40), range(40, 50))
 
 
 @pytest.mark.parametrize("count", [4, 5, 9, 49])
 def test_in_a_short_walk_each_stride_is_scored_once_by_a_plan_that_never_saw_it(count):
     trials = trials_of(range(count), "left")
     assert [stride for trial in trials for stride in trial.scored] == list(range(count))
-    for _, taught, scored in trials:
-        assert set(taught) == set(range(count)) - set(scored)
-        assert len(taught) >= 3
+    for _, trained, scored in trials:
+        assert set(trained) == set(range(count)) - set(scored)
+        assert len(trained) >= 3
 
 
 @pytest.mark.parametrize(

@@ -41,7 +41,7 @@ def assert_sound(plan, task, field):
     assert 1 <= max(map(len, plan.schedule)) <= task.k
     assert not sensors_of(plan) & task.broken
     estimates = estimate(plan, field)
-    assert_ordered(estimates, np.isfinite(task.meter.measure(field)))
+    assert_ordered(estimates, np.isfinite(task.calculator.measure(field)))
     return estimates
 
 
@@ -58,7 +58,7 @@ def test_a_plan_is_valid_and_names_its_planner(planner, plan_of, unseen):
 
 
 def test_it_beats_guessing_the_mean(planner, plan_of, unseen):
-    truths = np.array([TASK.meter.measure(field) for field in unseen])
+    truths = np.array([TASK.calculator.measure(field) for field in unseen])
     values = np.array([estimate(plan_of(planner), field).value for field in unseen])
     left = np.sqrt(((values - truths) ** 2).mean(axis=0)) / truths.std(axis=0)
     assert left[:3].mean() < 0.85
@@ -68,7 +68,7 @@ def test_its_intervals_hold_about_nine_times_in_ten(planner, plan_of, unseen):
     held = []
     for field in unseen:
         _, low, high = estimate(plan_of(planner), field)
-        truth = TASK.meter.measure(field)
+        truth = TASK.calculator.measure(field)
         held.append(((low <= truth) & (truth <= high))[:3])
     assert 0.78 <= np.mean(held) <= 0.99
 
@@ -185,7 +185,7 @@ def test_odd_layouts_give_a_valid_plan_and_no_made_up_metric(planner, walked, od
     task = Task(ODD_LAYOUTS[odd], 50.0)
     stances = walked(8, task.layout)
     estimates = assert_sound(learn(planner, stances, task), task, stances[0])
-    assert estimates.named(task.meter.names)["heel_to_toe_s"] is None
+    assert estimates.named(task.calculator.names)["heel_to_toe_s"] is None
 
 
 @pytest.mark.parametrize(("layout", "k"), [(ULTRAFLEX_8, 8), (PEDAR_99, 5)], ids=["all", "pedar"])

@@ -24,8 +24,8 @@ def stride(value, truth):
 
 
 @pytest.mark.parametrize(("train", "taught"), [(0.8, 80), (0.29, 29), (20, 20), (99, 99)])
-def test_train_is_a_share_or_a_count_of_the_first_strides(train, taught):
-    assert split(range(100), train) == (range(taught), range(taught, 100))
+def test_train_is_a_share_or_a_count_of_the_first_strides(train, trained):
+    assert split(range(100), train) == (range(trained), range(trained, 100))
 
 
 @pytest.mark.parametrize("train", [0, -1, 0.01, 1, 2.5, 100, math.nan, math.inf])
@@ -46,8 +46,8 @@ def test_the_error_ratio_is_one_rmse_over_another():
 
 
 def test_an_evaluation_sets_the_truth_beside_each_sparse_stride(recorded):
-    taught, scored = split(recorded(12), 8)
-    result = evaluate("cica", Task(ULTRAFLEX_8, 50, k=2), taught, scored)
+    trained, scored = split(recorded(12), 8)
+    result = evaluate("cica", Task(ULTRAFLEX_8, 50, k=2), trained, scored)
     assert result.sample_share == 2 / 8
     for found, stance in zip(result.strides, scored, strict=True):
         assert (found.source, found.samples) == ("sparse", 2 * len(stance.field))
@@ -55,7 +55,7 @@ def test_an_evaluation_sets_the_truth_beside_each_sparse_stride(recorded):
 
 
 def test_no_estimate_depends_on_another_scored_stride(recorded):
-    taught, scored = split(recorded(12), 8)
+    trained, scored = split(recorded(12), 8)
     task = Task(ULTRAFLEX_8, 50)
-    alone = evaluate("pcss", task, taught, scored[-1:]).strides
-    assert alone == evaluate("pcss", task, taught, scored).strides[-1:]
+    alone = evaluate("pcss", task, trained, scored[-1:]).strides
+    assert alone == evaluate("pcss", task, trained, scored).strides[-1:]

@@ -7,14 +7,14 @@ from pipelines.gait.metrics import MetricCalculator
 from pipelines.sampling.features import features_of, features_read, needs
 from pipelines.sampling.schedule import Readings
 
-METER = MetricCalculator(
+CALCULATOR = MetricCalculator(
     Layout("pair", "N", 20, (Sensor(0, 0.1, "heel"), Sensor(0, 0.9, "forefoot"))), 10
 )
 
 
 def test_a_worked_example():
     field = np.array([[0, 30, 50, 10, 0], [0, 5, 5, 5, 0]], dtype=float).T
-    found = features_of(field, METER, ["maximum", "onset", "release", "integral"])
+    found = features_of(field, CALCULATOR, ["maximum", "onset", "release", "integral"])
     np.testing.assert_allclose(found, [[50, 0.1, 0.3, 9], [5, 0.5, 0.5, 1.5]])
 
 
@@ -22,7 +22,7 @@ def test_a_short_gap_is_bridged_and_a_long_one_loses_the_sensor():
     field = np.full((20, 2), 40.0)
     mask = np.ones((20, 2), dtype=bool)
     mask[5:7, 0] = mask[5:8, 1] = False
-    found = features_read(Readings(mask, field[mask]), METER, [0, 1], ["integral"])
+    found = features_read(Readings(mask, field[mask]), CALCULATOR, [0, 1], ["integral"])
     np.testing.assert_allclose(found, [[80], [np.nan]])
 
 
@@ -41,4 +41,4 @@ def test_each_metric_needs_its_own_features_and_sensors(metrics, expected):
 
 
 def test_a_metric_that_the_layout_cannot_give_needs_nothing():
-    assert needs(["lateral_difference", "midfoot_pti"], METER.layout) == {}
+    assert needs(["lateral_difference", "midfoot_pti"], CALCULATOR.layout) == {}

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from benchmarks.faults.recovery import STARTS
 from pipelines.recordings.files import read_recording
+from rigs.bad_starts import STARTS
 from tests.insoles import Walk
 
 

@@ -15,8 +15,8 @@ from gateway.control.insole.profiles import (
 from gateway.control.outcome import ActivityUpdate
 from gateway.emulator.shoe import Shoe
 from gateway.protocol.messages import SendFull, UsePlan
-from gateway.store.rows import unpack_knowledge
-from gateway.store.schema import knowledge
+from gateway.store.rows import unpack_model
+from gateway.store.schema import model_version
 from pipelines.gait.insoles import ULTRAFLEX_8
 from tests.sensors import ONE_STORE, Mover, Worn
 from tests.shoes import FIELDS, SCALE
@@ -28,23 +28,23 @@ ON_STAIRS = np.array([0.3, 0.3, 0.3, 0.7, 0.7, 1.6, 1.6, 1.3])
 class Person:
     """Takes four strides in each window, unless sitting."""
 
-    def __init__(self, ward, mover, shoe):
-        self.ward, self.mover, self.shoe, self.truth = ward, mover, shoe, []
+    def __init__(self, harness, mover, shoe):
+        self.harness, self.mover, self.shoe, self.truth = harness, mover, shoe, []
         self.loads = {"walk": 1, "stairs": ON_STAIRS}
 
     @classmethod
-    async def on(cls, ward, patient="a", name="left"):
+    async def on(cls, harness, patient="a", name="left"):
         settings = Settings(calibration_strides=8, escalated_share=0, full_share=0)
         device = Device(name, "left", ULTRAFLEX_8, 100.0, SCALE, settings)
-        shoe = await Worn.put_on(ward, device, Shoe(8, SCALE, boot=1), patient)
-        mover = await Mover.on(ward, patient, f"{name}-hip")
+        shoe = await Worn.put_on(harness, device, Shoe(8, SCALE, boot=1), patient)
+        mover = await Mover.on(harness, patient, f"{name}-hip")
         await mover.teach()
         await mover.does("sit", 1)
-        return cls(ward, mover, shoe)
+        return cls(harness, mover, shoe)
 
     async def strides(self, activity, count):
         for _ in range(count):
-            self.ward.now += 1
+            self.harness.now += 1
             if activity != "sit":
                 field = FIELDS[len(self.truth) % len(FIELDS)] * self.loads[activity]
                 self.shoe.firmware.step(field, self.shoe.clock_s - len(field) / 100)
@@ -60,11 +60,13 @@ class Person:
 
     @property
     def plan(self):
-        return self.ward.services.database.queries.plan(self.shoe.id, self.shoe.firmware.flash.plan)
+        return self.harness.services.database.queries.plan(
+            self.shoe.id, self.shoe.firmware.flash.plan
+        )
 
 
-async def test_each_activity_gets_its_own_plan_from_its_own_strides_only(ward):
-    person = await Person.on(ward)
+async def test_each_activity_gets_its_own_plan_from_its_own_strides_only(harness):
+    person = await Person.on(harness)
     await person.does("walk", 5)
     level = person.plan
     for _ in range(2):  # Neither flight is long enough by itself.
@@ -76,12 +78,12 @@ async def test_each_activity_gets_its_own_plan_from_its_own_strides_only(ward):
     assert (level.activity, person.plan.activity) == ("walk", "stairs")
     assert person.shoe.view.activities == ["stairs", "walk"]
 
-    rows = await ward.services.database.read(
-        lambda db: db.execute(knowledge.select().filter_by(device="left")).all()
+    rows = await harness.services.database.read(
+        lambda db: db.execute(model_version.select().filter_by(device="left")).all()
     )
     for row in rows:
-        taught = {person.truth[packet - 1][0] for packet in unpack_knowledge(row).packets}
-        assert taught == {row.activity}
+        trained = {person.truth[packet - 1][0] for packet in unpack_model(row).packets}
+        assert trained == {row.activity}
     latest = zip(person.shoe.all("strides")[-8:], person.truth[-8:], strict=True)
     errors = [s.metrics["mean_peak"].value / true - 1 for s, (_, true) in latest if s.plan]
     assert len(errors) >= 6
@@ -90,14 +92,16 @@ async def test_each_activity_gets_its_own_plan_from_its_own_strides_only(ward):
 
 
 @ONE_STORE
-async def test_a_rest_frees_the_link_at_once_and_costs_no_command(ward):
-    await ward.admit("b")
-    resting, walking = await Person.on(ward), await Person.on(ward, "b", "other")
+async def test_a_rest_frees_the_link_at_once_and_costs_no_command(harness):
+    await harness.admit("b")
+    resting, walking = await Person.on(harness), await Person.on(harness, "b", "other")
     await resting.does("walk", 4)
     told = len([one for one in resting.shoe.heard if isinstance(one, UsePlan)])
 
     async def share():
-        return next(one for one in (await ward.services.link.report()).devices if one.id == "left")
+        return next(
+            one for one in (await harness.services.link.report()).devices if one.id == "left"
+        )
 
     assert (await share()).samples_per_s > 40
     await resting.does("sit", 2)
@@ -109,8 +113,8 @@ async def test_a_rest_frees_the_link_at_once_and_costs_no_command(ward):
 
 
 @ONE_STORE
-async def test_a_shoe_whose_motion_sensor_falls_silent_learns_a_general_plan(ward):
-    person = await Person.on(ward)
+async def test_a_shoe_whose_motion_sensor_falls_silent_learns_a_general_plan(harness):
+    person = await Person.on(harness)
     await person.does("walk", 4)
     await person.strides("walk", 46)
     assert (person.plan.activity, person.shoe.view.state) == (None, "sparse")
@@ -119,8 +123,8 @@ async def test_a_shoe_whose_motion_sensor_falls_silent_learns_a_general_plan(war
 
 
 @ONE_STORE
-async def test_the_first_strides_of_stairs_break_no_sensor(ward):
-    person = await Person.on(ward)
+async def test_the_first_strides_of_stairs_break_no_sensor(harness):
+    person = await Person.on(harness)
     person.loads["stairs"] = np.arange(8) != 0  # The heel stays in the air.
     await person.does("walk", 4)
     await person.strides("stairs", 1)
@@ -129,8 +133,8 @@ async def test_the_first_strides_of_stairs_break_no_sensor(ward):
 
 
 @ONE_STORE
-async def test_a_dead_sensor_is_found_though_two_like_gaits_change_with_every_window(ward):
-    person = await Person.on(ward)
+async def test_a_dead_sensor_is_found_though_two_like_gaits_change_with_every_window(harness):
+    person = await Person.on(harness)
     person.loads["stairs"] = 1
     await person.does("walk", 3)
     await person.does("stairs", 4)
@@ -144,17 +148,17 @@ async def test_a_dead_sensor_is_found_though_two_like_gaits_change_with_every_wi
 
 
 @ONE_STORE
-async def test_a_persons_plan_holds_and_a_calibration_asks_only_within_its_activity(ward):
-    person = await Person.on(ward)
+async def test_a_persons_plan_holds_and_a_calibration_asks_only_within_its_activity(harness):
+    person = await Person.on(harness)
     await person.does("walk", 4)
     level = person.plan
     await person.does("stairs", 4)
-    await ward.services.devices.command("left", PlanRequest(level.plan))
+    await harness.services.devices.command("left", PlanRequest(level.plan))
     await person.does("walk", 1)
     assert (person.plan, person.shoe.view.activity) == (level, "walk")
 
-    await ward.services.devices.recalibrate("left")
-    await ward.services.devices.command("left", PlanRequest(level.plan))
+    await harness.services.devices.recalibrate("left")
+    await harness.services.devices.command("left", PlanRequest(level.plan))
     await person.does("stairs", 3)
     assert [one.strides for one in person.shoe.heard if isinstance(one, SendFull)][-1] == 5
     assert [one.source for one in person.shoe.all("strides")[-6:]] == ["sparse"] * 6

@@ -8,12 +8,12 @@ from msgspec import structs
 
 from gateway.clinic import patient_changes
 from gateway.control.waveform.device import WaveformDevice, WaveformSettings
-from gateway.emulator.patch import Patch
+from gateway.emulator.waveform import CompressingPatch
 from gateway.protocol.codec import Encoding
 from gateway.protocol.messages import Ack, Measurements, Status
 from gateway.store import schema
-from gateway.store.sensors import traces
-from pipelines.compressive.gains import Gains
+from gateway.views import traces
+from pipelines.compressive.matrices import Gains
 from tests.sensors import ONE_STORE, Worn
 
 FRAMES = 1024
@@ -21,18 +21,18 @@ FRAMES = 1024
 
 class Patched(Worn):
     @classmethod
-    async def on(cls, ward, signal, gains=None, **settings):
+    async def on(cls, harness, signal, gains=None, **settings):
         settings = WaveformSettings(**{"calibration_s": 20, "audit_windows": 8} | settings)
         device = WaveformDevice(
             id="patch", rate_hz=360, scale=0.005, rails=(-1024, 1023), settings=settings
         )
-        worn = await cls.put_on(ward, device, Patch(device, boot=1, gains=gains))
+        worn = await cls.put_on(harness, device, CompressingPatch(device, boot=1, gains=gains))
         worn.device, worn.signal, worn.windows = device, signal, 0
         await worn.sends(8)
         return worn
 
     def read(self, window=None):
-        self.ward.now += self.device.window_s
+        self.harness.now += self.device.window_s
         first, self.windows = self.windows * FRAMES, self.windows + 1
         window = self.signal[first : first + FRAMES] if window is None else window
         return self.firmware.read(window, first / 360)
@@ -44,9 +44,9 @@ class Patched(Worn):
 
     async def pieces(self, windows):
         """Return the latest windows."""
-        since, until = self.ward.now - windows * self.device.window_s + 1, self.ward.now - 1
+        since, until = self.harness.now - windows * self.device.window_s + 1, self.harness.now - 1
         whose = [schema.windows.c.device == "patch"]
-        found = await self.ward.services.database.read(
+        found = await self.harness.services.database.read(
             lambda db: traces.trace(db, self.device, whose, since, until)
         )
         return found.pieces
@@ -63,13 +63,13 @@ async def set_to(patch, **settings):
     def change(device):
         return structs.replace(device, settings=structs.replace(device.settings, **settings))
 
-    await patch.ward.services.devices.configure("patch", change)
+    await patch.harness.services.devices.configure("patch", change)
     await patch.talk()
 
 
 @ONE_STORE
-async def test_the_count_follows_the_snr_that_is_asked_for_and_the_trace_holds_it(ward, ecg):
-    patch, counts = await Patched.on(ward, ecg), []
+async def test_the_count_follows_the_snr_that_is_asked_for_and_the_trace_holds_it(harness, ecg):
+    patch, counts = await Patched.on(harness, ecg), []
     for min_snr_db in (16, 26):
         await set_to(patch, min_snr_db=min_snr_db)
         await patch.sends(10)
@@ -79,12 +79,12 @@ async def test_the_count_follows_the_snr_that_is_asked_for_and_the_trace_holds_i
     assert not any(isinstance(message, Ack) for message in patch.heard)
     assert any(window.result.audited_snr_db for window in patch.all("windows"))
     assert (patch.view.state, patch.events) == ("sparse", [])
-    assert ward.problems() == []
+    assert harness.problems() == []
 
 
 @ONE_STORE
-async def test_loss_raises_the_count_and_the_quality_holds_without_a_resend(ward, ecg):
-    patch, chance = await Patched.on(ward, ecg), random.Random(0)
+async def test_loss_raises_the_count_and_the_quality_holds_without_a_resend(harness, ecg):
+    patch, chance = await Patched.on(harness, ecg), random.Random(0)
     await patch.sends(9)
     whole = patch.view.measurements
     patch.arrives = lambda one: not isinstance(one, Measurements) or chance.random() > 0.3
@@ -94,14 +94,14 @@ async def test_loss_raises_the_count_and_the_quality_holds_without_a_resend(ward
     assert await patch.snr_db(6) > 19
 
 
-async def test_packets_in_any_order_and_twice_make_one_window_and_too_few_mark_it(ward, ecg):
-    patch = await Patched.on(ward, ecg, audit_windows=1000)
+async def test_packets_in_any_order_and_twice_make_one_window_and_too_few_mark_it(harness, ecg):
+    patch = await Patched.on(harness, ecg, audit_windows=1000)
     await patch.sends(1)
     patch.arrives = lambda one: not isinstance(one, Measurements)
     first, second, third = patch.read(), patch.read(), patch.read()
     messages = [*first, *first[:3], *second[:1], *third]
     random.Random(0).shuffle(messages)
-    await ward.services.ingest.relay("patch", [Encoding.JSON.encode(one) for one in messages])
+    await harness.services.ingest.relay("patch", [Encoding.JSON.encode(one) for one in messages])
     pieces = await patch.pieces(3)
     assert [(one.source, len(one.values)) for one in pieces] == [
         ("rebuilt", FRAMES),
@@ -114,41 +114,41 @@ async def test_packets_in_any_order_and_twice_make_one_window_and_too_few_mark_i
 
 
 @ONE_STORE
-async def test_a_window_outlasts_a_new_dating_and_a_late_one_is_not_the_latest(ward, ecg):
-    patch = await Patched.on(ward, ecg, audit_windows=1000)
+async def test_a_window_outlasts_a_new_dating_and_a_late_one_is_not_the_latest(harness, ecg):
+    patch = await Patched.on(harness, ecg, audit_windows=1000)
     await patch.sends(1)
-    ward.now += 100
+    harness.now += 100
     before, late, gapped = len(patch.all("windows")), patch.read(), patch.read()
     gapped = [structs.replace(one, gaps=((0, 9),)) for one in gapped]
     ahead = Status(1, round(1000 * (patch.clock_s + 30)))
     messages = [*gapped[:8], ahead, *gapped[8:], *late]
-    await ward.services.ingest.relay("patch", [Encoding.JSON.encode(one) for one in messages])
+    await harness.services.ingest.relay("patch", [Encoding.JSON.encode(one) for one in messages])
     newest, older = patch.all("windows")[before:]
     assert (len(newest.result.packets), newest.result.troubles) == (16, ("gap",))
     whose = [schema.windows.c.device == "patch"]
-    end = await ward.services.database.read(lambda db: traces.latest_end(db, whose))
+    end = await harness.services.database.read(lambda db: traces.latest_end(db, whose))
     assert end == pytest.approx(newest.time.timestamp() + newest.duration_s, abs=0.1)
     assert older.time < newest.time
 
 
 @ONE_STORE
-async def test_a_budget_caps_the_count_and_says_what_that_costs(ward, ecg):
-    patch = await Patched.on(ward, ecg, min_snr_db=26, audit_windows=50)
+async def test_a_budget_caps_the_count_and_says_what_that_costs(harness, ecg):
+    patch = await Patched.on(harness, ecg, min_snr_db=26, audit_windows=50)
     await patch.sends(2)
     wanted = patch.view.measurements
-    await ward.services.link.set_budget(100)
+    await harness.services.link.set_budget(100)
     await patch.talk()
     sent = patch.firmware.tally.samples
     await patch.sends(4)
     assert 50 < (patch.firmware.tally.samples - sent) / (4 * patch.device.window_s) < 100
     assert patch.events == ["quality_short"]
-    await ward.services.link.set_budget(None)
+    await harness.services.link.set_budget(None)
     assert patch.view.measurements == pytest.approx(wanted, rel=0.1)
 
 
 @ONE_STORE
-async def test_troubles_are_flagged_and_a_gap_is_left_empty(ward, ecg):
-    patch = await Patched.on(ward, ecg, audit_windows=1000)
+async def test_troubles_are_flagged_and_a_gap_is_left_empty(harness, ecg):
+    patch = await Patched.on(harness, ecg, audit_windows=1000)
     await patch.sends(1)
     gapped = ecg[:FRAMES].copy()
     gapped[100:200] = np.nan
@@ -163,22 +163,22 @@ async def test_troubles_are_flagged_and_a_gap_is_left_empty(ward, ecg):
 
 
 @ONE_STORE
-async def test_uneven_channels_are_calibrated_from_the_first_windows(ward, ecg):
+async def test_uneven_channels_are_calibrated_from_the_first_windows(harness, ecg):
     chance = np.random.default_rng(0)
     gains = Gains(chance.normal(1, 0.1, 256), chance.normal(0, 20, 256))
-    patch = await Patched.on(ward, ecg, gains=gains)
+    patch = await Patched.on(harness, ecg, gains=gains)
     await patch.sends(6)
     assert await patch.snr_db(4) > 19
 
 
 @ONE_STORE
 async def test_a_new_wearer_is_calibrated_anew_and_nothing_is_rebuilt_by_the_last_ones_model(
-    ward, ecg
+    harness, ecg
 ):
-    await ward.admit("b")
-    patch = await Patched.on(ward, ecg, audit_windows=1000)
+    await harness.admit("b")
+    patch = await Patched.on(harness, ecg, audit_windows=1000)
     await patch.sends(1)
-    await ward.do(patient_changes.assign, device="patch", patient="b")
+    await harness.do(patient_changes.assign, device="patch", patient="b")
     await patch.sends(2)
     assert [piece.source for piece in await patch.pieces(2)] == ["uncalibrated", "measured"]
     assert patch.view.state == "calibrating"

@@ -85,12 +85,12 @@ async def test_revoking_a_token_closes_its_link(bench):
 async def test_a_silent_link_is_closed_and_made_anew(bench):
     async with bench() as it, it.shoe() as shoe:
         await it.connected()
-        shoe.antenna.loss = 1
+        shoe.link_quality.loss = 1
         session = it.central._proven["shoe-1"]
         session._driver._endpoint._deadline = 0  # As if the time had passed.
         it.central.send("shoe-1", b"anyone there?")
         assert await it.problem() == f"The link was silent for {endpoints.SILENCE_S:g} s."
-        shoe.antenna.loss = 0
+        shoe.link_quality.loss = 0
         await it.connected(times=2)
 
 

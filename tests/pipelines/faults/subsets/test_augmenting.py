@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from pipelines.faults.subsets.augmenting import augment
-from pipelines.faults.subsets.budget import fit_within
+from pipelines.faults.subsets.augmenting import augment, fit_within
 from pipelines.faults.subsets.regression import Table
 from pipelines.faults.subsets.stepwise import Goal
 

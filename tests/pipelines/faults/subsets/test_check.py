@@ -106,7 +106,7 @@ def test_any_loads_give_disjoint_estimators_and_sound_numbers(drawn, stances, se
 def test_a_real_walk_has_under_8_percent_false_alarms_and_shows_a_dead_heel(data):
     walk = read_recording(min((data / "gaitpdb").glob("*_*.txt")))
     loads = np.array([stance.field.max(axis=0) for stance in walk.stances("left")])
-    taught, tested = np.split(loads, [int(0.8 * len(loads))])
-    check = learn_subsets(taught, ALL)
+    trained, tested = np.split(loads, [int(0.8 * len(loads))])
+    check = learn_subsets(trained, ALL)
     assert check.faulty(tested, ALL).mean() < 0.08
     assert check.faulty(tested * (np.arange(8) > 0), ALL)[:, 0].mean() > 0.9

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from benchmarks import moticon as comparison
 from pipelines.gait.insoles import MOTICON_16, STAPPONE_12
 from pipelines.gait.layout import FEET
 from pipelines.recordings.files import read_recording
+from rigs import moticon as comparison
 from tests.pipelines.recordings.samples import moticon, stappone, walk
 
 

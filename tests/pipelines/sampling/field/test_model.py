@@ -29,8 +29,8 @@ def unseen(walked):
 
 @pytest.fixture(scope="module")
 def pedar(walked):
-    *taught, unseen = walked(11, PEDAR_99)
-    return learn(taught, Task(PEDAR_99, 50.0)), unseen
+    *trained, unseen = walked(11, PEDAR_99)
+    return learn(trained, Task(PEDAR_99, 50.0)), unseen
 
 
 def width(model, field, schedule):
@@ -61,7 +61,7 @@ def test_any_readings_give_ordered_finite_estimates(plan, frames, share, bounds,
 
 def test_with_everything_read_the_intervals_have_no_width(plan, unseen):
     for column in plan.model.estimate(Readings.taken(unseen[0], read_all(8))):
-        np.testing.assert_allclose(column, TASK.meter.measure(unseen[0]), atol=1e-9)
+        np.testing.assert_allclose(column, TASK.calculator.measure(unseen[0]), atol=1e-9)
 
 
 def test_a_peak_is_never_put_below_a_reading(plan, unseen):
@@ -81,19 +81,19 @@ def test_fewer_samples_give_wider_intervals(plan, unseen):
 def test_an_unusual_stride_is_followed_and_gets_a_wider_interval(plan, unseen):
     limp = unseen[0] * np.array([0.4, 0.4, 1.3, 0.5, 1.8, 0.5, 1.6, 1.0])
     value, low, high = plan.model.estimate(Readings.taken(limp, plan.schedule))
-    assert value[1] == pytest.approx(TASK.meter.measure(limp)[1], rel=0.1)
+    assert value[1] == pytest.approx(TASK.calculator.measure(limp)[1], rel=0.1)
     assert (high - low)[1] > 1.5 * width(plan.model, unseen[0], plan.schedule)[1]
 
 
 @pytest.mark.parametrize("factor", [0.6, 1.4])
 @pytest.mark.parametrize("sensors", [[0], [5], [6, 7], [4, 5, 6, 7]])
 def test_a_change_of_load_is_followed_with_no_new_plan(plan, unseen, sensors, factor):
-    peaks = [TASK.meter.names.index(f"{region}_peak") for region in ULTRAFLEX_8.regions]
+    peaks = [TASK.calculator.names.index(f"{region}_peak") for region in ULTRAFLEX_8.regions]
     for field in unseen[:5]:
         changed = field.copy()
         changed[:, sensors] *= factor
         value = plan.model.estimate(Readings.taken(changed, plan.schedule)).value
-        np.testing.assert_allclose(value[peaks], TASK.meter.measure(changed)[peaks], rtol=0.05)
+        np.testing.assert_allclose(value[peaks], TASK.calculator.measure(changed)[peaks], rtol=0.05)
 
 
 def test_a_scaled_model_expects_that_many_times_each_sensors_load(plan, unseen):
@@ -106,12 +106,12 @@ def test_a_scaled_model_expects_that_many_times_each_sensors_load(plan, unseen):
     np.testing.assert_array_equal(plan.model.rebuild(nothing), usual)
     changed = gains * unseen[0]
     estimates = scaled.estimate(Readings.taken(changed, plan.schedule))
-    assert estimates.value[0] == pytest.approx(TASK.meter.measure(changed)[0], rel=0.02)
+    assert estimates.value[0] == pytest.approx(TASK.calculator.measure(changed)[0], rel=0.02)
 
 
 def test_a_missing_sensor_widens_only_its_own_region(plan, unseen):
     widths = dict(
-        zip(TASK.meter.names, width(plan.model, unseen[0], (tuple(range(1, 8)),)), strict=True)
+        zip(TASK.calculator.names, width(plan.model, unseen[0], (tuple(range(1, 8)),)), strict=True)
     )
     assert widths["heel_peak"] > 10
     assert widths["forefoot_peak"] == 0

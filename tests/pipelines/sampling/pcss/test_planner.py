@@ -120,8 +120,8 @@ def test_on_real_walks_it_gains_at_least_the_thesis_s_tenth_over_fixed_sensors(d
         path = data / "gaitpdb" / f"{name}.txt"
         assert person_of(path) not in TUNING
         recording = read_recording(path)
-        taught, scored = split(recording.stances("left"), 0.8)
+        trained, scored = split(recording.stances("left"), 0.8)
         task = Task(recording.layout, recording.rate_hz)
-        ours, theirs = (evaluate(p, task, taught, scored).strides for p in ("pcss", "cica"))
+        ours, theirs = (evaluate(p, task, trained, scored).strides for p in ("pcss", "cica"))
         ratios += error_ratios(ours, theirs).values()
     assert geometric_mean(ratios) < 0.9

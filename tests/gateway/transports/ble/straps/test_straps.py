@@ -11,10 +11,11 @@ from gateway.emulator.ble.strap import Strap
 from gateway.emulator.ble.virtual_link import VirtualLink
 from gateway.protocol.codec import WAVEFORM
 from gateway.protocol.messages import Pulse
-from gateway.store.sensors import pulse, straps, windows
+from gateway.store.registrations import strap_addresses
 from gateway.tokens import Principal
 from gateway.transports.ble.adapter import Adapter
 from gateway.transports.ble.straps import backlog, batcher, session
+from gateway.views import pulse, windows
 from rigs.ble_environment import plugged_in, switched_on
 from tests.radio import Bench, until
 
@@ -158,7 +159,7 @@ async def test_beats_reach_the_store_through_refusals_a_reconnection_and_a_stop(
                 WaveformDevice(id=device, mode="strap", address=address)
             )
         await services.devices.retire("gone")
-        assert await services.database.read(straps.addresses) == {"strap-1": "HRM"}
+        assert await services.database.read(strap_addresses) == {"strap-1": "HRM"}
         await linked(services.devices.radios)
         status = await until(lambda: services.database.queries.device("strap-1").status)
         assert status.battery == 0.9

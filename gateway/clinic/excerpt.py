@@ -1,1 +1,0 @@
-from gateway.clinic.sharing import ExcerptRequest  # noqa: F401 - TEMPORARY

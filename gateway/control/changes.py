@@ -1,1 +1,0 @@
-from gateway.control.kinds import changed  # noqa: F401 - TEMPORARY

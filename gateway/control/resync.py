@@ -1,1 +1,0 @@
-from gateway.control.sequence import unused_after  # noqa: F401 - TEMPORARY

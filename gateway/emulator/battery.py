@@ -1,1 +1,0 @@
-from gateway.emulator.shoe import Battery  # noqa: F401 - TEMPORARY

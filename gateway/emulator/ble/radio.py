@@ -1,1 +1,0 @@
-from gateway.emulator.ble.peripheral import BleRadio  # noqa: F401 - TEMPORARY

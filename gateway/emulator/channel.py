@@ -1,1 +1,0 @@
-from gateway.emulator.radios import Channel  # noqa: F401 - TEMPORARY

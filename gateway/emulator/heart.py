@@ -1,1 +1,0 @@
-from gateway.emulator.waveform import HeartPatch  # noqa: F401 - TEMPORARY

@@ -1,1 +1,0 @@
-from gateway.maintenance.process import notify_systemd as notify  # noqa: F401 - TEMPORARY

@@ -1,1 +1,0 @@
-from gateway.views.pulse import minutes  # noqa: F401 - TEMPORARY

@@ -1,1 +1,0 @@
-from gateway.views.training_data import StoredTrainingData  # noqa: F401 - TEMPORARY

@@ -1,1 +1,0 @@
-from pipelines.activity.body import Window  # noqa: F401 - TEMPORARY

@@ -1,1 +1,0 @@
-from pipelines.faults.subsets.augmenting import fit_within  # noqa: F401 - TEMPORARY

@@ -1,1 +1,0 @@
-from pipelines.rates.network.allocation import OBJECTIVES  # noqa: F401 - TEMPORARY

@@ -1,1 +1,0 @@
-from pipelines.watermark.lp import largest_change  # noqa: F401 - TEMPORARY
