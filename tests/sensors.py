@@ -1,4 +1,4 @@
-"""Made-up motion, and emulated devices that talk to the real services on a clock that the test moves."""
+"""Made-up motion, and emulated devices that talk to the real services on a test's clock."""
 
 import asyncio
 
@@ -97,7 +97,7 @@ class Worn:
                 self.id, [Encoding.MSGPACK.encode(one) for one in due]
             )
             learning = services.training.unfinished
-            while services.training.unfinished:  # noqa: ASYNC110 - The learner has no event to wait for.
+            while services.training.unfinished:  # noqa: ASYNC110 - It has no event.
                 await asyncio.sleep(0.005)
             for answer in answers:
                 self.firmware.receive(answer)

@@ -267,7 +267,7 @@ def test_what_the_broker_queued_for_a_paused_worker_does_not_undo_what_came_late
     assert awake.get(f"/v1/devices/{shoe.id}")["status"]["battery"] == 0.4
 
 
-def test_a_lesson_whose_worker_dies_is_taken_up_though_the_shoe_says_no_more(service):
+def test_a_training_job_whose_worker_dies_is_taken_up_though_the_shoe_says_no_more(service):
     survivor = service.other(doomed := service.leader)
     shoe = HttpShoe(doomed, register(doomed))
     with psycopg.connect(service.url) as gate:

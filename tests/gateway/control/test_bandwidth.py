@@ -1,4 +1,4 @@
-"""Rate control and battery goals, with the real desk and database in simulated time."""
+"""Rate control and battery goals, with the real controllers and database in simulated time."""
 
 import random
 from contextlib import ExitStack

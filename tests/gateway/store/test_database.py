@@ -80,10 +80,10 @@ def test_another_programs_database_is_refused_untouched(tmp_path):
 
 async def test_the_patrol_finds_damage_that_no_query_meets(tmp_path):
     with open_database(tmp_path) as engine:
-        await (sentry := IntegrityMonitor(engine)).scan()
-        sentry.check()
+        await (monitor := IntegrityMonitor(engine)).scan()
+        monitor.check()
         engine.dispose()
         (path := tmp_path / FILE_NAME).write_bytes(path.read_bytes()[:-4096] + b"\xff" * 4096)
-        await sentry.scan()
+        await monitor.scan()
         with pytest.raises(UnavailableError, match="The database is damaged"):
-            sentry.check()
+            monitor.check()
