@@ -218,9 +218,10 @@ def test_a_plan_is_thinned_so_that_the_battery_lasts(make_ward, hunger):
     truth = structs.replace(TINY, reading_uj=50 * hunger, battery_mah=0.25)
     hours = 390 / 3600
     harness, battery = battery_ward(make_ward, hours, truth, charge=0.6)
+    harness.run_until(300)  # Charge that is left over near the end may pay for the whole plan.
+    assert "battery" in shares(harness)["a"].reason
     harness.run_until(390)
     assert 0 < battery.charge < 0.12
-    assert "battery" in shares(harness)["a"].reason
     assert harness.queries.device("a").battery.drain_over_model == pytest.approx(hunger, abs=0.3)
     assert harness.queries.events("a", Paging(), "battery_short").items == []
 

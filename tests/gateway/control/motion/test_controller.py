@@ -121,7 +121,7 @@ async def test_a_name_in_another_letter_case_is_the_same_activity(harness):
     await mover.teach(labelled_motion(["sit", "walk"]))
     await mover.teach(structs.replace(labelled_motion(["walk"], 3, seed=1), labels=("Walk",) * 3))
     assert mover.view.activities == ("sit", "walk")
-    with pytest.raises(InputError, match="never taught"):
+    with pytest.raises(InputError, match="reserved for activities without examples"):
         training_data.activity_named("Unknown")
 
 
