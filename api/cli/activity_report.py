@@ -29,7 +29,6 @@ def show(
     points: Sequence[TradeoffPoint],
     labels: Sequence[str | None],
 ) -> None:
-    """Print each method's cost and accuracy, each activity's, and the curve if there is one."""
     title = f"{name}: {len(labels):,} windows of {model.body.window_s:g} s"
     rows = (
         [method, *_figures(found), _percent(found.unknown)] for method, found in methods.items()

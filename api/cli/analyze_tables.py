@@ -32,13 +32,11 @@ class Analysed(NamedTuple):
 
     @property
     def feet(self) -> dict[Foot, list[Stride]]:
-        """The strides of each foot that has any."""
         feet = {foot: [one for one in self.strides if one.foot == foot] for foot in FEET}
         return {foot: strides for foot, strides in feet.items() if strides}
 
 
 def print_one(result: Analysed, name: str) -> None:
-    """Print a recording's strides, their means, and the summary of its walks."""
     if not result.strides:
         return
     title = f"{name}: {result.layout.name} at {result.rate_hz:g} Hz"
@@ -128,7 +126,6 @@ def _value(stride: Stride, name: str) -> float | None:
 
 
 def _print_summary(walks: Sequence[Summary]) -> None:
-    """Print the summary of all the walks together, as the gateway does for a patient's."""
     whole = combine(walks)
     title = "The walk" if len(walks) == 1 else f"{len(walks)} walks together"
     counts = [["Steps", "", f"{whole.steps:,}"], ["Time walking", "s", f"{whole.walking_s:.1f}"]]

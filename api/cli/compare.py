@@ -190,7 +190,6 @@ def _advice(best: "Result | None", closest: "Result", max_error: float, tolerate
 
 
 def _better_baselines(result: "Result") -> str:
-    """Return a sentence for each simple baseline whose worst error is below the planner's."""
     from pipelines.sampling.baselines import LABELS
 
     ours = result.worst_error_percent or 0

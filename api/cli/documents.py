@@ -85,7 +85,6 @@ def _syntax_problem(error: json.JSONDecodeError) -> str:
 
 
 def _problem(error: Exception) -> str:
-    """Return a struct's own error message, or msgspec's with the field's path in front."""
     if isinstance(own := error.__cause__ or error, InputError):
         return str(own)
     found = re.fullmatch(r"(.*) - at `\$\.(.*)`", str(error))

@@ -33,7 +33,6 @@ class NamedPlatform:
 
     @classmethod
     def read(cls, file: PlatformFile) -> "NamedPlatform":
-        """Return the platform in a file, or the default one."""
         from api.cli.documents import read_document
         from pipelines.energy.platform import HERMES, Platform
 

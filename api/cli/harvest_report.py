@@ -114,7 +114,6 @@ def _placement(insole: Insole, outcome: HarvestResult) -> list[PlacedGenerator]:
 
 
 def conclusion(report: Report) -> str:
-    """Return a sentence on whether the shoe could power itself."""
     if not report.placement:
         return "No place yields enough to repay a generator, so the shoe could not power itself."
     gained = report.methods[report.chosen]

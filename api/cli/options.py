@@ -95,7 +95,6 @@ BleAdapter = Annotated[
 
 
 def hints_of(layout: Layout, rate_hz: RateHz, foot: Foot, unit: Unit = None) -> "Hints":
-    """Return what the flags state about the recordings."""
     from pipelines.recordings.files import read_layout
     from pipelines.recordings.formats.contents import Hints
 
@@ -125,7 +124,6 @@ def open_recording(
 
 
 def name_of(paths: Sequence[Path]) -> str:
-    """Return a display name for the recording in some files."""
     return " + ".join(path.resolve().name if path.is_dir() else path.name for path in paths)
 
 
@@ -156,7 +154,6 @@ def stepping(recording: "Recording") -> "dict[Side, list[Stance]]":
 
 
 def task_of(recording: "Recording", k: int, tolerate: Tolerate, metrics: Metrics) -> "Task":
-    """Return the planning task that the flags describe."""
     from pipelines.gait.metrics import HEADLINE
     from pipelines.sampling.plan import Task
 

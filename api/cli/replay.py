@@ -144,7 +144,6 @@ def replay(
 
 
 def require_token(token: str | None) -> str:
-    """Return the admin token, which must have been given."""
     if not token:
         raise InputError("The admin token is missing. Set SOLEBASE_ADMIN_TOKEN, or give --token.")
     return token

@@ -194,7 +194,6 @@ def _print_detection(file: str, result: "Detection") -> None:
 
 
 def _print_verification(file: str, result: "Verification") -> None:
-    """Print that a copy is intact, or a row for each altered stride."""
     if result.intact:
         said = f"{file} is as it was made for {result.recipient}: {_strides(result.strides)}."
     else:

@@ -55,7 +55,6 @@ CATEGORIES = [
 
 
 def symmetry_of(metric: str) -> str:
-    """Return the code for a metric's symmetry index."""
     return metric.removesuffix("_s") + _SYMMETRY
 
 

@@ -93,7 +93,6 @@ class _Observer:
         self._status = "preliminary" if end.timestamp() > now - 60 else "final"
 
     def observations(self) -> Iterator[Resource]:
-        """Yield one for each figure that has a value."""
         summary = self._summary
         notes = [*caveats(summary), *([_UNCERTAIN] if summary.time_uncertain else [])]
         for name in TOTALS:

@@ -49,7 +49,6 @@ def page(
     layouts: Mapping[Foot, Layout],
     notes: Sequence[str] = (),
 ) -> str:
-    """Return the report of a summary."""
     insoles = ", ".join(dict.fromkeys(layout.name for layout in layouts.values()))
     sheet = report_view_of(summary, layouts)
     return _PAGES.get_template("report.html").render(
@@ -62,12 +61,10 @@ def page(
 
 
 def when(time: datetime) -> str:
-    """Return a time for people."""
     return f"{time.day} {time:%B %Y, %H:%M %Z}".strip()
 
 
 def of_walk(patient: Patient, walk: Walk, layouts: Mapping[Foot, Layout]) -> str:
-    """Return the report of a patient's walk."""
     began = when(walk.start.astimezone(ZoneInfo(patient.timezone)))
     facts = {"Patient": patient.id, "Walk": began + " or earlier" * walk.time_uncertain}
     return page(patient.name, facts, walk, layouts, [_UNCERTAIN] * walk.time_uncertain)

@@ -24,7 +24,6 @@ async def read_bytes(request: Request, limit: int = MAX_BODY_BYTES) -> bytes:
 
 
 async def read_chunks(request: Request, limit: int) -> AsyncIterator[bytes]:
-    """Yield a request's body as it arrives, up to a limit."""
     too_large = HTTPException(413, f"The body is over the limit of {limit:,} bytes.")
     if int(request.headers.get("content-length", 0)) > limit:
         raise too_large
@@ -54,7 +53,6 @@ async def read_json(request: Request, kind: Any, *, empty: bytes = b"") -> Any:
 
 
 def convert(fields: dict[str, Any], kind: Any) -> Any:
-    """Return JSON's values as `kind`."""
     try:
         return msgspec.convert(fields, kind)
     except msgspec.ValidationError as error:

@@ -47,7 +47,6 @@ class BodyBudget:
         self._in_use += {self._principal: more}
 
     def release(self) -> None:
-        """Give it all back."""
         self._in_use -= {self._principal: self._taken}
 
 

@@ -55,7 +55,6 @@ def _allowed(request: Request) -> Iterator[str]:
 
 
 def answer_to(error: Exception) -> Response:
-    """Return the problem document for an error."""
     match error:
         case ClientDisconnect():
             return _problem(400, "The client left before its body was whole.")

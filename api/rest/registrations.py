@@ -31,7 +31,6 @@ class Registration(Struct):
     kind: Literal["insole"] = "insole"
 
     def device(self) -> Device:
-        """Return what is registered."""
         layout = built_in(self.layout) if isinstance(self.layout, str) else self.layout
         return Device(self.id, self.foot, layout, self.rate_hz, self.scale, self.settings)
 
@@ -57,7 +56,6 @@ class MotionRegistration(Struct):
     patient: Name | None = None
 
     def device(self) -> MotionDevice:
-        """Return what is registered."""
         costs = {name: Cost(cost.power_mw, cost.wake_s) for name, cost in self.costs.items()}
         try:
             body = SensorSet.of(self.channels, self.rate_hz, self.window_s, costs)
@@ -73,7 +71,6 @@ class WaveformRegistration(WaveformDevice, frozen=True, kw_only=True):
     patient: Name | None = None
 
     def device(self) -> WaveformDevice:
-        """Return what is registered."""
         fields = structs.asdict(self)
         return WaveformDevice(**{name: fields[name] for name in WaveformDevice.__struct_fields__})
 

@@ -63,7 +63,6 @@ class Streams:
 
     @property
     def full(self) -> bool:
-        """Whether there is room for no other."""
         return len(self._open) >= MOST_STREAMS
 
     def close(self, principal: Principal | None = None) -> None:

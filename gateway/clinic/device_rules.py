@@ -55,7 +55,6 @@ class _Problem(NamedTuple):
 def of_device(
     view: DeviceView, silent_since: float | None, was_low: bool, swap: Swap | None, now: float
 ) -> Iterator[AlertOccurrence]:
-    """Yield what is wrong with a device now."""
     problems = list(_of_battery_and_contact(view, silent_since, was_low, now))
     name, foot = f"{str(view.__struct_config__.tag).capitalize()} sensor", None
     if isinstance(view, InsoleView):

@@ -41,18 +41,15 @@ class Fingerprint(Struct, frozen=True):
 
     @classmethod
     def of(cls, recording: Recording) -> Self:
-        """Return the fingerprint of a copy, or of a file that may come from one."""
         fields = stance_fields(recording)
         shapes = np.array([_shape(field) for field in fields], dtype="<f4")
         return cls(recording.layout, [_checksum(field) for field in fields], shapes.tobytes())
 
     @classmethod
     def unpack(cls, packed: bytes) -> Self:
-        """Return what `pack` was given."""
         return msgspec.msgpack.decode(packed, type=cls)
 
     def pack(self) -> bytes:
-        """Return it as it is stored."""
         return msgspec.msgpack.encode(self)
 
     @property

@@ -72,7 +72,6 @@ def release(tx: Transaction, device: str, moment: float | None = None) -> None:
 
 
 def release_overdue(tx: Transaction) -> None:
-    """End each assignment that has expired."""
     for assignment in assignments.overdue(tx.db, tx.now):
         release(tx, assignment.device, assignment.until.timestamp() if assignment.until else None)
 

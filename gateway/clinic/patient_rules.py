@@ -40,12 +40,10 @@ def of_walk(patient: Patient, walk: Sequence[Step]) -> Iterator[AlertOccurrence]
 
 
 def limit_key(limit: Limit, foot: Foot) -> str:
-    """Return the key of the alert for one foot's breach of a limit."""
     return as_text(["limit", limit.metric, foot, limit.above, limit.below])
 
 
 def in_walk(occurrence: AlertOccurrence, walk: int) -> AlertOccurrence:
-    """Return the occurrence with its walk's id in the evidence."""
     evidence = structs.replace(occurrence.finding.evidence, walk=walk)
     return structs.replace(
         occurrence, finding=structs.replace(occurrence.finding, evidence=evidence)

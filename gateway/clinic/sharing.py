@@ -82,7 +82,6 @@ class Excerpt:
 
     @property
     def stances(self) -> list[ExcerptStance]:
-        """Those of both feet."""
         return [stance for stances in self.feet.values() for stance in stances]
 
     @property

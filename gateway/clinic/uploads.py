@@ -59,7 +59,6 @@ def _upload(row: AnyRow) -> Upload:
 
 
 def listing(patient: str) -> Listing[Upload]:
-    """Return a patient's recordings."""
     query = select(_recordings).filter_by(patient=patient)
     return Listing(query, _recordings.c.number, _recordings.c.created_at, _upload)
 

@@ -80,7 +80,6 @@ class SummaryWorker:
         await self._eraser.purge(tries=20)
 
     async def check_alerts(self, devices: Collection[str] | None = None) -> None:
-        """Raise, update and end the alerts of some devices, or of all."""
         async with self._updating:
             now = self._database.now()
             uptime_s = 0 if self._clock.problem() else self._clock.running_s

@@ -40,7 +40,6 @@ _Job = Callable[[], Awaitable[None]]
 def periodic_jobs(
     services: Services, config: Config, certificate: Certificate | None
 ) -> Iterator[Work]:
-    """Yield the work that this gateway's settings call for."""
     database = services.database
     yield _every(INTEGRITY_CHECK_S, database.integrity.scan, first_s=_FIRST_CHECK_S)
     yield _every(TRIM_S, _as_async(process.trim_heap))

@@ -16,7 +16,6 @@ def limit_arenas() -> None:
 
 
 def trim_heap() -> None:
-    """Give the heap's free pages back to the system."""
     _call_libc("malloc_trim", 0)
 
 

@@ -40,7 +40,6 @@ def _entry(row: AnyRow) -> AuditEntry:
 
 
 def listing(patient: str | None, device: str | None, by: str | None) -> Listing[AuditEntry]:
-    """Return the entries that match each filter given."""
     query = select(_audit).filter_by(**given(device=device, by=by))
     if patient:  # A device's routes show all its wearers' strides, so any that they had counts.
         had = select(schema.assignments.c.device).filter_by(patient=patient)

@@ -49,7 +49,6 @@ ALL = Listing(
 
 
 def of(device: str, wearing: int) -> Listing[Example]:
-    """Return one wearing's examples."""
     return ALL.where(_examples.c.device == device, _examples.c.wearing == wearing)
 
 

@@ -29,7 +29,6 @@ def is_damage(error: BaseException) -> bool:
 
 
 def migrations() -> Config:
-    """Return Alembic's settings."""
     config, scripts = Config(), Path(__file__).parent / "migrations"
     config.set_main_option("script_location", str(scripts).replace("%", "%%"))
     return config

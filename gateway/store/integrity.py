@@ -53,7 +53,6 @@ class IntegrityMonitor:
             raise UnavailableError(f"{self._damage} {files.RESTORE}")
 
     def free_bytes(self) -> int:
-        """Return the room that is left on the disk."""
         try:
             return shutil.disk_usage(self.path.parent).free
         except OSError:

@@ -10,7 +10,6 @@ from gateway.store import schema
 
 
 def any_registration(db: Connection, device: str) -> AnyDevice:
-    """Return a device of any kind as it is registered."""
     if (row := db.execute(select(schema.devices).filter_by(id=device)).first()) is None:
         raise NotFoundError(f"There is no device {device!r}.")
     registered: AnyDevice = KINDS[row.kind].decode_device(row.registration)
@@ -18,7 +17,6 @@ def any_registration(db: Connection, device: str) -> AnyDevice:
 
 
 def registration(db: Connection, device: str) -> Device:
-    """Return a shoe as it is registered."""
     if isinstance(found := any_registration(db, device), Device):
         return found
     raise NotFoundError(f"{device} is a {kind_of(found).name} sensor, and only a shoe has this.")

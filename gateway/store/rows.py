@@ -68,7 +68,6 @@ def check_results(results: bytes) -> None:
 
 
 def unpack_stride(row: AnyRow) -> StrideRecord:
-    """Return the stride in a row of `strides`."""
     results = msgspec.msgpack.decode(row.results, type=_Results)
     stride = Stride(
         foot=results.foot,
@@ -89,7 +88,6 @@ def unpack_stride(row: AnyRow) -> StrideRecord:
 
 
 def unpack_plan(row: AnyRow) -> PlanRecord:
-    """Return the plan in a row of `plans`."""
     schedule = msgspec.json.decode(row.schedule, type=Schedule)
     checks = msgspec.json.decode(row.checks, type=Checks | None)
     timing = msgspec.json.decode(row.timing, type=Table | None)
@@ -109,7 +107,6 @@ def utc(seconds: float) -> datetime:
 
 
 def utc_or_none(seconds: float | None) -> datetime | None:
-    """Return a stored time that may be null."""
     return None if seconds is None else utc(seconds)
 
 

@@ -28,7 +28,6 @@ class Listing(Generic[Item]):
     view: Callable[[AnyRow], Item]
 
     def where(self, *conditions: ColumnElement[bool]) -> "Listing[Item]":
-        """Return part of the list."""
         return replace(self, query=self.query.where(*conditions))
 
     def all(self, db: Connection) -> list[Item]:
@@ -60,7 +59,6 @@ def in_utc(device_s: ColumnElement[float]) -> ColumnElement[float]:
 
 
 def on_its_clock(table: Table) -> ColumnElement[bool]:
-    """Return the condition by which a table joins its clock."""
     return same(_clocks, table, "device", "boot", "stretch")
 
 

@@ -77,7 +77,6 @@ class WriteBatch:
     def append_to_feed(
         self, kind: FeedKind, wearing: DeviceWearing, item: int | None, now: float
     ) -> None:
-        """Add a change of a device to the feed."""
         self._feed_entries.append(_feed_entry(kind, wearing, item, now))
 
     def first(self, query: Executable) -> AnyRow | None:
@@ -121,7 +120,6 @@ class WriteBatch:
         return table, rows
 
     def _upsert(self, table: Table, **values: object) -> None:
-        """Insert, or overwrite these columns."""
         self._upserts[table][_key_of(table)(values)] = values
 
     def _update(self, table: Table, device: str, number: int, values: Values) -> None:

@@ -27,7 +27,6 @@ _UPLOAD = 0
 
 
 def wearings_of(rows: Rows) -> set[int]:
-    """Return the wearings that some rows add to."""
     return {row["wearing"] for own in rows.values() for row in own if "wearing" in row}
 
 

@@ -80,7 +80,6 @@ class Uplink:
         return _SHARED if time.monotonic() - self._resynced_at[0] < _SHARED_WITHIN_S else None
 
     async def view(self) -> UplinkView:
-        """Describe the uplink."""
         return UplinkView(
             url=str(self._central.url),
             last_contact=utc_or_none(self._contact_at),

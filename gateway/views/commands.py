@@ -39,7 +39,6 @@ class CommandView(Struct, kw_only=True):
 
 
 def command_view(row: AnyRow, now: float) -> CommandView:
-    """Show a row of `commands`."""
     lapsed = row.state == "pending" and row.expires_at is not None and row.expires_at <= now
     fields = msgspec.json.decode(row.message) | {
         "state": "expired" if lapsed else row.state,
@@ -53,7 +52,6 @@ def command_view(row: AnyRow, now: float) -> CommandView:
 
 
 def command_listing(now: float) -> Listing[CommandView]:
-    """Return the commands, as they stand at a time."""
     table = schema.commands
     view = partial(command_view, now=now)
     return Listing(select(table), table.c.number, table.c.created_at, view)
@@ -96,7 +94,6 @@ def plan_view(row: AnyRow, sensors: int) -> PlanView:
 
 
 def plan_listing(sensors: int) -> Listing[PlanView]:
-    """Return the plans, as shown for a device with so many sensors."""
     table, models = schema.plans, schema.knowledge
     its_model = same(models, table, "device") & (models.c.number == table.c.knowledge)
     trained = models.c.planner, models.c.learned_from, models.c.activity

@@ -118,5 +118,4 @@ REMOTE_COMMANDS = Listing(select(_orders), _orders.c.number, _orders.c.created_a
 
 
 def remote_commands_of(device: str) -> Listing[RemoteCommandView]:
-    """Return the remote commands about one device."""
     return REMOTE_COMMANDS.where(_orders.c.device == device)

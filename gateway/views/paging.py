@@ -33,7 +33,6 @@ class Page(Struct, Generic[Item]):
 
 
 def page_of(db: Connection, listing: Listing[Item], paging: Paging) -> Page[Item]:
-    """Return one page of a list."""
     query, number, time = listing.query, listing.number, listing.time
     if paging.since is not None:
         query = query.where(time >= paging.since - 5e-4)  # Times are shown to the millisecond.

@@ -25,7 +25,6 @@ _JSON = ("schedule", "checks", "message", "scale", "record")
 
 
 def patient_events(patient: str) -> Listing[EventView]:
-    """Return the events of all of a patient's devices."""
     return EVENTS.where(*assignments.worn_by(patient, schema.events))
 
 
@@ -58,7 +57,6 @@ def shoes_of(queries: Queries, patient: str) -> list[Device]:
 
 
 def layouts_of(queries: Queries, summary: Summary) -> dict[Foot, Layout]:
-    """Return the layout of each shoe in a walk or a day."""
     return {foot: queries.registration(part.device).layout for foot, part in summary.feet.items()}
 
 

@@ -47,7 +47,6 @@ def of_device(queries: Queries, device: str) -> list[ColumnElement[bool]]:
 
 
 def of_patient(patient: str) -> list[ColumnElement[bool]]:
-    """Choose the windows of a patient's waveform sensors."""
     sensors = select(schema.devices.c.id).filter_by(kind="waveform")
     return [*worn_by(patient, schema.windows), schema.windows.c.device.in_(sensors)]
 

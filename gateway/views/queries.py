@@ -73,7 +73,6 @@ class Queries:
             return query(db)
 
     def page(self, listing: Listing[Item], paging: Paging) -> Page[Item]:
-        """Return part of any list."""
         return self.read(lambda db: page_of(db, listing, paging))
 
     def every(self, listing: Listing[Item], period: Paging) -> Iterator[Item]:
@@ -81,7 +80,6 @@ class Queries:
         return every(partial(self.page, listing), period)
 
     def credentials(self) -> list[Credential]:
-        """Return what is kept of every token."""
         return [
             Credential(
                 Principal(row.device, unpack_scope(row)), row.digest, row.link_key, row.verifier
@@ -119,7 +117,6 @@ class Queries:
         return self.read(lambda db: list(db.scalars(active.with_only_columns(schema.devices.c.id))))
 
     def devices(self, paging: Paging, *, retired: bool = False) -> Page[DeviceView]:
-        """Return the devices in use and, if asked, the retired ones among them."""
         in_use = [] if retired else [schema.devices.c.retired_at.is_(None)]
         return self.page(self._devices.where(*in_use), paging)
 
@@ -129,23 +126,19 @@ class Queries:
         raise NotFoundError(f"There is no device {device!r}.")
 
     def registration(self, device: str) -> Device:
-        """Return a shoe as it is registered."""
         self.check(device)
         return self.read(lambda db: registration(db, device))
 
     def any_registration(self, device: str) -> AnyDevice:
-        """Return a device of any kind as it is registered."""
         self.check(device)
         return self.read(lambda db: any_registration(db, device))
 
     def registered_as(self, device: str, kind: type[Found], what: str) -> Found:
-        """Return a device that must be of one kind."""
         if isinstance(found := self.any_registration(device), kind):
             return found
         raise NotFoundError(f"{device} is not {what}.")
 
     def wearing(self, device: str) -> int:
-        """Return the number of a device's present wearing."""
         query = self._devices.query.where(schema.devices.c.id == device)
         if (row := self.read(lambda db: db.execute(query).first())) is None:
             raise NotFoundError(f"There is no device {device!r}.")
@@ -166,7 +159,6 @@ class Queries:
     def events(
         self, device: str, paging: Paging, kind: str | None = None, *, routine: bool = True
     ) -> Page[EventView]:
-        """Return a device's events, or those of one kind, with or without the routine ones."""
         chosen = EVENTS.where(*events_of([kind] if kind else [], routine=routine))
         return self.page(self._of(device, schema.events, chosen), paging)
 

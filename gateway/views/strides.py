@@ -55,7 +55,6 @@ class EventView(Event, frozen=True, kw_only=True):
 
 
 def event_view(row: AnyRow) -> EventView:
-    """Show a row of `events`."""
     event = msgspec.structs.asdict(msgspec.json.decode(row.event, type=Event))
     return EventView(**event, id=row.number, device=row.device, time=utc(row.created_at))
 

@@ -74,7 +74,6 @@ def of_patient(patient: str) -> list[ColumnElement[bool]]:
 def timeline(
     db: Connection, chosen: Sequence[ColumnElement[bool]], since: float, until: float
 ) -> Timeline:
-    """Return the chosen bouts of a period."""
     spans = _spans(db, chosen, since, until)
     bouts = [BoutView(one.activity, utc(one.since), utc(one.until), one.device) for one in spans]
     return Timeline(utc(since), utc(until), bouts)

@@ -24,12 +24,10 @@ class TokenView(Struct):
 
     @property
     def scope(self) -> TokenScope:
-        """What it allows."""
         return TokenScope(self.name, self.role, self.devices, self.patients, self.expires)
 
 
 def token_view(row: AnyRow) -> TokenView:
-    """Show a named token's row."""
     fields = msgspec.json.decode(row.terms) | {"created": utc(row.created_at)}
     return msgspec.convert(fields, TokenView)
 

@@ -88,7 +88,6 @@ def trace(
     since: float,
     until: float,
 ) -> Trace:
-    """Return the trace of the chosen windows."""
     compressed = device.mode == "compressed"
     longest_s = min(LONGEST_S, MOST_SAMPLES / (device.rate_hz or 1))
     if until - since > longest_s:
@@ -113,7 +112,6 @@ def messages(db: Connection, device: str, numbers: Sequence[int]) -> Iterator[ob
 
 
 def full_windows(db: Connection, device: str, numbers: Sequence[int]) -> list[Samples]:
-    """Return the full windows in some packets."""
     if found := [one for one in messages(db, device, numbers) if isinstance(one, Samples)]:
         return found
     raise NotFoundError(f"The full windows of {device} are no longer kept.")

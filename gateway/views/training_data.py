@@ -54,7 +54,6 @@ class StoredTrainingData:
 def labelled_period(
     db: Connection, device: MotionDevice, wearing: int, activity: str, since: float, until: float
 ) -> Labelled:
-    """Return the full windows that lie within a period."""
     table, packets, body = schema.windows, schema.packets, device.body
     last = until - body.window_s + _SLACK_S
     inside = windows.between(since - _SLACK_S, last).where(

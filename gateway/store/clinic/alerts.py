@@ -100,7 +100,6 @@ class AlertOccurrence(Struct, frozen=True, kw_only=True):
 
 
 def finding_of(row: AnyRow) -> Finding:
-    """Return what a row of `alerts` says."""
     return msgspec.json.decode(row.finding, type=Finding)
 
 
@@ -144,7 +143,6 @@ def of(
 
 
 def get(db: Connection, number: int, patients: Sequence[str] | None = None) -> Alert:
-    """Return an alert, if it is one of these patients'."""
     if alert := of(patients).find(db, number):
         return alert
     raise NotFoundError(f"There is no alert {number}.")

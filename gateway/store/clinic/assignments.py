@@ -67,7 +67,6 @@ def of(patient: str) -> Listing[Assignment]:
 
 
 def of_device(device: str, patients: Sequence[str] | None) -> Listing[Assignment]:
-    """Return a device's assignments to these patients, or to any."""
     listing = ALL.where(_assignments.c.device == device)
     return listing if patients is None else listing.where(_assignments.c.patient.in_(patients))
 
@@ -92,12 +91,10 @@ def worn_with(devices: Sequence[str]) -> Executable:
 
 
 def overdue(db: Connection, now: float) -> list[Assignment]:
-    """Return those whose planned end has come."""
     return PRESENT.where(_assignments.c.until <= now, _HERE).all(db)
 
 
 def next_end(db: Connection) -> float | None:
-    """Return the earliest planned end."""
     earliest = select(func.min(_assignments.c.until)).filter_by(ended=False).where(_HERE)
     until: float | None = db.scalar(earliest)
     return until
@@ -120,13 +117,11 @@ def add(
 
 
 def set_until(db: Connection, assignment: Assignment, until: float | None, now: float) -> None:
-    """Change a planned end."""
     db.execute(update(_assignments).filter_by(number=assignment.id).values(until=until))
     feed.append(db, "patient", now, patient=assignment.patient, device=assignment.device)
 
 
 def end(db: Connection, device: str, at: float) -> None:
-    """End a device's present assignment, if it has one."""
     assignment = present(db, device)
     if assignment:
         db.execute(

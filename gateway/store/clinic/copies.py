@@ -44,7 +44,6 @@ def _copy(row: AnyRow) -> Copy:
 
 
 def listing(patients: Sequence[str] | None, recipient: str | None = None) -> Listing[Copy]:
-    """Return the copies of some patients or of all, maybe only those for one recipient."""
     query = select(_copies.c.number, _copies.c.record)
     query = query if patients is None else query.where(_copies.c.patient.in_(patients))
     query = query if recipient is None else query.where(_copies.c.recipient == recipient)
@@ -58,13 +57,11 @@ def get(db: Connection, patient: str, number: int) -> Copy:
 
 
 def fingerprint(db: Connection, copy: Copy) -> bytes:
-    """Return a copy's packed fingerprint."""
     kept: bytes = db.execute(select(_copies.c.outline).filter_by(number=copy.id)).scalar_one()
     return kept
 
 
 def add(db: Connection, copy: Copy, packed_fingerprint: bytes) -> Copy:
-    """Put a copy on the list, and return it with its id."""
     new = insert(_copies).values(
         created_at=copy.made.timestamp(),
         patient=copy.patient,
@@ -77,7 +74,6 @@ def add(db: Connection, copy: Copy, packed_fingerprint: bytes) -> Copy:
 
 
 def marked_with(patients: Sequence[str] | None, key: int, recipient: str) -> Listing[Copy]:
-    """Return the copies that bear one mark."""
     return listing(patients, recipient).where(_copies.c.key == key)
 
 

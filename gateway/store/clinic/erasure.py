@@ -38,7 +38,6 @@ def mark_patient(db: Connection, patient: str, now: float) -> None:
 
 
 def mark_recording(db: Connection, recording: int) -> None:
-    """Hide an uploaded recording."""
     db.execute(update(_assignments).filter_by(recording=recording).values(erased=True))
     db.execute(delete(schema.recordings).filter_by(number=recording))
 
@@ -68,7 +67,6 @@ def some_rows(db: Connection, table: Table, owner: RowFilter, after: int) -> Seq
 
 
 def drop_rows(db: Connection, table: Table, owner: RowFilter, numbers: Sequence[int]) -> None:
-    """Delete rows that `some_rows` found."""
     db.execute(delete(table).filter_by(**owner).where(table.c.number.in_(numbers)))
 
 

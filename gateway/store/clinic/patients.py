@@ -51,14 +51,12 @@ def _patient(row: AnyRow) -> Patient:
 
 
 def listing(only: Sequence[str] | None = None) -> Listing[Patient]:
-    """Return the patients, or only these."""
     query = select(_patients).where(~_patients.c.erased)
     query = query if only is None else query.where(_patients.c.id.in_(only))
     return Listing(query, _patients.c.number, _patients.c.created_at, _patient)
 
 
 def find(db: Connection, patient: str) -> Patient | None:
-    """Return a patient, unless there is none by that id."""
     return next(iter(listing([patient]).all(db)), None)
 
 

@@ -30,12 +30,10 @@ Marks = dict[StaleMark, float]
 
 
 def at(patient: str, time: float) -> StaleMark:
-    """Return the mark for the walks around a time."""
     return StaleMark(patient, "walks", int(time // SLOT_S))
 
 
 def days(patient: Patient, since: float, until: float) -> set[StaleMark]:
-    """Return the marks for the days that a period touches."""
     first, last = (patient.day_of(time).toordinal() for time in (since, until))
     return {StaleMark(patient.id, "day", day) for day in range(first, last + 1)}
 
@@ -51,14 +49,12 @@ def of_strides(db: Connection, *conditions: ColumnElement[bool]) -> set[StaleMar
 
 
 def of_walks(db: Connection, patient: str, since: float, until: float) -> set[StaleMark]:
-    """Return the marks for the walks that were found in a period."""
     walks = schema.walks.c
     during = walks.patient == patient, walks.last_at >= since, walks.since <= until
     return {at(patient, time) for time in db.scalars(select(walks.since).where(*during))}
 
 
 def mark(db: Connection, marks: Iterable[StaleMark], now: float) -> None:
-    """Have these summarised again."""
     if rows := [one._asdict() | {"marked": now} for one in marks]:
         db.execute(upsert(db.dialect.name, _stale, "marked"), rows)
 
@@ -70,7 +66,6 @@ def patients(db: Connection) -> list[str]:
 
 
 def first(db: Connection, patient: str, kind: Kind, limit: int) -> Marks:
-    """Return a patient's earliest marks of a kind."""
     query = select(_stale.c.slot, _stale.c.marked).filter_by(patient=patient, kind=kind)
     rows = db.execute(query.order_by(_stale.c.slot).limit(limit))
     return {StaleMark(patient, kind, slot): marked for slot, marked in rows}

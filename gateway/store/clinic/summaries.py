@@ -107,7 +107,6 @@ def strides(db: Connection, patient: str, span: Span) -> Sequence[AnyRow]:
 
 
 def wear(db: Connection, patient: str, since: float, until: float) -> Sequence[AnyRow]:
-    """Return the rows of a patient's wear that reach into a period."""
     table = schema.wear
     during = table.c.until.between(since, until + LONGEST_WEAR_S), table.c.since < until
     return db.execute(select(table).where(*worn_by(patient, table), *during)).all()

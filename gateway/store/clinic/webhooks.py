@@ -93,7 +93,6 @@ def drop(db: Connection, number: int) -> None:
 
 
 def queue(db: Connection, alert: int, body: str, now: float) -> None:
-    """Queue a message for every webhook."""
     message = {"alert": alert, "body": body, "attempts": 0, "created_at": now, "next_at": now}
     for webhook in ALL.all(db):
         own = {"webhook": webhook.id, "message_id": f"msg_{secrets.token_hex(12)}"}
@@ -110,7 +109,6 @@ def due(db: Connection, now: float) -> list[PendingDelivery]:
 
 
 def next_attempt_at(db: Connection) -> float | None:
-    """Return when the next message is due."""
     next_at: float | None = db.scalar(select(func.min(_deliveries.c.next_at)))
     return next_at
 
@@ -118,7 +116,6 @@ def next_attempt_at(db: Connection) -> float | None:
 def attempted(
     db: Connection, delivery: PendingDelivery, error: str | None, next_at: float | None
 ) -> None:
-    """Note how an attempt went, and when the next is due."""
     values = {"attempts": delivery.attempts + 1, "error": error, "next_at": next_at}
     this = update(_deliveries).filter_by(number=delivery.number, attempts=delivery.attempts)
     db.execute(this.values(values))

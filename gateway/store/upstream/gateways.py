@@ -29,7 +29,6 @@ def last_heard(db: Connection, gateway: str) -> AnyRow | None:
 
 
 def heard(db: Connection, gateway: str, batch: int, report: HomeStatus, now: float) -> None:
-    """Note a contact."""
     row = {"name": gateway, "batch": batch, "seen_at": now, "report": as_text(report)}
     db.execute(upsert(db.dialect.name, _gateways, *row), row)
 

@@ -108,7 +108,6 @@ def waiting(db: Connection, kind: str, limit: int, but: Collection[str] = ()) ->
 
 
 def size(db: Connection) -> int:
-    """Return how many entries wait."""
     return db.scalar(select(func.count()).select_from(_outbox)) or 0
 
 
