@@ -29,9 +29,7 @@ class MessageCipher {
     try {
       return new Uint8Array(await crypto.subtle.decrypt(this.#next(), await this.#key, sealed));
     } catch {
-      throw new Error(
-        "A message cannot be decrypted: another token, or a packet too long for the MTU.",
-      );
+      throw new Error("A message cannot be decrypted: another token, or a packet too long for the MTU.");
     }
   }
 
@@ -74,8 +72,7 @@ export class GatewayEndpoint {
   send(message) {
     const key = keyOf(message);
     const underWay = key === this.#sending && !this.#sender.idle;
-    if (this.proven && !underWay && this.#waiting.size < MAX_WAITING)
-      this.#waiting.set(key, message);
+    if (this.proven && !underWay && this.#waiting.size < MAX_WAITING) this.#waiting.set(key, message);
   }
 
   /** Take in a notification, and return the messages that it completes. */

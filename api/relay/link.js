@@ -75,8 +75,7 @@ export class Link {
   /** @param {string | null} problem */
   #setState(state, problem = null) {
     if (this.state === "ended") return;
-    this.#unreported ||=
-      state === "connected" || this.state === "connected" || (this.active && !!problem);
+    this.#unreported ||= state === "connected" || this.state === "connected" || (this.active && !!problem);
     this.state = state;
     this.problem = problem;
     this.#stateChanged.notify();
@@ -133,8 +132,7 @@ export class Link {
         battery: this.battery,
         problem,
       });
-      if (session && keyId !== session.keyId)
-        session.stop(new Error("The shoe's token was renewed."));
+      if (session && keyId !== session.keyId) session.stop(new Error("The shoe's token was renewed."));
     } catch {
       this.#unreported = true; // The uploader shows the cause.
     }

@@ -7,11 +7,9 @@ const ascii = (text) => new TextEncoder().encode(text);
 /** Return a string that is the same for the same bytes. */
 export const keyOf = (bytes) => Array.from(bytes, (byte) => String.fromCharCode(byte)).join("");
 
-export const isPacked = ([first]) =>
-  (first >= 0x80 && first <= 0x9f) || (first >= 0xdc && first <= 0xdf);
+export const isPacked = ([first]) => (first >= 0x80 && first <= 0x9f) || (first >= 0xdc && first <= 0xdf);
 
-export const isStatus = (message) =>
-  /\xa4type\xa6status|"type"\s*:\s*"status"/.test(keyOf(message));
+export const isStatus = (message) => /\xa4type\xa6status|"type"\s*:\s*"status"/.test(keyOf(message));
 
 /** Return a list of at most 65,535 messages, which are all in one encoding. */
 export function listOf(messages, packed) {

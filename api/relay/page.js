@@ -29,8 +29,7 @@ let attempts = 0;
 const unsupported = whyUnsupported();
 
 function whyUnsupported() {
-  if (!isSecureContext)
-    return "A browser allows Bluetooth only over HTTPS. Open this page by its https:// address.";
+  if (!isSecureContext) return "A browser allows Bluetooth only over HTTPS. Open this page by its https:// address.";
   if (!navigator.bluetooth)
     return "This browser has no Web Bluetooth. Use Chrome on Android. Safari and Firefox lack it.";
   return null;
@@ -74,9 +73,7 @@ function addCard(gateway, device) {
   const link = new Link(gateway, device, render);
   card.ariaLabel = device;
   $("h2", card).textContent = device;
-  $("button", card).addEventListener("click", () =>
-    link.active ? link.disconnect() : link.connect(),
-  );
+  $("button", card).addEventListener("click", () => (link.active ? link.disconnect() : link.connect()));
   cards.set(link, $("#shoes").appendChild(card));
 }
 
@@ -99,9 +96,7 @@ async function signIn(token) {
     const principal = await gateway.principal();
     if (attempt !== attempts) return;
     if (principal.role !== "relay") {
-      throw new Error(
-        `This token has the role ${principal.role}. A phone needs one of the role relay.`,
-      );
+      throw new Error(`This token has the role ${principal.role}. A phone needs one of the role relay.`);
     }
     localStorage.setItem(STORED_TOKEN, token);
     $("#token").value = "";

@@ -134,8 +134,7 @@ export class Session {
   }
 
   #onDisconnected() {
-    const early =
-      "The shoe disconnected before it proved who it is. Does it have the current token?";
+    const early = "The shoe disconnected before it proved who it is. Does it have the current token?";
     this.stop(new Error(this.proven ? "The connection was lost." : early));
   }
 }

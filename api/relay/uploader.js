@@ -37,8 +37,7 @@ export class Uploader {
   /** Queue a message, unless the queue is full or already has it. */
   add(message) {
     const key = keyOf(message);
-    const full =
-      this.#queuedBytes + message.length > MAX_QUEUED_BYTES || this.waiting >= MAX_QUEUED;
+    const full = this.#queuedBytes + message.length > MAX_QUEUED_BYTES || this.waiting >= MAX_QUEUED;
     if (full || this.#queue.has(key)) return;
     // A late status would misdate the shoe's strides.
     this.#queue.set(key, {
@@ -72,8 +71,7 @@ export class Uploader {
         continue;
       }
       if (!batch.length) this.#packed = isPacked(entry.message);
-      else if (this.#sendSingly || bytes > BATCH_BYTES || isPacked(entry.message) !== this.#packed)
-        break;
+      else if (this.#sendSingly || bytes > BATCH_BYTES || isPacked(entry.message) !== this.#packed) break;
       batch.push(entry);
       bytes += entry.message.length;
     }

@@ -48,9 +48,7 @@ export function path(parts, ...values) {
 }
 
 export function query(fields) {
-  const pairs = Object.entries(fields).flatMap(([name, value]) =>
-    [value ?? []].flat().map((one) => [name, one]),
-  );
+  const pairs = Object.entries(fields).flatMap(([name, value]) => [value ?? []].flat().map((one) => [name, one]));
   return `?${new URLSearchParams(pairs.filter(([, value]) => value !== ""))}`;
 }
 
@@ -80,16 +78,13 @@ export async function request(route, options = {}, read = readJson) {
 }
 
 /** Its answer outlasts the view, since it may hold a token that is shown only once. */
-export const call = (method, route, body) =>
-  request(route, { method, body: body && JSON.stringify(body) });
+export const call = (method, route, body) => request(route, { method, body: body && JSON.stringify(body) });
 
 /** Read for the current view. Once the user has left that view, it never returns. */
-export const get = (route, read = readJson) =>
-  unlessAborted(viewLifetime.signal, request(route, {}, read));
+export const get = (route, read = readJson) => unlessAborted(viewLifetime.signal, request(route, {}, read));
 
 /** The same, with null in place of a 404. */
-export const getOrNull = (route) =>
-  get(route).catch((error) => (error.status === 404 ? null : Promise.reject(error)));
+export const getOrNull = (route) => get(route).catch((error) => (error.status === 404 ? null : Promise.reject(error)));
 
 /** Return the items of all of a list's pages. */
 export async function all(route, fields = {}) {

@@ -8,8 +8,7 @@ function build(element, classes, parts) {
   for (const [name, value] of Object.entries(attributes)) {
     if (name.startsWith("on")) element.addEventListener(name.slice(2), value);
     else if (name === "style") Object.assign(element.style, value);
-    else if (value !== false && value != null)
-      element.setAttribute(name, value === true ? "" : value);
+    else if (value !== false && value != null) element.setAttribute(name, value === true ? "" : value);
   }
   element.append(...nodes(parts));
   return element;
@@ -51,11 +50,7 @@ export function fill(element, ...parts) {
 
 /** A card with a heading, and maybe controls beside it. */
 export function card(title, controls, ...body) {
-  return h(
-    "section.card",
-    h("header", h("h2", title), controls && h("div.controls", controls)),
-    body,
-  );
+  return h("section.card", h("header", h("h2", title), controls && h("div.controls", controls)), body);
 }
 
 export function empty(title, hint, action) {

@@ -4,8 +4,7 @@ import { session } from "./api.js";
 import { h } from "./dom.js";
 
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
-export const count = (number, noun) =>
-  `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
+export const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
 export const splitList = (text) => text.split(/[\s,;]+/).filter(Boolean);
 export const percent = (share) => `${Math.round(100 * share)} %`;
 
@@ -32,19 +31,13 @@ export function figure(shown) {
       shown.interval.trim() && h("small", `(${shown.interval})`),
     );
   }
-  return h(
-    "span.figure",
-    h("b.measured", shown.text),
-    " ",
-    shown.sd && h("small", `±\u2009${shown.sd}`),
-  );
+  return h("span.figure", h("b.measured", shown.text), " ", shown.sd && h("small", `±\u2009${shown.sd}`));
 }
 
 /** The same for a stride's {value, low, high}. */
 export function estimate(metric, unit) {
   if (!metric) return figure(null);
-  const interval =
-    metric.low < metric.high && `${amount(metric.low, unit)} to ${amount(metric.high, unit)}`;
+  const interval = metric.low < metric.high && `${amount(metric.low, unit)} to ${amount(metric.high, unit)}`;
   return figure({ text: amount(metric.value, unit), interval });
 }
 
@@ -53,17 +46,14 @@ export function ago(time) {
   const minutes = (Date.now() - new Date(time).getTime()) / 60_000;
   if (minutes < 1) return "just now";
   if (minutes < 90) return `${Math.round(minutes)} min ago`;
-  return minutes < 2880
-    ? `${Math.round(minutes / 60)} h ago`
-    : `${Math.round(minutes / 1440)} days ago`;
+  return minutes < 2880 ? `${Math.round(minutes / 60)} h ago` : `${Math.round(minutes / 1440)} days ago`;
 }
 
 const format = (time, options) => new Date(time).toLocaleString("en-GB", options);
 
 export const clock = (time, timeZone) => format(time, { timeZone, timeStyle: "short" });
 export const seconds = (time, timeZone) => format(time, { timeZone, timeStyle: "medium" });
-export const moment = (time, timeZone) =>
-  format(time, { timeZone, dateStyle: "medium", timeStyle: "short" });
+export const moment = (time, timeZone) => format(time, { timeZone, dateStyle: "medium", timeStyle: "short" });
 export const shortDay = (day) => format(day, { timeZone: "UTC", day: "numeric", month: "short" });
 export const longDay = (day) =>
   format(day, {
@@ -75,13 +65,11 @@ export const longDay = (day) =>
   });
 
 /** A date as 2026-03-01, some days after another. */
-export const dayAfter = (day, days) =>
-  new Date(Date.parse(day) + days * 86_400_000).toISOString().slice(0, 10);
+export const dayAfter = (day, days) => new Date(Date.parse(day) + days * 86_400_000).toISOString().slice(0, 10);
 export const dayOf = (time, timeZone) => new Date(time).toLocaleDateString("sv", { timeZone });
 
 /** A time as a zone's clocks show it, 2026-03-01T08:30:00, and back. */
-export const wallClock = (time, timeZone) =>
-  new Date(time).toLocaleString("sv", { timeZone }).replace(" ", "T");
+export const wallClock = (time, timeZone) => new Date(time).toLocaleString("sv", { timeZone }).replace(" ", "T");
 
 export function instantOf(shown, timeZone) {
   const wanted = Date.parse(`${shown}Z`);
@@ -117,8 +105,7 @@ export const kindOf = ({ foot, mode }) => (foot ? capital(foot) : (MODES[mode] ?
 
 export function chargeOf({ radio, status, battery }) {
   return (
-    [radio?.battery, status?.battery, battery?.charge].find(
-      (charge) => charge != null && charge >= 0 && charge <= 1,
-    ) ?? null
+    [radio?.battery, status?.battery, battery?.charge].find((charge) => charge != null && charge >= 0 && charge <= 1) ??
+    null
   );
 }

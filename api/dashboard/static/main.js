@@ -77,9 +77,7 @@ async function show() {
     if (signal.aborted) return;
     showNavigation(section);
     const parts = (pattern?.exec(address) ?? []).slice(1).map(decodeURIComponent);
-    const content = makeView
-      ? await makeView({ signal, search: new URLSearchParams(search) }, ...parts)
-      : notFound();
+    const content = makeView ? await makeView({ signal, search: new URLSearchParams(search) }, ...parts) : notFound();
     if (signal.aborted) return;
     // No patient's name goes into the browser's history.
     document.title = `${capital(section ?? "Not found")} · Solebase`;
@@ -93,10 +91,7 @@ async function show() {
 }
 
 function notFound(reason = "There is no such page.") {
-  return h(
-    "section.card",
-    empty("Not found", reason, h("a.button", { href: "#/" }, "Go to the patients")),
-  );
+  return h("section.card", empty("Not found", reason, h("a.button", { href: "#/" }, "Go to the patients")));
 }
 
 function fail(error, signal) {
@@ -112,8 +107,7 @@ function fail(error, signal) {
 }
 
 session.onSignedOut = () =>
-  hasToken() &&
-  signOut(session.principal ? "Your token has ended. Sign in again." : "That token is not valid.");
+  hasToken() && signOut(session.principal ? "Your token has ended. Sign in again." : "That token is not valid.");
 session.onConnected = (connected) => {
   if (!connected && offline.hidden) {
     offline.textContent = `Disconnected from the gateway since ${new Date().toLocaleTimeString("en-GB")}. What you see may be out of date. Trying again…`;

@@ -18,10 +18,9 @@ const minutesText = (minutes) =>
       : `${(minutes / 60).toFixed(1)} h`;
 /** @returns {any[]} Pairs of an activity and its minutes, the longest first. */
 const entriesOf = (day) =>
-  [
-    ...Object.entries(day.minutes),
-    ...(day.untaught_minutes ? [[null, day.untaught_minutes]] : []),
-  ].sort((a, b) => b[1] - a[1]);
+  [...Object.entries(day.minutes), ...(day.untaught_minutes ? [[null, day.untaught_minutes]] : [])].sort(
+    (a, b) => b[1] - a[1],
+  );
 
 /** Each name keeps its colour while the page is open. What has no name is grey. */
 function palette() {
@@ -47,10 +46,7 @@ function strip(bouts, timeZone, colourOf, pick) {
         fill: colourOf(bout.activity),
         onclick: () => pick?.(bout),
       },
-      s(
-        "title",
-        `${nameOf(bout.activity)}, ${seconds(bout.since, timeZone)} to ${seconds(bout.until, timeZone)}`,
-      ),
+      s("title", `${nameOf(bout.activity)}, ${seconds(bout.since, timeZone)} to ${seconds(bout.until, timeZone)}`),
     );
   const label = {
     viewBox: "0 0 1000 10",
@@ -59,13 +55,8 @@ function strip(bouts, timeZone, colourOf, pick) {
     "aria-label": "The day's activities in order of time",
   };
   const format = last - first < 600_000 ? seconds : clock;
-  const ticks = [0, 0.5, 1].map((share) =>
-    h("span", format(first + share * (last - first), timeZone)),
-  );
-  return [
-    s(pick ? "svg.timeline.pickable" : "svg.timeline", label, bouts.map(bar)),
-    h("div.axis", ticks),
-  ];
+  const ticks = [0, 0.5, 1].map((share) => h("span", format(first + share * (last - first), timeZone)));
+  return [s(pick ? "svg.timeline.pickable" : "svg.timeline", label, bouts.map(bar)), h("div.axis", ticks)];
 }
 
 function dayRows(days, shown, colourOf, show) {
@@ -79,11 +70,7 @@ function dayRows(days, shown, colourOf, show) {
   const row = (day) =>
     h(
       "li",
-      h(
-        "button.quiet",
-        { onclick: () => show(day.day), "aria-pressed": String(day.day === shown) },
-        shortDay(day.day),
-      ),
+      h("button.quiet", { onclick: () => show(day.day), "aria-pressed": String(day.day === shown) }, shortDay(day.day)),
       h("span.stacked", entriesOf(day).map(part)),
       h("small", minutesText(total(day))),
     );
@@ -110,32 +97,21 @@ export function activityPanel(getPatient) {
     const days = (await get(`${route}/days`)).days.slice(-DAYS);
     if (!days.length && !sensors.length) return fill(element);
     const shown = days.find(({ day }) => day === chosen) ?? days.at(-1);
-    const bouts = shown
-      ? (await get(route + query({ since: shown.day, until: dayAfter(shown.day, 1) }))).bouts
-      : [];
+    const bouts = shown ? (await get(route + query({ since: shown.day, until: dayAfter(shown.day, 1) }))).bouts : [];
     const reload = () => load(sensors);
-    const controls =
-      mayChange() && sensors.length > 0 && trainingControls(sensors[0], timezone, reload);
+    const controls = mayChange() && sensors.length > 0 && trainingControls(sensors[0], timezone, reload);
     if (!bouts.length)
       return fill(
         element,
         card(
           "Activity",
           controls,
-          empty(
-            "No motion yet",
-            "The time line begins when the motion sensor sends its first window.",
-          ),
+          empty("No motion yet", "The time line begins when the motion sensor sends its first window."),
         ),
       );
 
     const pick = (bout) =>
-      labelPeriod(
-        sensors.find((sensor) => sensor.id === bout.device) ?? sensors[0],
-        timezone,
-        reload,
-        bout,
-      );
+      labelPeriod(sensors.find((sensor) => sensor.id === bout.device) ?? sensors[0], timezone, reload, bout);
     const legend = ([activity, minutes]) =>
       h(
         "li",

@@ -45,8 +45,7 @@ function acknowledge(alert, done) {
       field("Note", input("note", { maxlength: 2000 }), "Optional. It is kept with the alert."),
     ],
     confirm: "Acknowledge",
-    submit: ({ note }) =>
-      call("POST", path`v1/alerts/${alert.id}/acknowledgement`, { note }).then(done),
+    submit: ({ note }) => call("POST", path`v1/alerts/${alert.id}/acknowledgement`, { note }).then(done),
   });
 }
 
@@ -70,14 +69,9 @@ export function alertList(alerts, changed) {
       h(
         "div.controls",
         href !== location.hash && h("a.button", { href }, alert.device ? "Device" : "Evidence"),
-        !seen &&
-          mayChange() &&
-          h("button", { onclick: () => acknowledge(alert, changed) }, "Acknowledge"),
+        !seen && mayChange() && h("button", { onclick: () => acknowledge(alert, changed) }, "Acknowledge"),
       ),
     );
   };
-  return (
-    alerts.length > 0 &&
-    h("section.card", { "aria-label": "Alerts" }, h("ul.alerts", alerts.map(item)))
-  );
+  return alerts.length > 0 && h("section.card", { "aria-label": "Alerts" }, h("ul.alerts", alerts.map(item)));
 }

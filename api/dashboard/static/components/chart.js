@@ -34,9 +34,7 @@ function runsOf(points) {
 function describe({ day, foot, figure, few_steps }, unit) {
   const estimated = figure.measured < figure.strides;
   const value = `${estimated ? "about " : ""}${amount(figure.value, unit)} ${unit}`;
-  const interval = estimated
-    ? ` (${amount(figure.low, unit)} to ${amount(figure.high, unit)})`
-    : "";
+  const interval = estimated ? ` (${amount(figure.low, unit)} to ${amount(figure.high, unit)})` : "";
   return `${longDay(day)}${foot ? `, ${foot}` : ""}: ${value}${interval}${few_steps ? ", from few steps" : ""}`;
 }
 
@@ -51,19 +49,10 @@ export function trendChart(series, { first, last, baseline, limits, pick }) {
     high: high / per,
   });
   const points = series.points.map((point) => ({ ...point, figure: scaled(point.figure) }));
-  const heading = h(
-    "figcaption",
-    h("b", series.label),
-    " ",
-    h("span.muted", unit === "steps" ? "a day" : unit),
-  );
+  const heading = h("figcaption", h("b", series.label), " ", h("span.muted", unit === "steps" ? "a day" : unit));
   if (!points.length) return h("figure.chart", heading, h("p.nothing", "Nothing in this period"));
 
-  const values = [
-    ...points.flatMap(({ figure }) => [figure.low, figure.high]),
-    ...limits,
-    ...(bars ? [0] : []),
-  ];
+  const values = [...points.flatMap(({ figure }) => [figure.low, figure.high]), ...limits, ...(bars ? [0] : [])];
   const ticks = ticksFor(values, unit === "%" ? 5 : Math.max(...values) / 5);
   const slot = (WIDTH - LEFT - RIGHT) / (daysBetween(first, last) + 1);
   const x = (day) => LEFT + slot * (daysBetween(first, day) + 0.5);
@@ -90,9 +79,7 @@ export function trendChart(series, { first, last, baseline, limits, pick }) {
     const kind = figure.measured < figure.strides ? "rebuilt" : "read";
     const [cx, cy, r] = [x(day), y(figure.value), Math.min(2.6, Math.max(slot / 2.5, 0.9))];
     const size = { x: cx - r, y: cy - r, width: 2 * r, height: 2 * r, "stroke-width": r / 2 };
-    return foot === "right"
-      ? s(`rect.${kind}`, size)
-      : s(`circle.${kind}`, { cx, cy, r, "stroke-width": r / 2 });
+    return foot === "right" ? s(`rect.${kind}`, size) : s(`circle.${kind}`, { cx, cy, r, "stroke-width": r / 2 });
   };
   const line = (foot) => {
     const own = points.filter((point) => point.foot === foot);
@@ -114,9 +101,7 @@ export function trendChart(series, { first, last, baseline, limits, pick }) {
     [dayAfter(first, Math.round(daysBetween(first, last) / 2)), "middle"],
     [last, "end"],
   ];
-  const latest = points
-    .filter((point) => point.day === points.at(-1).day)
-    .map((point) => describe(point, unit));
+  const latest = points.filter((point) => point.day === points.at(-1).day).map((point) => describe(point, unit));
   return h(
     "figure.chart",
     heading,
@@ -130,15 +115,9 @@ export function trendChart(series, { first, last, baseline, limits, pick }) {
       !bars && shaded.length > 0 && column("baseline", shaded[0], shaded.at(-1)),
       ticks.map((tick) => [
         s("line.grid", { x1: LEFT, x2: WIDTH - RIGHT, y1: y(tick), y2: y(tick) }),
-        s(
-          "text",
-          { x: LEFT - 6, y: y(tick) + 3.5, "text-anchor": "end" },
-          tick.toLocaleString("en"),
-        ),
+        s("text", { x: LEFT - 6, y: y(tick) + 3.5, "text-anchor": "end" }, tick.toLocaleString("en")),
       ]),
-      labelled.map(([day, anchor]) =>
-        s("text", { x: x(day), y: HEIGHT - 5, "text-anchor": anchor }, shortDay(day)),
-      ),
+      labelled.map(([day, anchor]) => s("text", { x: x(day), y: HEIGHT - 5, "text-anchor": anchor }, shortDay(day))),
       limits.map((limit) => [
         s("line.limit", { x1: LEFT, x2: WIDTH - RIGHT, y1: y(limit), y2: y(limit) }),
         s("text.limit", { x: LEFT + 4, y: y(limit) - 4 }, `Limit ${limit}`),
@@ -162,9 +141,5 @@ export function stepStrip(steps) {
     });
   };
   const label = `Steps on the last ${steps.length} days: ${steps.map((value) => value ?? "none").join(", ")}`;
-  return s(
-    "svg.strip",
-    { viewBox: `0 0 ${7 * steps.length} 28`, role: "img", "aria-label": label },
-    steps.map(bar),
-  );
+  return s("svg.strip", { viewBox: `0 0 ${7 * steps.length} 28`, role: "img", "aria-label": label }, steps.map(bar));
 }

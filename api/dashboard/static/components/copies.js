@@ -3,16 +3,7 @@
 import { all, call, download, get, path, query, request, saveFile } from "../api.js";
 import { action, caveats, empty, facts, h, table } from "../dom.js";
 import { capital, clock, count, moment, percent } from "../format.js";
-import {
-  ask,
-  field,
-  fileField,
-  footField,
-  input,
-  recordingFields,
-  select,
-  tell,
-} from "./dialog.js";
+import { ask, field, fileField, footField, input, recordingFields, select, tell } from "./dialog.js";
 
 const MOST_ALTERED_SHOWN = 50;
 const WRAPPING = { style: { overflowWrap: "anywhere" } };
@@ -28,10 +19,7 @@ const CHANGES = {
 
 const fileName = (copy) => `copy-${copy.id}.csv`;
 const saveLayout = (copy) =>
-  download(
-    path`v1/patients/${copy.patient}/copies/${copy.id}/layout`,
-    `${fileName(copy)}.layout.json`,
-  );
+  download(path`v1/patients/${copy.patient}/copies/${copy.id}/layout`, `${fileName(copy)}.layout.json`);
 
 function contentOf(copy) {
   const feet = copy.feet.length > 1 ? "" : ` of the ${copy.feet[0]} foot`;
@@ -40,10 +28,7 @@ function contentOf(copy) {
 
 /** `chosen` is the id of one of the `walks`. */
 export function shareWalk(patient, walks, chosen) {
-  const option = (walk) => [
-    String(walk.id),
-    `${clock(walk.start, patient.timezone)}, ${count(walk.steps, "step")}`,
-  ];
+  const option = (walk) => [String(walk.id), `${clock(walk.start, patient.timezone)}, ${count(walk.steps, "step")}`];
   const minutes = (name) => input(name, { type: "number", min: 0, max: 1440, step: "any" });
   ask({
     title: "Share a walk",
@@ -69,17 +54,10 @@ export function shareWalk(patient, walks, chosen) {
     confirm: "Download the copy",
     submit: async ({ recipient, walk, from, to, foot }) => {
       const start = Date.parse(walks.find((one) => String(one.id) === walk).start);
-      const [since, until] = [from, to].map(
-        (minute) => minute && new Date(start + 60_000 * minute).toISOString(),
-      );
-      const route =
-        path`v1/patients/${patient.id}/walks/${walk}/copies` + query({ since, until, foot });
+      const [since, until] = [from, to].map((minute) => minute && new Date(start + 60_000 * minute).toISOString());
+      const route = path`v1/patients/${patient.id}/walks/${walk}/copies` + query({ since, until, foot });
       const read = async (response) => [await response.blob(), response.headers.get("Location")];
-      const [file, address] = await request(
-        route,
-        { method: "POST", body: JSON.stringify({ recipient }) },
-        read,
-      );
+      const [file, address] = await request(route, { method: "POST", body: JSON.stringify({ recipient }) }, read);
       const copy = await call("GET", address.slice(1));
       saveFile(file, fileName(copy));
       tell(
@@ -117,10 +95,7 @@ export async function showCopies({ id, timezone }) {
 export function traceFile() {
   ask({
     title: "Trace a file",
-    body: [
-      fileField("It is compared with the copies that were shared, and is not kept."),
-      recordingFields(),
-    ],
+    body: [fileField("It is compared with the copies that were shared, and is not kept."), recordingFields()],
     confirm: "Trace",
     submit: async ({ file, ...options }) => {
       const trace = await request(`v1/copies/trace${query(options)}`, {
@@ -162,10 +137,7 @@ async function matchView(match, trace) {
       copy && ["Walk", moment(copy.start, patient.timezone)],
       copy && ["Copy", `${copy.id}, made ${moment(copy.made, patient.timezone)} by ${copy.by}`],
       copy && ["Strides from it", `${match.strides} of the file's ${trace.strides}`],
-      [
-        "The mark's p-value",
-        match.p_value < 1e-20 ? "Under 1e-20" : match.p_value.toExponential(0),
-      ],
+      ["The mark's p-value", match.p_value < 1e-20 ? "Under 1e-20" : match.p_value.toExponential(0)],
     ]),
     caveats(copy ? [] : ["It bears this recipient's mark, but its strides match no listed copy."]),
     h("p", integrity(match)),
@@ -182,12 +154,7 @@ function integrity({ identical, intact, sealed, altered }) {
 
 /** Strides that were cut off an end have no time, and come last. */
 function alterations(altered) {
-  const row = (one) => [
-    capital(one.foot),
-    one.stride ?? "–",
-    one.start_s?.toFixed(2) ?? "–",
-    CHANGES[one.change],
-  ];
+  const row = (one) => [capital(one.foot), one.stride ?? "–", one.start_s?.toFixed(2) ?? "–", CHANGES[one.change]];
   const shown = altered
     .toSorted((a, b) => Number(a.start_s === null) - Number(b.start_s === null))
     .slice(0, MOST_ALTERED_SHOWN);

@@ -21,15 +21,8 @@ export async function loadContext(device) {
 }
 
 export function deviceHeading(device, description, patient) {
-  const wearer = patient
-    ? h("a", { href: path`#/patients/${patient.id}` }, patient.name)
-    : "No patient";
-  const lead = h(
-    "p.lead",
-    `${description} · `,
-    wearer,
-    device.gateway && ` · At ${device.gateway}`,
-  );
+  const wearer = patient ? h("a", { href: path`#/patients/${patient.id}` }, patient.name) : "No patient";
+  const lead = h("p.lead", `${description} · `, wearer, device.gateway && ` · At ${device.gateway}`);
   return h("div", h("a.back", { href: "#/devices" }, "Devices"), h("h1", device.id), lead);
 }
 
@@ -39,9 +32,7 @@ export function commandTable(commands, describe) {
     [COMMAND_STATES[command.state], command.error && `: ${command.error}`],
     ago(command.created),
   ];
-  return commands.length
-    ? table(["Command", "State", "Sent"], commands.map(row))
-    : h("p.basis", "None has been sent.");
+  return commands.length ? table(["Command", "State", "Sent"], commands.map(row)) : h("p.basis", "None has been sent.");
 }
 
 function radioText({ connected, rssi_dbm, problem }) {

@@ -65,11 +65,7 @@ const KINDS = {
         input("channels", { required: true, value: "hip_acc_x hip_acc_y hip_acc_z" }),
         "Named like hip_acc_x or ankle_gyro_z, with spaces between.",
       ),
-      h(
-        "div.row",
-        field("Frames a second", number("rate_hz", 25)),
-        field("Window, in seconds", number("window_s", 4)),
-      ),
+      h("div.row", field("Frames a second", number("rate_hz", 25)), field("Window, in seconds", number("window_s", 4))),
       scaleField(0.001),
     ],
     body: ({ channels, window_s }) => ({
@@ -98,11 +94,7 @@ export async function addDevice(patient, done) {
   });
   ask({
     title: "Register a device",
-    body: [
-      h("div.row", field("ID", input("id", ID)), field("Kind", kinds)),
-      await patientChoice(patient),
-      own,
-    ],
+    body: [h("div.row", field("ID", input("id", ID)), field("Kind", kinds)), await patientChoice(patient), own],
     confirm: "Register",
     submit: async (fields) => {
       const numbers = fields.rate_hz && {
@@ -121,12 +113,7 @@ export async function addDevice(patient, done) {
         return toast(`${device.id} is registered. The gateway's own Bluetooth connects to it.`);
       const hint = h("p", "Put these into the device. The token is shown only this once.");
       setTimeout(() =>
-        tell(
-          `${device.id} is registered`,
-          hint,
-          secret("Token", device.token),
-          secret("Broker", device.broker),
-        ),
+        tell(`${device.id} is registered`, hint, secret("Token", device.token), secret("Broker", device.broker)),
       );
     },
   });
@@ -138,16 +125,9 @@ export async function assignDevice(device, done) {
     title: `Who wears ${device.id}?`,
     body: [
       await patientChoice(device.patient),
-      field(
-        "Until",
-        input("until", { type: "datetime-local" }),
-        "Optional. After that it has no patient.",
-      ),
+      field("Until", input("until", { type: "datetime-local" }), "Optional. After that it has no patient."),
       !device.patient && (device.strides ?? device.windows) > 0 && adopt,
-      h(
-        "p.muted",
-        "A new wearer needs a new calibration. What it sent earlier stays with whoever wore it.",
-      ),
+      h("p.muted", "A new wearer needs a new calibration. What it sent earlier stays with whoever wore it."),
     ],
     confirm: "Save",
     submit: async ({ patient, until, adopt }) => {
@@ -175,10 +155,7 @@ export function calibrate(device, done) {
     ],
     confirm: "Calibrate",
     submit: ({ repaired }) =>
-      call(
-        "POST",
-        path`v1/devices/${device.id}/calibration?forget_faults=${Boolean(repaired)}`,
-      ).then(done),
+      call("POST", path`v1/devices/${device.id}/calibration?forget_faults=${Boolean(repaired)}`).then(done),
   });
 }
 
@@ -195,16 +172,9 @@ export function linkPhone(devices) {
       const relayed = Object.keys(chosen).map((key) => key.slice("device:".length));
       if (!relayed.length) throw new Error("Choose at least one shoe.");
       const { token } = await call("POST", "v1/tokens", { name, role: "relay", devices: relayed });
-      const hint = h(
-        "p",
-        "Open this in Chrome on the phone. It needs HTTPS, and is shown only this once.",
-      );
+      const hint = h("p", "Open this in Chrome on the phone. It needs HTTPS, and is shown only this once.");
       setTimeout(() =>
-        tell(
-          "The phone's link",
-          hint,
-          secret("Link", new URL(`relay#token=${token}`, location.href).href),
-        ),
+        tell("The phone's link", hint, secret("Link", new URL(`relay#token=${token}`, location.href).href)),
       );
     },
   });

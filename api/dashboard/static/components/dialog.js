@@ -7,8 +7,7 @@ export function field(label, control, hint) {
   return h("label.field", h("span", label), control, hint && h("small", hint));
 }
 
-export const input = (name, attributes = {}) =>
-  h("input", { name, autocomplete: "off", ...attributes });
+export const input = (name, attributes = {}) => h("input", { name, autocomplete: "off", ...attributes });
 
 /** `options` are values, or pairs of a value and its label. */
 export function select(name, options, chosen, attributes = {}) {
@@ -33,15 +32,11 @@ export const footField = (neither) =>
 export const checkbox = (name, label, checked = false) =>
   h("label.check", input(name, { type: "checkbox", checked }), label);
 
-export const fileField = (hint) =>
-  field("File", input("file", { type: "file", required: true }), hint);
+export const fileField = (hint) => field("File", input("file", { type: "file", required: true }), hint);
 
 /** What a recording's file may lack. `more` goes beside the layout. */
 export function recordingFields(more) {
-  const layout = field(
-    "Layout",
-    select("layout", [["", "From the file"], ...session.catalog.layouts]),
-  );
+  const layout = field("Layout", select("layout", [["", "From the file"], ...session.catalog.layouts]));
   const rate = field("Frames a second", input("rate_hz", { type: "number", min: 1, step: "any" }));
   return h(
     "details",
@@ -60,12 +55,7 @@ export const ID = {
 };
 
 function open(title, ...body) {
-  const dialog = h(
-    "dialog",
-    { "aria-label": title, onclose: () => dialog.remove() },
-    h("h2", title),
-    body,
-  );
+  const dialog = h("dialog", { "aria-label": title, onclose: () => dialog.remove() }, h("h2", title), body);
   document.body.append(dialog);
   dialog.showModal();
   return dialog;
@@ -89,24 +79,14 @@ export function ask({ title, body, confirm, danger = false, submit }) {
     button.ariaBusy = null;
   };
   const cancel = h("button", { type: "button", onclick: () => dialog.close() }, "Cancel");
-  const dialog = open(
-    title,
-    h("form", { onsubmit }, body, problem, h("div.controls", cancel, button)),
-  );
+  const dialog = open(title, h("form", { onsubmit }, body, problem, h("div.controls", cancel, button)));
 }
 
 export function tell(title, ...body) {
-  const dialog = open(
-    title,
-    body,
-    h("div.controls", h("button.primary", { onclick: () => dialog.close() }, "Done")),
-  );
+  const dialog = open(title, body, h("div.controls", h("button.primary", { onclick: () => dialog.close() }, "Done")));
 }
 
 /** Text to copy, which is selected as soon as it has the focus. */
 export function secret(label, value) {
-  return field(
-    label,
-    h("input.secret", { readonly: true, value, onfocus: ({ target }) => target.select() }),
-  );
+  return field(label, h("input.secret", { readonly: true, value, onfocus: ({ target }) => target.select() }));
 }

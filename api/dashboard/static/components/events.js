@@ -17,15 +17,7 @@ export const NOTABLE = [
     "sensors_clipped",
     "calibration_refused",
   ],
-  ...[
-    "gait_changed",
-    "gap",
-    "plan_failed",
-    "battery_short",
-    "clock_jump",
-    "signal_trouble",
-    "quality_short",
-  ],
+  ...["gait_changed", "gap", "plan_failed", "battery_short", "clock_jump", "signal_trouble", "quality_short"],
 ];
 
 /** The events at `route` that pass `filter`, with a box to tick for all. */

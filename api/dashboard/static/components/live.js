@@ -34,9 +34,7 @@ function loadCurve({ values }, estimated) {
 }
 
 function strideView(stride, field, sole) {
-  const peaks = sole.sensors.map((_, sensor) =>
-    Math.max(...field.values.map((frame) => frame[sensor])),
-  );
+  const peaks = sole.sensors.map((_, sensor) => Math.max(...field.values.map((frame) => frame[sensor])));
   const top = scaleTop(Math.max(...peaks));
   const always = (sensor) => field.measured.every((frame) => frame.includes(sensor));
   const cell = (sensor) => ({
@@ -61,12 +59,7 @@ function strideView(stride, field, sole) {
       : h("div"),
     h(
       "div",
-      h(
-        "h3",
-        capital(stride.foot),
-        " ",
-        live ? h("span.badge.live", "Live") : h("small", ago(stride.time)),
-      ),
+      h("h3", capital(stride.foot), " ", live ? h("span.badge.live", "Live") : h("small", ago(stride.time))),
       drawable && loadCurve(field, share < 1),
       facts(shown),
       h("small", share < 1 ? `From ${percent(share)} of the readings` : "All readings taken"),
@@ -91,11 +84,7 @@ export function livePanel(signal) {
         shoe.sole ??= await get(path`dashboard/devices/${device}/sole`);
         fill(
           shoe.element,
-          strideView(
-            stride,
-            await get(path`v1/devices/${device}/strides/${stride.id}/field`),
-            shoe.sole,
-          ),
+          strideView(stride, await get(path`v1/devices/${device}/strides/${stride.id}/field`), shoe.sole),
         );
         Object.assign(shoe.element, { hidden: false }).dataset.foot = stride.foot;
         nothing.hidden = true;

@@ -4,17 +4,7 @@ import { call, download, isAdmin, path, query, request, session } from "../api.j
 import { action, h, toast } from "../dom.js";
 import { count, labelOf, unitOf } from "../format.js";
 import { showCopies } from "./copies.js";
-import {
-  ask,
-  field,
-  fileField,
-  footField,
-  ID,
-  input,
-  recordingFields,
-  select,
-  tell,
-} from "./dialog.js";
+import { ask, field, fileField, footField, ID, input, recordingFields, select, tell } from "./dialog.js";
 
 const change = (patient, fields) => call("PATCH", path`v1/patients/${patient.id}`, fields);
 
@@ -28,11 +18,7 @@ export function addPatient() {
     title: "Add a patient",
     body: [
       field("Name", input("name", { required: true, maxlength: 200 })),
-      field(
-        "ID",
-        input("id", ID),
-        "It appears in links, exports and webhooks, so leave the name out of it.",
-      ),
+      field("ID", input("id", ID), "It appears in links, exports and webhooks, so leave the name out of it."),
       zoneField(Intl.DateTimeFormat().resolvedOptions().timeZone),
     ],
     confirm: "Add patient",
@@ -128,8 +114,7 @@ export function addLimit(patient, done) {
   });
 }
 
-export const dropLimit = (patient, limit) =>
-  change(patient, { limits: patient.limits.filter((one) => one !== limit) });
+export const dropLimit = (patient, limit) => change(patient, { limits: patient.limits.filter((one) => one !== limit) });
 
 export function uploadRecording(patient, done) {
   ask({
@@ -145,15 +130,11 @@ export function uploadRecording(patient, done) {
     ],
     confirm: "Upload",
     submit: async ({ file, ...options }) => {
-      const route =
-        path`v1/patients/${patient.id}/recordings` +
-        query({ ...options, name: file.name.slice(-200) });
+      const route = path`v1/patients/${patient.id}/recordings` + query({ ...options, name: file.name.slice(-200) });
       const read = async (response) => [await response.json(), response.status === 201];
       const [upload, isNew] = await request(route, { method: "POST", body: file }, read);
       toast(
-        isNew
-          ? `Added ${count(upload.strides, "stride")}.`
-          : "This recording was uploaded before. Nothing was added.",
+        isNew ? `Added ${count(upload.strides, "stride")}.` : "This recording was uploaded before. Nothing was added.",
       );
       done(upload);
     },
@@ -163,14 +144,10 @@ export function uploadRecording(patient, done) {
 export function dropRecording(patient, upload, done) {
   ask({
     title: "Erase this recording",
-    body: h(
-      "p",
-      `${upload.name} and its ${count(upload.strides, "stride")} are deleted from this patient for good.`,
-    ),
+    body: h("p", `${upload.name} and its ${count(upload.strides, "stride")} are deleted from this patient for good.`),
     confirm: "Erase",
     danger: true,
-    submit: () =>
-      call("DELETE", path`v1/patients/${patient.id}/recordings/${upload.id}`).then(done),
+    submit: () => call("DELETE", path`v1/patients/${patient.id}/recordings/${upload.id}`).then(done),
   });
 }
 

@@ -40,13 +40,7 @@ function comparison(groups, feet) {
   const row = (line) =>
     h(
       "tr",
-      h(
-        "th",
-        { scope: "row" },
-        line.label,
-        " ",
-        h("small", [...new Set(Object.values(line.units))].join(", ")),
-      ),
+      h("th", { scope: "row" }, line.label, " ", h("small", [...new Set(Object.values(line.units))].join(", "))),
       feet.map((foot) => h("td", figure(line.feet[foot]))),
       both && h("td.symmetry", balance(line.symmetry)),
     );
@@ -68,9 +62,7 @@ function comparison(groups, feet) {
 
 export function sheetView({ summary, sheet }) {
   const feet = Object.keys(summary.feet);
-  const uncertain = summary.time_uncertain
-    ? ["The time is uncertain: this may have been earlier."]
-    : [];
+  const uncertain = summary.time_uncertain ? ["The time is uncertain: this may have been earlier."] : [];
   return [
     h("dl.tiles", sheet.tiles.map(tile)),
     caveats([...sheet.caveats, ...uncertain]),

@@ -27,11 +27,8 @@ export function soleDrawing(sole, foot, label, cell, route) {
   const mark = ({ mark }, sensor) => {
     if (!mark) return null;
     const [x, y] = place(sole.sensors[sensor]);
-    if (mark !== "broken")
-      return s(`circle.${mark}`, { cx: x, cy: y, r: radius, "stroke-width": radius / 3 });
-    return ["halo", "broken"].map((kind) =>
-      s(`path.${kind}`, { d: `M${x - 2} ${y - 2}l4 4m0 -4l-4 4` }),
-    );
+    if (mark !== "broken") return s(`circle.${mark}`, { cx: x, cy: y, r: radius, "stroke-width": radius / 3 });
+    return ["halo", "broken"].map((kind) => s(`path.${kind}`, { d: `M${x - 2} ${y - 2}l4 4m0 -4l-4 4` }));
   };
   return s(
     "svg.sole",
@@ -59,22 +56,14 @@ export function heatMap(foot, { sole, footprint, unit, top }) {
     title: `Sensor ${sensor}: ${measured[sensor] > 0.5 ? "" : "about "}${amount(peaks[sensor], unit)} ${unit}`,
   });
   const label = `${capital(foot)} sole. Its highest peak is ${amount(Math.max(...peaks), unit)} ${unit}.`;
-  return h(
-    "figure",
-    soleDrawing(sole, foot, label, cell, footprint.cop_path),
-    h("figcaption", capital(foot)),
-  );
+  return h("figure", soleDrawing(sole, foot, label, cell, footprint.cop_path), h("figcaption", capital(foot)));
 }
 
 export function scale(top, unit, colours = session.catalog.colours) {
   const ticks = [0, top / 2, top].map((value, at) =>
     h("span", `${value.toLocaleString("en")} ${at === 2 ? unit : ""}`),
   );
-  return h(
-    "div.scale",
-    h("i", { style: { background: `linear-gradient(to right, ${colours})` } }),
-    h("div", ticks),
-  );
+  return h("div.scale", h("i", { style: { background: `linear-gradient(to right, ${colours})` } }), h("div", ticks));
 }
 
 export function key(...entries) {

@@ -9,12 +9,7 @@ import { sheetView } from "./sheet.js";
 
 export function summaryPanel(getPatient, search) {
   const [head, body] = [h("header"), h("div")];
-  const element = h(
-    "section.card",
-    { "data-scroll-here": search.has("day") || search.has("walk") },
-    head,
-    body,
-  );
+  const element = h("section.card", { "data-scroll-here": search.has("day") || search.has("walk") }, head, body);
   let chosen = { day: search.get("day"), walk: search.get("walk") };
   let loads = 0;
 
@@ -68,9 +63,7 @@ export function summaryPanel(getPatient, search) {
           },
           "Report",
         ),
-      reported &&
-        mayChange() &&
-        h("button", { onclick: () => shareWalk(patient, walks, reported) }, "Share"),
+      reported && mayChange() && h("button", { onclick: () => shareWalk(patient, walks, reported) }, "Share"),
     ];
   }
 
@@ -81,8 +74,7 @@ export function summaryPanel(getPatient, search) {
     const sheets = path`dashboard/patients/${patient.id}`;
     const ofWalk = chosen.walk && (await getOrNull(sheets + path`/walks/${chosen.walk}`));
     const day =
-      (!ofWalk && chosen.day) ||
-      dayOf(ofWalk?.summary.start ?? patient.last_walk ?? Date.now(), patient.timezone);
+      (!ofWalk && chosen.day) || dayOf(ofWalk?.summary.start ?? patient.last_walk ?? Date.now(), patient.timezone);
     const walks = await all(path`v1/patients/${patient.id}/walks`, {
       since: day,
       until: dayAfter(day, 1),
@@ -90,19 +82,13 @@ export function summaryPanel(getPatient, search) {
     });
     const shown = ofWalk || (await getOrNull(sheets + path`/days/${day}`));
     if (thisLoad !== loads) return;
-    const title = ofWalk
-      ? `Walk at ${clock(ofWalk.summary.start, patient.timezone)}, ${longDay(day)}`
-      : longDay(day);
+    const title = ofWalk ? `Walk at ${clock(ofWalk.summary.start, patient.timezone)}, ${longDay(day)}` : longDay(day);
     const nothing = patient.last_walk
       ? empty("No walking on this day")
-      : empty(
-          "No walks yet",
-          "They show here a moment after a shoe sends them, or a recording is uploaded.",
-        );
+      : empty("No walks yet", "They show here a moment after a shoe sends them, or a recording is uploaded.");
     const header = [
       h("h2", title),
-      patient.last_walk &&
-        h("div.controls", controls(patient, day, walks, ofWalk ? chosen.walk : null)),
+      patient.last_walk && h("div.controls", controls(patient, day, walks, ofWalk ? chosen.walk : null)),
     ];
     if (asked || !head.querySelector("select:focus, input:focus")) fill(head, header);
     fill(body, shown ? sheetView(shown) : nothing);

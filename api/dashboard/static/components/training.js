@@ -10,12 +10,7 @@ const MOST_WINDOWS = 1000;
 const windowCount = ({ windows }) => Object.values(windows).reduce((sum, more) => sum + more, 0);
 
 /** `period` has the `since` and `until` to begin with. */
-export function labelPeriod(
-  sensor,
-  timeZone,
-  done,
-  period = { since: Date.now() - 120_000, until: Date.now() },
-) {
+export function labelPeriod(sensor, timeZone, done, period = { since: Date.now() - 120_000, until: Date.now() }) {
   const time = (name) =>
     input(name, {
       type: "datetime-local",
@@ -56,13 +51,10 @@ export function labelPeriod(
 function trainFromFile(sensor, done) {
   ask({
     title: "Train from a file",
-    body: fileField(
-      `A table of time_s, activity and this sensor's channels, at ${sensor.rate_hz} Hz.`,
-    ),
+    body: fileField(`A table of time_s, activity and this sensor's channels, at ${sensor.rate_hz} Hz.`),
     confirm: "Train",
     submit: async ({ file }) => {
-      const route =
-        path`v1/devices/${sensor.id}/examples/file` + query({ name: file.name.slice(-200) });
+      const route = path`v1/devices/${sensor.id}/examples/file` + query({ name: file.name.slice(-200) });
       const example = await request(route, { method: "POST", body: file });
       toast(`Added ${count(windowCount(example), "window")}.`);
       done();
@@ -96,8 +88,7 @@ function recordInFull(sensor) {
 
 export function trainingControls(sensor, timeZone, done) {
   return [
-    sensor.activities.length > 0 &&
-      h("button", { onclick: () => recordInFull(sensor) }, "Record in full"),
+    sensor.activities.length > 0 && h("button", { onclick: () => recordInFull(sensor) }, "Record in full"),
     h("button", { onclick: () => labelPeriod(sensor, timeZone, done) }, "Label a period"),
     h("button", { onclick: () => trainFromFile(sensor, done) }, "Train from a file"),
   ];

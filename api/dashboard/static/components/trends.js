@@ -13,14 +13,7 @@ const PERIODS = [
   ["91", "3 months"],
   ["365", "A year"],
 ];
-const USUAL = [
-  "forefoot_peak",
-  "heel_peak",
-  "stance_symmetry_pct",
-  "cadence_per_min",
-  "stride_cv_pct",
-  "steps",
-];
+const USUAL = ["forefoot_peak", "heel_peak", "stance_symmetry_pct", "cadence_per_min", "stride_cv_pct", "steps"];
 
 export function trendPanel(getPatient, pick) {
   const body = h("div");
@@ -30,12 +23,10 @@ export function trendPanel(getPatient, pick) {
   const others = Object.keys(session.catalog.metrics).filter(
     (name) => !USUAL.includes(name) && name !== "double_support_s",
   );
-  const more = select(
-    "more",
-    [["", "Another metric…"], ...others.map((name) => [name, labelOf(name)])],
-    "",
-    { "aria-label": "Another metric", onchange: reload },
-  );
+  const more = select("more", [["", "Another metric…"], ...others.map((name) => [name, labelOf(name)])], "", {
+    "aria-label": "Another metric",
+    onchange: reload,
+  });
 
   async function load() {
     const patient = getPatient();
@@ -43,19 +34,11 @@ export function trendPanel(getPatient, pick) {
     const last = dayOf(Date.now(), patient.timezone);
     const first = dayAfter(last, 1 - Number(period.value));
     const alerted = patient.alerts.map((alert) => alert.evidence.metric);
-    const metric = [
-      ...new Set([
-        more.value,
-        ...alerted,
-        ...patient.limits.map((limit) => limit.metric),
-        ...USUAL,
-      ]),
-    ]
+    const metric = [...new Set([more.value, ...alerted, ...patient.limits.map((limit) => limit.metric), ...USUAL])]
       .filter(Boolean)
       .slice(0, 12);
     const trend = await get(
-      path`v1/patients/${patient.id}/trend` +
-        query({ metric, since: first, until: dayAfter(last, 1) }),
+      path`v1/patients/${patient.id}/trend` + query({ metric, since: first, until: dayAfter(last, 1) }),
     );
     if (thisLoad !== loads) return;
     const baseline = trend.baseline_complete ? trend.baseline : [];
@@ -86,12 +69,7 @@ export function trendPanel(getPatient, pick) {
         `The baseline has ${trend.baseline.length} of its 7 days with 100 steady steps or more. Until it is complete, no change raises an alert.`,
       );
     const any = trend.series.some((series) => series.points.length);
-    fill(
-      body,
-      any
-        ? [h("div.charts", trend.series.map(chart)), legend, waiting]
-        : empty("Nothing in this period"),
-    );
+    fill(body, any ? [h("div.charts", trend.series.map(chart)), legend, waiting] : empty("Nothing in this period"));
   }
 
   return { element: card("Trends", [more, period], body), load };

@@ -32,10 +32,7 @@ function chooseFaulty(device, sensors, done) {
   const choice = (sensor) => checkbox(String(sensor), `Sensor ${sensor}`, sensors.length === 1);
   ask({
     title: "Which sensors are faulty?",
-    body: [
-      h("fieldset", h("legend", "Sensors of this change"), sensors.map(choice)),
-      h("p", CONSEQUENCE),
-    ],
+    body: [h("fieldset", h("legend", "Sensors of this change"), sensors.map(choice)), h("p", CONSEQUENCE)],
     confirm: "Mark as faulty",
     submit: async (chosen) => {
       if (!Object.keys(chosen).length) throw new Error("Choose at least one sensor.");
@@ -57,28 +54,22 @@ function markFaulty(device, done) {
 }
 
 function sizeOf(factor) {
-  if (factor >= 3)
-    return factor < 20 ? `${Math.round(factor)} times the load` : "load where there was none";
+  if (factor >= 3) return factor < 20 ? `${Math.round(factor)} times the load` : "load where there was none";
   return `${percent(Math.abs(factor - 1))} ${factor > 1 ? "more" : "less"} load`;
 }
 
 function changeItem(device, sole, change, done) {
   const { sensors, unsettled } = change;
-  const faulty = sensors.filter((sensor) =>
-    device.faults.some((fault) => fault.sensor === sensor && fault.declared),
-  );
+  const faulty = sensors.filter((sensor) => device.faults.some((fault) => fault.sensor === sensor && fault.declared));
   const real = sensors.filter((sensor) => !faulty.includes(sensor) && !unsettled.includes(sensor));
   const cell = (sensor) => ({
-    fill: SHADES[
-      unsettled.includes(sensor) ? "open" : sensors.includes(sensor) ? "settled" : "other"
-    ],
+    fill: SHADES[unsettled.includes(sensor) ? "open" : sensors.includes(sensor) ? "settled" : "other"],
     mark: faulty.includes(sensor) ? "broken" : sensors.includes(sensor) ? "read" : null,
     title: `Sensor ${sensor}`,
   });
   const title = `${capital(device.foot)} ${change.region.replaceAll("_", " ")}: ${sizeOf(change.factor)}`;
   const verdicts = [
-    unsettled.length > 0 &&
-      `No verdict yet on ${named(unsettled)}. Shown as measured, and checked against the limits.`,
+    unsettled.length > 0 && `No verdict yet on ${named(unsettled)}. Shown as measured, and checked against the limits.`,
     real.length > 0 && `Verdict on ${named(real)}: the foot or footwear. Shown as measured.`,
     faulty.length > 0 && `Verdict on ${named(faulty)}: faulty. Estimated from the others.`,
   ];
@@ -86,15 +77,10 @@ function changeItem(device, sole, change, done) {
   const given = [...real.slice(0, 1), ...faulty];
   const controls = [
     unsettled.length > 0 &&
-      action("button", "It is the foot or footwear", () =>
-        sendVerdict(device, unsettled[0], "foot").then(done),
-      ),
-    unsettled.length > 0 &&
-      h("button", { onclick: () => chooseFaulty(device, unsettled, done) }, "It is the sensor"),
+      action("button", "It is the foot or footwear", () => sendVerdict(device, unsettled[0], "foot").then(done)),
+    unsettled.length > 0 && h("button", { onclick: () => chooseFaulty(device, unsettled, done) }, "It is the sensor"),
     given.length > 0 &&
-      action("button", "Take the verdict back", () =>
-        sendVerdicts(device, given, null).finally(done),
-      ),
+      action("button", "Take the verdict back", () => sendVerdicts(device, given, null).finally(done)),
   ];
   return h(
     "li",
@@ -115,9 +101,7 @@ function changeItem(device, sole, change, done) {
 
 /** `shoes` are pairs of a device and its sole. Changes that have no verdict come first. */
 export function changesCard(shoes, done) {
-  const changes = shoes.flatMap(([device, sole]) =>
-    device.load_changes.map((change) => [device, sole, change]),
-  );
+  const changes = shoes.flatMap(([device, sole]) => device.load_changes.map((change) => [device, sole, change]));
   changes.sort((a, b) => Math.sign(b[2].unsettled.length) - Math.sign(a[2].unsettled.length));
   return (
     changes.length > 0 &&
@@ -138,36 +122,20 @@ export function healthCard(device, done) {
     h(
       "li",
       h("span", text),
-      editable &&
-        label &&
-        action("button", label, () => sendVerdict(device, sensor, cause).then(done)),
+      editable && label && action("button", label, () => sendVerdict(device, sensor, cause).then(done)),
     );
   const fault = ({ sensor, fault, gain, declared }) => {
-    const how = declared
-      ? "marked as faulty"
-      : gain && fault === "gain"
-        ? `reads ${percent(gain)}`
-        : fault;
+    const how = declared ? "marked as faulty" : gain && fault === "gain" ? `reads ${percent(gain)}` : fault;
     const text = `Sensor ${sensor}: ${how}. It is estimated from the others.`;
-    return declared
-      ? item(text, "Take back", sensor, null)
-      : item(text, "It is the foot", sensor, "foot");
+    return declared ? item(text, "Take back", sensor, null) : item(text, "It is the foot", sensor, "foot");
   };
   const notes = [
     ...device.faults.map(fault),
     ...device.believed.map((sensor) =>
-      item(
-        `Sensor ${sensor} looks faulty, but a verdict says to use its readings.`,
-        "Take back",
-        sensor,
-        null,
-      ),
+      item(`Sensor ${sensor} looks faulty, but a verdict says to use its readings.`, "Take back", sensor, null),
     ),
-    ...device.suspects.map((sensor) =>
-      item(`Sensor ${sensor} is suspected of a fault, and is being checked.`),
-    ),
-    device.clipped.length > 0 &&
-      item(`At the top of their range: ${named(device.clipped)}. Peaks are lower bounds.`),
+    ...device.suspects.map((sensor) => item(`Sensor ${sensor} is suspected of a fault, and is being checked.`)),
+    device.clipped.length > 0 && item(`At the top of their range: ${named(device.clipped)}. Peaks are lower bounds.`),
     device.calibration_problem && item(device.calibration_problem),
   ].filter(Boolean);
   const checked = device.settings.cross_check !== "off" && device.state !== "calibrating";

@@ -38,9 +38,7 @@ function rangeOf(values) {
 function line(values, x, y) {
   return values
     .map((value, at) =>
-      value === null
-        ? ""
-        : `${values[at - 1] == null ? "M" : "L"}${x(at).toFixed(1)} ${y(value).toFixed(1)}h0`,
+      value === null ? "" : `${values[at - 1] == null ? "M" : "L"}${x(at).toFixed(1)} ${y(value).toFixed(1)}h0`,
     )
     .join("");
 }
@@ -65,20 +63,15 @@ function plot(label, range, unit, times, ...shapes) {
   );
 }
 
-const yScale = (range) => (value) =>
-  3 + ((HEIGHT - 6) * (range[1] - value)) / (range[1] - range[0]);
+const yScale = (range) => (value) => 3 + ((HEIGHT - 6) * (range[1] - value)) / (range[1] - range[0]);
 
 function traceFigure(trace, timeZone) {
   const [first, last] = [Date.parse(trace.since), Date.parse(trace.until)];
   const x = (ms) => (WIDTH * (ms - first)) / (last - first);
-  const range = rangeOf(
-    trace.pieces.flatMap(({ values }) => values).filter((value) => value !== null),
-  );
-  const shade = (from, to) =>
-    s("rect.artefact", { x: x(from), width: x(to) - x(from), height: HEIGHT });
+  const range = rangeOf(trace.pieces.flatMap(({ values }) => values).filter((value) => value !== null));
+  const shade = (from, to) => s("rect.artefact", { x: x(from), width: x(to) - x(from), height: HEIGHT });
   const piece = ({ time, duration_s, source, troubles, values }) => [
-    (troubles.length > 0 || source in MISSING) &&
-      shade(Date.parse(time), Date.parse(time) + 1000 * duration_s),
+    (troubles.length > 0 || source in MISSING) && shade(Date.parse(time), Date.parse(time) + 1000 * duration_s),
     s(`path.${source}`, {
       d: line(values, (at) => x(Date.parse(time) + (1000 * at) / trace.rate_hz), yScale(range)),
     }),
@@ -116,20 +109,12 @@ function traceFigure(trace, timeZone) {
 }
 
 function rateFigure(minutes, timeZone) {
-  const rates = new Map(
-    minutes.map(({ time, heart_rate_bpm }) => [Date.parse(time), heart_rate_bpm]),
-  );
+  const rates = new Map(minutes.map(({ time, heart_rate_bpm }) => [Date.parse(time), heart_rate_bpm]));
   const [first, last] = [Date.parse(minutes[0].time), Date.parse(minutes.at(-1).time)];
-  const values = Array.from(
-    { length: (last - first) / 60_000 + 1 },
-    (_, at) => rates.get(first + 60_000 * at) ?? null,
-  );
+  const values = Array.from({ length: (last - first) / 60_000 + 1 }, (_, at) => rates.get(first + 60_000 * at) ?? null);
   const known = values.filter((value) => value !== null);
   if (known.length < 2) return null;
-  const range = [
-    10 * Math.floor(Math.min(...known) / 10 - 0.5),
-    10 * Math.ceil(Math.max(...known) / 10 + 0.5),
-  ];
+  const range = [10 * Math.floor(Math.min(...known) / 10 - 0.5), 10 * Math.ceil(Math.max(...known) / 10 + 0.5)];
   const rate = s("path.rate", {
     d: line(values, (at) => (WIDTH * at) / (values.length - 1), yScale(range)),
   });
@@ -145,11 +130,7 @@ function rateFigure(minutes, timeZone) {
   ];
 }
 
-function tiles(
-  { mode, latest, frames, measurements, loss, audited_snr_db, settings },
-  minutes,
-  live,
-) {
+function tiles({ mode, latest, frames, measurements, loss, audited_snr_db, settings }, minutes, live) {
   const tile = (name, value, unit) =>
     h("div", h("dt", name), h("dd", h("b", value ?? "–"), value != null && ` ${unit}`));
   const rounded = (value) => (value == null ? null : String(Math.round(value)));
@@ -168,8 +149,7 @@ function tiles(
     tile(live ? "Heart rate" : "Last heart rate", rounded(latest?.heart_rate_bpm), "bpm"),
     tile("RMSSD", rounded(latest?.rmssd_ms), "ms"),
     tile("SDNN", rounded(latest?.sdnn_ms), "ms"),
-    mode === "heart" &&
-      tile("Awake, last minute", whole ? percent(Math.min(1, whole.awake_s / 60)) : null, ""),
+    mode === "heart" && tile("Awake, last minute", whole ? percent(Math.min(1, whole.awake_s / 60)) : null, ""),
   );
 }
 
@@ -178,27 +158,20 @@ export async function waveformCard(id, timeZone, since = 0) {
   const route = path`v1/devices/${id}`;
   const [sensor, trace] = await Promise.all([get(route), get(`${route}/trace`)]);
   const title = TITLES[sensor.mode];
-  if (!sensor.latest)
-    return card(
-      title,
-      null,
-      empty("Nothing yet", `It shows here as soon as ${id} sends anything.`),
-    );
+  if (!sensor.latest) return card(title, null, empty("Nothing yet", `It shows here as soon as ${id} sends anything.`));
   const until = Date.parse(trace.until);
   const live = Math.abs(Date.now() - until) < LIVE_MS;
   const period = query({
     since: new Date(Math.max(since, until - HOUR_MS)).toISOString(),
     until: trace.until,
   });
-  const { minutes } =
-    sensor.mode === "compressed" ? { minutes: [] } : await get(`${route}/heart${period}`);
+  const { minutes } = sensor.mode === "compressed" ? { minutes: [] } : await get(`${route}/heart${period}`);
   return card(
     title,
     [h("small", id), live ? h("span.badge.live", "Live") : h("small", ago(until))],
     tiles(sensor, minutes, live),
     sensor.mode === "strap"
-      ? sensor.latest.troubles.length > 0 &&
-          h("p.caveats", "The strap has no contact with the skin.")
+      ? sensor.latest.troubles.length > 0 && h("p.caveats", "The strap has no contact with the skin.")
       : traceFigure(trace, timeZone),
     minutes.length > 0 && rateFigure(minutes, timeZone),
     sensor.mode === "heart" &&
@@ -217,10 +190,7 @@ export function waveformPanel(getPatient, signal) {
   function follow({ device, wearing, since }) {
     const own = { element: h("div.contents") };
     const draw = async () => {
-      fill(
-        own.element,
-        await waveformCard(device, getPatient().timezone, wearing ? Date.parse(since) : 0),
-      );
+      fill(own.element, await waveformCard(device, getPatient().timezone, wearing ? Date.parse(since) : 0));
       clearTimeout(own.expiry);
       if (own.element.querySelector(".live")) own.expiry = setTimeout(own.refresh, LIVE_MS);
     };
@@ -229,10 +199,7 @@ export function waveformPanel(getPatient, signal) {
 
   function watch(assignments) {
     cards = new Map(
-      assignments.map((assignment) => [
-        assignment.device,
-        cards.get(assignment.device) ?? follow(assignment),
-      ]),
+      assignments.map((assignment) => [assignment.device, cards.get(assignment.device) ?? follow(assignment)]),
     );
     fill(
       element,

@@ -2,12 +2,7 @@
 
 import { call, get, getOrNull, listen, mayChange, path, throttle } from "../api.js";
 import { alertList } from "../components/alerts.js";
-import {
-  batteryAndLinkCard,
-  commandTable,
-  deviceHeading,
-  loadContext,
-} from "../components/device-cards.js";
+import { batteryAndLinkCard, commandTable, deviceHeading, loadContext } from "../components/device-cards.js";
 import { assignDevice, calibrate } from "../components/device-forms.js";
 import { eventsPanel } from "../components/events.js";
 import { key, scale, soleDrawing } from "../components/sole.js";
@@ -36,10 +31,7 @@ function planCard(device, plan, sole) {
   const legend = key(["read", "Read"], ["rebuilt", "Never read"], ["broken", "Faulty"]);
   const activities =
     device.activities.length > 0 &&
-    h(
-      "p.basis",
-      `It follows the wearer's activity, and has a plan for ${device.activities.join(", ")}.`,
-    );
+    h("p.basis", `It follows the wearer's activity, and has a plan for ${device.activities.join(", ")}.`);
   return card(
     "Plan",
     null,
@@ -55,16 +47,12 @@ function validationCard(device) {
     return [labelOf(name), `${amount(rmse, unit)} ${unit}`, percent(coverage), String(strides)];
   };
   const validated = Object.entries(device.audited).filter(([, accuracy]) => accuracy);
-  const how =
-    "Now and then a validation stride is read in full, and compared with what the plan would have estimated.";
+  const how = "Now and then a validation stride is read in full, and compared with what the plan would have estimated.";
   return card(
     "Validation error",
     null,
     validated.length
-      ? [
-          table(["", "RMS error", "Within the interval", "Strides"], validated.map(row)),
-          h("p.basis", how),
-        ]
+      ? [table(["", "RMS error", "Within the interval", "Strides"], validated.map(row)), h("p.basis", how)]
       : empty("No validation stride yet", how),
   );
 }
@@ -76,11 +64,7 @@ function progress(label, value, max) {
 function commandsCard(device, commands, requested, controls) {
   const needed = device.settings.calibration_strides;
   const describe = ({ type, strides, plan }) =>
-    type === "full"
-      ? `${count(strides, "stride")} in full`
-      : plan
-        ? `Plan ${plan}`
-        : "Read everything";
+    type === "full" ? `${count(strides, "stride")} in full` : plan ? `Plan ${plan}` : "Read everything";
   return card(
     "Commands",
     null,
@@ -93,11 +77,7 @@ function commandsCard(device, commands, requested, controls) {
       ),
     device.state === "planning" && progress("Training the model, and sending a plan"),
     requested &&
-      progress(
-        `Full strides: ${requested.arrived} of ${FULL_STRIDES} have arrived`,
-        requested.arrived,
-        FULL_STRIDES,
-      ),
+      progress(`Full strides: ${requested.arrived} of ${FULL_STRIDES} have arrived`, requested.arrived, FULL_STRIDES),
     commandTable(commands, describe),
   );
 }
@@ -111,10 +91,8 @@ export async function deviceView({ signal }, id) {
   let requested = null;
 
   function controls(device) {
-    const send = (command) =>
-      call("POST", `${route}/commands`, command).then(noteIfQueued).then(load);
-    const noteIfQueued = ({ state }) =>
-      state === "waiting" && toast(`It waits until ${device.gateway} makes contact.`);
+    const send = (command) => call("POST", `${route}/commands`, command).then(noteIfQueued).then(load);
+    const noteIfQueued = ({ state }) => state === "waiting" && toast(`It waits until ${device.gateway} makes contact.`);
     const requestFull = () => {
       requested = { arrived: 0 };
       return send({ type: "full", strides: FULL_STRIDES });
@@ -140,9 +118,7 @@ export async function deviceView({ signal }, id) {
     fill(
       head,
       deviceHeading(device, description, patient),
-      editable &&
-        !device.gateway &&
-        action("button", "Change wearer", () => assignDevice(device, load)),
+      editable && !device.gateway && action("button", "Change wearer", () => assignDevice(device, load)),
     );
     fill(
       body,

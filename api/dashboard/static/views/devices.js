@@ -19,12 +19,7 @@ export async function devicesView({ signal }) {
     const row = (device) => [
       [
         h("a", { href: path`#/devices/${device.id}` }, device.id),
-        h(
-          "small",
-          kindOf(device),
-          device.layout && ` · ${device.layout}`,
-          device.gateway && ` · At ${device.gateway}`,
-        ),
+        h("small", kindOf(device), device.layout && ` · ${device.layout}`, device.gateway && ` · At ${device.gateway}`),
       ],
       device.patient
         ? h("a", { href: path`#/patients/${device.patient}` }, names.get(device.patient))
@@ -34,26 +29,19 @@ export async function devicesView({ signal }) {
       ago(device.last_seen),
       h("div.badges", alerts.get(device.id)?.map(badge)),
     ];
-    const alertsFirst = devices.toSorted(
-      (a, b) => Number(alerts.has(b.id)) - Number(alerts.has(a.id)),
-    );
+    const alertsFirst = devices.toSorted((a, b) => Number(alerts.has(b.id)) - Number(alerts.has(a.id)));
     const headings = ["Device", "Patient", "State", "Battery", "Last seen", "Alerts"];
     fill(
       list,
       devices.length
         ? table(headings, alertsFirst.map(row))
-        : empty(
-            "No devices yet",
-            "Register each shoe or sensor to get the token with which it connects.",
-          ),
+        : empty("No devices yet", "Register each shoe or sensor to get the token with which it connects."),
     );
   }
 
   await load();
   listen({ kind: ["device", "alert", "patient"] }, signal, throttle(load, 2000, signal));
-  const phone =
-    isAdmin() && h("button", { onclick: () => linkPhone(devices) }, "Use a phone as the radio");
-  const add =
-    mayChange() && action("button.primary", "Register a device", () => addDevice("", load));
+  const phone = isAdmin() && h("button", { onclick: () => linkPhone(devices) }, "Use a phone as the radio");
+  const add = mayChange() && action("button.primary", "Register a device", () => addDevice("", load));
   return [h("header.page", h("h1", "Devices"), h("div.controls", phone, add)), list];
 }

@@ -8,16 +8,14 @@ import { ago, capital, count, splitList } from "../format.js";
 const QUIET_MS = 120_000;
 const POLL_MS = 5000;
 
-const isQuiet = ({ last_contact }) =>
-  !last_contact || Date.now() - Date.parse(last_contact) > QUIET_MS;
+const isQuiet = ({ last_contact }) => !last_contact || Date.now() - Date.parse(last_contact) > QUIET_MS;
 const problemsOf = ({ problems = {}, problem, refused }) =>
   [
     problem,
     ...Object.values(problems),
     ...Object.entries(refused).map(([what, why]) => `${capital(what)}: ${why}`),
   ].filter(Boolean);
-const contact = (gateway) =>
-  h(isQuiet(gateway) ? "span.badge.notable" : "span", capital(ago(gateway.last_contact)));
+const contact = (gateway) => h(isQuiet(gateway) ? "span.badge.notable" : "span", capital(ago(gateway.last_contact)));
 
 function addGateway(done) {
   ask({
@@ -39,10 +37,7 @@ function addGateway(done) {
         patients: named.length ? named : null,
       });
       done();
-      const hint = h(
-        "p",
-        "Put these into the home gateway's settings. The token is shown only this once.",
-      );
+      const hint = h("p", "Put these into the home gateway's settings. The token is shown only this once.");
       setTimeout(() =>
         tell(
           `${name} is added`,
@@ -62,9 +57,7 @@ function row(gateway) {
     [h("b", name), h("small", count(devices.length, "device")), caveats(problemsOf(gateway))],
     h("div.badges", people),
     contact(gateway),
-    backlog === null
-      ? "–"
-      : `${count(backlog, "item")} behind${isQuiet(gateway) ? " at last contact" : ""}`,
+    backlog === null ? "–" : `${count(backlog, "item")} behind${isQuiet(gateway) ? " at last contact" : ""}`,
     count(orders_waiting, "remote command"),
   ];
 }
@@ -84,13 +77,9 @@ export async function gatewaysView({ signal }) {
   async function load() {
     const [homes, uplink] = await Promise.all([all("v1/gateways"), getOrNull("v1/upstream")]);
     const worst = homes.toSorted(
-      (a, b) =>
-        Number(isQuiet(b)) - Number(isQuiet(a)) || problemsOf(b).length - problemsOf(a).length,
+      (a, b) => Number(isQuiet(b)) - Number(isQuiet(a)) || problemsOf(b).length - problemsOf(a).length,
     );
-    const list = table(
-      ["Gateway", "Patients", "Last contact", "Backlog", "Waiting for it"],
-      worst.map(row),
-    );
+    const list = table(["Gateway", "Patients", "Last contact", "Backlog", "Waiting for it"], worst.map(row));
     const none = empty(
       "No home gateways",
       "A gateway in a patient's home can forward to this one, and carries on while its network is down.",

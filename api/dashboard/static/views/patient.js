@@ -19,18 +19,7 @@ import { trendPanel } from "../components/trends.js";
 import { changesCard } from "../components/verdicts.js";
 import { waveformPanel } from "../components/waveform.js";
 import { action, card, empty, fill, h } from "../dom.js";
-import {
-  ago,
-  chargeOf,
-  count,
-  dayAfter,
-  dayOf,
-  kindOf,
-  limitText,
-  moment,
-  percent,
-  STATES,
-} from "../format.js";
+import { ago, chargeOf, count, dayAfter, dayOf, kindOf, limitText, moment, percent, STATES } from "../format.js";
 
 function heading(patient, refresh, uploaded) {
   const yearAgo = dayAfter(dayOf(Date.now(), patient.timezone), -365);
@@ -39,16 +28,11 @@ function heading(patient, refresh, uploaded) {
       "div",
       h("a.back", { href: "#/" }, "Patients"),
       h("h1", patient.name),
-      h(
-        "p.lead",
-        `${patient.id} · Times in ${patient.timezone}`,
-        patient.behind && " · Summarising…",
-      ),
+      h("p.lead", `${patient.id} · Times in ${patient.timezone}`, patient.behind && " · Summarising…"),
     ),
     h(
       "div.controls",
-      mayChange() &&
-        h("button", { onclick: () => uploadRecording(patient, uploaded) }, "Upload a recording"),
+      mayChange() && h("button", { onclick: () => uploadRecording(patient, uploaded) }, "Upload a recording"),
       h("button", { onclick: () => exportPatient(patient, yearAgo) }, "Export"),
       mayChange() && h("button", { onclick: () => editPatient(patient, refresh) }, "Settings"),
     ),
@@ -60,8 +44,7 @@ function limitsCard(patient, devices, refresh) {
     h(
       "li",
       h("span", limitText(limit)),
-      mayChange() &&
-        action("button.quiet", "Remove", () => dropLimit(patient, limit).then(refresh)),
+      mayChange() && action("button.quiet", "Remove", () => dropLimit(patient, limit).then(refresh)),
     );
   const notInKpa = devices
     .filter((device) => device.kind === "insole" && device.unit !== "kPa")
@@ -75,10 +58,7 @@ function limitsCard(patient, devices, refresh) {
       "Pressure limits cover walking only, not standing or sitting. A limit is a setting, never a diagnosis.",
     ),
     notInKpa.length > 0 &&
-      h(
-        "p.basis",
-        `No pressure limit applies to ${notInKpa.join(" or ")}, whose readings are not in kPa.`,
-      ),
+      h("p.basis", `No pressure limit applies to ${notInKpa.join(" or ")}, whose readings are not in kPa.`),
   );
 }
 
@@ -86,14 +66,7 @@ function sourcesCard(patient, devices, uploads, refresh) {
   const shoe = (device) => {
     const charge = chargeOf(device) !== null && ` · Battery ${percent(chargeOf(device))}`;
     const link = h("a", { href: path`#/devices/${device.id}` }, `${kindOf(device)}: ${device.id}`);
-    return h(
-      "li",
-      h(
-        "div",
-        link,
-        h("small", STATES[device.state], charge, ` · Last seen ${ago(device.last_seen)}`),
-      ),
-    );
+    return h("li", h("div", link, h("small", STATES[device.state], charge, ` · Last seen ${ago(device.last_seen)}`)));
   };
   const file = (upload) =>
     h(
@@ -106,8 +79,7 @@ function sourcesCard(patient, devices, uploads, refresh) {
           `${count(upload.strides, "stride")} · ${upload.time_uncertain ? "Time unknown" : moment(upload.start, patient.timezone)}`,
         ),
       ),
-      mayChange() &&
-        h("button.quiet", { onclick: () => dropRecording(patient, upload, refresh) }, "Erase"),
+      mayChange() && h("button.quiet", { onclick: () => dropRecording(patient, upload, refresh) }, "Erase"),
     );
   const items = [...devices.map(shoe), ...uploads.map(file)];
   return card(
@@ -127,16 +99,8 @@ export async function patientView({ signal, search }, id) {
   const summary = summaryPanel(() => patient, search);
   const trends = trendPanel(() => patient, summary.showDay);
   const live = livePanel(signal);
-  const [activity, waveforms] = [
-    activityPanel(() => patient),
-    waveformPanel(() => patient, signal),
-  ];
-  const walking = h(
-    "div.contents",
-    summary.element,
-    trends.element,
-    card("Latest stride", null, live.element),
-  );
+  const [activity, waveforms] = [activityPanel(() => patient), waveformPanel(() => patient, signal)];
+  const walking = h("div.contents", summary.element, trends.element, card("Latest stride", null, live.element));
   let motionSensors = [];
 
   async function loadPatient() {
@@ -145,30 +109,20 @@ export async function patientView({ signal, search }, id) {
       all(`${route}/assignments`),
       all(`${route}/recordings`),
     ]);
-    const devices = await Promise.all(
-      found.devices.map((device) => get(path`v1/devices/${device}`)),
-    );
-    const withSole = async (device) => [
-      device,
-      await get(path`dashboard/devices/${device.id}/sole`),
-    ];
-    const changed = await Promise.all(
-      devices.filter((device) => device.load_changes?.length).map(withSole),
-    );
+    const devices = await Promise.all(found.devices.map((device) => get(path`v1/devices/${device}`)));
+    const withSole = async (device) => [device, await get(path`dashboard/devices/${device.id}/sole`)];
+    const changed = await Promise.all(devices.filter((device) => device.load_changes?.length).map(withSole));
     await events.load(found.timezone);
     patient = found;
     fill(
       head,
-      heading(patient, load, (upload) =>
-        summary.showDay(dayOf(upload.start, patient.timezone)).then(load),
-      ),
+      heading(patient, load, (upload) => summary.showDay(dayOf(upload.start, patient.timezone)).then(load)),
     );
     fill(alerts, alertList(patient.alerts, load), changesCard(changed, load));
     fill(side, limitsCard(patient, devices, load), sourcesCard(patient, devices, uploads, load));
     const worn = (kind) =>
       assignments.filter(
-        (one) =>
-          !one.ended && devices.some((device) => device.id === one.device && device.kind === kind),
+        (one) => !one.ended && devices.some((device) => device.id === one.device && device.kind === kind),
       );
     live.watch(worn("insole"));
     waveforms.watch(worn("waveform"));
@@ -183,29 +137,17 @@ export async function patientView({ signal, search }, id) {
 
   await load();
   const showIfErased = (error) =>
-    error.status === 404 && !signal.aborted
-      ? dispatchEvent(new Event("hashchange"))
-      : Promise.reject(error);
+    error.status === 404 && !signal.aborted ? dispatchEvent(new Event("hashchange")) : Promise.reject(error);
   const reload = throttle(() => load().catch(showIfErased), 4000, signal);
   const reloadActivity = throttle(() => activity.load(motionSensors), 8000, signal);
   const handlers = {
     stride: live.onStride,
-    window: (device, { type }) =>
-      type === "motion" ? reloadActivity() : waveforms.onWindow(device),
+    window: (device, { type }) => (type === "motion" ? reloadActivity() : waveforms.onWindow(device)),
   };
   const kind = ["stride", "window", "alert", "summary", "patient", "device"];
-  listen({ patient: id, kind }, signal, (event, data) =>
-    (handlers[event] ?? reload)(data.device, data.result),
-  );
+  listen({ patient: id, kind }, signal, (event, data) => (handlers[event] ?? reload)(data.device, data.result));
   return [
     head,
-    h(
-      "div.stack",
-      alerts,
-      walking,
-      activity.element,
-      waveforms.element,
-      h("div.columns", side, events.element),
-    ),
+    h("div.stack", alerts, walking, activity.element, waveforms.element, h("div.columns", side, events.element)),
   ];
 }

@@ -11,11 +11,7 @@ import { ago, count } from "../format.js";
 const needsAttention = (patient) => patient.alerts.some((alert) => alert.state === "open");
 
 function why({ alerts: [first, ...rest], devices, last_walk }) {
-  if (!first)
-    return h(
-      "div.why",
-      h("span.muted", devices.length || last_walk ? "No alerts" : "No device yet"),
-    );
+  if (!first) return h("div.why", h("span.muted", devices.length || last_walk ? "No alerts" : "No device yet"));
   const more =
     rest.length > 0 &&
     h(
@@ -52,10 +48,7 @@ function row(patient) {
 }
 
 function group(title, patients) {
-  return (
-    patients.length > 0 &&
-    h("section", h("h2.group", title), h("ul.card.patients", patients.map(row)))
-  );
+  return patients.length > 0 && h("section", h("h2.group", title), h("ul.card.patients", patients.map(row)));
 }
 
 export async function patientsView({ signal }) {
@@ -76,18 +69,13 @@ export async function patientsView({ signal }) {
 
   function draw() {
     const alerted = patients.filter(needsAttention).length;
-    const found = patients.filter(({ id, name }) =>
-      `${id} ${name}`.toLowerCase().includes(search.value.toLowerCase()),
-    );
+    const found = patients.filter(({ id, name }) => `${id} ${name}`.toLowerCase().includes(search.value.toLowerCase()));
     search.hidden = lead.hidden = !patients.length;
     trace.hidden = !patients.length || !mayChange();
     lead.textContent = `${alerted || "None"} of ${count(patients.length, "patient")} ${alerted > 1 ? "need" : "needs"} attention.`;
     const nothing = patients.length
       ? empty("Nobody matches")
-      : empty(
-          "No patients yet",
-          "Add a patient, then give them a pair of shoes or upload a recording.",
-        );
+      : empty("No patients yet", "Add a patient, then give them a pair of shoes or upload a recording.");
     const groups = [
       group("Need attention", found.filter(needsAttention)),
       group(
@@ -99,9 +87,7 @@ export async function patientsView({ signal }) {
   }
 
   async function load() {
-    patients = (await all("v1/patients")).sort(
-      (a, b) => b.need - a.need || a.name.localeCompare(b.name),
-    );
+    patients = (await all("v1/patients")).sort((a, b) => b.need - a.need || a.name.localeCompare(b.name));
     draw();
   }
 

@@ -7,8 +7,7 @@ import { action, h } from "../dom.js";
 export async function reportView(_, patient, walk) {
   const route = path`v1/patients/${patient}/walks/${walk}/report`;
   const srcdoc = await get(route, (response) => response.text());
-  const onload = () =>
-    (frame.style.height = `${frame.contentDocument.documentElement.scrollHeight}px`);
+  const onload = () => (frame.style.height = `${frame.contentDocument.documentElement.scrollHeight}px`);
   const frame = h("iframe.report", {
     title: "The report",
     sandbox: "allow-same-origin allow-modals",
@@ -20,12 +19,7 @@ export async function reportView(_, patient, walk) {
   const own = path`v1/patients/${patient}`;
   const share =
     mayChange() &&
-    action("button", "Share", async () =>
-      shareWalk(await get(own), [await get(own + path`/walks/${walk}`)], walk),
-    );
+    action("button", "Share", async () => shareWalk(await get(own), [await get(own + path`/walks/${walk}`)], walk));
   const print = h("button.primary", { onclick: () => frame.contentWindow.print() }, "Print");
-  return [
-    h("header.page", h("div", back, h("h1", "Report")), h("div.controls", share, save, print)),
-    frame,
-  ];
+  return [h("header.page", h("div", back, h("h1", "Report")), h("div.controls", share, save, print)), frame];
 }

@@ -2,12 +2,7 @@
 
 import { all, call, get, listen, mayChange, path, throttle } from "../api.js";
 import { alertList } from "../components/alerts.js";
-import {
-  batteryAndLinkCard,
-  commandTable,
-  deviceHeading,
-  loadContext,
-} from "../components/device-cards.js";
+import { batteryAndLinkCard, commandTable, deviceHeading, loadContext } from "../components/device-cards.js";
 import { assignDevice } from "../components/device-forms.js";
 import { ask, checkbox, field, input, select } from "../components/dialog.js";
 import { eventsPanel } from "../components/events.js";
@@ -23,22 +18,16 @@ const METHODS = [
 ];
 const COMMANDS = {
   record: ({ windows }) => `${count(windows, "window")} in full`,
-  allocation: ({ counts }) =>
-    `Read ${counts.filter(Boolean).length} of ${count(counts.length, "sensor")}`,
+  allocation: ({ counts }) => `Read ${counts.filter(Boolean).length} of ${count(counts.length, "sensor")}`,
   tree: () => "Run the tree",
-  measure: ({ measurements }) =>
-    measurements ? `${count(measurements, "measurement")} a window` : "Read everything",
+  measure: ({ measurements }) => (measurements ? `${count(measurements, "measurement")} a window` : "Read everything"),
   sleep: ({ omega }) => (omega ? `Sleep for ${percent(omega)} of an interval` : "Stay awake"),
 };
 
 function settingsOf({ kind, mode, settings }) {
-  if (kind === "motion")
-    return [field("Sampling", select("method", METHODS, settings.method)), (chosen) => chosen];
+  if (kind === "motion") return [field("Sampling", select("method", METHODS, settings.method)), (chosen) => chosen];
   if (mode === "heart")
-    return [
-      checkbox("sleep", "Sleep between beats", settings.sleep),
-      ({ sleep }) => ({ sleep: Boolean(sleep) }),
-    ];
+    return [checkbox("sleep", "Sleep between beats", settings.sleep), ({ sleep }) => ({ sleep: Boolean(sleep) })];
   const quality = input("snr", {
     type: "number",
     min: 0,
@@ -56,8 +45,7 @@ function changeSettings(sensor, done) {
     title: "Sensor's settings",
     body,
     confirm: "Save",
-    submit: (fields) =>
-      call("PATCH", path`v1/devices/${sensor.id}`, { settings: chosen(fields) }).then(done),
+    submit: (fields) => call("PATCH", path`v1/devices/${sensor.id}`, { settings: chosen(fields) }).then(done),
   });
 }
 
@@ -65,16 +53,10 @@ async function examplesCard(sensor, timeZone, editable, done) {
   const route = path`v1/devices/${sensor.id}/examples`;
   const item = ({ id, name, since, windows }) => {
     const counts = Object.entries(windows).map(([activity, number]) => `${activity} (${number})`);
-    const remove =
-      editable &&
-      action("button.quiet", "Remove", () => call("DELETE", `${route}/${id}`).then(done));
+    const remove = editable && action("button.quiet", "Remove", () => call("DELETE", `${route}/${id}`).then(done));
     return h(
       "li",
-      h(
-        "div",
-        h("span", name ?? moment(since, timeZone)),
-        h("small", `Windows: ${counts.join(", ")}`),
-      ),
+      h("div", h("span", name ?? moment(since, timeZone)), h("small", `Windows: ${counts.join(", ")}`)),
       remove,
     );
   };
@@ -89,10 +71,7 @@ async function examplesCard(sensor, timeZone, editable, done) {
     latest?.activity &&
       facts([
         ["Latest activity", capital(latest.activity)],
-        [
-          "Its sensors' power, by the power model",
-          `${amount(latest.power_mw)} mW of ${amount(sensor.full_power_mw)}`,
-        ],
+        ["Its sensors' power, by the power model", `${amount(latest.power_mw)} mW of ${amount(sensor.full_power_mw)}`],
       ]),
   );
 }
@@ -114,16 +93,11 @@ export async function sensorView({ signal }, id) {
     const controls = [
       sensor.mode === "compressed" &&
         action("button", "New calibration", () => call("POST", `${route}/calibration`).then(load)),
-      sensor.mode !== "strap" &&
-        h("button", { onclick: () => changeSettings(sensor, load) }, "Settings"),
+      sensor.mode !== "strap" && h("button", { onclick: () => changeSettings(sensor, load) }, "Settings"),
       action("button", "Change wearer", () => assignDevice(sensor, load)),
     ];
     const description = `${kindOf(sensor)} · ${STATES[sensor.state]}`;
-    fill(
-      head,
-      deviceHeading(sensor, description, patient),
-      editable && h("div.controls", controls),
-    );
+    fill(head, deviceHeading(sensor, description, patient), editable && h("div.controls", controls));
     const sent = commandTable(commands, (command) => COMMANDS[command.type](command));
     fill(
       body,

@@ -20,11 +20,7 @@ export function signInView(reason, proceed) {
     h("h1", "Sign in"),
     // A password manager files the token under this name.
     h("input", { hidden: true, autocomplete: "username", value: "Solebase" }),
-    field(
-      "Token",
-      token,
-      "Your administrator makes one for you. The gateway prints its own at first start.",
-    ),
+    field("Token", token, "Your administrator makes one for you. The gateway prints its own at first start."),
     h("p.problem", { role: "alert" }, reason),
     h("button.primary", "Sign in"),
   );
