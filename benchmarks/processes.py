@@ -1,9 +1,12 @@
-"""The processor time and memory of a command in a process of its own, start-up included."""
+"""The processor time and memory of a command, or of a running gateway."""
 
 import os
 import subprocess
 import sys
+from contextlib import suppress
 from typing import NamedTuple
+
+import psutil
 
 SOLEBASE = "from api.cli.main import main; main()"
 
@@ -23,3 +26,23 @@ def cost_of(code: str, *arguments: object, status: int = 0, **variables: str) ->
     if os.waitstatus_to_exitcode(ended) != status:
         raise SystemExit(f"{command[3:]} did not end with status {status}.")
     return Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024)
+
+
+def resident_mb(pid: int) -> float:
+    """Return a process's memory, with what its children do not share with it."""
+    process = psutil.Process(pid)
+    total = process.memory_info().rss
+    for child in process.children():
+        with suppress(psutil.NoSuchProcess):
+            total += child.memory_full_info().uss
+    return float(total) / 1e6
+
+
+def busy_s(pid: int) -> float:
+    """Return a process's processor time so far, with that of its children, ended or not."""
+    process = psutil.Process(pid)
+    total = sum(process.cpu_times()[:4])
+    for child in process.children():
+        with suppress(psutil.NoSuchProcess):
+            total += sum(child.cpu_times()[:2])
+    return float(total)

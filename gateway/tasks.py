@@ -2,6 +2,8 @@
 
 import asyncio
 import os
+import pickle
+import signal
 import traceback
 from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import asynccontextmanager, suppress
@@ -61,22 +63,27 @@ async def in_process(work: Callable[[], object]) -> object:
     The work and its result cross a pipe as pickles. If the process ends first, the work is tried
     once more: a signal that stops the gateway reaches it too, and is not the work's fault.
     """
-    run = partial(to_process.run_sync, _traced, work, cancellable=True, limiter=CapacityLimiter(1))
+    os.environ.setdefault("PYTHONSAFEPATH", "1")  # Or it would import from the current folder.
+    run = partial(to_process.run_sync, _run, pickle.dumps(work), cancellable=True)
     try:
-        return await run()
-    except (BrokenWorkerProcess, KeyboardInterrupt):
-        return await run()
+        return await run(limiter=CapacityLimiter(1))
+    except KeyboardInterrupt:  # It came before `_run`, so that process is one reply ahead.
+        await end_idle_process()
+    except BrokenWorkerProcess:
+        pass
+    return await run(limiter=CapacityLimiter(1))
 
 
 async def end_idle_process() -> None:
     """End one of the processes that `in_process` has left idle."""
-    with suppress(BrokenWorkerProcess):
+    with suppress(BrokenWorkerProcess, OSError):
         await to_process.run_sync(os._exit, 0, limiter=CapacityLimiter(1))
 
 
-def _traced(work: Callable[[], object]) -> object:
+def _run(work: bytes) -> object:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Or Ctrl-C would become the next job's reply.
     try:
-        return work()
+        return pickle.loads(work)()
     except Exception as error:
         error.add_note(traceback.format_exc())  # A pickle drops the traceback.
         raise

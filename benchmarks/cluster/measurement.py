@@ -12,6 +12,7 @@ import numpy as np
 import psutil
 import psycopg
 
+from benchmarks import processes
 from gateway.store.postgres import SEQUENCE_LOCK
 from rigs.cluster import Service
 from rigs.open_loop import OpenLoopLoad
@@ -92,7 +93,7 @@ async def measure(service: Service, load: OpenLoopLoad, seconds: float) -> Measu
         Usage(*np.subtract(after, before)),
         locked / len(samples),
         locked / max(1, writing),
-        sum(psutil.Process(one.process.pid).memory_info().rss for one in service.names) / 1e6,
+        sum(processes.resident_mb(one.process.pid) for one in service.names),
     )
 
 
@@ -120,5 +121,5 @@ def _usage(service: Service, db: psycopg.Connection[Any]) -> Usage:
 
 def _busy_s(pid: int) -> float:
     with suppress(psutil.NoSuchProcess):
-        return float(sum(psutil.Process(pid).cpu_times()[:2]))
+        return processes.busy_s(pid)
     return 0.0

@@ -10,9 +10,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Literal
 
-import psutil
-
 from api.cli.serve import allow_many_files
+from benchmarks import processes
 from benchmarks.throughput import baseline
 from gateway.emulator.runner import Step
 from pipelines.gait.layout import FEET, Layout
@@ -57,17 +56,16 @@ class Trial:
         self.gateway = gateway
         self._broker = broker
         self.load = load
-        self._process = psutil.Process(gateway.process.pid)
 
     @property
     def resident_mb(self) -> float:
         """The gateway's memory now."""
-        return float(self._process.memory_info().rss) / 1e6
+        return processes.resident_mb(self.gateway.process.pid)
 
     @property
     def busy_s(self) -> float:
         """The gateway's processor time so far."""
-        return float(sum(self._process.cpu_times()[:2]))
+        return processes.busy_s(self.gateway.process.pid)
 
     async def round(self, strides: int, window: int = WINDOW, *, live: bool = False) -> Round:
         """Time about that many strides in all. Their memory is the most that was seen."""

@@ -42,7 +42,10 @@ class FollowUp:
         self.amendments = DeviceQueue[None]()
 
     def after_commit(self, replies: Replies) -> None:
-        """Answer the devices that sent something or have a new command, unless a relay does."""
+        """Queue background work, and send acks and commands by the downlinks: MQTT and Bluetooth.
+
+        A message that came by HTTP is answered in its response instead.
+        """
         for device, reply in replies.items():
             if reply.training_job:
                 self.training_jobs.put(device, reply.training_job)

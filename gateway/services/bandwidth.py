@@ -24,7 +24,7 @@ ALL_IDLE_S = 120.0
 
 
 class BandwidthScheduler:
-    """The allocator itself is changed only on the writer thread, and never in a transaction."""
+    """The allocator is used only on the writer thread, and shares the link between transactions."""
 
     def __init__(
         self,

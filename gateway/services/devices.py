@@ -61,8 +61,8 @@ class DeviceService:
     async def retire(self, device: str) -> None:
         """Take no more from a device, and end its token. Its data stays."""
         await self._database.transact(partial(_retire, device=device))
-        await self._membership.change_keyring(partial(self._keyring.revoke, Principal(device)))
         self._database.follow_up.training_jobs.waiting.pop(device, None)
+        await self._membership.change_keyring(partial(self._keyring.revoke, Principal(device)))
         self.radios.pop(device, None)
 
     async def configure(self, device: str, change: Callable[[Any], AnyDevice]) -> None:

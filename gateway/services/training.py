@@ -80,8 +80,8 @@ class TrainingWorker:
             result = await self._result_of(device, job)
             now = self._database.now
             await self._devices.decide_or_log(device, lambda c: c.on_trained(job, result, now()))
-        except OperationalError:
-            pass  # No fault of the planner's: the device's next packet queues the job again.
+        except (OperationalError, OSError) as error:  # No fault of the planner's.
+            log.warning("Training for %s waits for its next packet: %s", device, error)
         finally:
             self._running.remove((device, job.number))
             waiting = self._queue.waiting.get(device)
@@ -94,14 +94,14 @@ class TrainingWorker:
             work = await asyncio.to_thread(job.load, data)
             async with asyncio.timeout(LONGEST_S):
                 return await in_process(work)
-        except OperationalError:
-            raise
         except InputError as error:
             return str(error)
         except TimeoutError:
             reason = f"The planner {job.planner} was stopped after {LONGEST_S:g} s."
             log.error("%s: %s", device, reason)
             return reason
+        except (OperationalError, OSError):
+            raise
         except Exception as error:
             log.exception("The planner %s failed for %s.", job.planner, device)
             return f"The planner {job.planner} failed: {error!r}"[:300]

@@ -1,9 +1,10 @@
 """Building the gateway's services on an open database, and running them."""
 
 import asyncio
+import logging
 import time
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 
 from sqlalchemy import Engine
 from sqlalchemy.exc import OperationalError
@@ -15,7 +16,7 @@ from gateway.control.bandwidth import BandwidthAllocator
 from gateway.errors import UnavailableError
 from gateway.ingest.database import Database
 from gateway.ingest.service import IngestService
-from gateway.ingest.transaction import UnitOfWork
+from gateway.ingest.transaction import Transaction, UnitOfWork
 from gateway.metrics import Metrics
 from gateway.services.amendments import AmendmentWorker
 from gateway.services.bandwidth import BandwidthScheduler
@@ -30,6 +31,8 @@ from gateway.tasks import running
 from gateway.tokens import Keyring
 from gateway.transports.ble_status import RadioState
 from gateway.views.queries import Queries
+
+log = logging.getLogger(__name__)
 
 CHECK_S = 1.0
 
@@ -100,8 +103,14 @@ class Services:
             await asyncio.sleep(CHECK_S)
             self.keyring.expire(self.database.now())
             self.clock.problem()
-            if self.store_problem is not None:
-                with suppress(UnavailableError, OperationalError):
-                    await self.database.transact(
-                        lambda tx: tx.writer.set_setting("probed_at", tx.now)
-                    )
+            try:
+                if self.store_problem is not None:
+                    await self.database.transact(_probe)
+            except (UnavailableError, OperationalError):
+                continue
+            except Exception:
+                log.exception("The database could not be probed.")
+
+
+def _probe(tx: Transaction) -> None:
+    tx.writer.set_setting("probed_at", tx.now)

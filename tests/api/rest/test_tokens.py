@@ -11,6 +11,11 @@ def status(gateway, headers):
     return gateway.http.get("/v1/token", headers=headers).status_code
 
 
+def test_a_request_without_a_token_is_told_the_scheme(gateway):
+    answer = gateway.http.get("/v1/devices", headers={"Authorization": ""})
+    assert (answer.status_code, answer.headers["WWW-Authenticate"]) == (401, "Bearer")
+
+
 def test_a_token_outlives_a_restart_and_ends_when_rotated_or_revoked(tmp_path):
     with InProcessGateway(tmp_path) as gateway:
         first = grant(gateway, "read-only", name="nurse", patients=["a"])
