@@ -133,7 +133,6 @@ class BandwidthAllocator:
         self._staged.append((now, usage))
 
     def commit(self) -> None:
-        """Keep what is staged."""
         for at, usage in self._staged:
             if usage.extra_samples:
                 self._extras.append((at, usage.extra_samples))
@@ -142,7 +141,6 @@ class BandwidthAllocator:
         self._staged.clear()
 
     def roll_back(self) -> None:
-        """Forget what is staged."""
         self._staged.clear()
 
     def extras(self, now: float, window_s: float = MINUTE_S) -> float:

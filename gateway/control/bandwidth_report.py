@@ -43,7 +43,6 @@ class WorkerShare(Struct, frozen=True):
 
     @classmethod
     def of(cls, link: BandwidthAllocator, demands: Mapping[str, Demand], now: float) -> Self:
-        """Describe what one worker knows."""
         return cls([share_of(*named) for named in demands.items()], link.extras(now))
 
     def active(self) -> Self:
@@ -83,7 +82,6 @@ def report(link: BandwidthAllocator, workers: Sequence[WorkerShare]) -> LinkRepo
 
 
 def share_of(name: str, demand: Demand) -> Share:
-    """Describe one device."""
     reason = {
         "idle": "It is not walking, so its share goes to the others.",
         "resting": "Its wearer's motion sensor shows a rest, so its share goes to the others.",

@@ -21,11 +21,9 @@ class CommandQueue(Struct):
         return [entry.message for entry in self.pending if not _expired(entry, now)]
 
     def has_room(self, now: float) -> bool:
-        """Whether another request for full strides may be added."""
         return len(self.due(now)) < MAX_PENDING
 
     def has_pending(self, kind: type[Command]) -> bool:
-        """Whether a command of this kind is pending."""
         return any(isinstance(entry.message, kind) for entry in self.pending)
 
     def post_standing(self, command: UsePlan | Standing) -> Results:
@@ -38,11 +36,9 @@ class CommandQueue(Struct):
         return self._post_expiring(SendFull(self.last + 1, strides), now)
 
     def post_record(self, windows: int, now: float) -> Results:
-        """Add a request for full windows."""
         return self._post_expiring(Record(self.last + 1, windows), now)
 
     def expire(self, now: float) -> list[ClosedCommand]:
-        """Drop the commands whose time has passed."""
         expired = [entry for entry in self.pending if _expired(entry, now)]
         return [self._close(entry, "expired") for entry in expired]
 

@@ -13,8 +13,7 @@ Model = TypeVar("Model")
 class DeviceHistory(Protocol):
     """One device's earlier outcomes, read-only. A stance that arrives in order needs none."""
 
-    def boot(self, boot: int) -> Boot | None:
-        """Return a boot's record."""
+    def boot(self, boot: int) -> Boot | None: ...
 
     def digests(self, boot: int, seq: int) -> set[bytes]:
         """Return the digest of each stance that is kept under this identity."""
@@ -34,14 +33,12 @@ class DeviceHistory(Protocol):
     def fault_events(self) -> list[EventRecord]:
         """Return each `sensor_fault` and `sensor_recovered`, oldest first."""
 
-    def window(self, number: int) -> WindowRecord | None:
-        """Return a window."""
+    def window(self, number: int) -> WindowRecord | None: ...
 
     def window_at(self, boot: int, stretch: int, start_s: float) -> WindowRecord | None:
         """Return the latest window that began at just this time."""
 
-    def wearer_model(self, number: int) -> WearerModel:
-        """Return an insole's model."""
+    def wearer_model(self, number: int) -> WearerModel: ...
 
     def model(self, number: int, kind: type[Model]) -> Model:
         """Return a motion or waveform sensor's model."""

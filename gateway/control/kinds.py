@@ -39,11 +39,9 @@ class DeviceKind:
     controller: Callable[[Any, Any, DeviceHistory, LinkBudget], Controller]
 
     def decode_device(self, text: str) -> Any:
-        """Return a stored registration."""
         return msgspec.json.decode(text, type=self.device)
 
     def decode_state(self, text: str) -> Any:
-        """Return a stored state."""
         return msgspec.json.decode(text, type=self.state)
 
 
@@ -69,7 +67,6 @@ KINDS["recording"] = replace(KINDS["insole"], name="recording")
 
 
 def kind_of(device: AnyDevice) -> DeviceKind:
-    """Return the kind of a registration."""
     return next(kind for kind in KINDS.values() if isinstance(device, kind.device))
 
 

@@ -71,8 +71,6 @@ class Event(Struct, frozen=True, kw_only=True):
 
 
 class EventRecord(NamedTuple):
-    """A stored event, and the wearing that it belongs to."""
-
     event: Event
     wearing: int
 
@@ -218,8 +216,6 @@ class PendingCommand(Struct, frozen=True):
 
 @dataclass(frozen=True)
 class ClosedCommand:
-    """How a command ended."""
-
     command: int
     state: CommandState
     error: str | None = None

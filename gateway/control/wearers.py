@@ -44,11 +44,9 @@ class WearingHistory(Struct):
 
     @property
     def current(self) -> Wearing:
-        """That of whoever has the device now."""
         return self.wearings[-1]
 
     def hand_over(self, now: float, last_model: int) -> None:
-        """Begin the next wearing."""
         following = Wearing(max(self.current.number, self.used) + 1, now, last_model)
         self.wearings = [*self.wearings, following][-_REMEMBERED:]
 

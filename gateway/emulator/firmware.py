@@ -72,7 +72,6 @@ class Outbox:
             self._tally.dropped += 1
 
     def acknowledge(self, ack: Ack) -> None:
-        """Remove the messages that the gateway has stored."""
         stored = {_key(s) for s in self.held if s.boot == ack.boot and s.seq <= ack.seq}
         self.held = deque(stance for stance in self.held if _key(stance) not in stored)
         self._sent_at = {key: at for key, at in self._sent_at.items() if key not in stored}
@@ -85,7 +84,6 @@ class Outbox:
         self._pause_s = RESEND_S
 
     def due(self, now: float) -> list[Buffered]:
-        """Return the stances to send now."""
         oldest = {stance.boot: stance.seq for stance in reversed(self.held)}
         overdue = [
             key for key in oldest.items() if self._sent_at.get(key, now) <= now - self._pause_s
@@ -145,7 +143,6 @@ class Firmware(ABC):
         return None
 
     def receive(self, message: Down) -> None:
-        """Take in a message from the gateway."""
         if isinstance(message, Ack):
             self.outbox.acknowledge(message)
             return

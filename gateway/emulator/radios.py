@@ -59,8 +59,7 @@ def _samples(message: Message) -> int | None:
 class RadioListener(Protocol):
     """What a radio calls when it receives a message or connects."""
 
-    def heard(self, message: Down) -> None:
-        """Take in a message from the gateway."""
+    def heard(self, message: Down) -> None: ...
 
     def connected(self) -> None:
         """The link is up, for the first time or again."""

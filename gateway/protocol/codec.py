@@ -43,14 +43,12 @@ class Encoding(Enum):
         return cls.MSGPACK if packed else cls.JSON
 
     def encode(self, messages: Message | Sequence[Message]) -> bytes:
-        """Return the bytes of one message, or of a list of them."""
         if self is Encoding.JSON:
             return msgspec.json.encode(messages)
         return msgspec.msgpack.encode(messages)
 
     @property
     def media_type(self) -> str:
-        """Its HTTP content type."""
         return f"application/{self.value}"
 
 

@@ -17,5 +17,4 @@ def down(device: str) -> str:
 
 
 def device_of(topic: str) -> str:
-    """Return the device to which one of those topics belongs."""
     return topic.split("/")[2]

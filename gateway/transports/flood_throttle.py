@@ -57,7 +57,6 @@ class FloodThrottle:
         self._mute_started.set()
 
     def filters(self) -> set[str]:
-        """Return the topic filters to subscribe to now."""
         muted, share = self._muted(), self._share()
         if share is None and not muted:
             return {topics.up(topics.EVERY_DEVICE)}

@@ -42,7 +42,6 @@ class StrideAmender:
         return len(self.backlog.amendments)
 
     def queue(self, amendment: Amendment) -> None:
-        """Leave an amendment to `next_batch`."""
         if amendment.last >= amendment.since.packet:
             self.backlog.amendments = [*self.backlog.amendments, amendment]
 
@@ -71,7 +70,6 @@ class StrideAmender:
         return [Amended(kept) for kept in amended if kept]
 
     def next_batch(self) -> Results:
-        """Do the next part of the amendments that are queued."""
         backlog = self.backlog
         results: Results = []
         if not backlog.amendments:

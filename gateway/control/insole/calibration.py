@@ -53,7 +53,6 @@ class Calibration(Struct):
         return SATURATED if self.gathering and self.refused >= MOST_REFUSED else None
 
     def add(self, packet: int) -> None:
-        """Take a full stance."""
         self.packets.append(packet)
         self.ignored_requests = self.refused = 0
 
@@ -88,7 +87,6 @@ class InsoleTrainingJob:
     """See `WearerModel`."""
 
     def load(self, data: "_StoredStances") -> Callable[[], "WearerModel"]:
-        """Read the stances, and return the rest of the work."""
         return partial(train, self, data.stances(self.packets))
 
 

@@ -73,7 +73,6 @@ class Device(Struct, frozen=True):
 
     @property
     def task(self) -> Task:
-        """What its planner is asked for."""
         settings = self.settings
         return Task(
             self.layout, self.rate_hz, settings.k, settings.tolerate, metrics=settings.metrics
@@ -81,7 +80,6 @@ class Device(Struct, frozen=True):
 
     @property
     def energy(self) -> EnergyModel:
-        """The model of its power draw."""
         return EnergyModel.of(self.settings.platform, self.layout, self.rate_hz)
 
     @property

@@ -52,11 +52,9 @@ class StanceContext:
 
     @property
     def position(self) -> Position:
-        """Its place among the device's stances."""
         return Position(self.received.packet, self.stance.boot, self.stance.seq)
 
     def record(self, stride: Stride, choice: ModelChoice) -> StrideRecord:
-        """Return its stride as it is stored."""
         return StrideRecord(
             number=self.received.packet,
             boot=self.stance.boot,

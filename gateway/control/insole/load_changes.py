@@ -51,7 +51,6 @@ class Amendment(Struct, frozen=True, omit_defaults=True):
     """A stance after a change that these strides may have had already."""
 
     def covers(self, position: Position, wearing: int) -> bool:
-        """Return whether a stride is one of them."""
         within = self.since.packet <= position.packet <= self.last
         return within and position.follows(self.since) and self.wearing in (None, wearing)
 
@@ -117,7 +116,6 @@ class LoadChanges(Struct, omit_defaults=True):
     kept: list[SensorChange] = []
 
     def standing(self, wearing: int) -> list[SensorChange]:
-        """Return a wearer's changes and verdicts that still hold."""
         return [one for one in self.kept if one.wearing == wearing and one.standing]
 
     def groups(self, wearing: int) -> list[list[SensorChange]]:
@@ -188,11 +186,9 @@ class LoadChanges(Struct, omit_defaults=True):
             one.archived |= one.sensor in repaired
 
     def erase(self, wearing: int) -> None:
-        """Keep nothing of a wearer whose data is erased."""
         self.kept = [one for one in self.kept if one.wearing != wearing]
 
     def prune(self) -> None:
-        """Keep within the bound."""
         if len(self.kept) > MOST_KEPT:
             ranked = sorted(self.kept, key=lambda one: (one.standing, one.cause != "foot"))
             dropped = set(map(id, ranked[:-MOST_KEPT]))

@@ -102,7 +102,6 @@ class ActivityProfiles(Struct, omit_defaults=True):
         return bout.activity if bout.activity in begun or len(begun) < MOST_PROFILES else GENERAL
 
     def note_suspicion(self, struck_at: float, *, suspecting: bool) -> None:
-        """Note whether a stride has left a sensor suspected."""
         if not suspecting:
             self.suspected_at = None
             self.unchecked = 0

@@ -58,7 +58,6 @@ class QualityReport:
         return any(f.what == "recovered" and f.fault and f.fault.blind for f in self.findings)
 
     def of(self, what: str) -> list[Finding]:
-        """Return the findings of one kind."""
         return [finding for finding in self.findings if finding.what == what]
 
 
@@ -98,7 +97,6 @@ class QualityMonitor(Struct):
 
     @property
     def flags(self) -> list[str]:
-        """What every stride must say for now."""
         shown = {
             "sensor_suspect": self.detector.suspicion,
             "sensor_fault": self.detector.faults,
@@ -309,7 +307,6 @@ class QualityMonitor(Struct):
 
 
 def fault_event(sensor: int, fault: Fault) -> Event:
-    """Return the event that reports a fault."""
     what = {
         "dead": "reads nothing",
         "stuck": "is stuck at one value",

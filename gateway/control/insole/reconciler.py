@@ -68,18 +68,15 @@ class PlanReconciler(Struct):
         return self.commands.post_standing(command)
 
     def ask_full(self, strides: int, now: float) -> Results:
-        """Ask the shoe for its next stances in full."""
         results = self.commands.post_full(strides, now)
         self.full_left += strides
         self.full_grace = True
         return results
 
     def pause_full_requests(self) -> None:
-        """Ask for no full stances for a while."""
         self.full_refused = AFTER_REFUSAL
 
     def answer(self, done: Done, now: float) -> Results:
-        """Take in a shoe's answer to a command."""
         command, results = self.commands.answer(done)
         if command is None:
             return results

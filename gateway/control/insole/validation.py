@@ -90,7 +90,6 @@ class Validation(Struct):
         self.pause = self.wait = FIRST_PAUSE / GROWTH
 
     def asked(self, longest_pause: int, growth: float) -> None:
-        """Note that one was asked for."""
         self.pause = self.wait = min(self.pause * growth, longest_pause)
 
     def record(
@@ -133,7 +132,6 @@ class Validation(Struct):
             self.wait = 0
 
     def accuracy(self) -> dict[str, Accuracy | None]:
-        """Return each headline metric's measured error."""
         return {name: self._accuracy(at) for at, name in enumerate(HEADLINE)}
 
     def _accuracy(self, at: int) -> Accuracy | None:

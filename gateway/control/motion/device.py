@@ -50,7 +50,6 @@ class MotionDevice(Struct, frozen=True):
 
     @property
     def scales(self) -> list[float]:
-        """Each sensor's scale."""
         scales: list[float] = np.broadcast_to(self.scale, len(self.body.sensors)).tolist()
         return scales
 

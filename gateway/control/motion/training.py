@@ -44,7 +44,6 @@ class MotionTrainingJob:
     wearing: int
 
     def load(self, data: _StoredExamples) -> Callable[[], ModelRecord]:
-        """Read the examples, and return the rest of the work."""
         return partial(self.train, data.labelled(self.wearing))
 
     def train(self, examples: Sequence[Labelled]) -> ModelRecord:

@@ -49,12 +49,10 @@ class CommandReconciler(Struct):
         return self.commands.post_standing(self.desired)
 
     def expire(self, now: float) -> list[ClosedCommand]:
-        """Drop the commands that are too old."""
         self.answered_at = min(self.answered_at, now)  # Our own clock may have been set back.
         return self.commands.expire(now)
 
     def answer(self, done: Done, now: float) -> Results:
-        """Take in a sensor's answer to a command."""
         answered, results = self.commands.answer(done)
         if answered and answered == self.desired:
             self.refused = bool(done.error)
@@ -105,15 +103,12 @@ class SensorState(DeviceState, kw_only=True):
         self.training = True
 
     def awaits(self, job_number: int) -> bool:
-        """Return whether a job's result is still wanted."""
         return self.training and job_number == self.job_number
 
     def note_rate(self, samples: int, duration_s: float, now: float) -> None:
-        """Note what the newest window took to send."""
         weight = 1.0 if self.idle(now) else 0.25
         self.samples_per_s += weight * (samples / max(duration_s, 1e-3) - self.samples_per_s)
         self.window_at = now
 
     def idle(self, now: float, window_s: float = 0.0) -> bool:
-        """Whether it has stopped sending windows."""
         return self.window_at is None or abs(now - self.window_at) > IDLE_S + window_s

@@ -48,7 +48,6 @@ class CalibrationJob:
     packets: tuple[int, ...]
 
     def load(self, data: _StoredWindows) -> Callable[[], ModelRecord]:
-        """Read the windows, and return the rest of the work."""
         return partial(self.train, data.full_windows(self.packets))
 
     def train(self, windows: Sequence[Samples]) -> ModelRecord:
@@ -85,12 +84,10 @@ class ValidationJob:
     """Of measurements that would have arrived."""
 
     def load(self, data: _StoredWindows) -> Callable[[], WindowValidation]:
-        """Read the model and the window, and return the rest of the work."""
         (window,) = data.full_windows([self.packet])
         return partial(self.run, data.waveform_model(self.model), window)
 
     def run(self, calibrated: WaveformModel, window: Samples) -> WindowValidation:
-        """Return what the validation finds."""
         matrix = self.device.matrix_of(window.window, self.count)
         case = calibrated.model, self.device.settings.method, matrix, np.array(window.samples)
         return WindowValidation(validate(*case), true_snr_db(*case))

@@ -32,7 +32,6 @@ class Strap:
     async def tell(
         self, bpm: int, intervals_s: Sequence[float] | None = None, contact: bool | None = None
     ) -> None:
-        """Notify a measurement."""
         measurement = HeartRateService.HeartRateMeasurement(bpm, contact, None, intervals_s)
         await self.notify(bytes(measurement))
 

@@ -69,7 +69,6 @@ class Endpoint:
         return [message for message in messages if message != _PING]
 
     def due(self, now: float, packet_bytes: int) -> list[bytes]:
-        """Return the packets to send now."""
         if now >= self._deadline and self.proven:
             raise LinkError(f"The link was silent for {SILENCE_S:g} s.")
         if now >= self._deadline:

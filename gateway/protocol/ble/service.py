@@ -37,7 +37,6 @@ class Hello:
 
     @classmethod
     def parse(cls, value: bytes) -> "Hello":
-        """Read the `hello` characteristic's value."""
         if value and value[0] != VERSION:
             raise LinkError(f"The shoe speaks version {value[0]} of the link, not {VERSION}.")
         device = value[1 + NONCE_BYTES :].decode(errors="replace")

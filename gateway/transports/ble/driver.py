@@ -31,7 +31,6 @@ class LinkDriver:
         self._wake.set()
 
     def receive(self, packet: bytes) -> None:
-        """Take in a packet from the radio."""
         if self._failure:
             return
         proven = self._endpoint.proven

@@ -39,7 +39,6 @@ class ScanResult(Struct, frozen=True):
 
 
 async def scan_nearby(adapter: Adapter, seconds: float) -> ScanResult:
-    """Return the shoes and the straps that advertise in that time."""
     shoes: dict[str, Advertisement] = {}
     straps: dict[str, Advertisement] = {}
 

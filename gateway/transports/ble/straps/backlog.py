@@ -42,7 +42,6 @@ class PulseBacklog:
             self._dropped = self._pending.popleft().pulse
 
     def acknowledge(self, ack: Ack) -> None:
-        """Remove the messages that the gateway has stored."""
         self._pending = deque(
             one for one in self._pending if one.pulse.boot != ack.boot or one.pulse.seq > ack.seq
         )

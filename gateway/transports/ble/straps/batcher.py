@@ -21,7 +21,6 @@ class StrapBoot:
     began_at: float
 
     def ms(self, now: float) -> int:
-        """Return a time on its clock."""
         return round(1000 * (now - self.began_at))
 
     def status(self, now: float, battery: float | None) -> Status:
