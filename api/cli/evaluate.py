@@ -42,26 +42,20 @@ def evaluate(
     hardware = NamedPlatform.read(platform)
     recording = options.open_recording(files, layout, rate_hz, foot, unit)
     name = options.name_of(files)
-    from pipelines.sampling.evaluation import (
-        apply,
-        learn_escalation,
-        score,
-        share_with_validation,
-        split,
-    )
+    from pipelines.sampling import evaluation
     from pipelines.sampling.planners import check_task, learn
 
     task = options.task_of(recording, k, tolerate, metric)
     check_task(planner, task)
     foot, stances = options.one_foot(recording, name)
-    training, scored = split(stances, train)
+    training, scored = evaluation.split(stances, train)
     with working(f"Training on {len(training)} strides"):
         plan = learn(planner, [stance.field for stance in training], task)
-        escalation = learn_escalation(plan, task, training) if escalate else None
-    result = apply(plan, tracked(scored, "Scoring"), escalation)
+        escalation = evaluation.learn_escalation(plan, task, training) if escalate else None
+    result = evaluation.apply(plan, tracked(scored, "Scoring"), escalation)
     followed = _followed(result, scored) if result.escalated_share else [plan.schedule]
     energy = hardware.energy(task, result.sample_share, followed)
-    cost = share_with_validation(result.sample_share, plan.schedule, task.layout.size)
+    cost = evaluation.share_with_validation(result.sample_share, plan.schedule, task.layout.size)
     if json:
         document = {
             "planner": planner,
@@ -71,7 +65,7 @@ def evaluate(
             "share_with_audits": cost,
             "escalated_share": result.escalated_share,
             "energy": energy,
-            "scores": {one: score(result.strides, one) for one in task.calculator.names},
+            "scores": {one: evaluation.score(result.strides, one) for one in task.calculator.names},
             "strides": result.strides,
         }
         print_json(document)

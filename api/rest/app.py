@@ -8,6 +8,7 @@ from fastapi_offline import FastAPIOffline
 from pydantic import SecretStr
 
 from api.dashboard import routes as dashboard
+from api.relay import files as relay_page
 from api.rest import (
     activity,
     alerts,
@@ -37,7 +38,7 @@ _DESCRIPTION = """The base station for sensing shoes. Press **Authorize** and gi
 Research software, not a certified medical device: it reports measurements and never diagnoses."""
 
 _FOR_PATIENTS = exports, patients, summaries, recordings, copies, alerts, stream
-_FOR_DEVICES = devices, strides, commands, activity, waveforms, link, relay
+_FOR_DEVICES = devices, strides, commands, activity, waveforms, link, relay, relay_page
 _FOR_OPERATORS = gateways, tokens, audit, dashboard, health
 
 

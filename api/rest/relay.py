@@ -6,7 +6,6 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, HTTPException, Request, Response
 from msgspec import Meta, Struct
 
-from api.relay import files
 from api.rest.bodies import as_json, read_bytes, read_json
 from api.rest.dependencies import GatewayDep, IngestDep, KeyringDep, device_only
 from api.rest.openapi import openapi
@@ -19,7 +18,7 @@ from gateway.tokens import Keyring
 from gateway.transports.ble_status import Problem, RadioState, Share
 from pipelines.errors import InputError
 
-_device = APIRouter(
+router = APIRouter(
     prefix="/v1/devices/{device}", tags=["Relay"], dependencies=[Depends(device_only)]
 )
 
@@ -55,7 +54,7 @@ class CurrentKey(Struct):
     key_id: str
 
 
-@_device.post("/packets", **openapi(list[Down], body=list[AnyUp], example=_EXAMPLE))
+@router.post("/packets", **openapi(list[Down], body=list[AnyUp], example=_EXAMPLE))
 async def relay_packets(device: str, request: Request, ingest: IngestDep) -> Response:
     """Take a list of up messages, maybe empty, and give the down messages that are now due.
 
@@ -73,7 +72,7 @@ async def relay_packets(device: str, request: Request, ingest: IngestDep) -> Res
     return Response(encoding.encode(due), media_type=encoding.media_type)
 
 
-@_device.post("/session", **openapi(Handshake, body=SessionRequest))
+@router.post("/session", **openapi(Handshake, body=SessionRequest))
 async def open_session(device: str, request: Request, keyring: KeyringDep) -> Response:
     """Get the keys for one Bluetooth connection to a shoe, for its hello."""
     session: SessionRequest = await read_json(request, SessionRequest)
@@ -89,7 +88,7 @@ async def open_session(device: str, request: Request, keyring: KeyringDep) -> Re
     return as_json(Handshake(nonce.hex(), keys.up.hex(), keys.down.hex(), key_id(link_key)))
 
 
-@_device.put("/radio", **openapi(CurrentKey, body=RelayedLink, example={"connected": True}))
+@router.put("/radio", **openapi(CurrentKey, body=RelayedLink, example={"connected": True}))
 async def report_radio(device: str, request: Request, gateway: GatewayDep) -> Response:
     """Report a relay's link to a shoe, when it changes and every 30 s. It lapses after 90 s."""
     link: RelayedLink = await read_json(request, RelayedLink)
@@ -103,8 +102,3 @@ def _link_key(keyring: Keyring, device: str) -> bytes:
     if (link_key := keyring.link_key(device)) is None:
         raise ConflictError(f"The device {device} has no key for Bluetooth. Renew its token.")
     return link_key
-
-
-router = APIRouter()
-router.include_router(_device)
-router.include_router(files.router)

@@ -41,7 +41,7 @@ def get_device_heart(
 ) -> Response:
     """Give an ECG's or a strap's minutes, whoever wore it."""
     queries.registered_as(device, WaveformDevice, "a waveform sensor")
-    chosen = pulse.of_device(queries, device)
+    chosen = traces.of_device(queries, device, present_wearer=False)
     span = bounds(period, database.now(), HOUR_S, LONGEST_HEART_S)
     return as_json(queries.read(lambda db: pulse.minutes(db, chosen, *span)))
 

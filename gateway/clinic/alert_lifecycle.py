@@ -88,8 +88,6 @@ def reconsider(
 
 @dataclass
 class AlertEvaluation:
-    """The alerts to raise, to end, and to update."""
-
     raised: list[AlertOccurrence] = field(default_factory=list)
     ended: list[int] = field(default_factory=list)
     updated: list[AlertOccurrence] = field(default_factory=list)

@@ -199,8 +199,6 @@ def _stance(fields: FieldReconstructor, step: Step) -> ExcerptStance | None:
 
 
 class Origin(IntEnum):
-    """Where a value comes from."""
-
     MEASURED = 0
     REBUILT = 1
     NOT_SENT = 2

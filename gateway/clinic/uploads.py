@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 import msgspec
 import numpy as np
 from msgspec import Struct, structs
-from sqlalchemy import Connection, insert, select
+from sqlalchemy import Connection, insert
 
 from gateway.control.clock import DeviceClock
 from gateway.control.insole.device import Device
@@ -59,8 +59,7 @@ def _upload(row: AnyRow) -> Upload:
 
 
 def listing(patient: str) -> Listing[Upload]:
-    query = select(_recordings).filter_by(patient=patient)
-    return Listing(query, _recordings.c.number, _recordings.c.created_at, _upload)
+    return Listing.of(_recordings, _upload).where(_recordings.c.patient == patient)
 
 
 @dataclass(frozen=True)

@@ -34,8 +34,6 @@ _Result = tuple[Status, str]
 
 
 class Check(Struct):
-    """The result for one part of the gateway."""
-
     part: str
     status: Status
     detail: str

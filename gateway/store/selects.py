@@ -27,6 +27,11 @@ class Listing(Generic[Item]):
     time: ColumnElement[Any]
     view: Callable[[AnyRow], Item]
 
+    @classmethod
+    def of(cls, table: Table, view: Callable[[AnyRow], Item]) -> "Listing[Item]":
+        """Return all of a table's rows, by their `number` and `created_at`."""
+        return cls(select(table), table.c.number, table.c.created_at, view)
+
     def where(self, *conditions: ColumnElement[bool]) -> "Listing[Item]":
         return replace(self, query=self.query.where(*conditions))
 

@@ -26,8 +26,6 @@ class Lease(NamedTuple):
 
 
 class StoreWriter(WriteBatch):
-    """Puts devices, tokens and outcomes into the transaction."""
-
     def lock(self, devices: Collection[str], *, wait: bool) -> dict[str, Lease]:
         """Lock devices' states against other workers, always in one order."""
         states = schema.states.c

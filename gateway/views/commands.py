@@ -52,9 +52,7 @@ def command_view(row: AnyRow, now: float) -> CommandView:
 
 
 def command_listing(now: float) -> Listing[CommandView]:
-    table = schema.commands
-    view = partial(command_view, now=now)
-    return Listing(select(table), table.c.number, table.c.created_at, view)
+    return Listing.of(schema.commands, partial(command_view, now=now))
 
 
 class PlanView(Struct):

@@ -114,7 +114,7 @@ def _remote_command(row: AnyRow) -> RemoteCommandView:
     )
 
 
-REMOTE_COMMANDS = Listing(select(_orders), _orders.c.number, _orders.c.created_at, _remote_command)
+REMOTE_COMMANDS = Listing.of(_orders, _remote_command)
 
 
 def remote_commands_of(device: str) -> Listing[RemoteCommandView]:

@@ -13,7 +13,6 @@ from gateway.store import schema
 from gateway.store.clinic.assignments import worn_by
 from gateway.store.rows import utc
 from gateway.views import windows
-from gateway.views.queries import Queries
 from gateway.views.windows import WindowView
 from pipelines.heart.report import summarise_intervals
 
@@ -39,11 +38,6 @@ class HeartRecord(Struct):
     since: datetime
     until: datetime
     minutes: list[Minute]
-
-
-def of_device(queries: Queries, device: str) -> list[ColumnElement[bool]]:
-    """Choose the windows of a device that a token may see."""
-    return queries.visible(device, schema.windows)
 
 
 def of_patient(patient: str) -> list[ColumnElement[bool]]:

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any
 
 import msgspec
-from sqlalchemy import ColumnElement, select
+from sqlalchemy import ColumnElement
 
 from gateway.control.outcome import Event, EventKind
 from gateway.store import schema
@@ -59,9 +59,7 @@ def event_view(row: AnyRow) -> EventView:
     return EventView(**event, id=row.number, device=row.device, time=utc(row.created_at))
 
 
-EVENTS = Listing(
-    select(schema.events), schema.events.c.number, schema.events.c.created_at, event_view
-)
+EVENTS = Listing.of(schema.events, event_view)
 ROUTINE_EVENTS: tuple[EventKind, ...] = ("sensor_suspect", "sensor_cleared", "outlier")
 """Healthy walks have many of these. A suspicion that is borne out raises another event."""
 

@@ -53,12 +53,7 @@ def _assignment(row: AnyRow) -> Assignment:
     )
 
 
-ALL = Listing(
-    select(_assignments).where(~_assignments.c.erased),
-    _assignments.c.number,
-    _assignments.c.created_at,
-    _assignment,
-)
+ALL = Listing.of(_assignments, _assignment).where(~_assignments.c.erased)
 PRESENT = ALL.where(~_assignments.c.ended)
 
 

@@ -51,9 +51,8 @@ def _patient(row: AnyRow) -> Patient:
 
 
 def listing(only: Sequence[str] | None = None) -> Listing[Patient]:
-    query = select(_patients).where(~_patients.c.erased)
-    query = query if only is None else query.where(_patients.c.id.in_(only))
-    return Listing(query, _patients.c.number, _patients.c.created_at, _patient)
+    kept = Listing.of(_patients, _patient).where(~_patients.c.erased)
+    return kept if only is None else kept.where(_patients.c.id.in_(only))
 
 
 def find(db: Connection, patient: str) -> Patient | None:

@@ -39,8 +39,6 @@ class WebhookDelivery(Struct):
 
 
 class PendingDelivery(NamedTuple):
-    """All that it takes to make an attempt."""
-
     number: int
     webhook: int
     url: str
@@ -57,12 +55,7 @@ def _delivery(row: AnyRow) -> WebhookDelivery:
     return WebhookDelivery(row.number, row.alert, state, row.attempts, row.error, *times)
 
 
-ALL = Listing(
-    select(_webhooks),
-    _webhooks.c.number,
-    _webhooks.c.created_at,
-    lambda row: Webhook(row.number, row.url, utc(row.created_at)),
-)
+ALL = Listing.of(_webhooks, lambda row: Webhook(row.number, row.url, utc(row.created_at)))
 
 
 def get(db: Connection, number: int) -> Webhook:
@@ -72,8 +65,7 @@ def get(db: Connection, number: int) -> Webhook:
 
 
 def deliveries(webhook: int) -> Listing[WebhookDelivery]:
-    query = select(_deliveries).filter_by(webhook=webhook)
-    return Listing(query, _deliveries.c.number, _deliveries.c.created_at, _delivery)
+    return Listing.of(_deliveries, _delivery).where(_deliveries.c.webhook == webhook)
 
 
 def add(db: Connection, url: str, now: float) -> tuple[Webhook, str]:
