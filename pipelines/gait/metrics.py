@@ -57,18 +57,18 @@ class MetricCalculator:
         by_sensor = fields.transpose(-1, *range(fields.ndim - 1))
         return self.metrics(self.reduce(by_sensor, self.layout.threshold))
 
-    def reduce(self, by_sensor: Reals, threshold: Reals | float) -> Reductions:
+    def reduce(self, by_sensor: Reals, threshold: float) -> Reductions:
         """Reduce fields of shape (sensors, ..., frames) to what the metrics need.
 
         Only the order of the values matters, so they may be on any increasing scale.
         """
-        maxima = by_sensor.max(axis=-1, keepdims=True)
+        maxima = by_sensor.max(axis=-1)
         envelopes = np.empty((len(self._regions), *by_sensor.shape[1:]), by_sensor.dtype)
         for sensors, envelope in zip(self._regions, envelopes, strict=True):
             by_sensor[sensors].max(axis=0, out=envelope)
         return Reductions(
-            maxima=maxima[..., 0],
-            touched=(maxima > threshold)[..., 0],
+            maxima=maxima,
+            touched=maxima > threshold,
             onsets=(by_sensor > threshold).argmax(axis=-1),
             envelopes=envelopes,
             contacts=(envelopes > threshold).sum(axis=-1),

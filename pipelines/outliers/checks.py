@@ -147,12 +147,5 @@ def follow(
     return CheckResult(first, Checks(tuple(probes), swing, stance, checks.overtime))
 
 
-def full_from(
-    checks: Checks, schedule: Schedule, field: Floats, approach: Approach | None = None
-) -> int | None:
-    """Return the frame from which a shoe reads all of one stance. For a walk, use `follow`."""
-    return follow(checks, schedule, field, approach).full_from
-
-
 def rounded_for_wire(number: float, digits: int = DIGITS) -> float:
     return min(max(float(f"{number:.{digits}g}"), -LARGEST), LARGEST)

@@ -120,8 +120,3 @@ def learn(planner: str, stances: Sequence[Floats], task: Task) -> Plan:
 
 def dump_model(model: Model) -> bytes:
     return serialization.dump(model)
-
-
-def load_model(data: bytes) -> Model:
-    model: Model = serialization.load(data, AnyModel)
-    return model

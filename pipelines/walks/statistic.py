@@ -34,10 +34,10 @@ class Statistic(Struct, frozen=True):
 Statistics = dict[str, Statistic | None]
 
 
-def exact(value: float, strides: int, sd: float | None = None) -> Statistic:
+def exact(value: float, strides: int) -> Statistic:
     """Return a statistic that comes from the shoe's clock alone."""
     value = round(value, DECIMALS)
-    return Statistic(value, value, value, sd and round(sd, DECIMALS), strides, strides)
+    return Statistic(value, value, value, None, strides, strides)
 
 
 def mean_of(estimates: Floats, measured: Mask) -> Statistic | None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from pipelines.arrays import Floats, Mask
 from pipelines.gait.metrics import HEADLINE, MetricCalculator
+from pipelines.gait.stride import Estimates
 from pipelines.sampling.correction import raise_highest_peak
 
 USUAL_DISTANCE = 0.35
@@ -59,35 +60,35 @@ def summarise(
     least: Floats,
     expected: Floats,
     plausible: Floats,
-    unread: Floats,
+    unread: float,
     *,
     widths: Floats,
     lifts: Floats,
     calculator: MetricCalculator,
-) -> Floats:
-    """Return the estimates of some stances, shape (stances, 3, metrics): value, low and high.
+) -> Estimates:
+    """Return a stance's estimates.
 
-    Arguments are (stances, metrics): `least` is of the readings alone, and `expected` of the
-    posterior mean. `plausible`, shape (stances, draws, metrics), is of posterior samples. `unread`
-    is each stance's share of unread cells. `widths` and `lifts` are those of its model.
+    Arguments are (metrics,): `least` is of the readings alone, and `expected` of the posterior
+    mean. `plausible`, shape (draws, metrics), is of posterior samples. `unread` is the share of
+    unread cells. `widths` and `lifts` are those of the model.
     """
     rule = _rule_of(calculator)
     value = expected.copy()
     known = np.isfinite(plausible)
-    counts = known.sum(axis=1)
-    # An onset jumps when a sensor hovers at the threshold, so it is averaged over stances.
-    delays, count = plausible[..., _HEEL_TO_TOE], counts[:, _HEEL_TO_TOE]
-    total = np.where(known[..., _HEEL_TO_TOE], delays, 0).sum(axis=1)
-    np.divide(total, count, out=value[:, _HEEL_TO_TOE], where=count > 0)
-    squares = np.where(known, plausible - value[:, None], 0) ** 2
-    variance = squares.sum(axis=1) / np.maximum(counts, 1)
-    margin = np.sqrt((widths * rule.factors) ** 2 * variance + unread[:, None] * rule.floors**2)
+    counts = known.sum(axis=0)
+    # An onset jumps when a sensor hovers at the threshold, so it is averaged over the samples.
+    if counts[_HEEL_TO_TOE]:
+        delays = np.where(known[:, _HEEL_TO_TOE], plausible[:, _HEEL_TO_TOE], 0)
+        value[_HEEL_TO_TOE] = delays.sum() / counts[_HEEL_TO_TOE]
+    squares = np.where(known, plausible - value, 0) ** 2
+    variance = squares.sum(axis=0) / np.maximum(counts, 1)
+    margin = np.sqrt((widths * rule.factors) ** 2 * variance + unread * rule.floors**2)
     most = MOST_LIFT * np.sqrt(variance)
-    value += (lifts * unread[:, None] * value).clip(-most, most)
+    value += (lifts * unread * value).clip(-most, most)
     raise_highest_peak(value, calculator)
     bound = np.where(rule.grows_with_load, np.maximum(least, 0), -np.inf)
     value = np.maximum(value, bound)
-    return np.stack([value, np.maximum(value - margin, bound), value + margin], axis=1)
+    return Estimates(value, np.maximum(value - margin, bound), value + margin)
 
 
 def width_factors(errors: Floats, margins: Floats, samples_per_sensor: float) -> Floats:

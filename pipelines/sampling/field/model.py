@@ -1,26 +1,22 @@
 """The wearer's model: a whole stance and its metrics, estimated from any of its readings."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 from msgspec import structs
 from numpy.typing import NDArray
 
-from pipelines.arrays import Floats, Reals
+from pipelines.arrays import Floats
 from pipelines.gait.metrics import MetricCalculator, calculator_for
 from pipelines.gait.stride import Estimates
 from pipelines.sampling.field import intervals
 from pipelines.sampling.field.phase import Singles
-from pipelines.sampling.field.posterior import STANCES, Posterior
-from pipelines.sampling.field.prior import Prior, shares_of_peak
+from pipelines.sampling.field.posterior import Posterior
+from pipelines.sampling.field.prior import Prior
 from pipelines.sampling.plan import Model
 from pipelines.sampling.schedule import Readings, Schedule, schedule_of
-
-CELLS_AT_ONCE = 12_000
-"""Stances are read together up to this many cells, so that they stay in the processor's cache."""
 
 
 class FieldModel(Model, tag="field"):
@@ -52,7 +48,30 @@ class FieldModel(Model, tag="field"):
 
     def estimate(self, readings: Readings) -> Estimates:
         """Return the metrics of the posterior mean, with intervals from posterior samples."""
-        return Estimates(*_infer_alike([(self, readings)])[1][0])
+        return self.infer(readings)[1]
+
+    def infer(self, readings: Readings) -> tuple[Floats, Estimates]:
+        """Return what `rebuild` and `estimate` do, conditioning on the readings only once."""
+        calculator, (frames, sensors) = self.calculator, readings.mask.shape
+        levels = self._posterior.sample(readings)
+
+        # The field twice: with the unread cells empty, and with them as expected.
+        fields = np.zeros((sensors, 2, frames)).transpose(1, 2, 0)
+        fields[1] = self.prior.scale.single_readings(levels[:, 0]).T
+        fields[:, readings.mask] = readings.values
+        least, expected = calculator.measure(fields)
+
+        sampled = self._measure(levels)
+        rounding = expected - sampled[0]  # Levels hold a reading to only seven digits.
+        return fields[1], intervals.summarise(
+            least=least,
+            expected=expected,
+            plausible=sampled[1:] + np.where(np.isnan(rounding), 0, rounding),
+            unread=1 - readings.values.size / (frames * sensors),
+            widths=self.widths,
+            lifts=np.zeros_like(expected) if self.lifts is None else self.lifts,
+            calculator=calculator,
+        )
 
     def rebuild(self, readings: Readings) -> Floats:
         """Return the expected stance, shape (frames, sensors). What was read stays as it was."""
@@ -68,78 +87,16 @@ class FieldModel(Model, tag="field"):
     def _posterior(self) -> Posterior:
         return Posterior(self.prior, self.layout)
 
-
-ModelReadings = tuple[FieldModel, Readings]
-
-
-class Inferred(NamedTuple):
-    """The results for some stances of one length, and their places in the input."""
-
-    places: list[int]
-    fields: Floats
-    """As `rebuild` gives them, shape (stances, frames, sensors)."""
-    estimates: Floats
-    """As `estimate` gives them, shape (stances, 3, metrics)."""
-
-
-def infer(batch: Sequence[ModelReadings]) -> Iterator[Inferred]:
-    """Rebuild and estimate many stances, of any wearers, at a fraction of the cost of each alone.
-
-    One stance's arrays are so small that most of its time goes into calling numpy.
-    """
-    alike: dict[tuple[MetricCalculator, int], list[int]] = defaultdict(list)
-    for place, (model, readings) in enumerate(batch):
-        alike[model.calculator, len(readings.mask)].append(place)
-    for (calculator, frames), places in alike.items():
-        step = max(1, CELLS_AT_ONCE // (frames * calculator.layout.size))
-        for start in range(0, len(places), step):
-            some = places[start : start + step]
-            yield Inferred(some, *_infer_alike([batch[place] for place in some]))
-
-
-def _infer_alike(batch: Sequence[ModelReadings]) -> tuple[Floats, Floats]:
-    """Return the fields and the estimates of stances with one layout, rate and length."""
-    models, masks = [model for model, _ in batch], np.array([one.mask for _, one in batch])
-    calculator, (count, frames, sensors) = models[0].calculator, masks.shape
-    levels = np.empty((sensors, count, STANCES, frames), dtype=np.float32)
-    for at, (model, readings) in enumerate(batch):
-        model._posterior.sample(readings, out=levels[:, at])
-    scales = _Scales([model._posterior for model in models])
-
-    # Twice the fields: with the unread cells empty, and with them as expected.
-    fields = np.zeros((sensors, 2, count, frames)).transpose(1, 2, 3, 0)
-    fields[1] = scales.readings(levels[:, :, :1])[:, :, 0].transpose(1, 2, 0)
-    fields[:, masks] = np.concatenate([readings.values for _, readings in batch])
-    least, expected = calculator.measure(fields)
-
-    sampled = scales.measure(levels, calculator)
-    rounding = expected - sampled[:, 0]  # Levels hold a reading to only seven digits.
-    plausible = sampled[:, 1:] + np.where(np.isnan(rounding), 0, rounding)[:, None]
-    unread = 1 - np.array([readings.values.size for _, readings in batch]) / (frames * sensors)
-    widths = np.array([model.widths for model in models])
-    none = np.zeros(len(calculator.names))
-    lifts = np.array([none if model.lifts is None else model.lifts for model in models])
-    return fields[1], intervals.summarise(
-        least, expected, plausible, unread, widths=widths, lifts=lifts, calculator=calculator
-    )
-
-
-class _Scales:
-    """Each stance's own `Scale`, for levels of the shape (..., stances, samples, frames)."""
-
-    def __init__(self, posteriors: Sequence[Posterior]) -> None:
-        rows = [(one.scale.peak, one.scale.faintest, one.threshold) for one in posteriors]
-        self._peak, faintest, self._threshold = np.array(rows, np.float32).T[..., None, None]
-        self._faintest = faintest / self._peak
-
-    def readings(self, levels: Reals) -> Reals:
-        readings = shares_of_peak(levels, self._faintest)
-        readings *= self._peak
-        return readings
-
-    def measure(self, levels: Singles, calculator: MetricCalculator) -> Floats:
+    def _measure(self, levels: Singles) -> Floats:
         """Converting levels to readings is slow, so only their reductions are converted."""
-        reduced = calculator.reduce(levels, self._threshold)
-        maxima = self.readings(reduced.maxima[..., None])[..., 0]
-        envelopes = self.readings(reduced.envelopes)
-        return calculator.metrics(reduced._replace(maxima=maxima, envelopes=envelopes))
+        reduced = self.calculator.reduce(levels, self._posterior.threshold)
+        maxima = self.prior.scale.single_readings(reduced.maxima)
+        envelopes = self.prior.scale.single_readings(reduced.envelopes)
+        return self.calculator.metrics(reduced._replace(maxima=maxima, envelopes=envelopes))
+
+
+def infer(batch: Sequence[tuple[FieldModel, Readings]]) -> Iterator[tuple[int, Floats, Floats]]:
+    """Yield each stance's place, field (1, frames, sensors) and estimates (1, 3, metrics)."""
+    for place, (model, readings) in enumerate(batch):
+        field, estimates = model.infer(readings)
+        yield place, field[None], np.array([estimates])

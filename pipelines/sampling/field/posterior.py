@@ -13,7 +13,6 @@ from pipelines.sampling.schedule import Readings
 
 PAIRS = 12
 """Each estimate uses this many posterior samples, and the mirror image of each about the mean."""
-STANCES = 1 + 2 * PAIRS
 MOST_READINGS = 1200
 """The most readings to condition on. Any others keep their values, but inform no unread cell."""
 CACHE_BYTES = 32 * 2**20
@@ -62,22 +61,19 @@ class Posterior:
         """Return the expected stance, shape (frames, sensors)."""
         gaussian = Gaussian(self._prior, self._layout, len(readings.mask))
         cached = _cache.peek((self._identity, readings.pattern))
-        return self._condition(gaussian, cached or _Conditioned(gaussian, readings.mask), readings)[
-            0
-        ]
+        given = cached or _Conditioned(gaussian, readings.mask)
+        return self._condition(gaussian, given, readings)[0]
 
-    def sample(self, readings: Readings, out: Singles) -> None:
-        """Fill `out`, shape (sensors, STANCES, frames), with the mean and then the samples."""
+    def sample(self, readings: Readings) -> Singles:
+        """Return the mean and then the samples, shape (sensors, 1 + 2 * PAIRS, frames)."""
         gaussian = Gaussian(self._prior, self._layout, len(mask := readings.mask))
         prepared = _cache.get((self._identity, readings.pattern), lambda: _Prepared(gaussian, mask))
         expected, distance = self._condition(gaussian, prepared, readings)
         size = intervals.spread_factor(distance, len(prepared.used)) * prepared.step
         residuals = prepared.residuals.astype(np.float32)
         residuals *= size
-        out[:, 0] = expected.T
-        centre = out[:, :1].copy()
-        np.add(centre, residuals, out=out[:, 1 : 1 + PAIRS])
-        np.subtract(centre, residuals, out=out[:, 1 + PAIRS :])
+        centre = expected.T[:, None].copy()
+        return np.concatenate([centre, centre + residuals, centre - residuals], axis=1)
 
     def _condition(
         self, gaussian: Gaussian, given: _Conditioned, readings: Readings

@@ -71,8 +71,15 @@ class Scale(Struct, frozen=True):
         shares = shares_of_peak(levels, self.faintest / self.peak)
         return np.multiply(shares, self.peak, dtype=np.float64)
 
+    def single_readings(self, levels: Reals) -> Reals:
+        """The same in single precision, which is faster."""
+        peak = np.float32(self.peak)
+        readings = shares_of_peak(levels, float(np.float32(self.faintest) / peak))
+        readings *= peak
+        return readings
 
-def shares_of_peak(levels: Reals, faintest: Reals | float) -> Reals:
+
+def shares_of_peak(levels: Reals, faintest: float) -> Reals:
     """Return the loads that levels stand for. They and `faintest` are in usual peaks."""
     loads = levels.clip(1e-6, np.inf)
     np.log(loads, out=loads)  # With `exp`, twice as fast as a power: both have vector code.

@@ -15,7 +15,6 @@ from pipelines.outliers.checks import (
     Checks,
     Probe,
     follow,
-    full_from,
 )
 from pipelines.sampling.schedule import mask_of
 from tests.conftest import ROOT
@@ -92,7 +91,7 @@ def test_the_manuals_worked_example():
     assert tripped_at == 3
     assert [moved.swing.centre, moved.stance.centre] == [40.5, 69.75]
     assert [probe.band.centre for probe in moved.probes] == [96.25, 2.5, 395]
-    assert full_from(checks, message["schedule"], field) is None  # 0.1 + 0.4 + 0.4 alone.
+    assert follow(checks, message["schedule"], field).full_from is None  # 0.1 + 0.4 + 0.4 alone.
 
 
 @given(cases())
@@ -114,48 +113,50 @@ def test_readings_that_the_schedule_skips_change_nothing(case):
 @given(cases(), st.integers(1, 30), st.floats(-1e3, 1e3))
 def test_nothing_from_the_trip_on_changes_it_not_even_the_stances_length(case, more, reading):
     checks, schedule, field, approach = case
-    if (tripped_at := full_from(*case)) is not None:
+    if (tripped_at := follow(*case).full_from) is not None:
         other = np.vstack([field[:tripped_at], np.full((more, SENSORS), reading)])
-        assert full_from(checks, schedule, other, approach) == tripped_at
+        assert follow(checks, schedule, other, approach).full_from == tripped_at
 
 
 @given(cases())
 def test_a_stance_cut_short_trips_at_the_same_epoch_or_not_at_all(case):
     checks, schedule, field, approach = case
-    tripped_at = full_from(*case)
+    tripped_at = follow(*case).full_from
     for frames in range(1, len(field)):
         reached = tripped_at is not None and tripped_at < frames
         expected = tripped_at if reached else None
-        assert full_from(checks, schedule, field[:frames], approach) == expected
+        assert follow(checks, schedule, field[:frames], approach).full_from == expected
 
 
 def test_a_wild_reading_brings_every_sensor_from_the_next_epoch():
-    assert full_from(probing(0, 1, 2), FIRST_SENSOR, column(10, 99, 10, 10)) == 2
+    assert follow(probing(0, 1, 2), FIRST_SENSOR, column(10, 99, 10, 10)).full_from == 2
 
 
 def test_small_misses_on_either_side_add_up_until_they_pass_one():
     field = column(14, 6, 14, 10, 10)  # Half a point each.
-    assert full_from(probing(0, 1, 2, 3), FIRST_SENSOR, field) == 3
+    assert follow(probing(0, 1, 2, 3), FIRST_SENSOR, field).full_from == 3
 
 
 def test_a_miss_that_an_earlier_one_foretold_is_no_surprise():
     checks = Checks((Probe(0, 0, AT_TEN), Probe(1, 0, AT_TEN, source=0, slope=4)))
-    assert full_from(checks, FIRST_SENSOR, column(12, 18, 10)) is None
-    assert full_from(checks, FIRST_SENSOR, column(12, 10, 10)) == 2
+    assert follow(checks, FIRST_SENSOR, column(12, 18, 10)).full_from is None
+    assert follow(checks, FIRST_SENSOR, column(12, 10, 10)).full_from == 2
 
 
 def test_a_stance_that_runs_long_is_read_in_full_from_its_overtime():
     checks = Checks(stance=AT_TEN, overtime=3)
-    assert full_from(checks, FIRST_SENSOR, np.zeros((13, 1))) is None
-    assert full_from(checks, FIRST_SENSOR, np.zeros((14, 1))) == 13
+    assert follow(checks, FIRST_SENSOR, np.zeros((13, 1))).full_from is None
+    assert follow(checks, FIRST_SENSOR, np.zeros((14, 1))).full_from == 13
 
 
 def test_an_odd_swing_trips_before_the_first_reading():
-    assert full_from(Checks(swing=AT_TEN), FIRST_SENSOR, column(0), Approach(10, swing=3)) == 0
+    assert (
+        follow(Checks(swing=AT_TEN), FIRST_SENSOR, column(0), Approach(10, swing=3)).full_from == 0
+    )
 
 
 def test_a_probe_of_a_sensor_that_has_left_the_schedule_is_skipped():
-    assert full_from(probing(0), ((),), column(99, 99)) is None
+    assert follow(probing(0), ((),), column(99, 99)).full_from is None
 
 
 def test_a_lasting_change_stops_tripping_but_one_stumble_barely_moves_the_band():
@@ -175,8 +176,8 @@ def test_the_approach_is_counted_in_epochs():
 @given(cases(), st.sampled_from([0.1, 3, (0.001, 2.5, 40.0)]))
 def test_checks_in_samples_trip_where_those_in_physical_units_do(case, scale):
     checks, schedule, field, approach = case
-    in_samples = full_from(checks.in_samples(scale), schedule, field / scale, approach)
-    assert in_samples == full_from(*case)
+    in_samples = follow(checks.in_samples(scale), schedule, field / scale, approach).full_from
+    assert in_samples == follow(*case).full_from
 
 
 @pytest.mark.parametrize("scale", [1e-12, 1e6, (1e-12, 1e6)])

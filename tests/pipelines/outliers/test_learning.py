@@ -7,7 +7,7 @@ import pytest
 
 from pipelines.gait.insoles import BUILT_IN, ULTRAFLEX_8
 from pipelines.gait.walker import Walker
-from pipelines.outliers.checks import MOST_PROBES, Approach, Checks, follow, full_from
+from pipelines.outliers.checks import MOST_PROBES, Approach, Checks, follow
 from pipelines.outliers.learning import learn_checks
 from pipelines.recordings.files import read_recording
 from pipelines.sampling.plan import Model, Plan, Task
@@ -46,25 +46,27 @@ def test_any_plans_checks_pass_most_ordinary_steps_and_trip_on_a_light_one(plann
     assert 0 < len(checks.probes) <= MOST_PROBES
     assert all(p.sensor in plan.schedule[p.epoch % len(plan.schedule)] for p in checks.probes)
     assert tripped_share(checks, plan.schedule, stances[20:]) <= 0.15
-    assert full_from(checks, plan.schedule, 0.3 * stances[20]) is not None
+    assert follow(checks, plan.schedule, 0.3 * stances[20]).full_from is not None
 
 
 def test_a_step_that_lands_on_the_toes_trips_within_a_tenth_of_a_second():
     *trained, step = walked(21)
-    assert full_from(learn_checks(trained, IN_TURN), IN_TURN.schedule, step[::-1]) <= 5
+    assert follow(learn_checks(trained, IN_TURN), IN_TURN.schedule, step[::-1]).full_from <= 5
 
 
 def test_a_turn_among_the_calibration_steps_does_not_pass_for_ordinary():
     *trained, step = walked(21)
     checks = learn_checks([*trained, step[::-1], trained[0][::-1]], IN_TURN)
-    assert full_from(checks, IN_TURN.schedule, step[::-1]) <= 5
+    assert follow(checks, IN_TURN.schedule, step[::-1]).full_from <= 5
 
 
 def test_a_gait_that_drifts_slowly_is_followed():
     stances = walked(120)
     lighter = [field * (1 - at / 200) for at, field in enumerate(stances[20:])]
     checks = learn_checks(stances[:20], IN_TURN)
-    assert all(full_from(checks, IN_TURN.schedule, field) is not None for field in lighter[-10:])
+    assert all(
+        follow(checks, IN_TURN.schedule, field).full_from is not None for field in lighter[-10:]
+    )
     assert tripped_share(checks, IN_TURN.schedule, lighter) <= 0.1
 
 
@@ -84,8 +86,8 @@ def test_swings_are_learned_in_frames_where_they_are_known():
     checks = learn_checks(stances, IN_TURN, [None, 0.38, 0.4, 0.42, 1.5])
     assert checks.swing.centre == 20.5
     usual = len(stances[0])
-    assert full_from(checks, IN_TURN.schedule, stances[0], Approach(usual, swing=21)) is None
-    assert full_from(checks, IN_TURN.schedule, stances[0], Approach(usual, swing=10)) == 0
+    assert follow(checks, IN_TURN.schedule, stances[0], Approach(usual, swing=21)).full_from is None
+    assert follow(checks, IN_TURN.schedule, stances[0], Approach(usual, swing=10)).full_from == 0
     assert learn_checks(stances, IN_TURN, [None, 0.4]).swing is None
 
 
@@ -105,7 +107,7 @@ def test_swings_are_learned_in_frames_where_they_are_known():
 def test_meagre_calibrations_give_valid_checks(stances, schedule):
     checks = learn_checks(stances, replace(IN_TURN, schedule=schedule))
     assert fit_for_the_wire(checks)
-    assert full_from(checks, schedule, 1.01 * stances[0]) is None
+    assert follow(checks, schedule, 1.01 * stances[0]).full_from is None
 
 
 def test_a_plan_that_reads_everything_has_nothing_to_check():

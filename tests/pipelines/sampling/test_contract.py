@@ -9,8 +9,9 @@ from pipelines.errors import InputError
 from pipelines.gait.insoles import PEDAR_99, ULTRAFLEX_8
 from pipelines.gait.layout import Layout, Sensor
 from pipelines.sampling.plan import Task
-from pipelines.sampling.planners import PLANNERS, dump_model, learn, load_model
+from pipelines.sampling.planners import PLANNERS, AnyModel, dump_model, learn
 from pipelines.sampling.schedule import Readings, check_schedule, mask_of
+from pipelines.serialization import load
 
 pytestmark = [pytest.mark.parametrize("planner", PLANNERS), pytest.mark.filterwarnings("error")]
 
@@ -86,7 +87,7 @@ def test_the_same_strides_give_the_same_plan_and_are_left_alone(planner, plan_of
 
 def test_a_stored_model_gives_the_same_estimates(planner, plan_of, unseen):
     plan = plan_of(planner)
-    loaded = load_model(dump_model(plan.model))
+    loaded = load(dump_model(plan.model), AnyModel)
     for schedule in (plan.schedule, plan.without([min(sensors_of(plan))]).schedule):
         readings = Readings.taken(unseen[0], schedule)
         np.testing.assert_allclose(loaded.estimate(readings), plan.model.estimate(readings))

@@ -10,8 +10,9 @@ from pipelines.gait.insoles import PEDAR_99, ULTRAFLEX_8
 from pipelines.gait.walker import Walker
 from pipelines.sampling.comparison import task_for
 from pipelines.sampling.plan import Task
-from pipelines.sampling.planners import check_task, dump_model, learn, load_model
+from pipelines.sampling.planners import AnyModel, check_task, dump_model, learn
 from pipelines.sampling.schedule import Readings
+from pipelines.serialization import load
 
 TASK = Task(PEDAR_99, 25.0, k=5, tolerate=2)
 
@@ -35,7 +36,7 @@ def read(plan, field, gains):
 
 
 def test_a_stored_model_names_two_faulty_sensors(plan, unseen):
-    model, (first, second, *_) = load_model(dump_model(plan.model)), plan.schedule[0]
+    model, (first, second, *_) = load(dump_model(plan.model), AnyModel), plan.schedule[0]
     named = [model.faulty(read(plan, field, {first: 0, second: 2})) for field in unseen]
     assert named.count([first, second]) >= 18
     assert sum(not model.faulty(read(plan, field, {})) for field in unseen) >= 18

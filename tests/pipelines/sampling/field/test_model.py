@@ -9,8 +9,9 @@ from msgspec import structs
 from pipelines.gait.insoles import PEDAR_99, ULTRAFLEX_8
 from pipelines.sampling.field.planner import learn
 from pipelines.sampling.plan import Task
-from pipelines.sampling.planners import dump_model, load_model
+from pipelines.sampling.planners import AnyModel, dump_model
 from pipelines.sampling.schedule import Readings, read_all
+from pipelines.serialization import load
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -118,7 +119,7 @@ def test_a_missing_sensor_widens_only_its_own_region(plan, unseen):
 
 
 def test_a_loaded_model_gives_the_very_same_numbers(plan, unseen):
-    loaded = load_model(dump_model(plan.model))
+    loaded = load(dump_model(plan.model), AnyModel)
     readings = Readings.taken(unseen[0], plan.schedule)
     np.testing.assert_array_equal(loaded.estimate(readings), plan.model.estimate(readings))
     assert loaded.schedule() == plan.schedule
