@@ -121,7 +121,6 @@ def _flags(values: Floats, limits: SignalLimits) -> Flags:
 
 
 def artefacts_in(flags: Flags) -> Artefact:
-    """Return every artefact that any of the samples has."""
     return Artefact(int(np.bitwise_or.reduce(flags, initial=0)))
 
 

@@ -32,8 +32,6 @@ _NOVEL, _CHANCE = 0.5, 0.8
 
 
 class Likelihoods(NamedTuple):
-    """One window's likelihood under each activity."""
-
     log_likelihoods: Floats
     """For each activity, less a constant."""
     novel: bool

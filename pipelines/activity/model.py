@@ -1,5 +1,3 @@
-"""One wearer's activity model: training it, and classifying a window with it on the gateway."""
-
 from collections import Counter
 from collections.abc import Mapping, Sequence
 

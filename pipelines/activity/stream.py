@@ -1,5 +1,3 @@
-"""A recording of motion, and cutting it into windows."""
-
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -100,7 +98,6 @@ class Stream:
 
 
 def missing_channels(name: str, channels: list[str]) -> InputError:
-    """Return the error for a recording that lacks some channels."""
     listed = ", ".join(channels[:6]) + (f" and {len(channels) - 6} more" * (len(channels) > 6))
     return InputError(
         f"{name} is missing the channel{'s' * (len(channels) > 1)} {listed}. "

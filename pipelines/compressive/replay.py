@@ -1,5 +1,3 @@
-"""A whole recording through a device, a link and the gateway's recovery, and its error."""
-
 from collections.abc import Callable
 from dataclasses import dataclass
 

@@ -1,5 +1,3 @@
-"""From samples per frame to power and battery hours, and back."""
-
 from dataclasses import dataclass
 
 from msgspec import Struct
@@ -49,7 +47,6 @@ class EnergyModel:
 
     @classmethod
     def of(cls, platform: Platform, layout: Layout, rate_hz: float) -> "EnergyModel":
-        """Return the model for a layout, whose sensors may differ in cost."""
         return cls(platform, layout.size, rate_hz, float(layout.costs.mean()))
 
     def power(self, samples_per_epoch: float, cost: float | None = None) -> Power:

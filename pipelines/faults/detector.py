@@ -45,8 +45,6 @@ STREAK = 3
 
 
 class Observation(Struct, frozen=True):
-    """What one stride shows of the sensors."""
-
     loads: Floats
     """Each sensor's load: measured in a full stride, and otherwise from the rebuilt field."""
     symptoms: dict[int, FaultKind]
@@ -57,8 +55,6 @@ class Observation(Struct, frozen=True):
 
 
 class Rules(NamedTuple):
-    """What a stride is judged by."""
-
     baseline: Baseline
     check: Check | None
     neighbours: Mask

@@ -37,7 +37,6 @@ class Threshold(NamedTuple):
     """The share of `shift` that its first sensor's own load must show, apart from the others'."""
 
     def met_by(self, change: Change) -> bool:
-        """Return whether a change shows all of it."""
         own = math.log(next(iter(change.factors.values())))
         shift, own = (max(one, -one / RISE_OVER_FALL) for one in (change.shift, own))
         large = shift >= self.shift and own >= self.own * self.shift
@@ -72,8 +71,6 @@ Check = Callable[[Floats, Mask], Floats]
 
 
 class FullObservation(Struct, frozen=True):
-    """What a full stride showed."""
-
     loads: list[float]
     symptoms: dict[int, FaultKind]
     alike: bool = True

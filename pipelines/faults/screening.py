@@ -1,5 +1,3 @@
-"""Finding a sensor that broke, or a load that changed, during a calibration."""
-
 import math
 from collections.abc import Sequence
 

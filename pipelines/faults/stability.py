@@ -59,7 +59,6 @@ def stand_alone(
 
 
 def without(sensors: Mask, left_out: Iterable[int]) -> Mask:
-    """Return a set of sensors, less some."""
     kept = sensors.copy()
     kept[list(left_out)] = False
     return kept

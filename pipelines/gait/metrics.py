@@ -91,12 +91,10 @@ class MetricCalculator:
 
 @lru_cache(maxsize=64)
 def calculator_for(layout: Layout, rate_hz: float) -> MetricCalculator:
-    """Return the shared calculator for a layout and rate."""
     return MetricCalculator(layout, rate_hz)
 
 
 def unit_of(metric: str, reading_unit: str) -> str:
-    """Return a metric's unit, given that of the readings."""
     if metric.endswith("_s"):
         return "s"
     return f"{reading_unit or 'raw'}·s" if metric.endswith("_pti") else reading_unit

@@ -1,5 +1,3 @@
-"""An insole with generators: from its readings to forces, and from a table to energy."""
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -19,8 +17,6 @@ LARGEST_SOLE_MM2 = 25_000
 
 
 class Harvest(NamedTuple):
-    """What one stance gave."""
-
     yields_mj: Floats
     """For each of the table's generators."""
     samples: int

@@ -1,5 +1,3 @@
-"""From full stances to a timing table, for each method."""
-
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
@@ -37,8 +35,6 @@ class TimingTables(NamedTuple):
 
 
 class TrainingInputs(NamedTuple):
-    """All that the predictors start from."""
-
     median: Table
     varied: list[AugmentedStance]
     training: TrainingSet

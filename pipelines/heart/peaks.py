@@ -37,7 +37,6 @@ class Peak:
         return cls(tick, trace.time_s(tick + shift), abs(response), response > 0, shape)
 
     def resembles(self, other: "Peak", closely: bool = False) -> bool:
-        """Return whether two peaks have about the same size and shape."""
         return max(self.height, other.height) < _LIKE_HEIGHTS * min(
             self.height, other.height
         ) and sum(map(mul, self.shape, other.shape)) > (0.97 if closely else 0.85)

@@ -1,5 +1,3 @@
-"""A recording through the sensor and the gateway's control, as it would have gone live."""
-
 from collections.abc import Callable
 from dataclasses import dataclass
 

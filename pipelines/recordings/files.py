@@ -1,5 +1,3 @@
-"""Open a recording or a layout, whatever its name, and write Solebase's own CSV."""
-
 from dataclasses import replace
 from pathlib import Path
 
@@ -110,7 +108,6 @@ def _read_sheets(sheets: list[Source], hints: Hints) -> Recording:
 
 
 def read_layout(name_or_path: str) -> Layout:
-    """Return a built-in layout by name, or read one from a JSON file."""
     if name_or_path in BUILT_IN:
         return BUILT_IN[name_or_path]
     path = Path(name_or_path)

@@ -1,5 +1,3 @@
-"""From the times that a file states to evenly spaced frames."""
-
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -31,7 +29,6 @@ class Timeline(NamedTuple):
 
 
 def at_rate(rows: int, rate_hz: float, first_s: float = 0.0) -> Timeline:
-    """Return the time line of rows that come at a known rate."""
     frames = np.arange(rows)
     return Timeline(rate_hz, first_s + frames / rate_hz, frames, frames.astype(float))
 

@@ -16,7 +16,6 @@ _ROWS_AT_ONCE = 1000
 
 
 def layout_path(path: Path) -> Path:
-    """Return where the layout of a recording is looked for."""
     return path.parent / f"{path.name}.layout.json"
 
 

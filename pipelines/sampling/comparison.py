@@ -44,8 +44,6 @@ class Trial(NamedTuple):
 
 
 class Attempt(NamedTuple):
-    """One planner's results on one trial."""
-
     foot: Foot
     schedule: Schedule
     strides: list[ScoredStride]

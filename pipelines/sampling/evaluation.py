@@ -62,7 +62,6 @@ class Escalation:
 
 
 def measure(stance: Stance, calculator: MetricCalculator) -> Stride:
-    """Return a recorded stance's stride, from all of its samples."""
     return _stride(stance, calculator, read_all(calculator.layout.size))
 
 

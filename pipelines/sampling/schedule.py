@@ -72,7 +72,6 @@ class Readings:
 
     @property
     def complete(self) -> bool:
-        """Whether every sensor was read at every frame."""
         return self.values.size == self.mask.size
 
     @property
@@ -81,7 +80,6 @@ class Readings:
         return len(self.mask), np.packbits(self.mask).tobytes()
 
     def without(self, sensors: Sequence[int]) -> "Readings":
-        """Return the readings of all other sensors."""
         if not sensors or not self.mask[:, list(sensors)].any():
             return self
         mask = self.mask.copy()

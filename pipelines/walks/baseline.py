@@ -43,7 +43,6 @@ class DayChange(Struct, frozen=True):
 
 
 def figure_of(summary: Summary, metric: str, foot: Foot | None) -> Statistic | None:
-    """Return one foot's statistic, or one of both feet."""
     if foot:
         return summary.feet[foot].metrics.get(metric) if foot in summary.feet else None
     if metric == "stance_symmetry_pct":

@@ -64,7 +64,6 @@ class ReportView(Struct, frozen=True):
 
 
 def report_view_of(summary: Summary, layouts: Mapping[Foot, Layout]) -> ReportView:
-    """Format a summary, given the layout of each foot that it has."""
     totals = ((name, getattr(summary, name, None)) for name in TOTALS)
     tiles = [_total(name, total) for name, total in totals if total is not None]
     for name in _TILES if summary.feet else ():

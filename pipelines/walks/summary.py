@@ -196,8 +196,6 @@ class RecordedWalk(Summary, kw_only=True):
 def walks_of(
     stances: Sequence[Stance], strides: Sequence[Stride], layout: Layout
 ) -> list[RecordedWalk]:
-    """Summarise each walk in a recording's stances, given the stride of each."""
-
     def rebuild(step: Step) -> Rebuilt:
         field = stances[step.number].field
         return field, np.ones(field.shape, dtype=bool)

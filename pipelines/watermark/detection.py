@@ -1,5 +1,3 @@
-"""Detecting a recipient's mark, without the original."""
-
 from collections.abc import Iterable
 
 from msgspec import Struct

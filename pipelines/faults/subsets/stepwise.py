@@ -13,8 +13,6 @@ MOST_ROUNDS = 5
 
 @dataclass(frozen=True)
 class Goal:
-    """What is asked of an estimator."""
-
     tolerance: float
     """The thesis's T: the bound to reach, as a share of the sensor's usual load."""
     p_remove: float = 0.1
@@ -37,7 +35,6 @@ def select(table: Table, sensor: int, allowed: Mask, seed: Mask, goal: Goal) -> 
 
 
 def candidates_for(table: Table, sensor: int, allowed: Mask) -> Mask:
-    """Return which of the allowed sensors could say something about this one."""
     others: Mask = np.arange(table.sensors) != sensor
     return allowed & table.varied & others
 

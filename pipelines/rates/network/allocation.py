@@ -95,7 +95,6 @@ class NetworkAllocation:
 
 
 def allocate(network: Network, objective: str) -> NetworkAllocation:
-    """Share a network's channel by one of the `OBJECTIVES`."""
     channel = SharedChannel.of(network)
     qualities = [Quality.of(node, network.capacity) for node in network.nodes]
     rates = OBJECTIVES[objective](channel, qualities)

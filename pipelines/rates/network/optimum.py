@@ -45,7 +45,6 @@ class Quality:
         return float(np.interp(rate, self.rates, self.squares))
 
     def up_to(self, rate: float) -> "Quality":
-        """Return the same quality, ending at `rate`."""
         below = self.rates < rate
         return Quality(
             np.append(self.rates[below], rate), np.append(self.squares[below], self.at(rate))

@@ -49,7 +49,6 @@ def filled(cells: list[str]) -> list[str]:
 
 
 def is_missing(cell: str) -> bool:
-    """Return whether a cell is empty, or says that it has no value."""
     return cell.lower() in _MISSING
 
 

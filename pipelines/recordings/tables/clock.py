@@ -61,7 +61,6 @@ class Stamp(NamedTuple):
 
 
 def stamp_of(text: str) -> Stamp | None:
-    """Return the time in a header's field, if it holds one."""
     try:
         return Stamp.parse(text)
     except ValueError:
@@ -199,7 +198,6 @@ class TimeColumn:
 
 
 def names_time(words: tuple[str, ...]) -> bool:
-    """Return whether the words of a column's name say that it holds the time."""
     plain = set(words) - _QUALIFIERS
     return bool(plain) and plain <= _TIME_WORDS | _UNITS_S.keys()
 

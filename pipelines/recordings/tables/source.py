@@ -61,7 +61,6 @@ class Source:
 
     @property
     def is_all_head(self) -> bool:
-        """Whether the head holds the whole source."""
         characters = sum(len(line.text) for line in self.head)
         return len(self.head) < _HEAD_LINES and characters <= _HEAD_CHARACTERS
 

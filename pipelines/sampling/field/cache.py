@@ -28,12 +28,10 @@ class ByteCache(Generic[Entry]):
         return self._entries.currsize
 
     def peek(self, key: Hashable) -> Entry | None:
-        """Return the entry under that key, if it is cached."""
         with self._lock:
             return self._entries.get(key)
 
     def get(self, key: Hashable, make: Callable[[], Entry]) -> Entry:
-        """Return the entry under that key, making it if it is not cached."""
         if (entry := self.peek(key)) is None:
             entry = make()
             with self._lock:

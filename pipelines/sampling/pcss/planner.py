@@ -1,5 +1,3 @@
-"""From calibration stances to a `pcss` plan."""
-
 import math
 from collections.abc import Sequence
 
