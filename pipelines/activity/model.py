@@ -1,3 +1,5 @@
+"""One wearer's activity model: training it, and classifying a window with it on the gateway."""
+
 from collections import Counter
 from collections.abc import Mapping, Sequence
 

@@ -1,3 +1,5 @@
+"""A recording of motion, and cutting it into windows."""
+
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

@@ -1,3 +1,5 @@
+"""A waveform sensor's model, fitted to a calibration, and the recovery of a window with it."""
+
 from typing import Literal
 
 import msgspec

@@ -1,3 +1,5 @@
+"""A whole recording through a device, a link and the gateway's recovery, and its error."""
+
 from collections.abc import Callable
 from dataclasses import dataclass
 

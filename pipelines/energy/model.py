@@ -1,3 +1,5 @@
+"""From samples per frame to power and battery hours, and back."""
+
 from dataclasses import dataclass
 
 from msgspec import Struct

@@ -1,3 +1,5 @@
+"""What a wearer's healthy sensors read, learned from the calibration stances."""
+
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
 

@@ -1,3 +1,5 @@
+"""Finding a sensor that broke, or a load that changed, during a calibration."""
+
 import math
 from collections.abc import Sequence
 

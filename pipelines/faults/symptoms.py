@@ -1,3 +1,5 @@
+"""Faults that show in the shape of one sensor's readings, whatever the others read."""
+
 from typing import Literal
 
 import numpy as np

@@ -1,3 +1,5 @@
+"""The predictors' training set: the few real stances, and varied copies of them."""
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,3 +1,5 @@
+"""What generators would have given on a recording: train on some strides, score the others."""
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean, median

@@ -1,3 +1,5 @@
+"""An insole with generators: from its readings to forces, and from a table to energy."""
+
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple

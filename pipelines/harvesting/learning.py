@@ -1,3 +1,5 @@
+"""From full stances to a timing table, for each method."""
+
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 

@@ -1,3 +1,5 @@
+"""The samples that a predictor may choose from, and what they cost."""
+
 from dataclasses import dataclass, replace
 from typing import Self
 

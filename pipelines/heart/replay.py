@@ -1,3 +1,5 @@
+"""A recording through the sensor and the gateway's control, as it would have gone live."""
+
 from collections.abc import Callable
 from dataclasses import dataclass
 

@@ -1,3 +1,5 @@
+"""The rolling median and spread of a wearer's strides, and whether the next one is an outlier."""
+
 import math
 import struct
 from bisect import bisect_left, bisect_right

@@ -1,3 +1,5 @@
+"""A plan's rate-distortion curve: its thinner versions, each with its samples and error."""
+
 from collections.abc import Sequence
 from functools import cached_property
 

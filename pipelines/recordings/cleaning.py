@@ -1,3 +1,5 @@
+"""From a file's contents to a recording: known units, even frames, no holes and no offsets."""
+
 import numpy as np
 from msgspec import structs
 

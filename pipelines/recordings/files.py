@@ -1,3 +1,5 @@
+"""Open a recording or a layout, whatever its name, and write Solebase's own CSV."""
+
 from dataclasses import replace
 from pathlib import Path
 

@@ -1,3 +1,5 @@
+"""From the times that a file states to evenly spaced frames."""
+
 from collections.abc import Collection
 from typing import NamedTuple
 

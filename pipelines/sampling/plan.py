@@ -1,3 +1,5 @@
+"""A planner's input (`Task`) and output (`Plan`: a schedule and a `Model`)."""
+
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import ClassVar

@@ -1,3 +1,5 @@
+"""Whether a walk went past a limit that someone set."""
+
 from collections.abc import Sequence
 from typing import Annotated
 

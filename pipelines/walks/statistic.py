@@ -1,3 +1,5 @@
+"""One number of a summary, with its interval and spread."""
+
 import math
 from collections.abc import Iterable, Mapping, Sequence
 

@@ -1,3 +1,5 @@
+"""Both feet's strides on one time line: where walks end, and which strides are steady."""
+
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal, NamedTuple

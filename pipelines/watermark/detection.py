@@ -1,3 +1,5 @@
+"""Detecting a recipient's mark, without the original."""
+
 from collections.abc import Iterable
 
 from msgspec import Struct

@@ -1,3 +1,5 @@
+"""Making one recipient's copy of a recording: first the mark, then the seals."""
+
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple

@@ -1,3 +1,5 @@
+"""From the owner's key and a recipient's name to the secrets of that recipient's copies."""
+
 import hashlib
 import hmac
 import unicodedata

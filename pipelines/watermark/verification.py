@@ -1,3 +1,5 @@
+"""Finding a copy's seals, and from them which strides were altered, without the original."""
+
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import pairwise, product

@@ -1,3 +1,5 @@
+"""Reading a table's times and sensors, once a format has said which columns those are."""
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime

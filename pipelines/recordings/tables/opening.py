@@ -1,3 +1,5 @@
+"""Opening a file by its content: as text, or a workbook's sheets as tab-separated lines."""
+
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence

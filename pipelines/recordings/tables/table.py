@@ -1,3 +1,5 @@
+"""Finding a table among titles and remarks, and reading its columns."""
+
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice, pairwise, zip_longest

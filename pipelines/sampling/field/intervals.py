@@ -1,3 +1,5 @@
+"""From the metrics of posterior samples to a value, its bias and its 90 % interval."""
+
 import math
 from collections.abc import Sequence
 from functools import lru_cache

@@ -1,3 +1,5 @@
+"""Choosing the samples that say most about a stance's metrics, the most useful first."""
+
 from collections.abc import Sequence
 
 import numpy as np

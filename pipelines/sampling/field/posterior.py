@@ -1,3 +1,5 @@
+"""The posterior of a stance given some readings: its mean, and samples around it."""
+
 import numpy as np
 
 from pipelines.arrays import Indices, Mask

@@ -1,3 +1,5 @@
+"""The prior that a calibration gives: a wearer's mean stance, and the ways in which it varies."""
+
 import math
 from collections.abc import Sequence
 from typing import NamedTuple

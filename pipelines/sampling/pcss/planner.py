@@ -1,3 +1,5 @@
+"""From calibration stances to a `pcss` plan."""
+
 import math
 from collections.abc import Sequence
 
