@@ -106,9 +106,8 @@ class BandwidthAllocator:
     @property
     def limit(self) -> float | None:
         """The lower of the budget and of what the link was found to carry."""
-        return min(
-            (one for one in (self.budget, self.estimator.limit) if one is not None), default=None
-        )
+        known = [one for one in (self.budget, self.estimator.limit) if one is not None]
+        return min(known, default=None)
 
     def set_budget(self, budget: float | None, now: float) -> None:
         """Change the budget. Shares follow at once, with no hold and no debt from before."""
@@ -157,9 +156,8 @@ class BandwidthAllocator:
             return 0.0
         planned = fmean(self._planned) if self._planned else 0.0
         spent += sum(usage.extra_samples for _, usage in self._staged)
-        left = (
-            min(self._allowance, MOST_FILL * limit - planned) - self.extras(now) - spent / MINUTE_S
-        )
+        allowed = min(self._allowance, MOST_FILL * limit - planned)
+        left = allowed - self.extras(now) - spent / MINUTE_S
         times = left * MINUTE_S // samples
         if self.estimator.limit is not None:  # A budget can take a burst, but a full radio cannot.
             spent += self.extras(now, BURST_S) * BURST_S

@@ -27,10 +27,6 @@ class ClockSegment(Struct, frozen=True):
     sure: bool = False
     """Otherwise its strides may have been earlier, by any amount."""
 
-    def utc(self, shoe_s: float) -> float:
-        """Return the UTC of a time on the shoe's clock."""
-        return self.origin + self.rate * shoe_s
-
 
 class DeviceClock(Struct):
     """One boot's latest segment, and what it takes to know when that ends."""

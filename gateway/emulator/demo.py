@@ -52,9 +52,8 @@ class HotSpot:
         """Return a hot spot under the first metatarsal head, starting soon after the first plan."""
         distances = np.linalg.norm(layout.positions - _FIRST_METATARSAL_HEAD, axis=1)
         sensors = np.argsort(distances)[: 1 if layout.size <= 32 else 3]
-        return cls(
-            sorted(sensors.tolist()), settings.calibration_strides + _STRIDES_BEFORE_HOT_SPOT + 1
-        )
+        from_stride = settings.calibration_strides + _STRIDES_BEFORE_HOT_SPOT + 1
+        return cls(sorted(sensors.tolist()), from_stride)
 
 
 class DemoShoe:
@@ -74,9 +73,8 @@ class DemoShoe:
         self, admin: AdminClient, transport: Transport, patient: str | None = None
     ) -> None:
         radio = await admin.provision(self.device, transport, Encoding.MSGPACK, patient)
-        self._runner = ShoeRunner(
-            self.device, self._shoe, radio, Scenario(hurry=True, connect_s=_CONNECT_S)
-        )
+        scenario = Scenario(hurry=True, connect_s=_CONNECT_S)
+        self._runner = ShoeRunner(self.device, self._shoe, radio, scenario)
 
     async def walk(self) -> None:
         """Walk until cancelled."""
@@ -143,12 +141,10 @@ PATIENTS = (
 
 async def register_patients(admin: AdminClient) -> None:
     for patient in PATIENTS:
-        limits = (
-            [{"metric": "forefoot_peak", "above": patient.limit_kpa}] if patient.limit_kpa else []
-        )
-        await admin.call(
-            "POST", "/v1/patients", {"id": patient.id, "name": patient.name, "limits": limits}
-        )
+        limit = {"metric": "forefoot_peak", "above": patient.limit_kpa}
+        limits = [limit] if patient.limit_kpa else []
+        body = {"id": patient.id, "name": patient.name, "limits": limits}
+        await admin.call("POST", "/v1/patients", body)
 
 
 async def upload_histories(admin: AdminClient) -> None:
@@ -224,11 +220,8 @@ class _HistoryShoe:
         for day, progress in enumerate(_CHANGE_BY_DAY):
             walk = list(islice(strides, int(days.integers(28, 44)) * (1 if patient.sparse else 2)))
             pace = (1 + (patient.stride_time - 1) * progress) * days.normal(1, 0.012)
-            gain = (
-                patient.weight
-                * days.normal(1, 0.015)
-                * (1 + forward * (patient.left_forefoot - 1) * progress)
-            )
+            weight = patient.weight * days.normal(1, 0.015)
+            gain = weight * (1 + forward * (patient.left_forefoot - 1) * progress)
             if day == DAYS - 1 and foot == "right" and patient.dead_sensor is not None:
                 gain[patient.dead_sensor] = 0
             began_s = (day + 1) * 86400 - 240 * patient.seed + 0.55 * (foot == "right")

@@ -23,11 +23,9 @@ class MotionSensor(Firmware):
 
     flash: MotionFlash
 
-    def __init__(self, device: MotionDevice, capacity: int = 4096, boot: int | None = None) -> None:
-        super().__init__(capacity, boot)
+    def __init__(self, device: MotionDevice, boot: int | None = None) -> None:
+        super().__init__(boot=boot)
         self.flash = MotionFlash()
-        self.spent_mj = 0.0
-        """The modelled energy that its sensors have used."""
         self._body = device.body
         self._scales = device.scales
 
@@ -57,7 +55,6 @@ class MotionSensor(Firmware):
         self.tally.made += 1
         self.tally.sparse += window.counts != body.full
         self.tally.samples += len(message.samples)
-        self.spent_mj += body.power_mw(window.counts) * body.window_s
         self.outbox.add(message)
         return message
 

@@ -101,10 +101,11 @@ class MqttRadio:
     ) -> None:
         self._up = topics.up(device)
         self._encoding = encoding
-        self._listener = listener
-        address = replace(broker, user=device, password=token)
         self._client = MqttClient(
-            address, topics.down(device), self._on_message, listener.connected
+            broker=replace(broker, user=device, password=token),
+            subscription=topics.down(device),
+            on_message=lambda _, payload: deliver(payload, listener),
+            on_connect=listener.connected,
         )
 
     @property
@@ -117,9 +118,6 @@ class MqttRadio:
 
     async def run(self) -> None:
         await self._client.run()
-
-    def _on_message(self, _: str, payload: bytes) -> None:
-        deliver(payload, self._listener)
 
 
 class HttpRadio:

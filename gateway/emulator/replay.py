@@ -110,15 +110,10 @@ class PreparedReplay:
         patient: str | None = None,
     ) -> None:
         """Register the shoes, and walk them side by side."""
-        runners = [
-            ShoeRunner(
-                device,
-                shoe,
-                await admin.provision(device, transport, encoding, patient),
-                self._scenario,
-            )
-            for device, shoe in self._shoes.items()
-        ]
+        runners = []
+        for device, shoe in self._shoes.items():
+            make_radio = await admin.provision(device, transport, encoding, patient)
+            runners.append(ShoeRunner(device, shoe, make_radio, self._scenario))
         feet = zip(runners, self.steps.values(), strict=True)
         await together(*(runner.walk(steps, self._start_s) for runner, steps in feet))
 

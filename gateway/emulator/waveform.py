@@ -85,10 +85,8 @@ class CompressingPatch(Firmware):
         command, in_full = self.flash.measure, self._in_full()
         if command is None or (count := command.measurements) is None:
             shown = self._measured(samples, len(samples)).tolist() if self._gains else []
-            whole = Samples(
-                seq=self._next_seq(), samples=samples.tolist(), projections=shown, **header
-            )
-            return [whole]
+            seq = self._next_seq()
+            return [Samples(seq=seq, samples=samples.tolist(), projections=shown, **header)]
         if in_full or self._window % command.audit_windows == 0:
             return [Samples(seq=self._next_seq(), samples=samples.tolist(), **header)]
         header |= {"count": count, "parts": command.parts}
@@ -132,12 +130,9 @@ class HeartPatch(Firmware):
 
     flash: HeartFlash
 
-    def __init__(
-        self, device: WaveformDevice, capacity: int = 4096, boot: int | None = None
-    ) -> None:
-        super().__init__(capacity, boot)
+    def __init__(self, device: WaveformDevice, boot: int | None = None) -> None:
+        super().__init__(boot=boot)
         self.flash = HeartFlash()
-        self.awake_s = 0.0
         self._device = device
         self._sensor: EcgSensor | None = None
         self._from_s = 0.0
@@ -149,7 +144,6 @@ class HeartPatch(Firmware):
             self._sensor, self._from_s = EcgSensor(self._device.limits, self.flash.omega), start_s
         for report in self._sensor.feed(as_samples(signal / self._device.scale)):
             self._waiting.append(report)
-            self.awake_s += report.awake_s
             if report.guessed or report.time_s - self._waiting[0].time_s >= BATCH_S:
                 self.flush()
 

@@ -34,9 +34,8 @@ class BrokerAddress:
             parts = urlsplit(url)
             if parts.hostname and parts.scheme in _PORTS:
                 port = parts.port or _PORTS[parts.scheme]
-                user, password = (
-                    part and unquote(part) for part in (parts.username, parts.password)
-                )
+                user = parts.username and unquote(parts.username)
+                password = parts.password and unquote(parts.password)
                 return cls(parts.hostname, port, parts.scheme == "mqtts", user, password, authority)
         except ValueError:
             pass  # A port that is not a number, or a broken IPv6 address: the same advice holds.

@@ -112,14 +112,12 @@ class EmbeddedBroker:
         try:
             with suppress(*_PROTOCOL_ERRORS):
                 async with asyncio.timeout(CONNECT_TIMEOUT_S):
-                    connect = await ConnectPacket.from_stream(
-                        LimitedReader(stream, _MAX_CONNECT_BYTES)
-                    )
+                    reader = LimitedReader(stream, _MAX_CONNECT_BYTES)
+                    connect = await ConnectPacket.from_stream(reader)
                 if await self._authenticate(connect, writer):
                     pause_for = partial(self._pause_for, connect.username)
-                    reader = LimitedReader(
-                        stream, MAX_MESSAGE_BYTES + 1024, await _sanitised(connect), pause_for
-                    )
+                    first = await _sanitised(connect)
+                    reader = LimitedReader(stream, MAX_MESSAGE_BYTES + 1024, first, pause_for)
                     with limiter.serving(writer.get_extra_info("peername") or ()):
                         await self._pass_to_amqtt(reader, writer, str(connect.client_id))
         finally:
@@ -135,11 +133,9 @@ class EmbeddedBroker:
             await self._amqtt.forget(client)
 
     def _pause_for(self, user: str | None, size: int) -> float:
-        return (
-            0.0
-            if user == GATEWAY_USER
-            else self._rate_limiter.charge(user, 1 + size / _PACKET_BYTES)
-        )
+        if user == GATEWAY_USER:
+            return 0.0
+        return self._rate_limiter.charge(user, 1 + size / _PACKET_BYTES)
 
     async def _authenticate(self, connect: ConnectPacket, writer: asyncio.StreamWriter) -> bool:
         client = _Login(connect.username or "", connect.client_id, connect.password or "")

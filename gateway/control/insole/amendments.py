@@ -76,9 +76,8 @@ class StrideAmender:
             return results
         stored = self._history.latest(BATCH, up_to=max(one.last for one in backlog.amendments))
         for kept, payload in stored:
-            due = [
-                one for one in backlog.amendments if one.covers(_position_of(kept), kept.wearing)
-            ]
+            position = _position_of(kept)
+            due = [one for one in backlog.amendments if one.covers(position, kept.wearing)]
             if due and not payload:
                 backlog.lost += 1
             elif due and (new := self._amend(kept, payload, due, self._history.scale(kept.number))):

@@ -116,9 +116,8 @@ class BatteryBudget(Struct):
         if (reported := status.charge) is None:
             return
         boot, now_ms, at = self.clock or (status.boot, status.now_ms, now)
-        hours = (
-            max(0.0, (status.now_ms - now_ms) / 1000 if boot == status.boot else now - at) / 3600
-        )
+        elapsed_s = (status.now_ms - now_ms) / 1000 if boot == status.boot else now - at
+        hours = max(0.0, elapsed_s) / 3600
         self.clock = status.boot, status.now_ms, now
         self.used_h += hours
         modelled = hours / model.platform.hours_at(model.power(samples_per_frame).total_mw)

@@ -36,11 +36,9 @@ class StanceChecks:
         """Look for clipping and, given a model to compare with, for faults and changes."""
         device, quality, received = self._device, self._quality, context.received
         results: list[Result | Trigger] = []
-        since_full, unchecked, amendments = (
-            quality.detector.since_clean_stride,
-            profiles.unchecked,
-            [],
-        )
+        since_full = quality.detector.since_clean_stride
+        unchecked = profiles.unchecked
+        amendments = []
         if quality.note_range(context.readings, device.layout.threshold):
             amendments.append(self._amendment(context, since_full + 1))
         if model and (report := self._cross_check(context, model, schedule, profiles)):

@@ -223,10 +223,10 @@ class LoadChanges(Struct, omit_defaults=True):
 def describe(group: Sequence[SensorChange], layout: Layout) -> str:
     """Say where the load has changed, by how much, and what is known of the cause."""
     factor, causes = round(group[0].factor, 2), {one.cause for one in group}
-    if factor >= 3:
-        size = (
-            f"risen to {factor:.0f} times what it was" if factor < 20 else "risen from almost none"
-        )
+    if factor >= 20:
+        size = "risen from almost none"
+    elif factor >= 3:
+        size = f"risen to {factor:.0f} times what it was"
     else:
         size = f"{'risen' if factor > 1 else 'fallen'} by {100 * abs(factor - 1):.0f} %"
     if None in causes:

@@ -106,11 +106,8 @@ class PlanPolicy:
         if not self._state.model_version:
             return self._plans.plan(0)
         last, fitting = self._plans.plan(last_sent), self.fitting(self.model)
-        return (
-            last
-            if last.model_version == fitting.model_version and last.is_like(fitting)
-            else fitting
-        )
+        still_fits = last.model_version == fitting.model_version and last.is_like(fitting)
+        return last if still_fits else fitting
 
     @property
     def checks_outdated(self) -> bool:

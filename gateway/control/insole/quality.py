@@ -210,9 +210,8 @@ class QualityMonitor(Struct):
         """Return the event for a stride that is unlike the wearer's latest."""
         if not (unusual := self.recent_strides.judge(stride, rate_hz)):
             return None
-        return Event(
-            kind="outlier", reason=f"Unlike the wearer's latest strides in {', '.join(unusual)}."
-        )
+        reason = f"Unlike the wearer's latest strides in {', '.join(unusual)}."
+        return Event(kind="outlier", reason=reason)
 
     def validate(
         self, readings: Readings, stride: Stride, model: WearerModel, schedule: Schedule
@@ -265,17 +264,15 @@ class QualityMonitor(Struct):
         if wanted := int(min(self.detector.full_strides_wanted, affordable)):
             return wanted if self.full_credit.spend(wanted, down_to=overdraft) else 0
         # A scarce link keeps enough for a suspicion.
-        rough = (
-            self.recent_strides.run >= ROUGH_RUN and affordable >= ROUGH_RUN + CONFIRMING_STRIDES
-        )
+        has_spare = affordable >= ROUGH_RUN + CONFIRMING_STRIDES
+        rough = self.recent_strides.run >= ROUGH_RUN and has_spare
         if rough and not escalating and self.full_credit.spend(ROUGH_RUN, down_to=RESERVE):
             return ROUGH_RUN
         self.triggered = self.validation.doubtful
         longest = min(settings.audit_strides, UNREAD_PAUSE) if skips else settings.audit_strides
         self.validation.wait = min(self.validation.wait, longest)
-        if self.validation.wait <= 0 and self.full_credit.spend(
-            1, down_to=overdraft + 2 * CONFIRMING_STRIDES
-        ):
+        lowest_balance = overdraft + 2 * CONFIRMING_STRIDES
+        if self.validation.wait <= 0 and self.full_credit.spend(1, down_to=lowest_balance):
             self.validation.asked(longest, UNREAD_GROWTH if skips else GROWTH)
             return 1
         return 0

@@ -141,6 +141,5 @@ class Validation(Struct):
         if not rows:
             return None
         errors, held = np.array(rows).T
-        return Accuracy(
-            len(rows), round(math.sqrt((errors**2).mean()), 6), round(float(held.mean()), 3)
-        )
+        rmse = round(math.sqrt((errors**2).mean()), 6)
+        return Accuracy(strides=len(rows), rmse=rmse, coverage=round(float(held.mean()), 3))

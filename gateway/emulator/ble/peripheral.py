@@ -6,6 +6,7 @@ import secrets
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 
 from bumble import core, data_types, hci
 from bumble.device import Connection, Device
@@ -173,13 +174,8 @@ class BleRadio:
     ) -> None:
         self._host = host
         self._encoding = encoding
-        self.peripheral = Peripheral(
-            device,
-            token,
-            listener.connected,
-            lambda payload: deliver(payload, listener),
-            link_quality,
-        )
+        on_message = partial(deliver, listener=listener)
+        self.peripheral = Peripheral(device, token, listener.connected, on_message, link_quality)
 
     @property
     def problem(self) -> str | None:

@@ -168,21 +168,14 @@ class _BumbleClient(BaseBleakClient):
         await self._request(lambda: connection.gatt_client.request_mtu(LARGEST_MTU))
         services = BleakGATTServiceCollection()
         for found in await self._request(connection.gatt_client.discover_services):
-            services.add_service(
-                service := BleakGATTService(found, found.handle, _uuid_string(found.uuid))
-            )
+            service = BleakGATTService(found, found.handle, _uuid_string(found.uuid))
+            services.add_service(service)
             for proxy in await self._request(found.discover_characteristics):
                 flags = list(gatt_char_props_to_strs(proxy.properties))
-                services.add_characteristic(
-                    BleakGATTCharacteristic(
-                        proxy,
-                        proxy.handle,
-                        _uuid_string(proxy.uuid),
-                        flags,
-                        self._write_size,
-                        service,
-                    )
+                characteristic = BleakGATTCharacteristic(
+                    proxy, proxy.handle, _uuid_string(proxy.uuid), flags, self._write_size, service
                 )
+                services.add_characteristic(characteristic)
         self.services = services
 
     async def disconnect(self) -> None:

@@ -131,10 +131,8 @@ class ShoeEndpoint(Endpoint):
         if not self.proven:
             nonce, ciphertext = ciphertext[:NONCE_BYTES], ciphertext[NONCE_BYTES:]
             keys = SessionKeys.derive(self._link_key, self.hello, nonce)
-            self._send_cipher, self._receive_cipher = (
-                MessageCipher(keys.up),
-                MessageCipher(keys.down),
-            )
+            self._send_cipher = MessageCipher(keys.up)
+            self._receive_cipher = MessageCipher(keys.down)
         if (message := super()._decrypt(ciphertext)) == _PING:
             self._ping()
         return message

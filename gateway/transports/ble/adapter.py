@@ -72,9 +72,8 @@ class Adapter:
 
         def detected(peripheral: BLEDevice, data: AdvertisementData) -> None:
             rssi_dbm = None if data.rssi == _UNKNOWN_RSSI else data.rssi
-            on_advertisement(
-                Advertisement(peripheral, data.local_name, rssi_dbm, tuple(data.service_uuids))
-            )
+            services = tuple(data.service_uuids)
+            on_advertisement(Advertisement(peripheral, data.local_name, rssi_dbm, services))
 
         async with BleakScanner(detected, [SERVICE, HEART_RATE_SERVICE], **self._scanner_options):
             yield

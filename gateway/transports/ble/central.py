@@ -133,11 +133,8 @@ class Central:
         return any(name == advertised_name(device) for device in self._keyring.devices())
 
     def _shoe_name(self, advertisement: Advertisement) -> str | None:
-        return (
-            advertisement.name
-            if advertisement.is_shoe and self._is_registered(advertisement.name)
-            else None
-        )
+        is_ours = advertisement.is_shoe and self._is_registered(advertisement.name)
+        return advertisement.name if is_ours else None
 
     def _strap_device(self, advertisement: Advertisement) -> str | None:
         """Return the device that a strap is registered for, unless that has a strap connected."""
@@ -161,9 +158,8 @@ class Central:
 
     def _resolve_claims(self, session: StrapSession) -> None:
         """A strap's beats go to one device. Any other device that matches it shows the reason."""
-        claimants = self._straps.claimants(
-            session.advertisement.address, session.advertisement.name
-        )
+        advertisement = session.advertisement
+        claimants = self._straps.claimants(advertisement.address, advertisement.name)
         if claimants[:1] != [session.device]:
             session.stop(DisconnectedError("The strap is no longer this device's."))
         for other in claimants[1:]:
@@ -229,11 +225,8 @@ class Central:
     def _on_revoke(self, principal: Principal) -> None:
         """Disconnect a shoe whose token is revoked. A strap uses no token, and stays connected."""
         for session in self._sessions:
-            if (
-                isinstance(session, ShoeSession)
-                and principal.device
-                and session.device == principal.device
-            ):
+            revoked = principal.device and session.device == principal.device
+            if revoked and isinstance(session, ShoeSession):
                 session.stop(LinkError("The device's token was revoked."))
 
     def _note_adapter(self, problem: str | None) -> None:

@@ -138,9 +138,8 @@ class ShoeSession(PeripheralSession):
         if down is None:
             raise LinkError("The shoe advertises the service, but has no `down` characteristic.")
         async with asyncio.timeout(PROOF_S):
-            driver = self._start_handshake(
-                Hello.parse(bytes(await client.read_gatt_char(service.HELLO)))
-            )
+            hello = Hello.parse(bytes(await client.read_gatt_char(service.HELLO)))
+            driver = self._start_handshake(hello)
             await client.start_notify(service.UP, lambda _, packet: driver.receive(bytes(packet)))
 
         def packet_bytes() -> int:

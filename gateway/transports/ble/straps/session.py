@@ -61,9 +61,8 @@ class StrapSession(PeripheralSession):
         async with running(self._poll_battery()):
             while not self.failure:
                 self._wake.clear()
-                await wait_until(
-                    self._wake, min(self._batcher.due_at, self._received_at + SILENCE_S)
-                )
+                wakes_at = min(self._batcher.due_at, self._received_at + SILENCE_S)
+                await wait_until(self._wake, wakes_at)
                 if self._now() >= self._batcher.due_at:
                     self.flush()
                 if self._now() >= self._received_at + SILENCE_S:
