@@ -1,6 +1,8 @@
 """What every test shares: the public recordings, seeded property tests, and no skips in CI."""
 
+import asyncio
 import os
+import pickle
 from functools import partial
 from pathlib import Path
 
@@ -9,6 +11,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import settings
 
+from gateway.services import training
 from gateway.store.database import open_database
 from gateway.store.postgres import open_postgres
 from rigs.daemon import MOSQUITTO, Daemon
@@ -27,6 +30,18 @@ SLOW_NEEDS = {
     "browser",
     "bus",
 }
+
+
+@pytest.fixture(scope="session", autouse=True)
+def train_in_a_thread():
+    """Spare a gateway in this process the start of another. The job still crosses as a pickle."""
+
+    def run(pickled):
+        return pickle.loads(pickle.dumps(pickle.loads(pickled)()))
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(training, "in_process", lambda job: asyncio.to_thread(run, pickle.dumps(job)))
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -182,6 +182,7 @@ def test_sigterm_commits_and_acknowledges_what_has_arrived_and_exits_0(tmp_path)
     slow_disk = (
         "import time; from gateway.ingest import service; store = service.store_batch",
         "service.store_batch = lambda *arguments: time.sleep(1) or store(*arguments)",
+        "import gateway.daemon; gateway.daemon.DRAIN_S = 25",  # The sleeps alone take 9 s or so.
     )
     with rigged(tmp_path, *slow_disk) as gateway:
         shoe = MqttShoe(gateway, register(gateway, settings={"calibration_strides": 1000}))

@@ -12,11 +12,11 @@ from rigs.daemon import SOLEBASE, TOKEN, environment, eventually
 from tests.radio import ble_environment
 
 
-def until_sparse(*flags, feet=("left", "right"), **settings):
+def until_sparse(*flags, feet=("left", "right"), program=(SOLEBASE,), cwd=None, **settings):
     """Run the demo until each foot has shown a sparse stride. Return its report and commentary."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    command = [SOLEBASE, "demo", "--json", "--seconds", "120", *flags]
-    with subprocess.Popen(command, env=environment(**settings), **pipes) as demo:
+    command = [*program, "demo", "--json", "--seconds", "120", *flags]
+    with subprocess.Popen(command, cwd=cwd, env=environment(**settings), **pipes) as demo:
         said = ""
         for line in demo.stderr:
             said += line
@@ -26,7 +26,7 @@ def until_sparse(*flags, feet=("left", "right"), **settings):
         report, rest = demo.communicate()
     assert (demo.returncode, "Traceback" in said + rest) == (0, False), said + rest
     devices = json.loads(report)["devices"]
-    assert [device["sparse"] > 0 for device in devices] == [True] * len(feet)
+    assert [0 < device["sparse"] < device["strides"] for device in devices] == [True] * len(feet)
     return [device["id"] for device in devices], said
 
 

@@ -1,10 +1,10 @@
-import json
 import subprocess
 import sys
 
 import pytest
 
-from rigs.daemon import SOLEBASE, environment
+from rigs.daemon import SOLEBASE
+from tests.api.cli.test_demo import until_sparse
 from tests.conftest import ROOT
 
 
@@ -61,15 +61,8 @@ def test_the_wheel_holds_all_that_the_demo_needs(tmp_path):
         "import api, gateway, pipelines, api.cli.main as cli;"
         "assert all('site' in p.__file__.split('/') for p in (api, gateway, pipelines)); cli.main()"
     )
-    result = subprocess.run(
-        [sys.executable, "-c", program, "demo", "--seconds", "15", "--json"],
-        cwd=tmp_path,
-        env=environment(PYTHONPATH=str(tmp_path / "site")),
-        capture_output=True,
-        text=True,
+    devices, said = until_sparse(
+        program=(sys.executable, "-c", program), cwd=tmp_path, PYTHONPATH=str(tmp_path / "site")
     )
-    assert result.returncode == 0, result.stderr
-    devices = json.loads(result.stdout)["devices"]
-    assert [device["id"] for device in devices] == ["demo-left", "demo-right"]
-    assert all(0 < device["sparse"] < device["strides"] for device in devices)
-    assert "90 % interval" in result.stderr
+    assert devices == ["demo-left", "demo-right"]
+    assert "90 % interval" in said

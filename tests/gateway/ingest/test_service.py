@@ -27,6 +27,7 @@ from gateway.services.wiring import Services
 from gateway.store.database import open_database
 from gateway.store.postgres import is_shared
 from gateway.store.writer import StoreWriter
+from gateway.tasks import in_process
 from gateway.tokens import Credential, Principal
 from gateway.views.paging import Paging
 from pipelines.gait.insoles import ULTRAFLEX_8
@@ -57,6 +58,11 @@ def train_with(monkeypatch, work):
     began = threading.Event()
     monkeypatch.setattr(InsoleTrainingJob, "load", lambda *_: began.set() or work)
     return began
+
+
+@pytest.fixture(autouse=True)
+def train_in_a_process(monkeypatch):
+    monkeypatch.setattr(training, "in_process", in_process)
 
 
 @pytest.fixture
