@@ -10,6 +10,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Literal
 
+import psutil
+
 from api.cli.serve import allow_many_files
 from benchmarks import processes
 from benchmarks.throughput import baseline
@@ -95,11 +97,12 @@ class Trial:
 
     @contextmanager
     def _suspended(self) -> Iterator[None]:
-        self._process.suspend()
+        process = psutil.Process(self.gateway.process.pid)
+        process.suspend()
         try:
             yield
         finally:
-            self._process.resume()
+            process.resume()
 
 
 @asynccontextmanager

@@ -20,7 +20,7 @@ from pipelines.arrays import Floats
 from pipelines.faults.baseline import load_of
 from pipelines.faults.clipping import reaches
 from pipelines.gait.stride import DECIMALS, Contact, Estimates, Stride, timing
-from pipelines.sampling.field.model import FieldModel, infer
+from pipelines.sampling.field.model import FieldModel
 from pipelines.sampling.schedule import Readings
 from pipelines.sampling.strides import stride_of
 
@@ -92,8 +92,8 @@ class StrideEstimator:
         if not usual or readings.without(state.quality.broken) is not readings:
             return None
         model = self.model_at(version, context.position).field
-        ((_, fields, estimates),) = infer([(model, readings)])
-        return Inference(model, Estimates(*estimates[0]), load_of(fields)[0])
+        field, estimates = model.infer(readings)
+        return Inference(model, estimates, load_of(field))
 
     def choose_model(self, context: StanceContext) -> ModelChoice:
         """Return the wearer's own model for a stance. A full one needs none without a fault."""

@@ -1,6 +1,5 @@
 """The wearer's model: a whole stance and its metrics, estimated from any of its readings."""
 
-from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import ClassVar
 
@@ -93,10 +92,3 @@ class FieldModel(Model, tag="field"):
         maxima = self.prior.scale.single_readings(reduced.maxima)
         envelopes = self.prior.scale.single_readings(reduced.envelopes)
         return self.calculator.metrics(reduced._replace(maxima=maxima, envelopes=envelopes))
-
-
-def infer(batch: Sequence[tuple[FieldModel, Readings]]) -> Iterator[tuple[int, Floats, Floats]]:
-    """Yield each stance's place, field (1, frames, sensors) and estimates (1, 3, metrics)."""
-    for place, (model, readings) in enumerate(batch):
-        field, estimates = model.infer(readings)
-        yield place, field[None], np.array([estimates])

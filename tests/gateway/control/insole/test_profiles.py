@@ -16,7 +16,7 @@ from gateway.control.outcome import ActivityUpdate
 from gateway.emulator.shoe import Shoe
 from gateway.protocol.messages import SendFull, UsePlan
 from gateway.store.rows import unpack_model
-from gateway.store.schema import model_version
+from gateway.store.schema import knowledge
 from pipelines.gait.insoles import ULTRAFLEX_8
 from tests.sensors import ONE_STORE, Mover, Worn
 from tests.shoes import FIELDS, SCALE
@@ -79,7 +79,7 @@ async def test_each_activity_gets_its_own_plan_from_its_own_strides_only(harness
     assert person.shoe.view.activities == ["stairs", "walk"]
 
     rows = await harness.services.database.read(
-        lambda db: db.execute(model_version.select().filter_by(device="left")).all()
+        lambda db: db.execute(knowledge.select().filter_by(device="left")).all()
     )
     for row in rows:
         trained = {person.truth[packet - 1][0] for packet in unpack_model(row).packets}
