@@ -51,7 +51,7 @@ from pipelines.sampling.schedule import Readings
 
 
 class InsoleController(Controller):
-    """`_read` turns a stance into its stride. See `Controller` for what each public method promises."""
+    """`_read` turns a stance into its stride. `Controller` says what public methods promise."""
 
     schema = INSOLE
     follows_activity = True
