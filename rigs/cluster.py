@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import psutil
+
 from gateway.store.postgres import LEADER_LOCK
 from rigs.daemon import Daemon, Mosquitto, eventually
 from rigs.postgres import Postgres, ask
@@ -67,6 +69,8 @@ def paused(worker: Daemon) -> Iterator[None]:
     """Hold a worker still, as a debugger or a stalled virtual machine would."""
     worker.process.send_signal(signal.SIGSTOP)
     try:
+        process = psutil.Process(worker.process.pid)
+        eventually(lambda: process.status() == psutil.STATUS_STOPPED)  # A signal takes time.
         yield
     finally:
         worker.process.send_signal(signal.SIGCONT)

@@ -107,7 +107,7 @@ def test_your_own_file_is_inspected_analyzed_reported_and_evaluated(blocks, offl
     assert re.search(r"unit +N\nrate +100 Hz", inspected)
     assert "Cadence" in analyzed
     assert "Cadence" in (offline.folder / "walk.html").read_text()
-    assert f"Learned from {int(0.8 * STRIDES['left'])} strides" in evaluated
+    assert f"Trained on {int(0.8 * STRIDES['left'])} strides" in evaluated
 
 
 def test_the_example_shoe_calibrates_and_then_sends_an_eighth_of_its_samples(own_shoe):

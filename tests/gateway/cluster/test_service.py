@@ -237,7 +237,7 @@ def test_a_worker_paused_with_locks_in_hand_is_cut_off_and_writes_nothing_stale(
     with ThreadPoolExecutor() as threads, psycopg.connect(service.url) as gate:
         gate.execute("SELECT pg_advisory_xact_lock(%s)", [SEQUENCE_LOCK])
         answer = threads.submit(late.post, [status(1000, battery=0.5), stance(1)])
-        eventually(lambda: ask(service.url, WAITING, name))
+        eventually(lambda: ask(service.url, f"{WAITING} AND wait_event = 'advisory'", name))
         with paused(sleeper):
             gate.commit()
             eventually(lambda: ask(service.url, HOLDER, SEQUENCE_LOCK) == [(name,)])

@@ -23,7 +23,7 @@ def stride(value, truth):
     )
 
 
-@pytest.mark.parametrize(("train", "taught"), [(0.8, 80), (0.29, 29), (20, 20), (99, 99)])
+@pytest.mark.parametrize(("train", "trained"), [(0.8, 80), (0.29, 29), (20, 20), (99, 99)])
 def test_train_is_a_share_or_a_count_of_the_first_strides(train, trained):
     assert split(range(100), train) == (range(trained), range(trained, 100))
 
