@@ -18,6 +18,8 @@ from tests.release.emulation import START, advance_together, bearing, running
 from tests.release.fixtures import FIRST_RELEASE
 from tests.release.interfaces import content_of
 
+pytestmark = pytest.mark.slow
+
 AMENDED = {name for shoe in devices.GAIN_SHOES for name in (shoe.id, shoe.patient)}
 """A stored gain fault becomes a question, which changes its shoe's strides and all made of them."""
 WALK_ON_S = 20

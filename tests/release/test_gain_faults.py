@@ -8,6 +8,8 @@ from rigs.daemon import eventually
 from tests.release import devices
 from tests.release.fixtures import FIRST_RELEASE
 
+pytestmark = pytest.mark.slow
+
 
 def standing(gateway, patient):
     return {alert["kind"] for alert in gateway.get(f"/v1/patients/{patient}")["alerts"]}

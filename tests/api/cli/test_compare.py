@@ -11,6 +11,8 @@ from pipelines.recordings.files import write_recording
 from pipelines.recordings.recording import Recording
 from pipelines.sampling.schedule import validation_share
 
+pytestmark = pytest.mark.slow
+
 QUICK = ("--planner", "pcss,cica", "-k", "1,2", "--train", "12")
 
 

@@ -11,6 +11,8 @@ from bumble.transport import open_transport
 from rigs.daemon import SOLEBASE, TOKEN, environment, eventually
 from tests.radio import ble_environment
 
+pytestmark = pytest.mark.slow
+
 
 def until_sparse(*flags, feet=("left", "right"), program=(SOLEBASE,), cwd=None, **settings):
     """Run the demo until each foot has shown a sparse stride. Return its report and commentary."""

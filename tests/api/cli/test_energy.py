@@ -10,6 +10,8 @@ from pipelines.gait.walker import Walker
 from pipelines.recordings.files import write_recording
 from pipelines.recordings.recording import Recording
 
+pytestmark = pytest.mark.slow
+
 PEDAR = BUILT_IN["pedar-99"]
 ONLY_SENSING = {
     "reading_uj": 20,  # 1 mW for a sensor at 50 Hz.

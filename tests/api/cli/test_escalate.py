@@ -9,6 +9,8 @@ from pipelines.gait.walker import Walker
 from pipelines.recordings.files import write_recording
 from pipelines.recordings.recording import Recording
 
+pytestmark = pytest.mark.slow
+
 STUMBLE = 5
 """Of the ten scored strides, this one lands on its toes and bears more weight."""
 

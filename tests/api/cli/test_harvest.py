@@ -6,6 +6,8 @@ from api.cli.documents import read_document
 from pipelines.harvesting.parameters import Harvester
 from tests.conftest import ROOT
 
+pytestmark = pytest.mark.slow
+
 QUICK = ("--layout", "ultraflex-8", "--foot", "left", "--sensor-area-mm2", 1000)
 
 

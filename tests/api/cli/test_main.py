@@ -7,6 +7,8 @@ from rigs.daemon import SOLEBASE
 from tests.api.cli.test_demo import until_sparse
 from tests.conftest import ROOT
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     "command", ["", "demo", "serve", "replay", "analyze", "evaluate", "compare"]

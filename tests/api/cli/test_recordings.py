@@ -11,6 +11,8 @@ from pipelines.gait.layout import FEET
 from rigs.daemon import TOKEN
 from tests.pipelines.recordings import samples
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):

@@ -14,6 +14,8 @@ from rigs.in_process import InProcessGateway
 from tests.shoes import KPA_LAYOUT, SCALE, HttpShoe, admit, grant, register, stance, walked
 from tests.walks import table
 
+pytestmark = pytest.mark.slow
+
 KEY = "the-operators-own-watermark-key"
 
 

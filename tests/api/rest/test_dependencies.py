@@ -2,8 +2,12 @@
 
 import re
 
+import pytest
+
 from rigs.daemon import TOKEN
 from tests.shoes import KPA_LAYOUT, admit, grant, register, stance, walked
+
+pytestmark = pytest.mark.slow
 
 EVERYONE = {"admin", "clinician", "read-only", "relay", "gateway", "device", "another device"}
 READERS = {"admin", "clinician", "read-only"}

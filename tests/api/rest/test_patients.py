@@ -7,6 +7,8 @@ from rigs.daemon import eventually
 from tests.receiver import receiver
 from tests.shoes import KPA_LAYOUT, admit, grant, register, walked
 
+pytestmark = pytest.mark.slow
+
 TARGET = [{"metric": "forefoot_peak", "above": 200, "foot": "left"}]
 
 

@@ -6,6 +6,8 @@ from api.cli.main import run
 from tests.shoes import admit
 from tests.walks import table
 
+pytestmark = pytest.mark.slow
+
 WALK = table()
 
 

@@ -6,6 +6,8 @@ from rigs.daemon import eventually
 from rigs.in_process import InProcessGateway
 from tests.shoes import grant
 
+pytestmark = pytest.mark.slow
+
 
 def status(gateway, headers):
     return gateway.http.get("/v1/token", headers=headers).status_code

@@ -5,6 +5,8 @@ from tests.shoes import admit, grant, register
 from tests.walkers import SPOT, HttpWalker, scaled
 from tests.walks import table
 
+pytestmark = pytest.mark.slow
+
 
 def verdict(gateway, device, cause, sensor=SPOT, headers=None):
     route = f"/v1/devices/{device}/sensors/{sensor}/verdict"

@@ -1,3 +1,4 @@
+import pytest
 from msgspec import structs
 
 from gateway.clinic import patient_changes
@@ -6,6 +7,8 @@ from gateway.transports.ble_status import RadioState
 from pipelines.gait.insoles import ULTRAFLEX_8
 from pipelines.walks.limits import Limit
 from tests.gateway.clinic.test_patient_changes import planned
+
+pytestmark = pytest.mark.slow
 
 DAY = 86400
 TARGET = (Limit("forefoot_peak", above=200),)

@@ -11,6 +11,8 @@ from pipelines.gait.insoles import MOTICON_16
 from pipelines.walks.limits import Limit
 from tests.walkers import SPOT, WardWalker, scaled
 
+pytestmark = pytest.mark.slow
+
 on_sqlite = pytest.mark.parametrize("open_store", ["sqlite"], indirect=True)
 
 

@@ -13,6 +13,8 @@ from gateway.store.clinic import assignments
 from gateway.views.paging import Paging
 from pipelines.walks.limits import Limit
 
+pytestmark = pytest.mark.slow
+
 
 async def strides(harness, patient):
     return [walk.feet["left"].strides for walk in await harness.walks(patient)]

@@ -7,6 +7,8 @@ from msgspec import structs
 from gateway.clinic import patient_changes
 from tests.gateway.conftest import NOON
 
+pytestmark = pytest.mark.slow
+
 
 async def test_both_feet_lie_on_one_time_line_whenever_each_was_switched_on(harness):
     left = await harness.shoe("l", "a")

@@ -1,9 +1,13 @@
 import asyncio
 import json
 
+import pytest
+
 from gateway.clinic.webhook_dispatcher import PAUSES_S, signature
 from gateway.store.clinic import webhooks
 from tests.receiver import receiver
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_signature_is_that_of_the_specifications_example():

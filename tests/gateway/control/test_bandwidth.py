@@ -20,6 +20,8 @@ from pipelines.gait.insoles import ULTRAFLEX_8
 from pipelines.gait.walker import Walker
 from rigs.link_simulation import open_simulation
 
+pytestmark = pytest.mark.slow
+
 CALIBRATED_S = 20
 
 

@@ -5,6 +5,8 @@ from gateway.maintenance.jobs import Retention
 from gateway.protocol.messages import Ack
 from gateway.views.paging import Paging
 
+pytestmark = pytest.mark.slow
+
 DAY = 86400
 
 

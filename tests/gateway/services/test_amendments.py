@@ -15,6 +15,8 @@ from gateway.views.paging import Paging
 from tests.gateway.clinic.test_device_rules import amended, with_hot_spot
 from tests.walkers import SPOT
 
+pytestmark = pytest.mark.slow
+
 
 async def test_devices_are_served_round_robin_and_one_that_fails_holds_up_no_other(monkeypatch):
     monkeypatch.setattr(amendments, "RETRY_S", 0.01)

@@ -25,7 +25,7 @@ from tests.gateway.control.waveform.test_compressed import Patched
 from tests.gateway.upstream.conftest import Home, alive
 from tests.gateway.upstream.test_uplink import listed, on_sqlite, send_remote
 
-pytestmark = on_sqlite
+pytestmark = [pytest.mark.slow, on_sqlite]
 
 
 @pytest.fixture(autouse=True)

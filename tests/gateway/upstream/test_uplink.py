@@ -23,6 +23,8 @@ from tests.gateway.clinic.test_patient_changes import planned
 from tests.gateway.upstream.conftest import Home, alive
 from tests.sensors import Mover
 
+pytestmark = pytest.mark.slow
+
 on_sqlite = pytest.mark.parametrize("open_store", ["sqlite"], indirect=True)
 
 

@@ -9,6 +9,8 @@ from tests.gateway.clinic.test_device_rules import amended, on_sqlite, states, w
 from tests.gateway.upstream.test_uplink import listed, send_remote
 from tests.walkers import SPOT
 
+pytestmark = pytest.mark.slow
+
 
 async def test_the_central_gateway_shows_a_homes_change_and_its_verdict_amends_both_ends(
     home, clinic

@@ -8,6 +8,8 @@ from pipelines.gait.layout import FEET
 from pipelines.recordings.recording import Recording
 from tests.pipelines.recordings.samples import own_csv, walk
 
+pytestmark = pytest.mark.slow
+
 WALK = walk()
 TIME = np.arange(len(WALK["left"])) / 100
 CLEAN = Recording(ULTRAFLEX_8, 100, TIME, WALK, TIME < 0)

@@ -7,6 +7,8 @@ from pipelines.recordings.files import read_recording
 from rigs.bad_starts import STARTS
 from tests.insoles import Walk
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("start", STARTS)
 def test_a_real_foot_is_right_again_within_80_strides_of_a_bad_calibration(data, start):

@@ -10,6 +10,8 @@ from pipelines.recordings.files import read_recording
 from pipelines.sampling.schedule import mask_of
 from tests.insoles import Walk, fields
 
+pytestmark = pytest.mark.slow
+
 
 def told(walk, kind="load_changed"):
     return [(event.sensors, event.region, event.factor) for event in walk.told(kind)]

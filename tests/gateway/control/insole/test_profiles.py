@@ -1,6 +1,7 @@
 """Shoes that follow their wearer's motion sensor, through the real services."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -20,6 +21,8 @@ from gateway.store.schema import knowledge
 from pipelines.gait.insoles import ULTRAFLEX_8
 from tests.sensors import ONE_STORE, Mover, Worn
 from tests.shoes import FIELDS, SCALE
+
+pytestmark = pytest.mark.slow
 
 ON_STAIRS = np.array([0.3, 0.3, 0.3, 0.7, 0.7, 1.6, 1.6, 1.3])
 """The load moves to the forefoot."""

@@ -9,6 +9,8 @@ from pipelines.gait.insoles import PEDAR_99
 from pipelines.recordings.files import read_recording
 from tests.insoles import Walk, fields
 
+pytestmark = pytest.mark.slow
+
 
 def width(stride):
     return stride.metrics["mean_peak"].high - stride.metrics["mean_peak"].low

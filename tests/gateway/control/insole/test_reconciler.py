@@ -7,6 +7,8 @@ from gateway.control.controller import FullRequest, PlanRequest
 from gateway.errors import ConflictError
 from tests.shoes import FIELDS, stance
 
+pytestmark = pytest.mark.slow
+
 
 def status(plan, boot=1, now_ms=6500):
     return {"type": "status", "boot": boot, "now_ms": now_ms, "plan": plan}

@@ -13,6 +13,8 @@ from gateway.errors import ConflictError
 from pipelines.errors import InputError
 from tests.insoles import Walk
 
+pytestmark = pytest.mark.slow
+
 HIGH = "gain:5:1.8"
 
 

@@ -13,6 +13,8 @@ from gateway.store import schema
 from pipelines.errors import InputError
 from tests.sensors import BODY, ONE_STORE, Mover, labelled_motion
 
+pytestmark = pytest.mark.slow
+
 
 def activities(mover):
     return [window.result.activity for window in mover.all("windows")]

@@ -17,6 +17,8 @@ from rigs.ble_environment import plugged_in
 from rigs.bluez import bluez
 from tests.radio import Bench, until
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("mtu", [23, 247, 517])
 async def test_messages_cross_whole_and_once_though_notifications_are_lost_or_repeated(bench, mtu):

@@ -9,6 +9,8 @@ from pipelines.recordings.collection import read_each
 from pipelines.recordings.files import read_recording
 from tests.pipelines.recordings.samples import STARTED, grids, tekscan, xsensor
 
+pytestmark = pytest.mark.slow
+
 GRIDS = {foot: grids(foot, strides=2) for foot in FEET}
 TEKSCAN, XSENSOR = tekscan(GRIDS["left"]), xsensor(GRIDS)
 EACH = pytest.mark.parametrize("text", [TEKSCAN, XSENSOR], ids=["Tekscan", "XSENSOR"])

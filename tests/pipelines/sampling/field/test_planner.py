@@ -12,6 +12,8 @@ from pipelines.sampling.field.planner import learn
 from pipelines.sampling.plan import Task
 from rigs.people import TUNING, person_of
 
+pytestmark = pytest.mark.slow
+
 
 def test_thinner_schedules_are_nested_and_foresee_more_error(walked):
     plan = learn(walked(10), Task(ULTRAFLEX_8, 50.0, k=2))

@@ -17,6 +17,8 @@ from pipelines.sampling.planners import check_task
 from pipelines.sampling.schedule import Readings, mask_of
 from rigs.people import TUNING, person_of
 
+pytestmark = pytest.mark.slow
+
 
 def targets_of(plan, field):
     samples = plan.model.grid.thinned(Readings.taken(field, plan.schedule).scattered(np.nan))

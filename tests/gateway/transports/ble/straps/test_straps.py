@@ -19,6 +19,8 @@ from gateway.views import pulse, windows
 from rigs.ble_environment import plugged_in, switched_on
 from tests.radio import Bench, until
 
+pytestmark = pytest.mark.slow
+
 ADDRESS = "F0:AB:CD:EF:01:23"
 
 
