@@ -149,13 +149,16 @@ async def uploaded_file(
         raise TooFastError(f"{MOST_UPLOADS} uploads are under way already.")
     async with slots:
         try:
-            with tempfile.NamedTemporaryFile(prefix="solebase-upload-") as file:
-                async for chunk in read_chunks(request, MAX_UPLOAD_BYTES):
-                    wanted = head_bytes - len(head)
-                    head += chunk[:wanted]
-                    await asyncio.to_thread(file.write, chunk[wanted:])
-                file.flush()
-                yield Path(file.name)
+            with tempfile.TemporaryDirectory(
+                prefix="solebase-upload-", ignore_cleanup_errors=True
+            ) as folder:
+                # It is closed before it is read: Windows may refuse to open a file twice.
+                with (path := Path(folder, "body")).open("wb") as file:
+                    async for chunk in read_chunks(request, MAX_UPLOAD_BYTES):
+                        wanted = head_bytes - len(head)
+                        head += chunk[:wanted]
+                        await asyncio.to_thread(file.write, chunk[wanted:])
+                yield path
         except OSError as error:
             raise UnavailableError(f"The upload cannot be kept: {error.strerror}.") from error
 
