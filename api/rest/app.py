@@ -32,6 +32,7 @@ from api.rest import (
     sustained,
     tokens,
     waveforms,
+    webhooks,
     weight_bearing,
 )
 from api.rest.openapi import add_schemas
@@ -55,6 +56,7 @@ _FOR_PATIENTS = (
     recordings,
     copies,
     alerts,
+    webhooks,
     stream,
 )
 _FOR_DEVICES = devices, strides, commands, activity, waveforms, link, relay, own_device, relay_page
@@ -82,7 +84,7 @@ def create_app(gateway: Gateway, watermark_key: SecretStr | None = None) -> Fast
     handle_problems(app)
     for module in (*_FOR_PATIENTS, sustained, *_FOR_DEVICES, *_FOR_OPERATORS):
         app.include_router(module.router)
-    for router in (devices.assignment_router, commands.verdict_router, alerts.webhook_router):
+    for router in (devices.assignment_router, commands.verdict_router):
         app.include_router(router)
     add_schemas(app)
     return app
