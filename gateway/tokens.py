@@ -14,6 +14,7 @@ from msgspec import Meta, Struct
 from gateway.protocol.topics import DEVICE_ID
 
 Name = Annotated[str, Meta(pattern=DEVICE_ID)]
+PersonRole = Literal["admin", "clinician", "read-only"]
 NamedRole = Literal["admin", "clinician", "read-only", "relay", "gateway"]
 Role = NamedRole | Literal["device"]
 _Names = Annotated[tuple[Name, ...], Meta(max_length=1000)]
@@ -38,21 +39,36 @@ class TokenScope(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 @dataclass(frozen=True)
+class Person:
+    """Someone who has signed in to an account. Null `patients` stands for all."""
+
+    id: int
+    name: str
+    role: PersonRole
+    patients: tuple[str, ...] | None
+
+
+@dataclass(frozen=True)
 class Principal:
-    """A token's holder: a device, someone with a named token, or else the gateway's own admin."""
+    """Who asks: a device, a named token, a signed-in person, or else the gateway's own admin."""
 
     device: str | None = None
     scope: TokenScope | None = None
+    person: Person | None = None
+
+    @property
+    def _named(self) -> Person | TokenScope | None:
+        return self.person or self.scope
 
     @property
     def name(self) -> str:
         """What to call the holder in a record."""
-        return self.scope.name if self.scope else self.device or "admin"
+        return self._named.name if self._named else self.device or "admin"
 
     @property
     def role(self) -> Role:
         """What kind of thing the holder may do."""
-        return self.scope.role if self.scope else "device" if self.device else "admin"
+        return self._named.role if self._named else "device" if self.device else "admin"
 
     @property
     def devices(self) -> tuple[str, ...]:
@@ -69,7 +85,7 @@ class Principal:
     @property
     def patients(self) -> tuple[str, ...] | None:
         """The only patients whom the holder may see, or None for all."""
-        return self.scope.patients if self.scope else None
+        return self._named.patients if self._named else None
 
     def expired(self, now: float) -> bool:
         """Whether the token's time is over."""
