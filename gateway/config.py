@@ -35,6 +35,7 @@ class Config(BaseSettings):
     database_url: _Secret = Field(None, description="PostgreSQL, in place of SQLite, for a cluster")
     broker_url: _Secret = Field(None, description="An external broker to replace the embedded one")
     broker_ca: Path | None = Field(None, description="That broker's CA, if not one of the system's")
+    broker_public_url: str | None = Field(None, description="The broker's URL as devices reach it")
     admin_token: _Secret = Field(None, description="If unset, the first start makes and shows one")
     watermark_key: _Secret = Field(None, description="Marks shared walks. If unset, one is made")
     upstream: str | None = Field(None, description="The URL of a central gateway to forward to")
@@ -90,6 +91,16 @@ class Config(BaseSettings):
         if name is not None and not re.fullmatch(r"hci[0-9]+", name):
             raise ValueError("it must be an adapter's name, such as hci1")
         return name
+
+    @field_validator("broker_public_url")
+    @classmethod
+    def _is_a_brokers_url(cls, url: str | None) -> str | None:
+        if url is not None and "@" in url:
+            raise ValueError("devices are told this URL, so it must hold no user or password")
+        try:
+            return url and str(BrokerAddress.parse(url.strip()))
+        except InputError:
+            raise ValueError("it must be mqtt://host[:port] or mqtts://host[:port]") from None
 
     @field_validator("admin_token", "upstream_token")
     @classmethod

@@ -48,7 +48,8 @@ class Gateway:
     """Made at this start. Only its digest is stored, so it must be shown now."""
     ble_status: BleStatusRegistry
     broker: BrokerAddress
-    """Where devices connect."""
+    broker_public_url: str | None
+    """Where devices connect, if not at `broker`."""
     certificate: Certificate | None
     store: str
     """Where the data is, for people."""
@@ -120,6 +121,7 @@ async def run_gateway(config: Config, *, renew_admin_token: bool = False) -> Asy
             new_admin_token=await _admin_token(services, config, renew=renew_admin_token),
             ble_status=BleStatusRegistry(devices.radios, devices.note_radio),
             broker=broker,
+            broker_public_url=config.broker_public_url,
             certificate=certificate,
             store=shown(engine.url) if config.postgres else str(config.data_dir.absolute()),
             uplink=Uplink(services.database, central) if central else None,

@@ -34,6 +34,10 @@ def serve(
     database_url: options.DatabaseUrl = None,
     broker_url: options.BrokerUrl = None,
     broker_ca: options.BrokerCa = None,
+    broker_public_url: Annotated[
+        str | None,
+        typer.Option(help="Tell devices this URL of the broker, such as mqtts://clinic.example."),
+    ] = None,
     upstream: options.Upstream = None,
     upstream_ca: options.UpstreamCa = None,
     raw_days: Annotated[
@@ -65,6 +69,7 @@ def serve(
         database_url=database_url,
         broker_url=broker_url,
         broker_ca=broker_ca,
+        broker_public_url=broker_public_url,
         upstream=upstream,
         upstream_ca=upstream_ca,
         raw_days=raw_days,
@@ -135,6 +140,8 @@ def _print_addresses(service: "Service", config: "Config") -> None:
     typer.echo(f"Open    {service.url}/")
     typer.echo(f"REST    {service.url} (try it at {service.url}/docs)")
     typer.echo(f"Broker  {gateway.broker}{' (embedded)' if gateway.embedded else ''}")
+    if gateway.broker_public_url:
+        typer.echo(f"        devices are told {gateway.broker_public_url}")
     if gateway.centrals and "bluetooth" not in gateway.problems():
         typer.echo("BLE     listening for registered shoes and straps")
     if config.upstream:

@@ -11,6 +11,7 @@ from urllib.parse import quote
 
 import httpx
 
+from pipelines.certificate_errors import cause_of
 from pipelines.errors import InputError
 
 PAGE = 1000
@@ -103,7 +104,7 @@ class Connection:
                     raise self._no_gateway(response)
                 yield response
         except httpx.HTTPError as error:
-            cause = str(error).rstrip(".") or "no answer"
+            cause = cause_of(error)
             raise GatewayError(f"Cannot reach a gateway at {self.url}: {cause}.") from error
 
     def _refusal(self, route: str, response: httpx.Response) -> GatewayError:

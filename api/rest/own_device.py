@@ -25,6 +25,8 @@ def get_own_device(request: Request, gateway: GatewayDep, principal: CurrentPrin
 
 def broker_url(request: Request, gateway: Gateway) -> str:
     """Return the broker's URL, as the sender of a request can reach it."""
+    if gateway.broker_public_url:
+        return gateway.broker_public_url
     broker = gateway.broker
     if gateway.embedded and broker.tls and request.url.hostname:
         broker = replace(broker, host=request.url.hostname)  # The name that the certificate has.

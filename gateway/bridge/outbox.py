@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from filelock import FileLock, Timeout
 
+from gateway.store import durability
 from pipelines.errors import InputError
 
 DEFAULT_MB = 256.0
@@ -150,6 +151,8 @@ class DiskOutbox:
             self.path.touch(0o600)
             db = sqlite3.connect(self.path)
             try:
+                for pragma in durability.PRAGMAS:
+                    db.execute(f"PRAGMA {pragma}")
                 if not db.execute("PRAGMA user_version").fetchone()[0]:
                     db.executescript(_TABLES)
                 with db:

@@ -15,6 +15,7 @@ from gateway.emulator.radios import HttpRadio, MqttRadio, Radio, RadioListener, 
 from gateway.protocol.codec import Encoding
 from gateway.transports.address import BrokerAddress
 from gateway.views.own_device import OwnDevice
+from pipelines.certificate_errors import cause_of
 from pipelines.errors import InputError
 from pipelines.gait.layout import Foot
 
@@ -64,7 +65,7 @@ class AdminClient:
                 method, route, content=content, headers=self._headers
             )
         except httpx.HTTPError as error:
-            cause = str(error).rstrip(".") or "no answer"
+            cause = cause_of(error)
             raise UnreachableError(f"Cannot reach a gateway at {self.url}: {cause}.") from error
         if response.is_success:
             return response

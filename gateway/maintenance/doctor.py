@@ -20,9 +20,8 @@ from gateway.store import files, postgres
 from gateway.store.integrity import LOW_DISK_BYTES, mark_of
 from gateway.tasks import running
 from gateway.transports.address import is_loopback, listen, reachable, url_of
-from gateway.transports.ble.adapter import Adapter
-from gateway.transports.ble.scan import scan_shoes
 from gateway.transports.mqtt import MqttClient
+from pipelines.certificate_errors import cause_of
 from pipelines.errors import InputError
 
 RENEW_WITHIN = timedelta(days=14)
@@ -100,7 +99,7 @@ async def _disk(config: Config) -> _Result:
     room = f"{free / 1e9:,.2f} GB free for {folder}."
     if free < AMPLE_DISK_BYTES:
         return "failed" if free < LOW_DISK_BYTES else "warning", f"Only {room}"
-    if nearest == folder and folder.stat().st_mode & 0o077:
+    if os.name == "posix" and nearest == folder and folder.stat().st_mode & 0o077:
         return "warning", f"{room} Other users can read it: chmod 700 it."
     return "ok", room
 
@@ -155,8 +154,8 @@ async def _upstream(config: Config) -> _Result:
         async with central.client() as http:
             response = await http.get("/v1/token", timeout=TIMEOUT_S)
     except httpx.HTTPError as error:
-        reason = str(error).rstrip(".") or type(error).__name__
-        if "[SSL" in reason:
+        reason = cause_of(error)
+        if "[SSL" in str(error):
             advice = "Check the address, and give --upstream-ca if a CA of your own signed it."
             return "failed", f"No TLS with {central.url}: {reason}. {advice}"
         return "warning", f"No answer from {central.url}: {reason}. Data is kept until it answers."
@@ -177,12 +176,12 @@ async def _upstream(config: Config) -> _Result:
 
 
 async def _bluetooth(config: Config) -> _Result:
-    try:
-        shoes = await scan_shoes(Adapter(config.ble_adapter), 1.0)
-    except InputError as error:
-        if config.ble or config.ble_adapter:
-            raise
-        return "ok", f"Not turned on. {error}"
+    if not (config.ble or config.ble_adapter):
+        return "ok", "Not turned on, so not tried. `--ble` turns it on."
+    from gateway.transports.ble.adapter import Adapter
+    from gateway.transports.ble.scan import scan_shoes
+
+    shoes = await scan_shoes(Adapter(config.ble_adapter), 1.0)
     return "ok", f"The adapter works. Shoes that advertise nearby: {len(shoes)}."
 
 

@@ -13,7 +13,7 @@ from sqlalchemy import URL, Connection, Engine, Executable, Table, create_engine
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import DBAPIError
 
-from gateway.store import files
+from gateway.store import durability, files
 from gateway.store.files import PRIVATE, locked
 from gateway.store.integrity import mark_of
 from gateway.store.postgres import is_shared
@@ -91,7 +91,7 @@ def empty_log(engine: Engine) -> bool:
 
 def _configure(connection: sqlite3.Connection, _: object) -> None:
     connection.isolation_level = None  # The driver's own BEGIN leaves out reads and DDL.
-    for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON", "secure_delete=ON"):
+    for pragma in (*durability.PRAGMAS, "journal_mode=WAL", "foreign_keys=ON", "secure_delete=ON"):
         connection.execute(f"PRAGMA {pragma}")
     connection.execute(f"PRAGMA journal_size_limit={_LOG_KEPT_BYTES}")
 

@@ -19,7 +19,9 @@ from collections.abc import Callable
 import aiomqtt
 
 from gateway.tasks import running
+from gateway.transports import selector_loop
 from gateway.transports.address import BrokerAddress
+from pipelines.certificate_errors import cause_of
 
 log = logging.getLogger(__name__)
 
@@ -59,9 +61,19 @@ class MqttClient:
         self._outgoing: deque[tuple[str, bytes]] = deque(maxlen=MAX_OUTGOING)
         self._has_outgoing = asyncio.Event()
         self._in_flight = 0
+        self._for_caller: selector_loop.Call = selector_loop.directly
+        self._for_connection: selector_loop.Call = selector_loop.directly
 
     async def run(self) -> None:
-        """Stay connected until cancelled. Retries back off exponentially, with jitter."""
+        """Stay connected until cancelled. The callbacks always come on the caller's event loop."""
+        if selector_loop.watches_sockets(loop := asyncio.get_running_loop()):
+            return await self._stay_connected()
+        self._for_caller = selector_loop.calls_on(loop)
+        self._for_connection = selector_loop.calls_on(selector_loop.selector_loop())
+        return await selector_loop.run_on_selector_loop(self._stay_connected)
+
+    async def _stay_connected(self) -> None:
+        """Retries back off exponentially, with jitter."""
         pause_s = FIRST_RETRY_S
         while True:
             try:
@@ -69,11 +81,11 @@ class MqttClient:
             except aiomqtt.MqttError as error:
                 if self.connected.is_set():
                     pause_s = FIRST_RETRY_S
-                if str(error) != self.problem:
-                    log.warning("No connection to %s: %s. Trying again.", self.broker, error)
-                self.problem = str(error)
+                if (problem := cause_of(error)) != self.problem:
+                    log.warning("No connection to %s: %s. Trying again.", self.broker, problem)
+                self.problem = problem
             finally:
-                self.connected.clear()
+                self._for_caller(self.connected.clear)
                 self._outgoing.clear()
             await asyncio.sleep(pause_s * random.uniform(0.5, 1))
             pause_s = min(2 * pause_s, LONGEST_RETRY_S)
@@ -82,17 +94,17 @@ class MqttClient:
         """Queue a message for sending. Without a connection, drop it."""
         if self.connected.is_set():
             self._outgoing.append((topic, payload))
-            self._has_outgoing.set()
+            self._for_connection(self._has_outgoing.set)
 
     def subscribe(self, filters: set[str]) -> None:
         """Replace the topic filters. The broker is told in the background."""
         self._filters = filters
-        self._resubscribe.set()
+        self._for_connection(self._resubscribe.set)
 
     def reconnect(self) -> None:
         """Reconnect, and discard the messages that the broker has queued for this connection."""
         self._reconnecting = True
-        self._resubscribe.set()
+        self._for_connection(self._resubscribe.set)
 
     async def flush(self, within_s: float) -> None:
         """Wait until the broker has confirmed all that was published, or the connection is lost."""
@@ -104,7 +116,7 @@ class MqttClient:
     def _receive(self, message: aiomqtt.Message) -> None:
         """Pass on one incoming message. Every stance that comes over MQTT goes through here."""
         if not self._reconnecting:
-            self._on_message(message.topic.value, message.payload)
+            self._for_caller(self._on_message, message.topic.value, message.payload)
 
     async def _run_connection(self) -> None:
         """Connect, subscribe, and then send and receive until the connection fails."""
@@ -115,8 +127,8 @@ class MqttClient:
             if self.problem is not None:
                 log.info("Connected to %s.", self.broker)
             self.problem = None
-            self.connected.set()
-            self._on_connect()
+            self._for_caller(self.connected.set)
+            self._for_caller(self._on_connect)
             senders = (self._send_outgoing(client) for _ in range(MAX_IN_FLIGHT))
             async with running(self._update_subscriptions(client, subscribed), *senders):
                 await anext(client.messages)  # Messages go to `_receive`. This raises at the end.

@@ -25,6 +25,7 @@ from gateway.upstream import weight_bearing
 from gateway.upstream.address import CentralAddress
 from gateway.upstream.export import BYTES_AT_ONCE, Digests, PendingSync, build_request
 from gateway.upstream.remote_commands import carry_out
+from pipelines.certificate_errors import cause_of
 
 log = logging.getLogger(__name__)
 
@@ -157,7 +158,7 @@ class Uplink:
                 return msgspec.msgpack.decode(answer.content, type=SyncResponse)
             detail = str(answer.json()["detail"])[:200]
         except httpx.HTTPError as error:
-            reason = str(error).rstrip(".") or type(error).__name__
+            reason = cause_of(error)
             raise SyncFailedError(f"The central gateway cannot be reached: {reason}.") from error
         except (msgspec.MsgspecError, ValueError, LookupError, TypeError):
             detail = "It is not a Solebase gateway."

@@ -16,7 +16,10 @@ from bleak.exc import BleakBluetoothNotAvailableReason as Reason
 from gateway.protocol.ble.heart_rate import HEART_RATE_SERVICE
 from gateway.protocol.ble.service import SERVICE
 
-CONNECT_S = 10.0
+CONNECT_S = 30.0
+"""As bleak allows: finding the services of a device with a slow connection interval takes long."""
+SCAN_CHANGE_S = 10.0
+"""For a scan to start or stop."""
 
 _UNKNOWN_RSSI = -127
 _REASONS = {
@@ -137,14 +140,14 @@ class Adapter:
     async def _start_scan(self) -> None:
         # With no filter of services, since one makes BlueZ 5.87 crash.
         scanner = BleakScanner(self._detected, **self._scanner_options)
-        async with asyncio.timeout(CONNECT_S):
+        async with asyncio.timeout(SCAN_CHANGE_S):
             await scanner.start()
         self._scanner = scanner
 
     async def _stop_scan(self) -> None:
         scanner, self._scanner = self._scanner, None
         if scanner:
-            async with asyncio.timeout(CONNECT_S):
+            async with asyncio.timeout(SCAN_CHANGE_S):
                 await scanner.stop()
 
     def _detected(self, peripheral: BLEDevice, data: AdvertisementData) -> None:

@@ -10,7 +10,7 @@ from bleak.exc import BleakError
 from gateway.protocol.ble.heart_rate import HEART_RATE_SERVICE
 from gateway.protocol.ble.service import SERVICE, LinkError, advertised_name
 from gateway.tokens import Keyring, Principal
-from gateway.transports.ble.adapter import CONNECT_S, Adapter, Advertisement, explain
+from gateway.transports.ble.adapter import CONNECT_S, SCAN_CHANGE_S, Adapter, Advertisement, explain
 from gateway.transports.ble.driver import wait_until
 from gateway.transports.ble.scheduler import ConnectScheduler
 from gateway.transports.ble.session import DisconnectedError, PeripheralSession, ShoeSession
@@ -22,13 +22,21 @@ log = logging.getLogger(__name__)
 
 ROUND_S = 10.0
 """Restart the scan this often. A running scan does not notice a lost adapter; a new one fails."""
+EAGER_S = 120.0
+"""After a start, a registration or a lost connection, scan without a pause for this long."""
+SHORT_ROUND_S = 4.0
+PAUSE_S = 16.0
+"""Later, scan briefly between pauses. A Raspberry Pi's Wi-Fi shares the antenna."""
 RETRY_S = 1.0
 STRAP_POLL_S = 1.0
-"""How often to check for newly registered or retired straps, and for an overdue `ack`."""
+"""How often to check for newly registered or retired devices, and for an overdue `ack`."""
 
 
 class Central:
-    """Alternates scanning with connecting to one peripheral at a time, as many adapters require."""
+    """Alternates scanning with connecting to one peripheral at a time, as many adapters require.
+
+    It does not scan while every registered device is connected.
+    """
 
     def __init__(
         self,
@@ -55,6 +63,8 @@ class Central:
         self._logged: dict[str, str] = {}
         self._round_ends_at = 0.0
         self._round_shortened = asyncio.Event()
+        self._eager_until = 0.0
+        self._keyring_changes = keyring.changes
 
     def send(self, device: str, message: bytes) -> None:
         """Queue a message for a device, if it is connected."""
@@ -80,6 +90,7 @@ class Central:
                         attempt_over = asyncio.Event()
                         tasks.create_task(self._run_session(advertisement, attempt_over))
                         await attempt_over.wait()
+                    await self._pause()
             finally:
                 self._keyring.on_revoke.remove(self._on_revoke)
                 for session in self._sessions:
@@ -94,6 +105,8 @@ class Central:
             self._logged.pop(session.device, None)
             if before:
                 before.stop(LinkError("Another connection has proved to be this device."))
+            if not self._is_anyone_missing():
+                self._end_round(0)
         self._note_radio(session.device, session.state)
         if isinstance(session, StrapSession):
             self._resolve_claims(session)
@@ -102,7 +115,7 @@ class Central:
         """Scan until a peripheral is due or the round ends. Without an adapter, wait for one."""
         while True:
             try:
-                async with asyncio.timeout(ROUND_S + 2 * CONNECT_S):
+                async with asyncio.timeout(ROUND_S + 2 * (CONNECT_S + SCAN_CHANGE_S)):
                     await self._scan_round()
             except Exception as error:  # noqa: BLE001 - Each back end has errors of its own.
                 self._note_adapter(explain(error))
@@ -111,14 +124,35 @@ class Central:
                 return
 
     async def _scan_round(self) -> None:
-        self._round_ends_at = self._now() + ROUND_S
+        round_s = ROUND_S if self.problem or self._now() < self._eager_until else SHORT_ROUND_S
+        self._round_ends_at = self._now() + round_s * self._is_anyone_missing()
         async with self._adapter.scanning(self._on_advertisement):
             if self.problem:
                 self._note_adapter(None)
+                self._eager_until = self._now() + EAGER_S
                 await self._close_stale_connections()
             while self._now() < self._round_ends_at:
                 self._round_shortened.clear()
                 await wait_until(self._round_shortened, self._round_ends_at)
+
+    async def _pause(self) -> None:
+        """Wait until a scan is due. With no connection, only a scan shows a lost adapter."""
+        due_at = self._now() + PAUSE_S
+        while True:
+            missing, now = self._is_anyone_missing(), self._now()
+            if missing and now < self._eager_until:
+                return
+            if (missing or not self._proven) and now >= due_at:
+                return
+            self._round_shortened.clear()
+            await wait_until(self._round_shortened, due_at if now < due_at else now + PAUSE_S)
+
+    def _is_anyone_missing(self) -> bool:
+        return any(device not in self._proven for device in self._keyring.devices())
+
+    def _scan_anew(self, after_s: float) -> None:
+        self._eager_until = self._now() + EAGER_S
+        self._end_round(after_s)
 
     def _end_round(self, after_s: float) -> None:
         self._round_ends_at = min(self._round_ends_at, self._now() + after_s)
@@ -151,8 +185,10 @@ class Central:
         while True:
             await asyncio.sleep(STRAP_POLL_S)
             self._straps.offer_again()
-            if await self._straps.refresh():
-                self._end_round(0)  # BlueZ may report a peripheral only once in a scan.
+            changes = self._keyring.changes
+            if await self._straps.refresh() or changes != self._keyring_changes:
+                self._keyring_changes = changes
+                self._scan_anew(0)  # BlueZ may report a peripheral only once in a scan.
                 for session in self._strap_sessions():
                     self._resolve_claims(session)
 
@@ -210,7 +246,7 @@ class Central:
         device = session.device or advertisement.name or ""
         if self._proven.get(device) is session:
             del self._proven[device]
-            self._end_round(RETRY_S)  # The cause may be a lost adapter.
+            self._scan_anew(RETRY_S)  # The cause may be a lost adapter.
         self._log_end(device, advertisement.address, session.failure)
         if device not in self._proven and device in self._keyring.devices():
             self._note_radio(device, session.state)
