@@ -2,7 +2,7 @@
 
 `state` has the phases and their transitions. A stance then goes this way:
 
-1. `controller` receives it, and calls each of the following in order.
+1. `controller` receives it, and `stance_reader` calls each of the following in order.
 2. `checks` looks for a faulty sensor or a change of load, with `quality` and `load_changes`.
 3. `estimator` makes its stride, with the wearer's `model` for what was not read.
 4. A full stance may join the `calibration`, or measure the plan's error (`validation`).
@@ -11,7 +11,8 @@
 
 A stance that the shoe left unread gives only its times, and skips steps 2 and 4.
 
-A person's `verdicts` lead to `amendments` of stored strides. `profiles` keeps a model for each
-activity, and `aiming` the limits and sites that plans are aimed at.
+`training` turns a calibration into a model. `full_request` counts the strides that a person asked
+for. A person's `verdicts` lead to `amendments` of stored strides. `profiles` keeps a model for
+each activity, and `aiming` the limits and sites that plans are aimed at.
 Each part changes only its own piece of the state, and returns its results.
 """

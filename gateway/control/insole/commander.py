@@ -104,6 +104,7 @@ class Commander:
         """Withdraw what was asked of the device before it said that it takes no plan."""
         state = self._state
         state.advance(Trigger.PLAN_RELEASED)
+        state.full_request = None
         results = state.reconciler.withdraw()
         if state.model_version:
             results += self.send(self._policy.fitting(self._policy.model))

@@ -1,8 +1,5 @@
 """The controller of an insole. It owns the state, and calls each part in order."""
 
-from collections.abc import Iterable
-from dataclasses import replace
-
 from msgspec import structs
 
 from gateway.control.bandwidth import Allocation, Demand, LinkBudget, LinkUsage
@@ -15,32 +12,31 @@ from gateway.control.controller import (
     RecordRequest,
 )
 from gateway.control.history import DeviceHistory
+from gateway.control.insole import training
 from gateway.control.insole.aiming import Aiming
 from gateway.control.insole.amendments import StrideAmender
 from gateway.control.insole.budget import wear_of
 from gateway.control.insole.calibration import InsoleTrainingJob
 from gateway.control.insole.checks import StanceChecks
 from gateway.control.insole.commander import Commander
-from gateway.control.insole.cues import fresh_stance
 from gateway.control.insole.device import Device
-from gateway.control.insole.estimator import StanceContext, StrideEstimator
+from gateway.control.insole.estimator import StrideEstimator
 from gateway.control.insole.frames import keep_frame
+from gateway.control.insole.full_request import FullRequestProgress
 from gateway.control.insole.load_changes import Cause, Position
 from gateway.control.insole.model import WearerModel
 from gateway.control.insole.policy import PlanCache, PlanPolicy
 from gateway.control.insole.profiles import ActivityProfiles
 from gateway.control.insole.reservation import BLOCK, keep_test_stance
-from gateway.control.insole.state import GATHERING, TRAINING, InsoleState, Trigger
+from gateway.control.insole.stance_reader import StanceReader
+from gateway.control.insole.state import InsoleState, Trigger
 from gateway.control.insole.verdicts import Verdicts
 from gateway.control.outcome import (
     ActivityUpdate,
-    Amended,
     Boot,
-    Event,
+    ClosedCommand,
     Outcome,
-    Result,
     Results,
-    WearerModelRecord,
 )
 from gateway.control.recorder import Received
 from gateway.control.sequence import Arrival, unused_after
@@ -48,15 +44,12 @@ from gateway.errors import ConflictError
 from gateway.protocol.codec import INSOLE
 from gateway.protocol.messages import Command, Done, Numbered, Stance, Status, StillFrame
 from pipelines.errors import InputError
-from pipelines.faults.detector import LONGEST_SUSPICION
-from pipelines.gait.stride import Stride
 from pipelines.sampling.aims import Watched
-from pipelines.sampling.detection.alignment import moved
 from pipelines.sampling.schedule import Readings
 
 
 class InsoleController(Controller):
-    """`_read` turns a stance into its stride. `Controller` says what public methods promise."""
+    """`StanceReader` makes each stride. `Controller` says what public methods promise."""
 
     schema = INSOLE
     follows_activity = True
@@ -78,7 +71,14 @@ class InsoleController(Controller):
         self._commander = Commander(device, state, self._plans, self._policy)
         self._estimator = StrideEstimator(device, state, self._plans, self._history)
         self._amender = StrideAmender(state.backlog, self._history, self._estimator)
-        self._checks = StanceChecks(device, state.quality, state.changes, self._amender)
+        self._reader = StanceReader(
+            device,
+            state,
+            estimator=self._estimator,
+            checks=StanceChecks(device, state.quality, state.changes, self._amender),
+            policy=self._policy,
+            commander=self._commander,
+        )
 
     def receive(self, payload: bytes, now: float, *, run_checks: bool = True) -> Outcome:
         state, reconciler = self.state, self.state.reconciler
@@ -107,84 +107,10 @@ class InsoleController(Controller):
         return [LinkUsage(extra, self.state.stride_rate.note(message, received))]
 
     def _read(self, stance: Stance, readings: Readings, received: Received) -> Results:
-        state, estimator, previous = self.state, self._estimator, received.previous
-        context = StanceContext(stance, readings, received)
-        results: Results = []
-        if received.arrival is Arrival.LATE:
-            previous, retimed = estimator.neighbours(stance)
-            results += map(Amended, retimed)
-        elif received.arrival is Arrival.NEWEST:
-            previous = previous and moved(previous, state.margins, self.device.rate_hz)
-            state.margins = readings.margins
-        checked = received.live and not stance.unread
-        if checked:  # First, so that this very stride is read without a broken sensor.
-            context.inference = estimator.infer(context)
-            results += self._check_sensors(context)
-        choice = estimator.choose_model(context)
-        flags = state.quality.flags + ["conflict"] * (received.arrival is Arrival.CONFLICT)
-        stride = estimator.stride(stance, readings, previous, choice, flags, context.inference)
-        if checked:
-            stride, events = self._check_stride(context, stride)
-            results += map(received.about, events)
-        state.strides += 1
-        state.sparse += stride.source == "sparse"
-        results.append(context.record(stride, choice))
-        if readings.complete and received.wearing is state.wearers.current:
-            results += map(received.about, self._gather(context))
-        if received.live:
-            results += self._commander.after_stance(context)
-            results += fresh_stance(received, state)
+        results = self._reader.read(stance, readings, received)
+        if request := self.state.full_request:
+            request.note_stance(stance, received, owed=self.state.reconciler.full_left > 0)
         return results
-
-    def _check_sensors(self, context: StanceContext) -> Results:
-        state, model = self.state, None
-        skipped = state.calibration.skip_fault_check or self.device.settings.cross_check == "off"
-        if state.model_version and not skipped:
-            model = self._estimator.model_at(state.model_version, context.position)
-        schedule = self._policy.desired.schedule
-        return self._apply(self._checks.inspect(context, model, schedule, state.profiles))
-
-    def _check_stride(self, context: StanceContext, stride: Stride) -> tuple[Stride, list[Event]]:
-        """Compare a stride with the wearer's others, and a full one with the plan's estimate."""
-        state, quality = self.state, self.state.quality
-        outlier = quality.judge(stride, self.device.rate_hz)
-        events = quality.count_clipped(stride)
-        if not state.model_version:
-            return stride, events
-        quality.account(stride, self.device.settings)
-        if context.readings.complete and (plan := self._policy.validated):
-            quality.triggered &= not state.reads_all  # None of its strides is picked for being odd.
-            model = self._estimator.model_at(plan.model_version, context.position)
-            quality.validate(context.readings, stride, model, plan.schedule)
-        if outlier is None:
-            return stride, events
-        return structs.replace(stride, flags=[*stride.flags, "outlier"]), [*events, outlier]
-
-    def _gather(self, context: StanceContext) -> list[Event]:
-        """Add a full stance to the calibration, if one is being gathered."""
-        state, needed = self.state, self.device.settings.calibration_strides
-        if state.stage is not GATHERING:
-            return []
-        if state.quality.is_saturated(context.readings, self.device.layout.threshold):
-            return state.calibration.refuse()
-        if state.profiles.activity:  # Only once the motion sensor confirms the activity.
-            state.calibration.ignored_requests = 0
-            state.profiles.hold(context.received.packet, context.received.began_at)
-            state.gather(state.profiles.confirmed(), needed)
-        else:  # A suspicion is settled first, or the model would take a change as normal.
-            suspecting = state.quality.detector.suspicion is not None
-            state.gather([context.received.packet], needed + LONGEST_SUSPICION * suspecting)
-        return []
-
-    def _apply(self, results: Iterable[Result | Trigger]) -> Results:
-        """Advance the state by the triggers among a part's results, and return the others."""
-        others: Results = []
-        for result in results:
-            if isinstance(result, Trigger):
-                self.state.advance(result)
-            else:
-                others.append(result)
-        return others
 
     # The shoe's other messages.
 
@@ -193,8 +119,21 @@ class InsoleController(Controller):
         return self.state.reconciler.commands
 
     def _on_done(self, done: Done, now: float) -> Outcome:
-        self.state.reservation.answer(done)
-        return Outcome().add(self.state.reconciler.answer(done, now))
+        state = self.state
+        state.reservation.answer(done)
+        outcome = Outcome().add(state.reconciler.answer(done, now))
+        self._follow_full_request(outcome.closed)
+        return outcome
+
+    def _expire(self, now: float) -> list[ClosedCommand]:
+        self._follow_full_request(expired := super()._expire(now))
+        return expired
+
+    def _follow_full_request(self, closed: list[ClosedCommand]) -> None:
+        for one in closed:
+            if (request := self.state.full_request) and request.command == one.command:
+                request.answered = True
+                self.state.full_request = request if one.state == "done" else None
 
     def _on_frame(self, frame: StillFrame, payload: bytes, now: float) -> Outcome:
         faulty = self.state.quality.broken
@@ -237,43 +176,10 @@ class InsoleController(Controller):
 
     @property
     def training_job(self) -> InsoleTrainingJob | None:
-        state, device = self.state, self.device
-        if state.stage is not TRAINING:
-            return None
-        first = min(state.calibration.packets, default=0)
-        if any(one.last >= first for one in state.backlog.amendments):
-            return None  # It trains on the strides as they are stored.
-        return InsoleTrainingJob(
-            number=state.calibration.job_number,
-            planner=device.settings.planner,
-            task=replace(
-                device.task,
-                broken=frozenset(state.quality.broken),
-                aims=state.aiming.followed(device),
-            ),
-            cross_check=device.settings.cross_check,
-            packets=tuple(state.calibration.packets),
-            harvesting=device.harvesting,
-            discounted=state.changes.discounted(self.wearing, first),
-            conversion=device.conversion,
-        )
+        return training.job_of(self.device, self.state)
 
     def on_trained(self, job: InsoleTrainingJob, result: WearerModel | str, now: float) -> Outcome:
-        state = self.state
-        if state.stage is not TRAINING or job.number != state.calibration.job_number:
-            return Outcome()
-        earlier = self._policy.model.packets if state.model_version else ()
-        if isinstance(result, str):
-            state.calibration.packets = list(earlier)
-            state.advance(Trigger.TRAINING_ENDED if earlier else Trigger.FIRST_TRAINING_FAILED)
-            return Outcome(events=[Event(kind="plan_failed", reason=result)])
-        state.advance(Trigger.TRAINING_ENDED)
-        if result.packets != earlier:
-            state.quality.begin_calibration(result, self.packets)
-        state.model_version = state.last_model = state.last_model + 1
-        state.aiming.trained = tuple(dict.fromkeys(aim.metric for aim in job.task.aims))
-        record = WearerModelRecord(state.model_version, result, state.profiles.activity)
-        return Outcome(wearer_model=record).add(self._commander.adopt(result))
+        return training.finish(job, result, self.state, self._policy, self._commander)
 
     # What people and the rest of the gateway ask for.
 
@@ -283,7 +189,9 @@ class InsoleController(Controller):
         if self.state.reads_all:
             raise ConflictError("This device reads every sensor anyway, and takes no commands.")
         if isinstance(request, FullRequest):  # The link budget never refuses a person's.
-            return Outcome().add(self._commander.ask_full(request.strides, now))
+            outcome = Outcome().add(self._commander.ask_full(request.strides, now))
+            self.state.full_request = FullRequestProgress(self._commands.last, request.strides, now)
+            return outcome
         plan, released = self._policy.requested(request), request == PlanRequest()
         if reason := self._policy.too_large(plan):
             raise ConflictError(reason)
@@ -331,7 +239,7 @@ class InsoleController(Controller):
 
     def verdict(self, sensor: int, cause: Cause | None, now: float) -> Outcome:
         """Record why a person says that a sensor reads as it does, or with None take that back."""
-        outcome = Outcome().add(self._apply(self._verdicts().give(sensor, cause)))
+        outcome = Outcome().add(self.state.apply(self._verdicts().give(sensor, cause)))
         outcome.events = [structs.replace(one, packet=self.packets) for one in outcome.events]
         return outcome.add(self._amender.next_batch())
 
@@ -348,7 +256,7 @@ class InsoleController(Controller):
     def _reopen_gain_faults(self) -> Results:
         if not self.state.holds_gain_faults(self.device.settings):
             return []
-        return self._apply(self._verdicts().reopen_gain_faults())
+        return self.state.apply(self._verdicts().reopen_gain_faults())
 
     def _verdicts(self) -> Verdicts:
         state = self.state
@@ -388,6 +296,7 @@ class InsoleController(Controller):
         state.model_version = 0
         state.profiles = ActivityProfiles()
         state.aiming = Aiming()
+        state.full_request = None
         state.quality.forget_wearer()
         on_plan_0 = not (state.reconciler.desired or state.reconciler.reported)
         return [] if on_plan_0 else self._commander.send(self._plans.plan(0))

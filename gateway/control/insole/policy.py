@@ -1,5 +1,6 @@
 """Which plan an insole should have, given its model, its share of the link and its battery."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 from cachetools import LRUCache
@@ -154,7 +155,9 @@ class PlanPolicy:
         """Return the plan that a person asks for, or the gateway's own if they name none."""
         state = self._state
         if request == PlanRequest():
-            return self.fitting(self.model) if state.model_version else self._plans.plan(0)
+            with suppress(InputError):  # A status may name a plan that was never sent.
+                return self.resumed(state.reconciler.reported)
+            return self.fitting(self.model)
         number, schedule = request.plan, request.schedule
         if schedule is not None:
             check_schedule(schedule, self._device.layout.size)
@@ -177,7 +180,7 @@ class PlanPolicy:
         return PlanRecord(number, schedule, version, detect=detect)
 
     def resumed(self, last_sent: int) -> PlanRecord:
-        """Return the plan for an activity that begins again: its last one, if that still fits."""
+        """Return the gateway's choice after a pause: the plan from before, if that still fits."""
         if not self._state.model_version:
             return self._plans.plan(0)
         last, fitting = self._plans.plan(last_sent), self.fitting(self.model)

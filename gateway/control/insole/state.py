@@ -16,11 +16,12 @@ Entering GATHERING drops the stances gathered so far. Entering TRAINING, even fr
 a job with a new number, so that the result of an earlier job is ignored. Each activity has a
 calibration of its own, and a trigger may also reach those of the activities that are not in force.
 
-The phase that people see is `calibrating` in GATHERING and `planning` in TRAINING. In READY it is
+The phase that REST shows is `calibrating` in GATHERING and `planning` in TRAINING. In READY it is
 what the shoe does: `planning` until it confirms its plan, and then `sparse`, or `full` on plan 0.
 A device that `reads_all` is sent no plan, and so is `full` whenever it is READY.
 """
 
+from collections.abc import Iterable
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -30,12 +31,13 @@ from gateway.control.insole.aiming import Aiming
 from gateway.control.insole.budget import BatteryBudget, StrideRate
 from gateway.control.insole.calibration import Calibration
 from gateway.control.insole.device import Settings
+from gateway.control.insole.full_request import FullRequestProgress
 from gateway.control.insole.load_changes import Backlog, LoadChanges
 from gateway.control.insole.profiles import ActivityProfile, ActivityProfiles
 from gateway.control.insole.quality import QualityMonitor
 from gateway.control.insole.reconciler import PlanReconciler
 from gateway.control.insole.reservation import Reservation
-from gateway.control.outcome import Event
+from gateway.control.outcome import Event, Result, Results
 from gateway.control.recorder import DeviceState
 from gateway.control.registration import Phase
 from pipelines.energy.model import Extras
@@ -133,6 +135,8 @@ class InsoleState(DeviceState, kw_only=True):
     backlog: Backlog = field(default_factory=Backlog)
     reservation: Reservation = field(default_factory=Reservation)
     aiming: Aiming = field(default_factory=Aiming)
+    full_request: FullRequestProgress | None = None
+    """A person's latest, unless it has failed or expired."""
     model_version: int = field(default=0, name="knowledge")
     """That of the model in force, or 0 before the first of this wearer and activity."""
     last_model: int = field(default=0, name="last_knowledge")
@@ -177,7 +181,7 @@ class InsoleState(DeviceState, kw_only=True):
 
     @property
     def phase(self) -> Phase:
-        """What people see."""
+        """Its `state` in REST."""
         if self.stage is GATHERING:
             return "calibrating"
         if self.stage is TRAINING or self.reconciler.unconfirmed:
@@ -197,6 +201,16 @@ class InsoleState(DeviceState, kw_only=True):
         elif transition.other_activities == "same":
             for profile in self.profiles.inactive.values():
                 _move(profile.calibration, transition)
+
+    def apply(self, results: Iterable[Result | Trigger]) -> Results:
+        """Advance by the triggers among a part's results, and return the others."""
+        others: Results = []
+        for result in results:
+            if isinstance(result, Trigger):
+                self.advance(result)
+            else:
+                others.append(result)
+        return others
 
     def gather(self, packets: list[int], needed: int) -> None:
         """Add full stances to the calibration, until it has as many as are needed."""
