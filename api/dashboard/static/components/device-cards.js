@@ -58,3 +58,18 @@ export function batteryAndLinkCard(device, link) {
   ];
   return card("Battery and link", null, facts(known), share && h("p.basis", share.reason));
 }
+
+const CONDITIONS = {
+  never_connected: "Never connected",
+  calibrating: "Calibrating",
+  training: "Training its model",
+  sparse: "Sparse sampling",
+  full: "Full sampling",
+  retired: "Retired",
+};
+
+/** What a device does, by its own last word. */
+export function conditionOf({ condition, kind, mode }) {
+  if (kind === "motion" && condition === "calibrating") return "Needs training examples";
+  return mode === "strap" && condition === "full" ? "Sends every beat" : CONDITIONS[condition];
+}
