@@ -21,7 +21,7 @@ from pipelines.walks.sole import COLOURS, Points, colour_of
 from pipelines.walks.summary import Summary
 
 _STYLE = "".join(
-    files(__package__).joinpath(n).read_text() for n in ("report.css", "comparison.css")
+    files(__package__).joinpath(n).read_text("utf-8") for n in ("report.css", "comparison.css")
 )
 STYLE_SOURCE = f"'sha256-{b64encode(sha256(_STYLE.encode()).digest()).decode()}'"
 """What a content security policy must allow for the page's one style sheet."""
