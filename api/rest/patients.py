@@ -12,6 +12,7 @@ from api.rest.bodies import as_json, convert, read_json
 from api.rest.dependencies import DatabaseDep, PatientDep, QueriesDep, SummariesDep
 from api.rest.openapi import openapi
 from api.rest.paging import PagingDep
+from api.rest.preconditions import check_unchanged
 from api.rest.warnings import warn, warn_of_unknown
 from gateway.clinic import patient_changes
 from gateway.clinic.overview import PatientView, views_of
@@ -67,13 +68,19 @@ async def get_patient(patient: PatientDep, database: DatabaseDep) -> Response:
 async def change_patient(
     patient: PatientDep, request: Request, database: DatabaseDep, summary_worker: SummariesDep
 ) -> Response:
-    """Change any field but `id`. What is left out stays, and `limits` is replaced whole."""
+    """Change any field but `id`. What is left out stays, and `limits` is replaced whole.
+
+    `if_unchanged` may hold fields with the values that you last saw. If one of them has changed
+    since, nothing is saved and the answer is 409.
+    """
     change = await read_json(request, dict[str, Any])
+    seen = change.pop("if_unchanged", None)
     if change.get("id", patient.id) != patient.id:
         raise InputError("`id` cannot change.")
     warn_of_unknown(request, change, Patient)
 
     def changed(current: Patient) -> Patient:
+        check_unchanged(seen, current)
         merged: Patient = convert(msgspec.to_builtins(current) | change, Patient)
         return merged
 

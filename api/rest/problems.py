@@ -1,7 +1,7 @@
 """Every error leaves as an RFC 9457 problem document."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from http import HTTPStatus
 
 import msgspec
@@ -12,6 +12,8 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
+from api.rest.field_errors import FieldProblem, explain, explain_parameter
+from api.rest.preconditions import ChangedMeanwhileError
 from gateway.errors import ConflictError, NotFoundError, TooFastError, UnavailableError
 from gateway.store.postgres import reason_of
 from pipelines.errors import InputError
@@ -22,12 +24,13 @@ MEDIA_TYPE = "application/problem+json"
 
 
 class Problem(msgspec.Struct):
-    """What went wrong. `detail` names the cause."""
+    """What went wrong. `detail` names the cause, and `errors` the fields at fault, if any."""
 
     title: str
     status: int
     detail: str
     type: str = "about:blank"
+    errors: list[FieldProblem] | msgspec.UnsetType = msgspec.UNSET
 
 
 def handle_problems(app: FastAPI) -> None:
@@ -63,14 +66,10 @@ def answer_to(error: Exception) -> Response:
         case HTTPException():
             return _problem(error.status_code, error.detail, error.headers)
         case RequestValidationError():
-            first = error.errors()[0]
-            return _problem(422, f"{first['loc'][-1]}: {first['msg']}.")
-        case NotFoundError():
-            return _problem(404, str(error))
-        case ConflictError():
-            return _problem(409, str(error))
+            detail, fields = explain_parameter(error.errors()[0])
+            return _problem(422, detail, fields=fields)
         case InputError():
-            return _problem(422, str(error))
+            return _refusal(error)
         case UnavailableError():
             return _problem(503, str(error), {"Retry-After": "5"})
         case DBAPIError() if not isinstance(error, IntegrityError):
@@ -80,7 +79,29 @@ def answer_to(error: Exception) -> Response:
             return _problem(500, "The gateway failed on this. Its log has the cause.", closing)
 
 
-def _problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:
-    printable = detail.encode(errors="replace").decode()
-    body = msgspec.json.encode(Problem(HTTPStatus(status).phrase, status, printable))
-    return Response(body, status, headers, MEDIA_TYPE)
+def _refusal(error: InputError) -> Response:
+    match error:
+        case NotFoundError():
+            return _problem(404, str(error))
+        case ChangedMeanwhileError():
+            return _problem(409, str(error), fields=error.fields)
+        case ConflictError():
+            return _problem(409, str(error))
+        case _:
+            detail, fields = explain(_printable(str(error)))
+            return _problem(422, detail, fields=fields)
+
+
+def _problem(
+    status: int,
+    detail: str,
+    headers: Mapping[str, str] | None = None,
+    fields: Sequence[FieldProblem] = (),
+) -> Response:
+    errors = list(fields) or msgspec.UNSET
+    problem = Problem(HTTPStatus(status).phrase, status, _printable(detail), errors=errors)
+    return Response(msgspec.json.encode(problem), status, headers, MEDIA_TYPE)
+
+
+def _printable(text: str) -> str:
+    return text.encode(errors="replace").decode()

@@ -40,7 +40,7 @@ def warn_of_unknown(
 
 
 def _warn_of_unknown_parameters(request: Request) -> None:
-    """A change may take its options from the query, as an upload does."""
+    """A mistyped filter would give more than was asked for, and a mistyped option its default."""
     route = getattr(request.scope.get("route"), "path", None)
     operation = request.app.openapi()["paths"].get(route, {}).get(request.method.lower())
     if operation is None:
@@ -97,7 +97,7 @@ class WarningsMiddleware:
 
         async def sending(message: Message) -> None:
             starts = message["type"] == "http.response.start"
-            if starts and scope["query_string"] and scope["method"] != "GET":
+            if starts and scope["query_string"]:
                 _warn_of_unknown_parameters(Request(scope))
             if starts and state.get("warnings"):
                 kind = MutableHeaders(scope=message).get("content-type")

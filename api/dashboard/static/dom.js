@@ -1,21 +1,29 @@
 // Building elements. A string always becomes a text node, so nothing from a user is ever markup.
 
+import { childFor, onScreen, redraw, setHandlers } from "./redraw.js";
+import { inPlainWords } from "./wording.js";
+
 const SVG = "http://www.w3.org/2000/svg";
 
 function build(element, classes, parts) {
   element.classList.add(...classes);
   const attributes = parts[0]?.constructor === Object ? parts.shift() : {};
+  const handlers = {};
   for (const [name, value] of Object.entries(attributes)) {
-    if (name.startsWith("on")) element.addEventListener(name.slice(2), value);
+    if (name.startsWith("on")) handlers[name.slice(2)] = value;
     else if (name === "style") Object.assign(element.style, value);
     else if (value !== false && value != null) element.setAttribute(name, value === true ? "" : value);
   }
+  setHandlers(element, handlers);
   element.append(...nodes(parts));
   return element;
 }
 
 function nodes(parts) {
-  return parts.flat(Infinity).filter((part) => part != null && part !== false && part !== "");
+  return parts
+    .flat(Infinity)
+    .filter((part) => part != null && part !== false && part !== "")
+    .map(childFor);
 }
 
 /** h("p.note", {title: "x"}, "text", child, [more]) */
@@ -33,24 +41,17 @@ export function s(selector, ...parts) {
 /** Return an element of index.html. */
 export const byId = (id) => /** @type {HTMLElement} */ (document.getElementById(id));
 
-const FOCUSABLE = "a[href], button, input, select, summary, [tabindex]";
-
-/** Replace an element's content, and leave the keyboard's focus where it was. */
+/** Give an element new content. Whatever of the old content is still there stays undisturbed: see redraw.js. */
 export function fill(element, ...parts) {
-  const focused = [...element.querySelectorAll(FOCUSABLE)].indexOf(document.activeElement);
-  const key = document.activeElement?.getAttribute("href");
-  element.replaceChildren(...nodes(parts));
-  if (focused >= 0) {
-    const all = [...element.querySelectorAll(FOCUSABLE)];
-    const same = key && all.find((one) => one.getAttribute("href") === key);
-    (same || all[Math.min(focused, all.length - 1)])?.focus({ preventScroll: true });
-  }
-  return element;
+  const shown = onScreen(element);
+  redraw(shown, nodes(parts));
+  return shown;
 }
 
 /** A card with a heading, and maybe controls beside it. */
 export function card(title, controls, ...body) {
-  return h("section.card", h("header", h("h2", title), controls && h("div.controls", controls)), body);
+  const header = h("header", h("h2", title), controls && h("div.controls", controls));
+  return h("section.card", { "data-key": typeof title === "string" && title }, header, body);
 }
 
 export function empty(title, hint, action) {
@@ -112,7 +113,7 @@ export function toast(text) {
   toastTimer = setTimeout(() => element.replaceChildren(), 7000);
 }
 
-export const toastError = (error) => toast(error.message);
+export const toastError = (error) => toast(inPlainWords(error.message));
 
 /** A button whose work may take a while, and may fail. */
 export function action(selector, label, work) {

@@ -16,7 +16,7 @@ export function amount(value, unit) {
   });
 }
 
-export const labelOf = (metric) => session.catalog.metrics[metric]?.label ?? metric;
+export const labelOf = (metric) => session.catalog.metrics[metric]?.label ?? capital(metric.replaceAll("_", " "));
 /** Readings with no unit are called raw, so that nobody takes them for pressures. */
 export const shownUnit = (unit) => unit || "raw";
 export const unitOf = (metric, reading) =>
@@ -50,6 +50,23 @@ export function ago(time) {
   if (minutes < 90) return `${Math.round(minutes)} min ago`;
   return minutes < 2880 ? `${Math.round(minutes / 60)} h ago` : `${Math.round(minutes / 1440)} days ago`;
 }
+
+const TICK_MS = 5000;
+
+function tick(element) {
+  const text = ago(element.dateTime);
+  const shown = element.hasAttribute("data-capital") ? capital(text) : text;
+  if (element.textContent !== shown) element.textContent = shown;
+}
+
+/** How long ago something was, as an element that keeps itself up to date. */
+export function timeAgo(time, { capitalised = false } = {}) {
+  const text = capitalised ? capital(ago(time)) : ago(time);
+  if (!time) return text;
+  return h("time.ago", { datetime: new Date(time).toISOString(), "data-capital": capitalised }, text);
+}
+
+setInterval(() => document.querySelectorAll("time.ago").forEach(tick), TICK_MS);
 
 const format = (time, options) => new Date(time).toLocaleString("en-GB", options);
 

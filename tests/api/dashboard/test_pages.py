@@ -32,7 +32,7 @@ def test_from_signed_out_and_empty_to_a_first_live_stride_with_no_terminal(visit
         page.get_by_label("Layout", exact=False).first.select_option("ultraflex-8")
         page.get_by_label("Scale").fill("-1")
         press(page, "Register")
-        expect(page.get_by_role("alert")).to_contain_text("scale")
+        expect(page.get_by_role("alert")).to_contain_text("Scale must be at least 0.0000")
         page.get_by_label("Scale").fill("0.25")
         press(page, "Register")
         token = page.get_by_label("Token").input_value()

@@ -1,7 +1,8 @@
 // Forms in a modal dialog. It shows the gateway's error, and stays open until a submit succeeds.
 
 import { session } from "../api.js";
-import { h } from "../dom.js";
+import { fill, h } from "../dom.js";
+import { clearErrors, showErrors } from "./field-errors.js";
 
 export function field(label, control, hint) {
   return h("label.field", h("span", label), control, hint && h("small", hint));
@@ -57,31 +58,38 @@ export const ID = {
 };
 
 function open(title, ...body) {
-  const dialog = h("dialog", { "aria-label": title, onclose: () => dialog.remove() }, h("h2", title), body);
+  const dialog = h("dialog", { "aria-label": title, onclose: () => dialog.remove() });
   document.body.append(dialog);
-  dialog.showModal();
+  fill(dialog, h("h2", title), body).showModal();
   return dialog;
 }
 
-/** `submit` gets the fields by name. */
+/**
+ * `submit` gets the fields by name, and a signal that aborts when the dialog closes.
+ * An error that it throws shows beside its field, or else above the buttons.
+ */
 export function ask({ title, body, confirm, danger = false, submit }) {
   const problem = h("p.problem", { role: "alert" });
   const button = h(danger ? "button.danger" : "button.primary", confirm);
+  const closed = new AbortController();
   const onsubmit = async (event) => {
     event.preventDefault();
     if (button.ariaBusy) return;
     button.ariaBusy = "true";
     problem.replaceChildren();
+    clearErrors(event.target);
     try {
-      await submit(Object.fromEntries(new FormData(event.target)));
+      await submit(Object.fromEntries(new FormData(event.target)), closed.signal);
       dialog.close();
     } catch (error) {
-      problem.textContent = error.message;
+      problem.textContent = showErrors(event.target, error);
     }
     button.ariaBusy = null;
   };
   const cancel = h("button", { type: "button", onclick: () => dialog.close() }, "Cancel");
   const dialog = open(title, h("form", { onsubmit }, body, problem, h("div.controls", cancel, button)));
+  dialog.addEventListener("close", () => closed.abort());
+  return dialog;
 }
 
 export function tell(title, ...body) {

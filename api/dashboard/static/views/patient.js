@@ -17,7 +17,7 @@ import { trendPanel } from "../components/trends.js";
 import { changesCard } from "../components/verdicts.js";
 import { waveformPanel } from "../components/waveform.js";
 import { action, card, empty, fill, h } from "../dom.js";
-import { ago, chargeOf, count, dayAfter, dayOf, kindOf, moment, percent, STATES } from "../format.js";
+import { chargeOf, count, dayAfter, dayOf, kindOf, moment, percent, STATES, timeAgo } from "../format.js";
 
 function heading(patient, refresh, uploaded) {
   const yearAgo = dayAfter(dayOf(Date.now(), patient.timezone), -365);
@@ -46,7 +46,10 @@ function sourcesCard(patient, devices, uploads, refresh) {
   const shoe = (device) => {
     const charge = chargeOf(device) !== null && ` · Battery ${percent(chargeOf(device))}`;
     const link = h("a", { href: path`#/devices/${device.id}` }, `${kindOf(device)}: ${device.id}`);
-    return h("li", h("div", link, h("small", STATES[device.state], charge, ` · Last seen ${ago(device.last_seen)}`)));
+    return h(
+      "li",
+      h("div", link, h("small", STATES[device.state], charge, " · Last seen ", timeAgo(device.last_seen))),
+    );
   };
   const file = (upload) =>
     h(

@@ -7,7 +7,7 @@ import { traceFile } from "../components/copies.js";
 import { uncheckedBadge, uncheckedOf, uncheckedText } from "../components/limits.js";
 import { addPatient } from "../components/patient-forms.js";
 import { empty, fill, h } from "../dom.js";
-import { ago, count } from "../format.js";
+import { count, timeAgo } from "../format.js";
 
 const needsAttention = (patient) => patient.alerts.some((alert) => alert.state === "open");
 
@@ -51,7 +51,7 @@ function row(patient) {
         h(
           "div",
           h("span", !today ? "No steps today" : `${count(today, "step")} today`),
-          h("small", `Last walk: ${ago(patient.last_walk)}`),
+          h("small", "Last walk: ", timeAgo(patient.last_walk)),
         ),
       ),
     ),
