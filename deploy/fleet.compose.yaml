@@ -5,8 +5,7 @@
 #   docker compose --file deploy/fleet.compose.yaml up --detach
 #
 # For more workers, add `--scale worker=4`. The two passwords go into URLs, so keep them to letters
-# and digits. The ports are open to this machine alone. To admit others, give the proxy and the
-# broker certificates (fleet/Caddyfile, fleet/mosquitto.conf), and drop "127.0.0.1:".
+# and digits. The ports are open to this machine alone. fleet.public.compose.yaml admits others.
 
 name: solebase-fleet
 
@@ -28,6 +27,8 @@ services:
       SOLEBASE_WATERMARK_KEY: ${SOLEBASE_WATERMARK_KEY:-}
       SOLEBASE_DATABASE_URL: postgresql://solebase:${DATABASE_PASSWORD:?choose one}@database/solebase
       SOLEBASE_BROKER_URL: mqtt://solebase:${BROKER_PASSWORD:?choose one}@broker:1883
+      SOLEBASE_BROKER_PUBLIC_URL: mqtt://127.0.0.1:1883
+      SOLEBASE_TRUSTED_PROXIES: 172.30.83.2
       SOLEBASE_INSECURE: "true"
     volumes:
       # Only the broker's password and ACL files, which every worker keeps up to date.
@@ -93,8 +94,22 @@ services:
       - 127.0.0.1:8080:8080
     volumes:
       - ./fleet/Caddyfile:/etc/caddy/Caddyfile:ro
+      # Without this, each new container would ask for a new certificate, which the CA limits.
+      - certificates:/data
+    networks:
+      default:
+        ipv4_address: 172.30.83.2
     depends_on: [worker]
+
+networks:
+  default:
+    ipam:
+      config:
+        # The others get addresses in the upper half, so that none can take the proxy's.
+        - subnet: 172.30.83.0/24
+          ip_range: 172.30.83.128/25
 
 volumes:
   admissions:
+  certificates:
   database:
