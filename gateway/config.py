@@ -3,6 +3,7 @@
 import codecs
 import io
 import re
+from ipaddress import ip_network
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,9 @@ from pipelines.watermark.keys import SHORTEST_KEY
 
 _PREFIX = "SOLEBASE_"
 _Secret = SecretStr | None
+_WEB_ADDRESS = re.compile(
+    r"https?://([\w.-]+|\[[0-9a-fA-F:]+\])(:\d{1,5})?(/[\w.~%/-]*)?", re.ASCII
+)
 
 
 class Config(BaseSettings):
@@ -32,11 +36,25 @@ class Config(BaseSettings):
     tls_cert: Path | None = Field(None, description="A PEM chain, to serve HTTP and MQTT over TLS")
     tls_key: Path | None = Field(None, description="Its unencrypted key, if not in the same file")
     insecure: bool = Field(False, description="Listen or forward beyond loopback without TLS")
+    public_url: str | None = Field(None, description="The dashboard's address as people see it")
+    trusted_proxies: str = Field("", description="Proxies' addresses or networks, between commas")
     database_url: _Secret = Field(None, description="PostgreSQL, in place of SQLite, for a cluster")
     broker_url: _Secret = Field(None, description="An external broker to replace the embedded one")
     broker_ca: Path | None = Field(None, description="That broker's CA, if not one of the system's")
     broker_public_url: str | None = Field(None, description="The broker's URL as devices reach it")
     admin_token: _Secret = Field(None, description="If unset, the first start makes and shows one")
+    session_idle_minutes: float = Field(30, ge=5, le=1440, description="Until an idle sign-out")
+    session_hours: float = Field(12, ge=0.25, le=720, description="The longest that sessions last")
+    oidc_issuer: str | None = Field(None, description="An OpenID provider, for single sign-on")
+    oidc_client_id: str | None = Field(None, description="The gateway's id at that provider")
+    oidc_client_secret: _Secret = Field(None, description="Its secret, if it was given one")
+    oidc_ca: Path | None = Field(None, description="The provider's CA, if not one of the system's")
+    oidc_scopes: str = Field("openid profile email", description="The scopes to ask for")
+    oidc_roles_claim: str = Field("groups", description="The claim with a person's groups")
+    oidc_admins: str = Field("", description="The groups of administrators, between `;`")
+    oidc_clinicians: str = Field("", description="The groups of clinicians")
+    oidc_readers: str = Field("", description="The groups that may only read")
+    oidc_patients_claim: str | None = Field(None, description="The claim with a person's patients")
     watermark_key: _Secret = Field(None, description="Marks shared walks. If unset, one is made")
     upstream: str | None = Field(None, description="The URL of a central gateway to forward to")
     upstream_token: _Secret = Field(None, description="This gateway's token at the central gateway")
@@ -84,6 +102,26 @@ class Config(BaseSettings):
             raise InputError("--upstream is for a home gateway, which keeps its data in a folder.")
         token = self.upstream_token.get_secret_value().strip() if self.upstream_token else ""
         return CentralAddress.of(self.upstream, token, self.upstream_ca, insecure=self.insecure)
+
+    @field_validator("public_url")
+    @classmethod
+    def _is_a_web_address(cls, url: str | None) -> str | None:
+        """It is kept without a final slash, so that a path can follow."""
+        if url is not None and not _WEB_ADDRESS.fullmatch(url := url.strip().rstrip("/")):
+            raise ValueError("it must be like https://solebase.example.org, with no ? or #")
+        return url
+
+    @field_validator("trusted_proxies")
+    @classmethod
+    def _lists_networks(cls, text: str) -> str:
+        """It is kept with single commas, as uvicorn takes it."""
+        try:
+            networks = [ip_network(one) for one in text.replace(",", " ").split()]
+        except ValueError as error:
+            raise ValueError(f"{error}. Write them like 127.0.0.1, 10.0.0.0/24") from None
+        if any(network.prefixlen == 0 for network in networks):
+            raise ValueError("it must name your proxies, or anyone could give any address")
+        return ",".join(map(str, networks))
 
     @field_validator("ble_adapter")
     @classmethod

@@ -39,6 +39,7 @@ _PASSING_ON_S = 0.1
 class Gateway:
     """A running gateway."""
 
+    config: Config
     services: Services
     summaries: SummaryWorker
     audit_log: AuditLog
@@ -113,6 +114,7 @@ async def run_gateway(config: Config, *, renew_admin_token: bool = False) -> Asy
         await start(running(mqtt.run(), *periodic_jobs(services, config, certificate)))
         await _briefly(mqtt.client.connected)
         gateway = Gateway(
+            config=config,
             services=services,
             summaries=SummaryWorker(services),
             audit_log=AuditLog(services),

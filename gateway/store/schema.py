@@ -110,6 +110,36 @@ IS_GATEWAY_TOKEN = tokens.c.terms.contains('"role":"gateway"')
 # Whose tokens have changed, for the other workers' keyrings.
 token_changes = _serial_table("token_changes", Column("device", Text), Column("name", Text))
 
+# `key` is the name without its case. `identity` is an OpenID provider's issuer and subject.
+accounts = _serial_table(
+    "accounts",
+    *(Column(name, Text, nullable=False) for name in ("key", "record")),
+    Column("identity", Text),
+    Column("password", Text),  # An Argon2 hash.
+    Column("link", LargeBinary),  # The digest of a link that sets the password.
+    *(Column(name, Double) for name in ("link_until", "signed_in_at")),
+    Index("accounts_by_key", "key", unique=True),
+    Index("accounts_by_identity", "identity", unique=True),
+)
+
+sessions = Table(
+    "sessions",
+    metadata,
+    Column("digest", LargeBinary, primary_key=True),
+    Column(
+        "account", BigInteger, ForeignKey("accounts.number", ondelete="CASCADE"), nullable=False
+    ),
+    *(Column(name, Double, nullable=False) for name in ("created_at", "active_at")),
+)
+
+# Token buckets of wrong passwords, which all workers share. See `guesses.py`.
+guesses = Table(
+    "guesses",
+    metadata,
+    Column("digest", LargeBinary, primary_key=True),
+    Column("refilled_at", Double, nullable=False),
+)
+
 # A packet was read with the latest scale or curve whose `after_packet` is below its number.
 scales = _of_device("scales", _key("after_packet"), Column("scale", Text, nullable=False))
 
@@ -407,6 +437,7 @@ audit = _serial_table(
     *(Column(name, Text, nullable=False) for name in ("by", "role", "method", "path")),
     *(Column(name, Text) for name in ("address", "patient", "device")),
     Column("status", Integer),
+    Column("subject", Text),  # The account or token that was made or changed.
 )
 
 # At a home gateway: what the central gateway has yet to get. See `upstream/outbox.py`.
