@@ -30,8 +30,9 @@ PUBLISHED_NAMES = {
     "Trigger": "Watch",
     "WebhookDelivery": "Delivery",
 } | {  # The name of a page of a union holds each member's module.
-    f"gateway.views.devices.{kind}View": f"gateway.store.devices.{kind}View"
-    for kind in ("Insole", "Recording", "Motion", "Waveform")
+    f"gateway.views.{module}.{kind}View": f"gateway.store.devices.{kind}View"
+    for module, kinds in (("insoles", "Insole Recording"), ("sensors", "Motion Waveform"))
+    for kind in kinds.split()
 }
 """A class, and the schema name that it was released under. Generated clients depend on that."""
 
