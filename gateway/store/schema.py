@@ -345,6 +345,7 @@ walks = _serial_table(
     Column("last_at", Double, nullable=False),
     Column("record", LargeBinary, nullable=False),
     Column("label", Text),
+    Column("unjudged", Boolean),  # True if a limit could not be applied to it, and else null.
     Index("walks_by_time", "patient", "since"),
     Index("walks_by_label", "patient", "label", "since"),
 )
@@ -367,8 +368,17 @@ days = _serial_table(
     Column("since", Double, nullable=False),
     Column("steps", Integer, nullable=False),
     Column("record", LargeBinary, nullable=False),
+    Column("unjudged", Boolean),
     Index("days_by_date", "patient", "day", unique=True),
 )
+for _table in (walks, days):
+    _unjudged = _table.c.unjudged.is_not(None)
+    Index(
+        f"{_table.name}_unjudged",
+        _table.c.patient,
+        sqlite_where=_unjudged,
+        postgresql_where=_unjudged,
+    )
 
 # Every key that has marked a copy. One is `made` by the gateway, the others were set for it.
 watermark_keys = _serial_table(
@@ -410,8 +420,24 @@ alerts = _serial_table(
     Column("finding", Text, nullable=False),
     Column("acknowledgement", Text),
     Column("ended_at", Double),
+    Column("history", Text),
+    Column("sources", Text),  # The devices whose figures it has ever shown.
     Index("alerts_by_patient", "patient", "key"),
     Index("alerts_by_end", "ended_at", "device"),
+)
+
+# Each walk, day or episode that bears a patient's alert out. See `clinic/occurrences.py`.
+occurrences = _serial_table(
+    "occurrences",
+    _patient(),
+    Column("alert", BigInteger, ForeignKey("alerts.number")),
+    Column("item", BigInteger),
+    *(Column(n, Text, nullable=False) for n in ("key", "basis", "anchor", "sources", "finding")),
+    *(Column(name, Double, nullable=False) for name in ("first_at", "last_at", "level", "extreme")),
+    *(Column(name, Double) for name in ("seen_level", "seen_extreme")),
+    Index("occurrences_by_item", "patient", "item"),
+    Index("occurrences_by_anchor", "patient", "anchor"),
+    Index("occurrences_by_alert", "alert", "patient"),
 )
 
 webhooks = _serial_table(
