@@ -4,6 +4,8 @@ Times are UTC in seconds. JSON is kept as text, and nothing is pickled. A device
 `wearing`: one person's period with that device.
 """
 
+import secrets
+from functools import partial
 from typing import Any
 
 from sqlalchemy import (
@@ -41,6 +43,14 @@ def _serial_table(name: str, *columns: Column[Any] | Index) -> Table:
 
 def _wearing() -> Column[int]:
     return Column("wearing", BigInteger, nullable=False, server_default="0")
+
+
+def _stamp() -> Column[int]:
+    """Return a column that changes whenever its row is written."""
+    new = partial(secrets.randbits, 62)
+    return Column(
+        "stamp", BigInteger, nullable=False, server_default="0", default=new, onupdate=new
+    )
 
 
 def _timespan_table(name: str, *columns: Column[Any]) -> Table:
@@ -369,7 +379,9 @@ days = _serial_table(
     Column("steps", Integer, nullable=False),
     Column("record", LargeBinary, nullable=False),
     Column("unjudged", Boolean),
+    _stamp(),
     Index("days_by_date", "patient", "day", unique=True),
+    Index("days_by_stamp", "patient", "day", "stamp"),
 )
 for _table in (walks, days):
     _unjudged = _table.c.unjudged.is_not(None)
@@ -444,18 +456,34 @@ webhooks = _serial_table(
     "webhooks", Column("url", Text, nullable=False), Column("secret", Text, nullable=False)
 )
 
+# Messages to webhooks, people and the FHIR server. See `clinic/deliveries.py`.
 # `next_at` is null once a delivery has arrived, or is given up.
 deliveries = _serial_table(
     "deliveries",
-    Column("webhook", BigInteger, ForeignKey("webhooks.number"), nullable=False),
-    Column("alert", BigInteger, ForeignKey("alerts.number"), nullable=False),
+    Column("webhook", BigInteger, ForeignKey("webhooks.number")),
+    Column("alert", BigInteger, ForeignKey("alerts.number")),
     Column("message_id", Text, nullable=False),
     Column("body", Text, nullable=False),
     Column("attempts", Integer, nullable=False),
     Column("next_at", Double),
     Column("error", Text),
+    *(Column(name, Text) for name in ("kind", "destination")),
+    Column("attempted_at", Double),
     Index("deliveries_by_turn", "next_at"),
     Index("deliveries_by_alert", "alert"),
+    Index("deliveries_by_destination", "kind", "destination", "next_at"),
+)
+
+# What the FHIR server may hold of each day. `subject` is a Patient's id there, which names nobody,
+# so a row can outlast an erasure until that has reached the server. See `clinic/fhir_pushes.py`.
+fhir_pushes = Table(
+    "fhir_pushes",
+    metadata,
+    Column("subject", Text, primary_key=True),
+    _key("day"),
+    *(Column(name, Text, nullable=False) for name in ("source", "digest")),
+    Column("pushed_at", Double),
+    Column("resources", Text, nullable=False),
 )
 
 audit = _serial_table(
