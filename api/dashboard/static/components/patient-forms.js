@@ -1,10 +1,9 @@
 // The dialogs that add, edit, export and erase a patient, and their recordings.
 
-import { call, download, isAdmin, path, query, request } from "../api.js";
-import { action, h, toast } from "../dom.js";
+import { call, isAdmin, path, query, request } from "../api.js";
+import { h, toast } from "../dom.js";
 import { count } from "../format.js";
-import { showCopies } from "./copies.js";
-import { ask, field, fileField, ID, input, recordingFields, select, tell } from "./dialog.js";
+import { ask, field, fileField, ID, input, recordingFields, select } from "./dialog.js";
 import { labelField } from "./footwear.js";
 import { curveField, curveOf } from "./readings.js";
 
@@ -123,27 +122,4 @@ export function dropRecording(patient, upload, done) {
     danger: true,
     submit: () => call("DELETE", path`v1/patients/${patient.id}/recordings/${upload.id}`).then(done),
   });
-}
-
-export function exportPatient(patient, since) {
-  const { id } = patient;
-  const choices = [
-    ["Days, as CSV", "days.csv", "days.csv"],
-    ["Walks, as CSV", "walks.csv", "walks.csv"],
-    ["Strides, as CSV", "strides.csv", "strides.csv"],
-    ["Sustained pressure, as CSV", "sustained.csv", "sustained.csv"],
-    ["FHIR R4 Bundle of the last year", `fhir?since=${since}`, "fhir.json"],
-    ["The whole record, as JSON", "export", "record.json"],
-  ];
-  const buttons = choices.map(([label, route, name]) =>
-    action("button", label, () => download(path`v1/patients/${id}/` + route, `${id}-${name}`)),
-  );
-  tell(
-    "Export",
-    h(
-      "div.choices",
-      buttons,
-      action("button", "Copies that were shared…", () => showCopies(patient)),
-    ),
-  );
 }

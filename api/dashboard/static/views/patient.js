@@ -8,7 +8,7 @@ import { addDevice } from "../components/device-forms.js";
 import { eventsPanel, NOTABLE } from "../components/events.js";
 import { checksNotice, limitsCard, uncheckedOf, uncheckedText } from "../components/limits.js";
 import { livePanel } from "../components/live.js";
-import { dropRecording, editPatient, exportPatient, uploadRecording } from "../components/patient-forms.js";
+import { dropRecording, editPatient, uploadRecording } from "../components/patient-forms.js";
 import { prescriptionsCard } from "../components/prescriptions.js";
 import { loadSoles, sitesCard } from "../components/sites.js";
 import { summaryPanel } from "../components/summary.js";
