@@ -1,13 +1,10 @@
-// The dialogs that add, edit, export and erase a patient, and their recordings.
+// The dialogs that add, edit and erase a patient.
 
-import { call, isAdmin, path, query, request } from "../api.js";
+import { call, isAdmin, path } from "../api.js";
 import { h, toast } from "../dom.js";
-import { count } from "../format.js";
-import { ask, field, fileField, ID, input, recordingFields, select } from "./dialog.js";
-import { labelField } from "./footwear.js";
-import { curveField, curveOf } from "./readings.js";
-
-const change = (patient, fields) => call("PATCH", path`v1/patients/${patient.id}`, fields);
+import { editor } from "../edits.js";
+import { ask, field, ID, input, select } from "./dialog.js";
+import { fieldError } from "./field-errors.js";
 
 function zoneField(chosen) {
   const zones = [...new Set([chosen, "UTC", ...Intl.supportedValuesOf("timeZone")])];
@@ -31,6 +28,7 @@ export function addPatient() {
 }
 
 export function editPatient(patient, done) {
+  const save = editor(path`v1/patients/${patient.id}`, patient);
   const erase = h(
     "button.quiet.danger",
     { type: "button", onclick: () => erasePatient(patient) },
@@ -55,7 +53,7 @@ export function editPatient(patient, done) {
     ],
     confirm: "Save",
     submit: (fields) =>
-      change(patient, {
+      save({
         ...fields,
         silent_hours: Number(fields.silent_hours) || null,
         baseline_from: fields.baseline_from || null,
@@ -76,50 +74,10 @@ function erasePatient(patient) {
     confirm: "Erase for good",
     danger: true,
     submit: async ({ id }) => {
-      if (id !== patient.id) throw new Error(`That is not ${patient.id}.`);
+      if (id !== patient.id) throw fieldError("id", `That is not ${patient.id}.`);
       await call("DELETE", path`v1/patients/${id}`);
       location.hash = "#/";
       toast("The patient is erased.");
     },
-  });
-}
-
-export function uploadRecording(patient, done) {
-  ask({
-    title: "Upload a recording",
-    body: [
-      fileField("Pedar, Moticon, Tekscan, XSENSOR, stappone, or a table."),
-      field(
-        "When it began",
-        input("start", { type: "datetime-local" }),
-        `In ${patient.timezone}. Leave it empty to go by the file.`,
-      ),
-      labelField(patient, "What was worn, if you mean to compare footwear."),
-      recordingFields(field("Unit", input("unit", { placeholder: "kPa, psi, N, raw…" }))),
-      h("details", h("summary", "If it holds raw counts"), curveField("Give the unit of its values above.")),
-    ],
-    confirm: "Upload",
-    submit: async ({ file, curve, ...options }) => {
-      const before = new Blob(curve.name ? [JSON.stringify(await curveOf(curve))] : []);
-      options.curve_bytes = before.size || "";
-      const route = path`v1/patients/${patient.id}/recordings` + query({ ...options, name: file.name.slice(-200) });
-      const read = async (response) => [await response.json(), response.status === 201];
-      const [upload, isNew] = await request(route, { method: "POST", body: new Blob([before, file]) }, read);
-      const said = isNew
-        ? `Added ${count(upload.strides, "stride")}.`
-        : "This recording was uploaded before. Nothing was added.";
-      toast([said, ...(upload.warnings ?? [])].join(" "));
-      done(upload);
-    },
-  });
-}
-
-export function dropRecording(patient, upload, done) {
-  ask({
-    title: "Erase this recording",
-    body: h("p", `${upload.name} and its ${count(upload.strides, "stride")} are deleted from this patient for good.`),
-    confirm: "Erase",
-    danger: true,
-    submit: () => call("DELETE", path`v1/patients/${patient.id}/recordings/${upload.id}`).then(done),
   });
 }

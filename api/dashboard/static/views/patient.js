@@ -6,21 +6,23 @@ import { alertList } from "../components/alerts.js";
 import { bandPanel } from "../components/band.js";
 import { addDevice } from "../components/device-forms.js";
 import { eventsPanel, NOTABLE } from "../components/events.js";
+import { exportPatient } from "../components/export.js";
 import { checksNotice, limitsCard, uncheckedOf, uncheckedText } from "../components/limits.js";
 import { livePanel } from "../components/live.js";
-import { dropRecording, editPatient, uploadRecording } from "../components/patient-forms.js";
+import { editPatient } from "../components/patient-forms.js";
 import { prescriptionsCard } from "../components/prescriptions.js";
+import { recordingItem } from "../components/recordings.js";
 import { loadSoles, sitesCard } from "../components/sites.js";
 import { summaryPanel } from "../components/summary.js";
 import { episodesCard } from "../components/sustained.js";
 import { trendPanel } from "../components/trends.js";
+import { uploadRecording } from "../components/upload.js";
 import { changesCard } from "../components/verdicts.js";
 import { waveformPanel } from "../components/waveform.js";
 import { action, card, empty, fill, h } from "../dom.js";
-import { chargeOf, count, dayAfter, dayOf, kindOf, moment, percent, STATES, timeAgo } from "../format.js";
+import { chargeOf, dayOf, kindOf, percent, STATES, timeAgo } from "../format.js";
 
 function heading(patient, refresh, uploaded) {
-  const yearAgo = dayAfter(dayOf(Date.now(), patient.timezone), -365);
   // Several alerts may push the notice of this off the first screen.
   const unchecked =
     patient.alerts.length > 1 &&
@@ -36,7 +38,7 @@ function heading(patient, refresh, uploaded) {
     h(
       "div.controls",
       mayChange() && h("button", { onclick: () => uploadRecording(patient, uploaded) }, "Upload a recording"),
-      h("button", { onclick: () => exportPatient(patient, yearAgo) }, "Export"),
+      h("button", { onclick: () => exportPatient(patient) }, "Export"),
       mayChange() && h("button", { onclick: () => editPatient(patient, refresh) }, "Settings"),
     ),
   ];
@@ -51,20 +53,7 @@ function sourcesCard(patient, devices, uploads, refresh) {
       h("div", link, h("small", STATES[device.state], charge, " · Last seen ", timeAgo(device.last_seen))),
     );
   };
-  const file = (upload) =>
-    h(
-      "li",
-      h(
-        "div",
-        h("span", upload.name),
-        h(
-          "small",
-          `${count(upload.strides, "stride")} · ${upload.time_uncertain ? "Time unknown" : moment(upload.start, patient.timezone)}`,
-        ),
-      ),
-      mayChange() && h("button.quiet", { onclick: () => dropRecording(patient, upload, refresh) }, "Erase"),
-    );
-  const items = [...devices.map(shoe), ...uploads.map(file)];
+  const items = [...devices.map(shoe), ...uploads.map((upload) => recordingItem(patient, upload, refresh))];
   return card(
     "Devices and recordings",
     mayChange() && action("button", "Register a device", () => addDevice(patient.id, refresh)),
