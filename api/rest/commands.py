@@ -107,7 +107,7 @@ async def calibrate(
         await devices.recalibrate(device, forget_faults=forget_faults)
     elif (sent := await send_remote_command(database, home, action)).state != "done":
         return as_json(sent, 202)
-    return as_json(await run_in_threadpool(database.queries.device, device), 202)
+    return as_json(devices.as_of_now(await run_in_threadpool(database.queries.device, device)), 202)
 
 
 class Verdict(Struct):
@@ -168,4 +168,4 @@ async def _apply_verdict(
         await database.transact(lambda tx: patient_changes.give_verdict(tx, action))
     elif (sent := await send_remote_command(database, view.gateway, action)).state != "done":
         return as_json(sent, 202)
-    return as_json(devices.with_radio(await run_in_threadpool(database.queries.device, device)))
+    return as_json(devices.as_of_now(await run_in_threadpool(database.queries.device, device)))

@@ -1,18 +1,18 @@
-"""Registering, changing and retiring devices, and assigning them to patients."""
+"""Registering, changing and retiring devices."""
 
-from datetime import datetime
-from functools import partial
-from typing import Annotated, Any
+from typing import Any
 
 import msgspec
 from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.concurrency import run_in_threadpool
-from msgspec import UNSET, Meta, Struct, UnsetType, structs
+from msgspec import UNSET, Struct, UnsetType, structs
 
+from api.rest import assignments as assignment_routes
 from api.rest.access import ADMIN_ROLE, READ_ROLES, WRITE_ROLES, CurrentPrincipal, check_patient
 from api.rest.audit import concerns
 from api.rest.bodies import as_json, convert, read_json
 from api.rest.dependencies import DatabaseDep, DevicesDep, GatewayDep, QueriesDep, VisibleDevice
+from api.rest.device_warnings import checked_view, with_warnings
 from api.rest.gateways import HomeGatewayDep, send_remote_command
 from api.rest.openapi import openapi
 from api.rest.own_device import broker_url
@@ -26,7 +26,6 @@ from gateway.daemon import Gateway
 from gateway.ingest.transaction import Transaction
 from gateway.protocol import upstream
 from gateway.store.clinic import assignments
-from gateway.store.clinic.assignments import Assignment
 from gateway.store.registrations import check_strap_unclaimed
 from gateway.tokens import Name, Principal
 from gateway.views.devices import DeviceView
@@ -36,9 +35,7 @@ from pipelines.gait.curves import Points
 from pipelines.gait.layout import Layout
 
 router = APIRouter(prefix="/v1/devices", tags=["Devices"], dependencies=READ_ROLES)
-assignment_router = APIRouter(
-    prefix="/v1/devices/{device}/assignments", tags=["Devices"], dependencies=READ_ROLES
-)
+assignment_router = assignment_routes.router
 
 
 class DeviceCreated(Struct):
@@ -101,13 +98,13 @@ def list_devices(
 ) -> Response:
     """List the devices in use and, with `retired=true`, the retired ones too."""
     page = queries.devices(paging, retired=retired)
-    return as_json(structs.replace(page, items=list(map(devices.with_radio, page.items))))
+    return as_json(structs.replace(page, items=list(map(devices.as_of_now, page.items))))
 
 
 @router.get("/{device}", **openapi(DeviceView))
-def get_device(device: str, devices: DevicesDep, queries: QueriesDep) -> Response:
+def get_device(device: str, request: Request, gateway: GatewayDep, queries: QueriesDep) -> Response:
     """Show a device, with its state and the plan that it follows."""
-    return as_json(devices.with_radio(queries.device(device)))
+    return as_json(with_warnings(request, gateway, queries.device(device)))
 
 
 @router.get("/{device}/layout", **openapi(Layout))
@@ -127,6 +124,7 @@ async def change_device(
     device: VisibleDevice,
     home: HomeGatewayDep,
     request: Request,
+    gateway: GatewayDep,
     database: DatabaseDep,
     principal: CurrentPrincipal,
 ) -> Response:
@@ -151,7 +149,7 @@ async def change_device(
         sent = await send_remote_command(database, home, upstream.ChangeAction(device, change))
         if sent.state != "done":
             return as_json(sent, 202)
-    return as_json(await run_in_threadpool(database.queries.device, device))
+    return as_json(await checked_view(request, gateway, device))
 
 
 @router.delete("/{device}", dependencies=ADMIN_ROLE, **openapi(status=204))
@@ -176,48 +174,5 @@ def _set_patient(tx: Transaction, device: str, patient: str | None) -> None:
 
 
 async def _device_created(request: Request, gateway: Gateway, device: str, token: str) -> object:
-    view = await run_in_threadpool(gateway.services.database.queries.device, device)
+    view = await checked_view(request, gateway, device)
     return msgspec.to_builtins(view) | {"token": token, "broker": broker_url(request, gateway)}
-
-
-_ASSIGNMENT = {"patient": "p-001", "until": "2040-01-31T00:00:00Z"}
-
-
-class AssignmentRequest(Struct):
-    """Whom to give a device, from now. With `adopt`, its unassigned strides become theirs."""
-
-    patient: Name
-    until: Annotated[datetime, Meta(tz=True)] | None = None
-    adopt: bool = False
-
-
-@assignment_router.post(
-    "",
-    dependencies=WRITE_ROLES,
-    **openapi(Assignment, body=AssignmentRequest, example=_ASSIGNMENT, status=201),
-)
-async def assign_device(
-    device: VisibleDevice, request: Request, database: DatabaseDep, principal: CurrentPrincipal
-) -> Response:
-    """Assign a device to a patient, which calibrates it anew. For its present one, set `until`."""
-    new: AssignmentRequest = await read_json(request, AssignmentRequest)
-    check_patient(principal, new.patient)
-
-    def assign(tx: Transaction) -> Assignment | None:
-        until = new.until.timestamp() if new.until else None
-        patient_changes.assign(tx, device, new.patient, until, adopt=new.adopt)
-        return assignments.present(tx.db, device)
-
-    return as_json(await database.transact(assign), 201)
-
-
-@assignment_router.get("", **openapi(Page[Assignment]))
-def list_assignments(device: VisibleDevice, queries: QueriesDep, paging: PagingDep) -> Response:
-    """List who has had a device."""
-    return as_json(queries.page(assignments.of_device(device, queries.patients), paging))
-
-
-@assignment_router.delete("/current", dependencies=WRITE_ROLES, **openapi(status=204))
-async def release_device(device: VisibleDevice, database: DatabaseDep) -> None:
-    """End a device's assignment. What it sends from now on belongs to no patient."""
-    await database.transact(partial(patient_changes.release, device=device))

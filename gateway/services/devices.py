@@ -21,7 +21,7 @@ from gateway.protocol.messages import Command
 from gateway.store.clinic import assignments
 from gateway.tokens import Credential, Keyring, Principal, TokenScope, new_token
 from gateway.transports.ble_status import RadioState
-from gateway.views.devices import DeviceView
+from gateway.views.devices import DeviceView, InsoleView
 from pipelines.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -92,6 +92,14 @@ class DeviceService:
         """Add the state of its Bluetooth link, at whichever worker, to a stored device."""
         own, peers = self.radios.get(view.id), self._membership.peer_radios.get(view.id)
         return structs.replace(view, radio=peers if peers and not (own and own.connected) else own)
+
+    def as_of_now(self, view: DeviceView) -> DeviceView:
+        """Add the Bluetooth link to a stored device, and drop a request that has expired since."""
+        if isinstance(view, InsoleView) and (request := view.full_request):
+            unanswered = request.state == "waiting"
+            if unanswered and request.expires.timestamp() <= self._database.now():
+                view = structs.replace(view, full_request=None)
+        return self.with_radio(view)
 
     async def resume(self) -> None:
         """Load controllers after a start or another worker's end, so that their work goes on."""

@@ -9,12 +9,10 @@ import msgspec
 from sqlalchemy import Connection, select
 
 from gateway.clinic import aiming, labelling, patient_changes
-from gateway.control.command_queue import FULL_LIFETIME_S
 from gateway.errors import ConflictError
 from gateway.ingest.database import Database
 from gateway.ingest.transaction import Transaction
 from gateway.protocol.upstream import (
-    CommandAction,
     DeviceSnapshot,
     EraseAction,
     RemoteResult,
@@ -36,7 +34,6 @@ from pipelines.errors import InputError
 HEARTBEAT_COMMIT_S = 15.0
 """A home that has nothing new has its last contact stored at most this often."""
 
-_EXPIRING = "full", "record"
 _links = schema.gateway_patients
 
 
@@ -133,10 +130,10 @@ class _ValidatedRequest:
     def _add_commands(self, tx: Transaction, response: SyncResponse) -> None:
         """Add the due remote commands. An erasure blocks all data, which may be the patient's."""
         for command, action, made_at in gateways.due(tx.db, self.scope.name):
-            expires = isinstance(action, CommandAction) and action.body.get("type") in _EXPIRING
-            if expires and tx.now - made_at > FULL_LIFETIME_S:
-                expired = "It expired before the gateway made contact."
-                gateways.close(tx.db, self.scope.name, RemoteResult(command.key, error=expired))
+            expires_at = gateways.expiry(action, made_at)
+            if expires_at is not None and tx.now > expires_at:
+                expired = RemoteResult(command.key, error=gateways.EXPIRED)
+                gateways.close(tx.db, self.scope.name, expired)
             else:
                 response.commands.append(command)
                 response.awaiting_erasure |= isinstance(action, EraseAction)

@@ -47,7 +47,7 @@ def command_view(row: AnyRow, now: float) -> CommandView:
         "error": row.error,
         "created": utc(row.created_at),
         "expires": utc_or_none(row.expires_at),
-        "closed": utc_or_none(row.closed_at),
+        "closed": utc_or_none(row.expires_at if lapsed else row.closed_at),
     }
     return msgspec.convert(fields, CommandView)
 

@@ -24,6 +24,7 @@ __all__ = [
     "RecordingView",
     "WaveformView",
     "device_view",
+    "worn_by",
 ]
 
 DeviceView = InsoleView | RecordingView | MotionView | WaveformView
@@ -65,3 +66,8 @@ DEVICES = Listing(
     schema.devices.c.created_at,
     device_view,
 )
+
+
+def worn_by(patient: str) -> Listing[DeviceView]:
+    """Return the devices that a patient has now."""
+    return DEVICES.where(schema.assignments.c.patient == patient)

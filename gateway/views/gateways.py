@@ -1,17 +1,20 @@
 """A central gateway's home gateways and their remote commands, as REST shows them."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from datetime import datetime
+from functools import partial
 from typing import Any, Literal
 
 import msgspec
-from msgspec import Struct
-from sqlalchemy import Connection, select
+from msgspec import Struct, structs
+from sqlalchemy import Connection, false, select
 
-from gateway.protocol.upstream import HomeStatus, RemoteResult
+from gateway.protocol.upstream import AnyRemoteAction, HomeStatus, RemoteResult
 from gateway.store import schema
+from gateway.store.clinic import assignments
 from gateway.store.rows import AnyRow, utc, utc_or_none
 from gateway.store.selects import Listing
+from gateway.store.upstream import gateways
 from gateway.views.paging import Page, Paging, page_of
 from gateway.views.queries import Queries
 from gateway.views.tokens import TOKENS, TokenView
@@ -33,13 +36,13 @@ class GatewayView(Struct, kw_only=True):
     expires: datetime | None
 
 
-def gateway_page(queries: Queries, paging: Paging) -> Page[GatewayView]:
+def gateway_page(queries: Queries, paging: Paging, now: float) -> Page[GatewayView]:
     """Return the home gateways that a token may see, without other patients' ids or devices."""
     tokens, patients = TOKENS.where(schema.IS_GATEWAY_TOKEN), queries.patients
     if patients is not None:
         theirs = select(_links.c.gateway).where(_links.c.patient.in_(patients))
         tokens = tokens.where(schema.tokens.c.name.in_(theirs))
-    page = queries.read(lambda db: _with_status(db, page_of(db, tokens, paging)))
+    page = queries.read(lambda db: _with_status(db, page_of(db, tokens, paging), now))
     if patients is not None:
         devices = set(queries.active_devices())
         for view in page.items:
@@ -49,7 +52,7 @@ def gateway_page(queries: Queries, paging: Paging) -> Page[GatewayView]:
     return page
 
 
-def _with_status(db: Connection, tokens: Page[TokenView]) -> Page[GatewayView]:
+def _with_status(db: Connection, tokens: Page[TokenView], now: float) -> Page[GatewayView]:
     """Show the gateways that hold some tokens, with a fixed number of queries."""
     names = [token.name for token in tokens.items]
 
@@ -64,7 +67,8 @@ def _with_status(db: Connection, tokens: Page[TokenView]) -> Page[GatewayView]:
     heard = {row.name: row for row in contacts}
     devices = by_gateway(schema.devices.c.id, schema.devices.c.retired_at.is_(None))
     patients = by_gateway(_links.c.patient)
-    waiting = by_gateway(_orders.c.key, _orders.c.answer.is_(None))
+    unanswered = select(_orders).where(_orders.c.gateway.in_(names), _orders.c.answer.is_(None))
+    waiting = Counter(row.gateway for row in db.execute(unanswered) if not _has_expired(row, now))
 
     def view(token: TokenView) -> GatewayView:
         row = heard.get(token.name)
@@ -75,7 +79,7 @@ def _with_status(db: Connection, tokens: Page[TokenView]) -> Page[GatewayView]:
             backlog=report.backlog if row else None,
             problems=report.problems,
             refused=report.refused,
-            orders_waiting=len(waiting[token.name]),
+            orders_waiting=waiting[token.name],
             devices=sorted(devices[token.name]),
             patients=sorted(patients[token.name]),
             expires=token.expires,
@@ -85,24 +89,38 @@ def _with_status(db: Connection, tokens: Page[TokenView]) -> Page[GatewayView]:
 
 
 class RemoteCommandView(Struct, kw_only=True):
-    """A remote command for a home gateway, and the device's `command` that it became, if any."""
+    """A remote command for a home gateway, and the device's `command` that it became, if any.
+
+    One that `expires` before its gateway makes contact has `failed`.
+    """
 
     id: int
     gateway: str
     device: str
     order: dict[str, Any]
-    state: Literal["waiting", "done", "failed"]
+    state: Literal["waiting", "done", "failed", "withdrawn"]
     command: int | None
     error: str | None
     created: datetime
+    expires: datetime | None = None
 
 
-def _remote_command(row: AnyRow) -> RemoteCommandView:
+def _expiry(row: AnyRow) -> float | None:
+    return gateways.expiry(msgspec.json.decode(row.wish, type=AnyRemoteAction), row.created_at)
+
+
+def _has_expired(row: AnyRow, now: float) -> bool:
+    return row.answer is None and (expires_at := _expiry(row)) is not None and now > expires_at
+
+
+def _remote_command(row: AnyRow, now: float) -> RemoteCommandView:
     answer = msgspec.json.decode(row.answer or "null", type=RemoteResult | None)
+    if _has_expired(row, now):
+        answer = RemoteResult(row.key, error=gateways.EXPIRED)
     order, error = msgspec.json.decode(row.wish), answer.error if answer else None
     if error == f"Invalid value {order['type']!r} - at `$.type`":  # As a home's decoder says it.
         error = f"Its version of Solebase does not know a {order['type']}. Upgrade it."
-    return RemoteCommandView(
+    view = RemoteCommandView(
         id=row.number,
         gateway=row.gateway,
         device=row.device,
@@ -111,11 +129,20 @@ def _remote_command(row: AnyRow) -> RemoteCommandView:
         command=answer.command if answer else None,
         error=error,
         created=utc(row.created_at),
+        expires=utc_or_none(_expiry(row)),
     )
+    withdrawn = row.answer == gateways.WITHDRAWN
+    return structs.replace(view, state="withdrawn", error=None) if withdrawn else view
 
 
-REMOTE_COMMANDS = Listing.of(_orders, _remote_command)
+def remote_commands(now: float) -> Listing[RemoteCommandView]:
+    return Listing.of(_orders, partial(_remote_command, now=now))
 
 
-def remote_commands_of(device: str) -> Listing[RemoteCommandView]:
-    return REMOTE_COMMANDS.where(_orders.c.device == device)
+def remote_commands_of(queries: Queries, device: str, now: float) -> Listing[RemoteCommandView]:
+    """Return a device's. A token for some patients sees none from before the present wearer."""
+    listing = remote_commands(now).where(_orders.c.device == device)
+    if queries.patients is None:
+        return listing
+    wearer = queries.read(lambda db: assignments.present(db, device))
+    return listing.where(_orders.c.created_at >= wearer.since.timestamp() if wearer else false())

@@ -148,6 +148,8 @@ def insole_view(
     drawn = extras.added_to(density, device.layout.size)
     versions = {name: profile.model_version for name, profile in profiles.inactive.items()}
     versions[profiles.activity] = state.model_version
+    in_use = common["retired"] is None
+    awaits_plan = in_use and state.reconciler.unconfirmed
     return kind(
         **common,
         foot=device.foot,
@@ -161,8 +163,8 @@ def insole_view(
         state=state.phase,
         condition=_condition(state),
         plan=state.reconciler.reported,
-        awaited_plan=state.reconciler.desired if state.reconciler.unconfirmed else None,
-        full_request=_full_request(state.full_request) if state.full_request else None,
+        awaited_plan=state.reconciler.desired if awaits_plan else None,
+        full_request=_full_request(state.full_request) if in_use and state.full_request else None,
         calibration_strides_held=len(state.calibration.packets),
         strides=state.strides,
         sparse=state.sparse,

@@ -5,9 +5,11 @@ import secrets
 import msgspec
 from sqlalchemy import Connection, delete, func, insert, select, update
 
+from gateway.control.command_queue import FULL_LIFETIME_S
 from gateway.errors import ConflictError
 from gateway.protocol.upstream import (
     AnyRemoteAction,
+    CommandAction,
     EraseAction,
     HomeStatus,
     RemoteCommand,
@@ -19,6 +21,9 @@ from gateway.store.rows import AnyRow, as_text, unpack_scope
 
 MOST_WAITING = 100
 COMMANDS_AT_ONCE = 200
+EXPIRED = "It expired before the gateway made contact."
+WITHDRAWN = as_text(RemoteResult(0, error="It was withdrawn."))
+"""Stands in place of a command's result, unless the gateway reports that it had it already."""
 
 _gateways, _links, _orders = schema.gateways, schema.gateway_patients, schema.orders
 
@@ -77,4 +82,17 @@ def close(db: Connection, gateway: str, result: RemoteResult) -> None:
     """Store a command's result. An erasure names the patient, so it is deleted once done."""
     its = {"gateway": gateway, "key": result.key, "answer": None}
     db.execute(delete(_orders).filter_by(**its, device=None))
-    db.execute(update(_orders).filter_by(**its).values(answer=as_text(result)))
+    unanswered = _orders.c.answer.is_(None) | (_orders.c.answer == WITHDRAWN)
+    answered = update(_orders).filter_by(gateway=gateway, key=result.key).where(unanswered)
+    db.execute(answered.values(answer=as_text(result)))
+
+
+def withdraw(db: Connection, number: int) -> None:
+    """Offer a device's remote command to its gateway no more."""
+    db.execute(update(_orders).filter_by(number=number, answer=None).values(answer=WITHDRAWN))
+
+
+def expiry(action: AnyRemoteAction, made_at: float) -> float | None:
+    """Return when a remote command expires. Only a request for full strides or windows does."""
+    expires = isinstance(action, CommandAction) and action.body.get("type") in ("full", "record")
+    return made_at + FULL_LIFETIME_S if expires else None

@@ -16,7 +16,7 @@ from gateway.store import feed
 from gateway.store.clinic import patients
 from gateway.store.upstream import gateways
 from gateway.upstream import central, export
-from gateway.views.gateways import REMOTE_COMMANDS
+from gateway.views.gateways import remote_commands
 from gateway.views.paging import Paging, every
 from pipelines.walks.limits import Limit
 from tests.gateway.clinic.test_patient_changes import planned
@@ -37,7 +37,7 @@ async def send_remote(clinic, action):
         lambda tx: gateways.queue_command(tx.db, "home-1", action, tx.now)
     )
     return lambda: clinic.services.database.queries.read(
-        partial(REMOTE_COMMANDS.find, number=number)
+        partial(remote_commands(0).find, number=number)
     )
 
 
