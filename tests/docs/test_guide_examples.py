@@ -22,6 +22,8 @@ manual.cannot_run("getting-started.md", "make demo", because="It installs packag
 START = manual.take("getting-started.md", "solebase serve", "Test walker")
 OWN_SHOE = manual.take("getting-started.md", "shoe.py")
 HOT_SPOT = manual.take("getting-started.md", "--hot-spot")
+LIMIT = manual.take("alerts.md", '"limits"')
+SHARING = manual.take("exports.md", "/copies", "is_genuine")
 
 # What stands in for each file that the pages name. A format is recognised by its content.
 FILES = {
@@ -135,7 +137,7 @@ def test_the_hot_spot_raises_an_alert_on_the_left_forefoot(hot_spot):
     assert evidence["factor"] == pytest.approx(1.5, abs=0.15)
 
 
-@manual.runs("clinicians.md", "/verdict")
+@manual.runs("alerts.md", "/verdict")
 def test_a_verdict_ends_the_alert(blocks, terminal, hot_spot):
     terminal.variables["SHOE"] = hot_spot["device"]
     (answer,) = terminal.run(*blocks)
@@ -145,11 +147,9 @@ def test_a_verdict_ends_the_alert(blocks, terminal, hot_spot):
 
 
 @pytest.mark.usefixtures("own_shoe")
-@manual.runs(
-    "clinicians.md", "/assignments", "/recordings", '"limits"', "/copies", "is_genuine", "--site"
-)
+@manual.runs("clinicians.md", "/assignments", "/recordings", "--site")
 def test_a_patient_gets_a_shoe_an_upload_a_limit_and_a_traceable_copy(blocks, terminal):
-    admit, upload, limit, share, signature, site = blocks
+    (admit, upload, site), (limit,), (share, signature) = blocks, LIMIT, SHARING
     gateway = terminal.gateway
     terminal.run(admit, signature)
     assert gateway.get("/v1/devices/shoe-1")["patient"] == "p-002"
@@ -180,14 +180,14 @@ def test_a_patient_gets_a_shoe_an_upload_a_limit_and_a_traceable_copy(blocks, te
     assert walk["feet"]["right"]["metrics"]["old_ulcer_peak"]["value"] > 0
 
 
-@manual.runs("clinicians.md", "--limit")
+@manual.runs("alerts.md", "--limit")
 def test_a_file_is_checked_against_limits(blocks, offline):
     (printed,) = offline.run(*blocks)
     assert "Limit not checked: Hallux peak above 200 kPa." in printed  # It is in newtons.
     assert "Left stance time below 0.5 s" in printed
 
 
-@manual.runs("clinicians.md", "--sustained")
+@manual.runs("alerts.md", "--sustained")
 def test_a_file_is_checked_for_sustained_pressure(blocks, offline):
     (printed,) = offline.run(*blocks)
     assert "Heel above 40 kPa for 15 min (left): not checked." in printed  # It is in newtons.
