@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from typing import Annotated, Literal
+from typing import Annotated
 from zoneinfo import ZoneInfo
 
 from fastapi import Depends, Query
 
 from api.rest.dependencies import PatientDep
-from gateway.views.paging import LARGEST_PAGE, Paging
+from gateway.views.paging import LARGEST_PAGE, Order, Paging
 from pipelines.errors import InputError
 
 _LATEST = datetime(3000, 1, 1, tzinfo=UTC).timestamp()
@@ -68,7 +68,9 @@ async def _part(
     after: Annotated[
         str | None, Query(pattern=r"^[0-9]{0,18}$", description="`next` or `last` of a page")
     ] = None,
-    order: Literal["arrival", "time", "newest"] = "arrival",
+    order: Annotated[
+        Order, Query(description="`newest` is by arrival, and `latest` by time")
+    ] = "arrival",
 ) -> Paging:
     return Paging(limit, int(after) if after else None, order)
 

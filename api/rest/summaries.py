@@ -26,10 +26,20 @@ router = APIRouter(prefix="/v1/patients/{patient}", tags=["Summaries"], dependen
 
 @router.get("/walks", **openapi(Page[Walk]))
 def list_walks(
-    patient: SummarisedPatient, database: DatabaseDep, paging: PatientPagingDep
+    patient: SummarisedPatient,
+    database: DatabaseDep,
+    paging: PatientPagingDep,
+    recording: Annotated[
+        int | None, Query(ge=1, lt=2**63, description="Only those of this uploaded recording")
+    ] = None,
 ) -> Response:
     """List a patient's walks. One that is under way grows, and keeps its `id`."""
-    return as_json(database.queries.page(summaries.walks(patient.id), paging))
+    listing = summaries.walks(patient.id)
+    if recording is not None:
+        listing = database.queries.read(
+            lambda db: summaries.walks_of_recording(db, patient.id, recording)
+        )
+    return as_json(database.queries.page(listing, paging))
 
 
 @router.get("/walks/{walk}", **openapi(Walk))

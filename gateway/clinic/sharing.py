@@ -96,7 +96,7 @@ def _excerpt_of(db: Connection, request: ExcerptRequest) -> Excerpt:
     """Return the strides that are asked for. Too many are refused before any is rebuilt."""
     patient, walk, period, foot, *_ = request
     fields, left_out = cache(partial(FieldReconstructor, db)), Counter[str]()
-    found = list(_steps(db, patient, _span(db, patient, walk, period), fields))
+    found = list(_steps(db, patient, walk, period, fields))
     found = [step for step in found if foot in (None, step.stride.foot)]
     feet = {side: steps for side in FEET if (steps := of_foot(found, side))}
     if not feet:
@@ -130,10 +130,15 @@ def _span(db: Connection, patient: str, walk: int, period: Paging) -> Span:
 
 
 def _steps(
-    db: Connection, patient: str, span: Span, fields: Callable[[str], FieldReconstructor]
+    db: Connection,
+    patient: str,
+    walk: int,
+    period: Paging,
+    fields: Callable[[str], FieldReconstructor],
 ) -> Iterator[Step]:
     """Yield the strides that the walk's summary counts: all but those with conflicting versions."""
-    for row in summaries.strides(db, patient, span):
+    span = _span(db, patient, walk, period)
+    for row in summaries.strides_of(db, patient, summaries.walk(db, patient, walk), span):
         if "conflict" not in (stride := unpack_stride(row).stride).flags:
             yield Step(row.time, stride, fields(row.device).device.layout, row.device, row.number)
 

@@ -1,6 +1,6 @@
 """Recomputing a patient's stale walks and days, a bounded number at a time."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
@@ -21,6 +21,7 @@ from gateway.store import feed, schema
 from gateway.store.clinic import labels, patients, stale, summaries
 from gateway.store.clinic.alerts import AlertOccurrence
 from gateway.store.clinic.patients import Patient
+from gateway.store.clinic.sources import sources_of
 from gateway.store.clinic.summaries import Day, Span, Walk
 from gateway.store.registrations import registration
 from gateway.store.rows import utc
@@ -135,16 +136,20 @@ def _with_ids(
 ) -> list[_FoundWalk]:
     """Give each walk the id of a former one, so that links to it work.
 
-    That is the first that it overlaps with one of its own devices, or else the first that is near.
+    That is the first that it overlaps with one of its own devices, or else the first that is near,
+    unless that was another recording's.
     """
 
     def is_near(old: Walk, new: _FoundWalk, reach_s: float = PAUSE_S) -> bool:
         one, other = spans[old.id], new.span
-        return one.since <= other.last_at + reach_s and other.since <= one.last_at + reach_s
+        near = one.since <= other.last_at + reach_s and other.since <= one.last_at + reach_s
+        return near and (old.recordings == new.walk.recordings or shares_device(old, new))
+
+    def shares_device(old: Walk, new: _FoundWalk) -> bool:
+        return not old.devices.isdisjoint(new.walk.devices)
 
     def is_same(old: Walk, new: _FoundWalk) -> bool:
-        its, own = ({foot.device for foot in walk.feet.values()} for walk in (old, new.walk))
-        return is_near(old, new, 0.0) and not its.isdisjoint(own)
+        return is_near(old, new, 0.0) and shares_device(old, new)
 
     free = {old.id: old for old in sorted(former, key=lambda old: spans[old.id])}
     for matches in (is_same, is_near):
@@ -177,10 +182,16 @@ def _walks(db: Connection, patient: Patient, span: Span) -> Iterator[_FoundWalk]
             return None
 
     finder = WalkFinder(labels.of(db, patient.id), rows)
-    for label, found in finder.walks(s for s in steps if "conflict" not in s.stride.flags):
+    sources, apart = sources_of(db, patient.id, rows), defaultdict(list)
+    for step in steps:
+        if "conflict" not in step.stride.flags:
+            apart[sources[step.shoe]].append(step)
+    uploads = {row.device: row.recording for row in rows if (row.recording or 0) > 0}
+    for label, found in (walk for its in apart.values() for walk in finder.walks(its)):
         walk = Walk(
             **structs.asdict(summarise(found, rebuild, bands_at(patient, found[0].at_s))),
             label=label,
+            recordings=sorted({uploads[step.shoe] for step in found if step.shoe in uploads}),
             start=utc(found[0].at_s),
             end=utc(max(step.until_s for step in found)),
             time_uncertain=any((step.shoe, step.number) in uncertain for step in found),

@@ -12,6 +12,9 @@ from pipelines.errors import InputError
 
 LARGEST_PAGE = 1000
 
+Order = Literal["arrival", "time", "newest", "latest"]
+"""`newest` is the order of arrival backwards, and `latest` the order of time backwards."""
+
 
 @dataclass(frozen=True)
 class Paging:
@@ -19,7 +22,7 @@ class Paging:
 
     limit: int = 100
     after: int | None = None
-    order: Literal["arrival", "time", "newest"] = "arrival"
+    order: Order = "arrival"
     since: float | None = None
     until: float | None = None
 
@@ -40,8 +43,9 @@ def page_of(db: Connection, listing: Listing[Item], paging: Paging) -> Page[Item
         query = query.where(time < paging.until - 5e-4)
     if paging.after is not None:
         query = query.where(_past(db, listing, paging.after, paging.order))
-    order = [time] * (paging.order == "time")
-    order.append(number.desc() if paging.order == "newest" else number)
+    order = [time, number] if paging.order in ("time", "latest") else [number]
+    if paging.order in ("newest", "latest"):
+        order = [column.desc() for column in order]
     query = query.add_columns(number.label("cursor")).order_by(*order)
     rows = db.execute(query.limit(paging.limit + 1)).all()
     shown = rows[: paging.limit]
@@ -53,12 +57,13 @@ def page_of(db: Connection, listing: Listing[Item], paging: Paging) -> Page[Item
 
 def _past(db: Connection, listing: Listing[Any], after: int, order: str) -> ColumnElement[bool]:
     number, time, cursor = listing.number, listing.time, as_bigint(after)
-    if order != "time":
+    if order in ("arrival", "newest"):
         return number > cursor if order == "arrival" else number < cursor
     anchor = db.scalar(listing.query.with_only_columns(time).where(number == cursor))
     if anchor is None:
         raise InputError(f"after={after} is not a cursor of this list.")
-    return tuple_(time, number) > tuple_(literal(anchor), cursor)
+    place, reached = tuple_(time, number), tuple_(literal(anchor), cursor)
+    return place > reached if order == "time" else place < reached
 
 
 def every(page: Callable[[Paging], Page[Item]], paging: Paging) -> Iterator[Item]:

@@ -14,8 +14,9 @@ from gateway.errors import NotFoundError
 from gateway.store import schema
 from gateway.store.clinic.assignments import worn_by
 from gateway.store.clinic.doubled_steps import without_doubles
+from gateway.store.clinic.sources import sources_of
 from gateway.store.rows import AnyRow
-from gateway.store.selects import Listing, on_its_clock, started_between
+from gateway.store.selects import Listing, as_bigint, on_its_clock, started_between
 from pipelines.gait.layout import Foot
 from pipelines.walks.limits import LimitOutcome
 from pipelines.walks.steps import LONGEST_WALK_S
@@ -35,6 +36,12 @@ class Walk(Summary, kw_only=True):
     end: datetime
     time_uncertain: bool
     limits: list[LimitOutcome] = msgspec.field(default_factory=list)
+    recordings: list[int] = msgspec.field(default_factory=list)
+    """The uploaded recording that it is of, or two if each foot came in a file of its own."""
+
+    @property
+    def devices(self) -> set[str]:
+        return {part.device for part in self.feet.values()}
 
 
 class Day(Summary, kw_only=True):
@@ -66,6 +73,20 @@ def _walk(row: AnyRow) -> Walk:
 def walks(patient: str) -> Listing[Walk]:
     query = select(_walks).filter_by(patient=patient)
     return Listing(query, _walks.c.number, _walks.c.since, _walk)
+
+
+def walks_of_recording(db: Connection, patient: str, recording: int) -> Listing[Walk]:
+    """Return the walks that were found in one of a patient's uploaded recordings."""
+    its = [*worn_by(patient, _strides), schema.assignments.c.recording == as_bigint(recording)]
+    query = select(_strides.c.device, func.min(_TIME), func.max(_TIME)).select_from(_DATED)
+    found = []
+    for device, since, until in db.execute(query.where(*its).group_by(_strides.c.device)).all():
+        near = walks(patient).where(_walks.c.number.in_(walks_near(db, patient, since, until)))
+        found += [walk.id for walk in near.all(db) if device in walk.devices]
+    known = select(schema.recordings.c.number).filter_by(patient=patient)
+    if not found and not db.scalar(known.filter_by(number=as_bigint(recording))):
+        raise NotFoundError(f"{patient} has no recording {recording}.")
+    return walks(patient).where(_walks.c.number.in_(found))
 
 
 def latest_walks(db: Connection, patient: str, count: int) -> list[Walk]:
@@ -144,6 +165,14 @@ def strides(db: Connection, patient: str, span: Span) -> Sequence[AnyRow]:
     more = _TIME.label("time"), _clocks.sure, schema.assignments.c.recording
     query = select(_strides, *more).select_from(_DATED).where(*_during(patient, span))
     return without_doubles(db, db.execute(query.order_by(_TIME)).all())
+
+
+def strides_of(db: Connection, patient: str, walk: Walk, span: Span) -> list[AnyRow]:
+    """Return those of the strides in a span that are of a walk's own shoes or recording."""
+    rows = strides(db, patient, span)
+    sources = sources_of(db, patient, rows)
+    own = {sources.get(device) for device in walk.devices}
+    return [row for row in rows if sources[row.device] in own]
 
 
 def clock_ranges(db: Connection, patient: str, span: Span) -> Sequence[AnyRow]:
