@@ -11,6 +11,7 @@ import filelock
 from alembic.config import Config
 from alembic.script import ScriptDirectory
 
+from gateway.store import durability
 from pipelines.errors import InputError
 
 FILE_NAME = "solebase.db"
@@ -133,6 +134,6 @@ def replacing(path: Path) -> Iterator[Path]:
 def _sync(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
     try:
-        os.fsync(descriptor)
+        durability.sync(descriptor)
     finally:
         os.close(descriptor)
