@@ -1,5 +1,7 @@
-"""Self-signed certificates for loopback."""
+"""Self-signed certificates for loopback, and a client that is as strict as Python 3.13."""
 
+import ssl
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from ipaddress import ip_address
 
@@ -26,3 +28,17 @@ def certify(folder, days=90, passphrase=None):
         key.private_bytes(pem, serialization.PrivateFormat.PKCS8, locked)
     )
     return "--tls-cert", str(folder / "cert.pem"), "--tls-key", str(folder / "key.pem")
+
+
+def shake_hands_strictly(ca, chain, key, host):
+    """Return the version of TLS that a client and a server agree on in memory, or raise."""
+    trusting = ssl.create_default_context(cafile=ca)
+    trusting.verify_flags |= ssl.VERIFY_X509_STRICT
+    serving = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    serving.load_cert_chain(chain, key)
+    up, down = ssl.MemoryBIO(), ssl.MemoryBIO()
+    client = trusting.wrap_bio(down, up, server_hostname=host)
+    for side in client, serving.wrap_bio(up, down, server_side=True), client:
+        with suppress(ssl.SSLWantReadError):
+            side.do_handshake()
+    return client.version()

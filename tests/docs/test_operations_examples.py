@@ -16,6 +16,7 @@ from pipelines.gait.walker import Walker
 from pipelines.recordings.files import write_recording
 from pipelines.recordings.recording import Recording
 from rigs.daemon import Daemon, eventually
+from tests.certificates import shake_hands_strictly
 from tests.conftest import ROOT
 from tests.docs.examples import Manual, Terminal, blocks_of, commands_of
 from tests.shoes import admit, register, stance
@@ -23,10 +24,10 @@ from tests.shoes import admit, register, stance
 manual = Manual("docs/operations/*.md", "docs/reference/*.md")
 
 for page_name, phrase, reason in [
-    ("operating.md", "useradd", "It needs root and systemd."),
-    ("operating.md", "sudo -u", "It needs the installed service's user."),
-    ("operating.md", "docker compose", "It needs Docker."),
-    ("operating.md", "proot-distro", "It needs Android."),
+    ("installing.md", "useradd", "It needs root and systemd."),
+    ("installing.md", "sudo -u", "It needs the installed service's user."),
+    ("installing.md", "docker compose", "It needs Docker."),
+    ("installing.md", "proot-distro", "It needs Android."),
     (
         "operating.md",
         "broker.example",
@@ -115,6 +116,13 @@ def test_a_phone_gets_a_relay_token_and_its_link_shows_as_in_the_page(blocks, te
 def test_a_clinician_gets_a_token_for_one_patient(blocks, terminal):
     admit(terminal.gateway, id="p-17")
     assert json.loads(*terminal.run(*blocks))["patients"] == ["p-17"]
+
+
+@manual.runs("security.md", "Clinic CA")
+def test_a_ca_of_ones_own_passes_the_strict_checks_of_python_3_13(blocks, tmp_path):
+    Terminal(tmp_path).run(*blocks)
+    files = (tmp_path / name for name in ("ca.pem", "fullchain.pem", "privkey.pem"))
+    assert shake_hands_strictly(*files, "clinic.example") == "TLSv1.3"
 
 
 @manual.runs("scaling-out.md", "home-17")

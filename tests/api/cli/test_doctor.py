@@ -3,6 +3,7 @@ import socket
 
 import pytest
 
+from gateway.transports.ble.adapter import Adapter
 from rigs.daemon import Mosquitto
 from tests.certificates import certify
 from tests.radio import ble_environment
@@ -44,6 +45,11 @@ def test_a_broker_is_really_asked(doctor, needs_mosquitto, tmp_path):
     assert doctor(*flags)["broker"].startswith("failed: No connection")
     with broker:
         assert "asks for no password" in doctor(*flags)["broker"]
+
+
+def test_nothing_scans_unless_bluetooth_is_turned_on(doctor, monkeypatch):
+    monkeypatch.delattr(Adapter, "scanning")
+    assert doctor()["bluetooth"].startswith("ok: Not turned on")
 
 
 def test_bluetooth_fails_only_if_it_is_wanted_and_missing(doctor, tmp_path, monkeypatch):

@@ -3,9 +3,11 @@ from contextlib import closing
 
 import pytest
 
+from gateway.config import load_config
 from gateway.transports.address import BrokerAddress
 from pipelines.errors import InputError
 from rigs.daemon import Daemon, Mosquitto, eventually
+from rigs.in_process import InProcessGateway
 from tests.certificates import certify
 from tests.shoes import MqttShoe, register, stance
 
@@ -40,6 +42,22 @@ def test_the_gateway_signs_in_over_tls_and_keeps_its_password_to_itself(needs_mo
             eventually(lambda: health(gateway) == "ok")
             assert register(gateway)["broker"] == f"mqtts://127.0.0.1:{broker.port}"
             assert "s3cr" not in gateway.log.read_text()
+
+
+def test_devices_are_told_the_brokers_public_url(tmp_path):
+    with InProcessGateway(tmp_path, SOLEBASE_BROKER_PUBLIC_URL="mqtts://clinic.example") as gateway:
+        device = register(gateway)
+        own = gateway.http.get("/v1/device", headers={"Authorization": f"Bearer {device['token']}"})
+    assert device["broker"] == own.json()["broker"] == "mqtts://clinic.example:8883"
+
+
+@pytest.mark.parametrize(
+    ("url", "cause"),
+    [("mqtt://solebase:secret@broker", "no user or password"), ("broker", "mqtt:")],
+)
+def test_a_public_url_with_a_password_or_no_scheme_is_refused(url, cause):
+    with pytest.raises(InputError, match=f"--broker-public-url: .*{cause}"):
+        load_config(broker_public_url=url)
 
 
 @pytest.mark.parametrize("url", ["localhost:1883", "http://localhost", "mqtt://", "mqtt://h:port"])

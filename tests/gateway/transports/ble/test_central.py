@@ -51,6 +51,33 @@ async def test_seven_shoes_are_connected_one_at_a_time_and_an_unregistered_one_n
         assert not it.bluez or it.bluez.most_at_once == 1
 
 
+async def test_it_scans_only_while_a_device_is_missing_and_then_between_pauses(bench, monkeypatch):
+    monkeypatch.setattr(central, "ROUND_S", 0.1)
+    monkeypatch.setattr(central, "SHORT_ROUND_S", 0.1)
+    monkeypatch.setattr(central, "PAUSE_S", 0.3)
+
+    async def scans_lately():
+        seen = set()
+        for _ in range(40):
+            await asyncio.sleep(0.02)
+            seen.add(bool(it.central._adapter._listeners))
+        return seen
+
+    async with bench() as it, it.shoe() as shoe:
+        await it.connected()
+        await until(lambda: not it.central._adapter._listeners)
+        assert await scans_lately() == {False}
+        shoe.hang_up()
+        await it.connected(times=2)
+
+        monkeypatch.setattr(central, "EAGER_S", 0)
+        it.keyring.grant(Principal("shoe-2"), "right")
+        for scanning in True, False, True:
+            await until(lambda now=scanning: bool(it.central._adapter._listeners) is now)
+        async with it.shoe("shoe-2"):
+            await it.connected("shoe-2")
+
+
 async def test_a_shoe_with_the_wrong_token_is_named_and_keeps_no_real_one_out(bench):
     async with bench() as it, it.shoe(token="wrong") as false:
         assert "current token" in await it.problem()

@@ -1,0 +1,1 @@
+"""Solebase on other systems than the one that its tests run on."""
