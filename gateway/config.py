@@ -30,6 +30,7 @@ class Config(BaseSettings):
     model_config = SettingsConfigDict(env_prefix=_PREFIX, env_ignore_empty=True)
 
     data_dir: Path = Field(Path("solebase-data"), description="The folder of `solebase.db`")
+    ledger_dir: Path | None = Field(None, description="That of `ledger.jsonl`, if another")
     host: str = Field("127.0.0.1", min_length=1, description="The address for HTTP and MQTT")
     http_port: int = Field(8080, ge=0, le=65535, description="For HTTP. 0 takes a free port")
     mqtt_port: int = Field(1883, ge=0, le=65535, description="For the embedded broker, or 0")
@@ -75,6 +76,11 @@ class Config(BaseSettings):
     def postgres(self) -> str | None:
         """The address of PostgreSQL, password and all, if the data is there."""
         return self.database_url.get_secret_value() if self.database_url else None
+
+    @property
+    def ledger_folder(self) -> Path:
+        """Where the changes are kept that a restore replays."""
+        return self.ledger_dir or self.data_dir
 
     @property
     def on_loopback(self) -> bool:

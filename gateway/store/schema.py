@@ -347,6 +347,23 @@ assignments = _serial_table(
     Index("assignments_by_patient", "patient"),
 )
 
+# Wearings that are nobody's until a person says whose. See `clinic/confirmation.py`. `earlier` is
+# the wearing from `backup_at` to the restore. `patient` and `until` are as the backup had them.
+unconfirmed = _serial_table(
+    "unconfirmed",
+    Column("device", Text, ForeignKey("devices.id"), nullable=False),
+    Column("wearing", BigInteger, nullable=False),
+    Column("earlier", BigInteger),
+    Column("backup_at", Double),
+    _patient(nullable=True),
+    Column("until", Double),
+)
+
+# The changes that a restore must not undo. A file outside the database has a copy. See `ledger.py`.
+ledger = _serial_table(
+    "ledger", Column("id", Text, nullable=False, unique=True), Column("entry", Text, nullable=False)
+)
+
 # `since` and `last_at` are the first and last strike.
 walks = _serial_table(
     "walks",
