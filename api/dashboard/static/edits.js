@@ -6,9 +6,10 @@
 import { call } from "./api.js";
 
 const MOST_TRIES = 4;
+const AGAIN = " Save again to replace that with yours.";
 
 const isObject = (value) => value?.constructor === Object;
-const isConflict = (error) => error.status === 409 && error.errors.some((one) => "current" in one);
+const isConflict = (error) => error.status === 409 && error.errors?.some((one) => "current" in one);
 
 /** Whether two JSON values are equal. */
 export function same(one, other) {
@@ -45,10 +46,11 @@ export function editor(route, shown, method = "PATCH") {
       return await call(method, route, { ...changed, if_unchanged });
     } catch (error) {
       if (!isConflict(error)) throw error;
+      error.message += AGAIN;
       for (const one of error.errors) {
         const steps = one.field.split(".");
         steps.slice(0, -1).reduce((record, step) => record[step], known)[steps.at(-1)] = one.current;
-        one.message += " Save again to replace that with yours.";
+        one.message += AGAIN;
       }
       throw error;
     }
@@ -68,9 +70,35 @@ export async function amend(route, change) {
   }
 }
 
+/**
+ * The same as `editor`, for an item of a list, which the gateway can only replace whole. Return
+ * `merge(stored, values)` for use in `amend`: it gives the stored item with the person's changes.
+ */
+export function merger(shown) {
+  const known = structuredClone(shown);
+  return (stored, values) => {
+    const [changed] = difference(values, shown, known);
+    const disputed = Object.keys(changed).filter(
+      (name) => !same(stored[name], known[name]) && !same(stored[name], changed[name]),
+    );
+    if (!disputed.length) return { ...stored, ...changed };
+    for (const name of disputed) known[name] = stored[name];
+    const said = (now) => (["string", "number"].includes(typeof now) ? `this to “${now}”` : "this");
+    const message = (name) => `Someone else has changed ${said(stored[name])} in the meantime.${AGAIN}`;
+    const errors = disputed.map((field) => ({ field, message: message(field) }));
+    throw Object.assign(new Error(errors[0].message), { errors });
+  };
+}
+
+/** Return the place of the item that passes `test`, which a colleague may have removed. */
+export function placeIn(list, test) {
+  const at = list.findIndex(test);
+  if (at < 0) throw new Error("Someone else has changed or removed this in the meantime. Nothing was saved.");
+  return at;
+}
+
 /** Return a list without `item`, wherever it stands by now. */
 export function without(list, item) {
-  const at = list.findIndex((one) => same(one, item));
-  if (at < 0) throw new Error("Someone else has just changed or removed this. Look at it again.");
+  const at = placeIn(list, (one) => same(one, item));
   return list.toSpliced(at, 1);
 }

@@ -8,6 +8,11 @@ export const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${
 export const splitList = (text) => text.split(/[\s,;]+/).filter(Boolean);
 export const percent = (share) => `${Math.round(100 * share)} %`;
 
+export function duration(seconds) {
+  if (seconds < 90) return `${Math.round(seconds)} s`;
+  return seconds < 5400 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
+}
+
 export function amount(value, unit) {
   const decimals = unit === "s" ? 3 : unit === "steps" || Math.abs(value) >= 100 ? 0 : 1;
   return value.toLocaleString("en", {

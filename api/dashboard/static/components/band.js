@@ -102,7 +102,7 @@ function daysChart(foot, days, first, last) {
 /** It shows only while the latest day of walking had a band. */
 export function bandPanel(getPatient) {
   const [lines, charts] = [h("div"), h("div")];
-  const ontoggle = () => loadCharts(true).catch(toastError);
+  const ontoggle = () => loadCharts().catch(toastError);
   const details = /** @type {HTMLDetailsElement} */ (
     h("details", { ontoggle }, h("summary", "Steps against the band"), charts)
   );
@@ -111,8 +111,7 @@ export function bandPanel(getPatient) {
   let chosen = null;
   let loads = 0;
 
-  /** Unless it was `asked` for, it does not replace a choice that has the focus. */
-  async function loadCharts(asked = false) {
+  async function loadCharts() {
     if (!details.open) return;
     const { id, last_walk, timezone } = getPatient();
     const [route, last, thisLoad] = [path`v1/patients/${id}`, dayOf(last_walk, timezone), ++loads];
@@ -124,7 +123,7 @@ export function bandPanel(getPatient) {
     const banded = walks.filter((one) => Object.values(one.feet).some((part) => part.band));
     const walk = banded.find((one) => String(one.id) === chosen) ?? banded.at(-1);
     const found = walk && (await getOrNull(`${route}/walks/${walk.id}/weight-bearing`));
-    if (!found || thisLoad !== loads || (!asked && charts.querySelector("select:focus"))) return;
+    if (!found || thisLoad !== loads) return;
     const options = banded.map((one) => [String(one.id), `Walk at ${clock(one.start, timezone)}`]);
     const onchange = ({ target }) => {
       chosen = target.value;

@@ -10,6 +10,9 @@ export function field(label, control, hint) {
 
 export const input = (name, attributes = {}) => h("input", { name, autocomplete: "off", ...attributes });
 
+/** What a field for an optional number holds. */
+export const numberOrNull = (text) => (text === "" ? null : Number(text));
+
 /** `options` are values, or pairs of a value and its label. */
 export function select(name, options, chosen, attributes = {}) {
   const option = (one) => {

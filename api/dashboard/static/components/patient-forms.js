@@ -3,7 +3,7 @@
 import { call, isAdmin, path } from "../api.js";
 import { h, toast } from "../dom.js";
 import { editor } from "../edits.js";
-import { ask, field, ID, input, select } from "./dialog.js";
+import { ask, field, ID, input, numberOrNull, select } from "./dialog.js";
 import { fieldError } from "./field-errors.js";
 
 function zoneField(chosen) {
@@ -55,7 +55,7 @@ export function editPatient(patient, done) {
     submit: (fields) =>
       save({
         ...fields,
-        silent_hours: Number(fields.silent_hours) || null,
+        silent_hours: numberOrNull(fields.silent_hours),
         baseline_from: fields.baseline_from || null,
       }).then(done),
   });

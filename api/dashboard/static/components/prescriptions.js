@@ -2,9 +2,11 @@
 
 import { call, mayChange, path, query, request } from "../api.js";
 import { action, card, h, toast } from "../dom.js";
+import { amend, editor, merger, placeIn, without } from "../edits.js";
 import { capital, dayOf, longDay, moment } from "../format.js";
 import { boundsOf, UNITS } from "./band.js";
-import { ask, checkbox, field, fileField, input, recordingFields, select } from "./dialog.js";
+import { ask, checkbox, field, fileField, input, numberOrNull, recordingFields, select } from "./dialog.js";
+import { fieldError } from "./field-errors.js";
 
 const FEET = [
   ["left", "Left"],
@@ -15,17 +17,18 @@ const POLL_MS = 1000;
 /** Two frames come within 30 s of standing. */
 const LONGEST_STANDING_S = 45;
 
-const change = (patient, fields) => call("PATCH", path`v1/patients/${patient.id}`, fields);
+const routeOf = (patient) => path`v1/patients/${patient.id}`;
 const number = (name, attributes) => input(name, { type: "number", min: 0, step: "any", ...attributes });
 const weightField = (patient, hint) =>
   field("Body weight, kg", number("weight_kg", { min: 2, max: 700, value: patient.weight_kg }), hint);
 
 function setWeight(patient, done) {
+  const save = editor(routeOf(patient), patient);
   ask({
     title: "Body weight",
     body: weightField(patient, "It applies to all walks, past ones too."),
     confirm: "Save",
-    submit: ({ weight_kg }) => change(patient, { weight_kg: Number(weight_kg) || null }).then(done),
+    submit: ({ weight_kg }) => save({ weight_kg: numberOrNull(weight_kg) }).then(done),
   });
 }
 
@@ -38,7 +41,8 @@ function scheduleFields(weeks) {
   const rows = [];
 
   function add(band) {
-    const cell = (name, label, more) => number(null, { "aria-label": label, value: band[name], ...more });
+    const cell = (name, label, more) =>
+      number(null, { "aria-label": label, "data-field": `${name} weeks`, value: band[name], ...more });
     const row = [
       cell("week", "From week", { min: 1, step: 1, required: true, readonly: !rows.length }),
       cell("low", "At least"),
@@ -66,9 +70,10 @@ function scheduleFields(weeks) {
   return { fields: [grid, h("p", more)], read };
 }
 
-/** `at` is the place of the prescription to change, or their count for a new one. */
-function prescribe(patient, at, done) {
-  const old = patient.prescriptions[at] ?? { start: dayOf(Date.now(), patient.timezone), weeks: [{ week: 1 }] };
+/** Add a prescription or, given one, change it. */
+function prescribe(patient, given, done) {
+  const old = given ?? { start: dayOf(Date.now(), patient.timezone), weeks: [{ week: 1 }] };
+  const [mergePatient, mergePrescription] = [merger(patient), merger(old)];
   const schedule = scheduleFields(old.weeks);
   ask({
     title: "Prescribe weight bearing",
@@ -90,11 +95,19 @@ function prescribe(patient, at, done) {
     ],
     confirm: "Save",
     submit: ({ foot, unit, start, end, cue, weight_kg }) => {
-      if (unit === "pct_bw" && !weight_kg) throw new Error("A band in % of body weight needs the body weight.");
+      if (unit === "pct_bw" && !weight_kg)
+        throw fieldError("weight_kg", "A band in % of body weight needs the body weight.");
       const weeks = schedule.read().toSorted((a, b) => a.week - b.week);
       const made = { foot, unit, start, end: end || null, cue: Boolean(cue), weeks };
-      const prescriptions = patient.prescriptions.toSpliced(at, 1, made);
-      return change(patient, { prescriptions, weight_kg: Number(weight_kg) || null }).then(done);
+      const withMade = (list) => {
+        if (!given) return [...list, made];
+        const at = placeIn(list, (one) => one.foot === old.foot && one.start === old.start);
+        return list.with(at, mergePrescription(list[at], made));
+      };
+      return amend(routeOf(patient), (stored) => ({
+        prescriptions: withMade(stored.prescriptions),
+        weight_kg: mergePatient(stored, { weight_kg: numberOrNull(weight_kg) }).weight_kg,
+      })).then(done);
     },
   });
 }
@@ -169,9 +182,9 @@ function gainOf({ load_kg, read_n }, patient) {
 }
 
 export function prescriptionsCard(patient, devices, refresh) {
-  const remove = (name, at) =>
-    action("button.quiet", "Remove", () => change(patient, { [name]: patient[name].toSpliced(at, 1) }).then(refresh));
-  const prescription = (one, at) => {
+  const drop = (name, one) => amend(routeOf(patient), (stored) => ({ [name]: without(stored[name], one) }));
+  const remove = (name, one) => action("button.quiet", "Remove", () => drop(name, one).then(refresh));
+  const prescription = (one) => {
     const weeks = one.weeks.map((band) => `from week ${band.week}, ${boundsOf(band)}`).join("; ");
     const period = `from ${longDay(one.start)}${one.end ? ` to ${longDay(one.end)}` : ""}`;
     return h(
@@ -181,11 +194,11 @@ export function prescriptionsCard(patient, devices, refresh) {
         h("span", `${capital(one.foot)} foot, ${period}`),
         h("small", `${capital(weeks)} ${UNITS[one.unit]}.`, one.cue && " With cues."),
       ),
-      mayChange() && h("button.quiet", { onclick: () => prescribe(patient, at, refresh) }, "Change"),
-      mayChange() && remove("prescriptions", at),
+      mayChange() && h("button.quiet", { onclick: () => prescribe(patient, one, refresh) }, "Change"),
+      mayChange() && remove("prescriptions", one),
     );
   };
-  const calibration = (one, at) =>
+  const calibration = (one) =>
     h(
       "li",
       h(
@@ -193,7 +206,7 @@ export function prescriptionsCard(patient, devices, refresh) {
         h("span", `Calibrated: ${one.device ?? `uploads of ${one.layout}, ${one.foot}`}`),
         h("small", `${moment(one.time, patient.timezone)} · ${gainOf(one, patient)}`),
       ),
-      mayChange() && remove("force_calibrations", at),
+      mayChange() && remove("force_calibrations", one),
     );
   const weight = h(
     "li",
@@ -205,7 +218,7 @@ export function prescriptionsCard(patient, devices, refresh) {
   return card(
     "Weight bearing",
     mayChange() && [
-      h("button", { onclick: () => prescribe(patient, patient.prescriptions.length, refresh) }, "Prescribe"),
+      h("button", { onclick: () => prescribe(patient, null, refresh) }, "Prescribe"),
       h("button", { onclick: () => calibrate(patient, insoles, refresh) }, "Calibrate on one leg"),
     ],
     h("ul.items", weight, patient.prescriptions.map(prescription), patient.force_calibrations.map(calibration)),

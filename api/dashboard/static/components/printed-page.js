@@ -2,9 +2,19 @@
 
 import { h } from "../dom.js";
 
-/** Return the frame, and the button that prints it. */
+/**
+ * Return the page, and the button that prints it. A browser cuts a frame off at the end of a sheet,
+ * so it prints a copy of the frame's page instead, and views.css hides all else from the printer.
+ */
 export function printedPage(title, srcdoc) {
-  const onload = () => (frame.style.height = `${frame.contentDocument.documentElement.scrollHeight}px`);
-  const frame = h("iframe.report", { title, sandbox: "allow-same-origin allow-modals", srcdoc, onload });
-  return { frame, print: h("button.primary", { onclick: () => frame.contentWindow.print() }, "Print") };
+  const paper = h("div.paper");
+  const onload = () => {
+    const page = frame.contentDocument.documentElement;
+    new ResizeObserver(() => (frame.style.height = `${page.offsetHeight + 1}px`)).observe(page);
+    const copy = page.cloneNode(true);
+    for (const meta of copy.querySelectorAll("meta, title")) meta.remove();
+    (paper.shadowRoot ?? paper.attachShadow({ mode: "open" })).replaceChildren(copy);
+  };
+  const frame = h("iframe.report", { title, sandbox: "allow-same-origin", srcdoc, onload });
+  return { frame: [frame, paper], print: h("button.primary", { onclick: () => print() }, "Print") };
 }

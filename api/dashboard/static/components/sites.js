@@ -1,7 +1,8 @@
 // A patient's own sites: the card that lists them, and the dialog in which one is pointed at.
 
-import { call, get, mayChange, path } from "../api.js";
+import { get, mayChange, path } from "../api.js";
 import { card, fill, h } from "../dom.js";
+import { amend, merger, placeIn } from "../edits.js";
 import { capital, count } from "../format.js";
 import { ask, field, input } from "./dialog.js";
 import { colourOf, placeOn, siteRing, soleDrawing } from "./sole.js";
@@ -14,13 +15,7 @@ const FIRST_PLACE = { x: 0, y: 0.7 };
 export const loadSoles = (patient) => get(path`dashboard/patients/${patient}/soles`);
 const isSame = (one, other) => one.id === other.id && one.foot === other.foot;
 
-/** Change the sites as they are stored now, which a colleague may have added to. */
-async function changeSites(patient, change) {
-  const route = path`v1/patients/${patient.id}`;
-  return call("PATCH", route, change(await get(route))).catch((error) => {
-    throw new Error(error.message.replace(/ - at `.*`/, "")); // A JSON path tells a clinician nothing.
-  });
-}
+const changeSites = (patient, change) => amend(path`v1/patients/${patient.id}`, change);
 
 /** As `sensors_at` in pipelines/gait/sites.py, so that the dialog answers while the pointer moves. */
 function coveredBy({ sole, reach, radius }, { x, y }) {
@@ -122,6 +117,17 @@ function solePicker({ feet }, others, first) {
 function markSite(patient, soles, site, done) {
   const others = patient.sites.filter((one) => one !== site);
   const picker = solePicker(soles, others, site);
+  const entered = ({ name, foot, x, y }) => ({ name, place: { foot, x, y } });
+  const merge = site && merger(entered(site));
+
+  function withChanged(sites, marked) {
+    const at = placeIn(sites, (one) => isSame(one, site));
+    const { name, place } = merge(entered(sites[at]), entered(marked));
+    // The two feet may share an id, and then share the name.
+    const renamed = sites.map((one) => (one.id === site.id ? { ...one, name } : one));
+    return renamed.with(at, { ...renamed[at], ...place });
+  }
+
   ask({
     title: site ? "Change a site" : "Mark a site",
     body: [
@@ -133,10 +139,8 @@ function markSite(patient, soles, site, done) {
     submit: async ({ name }) => {
       if (!picker.place()) throw new Error("Point at the site on one of the soles.");
       const { foot, x, y } = picker.place();
-      const marked = { id: site?.id, name: name.trim(), foot, x, y };
-      // The two feet may share an id, and then share the name.
-      const updated = (one) => (isSame(one, site) ? marked : one.id === site.id ? { ...one, name: marked.name } : one);
-      await changeSites(patient, ({ sites }) => ({ sites: site ? sites.map(updated) : [...sites, marked] }));
+      const marked = { name: name.trim(), foot, x, y };
+      await changeSites(patient, ({ sites }) => ({ sites: site ? withChanged(sites, marked) : [...sites, marked] }));
       done();
     },
   });

@@ -1,15 +1,18 @@
 // Sustained pressure in standing or sitting: the form for its limits, and the latest episodes.
 
-import { call, get, path } from "../api.js";
+import { get, path } from "../api.js";
 import { card, h } from "../dom.js";
+import { amend, without } from "../edits.js";
 import { amount, capital, moment } from "../format.js";
 import { ask, field, footField, input, select } from "./dialog.js";
 
 const MOST_SHOWN = 5;
 
-const setLimits = (patient, limits) => call("PATCH", path`v1/patients/${patient.id}`, { sustained_limits: limits });
+const changeLimits = (patient, change) =>
+  amend(path`v1/patients/${patient.id}`, (stored) => ({ sustained_limits: change(stored.sustained_limits) }));
 
-export const dropSustained = (patient, at) => setLimits(patient, patient.sustained_limits.toSpliced(at, 1));
+export const dropSustained = (patient, at) =>
+  changeLimits(patient, (limits) => without(limits, patient.sustained_limits[at]));
 
 /** Return each region and site as a pair of its id and its name. */
 async function placesOf(patient) {
@@ -37,7 +40,7 @@ export async function addSustained(patient, done) {
     confirm: "Add limit",
     submit: ({ region, foot, above, minutes }) => {
       const limit = { region, foot: foot || null, above: Number(above), minutes: Number(minutes) };
-      return setLimits(patient, [...patient.sustained_limits, limit]).then(done);
+      return changeLimits(patient, (limits) => [...limits, limit]).then(done);
     },
   });
 }

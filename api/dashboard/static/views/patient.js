@@ -1,9 +1,10 @@
 // One patient: the alerts, the evidence, and how far to trust it.
 
-import { all, get, listen, mayChange, path, throttle } from "../api.js";
+import { all, get, listen, mayChange, path, session, throttle } from "../api.js";
 import { activityPanel } from "../components/activity.js";
 import { alertList } from "../components/alerts.js";
 import { bandPanel } from "../components/band.js";
+import { conditionOf } from "../components/device-cards.js";
 import { addDevice } from "../components/device-forms.js";
 import { eventsPanel, NOTABLE } from "../components/events.js";
 import { exportPatient } from "../components/export.js";
@@ -20,7 +21,13 @@ import { uploadRecording } from "../components/upload.js";
 import { changesCard } from "../components/verdicts.js";
 import { waveformPanel } from "../components/waveform.js";
 import { action, card, empty, fill, h } from "../dom.js";
-import { chargeOf, dayOf, kindOf, percent, STATES, timeAgo } from "../format.js";
+import { chargeOf, dayOf, kindOf, percent, timeAgo } from "../format.js";
+
+/** Return the id of the patient who is signed in: someone who may only read, and only one record. */
+export function ownPatient() {
+  const { role, patients } = /** @type {any} */ (session.principal ?? {});
+  return role === "read-only" && patients?.length === 1 ? patients[0] : null;
+}
 
 function heading(patient, refresh, uploaded) {
   // Several alerts may push the notice of this off the first screen.
@@ -31,7 +38,7 @@ function heading(patient, refresh, uploaded) {
   return [
     h(
       "div",
-      h("a.back", { href: "#/" }, "Patients"),
+      !ownPatient() && h("a.back", { href: "#/" }, "Patients"),
       h("h1", patient.name),
       h("p.lead", `${patient.id} · Times in ${patient.timezone}`, patient.behind && " · Summarising…", unchecked),
     ),
@@ -48,10 +55,7 @@ function sourcesCard(patient, devices, uploads, refresh) {
   const shoe = (device) => {
     const charge = chargeOf(device) !== null && ` · Battery ${percent(chargeOf(device))}`;
     const link = h("a", { href: path`#/devices/${device.id}` }, `${kindOf(device)}: ${device.id}`);
-    return h(
-      "li",
-      h("div", link, h("small", STATES[device.state], charge, " · Last seen ", timeAgo(device.last_seen))),
-    );
+    return h("li", h("div", link, h("small", conditionOf(device), charge, " · Last seen ", timeAgo(device.last_seen))));
   };
   const items = [...devices.map(shoe), ...uploads.map((upload) => recordingItem(patient, upload, refresh))];
   return card(

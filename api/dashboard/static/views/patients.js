@@ -8,6 +8,8 @@ import { uncheckedBadge, uncheckedOf, uncheckedText } from "../components/limits
 import { addPatient } from "../components/patient-forms.js";
 import { empty, fill, h } from "../dom.js";
 import { count, timeAgo } from "../format.js";
+import { matches } from "../wording.js";
+import { ownPatient } from "./patient.js";
 
 const needsAttention = (patient) => patient.alerts.some((alert) => alert.state === "open");
 
@@ -63,6 +65,7 @@ function group(title, patients) {
 }
 
 export async function patientsView({ signal }) {
+  if (ownPatient()) return location.replace(path`#/patients/${ownPatient()}`);
   const [lead, list] = [h("p.lead"), h("div.stack")];
   const search = h("input", {
     type: "search",
@@ -80,7 +83,7 @@ export async function patientsView({ signal }) {
 
   function draw() {
     const alerted = patients.filter(needsAttention).length;
-    const found = patients.filter(({ id, name }) => `${id} ${name}`.toLowerCase().includes(search.value.toLowerCase()));
+    const found = patients.filter(({ id, name }) => matches(`${id} ${name}`, search.value));
     search.hidden = lead.hidden = !patients.length;
     trace.hidden = !patients.length || !mayChange();
     lead.textContent = `${alerted || "None"} of ${count(patients.length, "patient")} ${alerted > 1 ? "need" : "needs"} attention.`;
