@@ -17,8 +17,10 @@ let viewLifetime = new AbortController();
 
 /** A request that failed. `status` is 0 if no answer came. */
 export class ApiError extends Error {
-  constructor(message, status) {
+  constructor(message, status, errors = []) {
     super(message);
+    /** @type {{field: string, message: string, current?: any}[]} The fields at fault. */
+    this.errors = errors;
     this.status = status;
   }
 }
@@ -75,7 +77,7 @@ export async function request(route, options = {}, read = readJson) {
   if (response.ok) return unlessAborted(signal, Promise.resolve(read(response)));
   const problem = await unlessAborted(signal, response.json()).catch(() => ({}));
   if (response.status === 401) session.onSignedOut();
-  throw new ApiError(problem.detail ?? `The gateway answered ${response.status}.`, response.status);
+  throw new ApiError(problem.detail ?? `The gateway answered ${response.status}.`, response.status, problem.errors);
 }
 
 /** Its answer outlasts the view, since it may hold a token that is shown only once. */
