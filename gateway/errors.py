@@ -17,3 +17,5 @@ class UnavailableError(RuntimeError):
 
 class TooFastError(RuntimeError):
     """The sender is past its rate. The same request will work once it has waited."""
+
+    wait_s = 1

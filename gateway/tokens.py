@@ -179,7 +179,8 @@ class Keyring:
         )
         principal = next(named, None) if name else Principal(device)
         held = principal and (self._held.get(principal) or self._expired.get(principal))
-        if (held and held.digest) == (credential and credential.digest):
+        before, after = (one and (one.digest, one.principal) for one in (held, credential))
+        if before == after:  # An erasure can narrow a scope, under the same digest.
             return
         if principal:
             self.revoke(principal)

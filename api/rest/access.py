@@ -1,4 +1,4 @@
-"""Who may call a route: the principal of the request's token, its role and its patients."""
+"""Who may call a route: the principal of a token or session, its role and its patients."""
 
 from collections.abc import Awaitable, Callable
 from typing import Annotated
@@ -7,6 +7,7 @@ from fastapi import Depends, HTTPException, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from gateway.errors import NotFoundError
+from gateway.store.sessions import PersonSession
 from gateway.tokens import Principal, Role
 
 _Credentials = Annotated[HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False))]
@@ -23,12 +24,23 @@ async def _principal(request: Request, credentials: _Credentials) -> Principal:
 CurrentPrincipal = Annotated[Principal, Depends(_principal)]
 
 
+async def _session(request: Request, _: CurrentPrincipal) -> PersonSession:
+    session: PersonSession | None = request.state.session
+    if session:
+        return session
+    raise HTTPException(403, "This is for a person who has signed in to an account, not a token.")
+
+
+CurrentSession = Annotated[PersonSession, Depends(_session)]
+
+
 def _only(*roles: Role) -> Callable[[Principal], Awaitable[None]]:
     async def check(principal: CurrentPrincipal) -> None:
         if principal.role not in roles:
             takes = " or ".join(roles)
+            holder = "an account" if principal.person else "a token"
             raise HTTPException(
-                403, f"This takes a token of the role {takes}, not {principal.role}."
+                403, f"This takes {holder} of the role {takes}, not {principal.role}."
             )
 
     return check
@@ -43,4 +55,5 @@ READ_ROLES = [Depends(_only("admin", "clinician", "read-only"))]
 def check_patient(principal: Principal, patient: str) -> None:
     """Refuse a patient outside a token's scope, without saying whether they exist."""
     if principal.patients is not None and patient not in principal.patients:
-        raise NotFoundError(f"There is no patient {patient!r} for this token.")
+        holder = "account" if principal.person else "token"
+        raise NotFoundError(f"There is no patient {patient!r} for this {holder}.")

@@ -22,13 +22,27 @@ from gateway.views.paging import Page
 router = APIRouter(tags=["Tokens"], dependencies=ADMIN_ROLE)
 
 _AUDITED = ("/v1/", "/dashboard/")
-_WITHOUT_DATA = ("/v1/token", "/dashboard/terms", "/v1/fhir/CodeSystem/gait")
+_WITHOUT_DATA = {
+    ("GET", "/v1/token"),
+    ("GET", "/v1/session"),
+    ("POST", "/v1/session/activity"),
+    ("GET", "/dashboard/terms"),
+    ("GET", "/v1/fhir/CodeSystem/gait"),
+}
+_SELF_AUDITED = "/v1/sign-in"
+"""Only those routes know who is asking."""
 _LONGEST = 200
 
 
-def concerns(request: Request, *, patient: str | None, device: str | None = None) -> None:
+def concerns(
+    request: Request,
+    *,
+    patient: str | None = None,
+    device: str | None = None,
+    subject: str | None = None,
+) -> None:
     """Tell the audit log whom a request is about, where its path does not say."""
-    request.state.concerns = {"patient": patient, "device": device}
+    request.state.concerns = {"patient": patient, "device": device, "subject": subject}
 
 
 class AuditMiddleware:
@@ -43,10 +57,11 @@ class AuditMiddleware:
         if (
             not principal
             or not scope["path"].startswith(_AUDITED)
-            or scope["path"] in _WITHOUT_DATA
+            or scope["path"].startswith(_SELF_AUDITED)
+            or (scope["method"], scope["path"]) in _WITHOUT_DATA
         ):
             return await self._app(scope, receive, send)
-        act, number = partial(_act, Request(scope), principal), None
+        act, number = partial(act_of, Request(scope), principal.name, principal.role), None
         try:
             if principal.is_person:
                 self._audit_log.check_room()
@@ -65,20 +80,21 @@ class AuditMiddleware:
         return await self._app(scope, receive, sending)
 
 
-def _act(request: Request, principal: Principal, status: int | None = None) -> Act:
-    """The query is left out, since a file's name in it may be a person's."""
+def act_of(request: Request, by: str, role: str, status: int | None = None) -> Act:
+    """Return a request's entry, without the query: a file's name in it may be a person's."""
     concerned = getattr(request.state, "concerns", {})
     named = {**request.query_params, **request.path_params, **concerned}
     patient, device = (str(named.get(one) or "")[:_LONGEST] for one in ("patient", "device"))
     return Act(
-        by=principal.name,
-        role=principal.role,
+        by=by,
+        role=role,
         address=request.client.host if request.client else None,
         method=request.method[:_LONGEST],
         path=request.scope["path"][:_LONGEST],
         status=status,
         patient=patient or None,
         device=device or None,
+        subject=concerned.get("subject"),
     )
 
 
@@ -91,7 +107,7 @@ async def list_audit(
     device: str | None = None,
     by: str | None = None,
 ) -> Response:
-    """List who read or changed what. `by` is a token's name."""
+    """List who read or changed what. `by` is an account's or a token's name."""
     await request.app.state.gateway.audit_log.flush()
     listing = audit.listing(patient, device, by)
     return as_json(await run_in_threadpool(database.queries.page, listing, paging))

@@ -7,6 +7,7 @@ from fastapi.concurrency import run_in_threadpool
 from msgspec import Struct, structs
 
 from api.rest.access import ADMIN_ROLE, CurrentPrincipal
+from api.rest.audit import concerns
 from api.rest.bodies import as_json, read_json
 from api.rest.dependencies import DatabaseDep, TokensDep
 from api.rest.openapi import openapi
@@ -52,6 +53,7 @@ async def get_own_token(principal: CurrentPrincipal) -> Response:
 async def make_token(request: Request, database: DatabaseDep, tokens: TokensDep) -> Response:
     """Make a token with a name and a role."""
     scope: TokenScope = await read_json(request, TokenScope)
+    concerns(request, subject=scope.name)
     token = await tokens.grant(scope)
     view = await run_in_threadpool(database.queries.token, scope.name)
     return as_json(TokenCreated(**structs.asdict(view), token=token), 201)

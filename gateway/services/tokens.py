@@ -6,6 +6,7 @@ from gateway.cluster.membership import Membership
 from gateway.errors import ConflictError, NotFoundError
 from gateway.ingest.database import Database
 from gateway.ingest.transaction import Transaction
+from gateway.store import accounts
 from gateway.tokens import Credential, Keyring, Principal, TokenScope, new_token
 from pipelines.errors import InputError
 
@@ -58,6 +59,8 @@ class TokenService:
                 tx.controllers.active(device, tx.now)
             if new and tx.writer.has_token(principal):
                 raise ConflictError(f"There is a token {principal.name}. Choose another name.")
+            if new and principal.scope and accounts.named(tx.db, principal.name):
+                raise ConflictError(f"There is an account {principal.name}. Choose another name.")
             if principal.scope and not new and not tx.writer.has_token(principal):
                 raise NotFoundError(f"There is no token {principal.name!r}.")
             tx.writer.set_token(credential, tx.now)

@@ -1,4 +1,4 @@
-"""The audit log: who read or changed what. It holds ids, not names, and outlives an erasure."""
+"""The audit log: who read or changed what. It holds patients' ids only, and outlives an erasure."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -25,6 +25,8 @@ class Act(Struct, frozen=True, kw_only=True):
     status: int | None = None
     patient: str | None = None
     device: str | None = None
+    subject: str | None = None
+    """The account or token that the request was about."""
 
 
 class AuditEntry(Act, frozen=True, kw_only=True):
