@@ -1,7 +1,7 @@
 // One day of a patient, or one of its walks. Unless someone chooses, it is the latest.
 
-import { all, getOrNull, mayChange, path } from "../api.js";
-import { empty, fill, h, toastError } from "../dom.js";
+import { all, getOrNull, mayChange, path, query } from "../api.js";
+import { caveats, empty, fill, h, toastError } from "../dom.js";
 import { clock, count, dayAfter, dayOf, longDay } from "../format.js";
 import { shareWalk } from "./copies.js";
 import { select } from "./dialog.js";
@@ -17,12 +17,15 @@ export function summaryPanel(getPatient, search) {
     footwear,
     body,
   );
-  let chosen = { day: search.get("day"), walk: search.get("walk") };
+  const given = (name, form) => (form.test(search.get(name)) ? search.get(name) : null);
+  let chosen = { day: given("day", /^\d{4}-(0\d|1[0-2])-[0-3]\d$/), walk: given("walk", /^\d{1,18}$/) };
   let loads = 0;
 
   function choose(day, walk = null) {
     chosen = { day, walk };
-    return load(true).catch(toastError);
+    // The address holds the choice, so that Back and a reload return to it.
+    history.replaceState(null, "", path`#/patients/${getPatient().id}` + query(chosen));
+    return load().catch(toastError);
   }
 
   function controls(patient, day, walks, walk) {
@@ -43,6 +46,8 @@ export function summaryPanel(getPatient, search) {
     ];
     const options = [["", `Whole day, ${count(walks.length, "walk")}`], ...walks.map(option)];
     const reported = walk ?? walks.toSorted((a, b) => b.steps - a.steps)[0]?.id;
+    const own = path`#/patients/${patient.id}`;
+    const report = walk || walks.length === 1 ? `walks/${reported}` : `days/${day}`;
     return [
       h(
         "div.joined",
@@ -61,21 +66,13 @@ export function summaryPanel(getPatient, search) {
           "aria-label": "Walk",
           onchange: ({ target }) => choose(day, target.value || null),
         }),
-      reported &&
-        h(
-          "a.button",
-          {
-            href: path`#/patients/${patient.id}/walks/${reported}/report`,
-            title: walk ? null : "Of the day's longest walk",
-          },
-          "Report",
-        ),
+      h("a.button", { href: `${own}/walks` }, "All walks"),
+      reported && h("a.button", { href: `${own}/${report}/report` }, "Report"),
       reported && mayChange() && h("button", { onclick: () => shareWalk(patient, walks, reported) }, "Share"),
     ];
   }
 
-  /** Unless it was `asked` for, it does not replace a control that has the focus. */
-  async function load(asked = false) {
+  async function load() {
     const patient = getPatient();
     const thisLoad = ++loads;
     const sheets = path`dashboard/patients/${patient.id}`;
@@ -89,7 +86,7 @@ export function summaryPanel(getPatient, search) {
     });
     const labelled = walks.length === 1 ? walks[0] : ofWalk?.summary;
     const relabel = () => labelWalk(patient, labelled, (walk) => choose(day, chosen.walk && String(walk.id)));
-    const bar = await footwearBar(patient, labelled, relabel, () => load(true).catch(toastError));
+    const bar = await footwearBar(patient, labelled, relabel, () => load().catch(toastError));
     const shown = ofWalk || (await getOrNull(sheets + path`/days/${day}`));
     if (thisLoad !== loads) return;
     const title = ofWalk ? `Walk at ${clock(ofWalk.summary.start, patient.timezone)}, ${longDay(day)}` : longDay(day);
@@ -100,9 +97,11 @@ export function summaryPanel(getPatient, search) {
       h("h2", title),
       patient.last_walk && h("div.controls", controls(patient, day, walks, ofWalk ? chosen.walk : null)),
     ];
-    if (asked || !head.querySelector("select:focus, input:focus")) fill(head, header);
+    const gone =
+      chosen.walk && !ofWalk ? ["That walk is no longer there: it was erased, moved or joined to another."] : [];
+    fill(head, header);
     fill(footwear, bar);
-    if (asked || !body.querySelector("select:focus")) fill(body, shown ? sheetView(shown) : nothing);
+    fill(body, caveats(gone), shown ? sheetView(shown) : nothing);
   }
 
   const showDay = (day) => choose(day).then(() => element.scrollIntoView({ block: "nearest" }));
