@@ -199,7 +199,7 @@ def test_behind_caddy_the_audit_log_has_the_clients_address_and_redirects_keep_t
         )
         with subprocess.Popen(**caddy("run", "--config", file, SITE=url)) as proxy, client:
             try:
-                client.post("/v1/patients", json={"id": "p-1"}).raise_for_status()
+                client.post("/v1/patients", json={"id": "p-1", "name": "A"}).raise_for_status()
                 assert client.get("/v1/patients/").headers["Location"] == f"{url}/v1/patients"
             finally:
                 proxy.kill()

@@ -2,11 +2,11 @@
 
 python -m benchmarks.platforms [windows] [arm]
 
-Both run on x86-64 Linux, and download a Python and every dependency.
+Each runs in a Debian 13 of its own, on which Raspberry Pi OS is built, and whose Wine is new enough
+for the wheels. They need root and mmdebstrap on x86-64 Linux, and download a few hundred megabytes.
 
-windows  needs Wine and micromamba, which fetches conda-forge's Python for Windows.
-arm      needs root, mmdebstrap, qemu-user-static, and Linux 6.7 or later, where a namespace can
-         have its own binfmt_misc. It runs Debian 13, on which Raspberry Pi OS is built.
+windows  also needs micromamba, which fetches conda-forge's Python for Windows.
+arm      also needs qemu-user-static, and Linux 6.7, where a namespace has its own binfmt_misc.
 """
 
 import json
@@ -15,7 +15,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Mapping
 from pathlib import Path
 
 from benchmarks.tables import ROOT, Block, chosen, table
@@ -24,83 +23,89 @@ BLOCKS = {
     name: Block(f"platform-{name}", f"python -m benchmarks.platforms {name}")
     for name in ("windows", "arm")
 }
-_INSTALL = "install --quiet --only-binary :all: --constraint constraints.txt".split()
-_ENTER_ARM = """
+_INSTALL = "-m pip install --quiet --no-compile --only-binary :all: -c constraints.txt *.whl"
+_ON_WINDOWS = f"""
+export WINEPREFIX=/work/wine WINEDEBUG=-all WINEDLLOVERRIDES=winedbg.exe=d
+export WINESERVER=/usr/lib/wine/wineserver64
+/usr/lib/wine/wine64 python/python.exe -m venv venv
+/usr/lib/wine/wine64 venv/Scripts/python.exe {_INSTALL}
+/usr/lib/wine/wine64 venv/Scripts/python.exe trial.py
+"""
+_ON_ARM = f"""
+/usr/bin/python3 -m venv venv
+venv/bin/python {_INSTALL}
+/work/venv/bin/python trial.py
+"""
+_EMULATE_ARM = """
 mount -t binfmt_misc none /proc/sys/fs/binfmt_misc
 cat /usr/lib/binfmt.d/qemu-aarch64.conf > /proc/sys/fs/binfmt_misc/register
-for part in dev proc; do mount --rbind /$part "$0/$part"; done
-exec chroot "$0" /usr/bin/dash -c 'cd /work && exec "$@"' - "$@"
+"""
+_ENTER = """
+mount --rbind /dev dev
+mount -t proc none proc
+exec chroot . /usr/bin/dash -ec "cd /work; $0"
 """
 
 
-def windows(folder: Path) -> str:
-    """Return the trial's output. Wine 8 lacks a function that Python calls from 3.12 on."""
-    _need("wine", "micromamba")
-    wheel = _prepare(folder)
-    settings = {
-        "WINEPREFIX": str(folder / "wine"),
-        "WINEDEBUG": "-all",
-        # NumPy needs Microsoft's C runtime, which comes with that Python.
-        "WINEDLLOVERRIDES": "ucrtbase=n,b;winedbg.exe=d",
-    }
-    create = "create --yes --quiet --platform win-64 --channel conda-forge python=3.11 --prefix"
-    _run(folder, "micromamba", *create.split(), folder / "python")
-    python = "wine", "venv/Scripts/python.exe"
-    try:
-        _run(folder, "wine", "python/python.exe", "-m", "venv", "venv", settings=settings)
-        _run(folder, *python, "-m", "pip", *_INSTALL, wheel, settings=settings)
-        return _run(folder, *python, "trial.py", settings=settings)
-    finally:
-        subprocess.run(["wineserver", "--kill"], env=os.environ | settings, check=False)
+def windows(root: Path) -> str:
+    """Return the trial's output."""
+    _need("micromamba")
+    _make_debian(root, "amd64", "wine64")
+    create = "create --yes --quiet --platform win-64 --channel conda-forge python=3.13 --prefix"
+    _run(root, "micromamba", *create.split(), root / "work" / "python")
+    return _run_inside(root, _ON_WINDOWS)
 
 
-def arm(folder: Path) -> str:
+def arm(root: Path) -> str:
     """Return the trial's output. QEMU runs each ARM program on this machine's kernel."""
-    _need("mmdebstrap", "qemu-aarch64-static", "unshare")
-    packages = "--include=python3-venv,libstdc++6,dash"
-    _run(folder, "mmdebstrap", "--variant=extract", "--arch=arm64", packages, "trixie", "root")
-    root = folder / "root"
-    for name in "work", "tmp", "dev", "proc", "etc/ssl/certs":
+    _need("qemu-aarch64-static")
+    _make_debian(root, "arm64", "python3-venv,libstdc++6")
+    return _run_inside(root, _ON_ARM, before=_EMULATE_ARM)
+
+
+def _need(program: str) -> None:
+    if not shutil.which(program):
+        raise SystemExit(f"This needs {program}.")
+
+
+def _make_debian(root: Path, architecture: str, packages: str) -> None:
+    """Unpack a Debian, and put the wheel, the pinned versions and the trial into its /work."""
+    _need("mmdebstrap")
+    wanted = f"--arch={architecture}", f"--include=dash,{packages}"
+    _run(ROOT, "mmdebstrap", "--variant=extract", *wanted, "trixie", root)
+    for name in "work", "proc", "etc/ssl/certs":
         (root / name).mkdir(parents=True, exist_ok=True)
-    if not (root / "lib").exists():
-        (root / "lib").symlink_to("usr/lib")
+    for name in "bin", "lib", "lib64":
+        if not (root / name).exists():
+            (root / name).symlink_to(f"usr/{name}")
     for name in "etc/hosts", "etc/resolv.conf", "etc/ssl/certs/ca-certificates.crt":
         shutil.copy(Path("/") / name, root / name)
-    wheel = _prepare(root / "work")
-    inside = "unshare", "--user", "--map-root-user", "--mount", "sh", "-ec", _ENTER_ARM, root
-    _run(folder, *inside, "/usr/bin/python3", "-m", "venv", "venv")
-    _run(folder, *inside, "venv/bin/pip", *_INSTALL, "--no-compile", wheel)
-    return _run(folder, *inside, "/work/venv/bin/python", "trial.py")
+    work = root / "work"
+    _run(ROOT, sys.executable, "-m", "hatchling", "build", "--target=wheel", "--directory", work)
+    shutil.copy(ROOT / "constraints.txt", work)
+    shutil.copy(Path(__file__).with_name("trial.py"), work)
 
 
-def _need(*programs: str) -> None:
-    if missing := [program for program in programs if not shutil.which(program)]:
-        raise SystemExit(f"This needs {' and '.join(missing)}.")
+def _run_inside(root: Path, script: str, before: str = "") -> str:
+    """Its mounts and all its processes end with it, since it has namespaces of its own."""
+    apart = "--user", "--map-root-user", "--mount", "--pid", "--kill-child"
+    return _run(root, "unshare", *apart, "sh", "-ec", before + _ENTER, script)
 
 
-def _prepare(folder: Path) -> str:
-    """Put the wheel, the pinned versions and the trial into a folder, and return the wheel."""
-    _run(ROOT, sys.executable, "-m", "hatchling", "build", "--target=wheel", "--directory", folder)
-    shutil.copy(ROOT / "constraints.txt", folder)
-    shutil.copy(Path(__file__).with_name("trial.py"), folder)
-    return next(folder.glob("*.whl")).name
-
-
-def _run(folder: Path, *command: str | Path, settings: Mapping[str, str] | None = None) -> str:
-    """All three streams are pipes: under Wine, Python cannot start with a file as one."""
+def _run(folder: Path, *command: str | Path) -> str:
+    """All three streams are pipes: under Wine, Python may not start with a file as one."""
     hidden = "PYTHONPATH", "PYTHONDONTWRITEBYTECODE"
-    inherited = {name: value for name, value in os.environ.items() if name not in hidden}
     done = subprocess.run(
         command,
         cwd=folder,
-        env=inherited | dict(settings or {}),
+        env={name: value for name, value in os.environ.items() if name not in hidden},
         input="",
         capture_output=True,
         text=True,
         errors="replace",
     )
     if done.returncode:
-        raise SystemExit(f"{' '.join(map(str, command))} failed:\n{done.stdout}{done.stderr}")
+        raise SystemExit(f"{command[0]} failed:\n{done.stdout}{done.stderr}")
     return done.stdout
 
 

@@ -54,4 +54,6 @@ async def run_on_selector_loop(work: Callable[[], Work]) -> None:
         await asyncio.shield(ended)
     finally:
         selector_loop().call_soon_threadsafe(stop.set)
-        await asyncio.wait([ended])
+        while not ended.done():
+            with suppress(asyncio.CancelledError):  # A second one must not cut the wait short.
+                await asyncio.wait([ended])
