@@ -11,6 +11,9 @@ from dotenv.parser import parse_stream
 from pydantic import Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from gateway.services.accounts.claims import ClaimRules
+from gateway.services.accounts.oidc import OIDC_PATH, ProviderSettings, tls_to
+from gateway.store.sessions import SessionLimits
 from gateway.transports.address import BrokerAddress, is_loopback
 from gateway.transports.tls import Certificate
 from gateway.upstream.address import CentralAddress
@@ -109,7 +112,32 @@ class Config(BaseSettings):
         token = self.upstream_token.get_secret_value().strip() if self.upstream_token else ""
         return CentralAddress.of(self.upstream, token, self.upstream_ca, insecure=self.insecure)
 
-    @field_validator("public_url")
+    @property
+    def session_limits(self) -> SessionLimits:
+        """How long a person stays signed in."""
+        return SessionLimits(self.session_idle_minutes * 60, self.session_hours * 3600)
+
+    def provider(self) -> ProviderSettings | None:
+        """Return the OpenID provider, if any. Only loopback or --insecure may go without TLS."""
+        if self.oidc_issuer is None:
+            return None
+        if not (self.oidc_client_id and self.public_url):
+            raise InputError(
+                f"{_PREFIX}OIDC_ISSUER needs {_PREFIX}OIDC_CLIENT_ID and {_PREFIX}PUBLIC_URL."
+            )
+        groups = self.oidc_admins, self.oidc_clinicians, self.oidc_readers
+        secret = self.oidc_client_secret
+        return ProviderSettings(
+            issuer=self.oidc_issuer,
+            client_id=self.oidc_client_id,
+            client_secret=secret.get_secret_value().strip() if secret else None,
+            redirect_uri=f"{self.public_url}{OIDC_PATH}/callback",
+            scopes=self.oidc_scopes,
+            tls=tls_to(self.oidc_issuer, self.oidc_ca, insecure=self.insecure),
+            rules=ClaimRules.of(self.oidc_roles_claim, groups, self.oidc_patients_claim),
+        )
+
+    @field_validator("public_url", "oidc_issuer")
     @classmethod
     def _is_a_web_address(cls, url: str | None) -> str | None:
         """It is kept without a final slash, so that a path can follow."""

@@ -12,6 +12,7 @@ from gateway.config import Config
 from gateway.ingest.subscription import OutsideSubscription, Subscription
 from gateway.maintenance.audit_log import AuditLog
 from gateway.maintenance.jobs import periodic_jobs
+from gateway.services.accounts.wiring import People
 from gateway.services.wiring import Services
 from gateway.store.database import open_database
 from gateway.store.postgres import open_postgres, shown
@@ -41,6 +42,7 @@ class Gateway:
 
     config: Config
     services: Services
+    people: People
     summaries: SummaryWorker
     audit_log: AuditLog
     mqtt: MqttClient
@@ -98,6 +100,7 @@ class Gateway:
 async def run_gateway(config: Config, *, renew_admin_token: bool = False) -> AsyncIterator[Gateway]:
     """Run a gateway while the block does. An outside broker may be down: it is tried again."""
     broker, certificate, central = config.broker, config.certificate(), config.central()
+    provider = config.provider()
     async with AsyncExitStack() as stack:
         start = stack.enter_async_context
         services = Services(engine := stack.enter_context(open_store(config)))
@@ -116,6 +119,7 @@ async def run_gateway(config: Config, *, renew_admin_token: bool = False) -> Asy
         gateway = Gateway(
             config=config,
             services=services,
+            people=People(services.database, config.session_limits, provider),
             summaries=SummaryWorker(services),
             audit_log=AuditLog(services),
             mqtt=mqtt.client,

@@ -10,6 +10,7 @@ from pydantic import SecretStr
 from api.dashboard import routes as dashboard
 from api.relay import files as relay_page
 from api.rest import (
+    accounts,
     activity,
     alerts,
     audit,
@@ -26,6 +27,7 @@ from api.rest import (
     patients,
     recordings,
     relay,
+    sign_in,
     stream,
     strides,
     summaries,
@@ -60,7 +62,7 @@ _FOR_PATIENTS = (
     stream,
 )
 _FOR_DEVICES = devices, strides, commands, activity, waveforms, link, relay, own_device, relay_page
-_FOR_OPERATORS = gateways, conformance, tokens, audit, dashboard, health
+_FOR_OPERATORS = gateways, conformance, sign_in, accounts, tokens, audit, dashboard, health
 
 
 def create_app(gateway: Gateway, watermark_key: SecretStr | None = None) -> FastAPI:
