@@ -11,7 +11,8 @@ from api.rest.bodies import as_json, read_json
 from api.rest.dependencies import DatabaseDep, Number
 from api.rest.openapi import openapi
 from api.rest.paging import PagingDep
-from gateway.clinic.webhook_dispatcher import check_url
+from gateway.services.deliveries import DeliveryError
+from gateway.services.webhooks import check_url, send_test
 from gateway.store.clinic import webhooks
 from gateway.store.clinic.webhooks import Webhook, WebhookDelivery
 from gateway.views.paging import Page
@@ -33,6 +34,13 @@ class NewWebhook(Webhook):
     secret: str
 
 
+class WebhookTest(Struct):
+    """What became of a test message."""
+
+    delivered: bool
+    error: str | None
+
+
 @router.post("", **openapi(NewWebhook, body=Address, example=_WEBHOOK, status=201))
 async def add_webhook(request: Request, database: DatabaseDep) -> Response:
     """Have every alert posted to an address when it is raised, acknowledged and ended."""
@@ -44,7 +52,7 @@ async def add_webhook(request: Request, database: DatabaseDep) -> Response:
 
 @router.get("", **openapi(Page[Webhook]))
 def list_webhooks(database: DatabaseDep, paging: PagingDep) -> Response:
-    """List the webhooks."""
+    """List the webhooks, each with how its messages fare."""
     return as_json(database.queries.page(webhooks.ALL, paging))
 
 
@@ -53,6 +61,16 @@ def list_deliveries(webhook: Number, database: DatabaseDep, paging: PagingDep) -
     """List a webhook's messages, and what became of each."""
     database.queries.read(partial(webhooks.get, number=webhook))
     return as_json(database.queries.page(webhooks.deliveries(webhook), paging))
+
+
+@router.post("/{webhook}/test", **openapi(WebhookTest))
+async def test_webhook(webhook: Number, database: DatabaseDep) -> Response:
+    """Post one signed message of the type `webhook.test`. If it arrives, so do those that wait."""
+    try:
+        await send_test(database, webhook)
+    except DeliveryError as error:
+        return as_json(WebhookTest(delivered=False, error=str(error)))
+    return as_json(WebhookTest(delivered=True, error=None))
 
 
 @router.delete("/{webhook}", **openapi(status=204))

@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import partial
 
 from sqlalchemy import Engine
 from sqlalchemy.exc import OperationalError
@@ -18,8 +19,10 @@ from gateway.ingest.database import Database
 from gateway.ingest.service import IngestService
 from gateway.ingest.transaction import Transaction, UnitOfWork
 from gateway.metrics import Metrics
+from gateway.services import webhooks
 from gateway.services.amendments import AmendmentWorker
 from gateway.services.bandwidth import BandwidthScheduler
+from gateway.services.deliveries import DeliveryDispatcher, Sender
 from gateway.services.devices import DeviceService
 from gateway.services.tokens import TokenService
 from gateway.services.training import TrainingWorker
@@ -65,11 +68,14 @@ class Services:
         self.devices = DeviceService(database, keyring, self.membership, radios)
         self.link = BandwidthScheduler(database, link, self.membership, self.ingest)
         self.training = TrainingWorker(database, self.devices)
+        self.deliveries = DeliveryDispatcher(database, self.membership)
+        self.deliveries.senders["webhook"] = Sender(partial(webhooks.send, database))
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         """Take in packets and do the background work, first what a restart cut short."""
-        loops = self.ingest, self.link, self.training, AmendmentWorker(self.database)
+        amendments = AmendmentWorker(self.database)
+        loops = self.ingest, self.link, self.training, amendments, self.deliveries
         try:
             async with (
                 self.membership.running(),

@@ -6,12 +6,19 @@ from gateway.store import schema
 from gateway.store.clinic import alerts
 
 _COUNT = select(func.count())
+_RETRIED = _COUNT.select_from(schema.deliveries).where(
+    schema.deliveries.c.next_at.is_not(None), schema.deliveries.c.attempts > 0
+)
 _QUERIES = {
     "devices": ("Devices in use.", _COUNT.where(schema.devices.c.retired_at.is_(None))),
     "alerts_open": ("Alerts that nobody has acknowledged.", _COUNT.where(alerts.IN_STATE["open"])),
     "webhook_messages_retried": (
         "Messages to webhooks that have failed so far, and will be tried again.",
-        _COUNT.where(schema.deliveries.c.next_at > 0, schema.deliveries.c.attempts > 0),
+        _RETRIED.filter_by(kind="webhook"),
+    ),
+    "fhir_days_retried": (
+        "Days that have not reached the FHIR server so far, and will be tried again.",
+        _RETRIED.filter_by(kind="fhir"),
     ),
     "summaries_stale": ("Walks and days that are behind.", _COUNT.select_from(schema.stale)),
 }

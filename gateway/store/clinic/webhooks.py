@@ -1,17 +1,20 @@
-"""Webhooks, and the queue of alert messages for each."""
+"""Webhooks, and the alert messages that are queued for each."""
 
 import secrets
 from base64 import b64encode
+from collections.abc import Sequence
 from datetime import datetime
-from typing import Literal, NamedTuple
+from typing import Literal
 
-from msgspec import Struct
-from sqlalchemy import Connection, delete, func, insert, select, update
+from msgspec import Struct, structs
+from sqlalchemy import Connection, delete, insert, select
 
 from gateway.errors import ConflictError, NotFoundError
 from gateway.store import schema
+from gateway.store.clinic import deliveries as delivery_queue
+from gateway.store.clinic.deliveries import DeliveryState, Destination
 from gateway.store.rows import AnyRow, utc, utc_or_none
-from gateway.store.selects import Listing
+from gateway.store.selects import Listing, as_bigint
 
 MOST_WEBHOOKS = 16
 
@@ -24,6 +27,7 @@ class Webhook(Struct):
     id: int
     url: str
     created: datetime
+    messages: DeliveryState
 
 
 class WebhookDelivery(Struct):
@@ -38,24 +42,29 @@ class WebhookDelivery(Struct):
     next_attempt: datetime | None
 
 
-class PendingDelivery(NamedTuple):
-    number: int
-    webhook: int
-    url: str
-    secret: str
-    message_id: str
-    body: str
-    attempts: int
-
-
 def _delivery(row: AnyRow) -> WebhookDelivery:
     closed: Literal["failed", "delivered"] = "failed" if row.error else "delivered"
-    times = utc(row.created_at), utc_or_none(row.next_at)
+    next_at = row.created_at if row.next_at == delivery_queue.AT_ONCE else row.next_at
+    times = utc(row.created_at), utc_or_none(next_at)
     state = closed if row.next_at is None else "pending"
     return WebhookDelivery(row.number, row.alert, state, row.attempts, row.error, *times)
 
 
-ALL = Listing.of(_webhooks, lambda row: Webhook(row.number, row.url, utc(row.created_at)))
+class _Webhooks(Listing[Webhook]):
+    def items(self, db: Connection, rows: Sequence[AnyRow]) -> list[Webhook]:
+        return [
+            structs.replace(one, messages=delivery_queue.state_of(db, destination(one.id)))
+            for one in super().items(db, rows)
+        ]
+
+
+ALL = _Webhooks.of(
+    _webhooks, lambda row: Webhook(row.number, row.url, utc(row.created_at), DeliveryState())
+)
+
+
+def destination(number: int) -> Destination:
+    return Destination("webhook", str(number))
 
 
 def get(db: Connection, number: int) -> Webhook:
@@ -64,8 +73,14 @@ def get(db: Connection, number: int) -> Webhook:
     raise NotFoundError(f"There is no webhook {number}.")
 
 
+def url_and_secret(db: Connection, number: int) -> tuple[str, str]:
+    if row := db.execute(ALL.query.where(ALL.number == as_bigint(number))).first():
+        return row.url, row.secret
+    raise NotFoundError(f"There is no webhook {number}.")
+
+
 def deliveries(webhook: int) -> Listing[WebhookDelivery]:
-    return Listing.of(_deliveries, _delivery).where(_deliveries.c.webhook == webhook)
+    return Listing.of(_deliveries, _delivery).where(destination(webhook).rows)
 
 
 def add(db: Connection, url: str, now: float) -> tuple[Webhook, str]:
@@ -80,34 +95,15 @@ def add(db: Connection, url: str, now: float) -> tuple[Webhook, str]:
 def drop(db: Connection, number: int) -> None:
     """Delete a webhook, with whatever has not reached it."""
     get(db, number)
-    db.execute(delete(_deliveries).filter_by(webhook=number))
+    delivery_queue.drop_all(db, destination(number))
     db.execute(delete(_webhooks).filter_by(number=number))
 
 
 def queue(db: Connection, alert: int, body: str, now: float) -> None:
-    message = {"alert": alert, "body": body, "attempts": 0, "created_at": now, "next_at": now}
-    for webhook in ALL.all(db):
-        own = {"webhook": webhook.id, "message_id": f"msg_{secrets.token_hex(12)}"}
-        db.execute(insert(_deliveries), message | own)
-
-
-def due(db: Connection, now: float) -> list[PendingDelivery]:
-    """Return each webhook's oldest message that is due."""
-    waiting = select(func.min(_deliveries.c.number)).where(_deliveries.c.next_at <= now)
-    query = select(_deliveries, _webhooks.c.url, _webhooks.c.secret).join(_webhooks)
-    oldest = _deliveries.c.number.in_(waiting.group_by(_deliveries.c.webhook))
-    rows = db.execute(query.where(oldest)).mappings()
-    return [PendingDelivery(*(row[name] for name in PendingDelivery._fields)) for row in rows]
+    """Queue a message about an alert for every webhook."""
+    for number in db.scalars(select(_webhooks.c.number).order_by(_webhooks.c.number)).all():
+        delivery_queue.queue(db, destination(number), body, now, alert)
 
 
 def next_attempt_at(db: Connection) -> float | None:
-    next_at: float | None = db.scalar(select(func.min(_deliveries.c.next_at)))
-    return next_at
-
-
-def attempted(
-    db: Connection, delivery: PendingDelivery, error: str | None, next_at: float | None
-) -> None:
-    values = {"attempts": delivery.attempts + 1, "error": error, "next_at": next_at}
-    this = update(_deliveries).filter_by(number=delivery.number, attempts=delivery.attempts)
-    db.execute(this.values(values))
+    return None
