@@ -62,7 +62,7 @@ def answer_to(error: Exception) -> Response:
         case ClientDisconnect():
             return _problem(400, "The client left before its body was whole.")
         case TooFastError():
-            return _problem(429, str(error), {"Retry-After": "1"})
+            return _problem(429, str(error), {"Retry-After": str(error.wait_s)})
         case HTTPException():
             return _problem(error.status_code, error.detail, error.headers)
         case RequestValidationError():
