@@ -10,8 +10,9 @@ from zoneinfo import ZoneInfo
 
 import jinja2
 
-from api.exports import limits
+from api.exports.report_findings import ReportLine, alert_lines, limit_lines
 from gateway.clinic.limit_checks import LimitCheck
+from gateway.store.clinic.alerts import Alert
 from gateway.store.clinic.patients import Patient
 from gateway.store.clinic.summaries import Day, Walk
 from pipelines.gait.layout import Foot, Layout
@@ -78,19 +79,22 @@ def page(
     notes: Sequence[str] = (),
     sites: Sequence[Site] = (),
     period: Literal["walk", "day"] = "walk",
+    findings: Mapping[str, Sequence[ReportLine]] | None = None,
 ) -> str:
     insoles = ", ".join(dict.fromkeys(layout.name for layout in layouts.values()))
     sheet = report_view_of(summary, layouts, sites)
     notes = [*sheet.caveats, *notes]
+    found = [line.text for lines in (findings or {}).values() for line in lines]
     regions = max(map(len, sheet.regions.values()), default=0)
     rows = sum(map(len, sheet.groups.values())) + max(regions, _SOLES_LINES)
     return PAGES.get_template("report.html").render(
-        zoom=zoom_for(rows, [*notes, subject, *facts.values()], _LINES_A_PAGE),
+        zoom=zoom_for(rows, [*notes, *found, subject, *facts.values()], _LINES_A_PAGE),
         subject=subject,
         period=period,
         facts={**facts, "Insole": insoles},
         sheet=sheet,
         notes=notes,
+        findings=findings,
         feet=list(summary.feet),
     )
 
@@ -105,12 +109,17 @@ def of_walk(
     layouts: Mapping[Foot, Layout],
     checks: Sequence[LimitCheck] = (),
     sustained: Sequence[str] = (),
+    alerts: Sequence[Alert] = (),
 ) -> str:
     began = when(walk.start.astimezone(ZoneInfo(patient.timezone)))
     facts = {"Patient": patient.id, "Walk": began + " or earlier" * walk.time_uncertain}
     facts |= {"Label": walk.label} if walk.label else {}
-    notes = [_UNCERTAIN] * walk.time_uncertain + limits.notes_of(patient, walk, checks)
-    return page(patient.name, facts, walk, layouts, [*notes, *sustained], patient.sites)
+    notes = [_UNCERTAIN] * walk.time_uncertain
+    findings = {
+        "Limits": limit_lines(patient, walk, checks, sustained),
+        "Alerts": alert_lines(patient, alerts),
+    }
+    return page(patient.name, facts, walk, layouts, notes, patient.sites, "walk", findings)
 
 
 def of_day(
@@ -119,8 +128,13 @@ def of_day(
     layouts: Mapping[Foot, Layout],
     checks: Sequence[LimitCheck],
     sustained: Sequence[str] = (),
+    alerts: Sequence[Alert] = (),
 ) -> str:
     facts = {"Patient": patient.id, "Day": f"{day.day.day} {day.day:%B %Y}, {patient.timezone}"}
     facts |= {"Labels": ", ".join(day.labels)} if day.labels else {}
-    notes = [_DAY_UNCERTAIN] * day.time_uncertain + limits.notes_of(patient, day, checks)
-    return page(patient.name, facts, day, layouts, [*notes, *sustained], patient.sites, "day")
+    notes = [_DAY_UNCERTAIN] * day.time_uncertain
+    findings = {
+        "Limits": limit_lines(patient, day, checks, sustained),
+        "Alerts": alert_lines(patient, alerts),
+    }
+    return page(patient.name, facts, day, layouts, notes, patient.sites, "day", findings)

@@ -14,6 +14,7 @@ from api.rest.dependencies import DatabaseDep, Number, PatientDep, SummariesDep,
 from api.rest.exports import download
 from api.rest.openapi import openapi
 from api.rest.paging import PatientPeriodDep, parse_time
+from api.rest.preconditions import check_unchanged
 from gateway.clinic import comparisons, labelling
 from gateway.clinic.comparisons import Compared
 from gateway.clinic.labelling import PatientLabels
@@ -30,9 +31,10 @@ _CATCH_UP_S = 10.0
 
 
 class LabelRequest(Struct, forbid_unknown_fields=True):
-    """A label, or null for none."""
+    """A label, or null for none. `if_unchanged` may hold the `label` that you last saw."""
 
     label: Label | None
+    if_unchanged: dict[str, str | None] | None = None
 
 
 class WalkPatch(LabelRequest):
@@ -61,6 +63,9 @@ async def label_walk(
         since = since if since.tzinfo else since.replace(tzinfo=ZoneInfo(patient.timezone))
 
     def label(tx: Transaction) -> float:
+        check_unchanged(
+            patch.if_unchanged, {"label": summaries.walk(tx.db, patient.id, walk).label}
+        )
         at = since.timestamp() if since else None
         labelling.label_walk(tx, patient.id, walk, patch.label, at)
         return summaries.span_of(tx.db, walk).last_at
@@ -87,7 +92,13 @@ async def label_next_walks(
 ) -> Response:
     """Label all that is walked from now on. A walk that is under way is divided here."""
     body: LabelRequest = await read_json(request, LabelRequest)
-    await database.transact(lambda tx: labelling.label_ahead(tx, patient.id, body.label))
+
+    def label(tx: Transaction) -> None:
+        current = labelling.labels_of(tx.db, patient.id).current
+        check_unchanged(body.if_unchanged, {"label": current})
+        labelling.label_ahead(tx, patient.id, body.label)
+
+    await database.transact(label)
     return as_json(await database.read(lambda db: labelling.labels_of(db, patient.id)))
 
 

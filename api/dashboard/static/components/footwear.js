@@ -2,6 +2,7 @@
 
 import { call, get, mayChange, path, query } from "../api.js";
 import { action, h } from "../dom.js";
+import { editor } from "../edits.js";
 import { clock, moment } from "../format.js";
 import { ask, field, input } from "./dialog.js";
 
@@ -19,7 +20,9 @@ export function labelField(patient, hint, value = "") {
 
 export function labelWalk(patient, walk, done) {
   const seconds = Math.floor(walk.walking_s);
-  const from = input("after_s", { type: "number", min: 1, max: seconds, step: "any" });
+  const route = path`v1/patients/${patient.id}/walks/${walk.id}`;
+  const save = editor(route, walk);
+  const from = input("after_s", { type: "number", min: 1, max: seconds, step: "any", "data-field": "since" });
   ask({
     title: `Label the walk at ${clock(walk.start, patient.timezone)}`,
     body: [
@@ -32,14 +35,16 @@ export function labelWalk(patient, walk, done) {
     ],
     confirm: "Save",
     submit: async ({ label, after_s }) => {
-      const since = after_s ? new Date(Date.parse(walk.start) + 1000 * after_s).toISOString() : null;
-      done(await call("PATCH", path`v1/patients/${patient.id}/walks/${walk.id}`, { label, since }));
+      if (!after_s) return done(await save({ label: label || null }));
+      const since = new Date(Date.parse(walk.start) + 1000 * after_s).toISOString();
+      done(await call("PATCH", route, { label, since }));
     },
   });
 }
 
 export async function labelNextWalks(patient, done) {
   const { current, since } = await labelsOf(patient);
+  const save = editor(path`v1/patients/${patient.id}/label`, { label: current }, "PUT");
   const hint = current ? `Set on ${moment(since, patient.timezone)}. Empty it to stop.` : "What is worn from now on.";
   ask({
     title: "Label the next walks",
@@ -49,7 +54,7 @@ export async function labelNextWalks(patient, done) {
     ],
     confirm: "Save",
     submit: async ({ label }) => {
-      await call("PUT", path`v1/patients/${patient.id}/label`, { label });
+      await save({ label: label || null });
       done();
     },
   });
