@@ -11,6 +11,7 @@ from fastapi import APIRouter, Response
 from fastapi.responses import StreamingResponse
 
 from api.exports import codes, fhir, record, report, tables
+from api.exports.report_findings import alerts_for
 from api.exports.sustained import sustained_notes_on
 from api.rest.access import READ_ROLES, CurrentPrincipal
 from api.rest.alerts import FilteredAlerts
@@ -137,7 +138,8 @@ def get_report(patient: PatientDep, walk: Number, database: DatabaseDep) -> Resp
     checks = database.queries.read(lambda db: checks_of(db, [patient], database.now()))
     day = patient.day_of(found.start.timestamp())
     sustained = sustained_notes_on(database.queries, patient, day)
-    return _page(report.of_walk(patient, found, layouts, checks[patient.id], sustained))
+    alerts = alerts_for(database.queries, patient, found)
+    return _page(report.of_walk(patient, found, layouts, checks[patient.id], sustained, alerts))
 
 
 @router.get("/patients/{patient}/days/{day}/report", **openapi())
@@ -147,7 +149,8 @@ def get_day_report(patient: SummarisedPatient, day: date, database: DatabaseDep)
     layouts = layouts_of(database.queries, found)
     checks = database.queries.read(lambda db: checks_of(db, [patient], database.now()))
     sustained = sustained_notes_on(database.queries, patient, day)
-    return _page(report.of_day(patient, found, layouts, checks[patient.id], sustained))
+    alerts = alerts_for(database.queries, patient, found)
+    return _page(report.of_day(patient, found, layouts, checks[patient.id], sustained, alerts))
 
 
 def _page(html: str) -> Response:
