@@ -1,14 +1,16 @@
 // A patient's limits: their card and form, and which of them are not being checked.
 
-import { call, get, mayChange, path } from "../api.js";
+import { get, mayChange, path } from "../api.js";
 import { action, card, h } from "../dom.js";
+import { amend, without } from "../edits.js";
 import { capital, count } from "../format.js";
 import { ask, field, footField, input, select } from "./dialog.js";
 import { addSustained, dropSustained } from "./sustained.js";
 
 const MOST_SHOWN = 2;
 
-const setLimits = (patient, limits) => call("PATCH", path`v1/patients/${patient.id}`, { limits });
+const changeLimits = (patient, change) =>
+  amend(path`v1/patients/${patient.id}`, (stored) => ({ limits: change(stored.limits) }));
 
 export const uncheckedOf = (patient) => patient.limit_checks.filter((check) => !check.checked);
 
@@ -94,7 +96,10 @@ async function addLimit(patient, done) {
   const options = Object.entries(groups).map(([label, group]) => h("optgroup", { label }, group.map(option)));
   const metric = /** @type {HTMLSelectElement} */ (h("select", { name: "metric", onchange: adapt }, options));
   const foot = footField("Either");
-  const value = field("Value", input("value", { type: "number", min: 0, step: "any", required: true }));
+  const value = field(
+    "Value",
+    input("value", { type: "number", min: 0, step: "any", required: true, "data-field": "above below" }),
+  );
 
   function adapt() {
     const { unit, of_both_feet } = choices.get(metric.value);
@@ -116,7 +121,7 @@ async function addLimit(patient, done) {
       const { factor, of_both_feet } = choices.get(fields.metric);
       const bound = Number((factor * Number(fields.value)).toPrecision(12));
       const limit = { metric: fields.metric, foot: (!of_both_feet && fields.foot) || null, [fields.side]: bound };
-      return setLimits(patient, [...patient.limits, limit]).then(done);
+      return changeLimits(patient, (limits) => [...limits, limit]).then(done);
     },
   });
 }
@@ -126,7 +131,7 @@ export function limitsCard(patient, devices, refresh) {
   const checked = patient.limit_checks.filter((check) => check.checked);
   const alike = byLimit(checked).length > 1 && checked.every((check) => check.reason === checked[0].reason);
   const common = alike && checked[0].reason;
-  const drop = (at) => setLimits(patient, patient.limits.toSpliced(at, 1)).then(refresh);
+  const drop = (at) => changeLimits(patient, (limits) => without(limits, patient.limits[at])).then(refresh);
   const item = (checks) =>
     h(
       "li",
