@@ -1,11 +1,10 @@
-"""The background loops that keep summaries, alerts, webhooks and erasures up to date."""
+"""The background loops that keep summaries, alerts and erasures up to date."""
 
 import asyncio
 import logging
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Collection
 from contextlib import asynccontextmanager, suppress
-from functools import partial
 
 from sqlalchemy import Connection
 from sqlalchemy.exc import OperationalError
@@ -18,11 +17,10 @@ from gateway.clinic.eraser import Eraser
 from gateway.clinic.invalidation import CHANGES_AT_ONCE, Invalidation
 from gateway.clinic.summariser import SummaryUpdate
 from gateway.clinic.sustained import EpisodeUpdate
-from gateway.clinic.webhook_dispatcher import WebhookDispatcher
 from gateway.errors import UnavailableError
 from gateway.ingest.transaction import TransactionFn
 from gateway.services.wiring import Services
-from gateway.store.clinic import assignments, patients, stale, webhooks
+from gateway.store.clinic import assignments, patients, stale
 from gateway.store.clinic.patients import Patient
 from gateway.tasks import running
 
@@ -50,7 +48,6 @@ class SummaryWorker:
         self._clock = services.clock
         self._membership = services.membership
         self._with_radio = services.devices.with_radio
-        self._webhooks = WebhookDispatcher(services.database)
         self._eraser = Eraser(services.database)
         self._swaps = SwapFinder()
         self._day_ends = DayEnds()
@@ -67,7 +64,7 @@ class SummaryWorker:
             if await self._database.read(aiming.any_outdated):  # A release did not aim plans.
                 await self._database.transact(aiming.note_outdated)
         steps = self._poll, self._summarise, self._purge
-        async with running(*map(self._repeat, steps), self._send_webhooks()):
+        async with running(*map(self._repeat, steps)):
             yield
 
     async def catch_up(self, patient: str, within_s: float) -> None:
@@ -117,7 +114,7 @@ class SummaryWorker:
             except (UnavailableError, OperationalError):
                 await asyncio.sleep(RETRY_S)  # `Database` logs it when a write fails.
             except Exception:
-                log.exception("Work on summaries, alerts or webhooks failed, and is tried again.")
+                log.exception("Work on summaries or alerts failed, and is tried again.")
                 await asyncio.sleep(RETRY_S)
 
     async def _poll(self) -> float:
@@ -193,13 +190,3 @@ class SummaryWorker:
     async def _purge(self) -> float:
         await self._eraser.purge()
         return MAX_PAUSE_S
-
-    async def _send_webhooks(self) -> None:
-        async with asyncio.TaskGroup() as attempts:
-            await self._repeat(partial(self._start_deliveries, attempts))
-
-    async def _start_deliveries(self, attempts: asyncio.TaskGroup) -> float:
-        await self._webhooks.start_due(attempts)
-        next_at = await self._database.read(webhooks.next_attempt_at)
-        wait_s = MAX_PAUSE_S if next_at is None else next_at - self._database.now()
-        return min(max(wait_s, 0.1), MAX_PAUSE_S)
