@@ -8,8 +8,8 @@ from enum import IntFlag
 
 import msgspec
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from pipelines.arrays import Floats, Mask, runs
 
@@ -164,8 +164,8 @@ def _run_lengths(mask: Mask) -> NDArray[np.intp]:
 def _extremes(values: Floats, seconds: float, limits: SignalLimits) -> tuple[Floats, Floats]:
     size = _samples(seconds, limits)
     return (
-        minimum_filter1d(values, size, mode="nearest", origin=(size - 1) // 2),
-        maximum_filter1d(values, size, mode="nearest", origin=(size - 1) // 2),
+        scipy.ndimage.minimum_filter1d(values, size, mode="nearest", origin=(size - 1) // 2),
+        scipy.ndimage.maximum_filter1d(values, size, mode="nearest", origin=(size - 1) // 2),
     )
 
 

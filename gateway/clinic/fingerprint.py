@@ -9,8 +9,8 @@ from typing import NamedTuple, Self
 
 import msgspec
 import numpy as np
+import scipy
 from msgspec import Struct
-from scipy.spatial.distance import cdist
 
 from pipelines.arrays import Floats, Mask
 from pipelines.gait.layout import Layout
@@ -60,13 +60,16 @@ class Fingerprint(Struct, frozen=True):
     def match(self, file: "Fingerprint") -> StanceMatches:
         """Find its stances in a file. One may match by chance, so changed ones count in pairs."""
         own, theirs = self.shapes, file.shapes
-        apart = cdist(own, own)
+        apart = scipy.spatial.distance.cdist(own, own)
         nearest = np.where(apart > _ALIKE, apart, np.inf).min(axis=1, initial=np.inf)
         reach = np.minimum(_NEAR_SHARE * nearest, _FURTHEST)
         unchanged = np.isin(file.checksums, self.checksums)
         found = unchanged.copy()
         for first in range(0, len(theirs), _SHAPES_AT_ONCE):
-            near = cdist(theirs[first : first + _SHAPES_AT_ONCE + 1], own) < reach
+            near = (
+                scipy.spatial.distance.cdist(theirs[first : first + _SHAPES_AT_ONCE + 1], own)
+                < reach
+            )
             pairs = first + np.flatnonzero((near[:-1, :-1] & near[1:, 1:]).any(axis=1))
             found[pairs] = found[pairs + 1] = True
         return StanceMatches(found, unchanged)

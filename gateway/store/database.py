@@ -8,7 +8,6 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from alembic import command
 from sqlalchemy import URL, Connection, Engine, Executable, Table, create_engine, event
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import DBAPIError
@@ -126,6 +125,8 @@ def _inspect(path: Path) -> str | None:
 
 
 def _migrate(engine: Engine, path: Path) -> None:
+    from alembic import command
+
     config = files.migrations()
     try:
         with writing(engine) as connection:

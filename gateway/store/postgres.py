@@ -11,7 +11,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 
-from alembic import command
 from sqlalchemy import URL, Connection, Engine, create_engine, inspect, make_url
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
@@ -142,6 +141,8 @@ def revision_of(db: Connection) -> str | None:
 def _migrate(db: Connection) -> None:
     db.exec_driver_sql("SET LOCAL lock_timeout = 0")
     acquire_sequence_lock(db, yielding=False)
+    from alembic import command
+
     config = files.migrations()
     config.attributes["connection"] = db
     command.upgrade(config, "head")

@@ -12,7 +12,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import isotonic_regression
+import scipy
 
 from pipelines.arrays import Floats, Indices
 
@@ -62,7 +62,7 @@ def fit(levels: Levels, top: float) -> Floats | None:
     """
     loads, counts = levels
     sign = 1 if np.cov(np.arange(len(loads)), counts)[0, 1] >= 0 else -1
-    steady = isotonic_regression(sign * counts).x
+    steady = scipy.optimize.isotonic_regression(sign * counts).x
     if np.ptp(steady) == 0:
         return None
     last, rail = int(np.argmax(steady)), np.inf

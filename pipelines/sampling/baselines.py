@@ -10,8 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline, PchipInterpolator
-from scipy.spatial.distance import cdist
+import scipy
 
 from pipelines.arrays import Floats, Mask
 from pipelines.gait.layout import Layout
@@ -111,9 +110,11 @@ def _over_time(values: Floats, read: Mask) -> Floats:
     """
     frames = np.arange(len(values))
     knots, loads = frames[read], values[read]
-    monotone = PchipInterpolator(np.r_[-1, knots, len(values)], np.r_[0, loads, 0])(frames)
+    monotone = scipy.interpolate.PchipInterpolator(
+        np.r_[-1, knots, len(values)], np.r_[0, loads, 0]
+    )(frames)
     high = (monotone > loads.max() / 2) & (knots[0] <= frames) & (frames <= knots[-1])
-    return np.where(high, CubicSpline(knots, loads)(frames), monotone)
+    return np.where(high, scipy.interpolate.CubicSpline(knots, loads)(frames), monotone)
 
 
 def _over_time_and_sole(readings: Readings, layout: Layout) -> Floats:
@@ -127,7 +128,7 @@ def _over_time_and_sole(readings: Readings, layout: Layout) -> Floats:
     knots = cells[readings.mask][used]
 
     def basis(points: Floats) -> Floats:
-        squares = cdist(points, knots, "sqeuclidean") + np.finfo(float).tiny
+        squares = scipy.spatial.distance.cdist(points, knots, "sqeuclidean") + np.finfo(float).tiny
         return np.column_stack([squares * np.log(squares), np.ones(len(points)), points])
 
     at_knots = basis(knots)

@@ -4,9 +4,8 @@ import math
 from functools import lru_cache
 
 import numpy as np
+import scipy
 from msgspec import Struct
-from scipy.ndimage import map_coordinates
-from scipy.spatial import Voronoi
 
 from pipelines.arrays import Floats
 from pipelines.gait.layout import Layout
@@ -56,7 +55,7 @@ def sole_of(layout: Layout) -> Sole:
     if not layout.placed:
         return _tiles(layout.size)
     positions = layout.positions
-    nearest = Voronoi(np.vstack([positions, _FAR]), qhull_options="Qbb Qc Qz Q12")
+    nearest = scipy.spatial.Voronoi(np.vstack([positions, _FAR]), qhull_options="Qbb Qc Qz Q12")
     cells = []
     for position, region in zip(positions, nearest.point_region, strict=False):
         corners = nearest.vertices[[at for at in nearest.regions[region] if at >= 0]]
@@ -98,7 +97,9 @@ def _outline(positions: Floats) -> Floats:
     ring = np.concatenate([middle + half, (middle - half)[::-1]]), np.concatenate([y, y[::-1]])
     # A closed cubic spline. Importing scipy.interpolate for it would cost the gateway 15 MB.
     around = [np.linspace(0, 2 * len(y), 120, endpoint=False)]
-    return np.column_stack([map_coordinates(axis, around, mode="grid-wrap") for axis in ring])
+    return np.column_stack(
+        [scipy.ndimage.map_coordinates(axis, around, mode="grid-wrap") for axis in ring]
+    )
 
 
 def _points(array: Floats) -> Points:

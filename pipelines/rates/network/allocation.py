@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linprog
+import scipy
 
 from pipelines.arrays import Floats
 from pipelines.rates.network.channel import ROUNDING, SharedChannel
@@ -36,7 +36,9 @@ def fair(channel: SharedChannel, qualities: Sequence[Quality]) -> Floats:
 def throughput(channel: SharedChannel, qualities: Sequence[Quality]) -> Floats:
     """Return the rates with the highest sum. Often many have it, and then psi decides."""
     unit = channel.highest_rates.max()
-    most = linprog(-np.ones(len(qualities)), A_ub=channel.heard, b_ub=channel.room / unit)
+    most = scipy.optimize.linprog(
+        -np.ones(len(qualities)), A_ub=channel.heard, b_ub=channel.room / unit
+    )
     assert most.x is not None  # Zero rates always fit, and the sink bounds every rate.
     return best_rates(channel, qualities, total=channel.delivered(most.x.clip(0) * unit).sum())
 

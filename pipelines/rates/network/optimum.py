@@ -11,8 +11,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
-from scipy.sparse import coo_array
+import scipy
 
 from pipelines.arrays import Floats
 from pipelines.errors import InputError
@@ -110,13 +109,15 @@ class _Programme:
             raise _too_hard(f"they bend upwards at {bends:,} points, and the limit is {MAX_BENDS}")
         gains = np.array(self.gains)
         rows, columns, weights = zip(*self.entries, strict=True)
-        matrix = coo_array((weights, (rows, columns)), shape=(len(self.limits), len(gains)))
+        matrix = scipy.sparse.coo_array(
+            (weights, (rows, columns)), shape=(len(self.limits), len(gains))
+        )
         low, high = np.array(self.limits).T
-        result = milp(
+        result = scipy.optimize.milp(
             -gains / (np.abs(gains).max() or 1.0) * _LARGEST_GAIN,
             integrality=np.array(self.binary, dtype=int),
-            bounds=Bounds(0, 1),
-            constraints=LinearConstraint(matrix, low, high),
+            bounds=scipy.optimize.Bounds(0, 1),
+            constraints=scipy.optimize.LinearConstraint(matrix, low, high),
             # Presolving gains no time here, and on steep curves its results need repair.
             options={"mip_rel_gap": _GAP, "node_limit": MAX_BRANCHES, "presolve": False},
         )

@@ -11,8 +11,8 @@ The constants were chosen on the tuning people, and on the two Moticon walks.
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 from msgspec import structs
-from scipy.optimize import nnls
 
 from pipelines.arrays import Floats, Indices
 from pipelines.gait.curves import Conversion, to_counts
@@ -79,7 +79,7 @@ def fit_load(stances: Sequence[Floats], among: Indices, most: int) -> tuple[Indi
     frames = frames[:: 1 + len(frames) // _MOST_FRAMES]
     shares = frames[:, among] / frames.sum(axis=1, keepdims=True).clip(1e-9)
     picked = sorted(_pick(shares, min(most, len(among))))
-    weights = nnls(shares[:, picked], np.ones(len(shares)))[0]
+    weights = scipy.optimize.nnls(shares[:, picked], np.ones(len(shares)))[0]
     if not weights.any():
         return among[picked], np.ones(len(picked))
     sensors, weights = among[picked][weights > 0], weights[weights > 0]

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from msgspec import Struct, structs
-from scipy.ndimage import gaussian_filter1d
 
 from pipelines.arrays import Floats, Indices, Mask, Reals
 from pipelines.gait.layout import Layout
@@ -193,13 +193,17 @@ def _modes(deviations: Floats) -> Floats:
 def _noise(deviations: Singles) -> Floats:
     """Return the spread of what changes from frame to frame, shape (rows, sensors)."""
     jitter = (np.diff(deviations, 2, axis=1) ** 2).mean(axis=0, dtype=float) / 6
-    jitter = gaussian_filter1d(np.pad(jitter, ((1, 1), (0, 0)), "edge"), 0.05 * len(jitter), axis=0)
+    jitter = scipy.ndimage.gaussian_filter1d(
+        np.pad(jitter, ((1, 1), (0, 0)), "edge"), 0.05 * len(jitter), axis=0
+    )
     return np.sqrt(NOISE_FLOOR**2 + NOISE_SHARE**2 * jitter)
 
 
 def _drift(load: Singles) -> Floats:
     """Return the spread of changes never seen in calibration: wide, even where load is light."""
-    nearby = gaussian_filter1d(load.astype(float), 0.1 * len(load), axis=0, mode="nearest")
+    nearby = scipy.ndimage.gaussian_filter1d(
+        load.astype(float), 0.1 * len(load), axis=0, mode="nearest"
+    )
     reach = (1 - DRIFT_PEAK_SHARE) * nearby + DRIFT_PEAK_SHARE * load.max(axis=0) + DRIFT_FLOOR
     spread: Floats = DRIFT_SPREAD * reach**DRIFT_POWER
     return spread

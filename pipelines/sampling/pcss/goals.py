@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+import scipy
 from scipy.special import entr
 
 from pipelines.arrays import Floats, Indices, Mask
@@ -124,7 +124,7 @@ def _likelihood(fields: Floats, feature: Feature, threshold: float) -> Floats:
         }[feature]
         shown = (shown_at[:, None] == np.arange(frames)[:, None]) & touched.any(1, keepdims=True)
         counts = shown.sum(axis=0).astype(float)
-    smooth: Floats = gaussian_filter1d(counts.T, _BLUR * frames) + 1e-12
+    smooth: Floats = scipy.ndimage.gaussian_filter1d(counts.T, _BLUR * frames) + 1e-12
     smooth /= smooth.sum(axis=1, keepdims=True)
     return smooth
 

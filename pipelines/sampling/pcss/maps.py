@@ -3,8 +3,10 @@
 A sample's number is `frame * sensors + sensor`.
 """
 
+from __future__ import annotations
+
 import numpy as np
-from scipy.sparse import csr_array, vstack
+import scipy
 
 from pipelines.arrays import Floats, Indices, Mask
 from pipelines.sampling.ridge import standardised
@@ -31,7 +33,7 @@ def explained(predictors: Floats, targets: Floats) -> Floats:
 
 def find_fits(
     fields: Floats, readable: Mask, frames: Indices, sensors: Indices, reach: int
-) -> csr_array:
+) -> scipy.sparse.csr_array:
     """Return how well each sample predicts each target, shape (samples, targets).
 
     The targets are `fields[:, frames, sensors]`. Only readable samples within `reach` frames of a
@@ -49,13 +51,13 @@ def find_fits(
         columns = np.tile(near, len(sources)).astype(np.int32)
         starts = np.append(0, readable.cumsum() * len(near)).astype(np.int32)
         entries = fit.ravel().astype(np.float32), columns, starts
-        blocks.append(csr_array(entries, shape=(size, len(frames))))
-    return csr_array(vstack(blocks, format="csr"))
+        blocks.append(scipy.sparse.csr_array(entries, shape=(size, len(frames))))
+    return scipy.sparse.csr_array(scipy.sparse.vstack(blocks, format="csr"))
 
 
-def at_least(fits: csr_array, least: float) -> csr_array:
+def at_least(fits: scipy.sparse.csr_array, least: float) -> scipy.sparse.csr_array:
     """Return 1 where a fit is that good, and no entry elsewhere."""
-    return csr_array((fits >= max(least, _LEAST_FIT / 2)).astype(np.float64))
+    return scipy.sparse.csr_array((fits >= max(least, _LEAST_FIT / 2)).astype(np.float64))
 
 
 def fit_lines(predictors: Floats, targets: Floats) -> tuple[Floats, Floats]:

@@ -1,10 +1,12 @@
 """From calibration stances to a `pcss` plan."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse import csr_array
+import scipy
 
 from pipelines.arrays import Floats, Indices, Mask
 from pipelines.sampling.pcss.goals import USUAL, Goals, Tuning, find_goals
@@ -73,7 +75,7 @@ def _sources(fields: Floats, goals: Goals, task: Task) -> Mask:
     return np.isin(np.arange(task.layout.size), order[task.readable[order]][:MOST_SOURCES])
 
 
-def _maps(selection: Selection, fits: csr_array, fields: Floats) -> Maps:
+def _maps(selection: Selection, fits: scipy.sparse.csr_array, fields: Floats) -> Maps:
     """Fit a line to each covered target from the best sample of each sensor that backs it."""
     goals, size = selection.goals, fields.shape[2]
     targets = np.flatnonzero(selection.covered)

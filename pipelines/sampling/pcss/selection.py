@@ -1,11 +1,13 @@
 """Greedy sample selection: PCSS, OFTC and CIIR, algorithms 1 to 3 of Goudar (2013), with 2.4.5."""
 
+from __future__ import annotations
+
 import math
 from copy import copy
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.sparse import csr_array
+import scipy
 
 from pipelines.arrays import Floats, Indices, Mask
 from pipelines.sampling.pcss.goals import Goals, Tuning
@@ -74,7 +76,12 @@ class Selection:
     """
 
     def __init__(
-        self, goals: Goals, predicts: csr_array, backs: csr_array, task: Task, tuning: Tuning
+        self,
+        goals: Goals,
+        predicts: scipy.sparse.csr_array,
+        backs: scipy.sparse.csr_array,
+        task: Task,
+        tuning: Tuning,
     ) -> None:
         self.goals = goals
         self.predicts = predicts
@@ -214,7 +221,7 @@ class Selection:
         self._live[sample % len(self.costs), _row(self.backs, sample)] = True
 
 
-def _row(matrix: csr_array, row: int) -> Indices:
+def _row(matrix: scipy.sparse.csr_array, row: int) -> Indices:
     """Return the columns in which a row has entries."""
     return matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]].astype(np.intp)
 

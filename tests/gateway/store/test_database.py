@@ -5,6 +5,7 @@ import pytest
 from alembic import command
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
+from alembic.script import ScriptDirectory
 from sqlalchemy import create_engine, select
 
 from gateway.errors import UnavailableError
@@ -17,6 +18,11 @@ from pipelines.errors import InputError
 def test_the_migrations_make_todays_schema(tmp_path):
     with open_database(tmp_path) as engine, engine.connect() as connection:
         assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
+
+
+def test_the_revisions_files_are_named_in_the_order_that_alembic_follows():
+    scripts = ScriptDirectory.from_config(files.migrations()).walk_revisions()
+    assert files.revisions() == [script.revision for script in scripts]
 
 
 def test_a_commit_is_synced_and_the_files_are_private(tmp_path):
