@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import binary_dilation
+import scipy
 
 from pipelines.arrays import Floats, Indices
 from pipelines.errors import InputError
@@ -55,7 +55,7 @@ def embed(recording: Recording, key: Key, recipient: str, track: Track = iter) -
     chips, slack = chips_of(secret), BLOCK / 10**decimals
     copy = replace(recording, feet={f: one.astype(float) for f, one in recording.feet.items()})
     # A lost frame is read back as a blend of its neighbours, so those are held too.
-    held = {foot: binary_dilation(recording.lost_on(foot)) for foot in recording.feet}
+    held = {foot: scipy.ndimage.binary_dilation(recording.lost_on(foot)) for foot in recording.feet}
     marked: dict[Foot, list[_Marked]] = {foot: [] for foot, _ in stances}
     for foot, frames in track(stances):
         field = copy.feet[foot][frames]

@@ -6,11 +6,12 @@ each frame and sensor. The thesis lets the solver choose any pattern with a give
 could forge. Here the key gives the pattern.
 """
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
+import scipy
 
 from pipelines.arrays import Floats, Indices, Mask
 from pipelines.gait.layout import Layout
@@ -89,9 +90,9 @@ def best_changes(field: Floats, gains: Floats, bounds: DistortionBounds, slack: 
     slopes = (LARGEST_SLOPE * np.maximum(field[1:], field[:-1]) - 2 * slack).clip(0) / peak
     low, high = (bounds.low - field) / peak, (bounds.high - field) / peak
     reach = _beside_held(free, slopes)
-    solution = milp(
+    solution = scipy.optimize.milp(
         -gains[free] * peak / field[free],
-        bounds=Bounds(np.maximum(low, -reach)[free], np.minimum(high, reach)[free]),
+        bounds=scipy.optimize.Bounds(np.maximum(low, -reach)[free], np.minimum(high, reach)[free]),
         constraints=[_smooth(unknowns, slopes), _balanced(unknowns, bounds.leaders)],
         options={"presolve": False},
     )
@@ -108,21 +109,23 @@ def _beside_held(free: Mask, slopes: Floats) -> Floats:
     return reach
 
 
-def _smooth(unknowns: Indices, slopes: Floats) -> LinearConstraint:
+def _smooth(unknowns: Indices, slopes: Floats) -> scipy.optimize.LinearConstraint:
     """Bound the difference between neighbouring changes (equation 7.7)."""
     pairs = (unknowns[1:] >= 0) & (unknowns[:-1] >= 0)
     count = int(pairs.sum())
     columns = np.concatenate([unknowns[1:][pairs], unknowns[:-1][pairs]])
     entries = (np.repeat([1.0, -1.0], count), (np.tile(np.arange(count), 2), columns))
-    matrix = sparse.csr_array(entries, shape=(count, unknowns.max() + 1))
-    return LinearConstraint(matrix, -slopes[pairs], slopes[pairs])
+    matrix = scipy.sparse.csr_array(entries, shape=(count, unknowns.max() + 1))
+    return scipy.optimize.LinearConstraint(matrix, -slopes[pairs], slopes[pairs])
 
 
-def _balanced(unknowns: Indices, leaders: list[Indices]) -> LinearConstraint:
+def _balanced(unknowns: Indices, leaders: list[Indices]) -> scipy.optimize.LinearConstraint:
     """Let the changes cancel in each frame, at each sensor, and along each region's highest."""
     frames = np.arange(len(unknowns))
     groups = [*unknowns, *unknowns.T, *(unknowns[frames, leader] for leader in leaders)]
     groups = [kept for group in groups if (kept := group[group >= 0]).size]
     columns, ends = np.concatenate(groups), np.cumsum([0, *map(len, groups)])
     shape = (len(groups), unknowns.max() + 1)
-    return LinearConstraint(sparse.csr_array((np.ones(len(columns)), columns, ends), shape), 0, 0)
+    return scipy.optimize.LinearConstraint(
+        scipy.sparse.csr_array((np.ones(len(columns)), columns, ends), shape), 0, 0
+    )

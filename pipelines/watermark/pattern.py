@@ -9,7 +9,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import correlate1d
+import scipy
 from scipy.special import ndtri
 
 from pipelines.arrays import Floats, Indices
@@ -139,7 +139,7 @@ def _places(load: Floats, sensors: Indices) -> tuple[Indices, Floats]:
 
 
 def _filtered(values: Floats, kernel: Floats) -> Floats:
-    return correlate1d(values, kernel, axis=0, mode="constant")
+    return scipy.ndimage.correlate1d(values, kernel, axis=0, mode="constant")
 
 
 @cache
