@@ -2,7 +2,7 @@
 
 from datetime import datetime
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Request, Response
 from msgspec import Meta, Struct
@@ -19,6 +19,7 @@ from api.rest.dependencies import (
 from api.rest.device_warnings import checked_view
 from api.rest.openapi import openapi
 from api.rest.paging import PagingDep
+from api.rest.preconditions import check_unchanged
 from gateway.clinic import patient_changes
 from gateway.errors import ConflictError
 from gateway.ingest.transaction import Transaction
@@ -35,11 +36,15 @@ _ASSIGNMENT = {"patient": "p-001", "until": "2040-01-31T00:00:00Z"}
 
 
 class AssignmentRequest(Struct):
-    """Whom to give a device, from now. With `adopt`, its unassigned strides become theirs."""
+    """Whom to give a device, from now. With `adopt`, its unassigned strides become theirs.
+
+    `if_unchanged` may hold the `patient` who is thought to have it, or null. If not so, it is 409.
+    """
 
     patient: Name
     until: Annotated[datetime, Meta(tz=True)] | None = None
     adopt: bool = False
+    if_unchanged: dict[str, Any] | None = None
 
 
 @router.post(
@@ -59,6 +64,8 @@ async def assign_device(
     check_patient(principal, new.patient)
 
     def assign(tx: Transaction) -> Assignment | None:
+        before = assignments.present(tx.db, device)
+        check_unchanged(new.if_unchanged, {"patient": before and before.patient})
         until = new.until.timestamp() if new.until else None
         patient_changes.assign(tx, device, new.patient, until, adopt=new.adopt)
         return assignments.present(tx.db, device)
@@ -84,6 +91,7 @@ class AssignmentPatch(Struct):
     """When the assignment is to end. With null it goes on until it is ended."""
 
     until: Annotated[datetime, Meta(tz=True)] | None
+    if_unchanged: dict[str, Any] | None = None
 
 
 @router.patch(
@@ -101,6 +109,7 @@ async def change_assignment(
         present = assignments.present(tx.db, device)
         if present is None or present.id != assignment:
             raise ConflictError(f"{device} has changed hands since, so this loan cannot change.")
+        check_unchanged(change.if_unchanged, present)
         until = change.until.timestamp() if change.until else None
         patient_changes.assign(tx, device, present.patient, until)
         return assignments.present(tx.db, device)

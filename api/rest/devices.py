@@ -17,6 +17,7 @@ from api.rest.gateways import HomeGatewayDep, send_remote_command
 from api.rest.openapi import openapi
 from api.rest.own_device import broker_url
 from api.rest.paging import PagingDep
+from api.rest.preconditions import check_unchanged
 from api.rest.registrations import BY_KIND, registration_of
 from api.rest.warnings import warn_of_unknown
 from gateway.clinic import patient_changes
@@ -48,12 +49,16 @@ class DeviceCreated(Struct):
 
 
 class DevicePatch(Struct):
-    """What to change. Settings that are left out keep their values. A null `curve` removes it."""
+    """What to change. Settings that are left out keep their values. A null `curve` removes it.
+
+    The change is refused with 409 unless the device still has the values in `if_unchanged`.
+    """
 
     scale: Scale | UnsetType = UNSET
     curve: Points | UnsetType | None = UNSET
     settings: dict[str, Any] | UnsetType = UNSET
     patient: Name | UnsetType | None = UNSET
+    if_unchanged: dict[str, Any] | UnsetType = UNSET
 
 
 _NEW = tuple(BY_KIND.values())
@@ -130,6 +135,7 @@ async def change_device(
 ) -> Response:
     """Change the settings, for a new plan, or the scale, curve or patient, to calibrate anew."""
     change = await read_json(request, dict[str, Any])
+    seen = change.pop("if_unchanged", None)
     patient = convert({"patient": change.get("patient")}, DevicePatch).patient
     if patient:
         check_patient(principal, patient)
@@ -138,6 +144,9 @@ async def change_device(
     warn_of_unknown(request, change.get("settings"), type(current.settings), "settings")
 
     def apply(tx: Transaction) -> None:
+        wearer = assignments.present(tx.db, device)
+        stored = msgspec.to_builtins(tx.controllers.active(device, tx.now).device)
+        check_unchanged(seen, stored | {"patient": wearer and wearer.patient})
         tx.decide(device, lambda one: one.configure(changed(one.device, change), tx.now))
         if "patient" in change:
             _set_patient(tx, device, patient)
@@ -145,6 +154,7 @@ async def change_device(
     if not home or "patient" in change:
         await database.transact(apply)
     else:
+        check_unchanged(seen, current)
         changed(current, change).check()
         sent = await send_remote_command(database, home, upstream.ChangeAction(device, change))
         if sent.state != "done":

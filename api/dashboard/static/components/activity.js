@@ -83,7 +83,6 @@ export function activityPanel(getPatient) {
   const colourOf = palette();
   let chosen = null;
   let sensors = [];
-  let listed = false;
 
   function show(day) {
     chosen = day;
@@ -99,7 +98,9 @@ export function activityPanel(getPatient) {
     const shown = days.find(({ day }) => day === chosen) ?? days.at(-1);
     const bouts = shown ? (await get(route + query({ since: shown.day, until: dayAfter(shown.day, 1) }))).bouts : [];
     const reload = () => load(sensors);
-    const controls = mayChange() && sensors.length > 0 && trainingControls(sensors[0], timezone, reload);
+    // A home gateway's sensors are trained there.
+    const own = sensors.filter(({ gateway }) => !gateway);
+    const controls = mayChange() && own.length > 0 && trainingControls(own, timezone, reload);
     if (!bouts.length)
       return fill(
         element,
@@ -110,8 +111,10 @@ export function activityPanel(getPatient) {
         ),
       );
 
-    const pick = (bout) =>
-      labelPeriod(sensors.find((sensor) => sensor.id === bout.device) ?? sensors[0], timezone, reload, bout);
+    const pick = (bout) => {
+      const its = own.filter((sensor) => sensor.id === bout.device);
+      labelPeriod(its.length ? its : own, timezone, reload, bout);
+    };
     const legend = ([activity, minutes]) =>
       h(
         "li",
@@ -124,7 +127,6 @@ export function activityPanel(getPatient) {
       seconds(bout.since, timezone),
       minutesText((Date.parse(bout.until) - Date.parse(bout.since)) / 60_000),
     ];
-    const ontoggle = ({ target }) => (listed = target.open);
     fill(
       element,
       card(
@@ -135,7 +137,6 @@ export function activityPanel(getPatient) {
         h("ul.minutes", entriesOf(shown).map(legend)),
         h(
           "details",
-          { open: listed, ontoggle },
           h("summary", "The latest bouts"),
           table(["Activity", "From", "For"], bouts.slice(-LISTED_BOUTS).toReversed().map(row)),
         ),

@@ -1,8 +1,11 @@
 // What a shoe's page and a sensor's page have in common.
 
 import { all, get, path } from "../api.js";
-import { card, caveats, facts, h, table } from "../dom.js";
-import { ago, amount, COMMAND_STATES, chargeOf, percent } from "../format.js";
+import { card, caveats, facts, h } from "../dom.js";
+import { amount, chargeOf, kindOf, moment, percent, timeAgo } from "../format.js";
+import { inPlainWords } from "../wording.js";
+
+const MOST_ORDERS = 200;
 
 /** Return the open alerts, then the acknowledged ones. */
 export async function activeAlerts(filter = {}) {
@@ -10,43 +13,61 @@ export async function activeAlerts(filter = {}) {
   return (await Promise.all(lists)).flat();
 }
 
+/** Also reload now and then: no event tells of a command that expires, or of a Bluetooth link. */
+export function poll(reload, periodMs, signal) {
+  const timer = setInterval(() => document.hidden || reload(), periodMs);
+  signal.addEventListener("abort", () => clearInterval(timer));
+}
+
+/** All else that a device's page shows. It is headed by the wearer's name, so none of it is an earlier one's. */
 export async function loadContext(device) {
-  const [link, commands, alerts, patient] = await Promise.all([
+  const route = path`v1/devices/${device.id}`;
+  const [link, commands, orders, loans, alerts, patient] = await Promise.all([
     get("v1/link"),
-    get(path`v1/devices/${device.id}/commands?order=newest&limit=5`),
+    get(`${route}/commands?order=newest&limit=5&present_wearer=true`),
+    device.gateway ? get(`${route}/orders?order=newest&limit=${MOST_ORDERS}`) : { items: [] },
+    get(`${route}/assignments?order=newest&limit=1`),
     activeAlerts({ device: device.id }),
     device.patient && get(path`v1/patients/${device.patient}`),
   ]);
-  return { link, commands: commands.items, alerts, patient };
+  const [lastLoan] = loans.items;
+  const since = lastLoan ? Date.parse(lastLoan.ended ? lastLoan.until : lastLoan.since) : 0;
+  return {
+    link,
+    commands: commands.items,
+    orders: orders.items.filter(({ state, created }) => state === "waiting" || Date.parse(created) >= since),
+    alerts: alerts.filter((alert) => alert.patient === device.patient),
+    patient,
+    lastLoan,
+    loan: lastLoan?.ended ? undefined : lastLoan,
+    timeZone: patient?.timezone ?? Intl.DateTimeFormat().resolvedOptions().timeZone,
+  };
 }
 
-export function deviceHeading(device, description, patient) {
-  const wearer = patient ? h("a", { href: path`#/patients/${patient.id}` }, patient.name) : "No patient";
-  const lead = h("p.lead", `${description} · `, wearer, device.gateway && ` · At ${device.gateway}`);
-  return h("div", h("a.back", { href: "#/devices" }, "Devices"), h("h1", device.id), lead);
+export function deviceHeading(device, { patient, loan, timeZone }) {
+  const lead = h(
+    "p.lead",
+    [kindOf(device), device.layout, conditionOf(device), ""].filter((part) => part != null).join(" · "),
+    patient ? h("a", { href: path`#/patients/${patient.id}` }, patient.name) : "No patient",
+    loan?.until && `, until ${moment(loan.until, timeZone)}`,
+    device.gateway && ` · At ${device.gateway}`,
+  );
+  const back = device.retired ? ["#/devices?retired", "Retired devices"] : ["#/devices", "Devices"];
+  return h("div", h("a.back", { href: back[0] }, back[1]), h("h1", device.id), lead);
 }
 
-export function commandTable(device, commands, describe) {
-  const row = (command) => [
-    describe(command),
-    [COMMAND_STATES[command.state], command.error && `: ${command.error}`],
-    ago(command.created),
-  ];
-  return [
-    caveats(device.command_problem ? [device.command_problem] : []),
-    commands.length ? table(["Command", "State", "Sent"], commands.map(row)) : h("p.basis", "None has been sent."),
-  ];
-}
+/** What the gateway finds doubtful about a device, such as a second shoe for one foot. */
+export const warningsOf = ({ warnings = [] }) => caveats(warnings.map((warning) => inPlainWords(warning)));
 
 function radioText({ connected, rssi_dbm, problem }) {
-  if (!connected) return problem ?? "Not connected";
+  if (!connected) return problem ? inPlainWords(problem) : "Not connected";
   return rssi_dbm == null ? "Connected" : `Connected, ${rssi_dbm} dBm`;
 }
 
 export function batteryAndLinkCard(device, link) {
   const charge = chargeOf(device);
   const hours = device.battery?.modelled_hours_left;
-  const share = link.devices.find(({ id }) => id === device.id);
+  const share = device.last_seen && link.devices.find(({ id }) => id === device.id);
   const meter = h("meter", { value: charge, low: 0.15, optimum: 1, "aria-label": "Charge" });
   const ofLimit = link.limit ? ` of ${amount(link.limit)}` : "";
   const known = [
@@ -54,7 +75,7 @@ export function batteryAndLinkCard(device, link) {
     hours != null && ["Time left, by the power model", `${amount(hours)} h`],
     share && ["Share of the link budget", `${amount(share.samples_per_s)} samples/s${ofLimit}`],
     device.radio && ["Bluetooth", radioText(device.radio)],
-    ["Last seen", ago(device.last_seen)],
+    ["Last seen", timeAgo(device.last_seen, { capitalised: true })],
   ];
   return card("Battery and link", null, facts(known), share && h("p.basis", share.reason));
 }

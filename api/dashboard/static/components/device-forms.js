@@ -1,12 +1,13 @@
-// The dialogs that register, hand over and calibrate a device, and that link a phone.
+// The dialogs that register a device, and that link a phone.
 
-import { all, call, path, session } from "../api.js";
+import { all, call, session } from "../api.js";
 import { fill, h, toast } from "../dom.js";
 import { splitList } from "../format.js";
+import { warningsOf } from "./device-cards.js";
 import { ask, checkbox, field, ID, input, secret, select, tell } from "./dialog.js";
 import { curveField, curveOf, jsonOf, unitField, unitIn } from "./readings.js";
 
-async function patientChoice(chosen) {
+export async function patientChoice(chosen) {
   const patients = (await all("v1/patients")).map(({ id, name }) => [id, `${name} (${id})`]);
   return field("Patient", select("patient", [["", "Nobody"], ...patients], chosen));
 }
@@ -109,56 +110,25 @@ export async function addDevice(patient, done) {
       };
       const device = await call("POST", "v1/devices", body);
       done();
-      if (device.mode === "strap")
-        return toast(`${device.id} is registered. The gateway's own Bluetooth connects to it.`);
-      const hint = h("p", "Put these into the device. The token is shown only this once.");
-      const secrets = [secret("Token", device.token), secret("Broker", device.broker)];
-      const command = `solebase connect SOURCE --gateway ${location.origin} --token ${device.token}`;
-      if (device.kind === "insole") secrets.push(secret("Or, for an insole that sends raw frames, run", command));
-      setTimeout(() => tell(`${device.id} is registered`, hint, ...secrets));
+      const title = `${device.id} is registered`;
+      if (device.mode !== "strap") showToken(title, device);
+      else if (device.warnings) setTimeout(() => tell(title, warningsOf(device)));
+      else toast(`${title}. The gateway's own Bluetooth looks for it.`);
     },
   });
 }
 
-export async function assignDevice(device, done) {
-  const adopt = checkbox("adopt", "What it sent while unassigned is this patient's");
-  ask({
-    title: `Who wears ${device.id}?`,
-    body: [
-      await patientChoice(device.patient),
-      field("Until", input("until", { type: "datetime-local" }), "Optional. After that it has no patient."),
-      !device.patient && (device.strides ?? device.windows) > 0 && adopt,
-      h("p.muted", "A new wearer needs a new calibration. What it sent earlier stays with whoever wore it."),
-    ],
-    confirm: "Save",
-    submit: async ({ patient, until, adopt }) => {
-      const route = path`v1/devices/${device.id}/assignments`;
-      const body = {
-        patient,
-        until: until ? new Date(until).toISOString() : null,
-        adopt: Boolean(adopt),
-      };
-      await (patient ? call("POST", route, body) : call("DELETE", `${route}/current`));
-      done();
-    },
-  });
+/** Show what a device needs to connect, once the dialog that asked for it has closed. */
+export function showToken(title, device) {
+  const hint = h("p", "Put these into the device. The token is shown only this once.");
+  const secrets = [secret("Token", device.token), secret("Broker", device.broker)];
+  const command = `solebase connect SOURCE --gateway ${location.origin} --token ${device.token}`;
+  if (device.kind === "insole") secrets.push(secret("Or, for an insole that sends raw frames, run", command));
+  setTimeout(() => tell(title, warningsOf(device), hint, ...secrets));
 }
 
-export function calibrate(device, done) {
-  ask({
-    title: "New calibration",
-    body: [
-      h(
-        "p",
-        `The shoe sends its next ${device.settings.calibration_strides} strides in full, and gets a new plan. The wearer should walk as usual.`,
-      ),
-      device.faults.length > 0 && checkbox("repaired", "The faulty sensors have been repaired"),
-    ],
-    confirm: "Calibrate",
-    submit: ({ repaired }) =>
-      call("POST", path`v1/devices/${device.id}/calibration?forget_faults=${Boolean(repaired)}`).then(done),
-  });
-}
+/** A strap needs the gateway's own Bluetooth, and a home's device its own gateway. */
+export const mayBeRelayed = ({ mode, gateway }) => mode !== "strap" && !gateway;
 
 export function linkPhone(devices) {
   const choice = ({ id }) => checkbox(`device:${id}`, id);
@@ -166,12 +136,12 @@ export function linkPhone(devices) {
     title: "Use a phone as the radio",
     body: [
       field("A name for the phone", input("name", ID)),
-      h("fieldset", h("legend", "The shoes that it may relay"), devices.map(choice)),
+      h("fieldset", h("legend", "The devices that it may relay"), devices.map(choice)),
     ],
     confirm: "Make its link",
     submit: async ({ name, ...chosen }) => {
       const relayed = Object.keys(chosen).map((key) => key.slice("device:".length));
-      if (!relayed.length) throw new Error("Choose at least one shoe.");
+      if (!relayed.length) throw new Error("Choose at least one device.");
       const { token } = await call("POST", "v1/tokens", { name, role: "relay", devices: relayed });
       const hint = h("p", "Open this in Chrome on the phone. It needs HTTPS, and is shown only this once.");
       setTimeout(() =>

@@ -24,6 +24,16 @@ export const NOTABLE = [
 
 /** For the kinds whose own name says too little. */
 const TITLES = {
+  gap: "Messages lost",
+  unreadable: "Unreadable message",
+  unattributed: "Wearer unknown",
+  outlier: "Unusual stride",
+  plan_failed: "Training failed",
+  sensor_suspect: "Sensor suspected",
+  sensor_verdict: "Verdict on a sensor",
+  battery_short: "Battery will not last",
+  quality_short: "Quality below the required",
+  amendment_incomplete: "Some strides not amended",
   conflict: "Two messages with one number",
   unknown_type: "Unknown message type",
   boot_reused: "Boot number reused",
@@ -33,8 +43,8 @@ const TITLES = {
 /** A reason puts the protocol's own names between backticks. */
 const withCode = (reason) => reason.split(/`([^`]+)`/).map((part, index) => (index % 2 ? h("code", part) : part));
 
-/** The events at `route` that pass `filter`, with a box to tick for all. */
-export function eventsPanel(route, filter) {
+/** The events at `route` that pass `filter`, with a box to tick for all. `always` applies either way. */
+export function eventsPanel(route, filter, always = {}) {
   const list = h("div");
   let everything = false;
   let zone;
@@ -55,7 +65,7 @@ export function eventsPanel(route, filter) {
   async function load(timeZone) {
     const thisLoad = ++loads;
     const { items } = await get(
-      route + query({ order: "newest", ...(everything ? { limit: 30 } : { limit: 8, ...filter }) }),
+      route + query({ order: "newest", ...always, ...(everything ? { limit: 30 } : { limit: 8, ...filter }) }),
     );
     if (thisLoad !== loads) return;
     zone = timeZone;

@@ -2,7 +2,7 @@
 
 import { get, path, throttle } from "../api.js";
 import { empty, facts, fill, h, s } from "../dom.js";
-import { ago, capital, estimate, labelOf, percent, shownUnit, unitOf } from "../format.js";
+import { capital, estimate, labelOf, percent, shownUnit, timeAgo, unitOf } from "../format.js";
 import { colourOf, scale, soleDrawing } from "./sole.js";
 
 const LIVE_MS = 10_000;
@@ -62,7 +62,7 @@ function strideView(stride, field, sole) {
       : h("div"),
     h(
       "div",
-      h("h3", capital(stride.foot), " ", live ? h("span.badge.live", "Live") : h("small", ago(stride.time))),
+      h("h3", capital(stride.foot), " ", live ? h("span.badge.live", "Live") : h("small", timeAgo(stride.time))),
       drawable && loadCurve(field, share < 1),
       facts(shown),
       h("small", share < 1 ? `From ${percent(share)} of the readings` : "All readings taken"),

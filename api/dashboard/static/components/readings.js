@@ -1,8 +1,10 @@
 // What a shoe's integer samples stand for: their unit, and the scale or the calibration curve.
 
-import { call, path } from "../api.js";
-import { card, caveats, h, toast } from "../dom.js";
+import { path } from "../api.js";
+import { card, caveats, h } from "../dom.js";
+import { editor } from "../edits.js";
 import { count } from "../format.js";
+import { noteIfQueued } from "./device-commands.js";
 import { ask, checkbox, field, input, select } from "./dialog.js";
 
 const LAYOUTS_OWN = "own";
@@ -38,6 +40,7 @@ export const unitField = () => field("Unit", select("unit", UNITS));
 export const unitIn = ({ unit }) => (unit === LAYOUTS_OWN ? null : unit);
 
 function changeConversion(device, done) {
+  const save = editor(path`v1/devices/${device.id}`, device);
   ask({
     title: "Scale or curve",
     body: [
@@ -55,8 +58,7 @@ function changeConversion(device, done) {
       const change = {};
       if (curve.name || remove) change.curve = await curveOf(curve);
       if (scale) change.scale = Number(scale);
-      const answer = await call("PATCH", path`v1/devices/${device.id}`, change);
-      if (answer.state === "waiting") toast(`It waits until ${device.gateway} makes contact.`);
+      noteIfQueued(await save(change));
       done();
     },
   });

@@ -1,8 +1,9 @@
 // Changes of load and faulty sensors, and a person's verdict on each.
 
 import { call, mayChange, path } from "../api.js";
-import { action, card, h, toast } from "../dom.js";
+import { action, card, h } from "../dom.js";
 import { capital, percent } from "../format.js";
+import { noteIfQueued } from "./device-commands.js";
 import { ask, checkbox, field, select } from "./dialog.js";
 import { soleDrawing } from "./sole.js";
 
@@ -18,7 +19,7 @@ async function sendVerdict(device, sensor, cause) {
     path`v1/devices/${device.id}/sensors/${sensor}/verdict`,
     cause ? { cause } : undefined,
   );
-  if (answer.state === "waiting") toast(`It waits until ${device.gateway} makes contact.`);
+  noteIfQueued(answer);
 }
 
 async function sendVerdicts(device, sensors, cause) {

@@ -1,133 +1,73 @@
 // One shoe: its plan, its validation error, its sensors' health and its commands.
 
-import { all, call, get, getOrNull, listen, mayChange, path, throttle } from "../api.js";
-import { aimsNote } from "../components/aims.js";
+import { call, get, getOrNull, listen, path, throttle } from "../api.js";
 import { alertList } from "../components/alerts.js";
-import { batteryAndLinkCard, commandTable, deviceHeading, loadContext } from "../components/device-cards.js";
-import { assignDevice, calibrate } from "../components/device-forms.js";
+import { batteryAndLinkCard, deviceHeading, loadContext, poll, warningsOf } from "../components/device-cards.js";
+import { commandTable, noteIfQueued } from "../components/device-commands.js";
+import { calibrate, deviceControls, isEditable, registrationCard } from "../components/device-jobs.js";
+import { planCard, validationCard, whatIfCard } from "../components/device-plan.js";
 import { eventsPanel } from "../components/events.js";
 import { livePanel } from "../components/live.js";
 import { readingsCard } from "../components/readings.js";
-import { key, scale, soleDrawing } from "../components/sole.js";
 import { changesCard, healthCard } from "../components/verdicts.js";
-import { action, card, empty, facts, fill, h, table, toast } from "../dom.js";
-import { amount, capital, count, labelOf, percent, STATES, unitOf } from "../format.js";
+import { action, card, fill, h } from "../dom.js";
 import { sensorView } from "./sensor.js";
 
 const FULL_STRIDES = 10;
-const PLATFORMS = {
-  hermes: "a Bluetooth Classic shoe that never sleeps. For a newer board, set its platform to nrf52840 or esp32",
-  nrf52840: "an nRF52840 and an assumed day of walking",
-  esp32: "an ESP32 and an assumed day of walking",
-};
-const TINTS = ["#eef5f5", "#0b6e75"];
+const POLL_MS = 10_000;
 
-function planCard(device, plan, sole, patient) {
-  const reads = sole.sensors.map(() => 0);
-  for (const sensor of plan.schedule.flat()) reads[sensor] += 1 / plan.schedule.length;
-  const top = Math.min(1, Math.ceil(Math.max(...reads) * 10 - 1e-6) / 10) || 1;
-  const broken = new Set(device.faults.map((fault) => fault.sensor));
-  const cell = (sensor) => ({
-    fill: `color-mix(in oklab, ${TINTS[1]} ${(100 * reads[sensor]) / top}%, ${TINTS[0]})`,
-    mark: broken.has(sensor) ? "broken" : reads[sensor] ? "read" : "rebuilt",
-    title: `Sensor ${sensor}: read in ${percent(reads[sensor])} of the frames`,
-  });
-  const description = plan.plan
-    ? `Plan ${plan.plan} takes ${amount(100 * plan.sample_share)} % of the readings, from ${reads.filter(Boolean).length} of ${device.sensors} sensors. Its model was trained on ${count(plan.learned_from, "stride")}${plan.activity ? ` of ${plan.activity}` : ""}.`
-    : "Every sensor is read in every frame.";
-  const drawing = h("div.pair", h("figure", soleDrawing(sole, device.foot, description, cell)));
-  const legend = key(["read", "Read"], ["rebuilt", "Never read"], ["broken", "Faulty"]);
-  const unread =
-    plan.every > 1 &&
-    h("p.basis", `To save its battery it reads one stance in ${plan.every}, and only counts and times the others.`);
-  const activities =
-    device.activities.length > 0 &&
-    h("p.basis", `It follows the wearer's activity, and has a plan for ${device.activities.join(", ")}.`);
-  return card(
-    "Plan",
-    null,
-    h("div.footprints", drawing, scale(Math.round(100 * top), "% of frames", TINTS), legend),
-    h("p.basis", description),
-    aimsNote(device, plan, patient),
-    unread,
-    activities,
-  );
+const note = (text) => h("p.basis", text);
+const progress = (label, value, max) => h("label.progress", h("span", label), h("progress", { value, max }));
+
+function calibrationProgress({ condition, settings, calibration_strides_held: held }) {
+  const needed = settings.calibration_strides;
+  if (condition === "never_connected") return note(`Once it connects, its first ${needed} strides calibrate it.`);
+  if (condition === "calibrating") return progress(`Calibrating: ${held} of ${needed} strides`, held, needed);
+  return condition === "training" && progress("Training its model");
 }
 
-/** A table of each metric's error, or null before the first validation stride. */
-function errorTable(device, accuracies) {
-  const row = ([name, { rmse, coverage, strides }]) => {
-    const unit = unitOf(name, device.unit);
-    return [labelOf(name), `${amount(rmse, unit)} ${unit}`, percent(coverage), String(strides)];
-  };
-  const validated = Object.entries(accuracies).filter(([, accuracy]) => accuracy);
-  return validated.length ? table(["", "RMS error", "Within the interval", "Strides"], validated.map(row)) : null;
+function awaitedPlanNote({ awaited_plan, plan, last_seen }) {
+  if (awaited_plan === null || !last_seen) return null;
+  const next = awaited_plan ? `Plan ${awaited_plan}` : "Full sampling";
+  return note(`${next} begins when the shoe answers. It last reported ${plan ? `plan ${plan}` : "full sampling"}.`);
 }
 
-function validationCard(device) {
-  const errors = errorTable(device, device.audited);
-  const how = "Now and then a validation stride is read in full, and compared with what the plan would have estimated.";
-  return card("Validation error", null, errors ? [errors, h("p.basis", how)] : empty("No validation stride yet", how));
+/** One that is over shows only as long as its command is listed. */
+function requestProgress({ full_request: request }, commands) {
+  if (!request || request.state === "waiting") return null;
+  if (request.state !== "arriving" && !commands.some(({ command }) => command === request.command)) return null;
+  const { arrived, strides, state } = request;
+  if (state === "cut_short")
+    return note(`Full strides: ${arrived} of ${strides} arrived before it went back to its plan.`);
+  return progress(`Full strides: ${arrived} of ${strides} have arrived`, arrived, strides);
 }
 
-function whatIfCard(device) {
-  const title = "What a plan would have saved";
-  const lead = "This device reads every sensor anyway, so all its strides are measured and nothing is saved.";
-  if (!device.what_if) return card(title, null, empty("Not calibrated yet", lead));
-  const { sample_share, share_with_audits, platform, energy, error } = device.what_if;
-  const { total_mah, full_mah, saving } = energy.day;
-  const mah = (charge) => `${charge < 10 ? charge.toFixed(2) : amount(charge)} mAh`;
-  const errors = errorTable(device, error);
-  return card(
-    title,
-    null,
-    h("p.basis", `${lead} If its firmware followed a plan:`),
-    facts([
-      ["Samples under the plan", `${amount(100 * sample_share)} %`],
-      ["With validation and escalated strides", `${amount(100 * share_with_audits)} %`],
-      ["A day's charge", `${mah(total_mah)} in place of ${mah(full_mah)}`],
-      ["Power saved", percent(saving)],
-    ]),
-    h(
-      "p.basis",
-      `Power is modelled, not measured, for ${PLATFORMS[platform] ?? "the figures in its platform setting"}.`,
-    ),
-    errors,
-    h(
-      "p.basis",
-      errors
-        ? "The error that the plan would have had, against some of the latest measured strides."
-        : "The error that the plan would have had shows after a few more strides.",
-    ),
-  );
+function steering(device, done) {
+  const send = (command) =>
+    call("POST", path`v1/devices/${device.id}/commands`, command).then(noteIfQueued).finally(done);
+  const calibrateAgain = h("button", { onclick: () => calibrate(device, done) }, "New calibration");
+  if (device.reads_all) return [calibrateAgain];
+  const refusedItsPlan = device.condition === "full" && device.awaited_plan === null;
+  const resume = device.awaited_plan === 0 ? "Take back full sampling" : "Resume sparse sampling";
+  return [
+    action("button", `Next ${FULL_STRIDES} strides in full`, () => send({ type: "full", strides: FULL_STRIDES })),
+    device.manual_plan || refusedItsPlan
+      ? action("button", resume, () => send({ type: "plan" }))
+      : action("button", "Full sampling", () => send({ type: "plan", plan: 0 })),
+    calibrateAgain,
+  ];
 }
 
-function progress(label, value, max) {
-  return h("label.progress", h("span", label), h("progress", { value, max }));
-}
-
-function commandsCard(device, commands, requested, controls) {
-  const needed = device.settings.calibration_strides;
-  const describe = ({ type, strides, plan }) =>
-    type === "full" ? `${count(strides, "stride")} in full` : plan ? `Plan ${plan}` : "Read everything";
+function commandsCard(device, context, done) {
   return card(
     device.reads_all ? "Calibration" : "Commands",
     null,
-    controls && h("div.controls", controls),
-    device.state === "calibrating" &&
-      progress(
-        `Calibrating: ${device.calibration_strides_held} of ${needed} strides`,
-        device.calibration_strides_held,
-        needed,
-      ),
-    device.state === "planning" &&
-      !device.command_problem &&
-      progress(device.reads_all ? "Training the model" : "Training the model, and sending a plan"),
-    requested &&
-      progress(`Full strides: ${requested.arrived} of ${FULL_STRIDES} have arrived`, requested.arrived, FULL_STRIDES),
-    device.reads_all
-      ? h("p.basis", "It takes no commands. Its model is used to check the sensors.")
-      : commandTable(device, commands, describe),
+    isEditable(device) && h("div.controls", steering(device, done)),
+    calibrationProgress(device),
+    awaitedPlanNote(device),
+    requestProgress(device, context.commands),
+    device.reads_all && note("It takes no commands. Its model is used to check the sensors."),
+    (!device.reads_all || context.orders.length > 0) && commandTable(device, context, done),
   );
 }
 
@@ -136,70 +76,50 @@ export async function deviceView({ signal }, id) {
   if (!(await get(route)).layout) return sensorView({ signal }, id);
   const [head, body] = [h("header.page"), h("div.stack")];
   const sole = await get(path`dashboard/devices/${id}/sole`);
-  const events = eventsPanel(`${route}/events`, { routine: false });
+  const events = eventsPanel(`${route}/events`, { routine: false }, { present_wearer: true });
   const live = livePanel(signal);
   const latest = card("Latest stride", null, live.element);
-  let requested = null;
-  let wearer;
-
-  function controls(device) {
-    const send = (command) => call("POST", `${route}/commands`, command).then(noteIfQueued).then(load);
-    const noteIfQueued = ({ state }) => state === "waiting" && toast(`It waits until ${device.gateway} makes contact.`);
-    const requestFull = () => {
-      requested = { arrived: 0 };
-      return send({ type: "full", strides: FULL_STRIDES });
-    };
-    const calibrateAgain = h("button", { onclick: () => calibrate(device, load) }, "New calibration");
-    if (device.reads_all) return [calibrateAgain];
-    return [
-      action("button", `Next ${FULL_STRIDES} strides in full`, requestFull),
-      device.state === "full"
-        ? action("button", "Resume sparse sampling", () => send({ type: "plan" }))
-        : action("button", "Full sampling", () => send({ type: "plan", plan: 0 })),
-      calibrateAgain,
-    ];
-  }
+  let watched;
+  let loads = 0;
 
   /** The last wearer's stride must not show under the next one's name. */
-  async function followWearer({ patient }) {
-    if (wearer === patient) return;
-    wearer = patient;
-    const last = (await all(`${route}/assignments`)).at(-1);
-    live.watch([last?.ended ? { device: id, wearing: last.wearing + 1, since: last.until } : (last ?? { device: id })]);
+  function followWearer({ lastLoan: last }) {
+    const worn = last?.ended ? { device: id, wearing: last.wearing + 1, since: last.until } : (last ?? { device: id });
+    if (watched !== (worn.wearing ?? 0)) live.watch([worn]);
+    watched = worn.wearing ?? 0;
   }
 
   async function load() {
+    const thisLoad = ++loads;
     const device = await get(route);
-    const [plan, { link, commands, alerts, patient }] = await Promise.all([
-      getOrNull(`${route}/plans/${device.plan}`).then((found) => found ?? get(`${route}/plans/0`)),
+    const [plan, context] = await Promise.all([
+      getOrNull(`${route}/plans/${device.plan}?present_wearer=true`),
       loadContext(device),
     ]);
-    await Promise.all([events.load(patient?.timezone), followWearer(device)]);
-    const editable = mayChange() && device.state !== "retired";
-    const description = `${capital(device.foot)} · ${device.layout} · ${STATES[device.state]}`;
-    fill(
-      head,
-      deviceHeading(device, description, patient),
-      editable && !device.gateway && action("button", "Change wearer", () => assignDevice(device, load)),
-    );
+    await events.load(context.timeZone);
+    if (thisLoad !== loads) return;
+    followWearer(context);
+    fill(head, deviceHeading(device, context), deviceControls(device, context, load));
     fill(
       body,
-      alertList(alerts, load),
+      warningsOf(device),
+      alertList(context.alerts, load),
       changesCard([[device, sole]], load),
       h(
         "div.columns",
         h(
           "div.stack",
           latest,
-          !device.reads_all && planCard(device, plan, sole, patient),
+          !device.reads_all && planCard(device, plan, sole, context.patient),
           healthCard(device, load),
-          readingsCard(device, editable, load),
+          readingsCard(device, isEditable(device), load),
         ),
         h(
           "div.stack",
-          commandsCard(device, commands, requested, editable && controls(device)),
+          commandsCard(device, context, load),
           device.reads_all ? whatIfCard(device) : validationCard(device),
-          batteryAndLinkCard(device, link),
+          batteryAndLinkCard(device, context.link),
+          registrationCard(device, context, load),
         ),
       ),
       events.element,
@@ -208,11 +128,10 @@ export async function deviceView({ signal }, id) {
 
   await load();
   const reload = throttle(load, 1000, signal);
-  listen({ device: id }, signal, (kind, data) => {
+  listen({ device: id }, signal, (kind) => {
     if (kind === "stride") live.onStride(id);
-    if (kind === "stride" && requested && data.plan === 0)
-      requested.arrived = Math.min(requested.arrived + 1, FULL_STRIDES);
     reload();
   });
+  poll(reload, POLL_MS, signal);
   return [head, body];
 }

@@ -1,21 +1,27 @@
 // The home gateways that forward to this one, or the central gateway that this one forwards to.
 
 import { all, call, getOrNull, isAdmin, path, throttle } from "../api.js";
+import { poll } from "../components/device-cards.js";
 import { ask, field, ID, input, secret, tell } from "../components/dialog.js";
 import { card, caveats, empty, facts, fill, h, table } from "../dom.js";
-import { ago, capital, count, splitList } from "../format.js";
+import { capital, count, splitList, timeAgo } from "../format.js";
+import { inPlainWords } from "../wording.js";
 
 const QUIET_MS = 120_000;
 const POLL_MS = 5000;
 
 const isQuiet = ({ last_contact }) => !last_contact || Date.now() - Date.parse(last_contact) > QUIET_MS;
-const problemsOf = ({ problems = {}, problem, refused }) =>
+const problemsOf = ({ problems = {}, problem, refused, expires }) =>
   [
+    Date.parse(expires) < Date.now() && "Its token has expired, so it can forward nothing.",
     problem,
     ...Object.values(problems),
     ...Object.entries(refused).map(([what, why]) => `${capital(what)}: ${why}`),
-  ].filter(Boolean);
-const contact = (gateway) => h(isQuiet(gateway) ? "span.badge.notable" : "span", capital(ago(gateway.last_contact)));
+  ]
+    .filter(Boolean)
+    .map((sentence) => inPlainWords(sentence));
+const contact = (gateway) =>
+  h(isQuiet(gateway) ? "span.badge.notable" : "span", timeAgo(gateway.last_contact, { capitalised: true }));
 
 function addGateway(done) {
   ask({
@@ -37,28 +43,70 @@ function addGateway(done) {
         patients: named.length ? named : null,
       });
       done();
-      const hint = h("p", "Put these into the home gateway's settings. The token is shown only this once.");
-      setTimeout(() =>
-        tell(
-          `${name} is added`,
-          hint,
-          secret("SOLEBASE_UPSTREAM", new URL(".", location.href).href),
-          secret("SOLEBASE_UPSTREAM_TOKEN", token),
-        ),
-      );
+      showSettings(`${name} is added`, token);
     },
   });
 }
 
-function row(gateway) {
+function showSettings(title, token) {
+  const hint = h("p", "Put these into the home gateway's settings. The token is shown only this once.");
+  const upstream = secret("SOLEBASE_UPSTREAM", new URL(".", location.href).href);
+  setTimeout(() => tell(title, hint, upstream, secret("SOLEBASE_UPSTREAM_TOKEN", token)));
+}
+
+function replaceToken({ name }) {
+  ask({
+    title: `Replace the token of ${name}?`,
+    body: h(
+      "p",
+      "The old token ends at once. The home gateway keeps its data, and forwards it once it has the new one.",
+    ),
+    confirm: "Replace",
+    danger: true,
+    submit: async () => {
+      const { token } = await call("POST", path`v1/tokens/${name}/rotation`);
+      showSettings(`${name} has a new token`, token);
+    },
+  });
+}
+
+function removeGateway({ name, backlog }, done) {
+  ask({
+    title: `Remove ${name}?`,
+    body: [
+      h(
+        "p",
+        "Its token ends, and it can forward nothing more. What it has forwarded stays, and its devices can then be retired here.",
+      ),
+      caveats(backlog ? [`At its last contact it had ${count(backlog, "item")} still to forward.`] : []),
+    ],
+    confirm: "Remove",
+    danger: true,
+    submit: () => call("DELETE", path`v1/tokens/${name}`).then(done),
+  });
+}
+
+function row(gateway, done) {
   const { name, backlog, orders_waiting, patients, devices } = gateway;
-  const people = patients.map((id) => h("a", { href: path`#/patients/${id}` }, id));
+  const links = (ids, section) => ids.map((id) => h("a", { href: path`#/${section}/${id}` }, id));
+  const behind = backlog ? `${count(backlog, "item")} behind` : "Up to date";
+  const buttons = h(
+    "div.controls",
+    { "data-key": name },
+    h("button.quiet", { onclick: () => replaceToken(gateway) }, "Replace its token…"),
+    h("button.quiet", { onclick: () => removeGateway(gateway, done) }, "Remove…"),
+  );
   return [
-    [h("b", name), h("small", count(devices.length, "device")), caveats(problemsOf(gateway))],
-    h("div.badges", people),
+    [
+      h("b", name),
+      h("small", devices.length ? h("span.badges", links(devices, "devices")) : "No devices"),
+      caveats(problemsOf(gateway)),
+    ],
+    patients.length > 0 && h("div.badges", links(patients, "patients")),
     contact(gateway),
-    backlog === null ? "–" : `${count(backlog, "item")} behind${isQuiet(gateway) ? " at last contact" : ""}`,
-    count(orders_waiting, "remote command"),
+    backlog !== null && `${behind}${isQuiet(gateway) ? " at last contact" : ""}`,
+    orders_waiting > 0 && count(orders_waiting, "command"),
+    isAdmin() && buttons,
   ];
 }
 
@@ -79,7 +127,10 @@ export async function gatewaysView({ signal }) {
     const worst = homes.toSorted(
       (a, b) => Number(isQuiet(b)) - Number(isQuiet(a)) || problemsOf(b).length - problemsOf(a).length,
     );
-    const list = table(["Gateway", "Patients", "Last contact", "Backlog", "Waiting for it"], worst.map(row));
+    const list = table(
+      ["Gateway", "Patients", "Last contact", "Backlog", "Waiting for it", ""],
+      worst.map((home) => row(home, load)),
+    );
     const none = empty(
       "No home gateways",
       "A gateway in a patient's home can forward to this one, and carries on while its network is down.",
@@ -92,8 +143,7 @@ export async function gatewaysView({ signal }) {
   }
 
   await load();
-  const timer = setInterval(throttle(load, 0, signal), POLL_MS);
-  signal.addEventListener("abort", () => clearInterval(timer));
+  poll(throttle(load, 0, signal), POLL_MS, signal);
   return [
     h(
       "header.page",
