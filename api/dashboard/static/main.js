@@ -19,11 +19,13 @@ import { patientView } from "./views/patient.js";
 import { patientsView } from "./views/patients.js";
 import { dayReportView, reportView } from "./views/report.js";
 import { signInView } from "./views/sign-in.js";
+import { walksView } from "./views/walks.js";
 
 /** @type {[address: RegExp, section: string, view: Function][]} */
 const ROUTES = [
   [/^\/?$/, "patients", patientsView],
   [/^\/patients\/([^/]+)$/, "patients", patientView],
+  [/^\/patients\/([^/]+)\/walks$/, "patients", walksView],
   [/^\/patients\/([^/]+)\/walks\/(\d+)\/report$/, "patients", reportView],
   [/^\/patients\/([^/]+)\/days\/([\d-]+)\/report$/, "patients", dayReportView],
   [/^\/patients\/([^/]+)\/comparison$/, "patients", comparisonView],
