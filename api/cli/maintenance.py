@@ -43,19 +43,19 @@ def restore(
     database_url: options.DatabaseUrl = None,
     settings: options.SettingsFile = None,
 ) -> None:
-    """Restore a backup into a stopped gateway, keeping its old file, or an empty PostgreSQL."""
+    """Restore a backup into a stopped gateway or an empty PostgreSQL, and replay the ledger."""
     from gateway.maintenance import backups
 
     config = _config(settings, data_dir, database_url)
     with working("Checking and restoring"):
         if config.postgres:
-            result, aside = backups.restore_postgres(file, config.postgres), None
+            result = backups.restore_postgres(file, config.postgres, config.ledger_folder)
         else:
-            result, aside = backups.restore(file, config.data_dir)
+            result = backups.restore(file, config.data_dir, config.ledger_folder)
     _say(f"Restored to {_store_name(config)}: {_counted(result.counts)}.")
-    if aside:
-        _say(f"The database that was there is in {aside}.")
-    _say("Tokens revoked since the backup work again, and patients erased since are back.")
+    if result.aside:
+        _say(f"The database that was there is in {result.aside}.")
+    _say("\n".join(result.recovery.sentences()))
 
 
 def check(

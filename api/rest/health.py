@@ -19,7 +19,16 @@ from gateway.store.stats import count_rows
 router = APIRouter(tags=["Health"])
 
 Part = Literal[
-    "store", "disk", "broker", "bluetooth", "clock", "planner", "certificate", "upstream"
+    "store",
+    "disk",
+    "broker",
+    "bluetooth",
+    "clock",
+    "planner",
+    "certificate",
+    "upstream",
+    "ledger",
+    "wearers",
 ]
 
 _PROCESS = ProcessCollector(registry=None)

@@ -8,7 +8,9 @@ from functools import partial
 from sqlalchemy import Table
 
 from gateway.ingest.database import Database
+from gateway.store import set_aside
 from gateway.store.clinic import erasure
+from gateway.store.integrity import IntegrityMonitor
 
 LOG_RETRY_S = 15.0
 
@@ -38,12 +40,21 @@ class Eraser:
         wearings = await self._database.read(erasure.marked_wearings)
         for one in wearings:
             await self._delete(erasure.OF_A_WEARING, {"device": one.device, "wearing": one.wearing})
+        await self._erase_set_aside([], [(one.device, one.wearing) for one in wearings])
+        for one in wearings:
             await self._database.write(partial(erasure.drop_wearing, assignment=one))
         patients = await self._database.read(erasure.marked_patients)
         for patient in patients:
             await self._delete(erasure.OF_A_PATIENT, {"patient": patient})
+            await self._erase_set_aside([patient], [])
             await self._database.write(partial(erasure.drop_patient, patient=patient))
         return bool(wearings or patients)
+
+    async def _erase_set_aside(self, patients: list[str], wearings: list[tuple[str, int]]) -> None:
+        """The marks are still there meanwhile, so a restart does this again."""
+        monitor = self._database.integrity
+        if (patients or wearings) and isinstance(monitor, IntegrityMonitor):
+            await asyncio.to_thread(set_aside.erase, monitor.path.parent, patients, wearings)
 
     async def _delete(self, tables: Iterable[Table], whose: erasure.RowFilter) -> None:
         for table in tables:

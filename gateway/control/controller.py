@@ -129,7 +129,14 @@ class Controller(ABC):
         boot, results = self._recorder.date_status(status, last_heard, now)
         results += self._on_status(structs.replace(status, boot=boot.boot), boot, now)
         state.status = status
-        return Outcome(boot=boot, changed=True).add(results)
+        outcome = Outcome(boot=boot, changed=True).add(results)
+        if self.wearing and not outcome.wear:  # Its times began before the handover.
+            self._forget_times_worn()
+        return outcome
+
+    def _forget_times_worn(self) -> None:
+        if status := self.state.status:
+            self.state.status = structs.replace(status, worn_s=None, standing_s=None)
 
     def _on_readings(
         self, message: Stance | Numbered, payload: bytes, now: float, *, run_checks: bool
@@ -189,6 +196,7 @@ class Controller(ABC):
     def hand_over(self, now: float) -> Outcome:
         """Begin the next wearing, with nothing known of the wearer."""
         self.state.wearers.hand_over(now, self.state.last_model)
+        self._forget_times_worn()
         return Outcome().add(self._forget_wearer())
 
     def erase(self, wearing: int) -> Outcome:

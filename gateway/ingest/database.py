@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Awaitable, Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
@@ -49,6 +49,8 @@ class Database:
         self.integrity = integrity
         self.follow_up = FollowUp()
         self.commits = Notifier()
+        self.on_ledger: list[Callable[[], Awaitable[object]]] = []
+        """Awaited after a commit that added to the ledger, before `transact` returns."""
         self._engine = engine
         self._thread = ThreadPoolExecutor(max_workers=1, thread_name_prefix="writer")
         self._failure: str | None = None
@@ -83,8 +85,12 @@ class Database:
         self, work: TransactionFn[Result], only: Collection[str] | None = None
     ) -> Result:
         """Commit work between two batches of packets. They wait for it, so keep it short."""
-        result, replies = await self.on_writer(lambda: self.unit.commit(work, self.now(), only))
+        result, replies, wrote_ledger = await self.on_writer(
+            lambda: (*self.unit.commit(work, self.now(), only), self.unit.wrote_ledger)
+        )
         self.committed(replies)
+        for listener in self.on_ledger if wrote_ledger else ():
+            await listener()
         return result
 
     async def decide(self, device: str, call: ControllerCall) -> Reply:

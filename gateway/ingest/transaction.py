@@ -135,6 +135,11 @@ class UnitOfWork:
         self._link = link
         self._locks = locks
 
+    @property
+    def wrote_ledger(self) -> bool:
+        """Whether the last commit added to the ledger."""
+        return self._writer.wrote_ledger
+
     def commit(
         self, work: TransactionFn[Result], now: float, only: Collection[str] | None = None
     ) -> tuple[Result, Replies]:

@@ -1,23 +1,19 @@
 """Backing up a running gateway, and restoring or moving a stopped one."""
 
 import tempfile
-import time
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-from sqlalchemy import Engine, select
+from sqlalchemy import URL, Engine, NullPool, create_engine, func, select
 from sqlalchemy.exc import DBAPIError
 
-from gateway.cluster.leases import NoLocks
-from gateway.control.bandwidth import BandwidthAllocator
-from gateway.control.sequence import unused_after
-from gateway.ingest.transaction import Transaction, UnitOfWork
-from gateway.store import files, schema
+from gateway.maintenance.recovery import Recovery, recover
+from gateway.store import files, ledger, ledger_file, schema, set_aside
+from gateway.store.clinic import erasure
 from gateway.store.database import open_database, writing
 from gateway.store.files import locked
-from gateway.store.integrity import mark_of
 from gateway.store.postgres import (
     acquire_sequence_lock,
     connected,
@@ -31,12 +27,17 @@ from gateway.store.transfer import copy_store
 from gateway.store.upstream import outbox
 from gateway.store.verify import Verification, check
 from gateway.store.workers import WORKERS_RUNNING
-from gateway.store.writer import StoreWriter
 from pipelines.errors import InputError
 
 Progress = Callable[[float], object]
 
-_COUNTERS = {"packets", "last_model"}
+
+class Restored(NamedTuple):
+    """What the database now holds, what the ledger did to it, and where the last one is."""
+
+    counts: dict[str, int]
+    recovery: Recovery
+    aside: Path | None
 
 
 def back_up(folder: Path, target: Path) -> None:
@@ -45,7 +46,7 @@ def back_up(folder: Path, target: Path) -> None:
         raise InputError(f"{target} exists. Give another name.")
     with files.reading(path := folder / files.FILE_NAME) as db:
         files.revision_of(db, path)
-        files.copy(db, target)
+        files.copy(db, target, as_backup=True)
 
 
 def back_up_postgres(url: str, target: Path) -> None:
@@ -79,12 +80,12 @@ def move(folder: Path, url: str, progress: Progress = lambda _: None) -> dict[st
         return _copy(source, target, progress)
 
 
-def restore_postgres(backup: Path, url: str) -> Verification:
-    """Restore a backup into an empty PostgreSQL database, and return what it held."""
+def restore_postgres(backup: Path, url: str, ledger_folder: Path | None = None) -> Restored:
+    """Restore a backup into an empty PostgreSQL database, with one of the workers' ledgers."""
     with tempfile.TemporaryDirectory(prefix="solebase-restoring-") as work:
-        verification, _ = restore(backup, Path(work))
+        counts, recovery = _prepare(backup, Path(work), ledger_folder or Path(work))
         move(Path(work), url)
-    return verification
+    return Restored(counts, recovery, None)
 
 
 def _copy(source: Engine, target: Engine, progress: Progress = lambda _: None) -> dict[str, int]:
@@ -105,52 +106,56 @@ def _copy(source: Engine, target: Engine, progress: Progress = lambda _: None) -
         raise InputError(f"Nothing was copied: {reason_of(error)}.") from error
 
 
-def restore(backup: Path, folder: Path) -> tuple[Verification, Path | None]:
-    """Return what the backup held, and where the database that it replaced now is."""
+def restore(backup: Path, folder: Path, ledger_folder: Path | None = None) -> Restored:
+    """Put a backup in a stopped gateway's place, once the ledger has been replayed in it."""
+    ledger_folder = ledger_folder or folder
+    try:
+        with locked(folder):
+            _rescue_ledger(path := folder / files.FILE_NAME, ledger_folder)
+            with tempfile.TemporaryDirectory(prefix=files.RESTORING, dir=folder) as work:
+                counts, recovery = _prepare(backup, Path(work), ledger_folder)
+                aside = set_aside.move(path)
+                (Path(work) / files.FILE_NAME).replace(path)
+            with suppress(InputError):  # The running gateway reports it, and tries again.
+                ledger_file.update(ledger_folder, _plain_engine(path))
+    except OSError as error:
+        raise InputError(f"Cannot restore into {folder}: {error.strerror}.") from error
+    return Restored(counts, recovery, aside)
+
+
+def _prepare(backup: Path, work: Path, ledger_folder: Path) -> tuple[dict[str, int], Recovery]:
+    """Make a backup into the database of the folder `work`, and return what that then holds."""
     verification = check(backup)
     if verification.problems:
         raise InputError(f"Nothing was restored. {verification.problems[0]}")
-    try:
-        with locked(folder), tempfile.TemporaryDirectory(prefix=".restoring-", dir=folder) as work:
-            ready = Path(work) / files.FILE_NAME
-            with files.reading(backup) as db:
-                files.copy(db, ready)
-            _mark_restored(ready.parent)
-            aside = _set_aside(path := folder / files.FILE_NAME)
-            ready.replace(path)
-    except OSError as error:
-        raise InputError(f"Cannot restore into {folder}: {error.strerror}.") from error
-    return verification, aside
+    with files.reading(backup) as db:
+        files.copy(db, work / files.FILE_NAME)
+    with open_database(work) as engine:
+        recovery = recover(engine, ledger_folder, restored=True)
+        assert recovery is not None
+        with writing(engine) as db:
+            erasure.drop_marked(db)
+            count = select(func.count()).select_from
+            tables = {name: schema.metadata.tables[name] for name in verification.counts}
+            return {name: db.scalar(count(table)) or 0 for name, table in tables.items()}, recovery
 
 
-def _mark_restored(folder: Path) -> None:
-    def each_device(tx: Transaction) -> None:
-        own = select(schema.devices.c.id).filter_by(retired_at=None, gateway=None)
-        for device in tx.db.scalars(own).all():
-            state = tx.decide(device, lambda controller: controller.restored(tx.now)).state
-            if tx.writer.forwarding:
-                _skip_numbers(state, tx.now)
+def _rescue_ledger(database: Path, ledger_folder: Path) -> None:
+    """Add to the ledger's file what only a database has, as after a kill just after a commit.
 
-    with open_database(folder) as engine:
-        unit = UnitOfWork(StoreWriter(engine), BandwidthAllocator(), NoLocks())
-        unit.commit(each_device, time.time())
-
-
-def _skip_numbers(state: Any, now: float) -> None:
-    """The central gateway may hold rows newer than the backup, so their numbers are not reused."""
-    state.wearers.used = unused_after(state.wearers.current.number, now)
-    for counter in _COUNTERS.intersection(state.__struct_fields__):
-        setattr(state, counter, unused_after(getattr(state, counter), now))
+    A backup proves nothing, and nor does a database that has nothing in common with the file.
+    """
+    known = ledger_file.read(ledger_folder).lines
+    engine = _plain_engine(database)
+    with suppress(DBAPIError, InputError):  # It may be damaged, or older than ledgers.
+        if database.is_file():
+            with engine.connect() as db:
+                related = any(line.id in known for line in ledger.lines(db))
+                marked = db.scalar(select(schema.settings).filter_by(name=files.BACKUP_MARK))
+            if related and not marked:
+                ledger_file.update(ledger_folder, engine)
 
 
-def _set_aside(path: Path) -> Path | None:
-    """Move a database with its log, which SQLite would otherwise play into the new file."""
-    mark_of(path).unlink(missing_ok=True)
-    if not (parts := sorted(path.parent.glob(f"{path.name}*"), reverse=True)):
-        return None
-    prefix = time.strftime("replaced-%Y%m%d-%H%M%S-", time.gmtime())
-    aside = Path(tempfile.mkdtemp(prefix=prefix, dir=path.parent))
-    for part in parts:
-        if part.name.removeprefix(path.name) in ("", "-wal", "-shm", "-journal"):
-            part.replace(aside / part.name)
-    return aside
+def _plain_engine(database: Path) -> Engine:
+    """Return an engine that neither locks nor migrates a database."""
+    return create_engine(URL.create("sqlite", database=str(database)), poolclass=NullPool)

@@ -1,6 +1,7 @@
 """The data folder and its SQLite file: locking, reading and copying them, all kept private."""
 
 import os
+import shutil
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
@@ -16,6 +17,10 @@ from pipelines.errors import InputError
 
 FILE_NAME = "solebase.db"
 PRIVATE = 0o600
+RESTORING = ".restoring-"
+"""How the folder begins in which a restore prepares its database."""
+BACKUP_MARK = "is_backup"
+"""The setting by which a backup is recognised, however it is put in place."""
 RESTORE = "Bring back a backup with `solebase restore`."
 
 
@@ -79,7 +84,7 @@ def check_pages(db: sqlite3.Connection, path: Path, *, indexes: bool = False) ->
         raise DamagedError(f"{path} is damaged: {found.splitlines()[-1]}.")
 
 
-def copy(db: sqlite3.Connection, target: Path) -> None:
+def copy(db: sqlite3.Connection, target: Path, *, as_backup: bool = False) -> None:
     """Write a database as one file that needs no log. It gets its name once it is checked."""
     with replacing(target) as draft:
         try:
@@ -87,11 +92,19 @@ def copy(db: sqlite3.Connection, target: Path) -> None:
                 copied.execute("PRAGMA journal_mode=OFF")
                 db.backup(copied)
                 copied.execute("PRAGMA journal_mode=DELETE")
+                if as_backup:
+                    _mark_as_backup(copied)
                 check_pages(copied, Path(db.execute("PRAGMA database_list").fetchone()[2]))
         except sqlite3.Error as error:
             if is_damage(error):
                 raise
             raise InputError(f"Cannot write {target}: {error}.") from error
+
+
+def _mark_as_backup(db: sqlite3.Connection) -> None:
+    if db.execute("SELECT 1 FROM sqlite_master WHERE name = 'settings'").fetchone():
+        with db:
+            db.execute("INSERT OR REPLACE INTO settings VALUES (?, 'true')", [BACKUP_MARK])
 
 
 @contextmanager
@@ -107,6 +120,8 @@ def locked(folder: Path) -> Iterator[None]:
     except OSError as error:
         raise InputError(f"Cannot use {folder} as the data folder: {error.strerror}.") from error
     try:
+        for left in folder.glob(f"{RESTORING}*"):  # By a restore that was killed.
+            shutil.rmtree(left, ignore_errors=True)
         yield
     finally:
         lock.release()

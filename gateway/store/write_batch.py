@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, Engine, Executable, Table
 
-from gateway.store import bulk, postgres, schema
+from gateway.store import bulk, ledger, postgres, schema
 from gateway.store.database import writing
 from gateway.store.feed import FeedKind
 from gateway.store.rows import AnyRow
@@ -40,6 +40,8 @@ class WriteBatch:
             self.forwarding = outbox.batch(db) is not None
         self._engine = engine
         self.has_sequence_lock = False
+        self.wrote_ledger = False
+        """Whether the last transaction added to the ledger."""
         self._serial_rows: list[tuple[Table, Values, Values]] = []
         """Rows that draw a number, each with its entry in the feed."""
         self._feed_entries: list[Values] = []
@@ -56,6 +58,7 @@ class WriteBatch:
             with writing(self._engine) as self._connection:
                 yield
                 self._flush_feed()
+                self.wrote_ledger = ledger.take_written(self._connection)
         finally:
             self._connection = None
             self._serial_rows.clear()

@@ -9,12 +9,12 @@ from sqlalchemy import ARRAY, Table, Text, any_, delete, insert, literal, select
 
 from gateway.control.kinds import AnyDevice
 from gateway.control.outcome import Bout, Outcome, WindowRecord
-from gateway.store import schema
+from gateway.store import ledger, schema
 from gateway.store.conversions import pack_conversion
 from gateway.store.frames import frame_row
 from gateway.store.rows import AnyRow, as_text, pack_stride
 from gateway.store.write_batch import DeviceWearing, Values, WriteBatch
-from gateway.tokens import Credential, Principal
+from gateway.tokens import Credential, Principal, TokenScope
 from pipelines import serialization
 
 
@@ -60,28 +60,49 @@ class StoreWriter(WriteBatch):
         connection.execute(delete(tokens).where(tokens.c.device == device))
         self._note_token(Principal(device), now)
         connection.execute(update(commands).where(pending).values(state="expired", closed_at=now))
+        if connection.scalar(select(devices.c.kind).filter_by(id=device)) != "recording":
+            retired = ledger.DeviceRetired(ledger.device_reference(connection, device))
+            ledger.record(self.db, retired, now)
 
     def set_token(self, credential: Credential, now: float) -> None:
         """Give a principal a token, in place of any that it had."""
         principal, connection = credential.principal, self._flush_rows()
         secret: Values = {"digest": credential.digest, "link_key": credential.link_key}
         secret["verifier"] = credential.verifier
-        existing = update(schema.tokens).filter_by(**_token_key(principal))
-        if not connection.execute(existing.values(secret)).rowcount:
+        if old := self._digest_of(principal):
+            connection.execute(update(schema.tokens).filter_by(digest=old).values(secret))
+            new = credential.digest, credential.link_key, credential.verifier
+            ledger.record(self.db, ledger.TokenReplaced(old, *new), now)
+        else:
             scope = principal.scope and as_text(principal.scope)
             row = secret | _token_key(principal) | {"terms": scope, "created_at": now}
             connection.execute(insert(schema.tokens), row)
         self._note_token(principal, now)
 
     def has_token(self, principal: Principal) -> bool:
-        return self.first(select(schema.tokens).filter_by(**_token_key(principal))) is not None
+        return self._digest_of(principal) is not None
 
     def drop_token(self, principal: Principal, now: float) -> None:
-        self._flush_rows().execute(delete(schema.tokens).filter_by(**_token_key(principal)))
+        if digest := self._digest_of(principal):
+            self.db.execute(delete(schema.tokens).filter_by(digest=digest))
+            ledger.record(self.db, ledger.TokenRevoked(digest), now)
         self._note_token(principal, now)
 
-    def _note_token(self, principal: Principal, now: float) -> None:
-        if self.shared:
+    def narrow_token(self, scope: TokenScope, now: float, *, ended: bool) -> None:
+        """Store a named token's smaller scope, or end it. Every keyring learns of that."""
+        its = schema.tokens.c.name == scope.name
+        change = (
+            delete(schema.tokens) if ended else update(schema.tokens).values(terms=as_text(scope))
+        )
+        self.db.execute(change.where(its))
+        self._note_token(Principal(scope=scope), now, even_alone=True)
+
+    def _digest_of(self, principal: Principal) -> bytes | None:
+        row = self.first(select(schema.tokens.c.digest).filter_by(**_token_key(principal)))
+        return row.digest if row else None
+
+    def _note_token(self, principal: Principal, now: float, *, even_alone: bool = False) -> None:
+        if self.shared or even_alone:
             self.db.execute(
                 insert(schema.token_changes), _token_key(principal) | {"created_at": now}
             )

@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from sqlalchemy import Table, delete, insert, select, update
+from sqlalchemy import Table, insert, select, update
 
 from gateway.clinic import patient_changes
 from gateway.errors import ConflictError
 from gateway.ingest.transaction import Transaction
 from gateway.protocol.upstream import AssignmentRecord, DeviceSnapshot
-from gateway.store import bulk, feed, schema
-from gateway.store.clinic import assignments, erasure, patients, stale
+from gateway.store import bulk, feed, ledger, schema
+from gateway.store.clinic import assignments, erasure, patients
 from gateway.store.write_batch import DeviceWearing
 from gateway.upstream.validate import Rows
 
@@ -91,13 +91,9 @@ def put_rows(tx: Transaction, device: str, rows: Rows) -> None:
 
 
 def erase_wearing(tx: Transaction, device: str, wearing: int) -> None:
-    """Erase what a device sent in one wearing, whether or not it is assigned to a patient here."""
-    its = _assignments.c.device == device, _assignments.c.wearing == wearing
-    stale.mark(tx.db, stale.of_strides(tx.db, *its), tx.now)
-    if not tx.db.execute(update(_assignments).where(*its).values(erased=True, ended=True)).rowcount:
-        for table in erasure.OF_A_WEARING:
-            tx.db.execute(delete(table).filter_by(device=device, wearing=wearing))
-        erasure.strip_plans(tx.db, device, wearing)
+    """Erase what a device sent in one wearing, as its home gateway has."""
+    ledger.record_erasure(tx.db, device, wearing, tx.now)
+    erasure.mark_wearing(tx.db, device, wearing, tx.now)
 
 
 def _put_assignment(tx: Transaction, snapshot: DeviceSnapshot, sent: AssignmentRecord) -> None:

@@ -1,6 +1,7 @@
 """Reading what devices sent, as far as a token may see it. Safe from any thread."""
 
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from functools import partial
 from typing import Any, TypeVar
 
@@ -12,6 +13,7 @@ from gateway.control.kinds import KINDS, AnyDevice
 from gateway.errors import NotFoundError
 from gateway.store import schema
 from gateway.store.clinic import alerts
+from gateway.store.clinic.assignments import worn_by
 from gateway.store.feed import FeedEntry
 from gateway.store.registrations import any_registration, registration
 from gateway.store.rows import unpack_scope
@@ -62,6 +64,7 @@ class Queries:
     def __init__(self, engine: Engine, patients: Sequence[str] | None = None) -> None:
         self._engine = engine
         self.patients = patients
+        self._present_wearer = False
         self._devices = DEVICES
         if patients is not None:
             self._devices = DEVICES.where(schema.assignments.c.patient.in_(patients))
@@ -69,6 +72,12 @@ class Queries:
     def restricted_to(self, patients: Sequence[str] | None) -> "Queries":
         """Return queries that see only these patients, or all for None."""
         return self if patients is None else Queries(self._engine, patients)
+
+    def of_present_wearer(self) -> "Queries":
+        """Return queries that leave out what a device sent before its last handover."""
+        narrowed = copy(self)
+        narrowed._present_wearer = True
+        return narrowed
 
     def snapshot(self) -> Connection:
         """Return a connection for a `with` block, which sees one state of the database."""
@@ -220,6 +229,8 @@ class Queries:
     def visible(self, device: str, table: Table) -> list[ColumnElement[bool]]:
         """Return the conditions that narrow a table to what may be seen of a device."""
         self.check(device)
+        if self._present_wearer:  # That is one of the patients, or the device could not be seen.
+            return [table.c.device == device, table.c.wearing == self.wearing(device)]
         if self.patients is None:
             return [table.c.device == device]
         theirs = schema.assignments.c.patient.in_(self.patients)
@@ -250,6 +261,8 @@ def changed_item(db: Connection, entry: FeedEntry, now: float) -> Any:
             listing = windows.ALL.where(schema.windows.c.device == entry.device)
         case "command":
             listing = command_listing(now).where(schema.commands.c.device == entry.device)
+            if entry.patient:  # The last wearer's command may end in the next one's time.
+                listing = listing.where(exists().where(*worn_by(entry.patient, schema.commands)))
         case _:
             listing = STRIDES.where(schema.strides.c.device == entry.device)
     return listing.find(db, entry.item or 0)

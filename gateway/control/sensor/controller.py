@@ -70,7 +70,9 @@ class SensorController(Controller):
         return [] if status.plan is None else self.state.reconciler.note(status.plan, now)
 
     def _forget_wearer(self) -> Results:
-        self.state.model = 0
+        self.state.model = self.state.windows = 0
+        self.state.samples_per_s = 0.0
+        self.state.window_at = None
         self.state.training = False
         self._forget()
         return self._update_command()
@@ -79,7 +81,7 @@ class SensorController(Controller):
         return self.state.reconciler.repeat()
 
     def _new_window(self, received: Received, result: Struct) -> WindowRecord:
-        self.state.windows += 1
+        self.state.windows += received.wearing is self.state.wearers.current
         return WindowRecord(
             number=received.packet,
             boot=received.boot.boot,

@@ -103,10 +103,13 @@ def add(
     now: float,
     until: float | None = None,
     recording: int | None = None,
+    *,
+    ended: bool = False,
 ) -> None:
     """Give a wearing to a patient. A recording's is over as soon as it begins."""
     row = {"device": device, "wearing": wearing, "patient": patient, "recording": recording}
-    state = {"created_at": now, "until": until, "ended": recording is not None, "erased": False}
+    ended = ended or recording is not None
+    state = {"created_at": now, "until": until, "ended": ended, "erased": False}
     db.execute(insert(_assignments), row | state)
     feed.append(db, "patient", now, patient=patient, device=device)
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from sqlalchemy import ColumnElement, Connection, Table, delete, exists, select, update
 
 from gateway.store import feed, schema
+from gateway.store.clinic import stale
 from gateway.store.rows import AnyRow
 
 ROWS_AT_ONCE = 500
@@ -35,6 +36,7 @@ def mark_patient(db: Connection, patient: str, now: float) -> None:
     db.execute(delete(schema.recordings).filter_by(patient=patient))
     db.execute(delete(schema.copies).filter_by(patient=patient))
     db.execute(delete(schema.labels).filter_by(patient=patient))
+    db.execute(update(schema.unconfirmed).filter_by(patient=patient).values(patient=None))
     drop_alerts(db, _alerts.c.patient == patient)
     db.execute(update(schema.feed).filter_by(patient=patient).values(patient=None, device=None))
     feed.append(db, "patient", now, patient=None)
@@ -43,6 +45,16 @@ def mark_patient(db: Connection, patient: str, now: float) -> None:
 def mark_recording(db: Connection, recording: int) -> None:
     db.execute(update(_assignments).filter_by(recording=recording).values(erased=True))
     db.execute(delete(schema.recordings).filter_by(number=recording))
+
+
+def mark_wearing(db: Connection, device: str, wearing: int, now: float) -> None:
+    """Erase what a device sent in one wearing, whether or not it is assigned to a patient here."""
+    its = _assignments.c.device == device, _assignments.c.wearing == wearing
+    stale.mark(db, stale.of_strides(db, *its), now)
+    if not db.execute(update(_assignments).where(*its).values(erased=True, ended=True)).rowcount:
+        for table in (*OF_A_WEARING, schema.unconfirmed):
+            db.execute(delete(table).filter_by(device=device, wearing=wearing))
+        strip_plans(db, device, wearing)
 
 
 def drop_alerts(db: Connection, which: ColumnElement[bool]) -> None:
@@ -61,6 +73,18 @@ def marked_patients(db: Connection) -> Sequence[str]:
     """Return the patients who are marked, and have no assignment left."""
     left = exists().where(_assignments.c.patient == _patients.c.id)
     return db.scalars(select(_patients.c.id).where(_patients.c.erased, ~left)).all()
+
+
+def drop_marked(db: Connection) -> None:
+    """Delete all that is marked in one go, where no gateway is waiting for the database."""
+    for one in marked_wearings(db):
+        for table in OF_A_WEARING:
+            db.execute(delete(table).filter_by(device=one.device, wearing=one.wearing))
+        drop_wearing(db, one)
+    for patient in marked_patients(db):
+        for table in OF_A_PATIENT:
+            db.execute(delete(table).filter_by(patient=patient))
+        drop_patient(db, patient)
 
 
 def some_rows(db: Connection, table: Table, owner: RowFilter, after: int) -> Sequence[int]:

@@ -1,12 +1,13 @@
 """What the central gateway has yet to get. An entry points at rows, and is made in their commit."""
 
 import secrets
+import time
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from sqlalchemy import Column, Connection, Table, delete, func, insert, literal, select
 
-from gateway.store import schema
+from gateway.store import ledger, schema
 from gateway.store.database import upsert
 
 PARTS: Mapping[str, tuple[Table, ...]] = {
@@ -123,6 +124,8 @@ def clear(db: Connection, entries: Iterable[OutboxEntry]) -> None:
     groups: dict[tuple[str, str, int], list[int]] = {}
     for entry in entries:
         groups.setdefault((entry.kind, entry.device, entry.stamp), []).append(entry.item)
+        if entry.kind == "erased_patient":
+            ledger.record(db, ledger.NoticeDelivered(entry.item), time.time())
     for (kind, device, stamp), items in groups.items():
         these = delete(_outbox).filter_by(kind=kind, device=device, stamp=stamp)
         db.execute(these.where(_outbox.c.item.in_(items)))

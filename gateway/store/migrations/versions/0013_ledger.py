@@ -89,6 +89,8 @@ def _count_present_wearers(db: sa.Connection) -> None:
         its = {"device": device, "wearing": wearing}
         for name in _COUNTS.keys() & state.keys():
             state[name] = min(state[name], db.scalar(sa.text(_COUNTS[name]), its))
+        if state.get("status") and not db.scalar(sa.text(f"SELECT 1 FROM wear {_OF_WEARING}"), its):
+            state["status"] |= {"worn_s": None, "standing_s": None}
         values = {"device": device, "state": _as_text(state)}
         db.execute(sa.text("UPDATE states SET state = :state WHERE device = :device"), values)
 
