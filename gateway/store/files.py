@@ -7,13 +7,15 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import filelock
-from alembic.config import Config
-from alembic.script import ScriptDirectory
 
 from gateway.store import durability
 from pipelines.errors import InputError
+
+if TYPE_CHECKING:
+    from alembic.config import Config
 
 FILE_NAME = "solebase.db"
 PRIVATE = 0o600
@@ -22,6 +24,8 @@ RESTORING = ".restoring-"
 BACKUP_MARK = "is_backup"
 """The setting by which a backup is recognised, however it is put in place."""
 RESTORE = "Bring back a backup with `solebase restore`."
+
+_MIGRATIONS = Path(__file__).parent / "migrations"
 
 
 class DamagedError(InputError):
@@ -34,16 +38,20 @@ def is_damage(error: BaseException) -> bool:
     return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
-def migrations() -> Config:
-    config, scripts = Config(), Path(__file__).parent / "migrations"
-    config.set_main_option("script_location", str(scripts).replace("%", "%%"))
+def migrations() -> "Config":
+    """Load Alembic, which a database at the newest schema never needs."""
+    from alembic.config import Config
+
+    config = Config()
+    config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
     return config
 
 
 @cache
 def revisions() -> list[str]:
     """Return the schema revisions that this version knows, the newest first."""
-    return [one.revision for one in ScriptDirectory.from_config(migrations()).walk_revisions()]
+    scripts = (_MIGRATIONS / "versions").glob("[0-9]*.py")
+    return sorted((script.name.partition("_")[0] for script in scripts), reverse=True)
 
 
 @contextmanager
