@@ -37,6 +37,7 @@ def mark_patient(db: Connection, patient: str, now: float) -> None:
     db.execute(delete(schema.copies).filter_by(patient=patient))
     db.execute(delete(schema.labels).filter_by(patient=patient))
     db.execute(update(schema.unconfirmed).filter_by(patient=patient).values(patient=None))
+    db.execute(delete(schema.occurrences).filter_by(patient=patient))
     drop_alerts(db, _alerts.c.patient == patient)
     db.execute(update(schema.feed).filter_by(patient=patient).values(patient=None, device=None))
     feed.append(db, "patient", now, patient=None)
