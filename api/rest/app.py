@@ -13,6 +13,7 @@ from api.rest import (
     accounts,
     activity,
     alerts,
+    assignments,
     audit,
     commands,
     conformance,
@@ -86,7 +87,7 @@ def create_app(gateway: Gateway, watermark_key: SecretStr | None = None) -> Fast
     handle_problems(app)
     for module in (*_FOR_PATIENTS, sustained, *_FOR_DEVICES, *_FOR_OPERATORS):
         app.include_router(module.router)
-    for router in (devices.assignment_router, commands.verdict_router):
+    for router in (assignments.router, commands.verdict_router):
         app.include_router(router)
     add_schemas(app)
     return app
