@@ -7,7 +7,6 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from msgspec import UNSET, Struct, UnsetType, structs
 
-from api.rest import assignments as assignment_routes
 from api.rest.access import ADMIN_ROLE, READ_ROLES, WRITE_ROLES, CurrentPrincipal, check_patient
 from api.rest.audit import concerns
 from api.rest.bodies import as_json, convert, read_json
@@ -36,7 +35,6 @@ from pipelines.gait.curves import Points
 from pipelines.gait.layout import Layout
 
 router = APIRouter(prefix="/v1/devices", tags=["Devices"], dependencies=READ_ROLES)
-assignment_router = assignment_routes.router
 
 
 class DeviceCreated(Struct):
