@@ -60,9 +60,9 @@ class Site(Struct, frozen=True, kw_only=True):
         structs.force_setattr(self, "id", self.id or id_of(self.name))
         if self.id in _REGIONS or _METRIC.fullmatch(self.id):
             kind = "region" if self.id in _REGIONS else "metric"
+            words = self.id.replace("_", " ")
             raise ValueError(
-                f"A site cannot be called {self.id}, as a {kind} has that name. "
-                f"Try '{self.id.replace('_', ' ')} site'"
+                f"A site cannot be called {words}, as a {kind} has that name. Try '{words} site'"
             )
 
     def sensors(self, layout: Layout) -> tuple[int, ...]:
@@ -127,9 +127,11 @@ def check_sites(sites: Sequence[Site]) -> None:
     for at, site in enumerate(sites):
         for other in sites[:at]:
             if other.id == site.id and other.foot == site.foot:
-                raise ValueError(f"The {site.foot} foot has two sites called {site.id}")
+                raise ValueError(f"The {site.foot} foot has two sites called {site.name}")
             if other.id == site.id and other.name != site.name:
-                raise ValueError(f"Two sites have the id {site.id}, so they need the same name")
+                raise ValueError(
+                    f"{other.name} and {site.name} have one id, so they need the same name"
+                )
 
 
 def covered(sites: Iterable[Site], layout: Layout, foot: Foot) -> dict[str, tuple[int, ...]]:

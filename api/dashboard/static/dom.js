@@ -108,12 +108,12 @@ let toastTimer;
 
 export function toast(text) {
   const element = byId("toast");
-  element.textContent = text;
+  element.textContent = inPlainWords(text);
   clearTimeout(toastTimer);
   toastTimer = setTimeout(() => element.replaceChildren(), 7000);
 }
 
-export const toastError = (error) => toast(inPlainWords(error.message));
+export const toastError = (error) => toast(error.message);
 
 /** A button whose work may take a while, and may fail. */
 export function action(selector, label, work) {

@@ -4,12 +4,26 @@ import { session } from "./api.js";
 
 /** The endings that give a name's unit. */
 const UNIT = /_(s|ms|hz|kg|db|pct|cm2|mw)$/;
+/** The names that would say too little even with spaces for their underscores. */
+const TERMS = new Map([
+  ["t_ms", "time stamp"],
+  ["at_ms", "time stamp"],
+  ["rate_hz", "frame rate"],
+  ["window_s", "window length"],
+  ["calibration_s", "calibration time"],
+  ["min_snr_db", "required quality"],
+]);
 
-/** Return a sentence with a label in place of each name between backticks. `labelFor` may know a better one. */
+/**
+ * Return a sentence with labels in place of the names between backticks, and of the known names that
+ * stand bare, as they do in stored events. `labelFor` may know a better label.
+ */
 export function inPlainWords(sentence, labelFor = (_name) => "") {
-  const label = (name) =>
-    labelFor(name) || session.catalog.metrics[name]?.label || name.replace(UNIT, "").replaceAll("_", " ");
-  return sentence.replace(/`([^`]+)`/g, (_, name) => `“${/^[a-z][a-z\d_]*$/.test(name) ? label(name) : name}”`);
+  const known = (name) => TERMS.get(name) ?? session.catalog.metrics[name]?.label?.toLowerCase();
+  const label = (name) => labelFor(name) || known(name) || name.replace(UNIT, "").replaceAll("_", " ");
+  return sentence
+    .replace(/`([^`]+)`/g, (_, name) => `“${/^[a-z][a-z\d_.]*$/.test(name) ? label(name) : name}”`)
+    .replace(/(?<=^|\s)[a-z\d]+(_[a-z\d]+)+(?=[,.]?(\s|$))/g, (name) => known(name) ?? name);
 }
 
 const UNACCENTED = { ø: "o", ß: "ss", ł: "l", đ: "d", ð: "d", þ: "th", æ: "ae", œ: "oe", ı: "i", ħ: "h", ς: "σ" };

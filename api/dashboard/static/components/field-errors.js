@@ -33,7 +33,9 @@ export function clearErrors(form) {
 /** Put each of an error's sentences beside its control, and return what is left to say. */
 export function showErrors(form, error) {
   const plain = (sentence) => inPlainWords(sentence, (name) => labelOf(controlFor(form, name)));
-  const placed = (error.errors ?? []).map(({ field, message }) => [controlFor(form, field), message]);
+  const mentioned = (message) => controlFor(form, /`([^`]+)`/.exec(message)?.[1] ?? "");
+  const place = ({ field, message }) => [controlFor(form, field) ?? mentioned(message), message];
+  const placed = (error.errors ?? []).map(place);
   for (const [control, message] of placed.filter(([control]) => control).toReversed()) {
     const id = `problem-${++notes}`;
     const named = message.replace(/^This(?= must| is| holds| cannot)/, (word) => labelOf(control) ?? word);

@@ -21,7 +21,9 @@ export function addPatient() {
     ],
     confirm: "Add patient",
     submit: async (fields) => {
-      await call("POST", "v1/patients", fields);
+      await call("POST", "v1/patients", fields).catch((error) => {
+        throw error.status === 409 ? fieldError("id", error.message) : error;
+      });
       location.hash = path`#/patients/${fields.id}`;
     },
   });

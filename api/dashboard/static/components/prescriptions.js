@@ -1,7 +1,7 @@
 // A patient's weight, prescribed bands and calibrations on one leg: their card and forms.
 
 import { call, mayChange, path, query, request } from "../api.js";
-import { action, card, h, toast } from "../dom.js";
+import { card, h, toast } from "../dom.js";
 import { amend, editor, merger, placeIn, without } from "../edits.js";
 import { capital, dayOf, longDay, moment } from "../format.js";
 import { boundsOf, UNITS } from "./band.js";
@@ -41,8 +41,7 @@ function scheduleFields(weeks) {
   const rows = [];
 
   function add(band) {
-    const cell = (name, label, more) =>
-      number(null, { "aria-label": label, "data-field": `${name} weeks`, value: band[name], ...more });
+    const cell = (name, label, more) => number(null, { "aria-label": label, value: band[name], ...more });
     const row = [
       cell("week", "From week", { min: 1, step: 1, required: true, readonly: !rows.length }),
       cell("low", "At least"),
@@ -59,8 +58,17 @@ function scheduleFields(weeks) {
     grid.append(...row, remove);
   }
 
-  const read = () =>
-    rows.map((row) => row.map((one) => Number(one.value))).map(([week, low, high]) => ({ week, low, high }));
+  /** Return the bands in order, and name each row's cells as the gateway's errors then will. */
+  function read() {
+    const sorted = rows.toSorted(([a], [b]) => a.value - b.value);
+    return sorted.map(([week, low, high], at) => {
+      week.dataset.field = `weeks[${at}].week`;
+      low.dataset.field = `low weeks[${at}].low weeks[${at}]`;
+      high.dataset.field = `high weeks[${at}].high`;
+      return { week: Number(week.value), low: Number(low.value), high: Number(high.value) };
+    });
+  }
+
   weeks.forEach(add);
   const more = h(
     "button",
@@ -97,7 +105,9 @@ function prescribe(patient, given, done) {
     submit: ({ foot, unit, start, end, cue, weight_kg }) => {
       if (unit === "pct_bw" && !weight_kg)
         throw fieldError("weight_kg", "A band in % of body weight needs the body weight.");
-      const weeks = schedule.read().toSorted((a, b) => a.week - b.week);
+      const weeks = schedule.read();
+      const twice = weeks.findIndex(({ week }, at) => week === weeks[at - 1]?.week);
+      if (twice > 0) throw fieldError(`weeks[${twice}].week`, `Week ${weeks[twice].week} has two bands.`);
       const made = { foot, unit, start, end: end || null, cue: Boolean(cue), weeks };
       const withMade = (list) => {
         if (!given) return [...list, made];
@@ -181,9 +191,24 @@ function gainOf({ load_kg, read_n }, patient) {
   return kg ? `Forces count ${((GRAVITY * kg) / read_n).toPrecision(3)} times` : "It needs the body weight";
 }
 
+const REMOVALS = {
+  prescriptions: [
+    "Remove this prescription",
+    "Past walks are then no longer held against its bands. To end it and keep their results, give it a last day instead.",
+  ],
+  force_calibrations: ["Remove this calibration", "The forces that it corrected are worked out again without it."],
+};
+
+/** `list` is the patient's field that holds `item`. */
+function confirmRemoval(patient, list, item, done) {
+  const [title, effect] = REMOVALS[list];
+  const submit = () => amend(routeOf(patient), (stored) => ({ [list]: without(stored[list], item) })).then(done);
+  ask({ title, body: h("p", effect), confirm: "Remove", danger: true, submit });
+}
+
 export function prescriptionsCard(patient, devices, refresh) {
-  const drop = (name, one) => amend(routeOf(patient), (stored) => ({ [name]: without(stored[name], one) }));
-  const remove = (name, one) => action("button.quiet", "Remove", () => drop(name, one).then(refresh));
+  const remove = (name, one) =>
+    h("button.quiet", { onclick: () => confirmRemoval(patient, name, one, refresh) }, "Remove");
   const prescription = (one) => {
     const weeks = one.weeks.map((band) => `from week ${band.week}, ${boundsOf(band)}`).join("; ");
     const period = `from ${longDay(one.start)}${one.end ? ` to ${longDay(one.end)}` : ""}`;
@@ -194,8 +219,12 @@ export function prescriptionsCard(patient, devices, refresh) {
         h("span", `${capital(one.foot)} foot, ${period}`),
         h("small", `${capital(weeks)} ${UNITS[one.unit]}.`, one.cue && " With cues."),
       ),
-      mayChange() && h("button.quiet", { onclick: () => prescribe(patient, one, refresh) }, "Change"),
-      mayChange() && remove("prescriptions", one),
+      mayChange() &&
+        h(
+          "div.controls",
+          h("button.quiet", { onclick: () => prescribe(patient, one, refresh) }, "Change"),
+          remove("prescriptions", one),
+        ),
     );
   };
   const calibration = (one) =>

@@ -188,6 +188,11 @@ export function sitesCard(patient, soles, refresh) {
     mayChange() && h("button", { onclick: () => markSite(patient, soles, null, refresh) }, "Mark a site"),
     patient.sites.length
       ? h("ul.items.sites", patient.sites.map(item))
-      : h("p.muted", "Mark a place of this patient's own, such as a healed ulcer, to follow its pressure."),
+      : h(
+          "p.muted",
+          mayChange()
+            ? "Mark a place of this patient's own, such as a healed ulcer, to follow its pressure."
+            : "None is marked.",
+        ),
   );
 }

@@ -4,7 +4,8 @@ import { download, get, path, query } from "../api.js";
 import { field, select } from "../components/dialog.js";
 import { comparisonLink } from "../components/footwear.js";
 import { printedPage } from "../components/printed-page.js";
-import { action, empty, h } from "../dom.js";
+import { action, empty, fill, h, toastError } from "../dom.js";
+import { inPlainWords } from "../wording.js";
 
 const HOW =
   "Give a label to the walks in each footwear: at upload, or with “Label this walk” or “Label the next walks” on the patient’s page.";
@@ -17,23 +18,38 @@ export async function comparisonView({ search }, id) {
 
   const known = (name) => labels.find((label) => label === search.get(name));
   const after = known("after") ?? labels.findLast((label) => label !== known("before"));
-  const chosen = { before: known("before") ?? labels.findLast((label) => label !== after), after };
-  const choice = (name, other, text) => {
+  const [head, choices, body] = [h("header.page"), h("div.row.compared"), h("div")];
+  let loads = 0;
+
+  function choice(chosen, name, other, text) {
     const onchange = ({ target: { value } }) => {
-      const swapped = value === chosen[other] && { [other]: chosen[name] };
-      location.hash = comparisonLink({ id }, { ...chosen, [name]: value, ...swapped });
+      const next = { ...chosen, [name]: value, ...(value === chosen[other] && { [other]: chosen[name] }) };
+      history.replaceState(null, "", comparisonLink({ id }, next));
+      show(next).catch(toastError);
     };
     return field(text, select(name, labels, chosen[name], { onchange }));
-  };
-  const choices = h("div.row.compared", choice("before", "after", "Before"), choice("after", "before", "After"));
-  const route = (ending) => `${own}/comparison${ending}${query(chosen)}`;
-  try {
-    const { frame, print } = printedPage("The comparison", await get(route("/report"), (answer) => answer.text()));
+  }
+
+  async function show(chosen) {
+    const thisLoad = ++loads;
+    const route = (ending) => `${own}/comparison${ending}${query(chosen)}`;
+    fill(choices, choice(chosen, "before", "after", "Before"), choice(chosen, "after", "before", "After"));
+    const report = await get(route("/report"), (answer) => answer.text()).catch((error) =>
+      error.status === 422 ? error : Promise.reject(error),
+    );
+    if (thisLoad !== loads) return;
+    if (report instanceof Error) {
+      fill(head, title);
+      fill(body, h("section.card", empty("These cannot be compared", inPlainWords(report.message))));
+      return;
+    }
+    const { frame, print } = printedPage("The comparison", report);
     const csv = action("button", "CSV", () => download(route(".csv"), `${id}-comparison.csv`));
     const save = action("button", "Download", () => download(route("/report"), `${id}-comparison.html`));
-    return [h("header.page", title, h("div.controls", csv, save, print)), choices, frame];
-  } catch (error) {
-    if (error.status !== 422) throw error;
-    return [h("header.page", title), choices, h("section.card", empty("These cannot be compared", error.message))];
+    fill(head, title, h("div.controls", csv, save, print));
+    fill(body, frame);
   }
+
+  await show({ before: known("before") ?? labels.findLast((label) => label !== after), after });
+  return [head, choices, body];
 }

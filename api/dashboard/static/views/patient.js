@@ -63,8 +63,23 @@ function sourcesCard(patient, devices, uploads, refresh) {
     mayChange() && action("button", "Register a device", () => addDevice(patient.id, refresh)),
     items.length
       ? h("ul.items", items)
-      : empty("No device yet", "Register a new one, or hand one over from its own page."),
+      : empty("No device yet", mayChange() && "Register a new one, or hand one over from its own page."),
   );
+}
+
+/** On a phone the page is many screens long, and these lead to its parts. */
+function shortcuts(parts) {
+  const link = ([name, element]) => {
+    const onclick = (event) => {
+      event.preventDefault();
+      const first = element.matches(".card") ? element : element.querySelector(".card");
+      first.tabIndex = -1;
+      first.focus({ preventScroll: true });
+      first.scrollIntoView();
+    };
+    return h("a", { href: location.hash, onclick }, name);
+  };
+  return h("nav.shortcuts", { "aria-label": "On this page" }, Object.entries(parts).map(link));
 }
 
 export async function patientView({ signal, search }, id) {
@@ -135,6 +150,14 @@ export async function patientView({ signal, search }, id) {
   listen({ patient: id, kind }, signal, (event, data) => (handlers[event] ?? reload)(data.device, data.result));
   return [
     head,
+    !walking.hidden &&
+      shortcuts({
+        Walking: summary.element,
+        Trends: trends.element,
+        Limits: side,
+        Sites: sources,
+        Events: events.element,
+      }),
     h(
       "div.stack",
       alerts,

@@ -16,7 +16,7 @@ export async function walksView({ search }, id) {
   function row({ id, start, time_uncertain, steps, walking_s, label, limits }) {
     const when = `${longDay(dayOf(start, patient.timezone))}, ${clock(start, patient.timezone)}`;
     return [
-      [h("a", { href: own + query({ walk: id }) }, when), time_uncertain && h("small", "Its time is uncertain")],
+      h("a", { href: own + query({ walk: id }) }, when, time_uncertain && " or earlier"),
       `${count(steps, "step")} in ${duration(walking_s)}`,
       label && h("bdi", label),
       limits.notes.length > 0 && limits.headline,
