@@ -1,13 +1,18 @@
-"""What the printed report and the exports say of a patient's limits."""
+"""What the printed report and the exports say of a patient's limits and alerts."""
 
 from collections import Counter
 from collections.abc import Iterable
+from datetime import date, datetime
 
 from gateway.clinic.limit_checks import LimitCheck
+from gateway.clinic.overview import urgency
+from gateway.store.clinic.alerts import Alert
 from gateway.store.clinic.patients import Patient
 from gateway.store.clinic.summaries import Day, Walk
+from pipelines.walks.bands import prescribed_on
 from pipelines.walks.limit_notes import completed, limit_notes
 from pipelines.walks.limits import LimitOutcome, Verdict
+from pipelines.walks.outcomes import title_of
 
 COLUMNS = ("limits_breached", "limits_not_checked")
 _COUNTED: dict[Verdict, str] = {
@@ -58,6 +63,35 @@ def cells_of(patient: Patient, summary: Walk | Day) -> dict[str, object]:
     unsettled = (one for one in outcomes if one.verdict not in ("past", "within"))
     notes = (" ".join(limit_notes(some, patient.sites)) for some in (past, unsettled))
     return dict(zip(COLUMNS, notes, strict=True))
+
+
+def limits_of(patient: Patient, day: date) -> list[str]:
+    """Return all of a patient's limits in words, with the bands that are prescribed for a day."""
+    sites, bands = patient.sites, prescribed_on(day, patient.prescriptions)
+    return [
+        *(title_of(one, one.foot, sites) for one in patient.limits),
+        *(one.title(sites) + f" ({one.foot})" * bool(one.foot) for one in patient.sustained_limits),
+        *(f"Prescribed {foot} peak force {one.band_on(day).text}" for foot, one in bands.items()),
+    ]
+
+
+def alert_notes(patient: Patient, alerts: Iterable[Alert]) -> list[str]:
+    """Return a report's sentences on each alert. A report is handed on, so they hold no note."""
+
+    def on(time: datetime) -> str:
+        day = patient.day_of(time.timestamp())
+        return f"{day.day} {day:%B %Y}"
+
+    def state(alert: Alert) -> str:
+        if alert.acknowledged:
+            return f"Acknowledged on {on(alert.acknowledged.time)}"
+        return f"Ended on {on(alert.ended)}" if alert.ended else "Not acknowledged"
+
+    def period(alert: Alert) -> str:
+        return " to ".join(dict.fromkeys(map(on, (alert.first, alert.last))))
+
+    ordered = sorted(alerts, key=urgency, reverse=True)
+    return [f"{one.title}, {period(one)}. {one.reason} {state(one)}." for one in ordered]
 
 
 def unchecked(checks: Iterable[LimitCheck]) -> list[str]:

@@ -1,33 +1,36 @@
-"""Alerts, acknowledging them, and the webhooks that they are posted to."""
+"""Alerts with their history, and acknowledging them."""
 
-from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Request, Response
-from msgspec import Meta, Struct, structs
+from msgspec import Meta, Struct
 
-from api.rest.access import ADMIN_ROLE, READ_ROLES, WRITE_ROLES, CurrentPrincipal
+from api.rest.access import READ_ROLES, WRITE_ROLES, CurrentPrincipal
 from api.rest.audit import concerns
 from api.rest.bodies import as_json, read_json
 from api.rest.dependencies import DatabaseDep, Number
 from api.rest.openapi import openapi
 from api.rest.paging import PagingDep
-from gateway.clinic.webhook_dispatcher import check_url
+from gateway.errors import ConflictError
 from gateway.ingest.transaction import Transaction
-from gateway.store.clinic import alerts, webhooks
+from gateway.store.clinic import alerts
 from gateway.store.clinic.alerts import Alert, AlertKind, AlertState
-from gateway.store.clinic.webhooks import Webhook, WebhookDelivery
+from gateway.store.clinic.occurrences import WORSE_LEVEL
 from gateway.store.selects import Listing
 from gateway.views.paging import Page
 
 router = APIRouter(prefix="/v1/alerts", tags=["Alerts"], dependencies=READ_ROLES)
-webhook_router = APIRouter(prefix="/v1/webhooks", tags=["Alerts"], dependencies=ADMIN_ROLE)
 
 
 class AcknowledgementRequest(Struct):
-    """A note on what was done about an alert."""
+    """A note on what was done about an alert. The patient may read it only if it is `shared`.
+
+    With the `value` of the evidence that you saw, an alert that has moved on from it is refused.
+    """
 
     note: Annotated[str, Meta(max_length=2000)] = ""
+    shared: bool = False
+    value: float | None = None
 
 
 async def _filtered(
@@ -45,7 +48,7 @@ FilteredAlerts = Annotated[Listing[Alert], Depends(_filtered)]
 
 @router.get("", **openapi(Page[Alert]))
 def list_alerts(chosen: FilteredAlerts, database: DatabaseDep, paging: PagingDep) -> Response:
-    """List alerts."""
+    """List alerts, the ended ones too, each with its history."""
     return as_json(database.queries.page(chosen, paging))
 
 
@@ -73,50 +76,14 @@ async def acknowledge_alert(
     def acknowledge(tx: Transaction) -> Alert:
         found = alerts.get(tx.db, alert, principal.patients)
         concerns(request, patient=found.patient, device=found.device)
-        alerts.acknowledge(tx.db, found, principal.name, given.note, tx.now)
+        _check_unchanged(found, given.value)
+        alerts.acknowledge(tx.db, found, principal.name, given.note, tx.now, shared=given.shared)
         return alerts.get(tx.db, alert)
 
     return as_json(await database.transact(acknowledge))
 
 
-_WEBHOOK = {"url": "http://127.0.0.1:9000/alerts"}
-
-
-class Address(Struct):
-    """Where to post."""
-
-    url: Annotated[str, Meta(max_length=2000)]
-
-
-class NewWebhook(Webhook):
-    """A webhook, with the secret that signs its messages. That is never shown again."""
-
-    secret: str
-
-
-@webhook_router.post("", **openapi(NewWebhook, body=Address, example=_WEBHOOK, status=201))
-async def add_webhook(request: Request, database: DatabaseDep) -> Response:
-    """Have every alert posted to an address when it is raised, acknowledged and ended."""
-    address: Address = await read_json(request, Address)
-    check_url(address.url)
-    webhook, secret = await database.transact(lambda tx: webhooks.add(tx.db, address.url, tx.now))
-    return as_json(NewWebhook(**structs.asdict(webhook), secret=secret), 201)
-
-
-@webhook_router.get("", **openapi(Page[Webhook]))
-def list_webhooks(database: DatabaseDep, paging: PagingDep) -> Response:
-    """List the webhooks."""
-    return as_json(database.queries.page(webhooks.ALL, paging))
-
-
-@webhook_router.get("/{webhook}/deliveries", **openapi(Page[WebhookDelivery]))
-def list_deliveries(webhook: Number, database: DatabaseDep, paging: PagingDep) -> Response:
-    """List a webhook's messages, and what became of each."""
-    database.queries.read(partial(webhooks.get, number=webhook))
-    return as_json(database.queries.page(webhooks.deliveries(webhook), paging))
-
-
-@webhook_router.delete("/{webhook}", **openapi(status=204))
-async def delete_webhook(webhook: Number, database: DatabaseDep) -> None:
-    """Delete a webhook, with whatever has not reached it."""
-    await database.write(partial(webhooks.drop, number=webhook))
+def _check_unchanged(alert: Alert, seen: float | None) -> None:
+    value = alert.evidence.value
+    if seen is not None and value is not None and abs(value - seen) > WORSE_LEVEL * abs(seen):
+        raise ConflictError(f"The alert has changed since you read it. It now says: {alert.reason}")

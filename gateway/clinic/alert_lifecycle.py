@@ -1,28 +1,25 @@
-"""When an occurrence raises a new alert, when it extends one, and when an alert ends.
+"""When an alert about a device is raised, reopened and ended, and when a patient's alert ends.
 
-A patient's alert ends once it is acknowledged and has not recurred for two days, or when amended
-strides no longer support it. A device's alert ends by itself when its cause does.
+A device's alert ends by itself when its cause does. A patient's alert ends once it is acknowledged
+and has not recurred for two days. `patient_alerts` has the rest of its life.
 """
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
-from sqlalchemy import Connection, func, select
+from msgspec import structs
+from sqlalchemy import Connection, select
 
-from gateway.clinic import patient_rules
 from gateway.clinic.device_rules import SwapFinder, of_device
-from gateway.clinic.weight_bearing import band_limits
 from gateway.store import schema
-from gateway.store.clinic import alerts, assignments, patients, stale
-from gateway.store.clinic.alerts import AlertOccurrence, Finding
-from gateway.store.clinic.patients import Patient
-from gateway.store.clinic.summaries import Span
+from gateway.store.clinic import alerts, assignments, patients
+from gateway.store.clinic.alerts import AlertOccurrence, Evidence, Finding
+from gateway.store.clinic.occurrences import WORSE_LEVEL
+from gateway.store.rows import AnyRow
 from gateway.views.devices import DEVICES, DeviceView
 
 QUIET_S = 2 * 86400.0
-TOO_OLD_S = 14 * 86400.0
-"""An occurrence older than this raises no alert."""
 RECONNECTING_S = 600.0
 """After the gateway was off, a shoe gets this long before it counts as silent."""
 
@@ -30,60 +27,6 @@ _MAX_IN_LIST = 1000
 """A statement takes only so many parameters. With more devices, all rows are read."""
 
 _alerts = schema.alerts.c
-
-
-def report(db: Connection, occurrence: AlertOccurrence, now: float) -> None:
-    """Raise or extend a patient's alert. Reporting it again changes nothing."""
-    if occurrence.last_at < now - TOO_OLD_S:
-        return
-    same = select(schema.alerts).filter_by(patient=occurrence.patient, key=occurrence.key)
-    near = (_alerts.last_at >= occurrence.first_at - QUIET_S) & (
-        _alerts.first_at <= occurrence.last_at + QUIET_S
-    )
-    known = near & (alerts.STANDING | (_alerts.last_at >= occurrence.last_at))
-    query = same.where(known | alerts.IN_STATE["open"]).order_by(_alerts.number.desc())
-    if row := db.execute(query.limit(1)).first():
-        alerts.extend(db, row, occurrence, now)
-    else:
-        alerts.raise_new(db, occurrence, now)
-
-
-def reconsider(
-    db: Connection,
-    patient: Patient,
-    walk: int,
-    span: Span,
-    found: Sequence[AlertOccurrence],
-    now: float,
-) -> None:
-    """Shorten or withdraw the limit alerts that a recomputed walk no longer supports.
-
-    An alert that ended in that walk falls back to the walk before, which is marked stale.
-    """
-    keys = [
-        patient_rules.limit_key(limit, foot)
-        for limit in (*patient.limits, *band_limits(patient, span.since))
-        for foot in limit.feet
-        if not limit.daily
-    ]
-    last_seen, walks = {one.key: one.last_at for one in found}, schema.walks.c
-    earlier = select(func.max(walks.last_at)).filter_by(patient=patient.id)
-    earlier = earlier.where(walks.last_at < span.since)
-    standing = select(schema.alerts).filter_by(patient=patient.id).where(alerts.STANDING)
-    for row in db.execute(standing.where(_alerts.key.in_(keys))).all() if keys else ():
-        during = span.since <= row.last_at <= span.last_at
-        # The alert's times may be from before the shoe's clock was corrected.
-        its_walk = alerts.finding_of(row).evidence.walk == walk and row.last_at > span.last_at
-        if not (during or its_walk):
-            continue
-        if row.key in last_seen:
-            if row.first_at <= last_seen[row.key] < row.last_at:
-                alerts.shorten(db, row, last_seen[row.key], now)
-        elif before := db.scalar(earlier.where(walks.last_at >= row.first_at)):
-            alerts.shorten(db, row, before, now)
-            stale.mark(db, [stale.at(patient.id, before)], now)
-        else:
-            alerts.withdraw(db, row, "Its strides were amended, and no longer support it.", now)
 
 
 @dataclass
@@ -136,12 +79,17 @@ class AlertEvaluation:
     def store(self, db: Connection, now: float) -> None:
         """Store them, unless the patient was erased or another worker has stored them since."""
         standing = select(_alerts.number).where(alerts.STANDING)
-        for number in db.scalars(standing.where(_alerts.number.in_(self.ended))).all():
+        not_reopened = _alerts.device.is_not(None) | _alerts.acknowledgement.is_not(None)
+        for number in db.scalars(
+            standing.where(_alerts.number.in_(self.ended), not_reopened)
+        ).all():
             alerts.end(db, number, now)
         for occurrence in self.updated:
             its = select(schema.alerts).filter_by(patient=occurrence.patient, key=occurrence.key)
             if row := db.execute(its.where(alerts.STANDING)).first():
-                alerts.extend(db, row, occurrence, now)
+                alerts.restate(db, row, structs.replace(occurrence, first_at=row.first_at), now)
+                if row.acknowledgement and _is_worse(occurrence.finding.evidence, row):
+                    alerts.reopen(db, row.number, now)
         for occurrence in self.raised:
             exists = occurrence.patient is None or patients.find(db, occurrence.patient)
             same = standing.filter_by(patient=occurrence.patient, key=occurrence.key)
@@ -152,6 +100,17 @@ class AlertEvaluation:
 def _differs(old: Finding, new: Finding) -> bool:
     """The reason is not compared: a low battery's keeps the charge at which it was raised."""
     return (old.title, old.evidence) != (new.title, new.evidence)
+
+
+def _is_worse(new: Evidence, row: AnyRow) -> bool:
+    """Return whether a change of load has grown, or more sensors are hit, than was acknowledged."""
+    seen = [one.finding for one in alerts.history_of(row) if one.acknowledged][-1]
+    old = (seen or alerts.finding_of(row)).evidence
+    if new.factor is not None and old.factor is not None:
+        if old.factor > 1:
+            return new.factor > (1 + WORSE_LEVEL) * old.factor
+        return new.factor < (1 - WORSE_LEVEL) * old.factor
+    return old.sensors is not None and len(new.sensors or ()) > len(old.sensors)
 
 
 def silent_devices(db: Connection) -> set[str]:

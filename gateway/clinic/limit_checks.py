@@ -5,6 +5,7 @@ shoes that the patient has now or, on a foot with none, the latest upload, and t
 came of them on the latest day.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
@@ -13,10 +14,9 @@ from typing import NamedTuple
 
 import msgspec
 from msgspec import Struct
-from sqlalchemy import ColumnElement, Connection, func, select
+from sqlalchemy import ColumnElement, Connection, case, func, select
 
 from gateway.clinic import weight_bearing
-from gateway.clinic.alert_lifecycle import TOO_OLD_S
 from gateway.clinic.sustained_checks import sustained_watches
 from gateway.clinic.watches import Insole, Watch, WatchKind
 from gateway.control.kinds import KINDS
@@ -34,9 +34,6 @@ from pipelines.walks.summary import TOTALS
 SILENT_HOURS = 24.0
 """For a patient who has no `silent_hours`."""
 
-_TOO_OLD = Obstacle(
-    "no_insole", "No insole is assigned, and the latest recording is too old to raise an alert."
-)
 _REPORTED = ("worn_s", "standing_s")
 _assignments, _devices, _days = schema.assignments.c, schema.devices.c, schema.days.c
 
@@ -141,8 +138,14 @@ def live_insoles(db: Connection, patients: Sequence[str]) -> defaultdict[str, li
     return _insoles(db, _assignments.patient.in_(patients), *in_use)
 
 
+def worn_insoles(db: Connection, patients: Sequence[str]) -> defaultdict[str, list[Insole]]:
+    """Return the shoes that each of some patients has or has had."""
+    return _insoles(db, _assignments.patient.in_(patients), _devices.kind == "insole")
+
+
 def _insoles(db: Connection, *conditions: ColumnElement[bool]) -> defaultdict[str, list[Insole]]:
-    theirs = _assignments.patient, _assignments.created_at.label("assigned_at")
+    returned_at = case((_assignments.ended, _assignments.until)).label("returned_at")
+    theirs = _assignments.patient, _assignments.created_at.label("assigned_at"), returned_at
     last_frame = select(func.max(schema.frames.c.created_at)).filter_by(device=_devices.id)
     framed_at = last_frame.scalar_subquery().label("framed_at")
     query = select(schema.devices, schema.states.c.state, *theirs, framed_at).join(schema.states)
@@ -158,7 +161,8 @@ def _insole(row: AnyRow) -> Insole:
     assert isinstance(view, InsoleView)
     seen_at = view.last_seen.timestamp() if view.last_seen else 0.0
     framed = row.framed_at is not None and seen_at - row.framed_at < 3600 * SILENT_HOURS
-    return Insole(KINDS[row.kind].decode_device(row.registration), view, row.assigned_at, framed)
+    device = KINDS[row.kind].decode_device(row.registration)
+    return Insole(device, view, row.assigned_at, framed, row.returned_at or math.inf)
 
 
 def _latest_days(db: Connection, ids: Sequence[str]) -> defaultdict[str, _LatestDay]:
@@ -188,8 +192,6 @@ def _check(
     note = None
     if not why and limit:
         why, note = _of_latest_day(outcome, foot, live, uploaded, sources.latest)
-    if not (why or live) and patient.midnight(sources.latest.day) + 86400 < now - TOO_OLD_S:
-        why = _TOO_OLD
     if not live and not note:
         note = "No insole is assigned, so only uploaded recordings are checked."
     return LimitCheck(
@@ -254,7 +256,7 @@ def _of_latest_day(
     """Return why the latest day's walks were not judged, or else any reservation about them."""
     on = f"On {latest.day.day} {latest.day:%B}"
     if outcome is None:
-        reason = "No insole is assigned, and the latest recording is from before this limit."
+        reason = "No insole is assigned, and the latest recording has not been judged by it yet."
         return None if live else Obstacle("no_insole", reason), None
     present = {one.device.id for one in (*live, *uploaded)}
     if foot and (foot not in latest.feet or latest.feet[foot].device not in present):

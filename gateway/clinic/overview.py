@@ -7,8 +7,10 @@ from datetime import date, datetime, timedelta
 from msgspec import Struct, structs
 from sqlalchemy import Connection, select
 
+from gateway.clinic import unjudged
 from gateway.clinic.limit_checks import LimitCheck, checks_of
 from gateway.clinic.patient_rules import baseline_of
+from gateway.clinic.unjudged import Unjudged
 from gateway.store import schema
 from gateway.store.clinic import alerts, assignments, stale, summaries
 from gateway.store.clinic.alerts import Alert, AlertKind
@@ -51,7 +53,7 @@ class PatientView(Patient, frozen=True, kw_only=True):
 
     `recent_steps` ends today, and is null for a day without data. `behind` says that strides have
     arrived which the summaries do not hold yet. `limit_checks` says for each limit and foot
-    whether it is being checked.
+    whether it is being checked, and `unjudged` counts the walks and days for which one was not.
     """
 
     devices: list[str]
@@ -61,6 +63,7 @@ class PatientView(Patient, frozen=True, kw_only=True):
     last_walk: datetime | None
     behind: bool
     limit_checks: list[LimitCheck]
+    unjudged: Unjudged
 
 
 class Point(Struct):
@@ -113,7 +116,7 @@ def views_of(db: Connection, people: Sequence[Patient], now: float) -> list[Pati
         row[0]: row[1] for row in db.execute(select(table.id, latest).where(table.id.in_(ids)))
     }
 
-    checks = checks_of(db, people, now)
+    checks, gaps = checks_of(db, people, now), unjudged.of(db, ids)
 
     def view(patient: Patient) -> PatientView:
         today, its = patient.day_of(now).toordinal(), standing[patient.id]
@@ -127,6 +130,7 @@ def views_of(db: Connection, people: Sequence[Patient], now: float) -> list[Pati
             last_walk=utc_or_none(walked.get(patient.id)),
             behind=patient.id in behind,
             limit_checks=checks[patient.id],
+            unjudged=gaps[patient.id],
         )
 
     return [view(patient) for patient in people]

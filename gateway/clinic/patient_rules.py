@@ -1,40 +1,61 @@
 """The rules for alerts about a patient. A finding is a measurement, never a diagnosis."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, timedelta
-from itertools import islice
+from itertools import chain, islice
 
 from msgspec import structs
 from sqlalchemy import Connection
 
 from gateway.clinic.weight_bearing import band_limits
+from gateway.store import schema
 from gateway.store.clinic import summaries
-from gateway.store.clinic.alerts import AlertOccurrence, Evidence, Finding
+from gateway.store.clinic.alerts import Evidence, Finding
+from gateway.store.clinic.occurrences import PatientOccurrence, Severity
 from gateway.store.clinic.patients import Patient
-from gateway.store.clinic.summaries import Day
+from gateway.store.clinic.summaries import Day, Walk
 from gateway.store.rows import as_text
 from pipelines.gait.layout import FEET, Foot
 from pipelines.gait.stride import Estimate
 from pipelines.walks import baseline
 from pipelines.walks.labels import amount, label_of, unit_for
 from pipelines.walks.limits import Limit, breach
-from pipelines.walks.outcomes import describe, title_of
-from pipelines.walks.steps import Step
+from pipelines.walks.outcomes import bound_of, describe, title_of
+from pipelines.walks.steps import Step, of_foot
+
+CHANGE_KEY_START = '["change",'
 
 
-def of_walk(patient: Patient, walk: Sequence[Step]) -> Iterator[AlertOccurrence]:
-    """Yield an occurrence for each limit that a foot breached in a walk."""
-    limits = *patient.limits, *band_limits(patient, walk[0].at_s, walk)
+def of_walk(patient: Patient, walk: Sequence[Step]) -> Iterator[PatientOccurrence]:
+    """Yield an occurrence for each limit or bound of a band that a foot breached in a walk."""
+    limits = dict.fromkeys((*patient.limits, *band_limits(patient, walk[0].at_s, walk)))
     for limit, foot in ((limit, foot) for limit in limits for foot in FEET):
         if not (found := breach(walk, limit, foot)):
             continue
-        finding = Finding(
-            kind="limit",
-            title=title_of(limit, foot, patient.sites),
-            reason=describe(found, limit),
-            evidence=evidence_of(limit, foot, found.typical),
+        title = title_of(limit, foot, patient.sites)
+        if limit not in patient.limits:
+            side, bound = bound_of(limit).split(" ", 1)
+            title = title.replace(bound_of(limit), f"{side} the prescribed {bound}")
+        evidence = structs.replace(evidence_of(limit, foot, found.typical), worst=found.worst)
+        first = of_foot(walk, foot)[0]
+        yield PatientOccurrence(
+            key=key_in_walk(patient, limit, foot),
+            patient=patient.id,
+            device=None,
+            first_at=found.first_s,
+            last_at=found.last_s,
+            finding=Finding(
+                kind="limit", title=title, reason=describe(found, limit), evidence=evidence
+            ),
+            sources=(first.shoe,),
+            anchor=as_text([first.shoe, first.number]),
+            severity=Severity(level_of(limit, found.typical.value), level_of(limit, found.worst)),
         )
-        yield _of_patient(patient, limit_key(limit, foot), found.first_s, found.last_s, finding)
+
+
+def level_of(limit: Limit, value: float) -> float:
+    """Return how bad a value is. As a share of the bound, it compares across a band's weeks."""
+    return (value if limit.above else -value) / limit.bound
 
 
 def evidence_of(
@@ -54,7 +75,18 @@ def limit_key(limit: Limit, foot: Foot | None) -> str:
     return as_text(["limit", limit.metric, foot, limit.above, limit.below])
 
 
-def in_walk(occurrence: AlertOccurrence, walk: int) -> AlertOccurrence:
+def band_key(foot: Foot | None, *, above: bool) -> str:
+    """A band changes from week to week, and one alert stands for all of them."""
+    return as_text(["band", foot, above])
+
+
+def key_in_walk(patient: Patient, limit: Limit, foot: Foot | None) -> str:
+    """Return the key for one of a walk's limits: the patient's own, or else a band's bound."""
+    own = limit in patient.limits
+    return limit_key(limit, foot) if own else band_key(foot, above=bool(limit.above))
+
+
+def in_walk(occurrence: PatientOccurrence, walk: int) -> PatientOccurrence:
     evidence = structs.replace(occurrence.finding.evidence, walk=walk)
     return structs.replace(
         occurrence, finding=structs.replace(occurrence.finding, evidence=evidence)
@@ -68,20 +100,40 @@ def baseline_of(db: Connection, patient: Patient) -> list[Day]:
     return list(islice(full, baseline.BASELINE_DAYS))
 
 
-def of_days(
-    db: Connection, patient: Patient, days: Sequence[Day], now: float
-) -> Iterator[AlertOccurrence]:
+def walks_on(db: Connection, patient: Patient, day: date) -> list[Walk]:
+    """Return the walks that began on a day, in order."""
+    since, until = (patient.midnight(day + timedelta(days=more)) for more in (0, 1))
+    began = schema.walks.c.since >= since, schema.walks.c.since < until
+    return sorted(summaries.walks(patient.id).where(*began).all(db), key=lambda walk: walk.start)
+
+
+def devices_of(walks: Iterable[Walk]) -> tuple[str, ...]:
+    return tuple(sorted({foot.device for walk in walks for foot in walk.feet.values()}))
+
+
+def of_day(
+    db: Connection, patient: Patient, day: Day, usual: Sequence[Day]
+) -> Iterator[PatientOccurrence]:
     """Yield an occurrence for each metric of a later day that is clearly off the baseline."""
-    usual = baseline_of(db, patient) if days else []
-    if len(usual) < baseline.BASELINE_DAYS:
+    if len(usual) < baseline.BASELINE_DAYS or day.day <= usual[-1].day:
         return
-    for day in (day for day in days if day.day > usual[-1].day):
-        since, until = (patient.midnight(day.day + timedelta(days=more)) for more in (0, 1))
-        for change in baseline.changes(day, usual):
-            higher = change.figure.value > change.usual
-            key = as_text(["change", change.metric, change.foot, higher])
-            finding = _changed(day, change, "up" if higher else "down")
-            yield _of_patient(patient, key, since, min(until, max(now, since)), finding)
+    changes = list(baseline.changes(day, usual))
+    if not (changes and (walks := walks_on(db, patient, day.day))):
+        return
+    sources = devices_of(chain(walks, *(walks_on(db, patient, one.day) for one in usual)))
+    for change in changes:
+        higher = change.figure.value > change.usual
+        yield PatientOccurrence(
+            key=as_text(["change", change.metric, change.foot, higher]),
+            patient=patient.id,
+            device=None,
+            first_at=walks[0].start.timestamp(),
+            last_at=walks[-1].end.timestamp(),
+            finding=_changed(day, change, "up" if higher else "down"),
+            sources=sources,
+            anchor=day.day.isoformat(),
+            severity=Severity(abs(change.figure.value - change.usual)),
+        )
 
 
 def _changed(day: Day, change: baseline.DayChange, way: str) -> Finding:
@@ -103,12 +155,4 @@ def _changed(day: Day, change: baseline.DayChange, way: str) -> Finding:
             unit=unit,
             day=day.day,
         ),
-    )
-
-
-def _of_patient(
-    patient: Patient, key: str, first: float, last: float, found: Finding
-) -> AlertOccurrence:
-    return AlertOccurrence(
-        key=key, patient=patient.id, device=None, first_at=first, last_at=last, finding=found
     )

@@ -9,18 +9,26 @@ import numpy as np
 from msgspec import structs
 from sqlalchemy import Connection, delete, insert, select, update
 
-from gateway.clinic.alert_lifecycle import TOO_OLD_S, report
-from gateway.store import feed, schema
-from gateway.store.clinic import episodes, patients, stale
-from gateway.store.clinic.alerts import AlertOccurrence, Evidence, Finding
+from gateway.clinic import patient_alerts
+from gateway.store import schema
+from gateway.store.clinic import episodes, occurrences, patients, stale
+from gateway.store.clinic.alerts import Evidence, Finding
 from gateway.store.clinic.episodes import Episode
+from gateway.store.clinic.occurrences import Judgement, PatientOccurrence, Severity
 from gateway.store.clinic.patients import Patient
 from gateway.store.feed import FeedEntry
 from gateway.store.frames import unpack_readings
 from gateway.store.registrations import registration
 from gateway.store.rows import AnyRow, as_text
 from gateway.store.write_batch import DeviceWearing
-from pipelines.walks.sustained import ENDING_GAP_S, FootFrames, TimedLoad, sustained_loads
+from pipelines.gait.layout import Foot
+from pipelines.walks.sustained import (
+    ENDING_GAP_S,
+    FootFrames,
+    SustainedLimit,
+    TimedLoad,
+    sustained_loads,
+)
 
 SLOTS_AT_ONCE = 36
 
@@ -30,12 +38,11 @@ _episodes, _frames, _clocks = schema.episodes, schema.frames.c, schema.clocks.c
 def stale_frames(
     db: Connection, changes: Sequence[FeedEntry], moved_clocks: Sequence[AnyRow]
 ) -> set[stale.StaleMark]:
-    """Return the marks for new frames, for a changed patient's recent ones, and for moved ones."""
+    """Return the marks for new frames, and for those whose clock has moved."""
     numbers: dict[str, list[int | None]] = defaultdict(list)
     for one in changes:
         if one.patient and one.kind == "frame":
             numbers[one.patient].append(one.item)
-    changed = {one.patient for one in changes if one.patient and one.kind == "patient"}
     moved: dict[str, list[AnyRow]] = defaultdict(list)
     for clock in moved_clocks:
         for patient in db.scalars(
@@ -43,13 +50,10 @@ def stale_frames(
         ):
             moved[patient].append(clock)
     marks: set[stale.StaleMark] = set()
-    concerned = list({*numbers, *changed, *moved})
+    concerned = list({*numbers, *moved})
     people = patients.listing(concerned).all(db) if concerned else []
     for patient in (one.id for one in people if one.sustained_limits):
         marks |= episodes.marks_for(db, patient, _frames.number.in_(numbers[patient]))
-        if patient in changed:
-            recent = _frames.created_at >= feed.latest_time(db) - TOO_OLD_S
-            marks |= episodes.marks_for(db, patient, recent)
         for clock in moved[patient]:
             its = [_frames[key] == getattr(clock, key) for key in ("device", "boot", "stretch")]
             before = _clocks.surveyed + _clocks.rate * _frames.start_s
@@ -61,6 +65,7 @@ def stale_frames(
 class _Found(NamedTuple):
     wearing: DeviceWearing
     load: TimedLoad
+    first_frame: int
 
 
 @dataclass
@@ -103,8 +108,8 @@ class EpisodeUpdate:
             since = min([since, *(one.start.timestamp() - 1 for one in self.replaced)])
             until = max([until, *(one.end.timestamp() + 1 for one in self.replaced)])
         self.found = [
-            _Found(wearing, load)
-            for wearing, frames in _frames_by_wearing(db, patient.id, since, until)
+            _Found(wearing, load, numbers[load.start_s])
+            for wearing, frames, numbers in _frames_by_wearing(db, patient.id, since, until)
             for load in sustained_loads(frames, patient.sustained_limits, patient.sites)
         ]
 
@@ -117,22 +122,30 @@ class EpisodeUpdate:
             return  # Another worker has stored one since this was computed.
         stale.clear(db, self.marks)
         worn = select(schema.assignments).filter_by(patient=patient.id, erased=False)
-        for wearing, load in self.found:
+        judged = []
+        for wearing, load, first_frame in self.found:
             if not db.execute(worn.filter_by(**wearing._asdict())).first():
                 continue
             row = {"since": load.start_s, "until": load.end_s, "record": as_text(load)}
             if old := next((one for one in unmatched if _is_same(one, wearing, load)), None):
                 unmatched.remove(old)
-                db.execute(update(_episodes).filter_by(number=old.id).values(row))
+                db.execute(update(_episodes).filter_by(number=(number := old.id)).values(row))
             else:
-                db.execute(insert(_episodes), row | wearing._asdict() | {"created_at": now})
-            report(db, _occurrence(patient, load), now)
+                new = insert(_episodes).values(row | wearing._asdict() | {"created_at": now})
+                number = db.execute(new.returning(_episodes.c.number)).scalar_one()
+            found = _occurrence(patient, load, wearing.device, first_frame)
+            judged.append(Judgement(number, [found]))
         db.execute(delete(_episodes).where(_episodes.c.number.in_([one.id for one in unmatched])))
+        judged += [Judgement(one.id) for one in unmatched]
+        altered = occurrences.replace(db, patient.id, "episode", judged, now)
+        patient_alerts.follow(db, patient.id, altered, now)
+        patient_alerts.settle(db, patient.id, now)
 
 
 def _frames_by_wearing(
     db: Connection, patient: str, since: float, until: float
-) -> Iterator[tuple[DeviceWearing, FootFrames]]:
+) -> Iterator[tuple[DeviceWearing, FootFrames, dict[float, int]]]:
+    """Yield each wearing's frames, and their numbers by their times."""
     rows: dict[DeviceWearing, list[AnyRow]] = defaultdict(list)
     for row in episodes.frames_of(db, patient, since, until):
         rows[DeviceWearing(row.device, row.wearing)].append(row)
@@ -142,7 +155,8 @@ def _frames_by_wearing(
         if whole := [one for one in read if len(one[1]) == device.layout.size]:
             time_s, readings = map(np.array, zip(*whole, strict=True))
             steps_s = np.array(episodes.steps_of(db, device.id, since, until), dtype=float)
-            yield wearing, FootFrames(device.foot, device.layout, time_s, readings, steps_s)
+            frames = FootFrames(device.foot, device.layout, time_s, readings, steps_s)
+            yield wearing, frames, {row.time: row.number for row in own}
 
 
 def _is_same(old: Episode, wearing: DeviceWearing, load: TimedLoad) -> bool:
@@ -150,7 +164,13 @@ def _is_same(old: Episode, wearing: DeviceWearing, load: TimedLoad) -> bool:
     return overlaps and (old.device, old.limit) == (wearing.device, load.limit)
 
 
-def _occurrence(patient: Patient, load: TimedLoad) -> AlertOccurrence:
+def key_of(limit: SustainedLimit, foot: Foot) -> str:
+    return as_text(["sustained", structs.replace(limit, foot=foot)])
+
+
+def _occurrence(
+    patient: Patient, load: TimedLoad, device: str, first_frame: int
+) -> PatientOccurrence:
     limit = structs.replace(load.limit, foot=load.foot)
     finding = Finding(
         kind="sustained_pressure",
@@ -164,11 +184,14 @@ def _occurrence(patient: Patient, load: TimedLoad) -> AlertOccurrence:
             region=limit.region,
         ),
     )
-    return AlertOccurrence(
-        key=as_text(["sustained", limit]),
+    return PatientOccurrence(
+        key=key_of(limit, load.foot),
         patient=patient.id,
         device=None,
         first_at=load.start_s,
         last_at=load.end_s,
         finding=finding,
+        sources=(device,),
+        anchor=as_text([device, first_frame]),
+        severity=Severity(load.typical, load.loaded_s),
     )

@@ -1,5 +1,6 @@
 """What each kind of limit tells `limit_checks`, so that all show in one way if they are checked."""
 
+import math
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
@@ -20,6 +21,8 @@ class Insole(NamedTuple):
     since: float
     sent_frames: bool = False
     """Whether a frame of standing or sitting has lately come from it."""
+    until: float = math.inf
+    """When the patient gave it back."""
 
     @property
     def live(self) -> bool:

@@ -5,11 +5,12 @@ import logging
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Collection
 from contextlib import asynccontextmanager, suppress
+from functools import partial
 
 from sqlalchemy import Connection
 from sqlalchemy.exc import OperationalError
 
-from gateway.clinic import aiming, patient_changes
+from gateway.clinic import aiming, patient_alerts, patient_changes
 from gateway.clinic.alert_lifecycle import AlertEvaluation, silent_devices
 from gateway.clinic.day_limits import DayEnds
 from gateway.clinic.device_rules import SwapFinder
@@ -18,9 +19,9 @@ from gateway.clinic.invalidation import CHANGES_AT_ONCE, Invalidation
 from gateway.clinic.summariser import SummaryUpdate
 from gateway.clinic.sustained import EpisodeUpdate
 from gateway.errors import UnavailableError
-from gateway.ingest.transaction import TransactionFn
+from gateway.ingest.transaction import Transaction, TransactionFn
 from gateway.services.wiring import Services
-from gateway.store.clinic import assignments, patients, stale
+from gateway.store.clinic import assignments, erasure, patients, stale
 from gateway.store.clinic.patients import Patient
 from gateway.tasks import running
 
@@ -32,6 +33,8 @@ MAX_PAUSE_S = 15.0
 RETRY_S = 5.0
 IDLE_FACTOR = 4.0
 """Unless it is behind, summarising idles this many times as long as it works, to spare ingest."""
+LONG_HISTORY_SLOTS = 100
+"""With so many old walks to judge again, a request does not wait for them."""
 
 _Update = SummaryUpdate | EpisodeUpdate
 _Step = Callable[[], Awaitable[float]]
@@ -74,12 +77,18 @@ class SummaryWorker:
             while await self._consume_feed() and time.monotonic() < deadline:
                 pass
             while await self._update_patient(patient) and time.monotonic() < deadline:
-                pass
+                if await self._database.read(partial(_only_long_history, patient=patient)):
+                    return
 
     async def erase(self, marking: TransactionFn[None]) -> None:
         """Mark something for erasure, and return when it is gone from the disk."""
+
+        def mark_and_forget(tx: Transaction) -> None:
+            marking(tx)
+            _forget_erased(tx)
+
         async with self._updating:
-            await self._database.transact(marking)
+            await self._database.transact(mark_and_forget)
         await self._eraser.purge(tries=20)
 
     async def check_alerts(self, devices: Collection[str] | None = None) -> None:
@@ -188,5 +197,19 @@ class SummaryWorker:
         return bool(update and update.behind)
 
     async def _purge(self) -> float:
+        if await self._database.read(erasure.marked_wearings):  # By another gateway, or a restore.
+            async with self._updating:
+                await self._database.transact(_forget_erased)
         await self._eraser.purge()
         return MAX_PAUSE_S
+
+
+def _forget_erased(tx: Transaction) -> None:
+    for patient in {row.patient for row in erasure.marked_wearings(tx.db)}:
+        patient_alerts.forget_erased(tx.db, patient, tx.now)
+
+
+def _only_long_history(db: Connection, patient: str) -> bool:
+    if patient_alerts.stale_kinds(db, patient) != {"history"}:
+        return False
+    return len(stale.first(db, patient, "history", LONG_HISTORY_SLOTS)) == LONG_HISTORY_SLOTS

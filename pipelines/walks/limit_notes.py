@@ -15,7 +15,7 @@ HEADINGS: dict[Verdict, str] = {
     "pending": "Limit not yet judged, as the day is not complete",
     "within": "Limit not breached",
 }
-_SET_LATER = Obstacle("set_later", "It was set later.")
+_SET_LATER = Obstacle("set_later", "It was set a moment ago, and is about to be applied.")
 
 
 def completed(

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 import numpy as np
 from msgspec import Meta, Struct
+from numpy.lib.stride_tricks import sliding_window_view
 
 from pipelines.arrays import Mask
 from pipelines.gait.body_weight import FORCE_PCT
@@ -113,13 +114,17 @@ class LimitOutcome(Struct, frozen=True, kw_only=True):
 
 
 class Breach(Struct, frozen=True):
-    """Of a foot's `strides`, `past` lay wholly past the limit. `typical` is their median one."""
+    """Of a foot's `strides`, `past` lay wholly past the limit. `typical` is their median one.
+
+    `worst` is the furthest that `PAST` of `OF` strides in a row went.
+    """
 
     strides: int
     past: int
     typical: Estimate
     first_s: float
     last_s: float
+    worst: float
 
 
 def judged_steps(walk: Sequence[Step], limit: Limit, foot: Foot) -> list[Step]:
@@ -152,4 +157,7 @@ def breach(walk: Sequence[Step], limit: Limit, foot: Foot) -> Breach | None:
     (found,) = np.nonzero(past)
     typical = values[found[np.argsort(values[found, 0])[len(found) // 2]]].tolist()
     times = steps[found[0]].at_s, steps[found[-1]].at_s
-    return Breach(len(steps), len(found), Estimate(*typical), *times)
+    sign = 1 if limit.above else -1
+    further = np.append(np.where(past, sign * values[:, 0], -np.inf), np.full(OF, -np.inf))
+    worst = sign * float(np.sort(sliding_window_view(further, OF))[:, -PAST].max())
+    return Breach(len(steps), len(found), Estimate(*typical), *times, worst)

@@ -50,7 +50,7 @@ async def test_no_pressure_limit_applies_to_newtons(harness):
     assert [one.evidence.metric for one in await harness.alerts("b", "limit")] == ["stance_s"]
 
 
-async def test_a_new_limit_applies_to_the_last_day_only(harness):
+async def test_a_new_limit_applies_to_every_walk_and_the_recent_ones_first(harness):
     await (await harness.shoe("l", "a")).walks()
     harness.now += 2 * DAY
     await (await harness.shoe("r", "a", "right")).walks()
@@ -58,7 +58,7 @@ async def test_a_new_limit_applies_to_the_last_day_only(harness):
     await harness.do(
         patient_changes.change, patient="a", changed=lambda one: structs.replace(one, limits=TARGET)
     )
-    assert [one.evidence.foot for one in await harness.alerts("a", "limit")] == ["right"]
+    assert [one.evidence.foot for one in await harness.alerts("a", "limit")] == ["right", "left"]
 
 
 async def test_a_change_from_the_first_seven_days_raises_an_alert_until_it_is_the_baseline(harness):
