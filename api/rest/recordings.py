@@ -11,17 +11,19 @@ from pathlib import Path
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query, Request, Response
+from msgspec import Meta, Struct
 
-from api.rest.access import READ_ROLES, WRITE_ROLES
-from api.rest.bodies import as_json, read_chunks
+from api.rest.access import READ_ROLES, WRITE_ROLES, CurrentPrincipal, check_patient
+from api.rest.bodies import as_json, read_chunks, read_json
 from api.rest.dependencies import DatabaseDep, Number, PatientDep, SummariesDep
 from api.rest.openapi import openapi
 from api.rest.paging import PatientPagingDep, parse_time
-from api.rest.warnings import warn
-from gateway.clinic import patient_changes, uploads
-from gateway.clinic.alert_lifecycle import TOO_OLD_S
+from gateway.clinic import patient_changes, upload_changes
 from gateway.clinic.uploads import ParsedUpload, Upload
 from gateway.errors import TooFastError, UnavailableError
+from gateway.ingest.transaction import Transaction
+from gateway.store.clinic import copies, recordings
+from gateway.tokens import Name
 from gateway.views.paging import Page
 from pipelines.calibration import curve_file
 from pipelines.errors import InputError
@@ -114,8 +116,6 @@ async def upload_recording(
         parsed = await asyncio.to_thread(parse, path)
         upload, new = await database.transact(lambda tx: parsed.store(tx, patient.id, began, worn))
     await summary_worker.catch_up(patient.id, within_s=10)
-    if patient.limits and upload.end.timestamp() < database.now() - TOO_OLD_S:
-        warn(request, "The recording is over 14 days old, so it raises no alert.")
     return as_json(upload, 201 if new else 200)
 
 
@@ -124,7 +124,49 @@ def list_recordings(
     patient: PatientDep, database: DatabaseDep, paging: PatientPagingDep
 ) -> Response:
     """List a patient's recordings."""
-    return as_json(database.queries.page(uploads.listing(patient.id), paging))
+    return as_json(database.queries.page(recordings.listing(patient.id), paging))
+
+
+@router.get("/{recording}", **openapi(Upload))
+def get_recording(patient: PatientDep, recording: Number, database: DatabaseDep) -> Response:
+    """Show a recording, with the notes on how it was read."""
+    return as_json(database.queries.read(lambda db: recordings.get(db, patient.id, recording)))
+
+
+class RecordingPatch(Struct, forbid_unknown_fields=True):
+    """Whose a recording is, and when it began. Without an offset, that is in their time zone."""
+
+    patient: Name | None = None
+    start: Annotated[str, Meta(max_length=64)] | None = None
+
+
+@router.patch(
+    "/{recording}",
+    dependencies=WRITE_ROLES,
+    **openapi(Upload, body=RecordingPatch, example={"start": "2026-03-01T08:30"}),
+)
+async def change_recording(
+    patient: PatientDep,
+    recording: Number,
+    request: Request,
+    database: DatabaseDep,
+    principal: CurrentPrincipal,
+    summary_worker: SummariesDep,
+) -> Response:
+    """Move a recording to another patient, or correct its date. All that is derived follows."""
+    change: RecordingPatch = await read_json(request, RecordingPatch)
+    start = None if change.start is None else parse_time("start", change.start)
+    check_patient(principal, owner := change.patient or patient.id)
+
+    def changed(tx: Transaction) -> Upload:
+        upload = upload_changes.move(tx, patient.id, recording, owner)
+        return upload_changes.redate(tx, owner, recording, start) if start else upload
+
+    upload = await database.transact(changed)
+    for one in dict.fromkeys([patient.id, owner]):
+        await summary_worker.catch_up(one, within_s=10)
+    await database.write(partial(copies.find_walks_again, patient=owner))
+    return as_json(upload, location=f"/v1/patients/{owner}/recordings/{recording}")
 
 
 @router.delete("/{recording}", dependencies=WRITE_ROLES, **openapi(status=204))

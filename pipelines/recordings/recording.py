@@ -8,8 +8,9 @@ from datetime import datetime
 import numpy as np
 
 from pipelines.arrays import Floats, Indices, Mask, runs
+from pipelines.errors import InputError
 from pipelines.gait.layout import FEET, Foot, Layout
-from pipelines.gait.stances import find_loads, find_stances
+from pipelines.gait.stances import StanceFinder, find_loads
 from pipelines.gait.stride import Contact
 
 LONGEST_STEP_FRAMES = 1.75
@@ -66,7 +67,7 @@ class Recording:
 
     def stances(self, foot: Foot) -> list[Stance]:
         """Return a foot's stances in order of time. One that a gap cuts off is left out."""
-        return [stance for part in self.unbroken(foot) for stance in self._stances(foot, part)]
+        return list(StanceTracker(foot).follow(self, slice(0, len(self.time_s))))
 
     def standing(self, foot: Foot) -> list[Contact]:
         """Return the loads that were seen from strike to toe-off, but left out as standing."""
@@ -89,18 +90,43 @@ class Recording:
         ends = sorted(cuts)
         return [part for part in map(slice, ends, ends[1:]) if not lost[part].all()]
 
-    def _stances(self, foot: Foot, part: slice) -> Iterator[Stance]:
-        readings, lost, time_s = self.feet[foot][part], self.lost_on(foot)[part], self.time_s[part]
-        previous, uncertain, clipped = None, False, self.clipped.get(foot)
-        for frames in find_stances(readings.sum(axis=1), self.rate_hz, self.layout):
-            field = readings[frames]
-            contact = Contact(float(time_s[frames.start]), len(field) / self.rate_hz)
-            around = lost[frames.start - 1 : frames.stop + 1]
-            flags: tuple[str, ...] = ("lost_frames",) if uncertain or around.any() else ()
-            flags += ("clipped",) if clipped is not None and clipped[part][frames].any() else ()
-            yield Stance(foot, contact, field, previous, flags)
-            # The next stride's times are measured from this one's strike and toe-off.
-            previous, uncertain = contact, bool(around[:2].all() or around[-2:].all())
+
+class StanceTracker:
+    """Finds one foot's stances in a recording, or in one part of it after another."""
+
+    def __init__(self, foot: Foot) -> None:
+        self._foot = foot
+        self._finder: StanceFinder | None = None
+        self._previous: Contact | None = None
+        self._uncertain = False
+
+    def follow(self, recording: Recording, new: slice) -> Iterator[Stance]:
+        """Yield the stances that end in the `new` frames. Those before them were given before."""
+        for part in recording.unbroken(self._foot):
+            first, stop = max(part.start, new.start), min(part.stop, new.stop)
+            if first >= stop:
+                continue
+            if self._finder is None or part.start == first:
+                self._finder = StanceFinder(recording.layout, recording.rate_hz)
+                self._previous, self._uncertain = None, False
+            zero = first - self._finder.frames
+            load = recording.feet[self._foot][first:stop].sum(axis=1)
+            for one in filter(None, map(self._finder.feed, load.tolist())):
+                if one.kind == "stance":
+                    yield self._stance(recording, slice(zero + one.start, zero + one.stop))
+
+    def _stance(self, recording: Recording, frames: slice) -> Stance:
+        if frames.start < 1:
+            raise InputError("A stance has too many readings to be read in a file this long.")
+        field, clipped = recording.feet[self._foot][frames], recording.clipped.get(self._foot)
+        contact = Contact(float(recording.time_s[frames.start]), len(field) / recording.rate_hz)
+        around = recording.lost_on(self._foot)[frames.start - 1 : frames.stop + 1]
+        flags: tuple[str, ...] = ("lost_frames",) if self._uncertain or around.any() else ()
+        flags += ("clipped",) if clipped is not None and clipped[frames].any() else ()
+        stance = Stance(self._foot, contact, field, self._previous, flags)
+        # The next stride's times are measured from this one's strike and toe-off.
+        self._previous, self._uncertain = contact, bool(around[:2].all() or around[-2:].all())
+        return stance
 
 
 def can_join(one: Recording, other: Recording) -> bool:

@@ -2,14 +2,15 @@
 
 import secrets
 from collections.abc import Iterator, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import msgspec
 from msgspec import Struct, structs
-from sqlalchemy import Connection, insert, select
+from sqlalchemy import Connection, insert, select, update
 
 from gateway.errors import NotFoundError
 from gateway.store import schema
+from gateway.store.clinic import summaries
 from gateway.store.rows import AnyRow, as_text
 from gateway.store.selects import Listing
 from pipelines.gait.layout import Foot
@@ -37,6 +38,7 @@ class Copy(Struct, frozen=True, kw_only=True):
     rebuilt_share: float
     notes: list[str]
     sha256: str
+    devices: list[str] = msgspec.field(default_factory=list)
 
 
 def _copy(row: AnyRow) -> Copy:
@@ -71,6 +73,45 @@ def add(db: Connection, copy: Copy, packed_fingerprint: bytes) -> Copy:
         outline=packed_fingerprint,
     )
     return structs.replace(copy, id=db.execute(new.returning(_copies.c.number)).scalar_one())
+
+
+def give_to(db: Connection, patient: str, devices: Sequence[str], to: str) -> None:
+    """Make the copies of a recording's feet another patient's."""
+    for copy in _of_devices(db, patient, devices):
+        _put(db, structs.replace(copy, patient=to))
+
+
+def shift(db: Connection, patient: str, devices: Sequence[str], by: timedelta) -> None:
+    """Move the copies of a recording's feet in time, as the recording was."""
+    for copy in _of_devices(db, patient, devices):
+        _put(db, structs.replace(copy, start=copy.start + by, end=copy.end + by))
+
+
+def find_walks_again(db: Connection, patient: str) -> None:
+    """Point a patient's copies at their walks, which get new ids when a recording is corrected."""
+    for copy in listing([patient]).all(db):
+        near = summaries.walks_near(db, patient, copy.start.timestamp() - 1, copy.end.timestamp())
+        its = (n for n in near if set(copy.devices) & set(_worn(db, patient, n)))
+        if copy.walk not in near and (walk := next(its, None)):
+            _put(db, structs.replace(copy, walk=walk))
+
+
+def _of_devices(db: Connection, patient: str, devices: Sequence[str]) -> Iterator[Copy]:
+    """A copy that a release made names only its walk."""
+    for copy in listing([patient]).all(db):
+        own = copy.devices or _worn(db, patient, copy.walk)
+        if own and set(own) <= set(devices):
+            yield structs.replace(copy, devices=own)
+
+
+def _worn(db: Connection, patient: str, number: int) -> list[str]:
+    walk = summaries.walks(patient).find(db, number)
+    return list(walk.devices) if walk else []
+
+
+def _put(db: Connection, copy: Copy) -> None:
+    this = update(_copies).filter_by(number=copy.id)
+    db.execute(this.values(patient=copy.patient, record=as_text(copy)))
 
 
 def marked_with(patients: Sequence[str] | None, key: int, recipient: str) -> Listing[Copy]:

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from api.cli.main import run
-from tests.shoes import admit
+from tests.shoes import admit, grant
 from tests.walks import table
 
 pytestmark = pytest.mark.slow
@@ -81,3 +81,28 @@ def test_a_bad_upload_is_refused_with_the_cause_and_leaves_nothing(gateway, text
         False,
     )
     assert gateway.get(f"/v1/patients/{patient}/recordings")["items"] == []
+
+
+def test_a_recording_moves_with_its_copies_if_the_token_has_both_patients(gateway):
+    giver, taker = admit(gateway), admit(gateway)
+    number = upload(gateway, giver, table(6)).json()["id"]
+    (walk,) = walks(gateway, giver)
+    shared = f"/v1/patients/{giver}/walks/{walk['id']}/copies"
+    gateway.http.post(shared, json={"recipient": "Lab"}).raise_for_status()
+
+    def move(*patients, role="clinician"):
+        route, headers = (
+            f"/v1/patients/{giver}/recordings/{number}",
+            grant(gateway, role, patients=patients),
+        )
+        change = {"patient": taker, "start": "2024-05-06T09:00"}
+        return gateway.http.patch(route, json=change, headers=headers)
+
+    refused = move(giver), move(taker), move(giver, taker, role="read-only")
+    assert [one.status_code for one in refused] == [404, 404, 403]
+    moved = move(giver, taker)
+    assert gateway.get(moved.headers["Location"]) == moved.json()
+    (walk,), (copy,) = walks(gateway, taker), gateway.get(f"/v1/patients/{taker}/copies")["items"]
+    assert (copy["patient"], copy["walk"], copy["start"]) == (taker, walk["id"], walk["start"])
+    assert walk["start"].startswith("2024-05-06T09:00")
+    assert walks(gateway, giver) == gateway.get(f"/v1/patients/{giver}/copies")["items"] == []
