@@ -23,6 +23,7 @@ services:
       - 127.0.0.1:1883:1883
     volumes:
       - data:/var/lib/solebase
+      - /var/tmp # For large uploads, which a tmpfs would hold in memory.
     healthcheck:
       test: [CMD, solebase, doctor]
       interval: 5m

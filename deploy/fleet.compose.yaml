@@ -33,6 +33,7 @@ services:
     volumes:
       # Only the broker's password and ACL files, which every worker keeps up to date.
       - admissions:/var/lib/solebase
+      - /var/tmp # For large uploads, which a tmpfs would hold in memory.
     depends_on:
       database:
         condition: service_healthy

@@ -50,7 +50,7 @@ exec chroot . /usr/bin/dash -ec "cd /work; $0"
 def windows(root: Path) -> str:
     """Return the trial's output."""
     _need("micromamba")
-    _make_debian(root, "amd64", "wine64")
+    _make_debian(root, "--variant=apt", "--include=wine64")
     create = "create --yes --quiet --platform win-64 --channel conda-forge python=3.13 --prefix"
     _run(root, "micromamba", *create.split(), root / "work" / "python")
     return _run_inside(root, _ON_WINDOWS)
@@ -59,7 +59,9 @@ def windows(root: Path) -> str:
 def arm(root: Path) -> str:
     """Return the trial's output. QEMU runs each ARM program on this machine's kernel."""
     _need("qemu-aarch64-static")
-    _make_debian(root, "arm64", "python3-venv,libstdc++6")
+    _make_debian(
+        root, "--variant=extract", "--arch=arm64", "--include=dash,python3-venv,libstdc++6"
+    )
     return _run_inside(root, _ON_ARM, before=_EMULATE_ARM)
 
 
@@ -68,11 +70,10 @@ def _need(program: str) -> None:
         raise SystemExit(f"This needs {program}.")
 
 
-def _make_debian(root: Path, architecture: str, packages: str) -> None:
-    """Unpack a Debian, and put the wheel, the pinned versions and the trial into its /work."""
+def _make_debian(root: Path, *options: str) -> None:
+    """Make a Debian, and put the wheel, the pinned versions and the trial into its /work."""
     _need("mmdebstrap")
-    wanted = f"--arch={architecture}", f"--include=dash,{packages}"
-    _run(ROOT, "mmdebstrap", "--variant=extract", *wanted, "trixie", root)
+    _run(ROOT, "mmdebstrap", *options, "trixie", root)
     for name in "work", "proc", "etc/ssl/certs":
         (root / name).mkdir(parents=True, exist_ok=True)
     for name in "bin", "lib", "lib64":
