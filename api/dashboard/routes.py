@@ -8,7 +8,7 @@ from pathlib import Path
 
 from fastapi import APIRouter, HTTPException, Request, Response
 
-from api.dashboard import sites, walks
+from api.dashboard import device_settings, sites, walks
 from api.dashboard.choices import choices_of
 from api.exports import limits
 from api.exports.report import STYLE_SOURCE
@@ -103,4 +103,5 @@ def _sheet(queries: Queries, patient: Patient, find: Callable[..., Walk | Day]) 
 
 _data.include_router(sites.router)
 _data.include_router(walks.router)
+_data.include_router(device_settings.router)
 router.include_router(_data)

@@ -110,7 +110,7 @@ class Streams:
                     item = changed_item(db, entry, self._database.now())
                     if item is not None and entry.kind == "device":  # It may have been handed over.
                         allowed = subscriber.may_see(item.patient)
-                        item = self._devices.with_radio(item) if allowed else None
+                        item = self._devices.as_of_now(item) if allowed else None
                     if item is None or not subscriber.may_read(item):
                         continue
                     data |= msgspec.to_builtins(item)
