@@ -1,15 +1,19 @@
-"""What every request passes first: finding its token's principal, and applying their limits."""
+"""What every request passes first: finding who sent it and from where, and their limits."""
 
 from collections import Counter
 
-from fastapi import HTTPException
+from fastapi import FastAPI, HTTPException, Request
 from starlette.datastructures import Headers, MutableHeaders
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from starlette.types import Message, Receive, Scope, Send
 
+from api.rest import cookies
 from api.rest.problems import answer_to
-from gateway.errors import TooFastError
+from api.rest.proxies import Proxies
+from gateway.daemon import Gateway
+from gateway.errors import TooFastError, UnavailableError
 from gateway.rate_limit import RateLimiter
 from gateway.services.wiring import Services
+from gateway.store.sessions import PersonSession
 from gateway.tokens import Principal
 from gateway.transports.connection_limiter import ConnectionLimiter
 
@@ -18,6 +22,7 @@ MOST_UNDER_WAY = 256
 BODIES_BYTES, OWN_BODIES_BYTES = 48 << 20, 24 << 20
 
 _SMALL_BODY_BYTES = 64 << 10
+_WITH_SESSIONS = ("/v1/", "/dashboard/")
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": "frame-ancestors 'none'",
@@ -50,12 +55,23 @@ class BodyBudget:
         self._in_use -= {self._principal: self._taken}
 
 
-class AuthMiddleware:
-    """Leaves `principal` and `body_budget` in the request's state."""
+class NoBodyBudget:
+    """Someone who has not signed in may send only a small body."""
 
-    def __init__(self, app: ASGIApp, services: Services, limiter: ConnectionLimiter) -> None:
+    def take(self, size: int) -> None:
+        if size > _SMALL_BODY_BYTES:
+            raise HTTPException(413, f"The body is over the limit of {_SMALL_BODY_BYTES:,} bytes.")
+
+
+class AuthMiddleware:
+    """Leaves `principal`, `session` and `body_budget` in the request's state."""
+
+    def __init__(self, app: FastAPI, services: Services, limiter: ConnectionLimiter) -> None:
+        gateway: Gateway = app.state.gateway
         self._app = app
         self._services = services
+        self._sign_in = gateway.people.sign_in
+        self._proxies = Proxies(gateway.config.trusted_proxies)
         self._limiter = limiter
         self._rate_limiter = RateLimiter(REQUESTS_PER_S, REQUESTS_AT_ONCE)
         self._under_way: Counter[Principal] = Counter()
@@ -69,16 +85,23 @@ class AuthMiddleware:
             await send(message)
 
         peer, state = tuple(scope.get("client") or ()), scope.setdefault("state", {})
-        principal = state["principal"] = await self._principal_of(scope)
+        scope["app"] = self._app
+        await self._proxies.apply(scope, receive, send)
         self._limiter.touch(peer)
         if "\0" in scope["path"] or b"%00" in scope["query_string"]:  # No name holds one.
             refusal = answer_to(HTTPException(400, "The address holds a NUL character."))
             return await refusal(scope, receive, sending)
+        try:
+            principal, state["session"] = await self._sender_of(Request(scope))
+        except (HTTPException, UnavailableError) as error:
+            return await answer_to(error)(scope, receive, sending)
+        state["principal"] = principal
         if principal is None:
+            state["body_budget"] = NoBodyBudget()
             return await self._app(scope, receive, sending)
         if self._under_way[principal] >= MOST_UNDER_WAY or not self._rate_limiter.allows(principal):
             limits = f"{REQUESTS_PER_S:,} requests a second, and {MOST_UNDER_WAY} at a time"
-            refusal = answer_to(TooFastError(f"A token may make {limits}."))
+            refusal = answer_to(TooFastError(f"A token or a person may make {limits}."))
             return await refusal(scope, receive, sending)
         body_budget = state["body_budget"] = BodyBudget(self._bodies, principal)
         self._under_way[principal] += 1
@@ -89,15 +112,22 @@ class AuthMiddleware:
             self._under_way[principal] -= 1
             body_budget.release()
 
-    async def _principal_of(self, scope: Scope) -> Principal | None:
-        scheme, _, token = Headers(scope=scope).get("Authorization", "").partition(" ")
-        if token:
-            await self._services.membership.refresh_keyring()
-        found = (
-            self._services.keyring.principal_of(token.strip())
-            if scheme.lower() == "bearer"
-            else None
-        )
+    async def _sender_of(self, request: Request) -> tuple[Principal | None, PersonSession | None]:
+        """A request with a token is judged by that alone. Another site's has no session."""
+        scheme, _, token = request.headers.get("Authorization", "").partition(" ")
+        if scheme.lower() == "bearer":
+            return await self._holder_of(token.strip()), None
+        path = request.scope["path"]
+        if not (path.startswith(_WITH_SESSIONS) and (secret := cookies.read(request, "session"))):
+            return None, None
+        if request.method not in cookies.SAFE_METHODS:
+            await cookies.check_own(request)
+        session = await self._sign_in.session_of(secret) if cookies.is_own(request) else None
+        return Principal(person=session.person) if session else None, session
+
+    async def _holder_of(self, token: str) -> Principal | None:
+        await self._services.membership.refresh_keyring()
+        found = self._services.keyring.principal_of(token)
         return None if found is None or found.expired(self._services.database.now()) else found
 
 

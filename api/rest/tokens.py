@@ -29,6 +29,8 @@ class TokenInfo(Struct):
     devices: tuple[str, ...]
     patients: tuple[str, ...] | None
     expires: datetime | None
+    account: int | None = None
+    """The account's id, if a signed-in person asked, and no token."""
 
 
 class TokenCreated(TokenView, kw_only=True):
@@ -42,7 +44,15 @@ async def get_own_token(principal: CurrentPrincipal) -> Response:
     """Say whose token this is. Any token may ask."""
     expires = principal.scope.expires if principal.scope else None
     devices = principal.scope.devices if principal.scope else principal.devices
-    return as_json(TokenInfo(principal.name, principal.role, devices, principal.patients, expires))
+    info = TokenInfo(
+        name=principal.name,
+        role=principal.role,
+        devices=devices,
+        patients=principal.patients,
+        expires=expires,
+        account=principal.person.id if principal.person else None,
+    )
+    return as_json(info)
 
 
 @router.post(

@@ -1,15 +1,15 @@
-// The gateway's REST API and its stream of changes, with the token of whoever is signed in.
+// The gateway's REST API and its stream of changes, with the tab's token or else the session's cookie.
 
 const KEY = "solebase-token";
 
 export const session = {
-  /** @type {{role: string} | null} */
+  /** @type {{name: string, role: string, patients: string[] | null, account: number | null} | null} */
   principal: null,
   /** The metrics' labels and units, the built-in layouts, and the heat maps' colours. */
   catalog: { metrics: {}, layouts: [], colours: /** @type {string[]} */ ([]) },
   onSignedOut() {},
   onWarnings(_warnings) {},
-  onConnected(_connected) {},
+  onConnected(_connected, _reason = "") {},
 };
 
 let tokenLifetime = new AbortController();
@@ -34,6 +34,19 @@ export function setToken(token) {
   else sessionStorage.removeItem(KEY);
 }
 
+let renewal = { over: true };
+
+/** Run `work`, which ends the session or token and may return the next token. A 401 meanwhile signs nobody out. */
+export async function renew(work) {
+  renewal = { over: false };
+  try {
+    const token = await work();
+    if (token) sessionStorage.setItem(KEY, token);
+  } finally {
+    renewal = { over: true };
+  }
+}
+
 /** Drop the answers to the current view's reads, and return the next view's signal. */
 export function endView() {
   viewLifetime.abort();
@@ -42,6 +55,8 @@ export function endView() {
 }
 
 export const hasToken = () => sessionStorage.getItem(KEY) !== null;
+/** @returns {Record<string, string>} The headers that say who asks. The browser adds a session's cookie. */
+export const credentials = () => (hasToken() ? { Authorization: `Bearer ${sessionStorage.getItem(KEY)}` } : {});
 export const isAdmin = () => session.principal?.role === "admin";
 export const mayChange = () => isAdmin() || session.principal?.role === "clinician";
 
@@ -70,13 +85,15 @@ const readJson = (response) => (response.status === 204 ? null : response.json()
 /** Return what `read` makes of the response. After a sign-out, it never returns. */
 export async function request(route, options = {}, read = readJson) {
   const { signal } = tokenLifetime;
-  const headers = { Authorization: `Bearer ${sessionStorage.getItem(KEY)}` };
-  const response = await unlessAborted(signal, fetch(route, { ...options, headers })).catch(() => {
+  const [headers, began] = [credentials(), renewal];
+  // Under the page's own policy, an older browser would leave Origin empty.
+  const sent = fetch(route, { ...options, headers, referrerPolicy: "same-origin" });
+  const response = await unlessAborted(signal, sent).catch(() => {
     throw new ApiError("The gateway cannot be reached.", 0);
   });
   if (response.ok) return unlessAborted(signal, Promise.resolve(read(response)));
   const problem = await unlessAborted(signal, response.json()).catch(() => ({}));
-  if (response.status === 401) session.onSignedOut();
+  if (response.status === 401 && began === renewal && began.over) session.onSignedOut();
   throw new ApiError(problem.detail ?? `The gateway answered ${response.status}.`, response.status, problem.errors);
 }
 
@@ -140,7 +157,8 @@ export async function listen(filter, signal, onEvent) {
         if (fields.event) onEvent(fields.event, JSON.parse(fields.data));
       }
     } catch (error) {
-      if (!signal.aborted && error.status !== 401) session.onConnected(false);
+      if (!signal.aborted && error.status !== 401)
+        session.onConnected(false, error.status === 429 ? error.message : "");
     }
     clearTimeout(watchdog);
     await new Promise((resume) => setTimeout(resume, pause));
