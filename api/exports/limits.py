@@ -4,14 +4,17 @@ from collections import Counter
 from collections.abc import Iterable
 from datetime import date, datetime
 
+from msgspec import structs
+
 from gateway.clinic.limit_checks import LimitCheck
+from gateway.clinic.limit_outcomes import outcomes_in
 from gateway.clinic.overview import urgency
 from gateway.store.clinic.alerts import Alert
 from gateway.store.clinic.patients import Patient
 from gateway.store.clinic.summaries import Day, Walk
 from pipelines.walks.bands import prescribed_on
-from pipelines.walks.limit_notes import completed, limit_notes
-from pipelines.walks.limits import LimitOutcome, Verdict
+from pipelines.walks.limit_notes import limit_notes
+from pipelines.walks.limits import Verdict
 from pipelines.walks.outcomes import title_of
 
 COLUMNS = ("limits_breached", "limits_not_checked")
@@ -23,19 +26,12 @@ _COUNTED: dict[Verdict, str] = {
 }
 
 
-def outcomes_in(patient: Patient, summary: Walk | Day) -> list[LimitOutcome]:
-    """Return what came of each of the patient's present limits. A walk has no daily ones."""
-    limits = [one for one in patient.limits if isinstance(summary, Day) or not one.daily]
-    of_bands = [one for one in summary.limits if one.limit not in limits and _of_band(one, summary)]
-    return [*completed(summary.limits, limits, summary.feet, patient.sites), *of_bands]
-
-
-def _of_band(outcome: LimitOutcome, summary: Walk | Day) -> bool:
-    """Return whether it is of a prescribed band's bound, and says more than the band's shares."""
-    band = summary.feet[outcome.foot].band if outcome.foot in summary.feet else None
-    if band is None or outcome.verdict == "within":
-        return False
-    return outcome.limit.metric == band.metric and outcome.limit.bound in (band.low, band.high)
+def with_every_limit(patient: Patient, walk: Walk) -> Walk:
+    """Return a walk with an outcome for each present limit and foot, and for its bands' bounds."""
+    own = outcomes_in(patient, walk)
+    bands = {(foot, part.band.metric) for foot, part in walk.feet.items() if part.band}
+    others = (one for one in walk.limits if (one.foot, one.limit.metric) in bands)
+    return structs.replace(walk, limits=list(dict.fromkeys([*own, *others])))
 
 
 def notes_of(patient: Patient, summary: Walk | Day, checks: Iterable[LimitCheck]) -> list[str]:

@@ -17,6 +17,7 @@ from gateway.store.clinic import alerts
 from gateway.store.clinic.alerts import Alert, AlertKind, AlertState
 from gateway.store.clinic.occurrences import WORSE_LEVEL
 from gateway.store.selects import Listing
+from gateway.views import notes
 from gateway.views.paging import Page
 
 router = APIRouter(prefix="/v1/alerts", tags=["Alerts"], dependencies=READ_ROLES)
@@ -47,9 +48,11 @@ FilteredAlerts = Annotated[Listing[Alert], Depends(_filtered)]
 
 
 @router.get("", **openapi(Page[Alert]))
-def list_alerts(chosen: FilteredAlerts, database: DatabaseDep, paging: PagingDep) -> Response:
+def list_alerts(
+    chosen: FilteredAlerts, database: DatabaseDep, paging: PagingDep, principal: CurrentPrincipal
+) -> Response:
     """List alerts, the ended ones too, each with its history."""
-    return as_json(database.queries.page(chosen, paging))
+    return as_json(notes.for_reader(database.queries.page(chosen, paging), principal))
 
 
 @router.get("/{alert}", **openapi(Alert))
@@ -59,7 +62,7 @@ def get_alert(
     """Show one alert."""
     found = database.queries.read(lambda db: alerts.get(db, alert, principal.patients))
     concerns(request, patient=found.patient, device=found.device)
-    return as_json(found)
+    return as_json(notes.for_reader(found, principal))
 
 
 @router.post(

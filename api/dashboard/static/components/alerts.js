@@ -2,8 +2,9 @@
 
 import { call, mayChange, path } from "../api.js";
 import { h } from "../dom.js";
-import { ago, amount } from "../format.js";
-import { ask, field, input } from "./dialog.js";
+import { amount, count, longDay, timeAgo } from "../format.js";
+import { ask } from "./dialog.js";
+import { noteFields, noteReaders } from "./notes.js";
 
 // Each kind has a shape and a word of its own, so that colour never stands alone.
 const KINDS = {
@@ -23,7 +24,8 @@ const KINDS = {
 };
 
 export function badge(alert) {
-  const [shape, word, level] = alert.state === "open" ? KINDS[alert.kind] : ["✓", "Seen", "seen"];
+  const closed = alert.withdrawn ? ["–", "Withdrawn"] : ["✓", alert.state === "ended" ? "Ended" : "Seen"];
+  const [shape, word, level = "seen"] = alert.state === "open" ? KINDS[alert.kind] : closed;
   return h(`span.badge.${level}`, h("span", { "aria-hidden": "true" }, shape), word);
 }
 
@@ -40,16 +42,46 @@ function uncertainty({ evidence: { low, high, unit } }) {
     : " Measured in full.";
 }
 
+/** A walk's typical stride can hide a worse stretch. */
+function worstRun({ evidence: { value, worst, unit } }) {
+  const differs = worst != null && Math.abs(worst - value) > 0.1 * value;
+  return differs && ` At its worst, 5 of 10 strides in a row reached ${amount(worst, unit)} ${unit}.`;
+}
+
 function acknowledge(alert, done) {
   ask({
     title: "Acknowledge this alert",
     body: [
-      h("p", alert.title),
-      field("Note", input("note", { maxlength: 2000 }), "Optional. It is kept with the alert."),
+      h("p", h("b", alert.title)),
+      h("p", alert.reason, !alert.device && " Should it get worse, the alert opens again."),
+      noteFields(),
     ],
     confirm: "Acknowledge",
-    submit: ({ note }) => call("POST", path`v1/alerts/${alert.id}/acknowledgement`, { note }).then(done),
+    submit: ({ note, shared }) => {
+      const body = { note, shared: Boolean(shared), value: alert.evidence.value };
+      return call("POST", path`v1/alerts/${alert.id}/acknowledgement`, body).then(done);
+    },
   });
+}
+
+/** Who acknowledged, and their note. */
+export const seenBy = (seen) => [`Acknowledged by ${seen.by}`, seen.note && `: ${seen.note}`, noteReaders(seen)];
+
+/** What the evidence is, and of when. A day's total has no moment at which it began. */
+function when({ evidence, first, last, occurrences, kind }) {
+  if (occurrences > 1) {
+    const noun = evidence.day ? "day" : kind === "sustained_pressure" ? "episode" : "walk";
+    return [`The worst of ${count(occurrences, noun)}. The first was `, timeAgo(first), ", the latest ", timeAgo(last)];
+  }
+  return evidence.day ? longDay(evidence.day) : ["Began ", timeAgo(first)];
+}
+
+/** What was acknowledged before an alert opened again. */
+function before({ reopened, history }) {
+  const seen = reopened && history.findLast((change) => change.acknowledged);
+  if (!seen) return null;
+  const then = seen.finding ? ` It then said: ${seen.finding.reason}` : " The data of that time has been erased.";
+  return h("p.muted", h("b", "Opened again. "), seenBy(seen.acknowledged), ", ", timeAgo(seen.time), ".", then);
 }
 
 export function alertList(alerts, changed) {
@@ -58,16 +90,14 @@ export function alertList(alerts, changed) {
     const href = evidenceLink(alert);
     return h(
       "li",
+      { "data-key": alert.id },
       badge(alert),
       h(
         "div",
         h("b", alert.title),
-        h("p", alert.reason, uncertainty(alert)),
-        h(
-          "small",
-          `Began ${ago(alert.first)}`,
-          seen && ` · Acknowledged by ${seen.by}${seen.note && `: ${seen.note}`}`,
-        ),
+        h("p", alert.reason, uncertainty(alert), worstRun(alert)),
+        !seen && before(alert),
+        h("small", when(alert), seen && [" · ", seenBy(seen)]),
       ),
       h(
         "div.controls",

@@ -49,6 +49,28 @@ function notice(mark, title, why) {
   return why.length > 0 && h("li", mark, h("div", h("b", title), why.slice(0, MOST_SHOWN).map(line), more));
 }
 
+/** Say what was not judged, or not yet, though the limits may be being checked at present. */
+export function unjudgedText({ unjudged: { walks, days, waiting } }) {
+  const some = [walks && count(walks, "walk"), days && count(days, "day")].filter(Boolean).join(" and ");
+  if (waiting) return "Earlier walks are being judged again";
+  return some && `${some} could not be judged by every limit`;
+}
+
+/** What a list says of a patient who has no alert, and whose limits are all being checked. */
+export function calmText(patient) {
+  if (patient.limit_checks.some((check) => check.uncertain)) return "A limit may have been breached";
+  return unjudgedText(patient) || "No alerts";
+}
+
+function unjudgedLine(patient) {
+  const { walks, days, walk, day, waiting } = patient.unjudged;
+  const href = walk ? path`#/patients/${patient.id}?walk=${walk}` : path`#/patients/${patient.id}?day=${day}`;
+  const text = unjudgedText(patient);
+  return (
+    text && h("p.calm", `${text}. `, !waiting && h("a", { href }, walks + days > 1 ? "See the newest" : "See why"))
+  );
+}
+
 /** What follows the alerts on a patient's first screen. With nothing wrong, it is one line. */
 export function checksNotice(patient) {
   const { title, why } = uncheckedText(patient);
@@ -58,8 +80,9 @@ export function checksNotice(patient) {
       notice(uncheckedBadge(), title, why),
       notice(badge("≈", "Unsure"), "A limit may have been breached", doubts),
     ];
-    return h("section.card", { "aria-label": "Limits in doubt" }, h("ul.unchecked", notices));
+    return [h("section.card", { "aria-label": "Limits in doubt" }, h("ul.unchecked", notices)), unjudgedLine(patient)];
   }
+  if (unjudgedText(patient)) return unjudgedLine(patient);
   const limits = byLimit(patient.limit_checks).length;
   const checked = limits ? `${limitsAre(limits)} being checked.` : "No limit is set.";
   return !patient.alerts.length && h("p.calm", `No alerts. ${checked}`);
