@@ -29,6 +29,7 @@ from pipelines.gait.metrics import HEADLINE
 from pipelines.gait.stride import Stride
 from pipelines.outliers.rolling_baseline import RollingBaseline
 from pipelines.sampling.schedule import GROWTH, UNREAD_GROWTH, UNREAD_PAUSE, Readings, Schedule
+from pipelines.walks.labels import label_of
 
 ROUGH_RUN = 3
 """After this many unusual strides in a row, as many are asked for in full."""
@@ -210,7 +211,8 @@ class QualityMonitor(Struct):
         """Return the event for a stride that is unlike the wearer's latest."""
         if not (unusual := self.recent_strides.judge(stride, rate_hz)):
             return None
-        reason = f"Unlike the wearer's latest strides in {', '.join(unusual)}."
+        labels = ", ".join(label_of(metric).lower() for metric in unusual)
+        reason = f"Unlike the wearer's latest strides in {labels}."
         return Event(kind="outlier", reason=reason)
 
     def validate(

@@ -3,6 +3,7 @@
 import { get, query } from "../api.js";
 import { card, empty, fill, h, toastError } from "../dom.js";
 import { capital, moment } from "../format.js";
+import { inPlainWords } from "../wording.js";
 
 /** What a clinician should see. Single outliers and briefly suspected sensors would bury these. */
 export const NOTABLE = [
@@ -41,7 +42,8 @@ const TITLES = {
 };
 
 /** A reason puts the protocol's own names between backticks. */
-const withCode = (reason) => reason.split(/`([^`]+)`/).map((part, index) => (index % 2 ? h("code", part) : part));
+const withCode = (reason) =>
+  reason.split(/`([^`]+)`/).map((part, index) => (index % 2 ? h("code", part) : inPlainWords(part)));
 
 /** The events at `route` that pass `filter`, with a box to tick for all. `always` applies either way. */
 export function eventsPanel(route, filter, always = {}) {
