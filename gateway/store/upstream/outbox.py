@@ -5,10 +5,11 @@ import time
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from sqlalchemy import Column, Connection, Table, delete, func, insert, literal, select
+from sqlalchemy import Column, Connection, Select, Table, delete, func, insert, literal, select
 
 from gateway.store import ledger, schema
 from gateway.store.database import upsert
+from gateway.store.selects import as_bigint
 
 PARTS: Mapping[str, tuple[Table, ...]] = {
     "model": (schema.knowledge,),
@@ -81,10 +82,20 @@ def give_up(db: Connection) -> None:
 def fill(db: Connection) -> None:
     """Enter all that this gateway's own devices have ever stored."""
     db.execute(delete(_outbox).where(_outbox.c.kind.in_(PARTS)))
-    own = select(schema.devices.c.id).filter_by(gateway=None)
+    _enter(db, select(schema.devices.c.id).filter_by(gateway=None), 0)
+
+
+def enter_again(db: Connection, device: str, stamp: int) -> None:
+    """Enter all that one device has stored, if this gateway forwards."""
+    if batch(db) is not None:
+        db.execute(delete(_outbox).filter_by(device=device).where(_outbox.c.kind.in_(PARTS)))
+        _enter(db, [device], stamp)
+
+
+def _enter(db: Connection, devices: Select[str] | list[str], stamp: int) -> None:
     for kind, (table, *_) in PARTS.items():
-        columns = literal(kind), table.c.device, table.c[key_of(table)], literal(0)
-        rows = select(*columns).where(table.c.device.in_(own)).distinct()
+        columns = literal(kind), table.c.device, table.c[key_of(table)], as_bigint(stamp)
+        rows = select(*columns).where(table.c.device.in_(devices)).distinct()
         db.execute(insert(_outbox).from_select(["kind", "device", "item", "stamp"], rows))
 
 
@@ -107,6 +118,13 @@ def waiting(db: Connection, kind: str, limit: int, but: Collection[str] = ()) ->
     query = select(_outbox).filter_by(kind=kind).where(_outbox.c.device.not_in(but))
     rows = db.execute(query.order_by(_outbox.c.device, _outbox.c.item).limit(limit))
     return [OutboxEntry(*row) for row in rows]
+
+
+def recordings_under_way(db: Connection) -> set[str]:
+    """Return the feet of uploaded recordings whose clocks the central gateway has yet to get."""
+    feet = select(schema.devices.c.id).filter_by(kind="recording")
+    query = select(_outbox.c.device).filter_by(kind="boot").where(_outbox.c.device.in_(feet))
+    return set(db.scalars(query))
 
 
 def size(db: Connection) -> int:
