@@ -12,6 +12,7 @@ from gateway.config import Config
 from gateway.ingest.subscription import OutsideSubscription, Subscription
 from gateway.maintenance.audit_log import AuditLog
 from gateway.maintenance.jobs import periodic_jobs
+from gateway.maintenance.recovery import recover_at_start
 from gateway.services.accounts.wiring import People
 from gateway.services.wiring import Services
 from gateway.store.database import open_database
@@ -103,7 +104,8 @@ async def run_gateway(config: Config, *, renew_admin_token: bool = False) -> Asy
     provider = config.provider()
     async with AsyncExitStack() as stack:
         start = stack.enter_async_context
-        services = Services(engine := stack.enter_context(open_store(config)))
+        recover_at_start(engine := stack.enter_context(open_store(config)), config.ledger_folder)
+        services = Services(engine, ledger_folder=config.ledger_folder)
         keyring, ingest, devices = services.keyring, services.ingest, services.devices
         await start(services.running())
         if broker:

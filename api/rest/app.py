@@ -35,6 +35,7 @@ from api.rest import (
     sustained,
     tokens,
     waveforms,
+    wearers,
     webhooks,
     weight_bearing,
 )
@@ -63,7 +64,7 @@ _FOR_PATIENTS = (
     stream,
 )
 _FOR_DEVICES = devices, strides, commands, activity, waveforms, link, relay, own_device, relay_page
-_FOR_OPERATORS = gateways, conformance, sign_in, accounts, tokens, audit, dashboard, health
+_FOR_OPERATORS = wearers, gateways, conformance, sign_in, accounts, tokens, audit, dashboard, health
 
 
 def create_app(gateway: Gateway, watermark_key: SecretStr | None = None) -> FastAPI:
