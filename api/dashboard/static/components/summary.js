@@ -77,8 +77,9 @@ export function summaryPanel(getPatient, search) {
     const thisLoad = ++loads;
     const sheets = path`dashboard/patients/${patient.id}`;
     const ofWalk = chosen.walk && (await getOrNull(sheets + path`/walks/${chosen.walk}`));
-    const day =
-      (!ofWalk && chosen.day) || dayOf(ofWalk?.summary.start ?? patient.last_walk ?? Date.now(), patient.timezone);
+    // A shoe's wrong clock may have put the last walk in the future.
+    const latest = Math.min(Date.parse(patient.last_walk) || Date.now(), Date.now());
+    const day = (!ofWalk && chosen.day) || dayOf(ofWalk?.summary.start ?? latest, patient.timezone);
     const walks = await all(path`v1/patients/${patient.id}/walks`, {
       since: day,
       until: dayAfter(day, 1),
@@ -89,7 +90,10 @@ export function summaryPanel(getPatient, search) {
     const bar = await footwearBar(patient, labelled, relabel, () => load().catch(toastError));
     const shown = ofWalk || (await getOrNull(sheets + path`/days/${day}`));
     if (thisLoad !== loads) return;
-    const title = ofWalk ? `Walk at ${clock(ofWalk.summary.start, patient.timezone)}, ${longDay(day)}` : longDay(day);
+    const earlier = ofWalk?.summary.time_uncertain ? " or earlier" : "";
+    const title = ofWalk
+      ? `Walk at ${clock(ofWalk.summary.start, patient.timezone)}${earlier}, ${longDay(day)}`
+      : longDay(day);
     const nothing = patient.last_walk
       ? empty("No walking on this day")
       : empty("No walks yet", "They show here a moment after a shoe sends them, or a recording is uploaded.");
