@@ -10,16 +10,14 @@ from typing import NamedTuple
 from msgspec import structs
 from sqlalchemy import Connection
 
-from gateway.clinic import patient_rules
-from gateway.clinic.alert_lifecycle import reconsider, report
+from gateway.clinic import alert_sources, patient_rules
 from gateway.clinic.comparisons import notes_on_pooling
-from gateway.clinic.day_limits import DayJudge
-from gateway.clinic.dropped_samples import still_judged, with_kept_figures
+from gateway.clinic.dropped_samples import with_kept_figures
 from gateway.clinic.labelling import WalkFinder
 from gateway.clinic.weight_bearing import band_limits, bands_at
 from gateway.store import feed, schema
 from gateway.store.clinic import labels, patients, stale, summaries
-from gateway.store.clinic.alerts import AlertOccurrence
+from gateway.store.clinic.occurrences import PatientOccurrence
 from gateway.store.clinic.patients import Patient
 from gateway.store.clinic.sources import sources_of
 from gateway.store.clinic.summaries import Day, Span, Walk
@@ -43,7 +41,7 @@ _REACH_S = 2 * PAUSE_S
 class _FoundWalk(NamedTuple):
     walk: Walk
     span: Span
-    occurrences: list[AlertOccurrence]
+    occurrences: list[PatientOccurrence]
 
 
 @dataclass
@@ -91,27 +89,19 @@ class SummaryUpdate:
         if not patients.advance_summary_version(db, patient.id, self.version):
             return  # Another worker has stored one since this was computed.
         stale.clear(db, self.marks)
-        self._store_walks(db, now)
         if self.days:
-            judge = DayJudge(db, patient, now)
-            for day in map(judge.judged, self.days):
-                summaries.put_day(db, patient.id, day, patient.midnight(day.day), now)
-            judge.alert(self.days)
-        for occurrence in patient_rules.of_days(db, patient, self.days, now):
-            report(db, occurrence, now)
-        if self.days:
+            alert_sources.store_days(db, patient, self.days, now)
             feed.append(db, "summary", now, patient=patient.id)
+        else:
+            self._store_walks(db, now)
 
     def _store_walks(self, db: Connection, now: float) -> None:
-        patient, unmatched = self.patient, dict(self.replaced)
+        patient, unmatched, stored = self.patient, dict(self.replaced), []
         for walk, span, occurrences in self.walks:
             unmatched.pop(walk.id, None)
-            number = summaries.put_walk(db, patient.id, walk, span, now)
-            if number in self.replaced and self.replaced[number].since == span.since:
-                reconsider(db, still_judged(patient, walk), number, span, occurrences, now)
-            for occurrence in occurrences:
-                report(db, patient_rules.in_walk(occurrence, number), now)
+            stored.append((summaries.put_walk(db, patient.id, walk, span, now), walk, occurrences))
         summaries.drop_walks(db, list(unmatched))
+        alert_sources.follow_walks(db, patient, stored, unmatched, now)
         begun = [span.since for span in (*self.replaced.values(), *(f.span for f in self.walks))]
         stale.mark(db, {mark for t in begun for mark in stale.days(patient, t, t)}, now)
 
