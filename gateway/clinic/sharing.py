@@ -248,6 +248,7 @@ class MarkedCopy:
             rebuilt_share=round(float(rebuilt.mean()), 4),
             notes=excerpt.notes,
             sha256="",
+            devices=[stances[0].step.shoe for stances in excerpt.feet.values()],
         )
         return cls(recording, origins, entry, Fingerprint.of(recording))
 
