@@ -6,10 +6,12 @@ import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import partial
+from pathlib import Path
 
 from sqlalchemy import Engine
 from sqlalchemy.exc import OperationalError
 
+from gateway.cluster.key_sync import KeySync
 from gateway.cluster.leases import Leases, NoLocks
 from gateway.cluster.membership import Membership, Standalone
 from gateway.cluster.worker import Worker
@@ -24,6 +26,7 @@ from gateway.services.amendments import AmendmentWorker
 from gateway.services.bandwidth import BandwidthScheduler
 from gateway.services.deliveries import DeliveryDispatcher, Sender
 from gateway.services.devices import DeviceService
+from gateway.services.ledger import LedgerKeeper
 from gateway.services.tokens import TokenService
 from gateway.services.training import TrainingWorker
 from gateway.store import feed, postgres
@@ -44,7 +47,11 @@ class Services:
     """Make it inside the event loop, and use it inside `running`."""
 
     def __init__(
-        self, engine: Engine, now: TimeSource = time.time, steady: TimeSource = steady_s
+        self,
+        engine: Engine,
+        now: TimeSource = time.time,
+        steady: TimeSource = steady_s,
+        ledger_folder: Path | None = None,
     ) -> None:
         queries, writer, radios = Queries(engine), StoreWriter(engine), dict[str, RadioState]()
         self.keyring = keyring = Keyring()
@@ -54,13 +61,18 @@ class Services:
             leases = Leases(writer, postgres.worker_of(engine))
             database = Database(engine, UnitOfWork(writer, link, leases), ServerIntegrity(), now)
             self.membership = Worker(engine, database, leases, link, keyring, radios)
+            database.on_ledger.append(self.membership.refresh_keyring)
         else:
             link = BandwidthAllocator(queries.budget())
             unit = UnitOfWork(writer, link, NoLocks())
-            database = Database(engine, unit, IntegrityMonitor(engine), now)
+            database = Database(engine, unit, monitor := IntegrityMonitor(engine), now)
             self.membership = Standalone(queries)
+            ledger_folder = ledger_folder or monitor.path.parent
+            # An erasure takes its patient from the tokens that name them.
+            database.on_ledger.append(partial(KeySync(queries, keyring).refresh, keep_admin=True))
         keyring.load(queries.credentials())
         self.database = database
+        self.ledger = LedgerKeeper(engine, database, ledger_folder)
         self.clock = ClockMonitor(now, queries.read(feed.latest_time), steady)
         self.metrics = Metrics()
         self.ingest = IngestService(database, keyring, self.membership, self.metrics)
@@ -75,8 +87,9 @@ class Services:
     async def running(self) -> AsyncIterator[None]:
         """Take in packets and do the background work, first what a restart cut short."""
         amendments = AmendmentWorker(self.database)
-        loops = self.ingest, self.link, self.training, amendments, self.deliveries
+        loops = self.ingest, self.link, self.training, amendments, self.deliveries, self.ledger
         try:
+            await self.ledger.begin()
             async with (
                 self.membership.running(),
                 running(
@@ -100,6 +113,7 @@ class Services:
             "disk": f"Under {LOW_DISK_BYTES / 1e6:g} MB are free." if low else None,
             "clock": self.clock.problem(),
             "planner": self.training.problem,
+            **self.ledger.problems(),
         }
         return {part: problem for part, problem in found.items() if problem}
 
