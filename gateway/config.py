@@ -3,6 +3,7 @@
 import codecs
 import io
 import re
+from functools import partial
 from ipaddress import ip_network
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from dotenv.parser import parse_stream
 from pydantic import Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from gateway.fhir.server import FhirServer, checked_url
 from gateway.services.accounts.claims import ClaimRules
 from gateway.services.accounts.oidc import OIDC_PATH, ProviderSettings, tls_to
 from gateway.store.sessions import SessionLimits
@@ -63,6 +65,13 @@ class Config(BaseSettings):
     upstream: str | None = Field(None, description="The URL of a central gateway to forward to")
     upstream_token: _Secret = Field(None, description="This gateway's token at the central gateway")
     upstream_ca: Path | None = Field(None, description="The central gateway's CA, if not public")
+    fhir_url: str | None = Field(None, description="A FHIR server's base, to push finished days to")
+    fhir_token: _Secret = Field(None, description="A bearer token for it")
+    fhir_user: str | None = Field(None, description="Or else a user, or an OAuth client's id")
+    fhir_password: _Secret = Field(None, description="That user's password, or client's secret")
+    fhir_token_url: str | None = Field(None, description="Where that OAuth client gets its tokens")
+    fhir_scope: str | None = Field(None, description="The scopes that it asks for")
+    fhir_ca: Path | None = Field(None, description="The FHIR server's CA, if not public")
     raw_days: float | None = Field(None, gt=0, le=36500, description="Days to keep raw samples")
     ble: bool = Field(False, description="Connect to registered shoes and straps over Bluetooth LE")
     ble_adapter: str | None = Field(None, description="The adapter, such as `hci1`. Turns `ble` on")
@@ -111,6 +120,21 @@ class Config(BaseSettings):
             raise InputError("--upstream is for a home gateway, which keeps its data in a folder.")
         token = self.upstream_token.get_secret_value().strip() if self.upstream_token else ""
         return CentralAddress.of(self.upstream, token, self.upstream_ca, insecure=self.insecure)
+
+    def fhir_server(self) -> FhirServer | None:
+        """Return the FHIR server, if any. Only loopback or --insecure may go without TLS."""
+        if self.fhir_url is None:
+            return None
+        checked, token_url = partial(checked_url, insecure=self.insecure), self.fhir_token_url
+        return FhirServer(
+            url=checked(self.fhir_url, f"{_PREFIX}FHIR_URL"),
+            token=self.fhir_token.get_secret_value().strip() if self.fhir_token else None,
+            user=self.fhir_user,
+            password=self.fhir_password.get_secret_value() if self.fhir_password else None,
+            token_url=checked(token_url, f"{_PREFIX}FHIR_TOKEN_URL") if token_url else None,
+            scope=self.fhir_scope,
+            ca=self.fhir_ca,
+        )
 
     @property
     def session_limits(self) -> SessionLimits:
@@ -174,7 +198,7 @@ class Config(BaseSettings):
         except InputError:
             raise ValueError("it must be mqtt://host[:port] or mqtts://host[:port]") from None
 
-    @field_validator("admin_token", "upstream_token")
+    @field_validator("admin_token", "upstream_token", "fhir_token")
     @classmethod
     def _fits_a_header(cls, token: SecretStr | None) -> SecretStr | None:
         if token is not None and not re.fullmatch(r"\s*[!-~][ -~]*\s*", token.get_secret_value()):

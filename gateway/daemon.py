@@ -9,6 +9,7 @@ from sqlalchemy import Engine
 
 from gateway.clinic.worker import SummaryWorker
 from gateway.config import Config
+from gateway.fhir.push import FhirPush
 from gateway.ingest.subscription import OutsideSubscription, Subscription
 from gateway.maintenance.audit_log import AuditLog
 from gateway.maintenance.jobs import periodic_jobs
@@ -58,6 +59,7 @@ class Gateway:
     store: str
     """Where the data is, for people."""
     uplink: Uplink | None
+    fhir_push: FhirPush | None
     adapter: Adapter
     """For Bluetooth, which the gateway shares with its bridges."""
     centrals: list[Central] = field(default_factory=list)
@@ -73,6 +75,8 @@ class Gateway:
             problems["bluetooth"] = " ".join(lacks)
         if self.uplink and self.uplink.problem:
             problems["upstream"] = self.uplink.problem
+        if self.fhir_push and self.fhir_push.problem:
+            problems["fhir"] = self.fhir_push.problem
         return problems
 
     @asynccontextmanager
@@ -101,7 +105,7 @@ class Gateway:
 async def run_gateway(config: Config, *, renew_admin_token: bool = False) -> AsyncIterator[Gateway]:
     """Run a gateway while the block does. An outside broker may be down: it is tried again."""
     broker, certificate, central = config.broker, config.certificate(), config.central()
-    provider = config.provider()
+    provider, fhir_server = config.provider(), config.fhir_server()
     async with AsyncExitStack() as stack:
         start = stack.enter_async_context
         recover_at_start(engine := stack.enter_context(open_store(config)), config.ledger_folder)
@@ -133,12 +137,15 @@ async def run_gateway(config: Config, *, renew_admin_token: bool = False) -> Asy
             certificate=certificate,
             store=shown(engine.url) if config.postgres else str(config.data_dir.absolute()),
             uplink=Uplink(services.database, central) if central else None,
+            fhir_push=FhirPush(services, fhir_server) if fhir_server else None,
             adapter=Adapter(config.ble_adapter),
         )
         if uplink := gateway.uplink:
             uplink.health = gateway.problems
             await uplink.begin()
             await start(running(uplink.run()))
+        if gateway.fhir_push:
+            await start(running(gateway.fhir_push.run()))
         if config.ble or config.ble_adapter:
             await start(gateway.bluetooth(gateway.adapter))
         async with gateway.summaries.running(), gateway.audit_log.running():

@@ -20,6 +20,7 @@ from api.rest import (
     copies,
     devices,
     exports,
+    fhir,
     footwear,
     gateways,
     health,
@@ -53,6 +54,7 @@ Research software, not a certified medical device: it reports measurements and n
 
 _FOR_PATIENTS = (
     weight_bearing,
+    fhir,
     exports,
     patients,
     summaries,

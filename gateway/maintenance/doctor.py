@@ -15,6 +15,7 @@ import httpx
 from msgspec import Struct
 
 from gateway.config import Config
+from gateway.maintenance.fhir_check import examine_fhir
 from gateway.protocol import topics
 from gateway.store import files, postgres
 from gateway.store.integrity import LOW_DISK_BYTES, mark_of
@@ -50,6 +51,7 @@ async def examine(config: Config) -> list[Check]:
         "certificate": _certificate,
     }
     parts |= {"upstream": _upstream} if config.upstream else {}
+    parts |= {"fhir": examine_fhir} if config.fhir_url else {}
     checks = []
     for part, check in parts.items():
         try:

@@ -477,14 +477,13 @@ webhooks = _serial_table(
 # `next_at` is null once a delivery has arrived, or is given up.
 deliveries = _serial_table(
     "deliveries",
-    Column("webhook", BigInteger, ForeignKey("webhooks.number")),
     Column("alert", BigInteger, ForeignKey("alerts.number")),
     Column("message_id", Text, nullable=False),
     Column("body", Text, nullable=False),
     Column("attempts", Integer, nullable=False),
     Column("next_at", Double),
     Column("error", Text),
-    *(Column(name, Text) for name in ("kind", "destination")),
+    *(Column(name, Text, nullable=False) for name in ("kind", "destination")),
     Column("attempted_at", Double),
     Index("deliveries_by_turn", "next_at"),
     Index("deliveries_by_alert", "alert"),
@@ -498,9 +497,10 @@ fhir_pushes = Table(
     metadata,
     Column("subject", Text, primary_key=True),
     _key("day"),
-    *(Column(name, Text, nullable=False) for name in ("source", "digest")),
+    Column("source", Text, nullable=False),
     Column("pushed_at", Double),
     Column("resources", Text, nullable=False),
+    Index("fhir_pushes_by_day", "day"),
 )
 
 audit = _serial_table(
