@@ -51,10 +51,10 @@ SHOE = {
     "planner": Wording(
         "Planner",
         choices={
-            "field": "Changing sensors, whole stance rebuilt",
-            "pcss": "Changing sensors, as published (PCSS)",
-            "svd": "Fixed sensors that explain the others (SVD)",
-            "cica": "Fixed sensors that predict the figures (CICA)",
+            "field": "Field: rebuilds the whole stance",
+            "pcss": "PCSS: changing sensors",
+            "svd": "SVD: fixed sensors, for the whole sole",
+            "cica": "CICA: fixed sensors, for the figures",
         },
         advanced=True,
     ),
@@ -68,9 +68,7 @@ SHOE = {
         },
         advanced=True,
     ),
-    "audit_strides": Wording(
-        "Longest gap between validation strides", unit="strides", advanced=True
-    ),
+    "audit_strides": Wording("Longest gap between validations", unit="strides", advanced=True),
     "full_share": Wording("Strides that the gateway may ask for in full", unit="%", advanced=True),
     "escalated_share": Wording(
         "Unusual strides that the shoe may send in full", "0 turns this off.", "%", advanced=True
@@ -109,7 +107,7 @@ COMPRESSING = {
         },
         advanced=True,
     ),
-    "audit_windows": Wording("One window in full in every", unit="windows", advanced=True),
+    "audit_windows": Wording("Gap between validations", unit="windows", advanced=True),
     "parts": Wording(
         "Packets a window",
         "With more, a lost one costs less.",

@@ -51,10 +51,14 @@ export function deviceHeading(device, { patient, loan, timeZone }) {
     patient ? h("a", { href: path`#/patients/${patient.id}` }, patient.name) : "No patient",
     loan?.until && `, until ${moment(loan.until, timeZone)}`,
     device.gateway && ` · At ${device.gateway}`,
+    device.last_seen && [" · Last seen ", timeAgo(device.last_seen)],
   );
   const back = device.retired ? ["#/devices?retired", "Retired devices"] : ["#/devices", "Devices"];
   return h("div", h("a.back", { href: back[0] }, back[1]), h("h1", device.id), lead);
 }
+
+/** A word that shows only on a phone, where a list has no headings. */
+export const onPhone = (word) => h("span.on-phone", word);
 
 /** What the gateway finds doubtful about a device, such as a second shoe for one foot. */
 export const warningsOf = ({ warnings = [] }) => caveats(warnings.map((warning) => inPlainWords(warning)));

@@ -61,7 +61,7 @@ const CONTROLS = {
       const { name, label, choices, value } = setting;
       const boxes = choices.map(([one, text]) => checkbox(`${name}:${one}`, text, value.includes(one)));
       const usual = setting.default.map((one) => labelIn(setting, one)).filter(Boolean);
-      return h("div.field", h("fieldset", h("legend", label), boxes), h("small", hintOf(setting, usual.join(", "))));
+      return h("details.field", h("summary", label), h("small", hintOf(setting, usual.join(", "))), boxes);
     },
     read({ name, choices }, fields) {
       const ticked = choices.map(([one]) => one).filter((one) => fields[`${name}:${one}`]);
@@ -90,6 +90,12 @@ async function entered(form, fields) {
   return values;
 }
 
+/** A planner's refusals name two settings without the backticks by which the form finds their labels. */
+function nameSettings(error) {
+  error.message = error.message.replace(/(?<![`.]|To )\b(tolerate|k)\b/g, "`$1`");
+  throw error;
+}
+
 export async function changeSettings(device, done) {
   const { settings, form } = await get(path`dashboard/devices/${device.id}/settings`);
   const save = editor(path`v1/devices/${device.id}`, { settings });
@@ -97,7 +103,8 @@ export async function changeSettings(device, done) {
     form.filter((one) => one.advanced === advanced).map((one) => CONTROLS[one.control].draw(one));
   const isShoe = device.kind === "insole";
   const ownFigures = field("A board of your own", fileInput("figures"), "A JSON file of its power figures.");
-  const manual = "A change to how it is planned for also ends the plan that a person chose.";
+  const manual =
+    "A change of the sensors read, the figures, the planner or the fault checks also ends full sampling, or any plan that a person chose.";
   ask({
     title: `Settings of ${device.id}`,
     body: [
@@ -107,7 +114,7 @@ export async function changeSettings(device, done) {
     ],
     confirm: "Save",
     submit: async (fields) => {
-      noteIfQueued(await save({ settings: await entered(form, fields) }));
+      noteIfQueued(await save({ settings: await entered(form, fields) }).catch(nameSettings));
       done();
     },
   });

@@ -75,7 +75,7 @@ export function eventsPanel(route, filter, always = {}) {
       list,
       items.length
         ? h("ul.events", items.map(item))
-        : empty("No events", "Changes of load or gait, sensor faults and lost strides show here."),
+        : empty("No events", "Faults, lost messages and changes in what is measured show here."),
     );
   }
 

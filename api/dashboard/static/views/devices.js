@@ -2,7 +2,7 @@
 
 import { all, get, isAdmin, listen, mayChange, path, throttle } from "../api.js";
 import { badge } from "../components/alerts.js";
-import { activeAlerts, conditionOf, poll } from "../components/device-cards.js";
+import { activeAlerts, conditionOf, onPhone, poll } from "../components/device-cards.js";
 import { addDevice, linkPhone, mayBeRelayed } from "../components/device-forms.js";
 import { linkBudgetCard } from "../components/link-budget.js";
 import { action, empty, fill, h, table } from "../dom.js";
@@ -42,7 +42,7 @@ async function retiredView() {
   return [h("header.page", title, h("div.controls", search)), list];
 }
 
-const lastSeen = ({ last_seen }) => last_seen && timeAgo(last_seen, { capitalised: true });
+const lastSeen = ({ last_seen }) => last_seen && [onPhone("Seen "), timeAgo(last_seen)];
 
 export async function devicesView({ signal, search }) {
   if (search.has("retired")) return retiredView();
@@ -55,7 +55,7 @@ export async function devicesView({ signal, search }) {
       ? h("a", { href: path`#/patients/${device.patient}` }, names.get(device.patient) ?? device.patient)
       : h("span.muted", "Nobody"),
     conditionOf(device),
-    chargeOf(device) !== null && percent(chargeOf(device)),
+    chargeOf(device) !== null && [onPhone("Battery "), percent(chargeOf(device))],
     lastSeen(device),
     alerts.has(device.id) && h("div.badges", alerts.get(device.id).map(badge)),
   ];

@@ -1,7 +1,7 @@
 // The home gateways that forward to this one, or the central gateway that this one forwards to.
 
 import { all, call, getOrNull, isAdmin, path, throttle } from "../api.js";
-import { poll } from "../components/device-cards.js";
+import { onPhone, poll } from "../components/device-cards.js";
 import { ask, field, ID, input, secret, tell } from "../components/dialog.js";
 import { card, caveats, empty, facts, fill, h, table } from "../dom.js";
 import { capital, count, splitList, timeAgo } from "../format.js";
@@ -103,9 +103,9 @@ function row(gateway, done) {
       caveats(problemsOf(gateway)),
     ],
     patients.length > 0 && h("div.badges", links(patients, "patients")),
-    contact(gateway),
+    [onPhone("Last contact: "), contact(gateway)],
     backlog !== null && `${behind}${isQuiet(gateway) ? " at last contact" : ""}`,
-    orders_waiting > 0 && count(orders_waiting, "command"),
+    orders_waiting > 0 && [count(orders_waiting, "command"), onPhone(" waiting")],
     isAdmin() && buttons,
   ];
 }

@@ -77,7 +77,8 @@ export async function sensorView({ signal }, id) {
       warningsOf(sensor),
       alertList(context.alerts, load),
       main,
-      h("div.columns", commands, batteryAndLinkCard(sensor, context.link), registrationCard(sensor, context, load)),
+      commands,
+      h("div.columns", batteryAndLinkCard(sensor, context.link), registrationCard(sensor, context, load)),
       events.element,
     );
   }
