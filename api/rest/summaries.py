@@ -5,6 +5,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
+from api.exports.limits import with_every_limit
 from api.rest.access import READ_ROLES
 from api.rest.bodies import as_json
 from api.rest.dependencies import DatabaseDep, Number, PatientDep, SummarisedPatient
@@ -39,13 +40,16 @@ def list_walks(
         listing = database.queries.read(
             lambda db: summaries.walks_of_recording(db, patient.id, recording)
         )
-    return as_json(database.queries.page(listing, paging))
+    page = database.queries.page(listing, paging)
+    page.items = [with_every_limit(patient, one) for one in page.items]
+    return as_json(page)
 
 
 @router.get("/walks/{walk}", **openapi(Walk))
 def get_walk(patient: PatientDep, walk: Number, database: DatabaseDep) -> Response:
-    """Show one walk."""
-    return as_json(database.queries.read(lambda db: summaries.walk(db, patient.id, walk)))
+    """Show one walk, with what came of each limit."""
+    found = database.queries.read(lambda db: summaries.walk(db, patient.id, walk))
+    return as_json(with_every_limit(patient, found))
 
 
 @router.get("/days", **openapi(Page[Day]))
