@@ -13,9 +13,9 @@ from sqlalchemy import Connection, select
 
 from gateway.clinic.device_rules import SwapFinder, of_device
 from gateway.store import schema
-from gateway.store.clinic import alerts, assignments, occurrences, patients
+from gateway.store.clinic import alerts, assignments, patients
 from gateway.store.clinic.alerts import AlertOccurrence, Evidence, Finding
-from gateway.store.clinic.occurrences import WORSE_LEVEL, PatientOccurrence
+from gateway.store.clinic.occurrences import WORSE_LEVEL
 from gateway.store.rows import AnyRow
 from gateway.views.devices import DEVICES, DeviceView
 
@@ -136,22 +136,3 @@ def _silences(
         if now - since > limit_s and could_reconnect:
             silences[one.device] = since
     return silences
-
-
-TOO_OLD_S = math.inf
-
-
-def report(db: Connection, occurrence: PatientOccurrence, now: float) -> None:
-    """For a summariser that does not call `alert_sources` yet."""
-    from gateway.clinic import patient_alerts  # noqa: PLC0415
-
-    evidence, patient = occurrence.finding.evidence, occurrence.patient or ""
-    keys = db.scalars(select(schema.occurrences.c.key).filter_by(patient=patient).distinct()).all()
-    item = evidence.day.toordinal() if evidence.day else evidence.walk or 0
-    judged = [occurrences.Judgement(item, [occurrence], keys)]
-    altered = occurrences.replace(db, patient, "day" if evidence.day else "walk", judged, now)
-    patient_alerts.follow(db, patient, altered, now)
-
-
-def reconsider(*_: object) -> None:
-    """For the same."""

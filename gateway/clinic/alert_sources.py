@@ -13,7 +13,7 @@ from gateway.store.clinic import occurrences, stale, summaries
 from gateway.store.clinic.occurrences import Judgement, PatientOccurrence
 from gateway.store.clinic.patients import Patient
 from gateway.store.clinic.summaries import Day, Walk
-from pipelines.walks.baseline import BASELINE_DAYS
+from pipelines.walks import baseline
 
 StoredWalk = tuple[int, Walk, Sequence[PatientOccurrence]]
 """A walk's id, its summary, and what `patient_rules.of_walk` found in it."""
@@ -54,7 +54,7 @@ def store_days(db: Connection, patient: Patient, days: Sequence[Day], now: float
         this = (table.c.patient == patient.id) & (table.c.day == day.day.toordinal())
         unjudged.note(db, table, this, outcomes[day.day])
     usual = before
-    if len(before) < BASELINE_DAYS or min(outcomes) <= before[-1].day:
+    if len(before) < baseline.BASELINE_DAYS or min(outcomes) <= before[-1].day:
         usual = patient_rules.baseline_of(db, patient)
         _follow_baseline(db, patient, before, usual, now)
     judged = [
@@ -82,7 +82,7 @@ def _follow_baseline(
 ) -> None:
     """If the baseline has changed, have every day that is or was compared with it judged again."""
     old, new = ([structs.replace(day, limits=[]) for day in days] for days in (before, usual))
-    complete = [days[-1].day for days in (old, new) if len(days) == BASELINE_DAYS]
+    complete = [days[-1].day for days in (old, new) if len(days) == baseline.BASELINE_DAYS]
     if complete and old != new:
         later = schema.days.c.day >= (min(complete) + timedelta(days=1)).toordinal()
         days = db.scalars(select(schema.days.c.day).filter_by(patient=patient.id).where(later))

@@ -14,7 +14,6 @@ from itertools import accumulate
 from msgspec import structs
 from sqlalchemy import Connection, select
 
-from gateway.clinic.alert_lifecycle import report
 from gateway.clinic.limit_checks import worn_insoles
 from gateway.clinic.patient_rules import devices_of, evidence_of, level_of, limit_key, walks_on
 from gateway.clinic.watches import Insole
@@ -70,14 +69,6 @@ class DayJudge:
         self._now = now
         self._limits = list(daily(patient.limits, patient.sites))
         self._insoles = worn_insoles(db, [patient.id])[patient.id] if self._limits else []
-
-    def judged(self, day: Day) -> Day:
-        return structs.replace(day, limits=[*day.limits, *self.outcomes(day)])
-
-    def alert(self, days: Sequence[Day]) -> None:
-        for day in days:
-            for found in self.occurrences(day.day, self.outcomes(day)):
-                report(self._db, found, self._now)
 
     def outcomes(self, day: Day) -> list[LimitOutcome]:
         """Return what came of each daily limit."""

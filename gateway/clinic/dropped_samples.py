@@ -8,7 +8,6 @@ from msgspec import structs
 from sqlalchemy import Connection
 
 from gateway.store.clinic import summaries
-from gateway.store.clinic.patients import Patient
 from gateway.store.clinic.summaries import Walk
 from pipelines.gait.layout import STANDARD_REGIONS
 from pipelines.gait.metrics import FORCE
@@ -36,14 +35,6 @@ def with_kept_figures(db: Connection, patient: str, walk: Walk) -> Walk:
             limits = [_outcome(one, walk, old) if one.foot in kept else one for one in walk.limits]
             walk = structs.replace(walk, feet=feet, symmetry=symmetry_of(feet), limits=limits)
     return walk
-
-
-def still_judged(patient: Patient, walk: Walk) -> Patient:
-    """Return the patient with only those limits on which the walk's strides can still be judged."""
-    if not _lacks_samples(walk):
-        return patient
-    limits = tuple(limit for limit in patient.limits if not _is_derived(limit.metric))
-    return structs.replace(patient, limits=limits, prescriptions=())
 
 
 def _lacks_samples(walk: Walk) -> bool:

@@ -156,11 +156,3 @@ def _changed(day: Day, change: baseline.DayChange, way: str) -> Finding:
             day=day.day,
         ),
     )
-
-
-def of_days(
-    db: Connection, patient: Patient, days: Sequence[Day], _now: float
-) -> Iterator[PatientOccurrence]:
-    """For a summariser that does not call `alert_sources` yet."""
-    for day in days:
-        yield from of_day(db, patient, day, baseline_of(db, patient))
