@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from sqlalchemy import delete, func, select
 
-from gateway.clinic import aiming, site_changes, weight_changes
+from gateway.clinic import aiming, limit_changes
 from gateway.control.controller import Controller
 from gateway.control.insole.controller import InsoleController
 from gateway.control.kinds import KINDS
@@ -13,28 +13,20 @@ from gateway.errors import ConflictError, NotFoundError
 from gateway.ingest.transaction import Transaction
 from gateway.protocol.upstream import VerdictAction
 from gateway.store import schema
-from gateway.store.clinic import assignments, erasure, patients, stale
+from gateway.store.clinic import assignments, episodes, erasure, patients, stale
 from gateway.store.clinic.assignments import Assignment
 from gateway.store.clinic.patients import Patient
 from gateway.store.upstream import gateways, outbox
 from pipelines.errors import InputError
-
-RECHECKED_S = 86400.0
-"""A new limit or baseline also applies to the walks of this long before it."""
 
 
 def change(tx: Transaction, patient: str, changed: Callable[[Patient], Patient]) -> None:
     """Change a patient's settings, and mark the summaries that depend on them stale."""
     old = patients.get(tx.db, patient)
     patients.change(tx.db, new := changed(old), tx.now)
-    if new.limits != old.limits:
-        stale.mark(tx.db, stale.of_walks(tx.db, patient, tx.now - RECHECKED_S, tx.now), tx.now)
-    site_changes.follow(tx.db, old, new, tx.now)
-    weight_changes.follow(tx.db, old, new, tx.now)
+    limit_changes.follow(tx.db, old, new, tx.now)
     if (new.limits, new.sites) != (old.limits, old.sites):
         aiming.aim_shoes(tx, patient)
-    if (new.limits, new.baseline_from) != (old.limits, old.baseline_from):
-        stale.mark(tx.db, stale.days(new, tx.now - RECHECKED_S, tx.now), tx.now)
     if new.timezone != old.timezone:
         days = tx.db.scalars(select(schema.days.c.day).filter_by(patient=patient)).all()
         near = {stale.StaleMark(patient, "day", day + off) for day in days for off in range(-2, 3)}
@@ -140,6 +132,9 @@ def mark_wearing_stale(tx: Transaction, device: str, wearing: int, patient: Pati
     """Mark all that a device sent in one wearing, so that it is summarised for a patient."""
     strides, wear = schema.strides.c, schema.wear.c
     marks = stale.of_strides(tx.db, strides.device == device, strides.wearing == wearing)
+    if patient.sustained_limits:
+        frames = schema.frames.c
+        marks |= episodes.marks_for(tx.db, patient.id, frames.device == device)
     reported = select(func.min(wear.since), func.max(wear.until))
     since, until = tx.db.execute(reported.filter_by(device=device, wearing=wearing)).one()
     stale.mark(tx.db, marks | (stale.days(patient, since, until) if until else set()), tx.now)
