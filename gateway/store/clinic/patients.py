@@ -12,6 +12,7 @@ from sqlalchemy import Connection, insert, select, update
 
 from gateway.errors import ConflictError, NotFoundError
 from gateway.store import feed, schema
+from gateway.store.clinic.identifiers import HospitalIdentifier
 from gateway.store.rows import AnyRow, as_text, utc
 from gateway.store.selects import Listing
 from gateway.tokens import Name
@@ -46,6 +47,7 @@ class Patient(Struct, frozen=True, kw_only=True):
     sustained_limits: Annotated[
         tuple[SustainedLimit, ...], Meta(max_length=MOST_SUSTAINED_LIMITS)
     ] = ()
+    identifier: HospitalIdentifier | None = None
 
     def __post_init__(self) -> None:
         if not self.name.strip():

@@ -5,6 +5,7 @@ import { h, toast } from "../dom.js";
 import { editor } from "../edits.js";
 import { ask, field, ID, input, numberOrNull, select } from "./dialog.js";
 import { fieldError } from "./field-errors.js";
+import { identifierFields, withIdentifier } from "./identifier.js";
 
 function zoneField(chosen) {
   const zones = [...new Set([chosen, "UTC", ...Intl.supportedValuesOf("timeZone")])];
@@ -18,10 +19,11 @@ export function addPatient() {
       field("Name", input("name", { required: true, maxlength: 200 })),
       field("ID", input("id", ID), "It appears in links, exports and webhooks, so leave the name out of it."),
       zoneField(Intl.DateTimeFormat().resolvedOptions().timeZone),
+      identifierFields(null),
     ],
     confirm: "Add patient",
     submit: async (fields) => {
-      await call("POST", "v1/patients", fields).catch((error) => {
+      await call("POST", "v1/patients", withIdentifier(fields)).catch((error) => {
         throw error.status === 409 ? fieldError("id", error.message) : error;
       });
       location.hash = path`#/patients/${fields.id}`;
@@ -51,12 +53,13 @@ export function editPatient(patient, done) {
         input("baseline_from", { type: "date", value: patient.baseline_from }),
         "Days are compared with the first seven from this date. Empty means from the start.",
       ),
+      identifierFields(patient.identifier),
       isAdmin() && h("p", erase),
     ],
     confirm: "Save",
     submit: (fields) =>
       save({
-        ...fields,
+        ...withIdentifier(fields),
         silent_hours: numberOrNull(fields.silent_hours),
         baseline_from: fields.baseline_from || null,
       }).then(done),
