@@ -117,7 +117,7 @@ def test_a_report_prints_on_one_page(browser, gateway, paper):
 def test_a_devices_page_shows_its_plan_and_each_commands_progress(visit, gateway):
     shoe = HttpShoe(gateway, register(gateway))
     page = visit(gateway, f"/devices/{shoe.id}")
-    expect(page.get_by_text("Calibrating: 0 of 5 strides")).to_be_visible()
+    expect(page.get_by_text("its first 5 strides calibrate it")).to_be_visible()
     shoe.calibrate()
     expect(page.get_by_text("Plan 1 takes")).to_be_visible()
     press(page, "Next 10 strides in full")
