@@ -2,6 +2,7 @@
 
 import { all, get, listen, mayChange, path, session, throttle } from "../api.js";
 import { activityPanel } from "../components/activity.js";
+import { alertHistory } from "../components/alert-history.js";
 import { alertList } from "../components/alerts.js";
 import { bandPanel } from "../components/band.js";
 import { conditionOf } from "../components/device-cards.js";
@@ -86,6 +87,7 @@ export async function patientView({ signal, search }, id) {
   const route = path`v1/patients/${id}`;
   const [head, alerts, side] = [h("header.page"), h("div.contents"), h("div.stack")];
   const sources = h("div.contents");
+  const history = alertHistory(id);
   const events = eventsPanel(`${route}/events`, { kind: NOTABLE });
   let patient = await get(route);
   const summary = summaryPanel(() => patient, search);
@@ -113,7 +115,7 @@ export async function patientView({ signal, search }, id) {
     const withSole = async (device) => [device, await get(path`dashboard/devices/${device.id}/sole`)];
     const changed = await Promise.all(devices.filter((device) => device.load_changes?.length).map(withSole));
     const episodes = await episodesCard(found);
-    await events.load(found.timezone);
+    await Promise.all([events.load(found.timezone), history.load(found.timezone)]);
     patient = found;
     fill(
       head,
@@ -164,7 +166,7 @@ export async function patientView({ signal, search }, id) {
       walking,
       activity.element,
       waveforms.element,
-      h("div.columns", side, h("div.stack", sources, events.element)),
+      h("div.columns", side, h("div.stack", sources, history.element, events.element)),
     ),
   ];
 }

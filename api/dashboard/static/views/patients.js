@@ -4,7 +4,7 @@ import { all, listen, mayChange, path, throttle } from "../api.js";
 import { badge } from "../components/alerts.js";
 import { stepStrip } from "../components/chart.js";
 import { traceFile } from "../components/copies.js";
-import { uncheckedBadge, uncheckedOf, uncheckedText } from "../components/limits.js";
+import { calmText, uncheckedBadge, uncheckedOf, uncheckedText, unjudgedText } from "../components/limits.js";
 import { addPatient } from "../components/patient-forms.js";
 import { empty, fill, h } from "../dom.js";
 import { count, timeAgo } from "../format.js";
@@ -23,7 +23,7 @@ function why(patient) {
     const [{ limits, reason }] = unchecked.why;
     return h("div.why", uncheckedBadge(), h("div", h("b", unchecked.title), h("p", `${limits}: ${reason}`)));
   }
-  if (!first) return h("div.why", h("span.muted", devices.length || last_walk ? "No alerts" : "No device yet"));
+  if (!first) return h("div.why", h("span.muted", devices.length || last_walk ? calmText(patient) : "No device yet"));
   const more =
     rest.length > 0 &&
     h(
@@ -34,7 +34,7 @@ function why(patient) {
         .join(" · ")}`,
       rest.length > 2 && ` · ${rest.length - 2} more`,
     );
-  const also = unchecked && h("small.unmet", `${unchecked.title}.`);
+  const also = (unchecked || unjudgedText(patient)) && h("small.unmet", `${unchecked.title ?? unjudgedText(patient)}.`);
   return h("div.why", badge(first), h("div", h("b", first.title), h("p", first.reason), more, also));
 }
 
