@@ -4,7 +4,14 @@ from collections.abc import Callable
 
 from sqlalchemy import delete, func, select
 
-from gateway.clinic import aiming, limit_changes, site_changes, upload_changes, weight_changes
+from gateway.clinic import (
+    aiming,
+    limit_changes,
+    scopes,
+    site_changes,
+    upload_changes,
+    weight_changes,
+)
 from gateway.control.controller import Controller
 from gateway.control.insole.controller import InsoleController
 from gateway.control.kinds import KINDS
@@ -12,11 +19,11 @@ from gateway.control.outcome import Outcome
 from gateway.errors import ConflictError, NotFoundError
 from gateway.ingest.transaction import Transaction
 from gateway.protocol.upstream import VerdictAction
-from gateway.store import schema
-from gateway.store.clinic import assignments, episodes, erasure, patients, stale
+from gateway.store import ledger, schema
+from gateway.store.clinic import assignments, episodes, erasure, patients, stale, unconfirmed
 from gateway.store.clinic.assignments import Assignment
 from gateway.store.clinic.patients import Patient
-from gateway.store.upstream import gateways, outbox
+from gateway.store.upstream import gateways, notices, outbox
 from pipelines.errors import InputError
 
 
@@ -51,6 +58,7 @@ def assign(
     assignment = assignments.present(tx.db, device)
     if assignment and assignment.patient == patient:
         assignments.set_until(tx.db, assignment, until, tx.now)
+        _record_wearer(tx, device)
         return
     if assignment and adopt:
         raise ConflictError(
@@ -61,6 +69,7 @@ def assign(
     elif not adopt and (controller.packets or controller.wearing):
         tx.decide(device, lambda one: one.hand_over(tx.now))
     assignments.add(tx.db, device, controller.wearing, patient, tx.now, until)
+    _record_wearer(tx, device)
     aiming.aim_shoes(tx, patient)
     if adopt:
         mark_wearing_stale(tx, device, controller.wearing, patients.get(tx.db, patient))
@@ -72,6 +81,23 @@ def release(tx: Transaction, device: str, moment: float | None = None) -> None:
     if assignments.present(tx.db, device):
         assignments.end(tx.db, device, moment or tx.now)
         tx.decide(device, lambda controller: controller.hand_over(moment or tx.now))
+        _record_wearer(tx, device)
+
+
+def _record_wearer(tx: Transaction, device: str) -> None:
+    """Put in the ledger who has a device now, which thereby needs no confirming."""
+    wearing = tx.controllers[device].state.wearers.current
+    present = assignments.present(tx.db, device)
+    entry = ledger.WearerChanged(
+        device=ledger.device_reference(tx.db, device),
+        wearing=wearing.number,
+        since=wearing.since,
+        patient=ledger.patient_reference(tx.db, present.patient) if present else None,
+        until=present.until.timestamp() if present and present.until else None,
+    )
+    ledger.record(tx.db, entry, tx.now)
+    unconfirmed.drop(tx.db, device, wearing.number)
+    unconfirmed.drop_empty(tx.db, device, wearing.number)
 
 
 def release_overdue(tx: Transaction) -> None:
@@ -100,7 +126,7 @@ def erase(
     The gateway that the request came from, a named home or the central one, is not told.
     """
     patients.get(tx.db, patient)
-    for assignment in assignments.of(patient).all(tx.db):
+    for assignment in (worn := assignments.of(patient).all(tx.db)):
         if not assignment.ended and gateways.home_of(tx.db, assignment.device):
             assignments.end(tx.db, assignment.device, tx.now)
         elif not assignment.ended:
@@ -110,6 +136,11 @@ def erase(
     if not from_central:
         outbox.note(tx.db, "erased_patient", detail=patient)
     gateways.queue_erasure(tx.db, patient, tx.now, but=from_home)
+    scopes.forget(tx, patient)
+    reference = ledger.patient_reference(tx.db, patient)
+    ledger.record(tx.db, ledger.PatientErased(reference, notices.waiting(tx.db, patient)), tx.now)
+    for assignment in worn:  # For a backup that has the device, but not yet the patient.
+        ledger.record_erasure(tx.db, assignment.device, assignment.wearing, tx.now)
     erasure.mark_patient(tx.db, patient, tx.now)
 
 
@@ -122,6 +153,8 @@ def erase_recording(tx: Transaction, patient: str, recording: int) -> None:
     stale.mark(tx.db, stale.of_strides(tx.db, its), tx.now)
     for assignment in assignments.ALL.where(its).all(tx.db):
         outbox.note(tx.db, "erased_wearing", assignment.device, assignment.wearing)
+    erased = ledger.RecordingErased(ledger.recording_reference(tx.db, recording))
+    ledger.record(tx.db, erased, tx.now)
     erasure.mark_recording(tx.db, recording)
 
 
