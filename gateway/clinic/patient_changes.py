@@ -4,14 +4,7 @@ from collections.abc import Callable
 
 from sqlalchemy import delete, func, select
 
-from gateway.clinic import (
-    aiming,
-    limit_changes,
-    scopes,
-    site_changes,
-    upload_changes,
-    weight_changes,
-)
+from gateway.clinic import aiming, limit_changes, scopes, upload_changes
 from gateway.control.controller import Controller
 from gateway.control.insole.controller import InsoleController
 from gateway.control.kinds import KINDS
@@ -32,10 +25,6 @@ def change(tx: Transaction, patient: str, changed: Callable[[Patient], Patient])
     old = patients.get(tx.db, patient)
     patients.change(tx.db, new := changed(old), tx.now)
     limit_changes.follow(tx.db, old, new, tx.now)
-    if new.limits != old.limits:
-        stale.mark(tx.db, stale.of_walks(tx.db, patient, tx.now - RECHECKED_S, tx.now), tx.now)
-    site_changes.follow(tx.db, old, new, tx.now)
-    weight_changes.follow(tx.db, old, new, tx.now)
     upload_changes.follow_zone(tx, old, new)
     if (new.limits, new.sites) != (old.limits, old.sites):
         aiming.aim_shoes(tx, patient)
