@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 import jinja2
 
-from api.exports.report_findings import ReportLine, alert_lines, limit_lines
+from api.exports.report_findings import ReportLine, findings_of
 from gateway.clinic.limit_checks import LimitCheck
 from gateway.store.clinic.alerts import Alert
 from gateway.store.clinic.patients import Patient
@@ -115,10 +115,7 @@ def of_walk(
     facts = {"Patient": patient.id, "Walk": began + " or earlier" * walk.time_uncertain}
     facts |= {"Label": walk.label} if walk.label else {}
     notes = [_UNCERTAIN] * walk.time_uncertain
-    findings = {
-        "Limits": limit_lines(patient, walk, checks, sustained),
-        "Alerts": alert_lines(patient, alerts),
-    }
+    findings = findings_of(patient, walk, checks, sustained, alerts)
     return page(patient.name, facts, walk, layouts, notes, patient.sites, "walk", findings)
 
 
@@ -133,8 +130,5 @@ def of_day(
     facts = {"Patient": patient.id, "Day": f"{day.day.day} {day.day:%B %Y}, {patient.timezone}"}
     facts |= {"Labels": ", ".join(day.labels)} if day.labels else {}
     notes = [_DAY_UNCERTAIN] * day.time_uncertain
-    findings = {
-        "Limits": limit_lines(patient, day, checks, sustained),
-        "Alerts": alert_lines(patient, alerts),
-    }
+    findings = findings_of(patient, day, checks, sustained, alerts)
     return page(patient.name, facts, day, layouts, notes, patient.sites, "day", findings)

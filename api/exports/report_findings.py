@@ -1,9 +1,8 @@
-"""What a report says under Limits and Alerts."""
+"""What a report says of limits and alerts."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from datetime import timedelta
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 from api.exports import limits
 from gateway.clinic.limit_checks import LimitCheck
@@ -24,20 +23,25 @@ class ReportLine(NamedTuple):
     grave: bool = False
 
 
-def limit_lines(
-    patient: Patient, summary: Walk | Day, checks: Sequence[LimitCheck], sustained: Iterable[str]
-) -> list[ReportLine]:
-    """Return what came of each limit, and name those that a walk or day gets no verdict on."""
-    notes = limits.notes_of(patient, summary, checks)
-    others = dict.fromkeys(
-        check.title
-        for check in checks
-        if (check.kind == "day" and isinstance(summary, Walk))
-        or (check.limit is None and check.checked)
-    )
-    lines = [ReportLine(note, note.startswith(HEADINGS["past"])) for note in notes]
-    lines += [ReportLine(f"Also set: {'; '.join(others)}.")] if others else []
-    return (lines or [ReportLine("No limit is set.")]) + [ReportLine(one) for one in sustained]
+def findings_of(
+    patient: Patient,
+    summary: Walk | Day,
+    checks: Iterable[LimitCheck],
+    sustained: Iterable[str],
+    found: Iterable[Alert],
+) -> dict[str, list[ReportLine]]:
+    """Return the lines under each heading: what is set, what came of it, and the alerts."""
+    day = patient.day_of(summary.start.timestamp()) if isinstance(summary, Walk) else summary.day
+    those_set = "; ".join(limits.limits_of(patient, day)) or "No limit is set"
+    notes = [*limits.notes_of(patient, summary, checks), *sustained]
+    if isinstance(summary, Walk) and any(limit.daily for limit in patient.limits):
+        notes.append("Limits on a day's total are judged in the day's report.")
+    findings = {
+        "Limits": [ReportLine(f"{those_set}.")],
+        "Result": [ReportLine(note, note.startswith(HEADINGS["past"])) for note in notes],
+        "Alerts": _alert_lines(patient, found),
+    }
+    return {heading: lines for heading, lines in findings.items() if lines}
 
 
 def alerts_for(queries: Queries, patient: Patient, summary: Walk | Day) -> list[Alert]:
@@ -46,23 +50,11 @@ def alerts_for(queries: Queries, patient: Patient, summary: Walk | Day) -> list[
         since, until = summary.start.timestamp(), summary.end.timestamp()
     else:
         since, until = (patient.midnight(summary.day + timedelta(days=more)) for more in (0, 1))
-    return [
-        alert
-        for alert in queries.read(alerts.of([patient.id]).all)
-        if alert.state != "ended"
-        or (alert.first.timestamp() <= until and alert.last.timestamp() >= since)
-    ]
+    return queries.read(alerts.concerning(patient.id, since, until).all)
 
 
-def alert_lines(patient: Patient, found: Iterable[Alert]) -> list[ReportLine]:
-    """Return the open alerts first. Clinicians' notes stay out, as a patient may get the page."""
-    zone = ZoneInfo(patient.timezone)
-    ordered = sorted(found, key=lambda one: (one.state != "open", one.state == "ended"))
-    lines = []
-    for alert in ordered[:MOST_ALERTS]:
-        began = alert.first.astimezone(zone)
-        said = f"{alert.title}. Began {began.day} {began:%B %Y}; {alert.state}."
-        lines.append(ReportLine(said, alert.state == "open"))
-    if rest := len(ordered) - len(lines):
-        lines.append(ReportLine(f"And {rest} more, which the patient's page lists."))
-    return lines or [ReportLine("None stands, and none held at that time.")]
+def _alert_lines(patient: Patient, found: Iterable[Alert]) -> list[ReportLine]:
+    notes = limits.alert_notes(patient, found)
+    if len(notes) > MOST_ALERTS:
+        notes[MOST_ALERTS:] = [f"And {len(notes) - MOST_ALERTS} more, on the patient's page."]
+    return [ReportLine(note) for note in notes or ["None stands, and none held at that time."]]

@@ -8,12 +8,13 @@ import { h } from "../dom.js";
  */
 export function printedPage(title, srcdoc) {
   const paper = h("div.paper");
+  const sheet = paper.attachShadow({ mode: "closed" }); // It keeps the two style sheets apart.
   const onload = () => {
     const page = frame.contentDocument.documentElement;
     new ResizeObserver(() => (frame.style.height = `${page.offsetHeight + 1}px`)).observe(page);
     const copy = page.cloneNode(true);
     for (const meta of copy.querySelectorAll("meta, title")) meta.remove();
-    (paper.shadowRoot ?? paper.attachShadow({ mode: "open" })).replaceChildren(copy);
+    sheet.replaceChildren(copy);
   };
   const frame = h("iframe.report", { title, sandbox: "allow-same-origin", srcdoc, onload });
   return { frame: [frame, paper], print: h("button.primary", { onclick: () => print() }, "Print") };
