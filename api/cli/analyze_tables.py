@@ -1,6 +1,5 @@
 """The tables of `solebase analyze`, for a terminal and for a spreadsheet."""
 
-import csv
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from statistics import fmean
@@ -10,6 +9,7 @@ import numpy as np
 
 from api.cli.limits import print_loads
 from api.cli.output import console, number, printable, table
+from api.exports.cells import line
 from pipelines.gait.layout import FEET, Foot, Layout
 from pipelines.gait.metrics import FORCE, calculator_for, unit_of
 from pipelines.gait.stride import Stride
@@ -104,16 +104,13 @@ def write_strides(results: Sequence[Analysed], path: Path) -> None:
         *(n for n in every if n not in stored),
     ]
     with replacing(path) as file:
-        rows = csv.writer(file)
-        rows.writerow(["file", "foot", "start_s", "unit", "flags", *columns])
+        file.write(line(["file", "foot", "start_s", "unit", "flags", *columns]))
         for result in results:
-            name = printable(result.file)
-            name = f"'{name}" if name.lstrip().startswith(tuple("=+-@")) else name  # No formula.
             for stride, reason in zip(result.strides, reasons_of(result.strides), strict=True):
                 marks = {mark: str(holds).lower() for mark, holds in steadiness(reason).items()}
                 cells = (marks.get(column) or _value(stride, column) for column in columns)
-                flags = " ".join(stride.flags)
-                rows.writerow([name, stride.foot, stride.start_s, stride.unit, flags, *cells])
+                own = result.file, stride.foot, stride.start_s, stride.unit, " ".join(stride.flags)
+                file.write(line([*own, *cells]))
 
 
 def _print_strides(result: Analysed, title: str) -> None:

@@ -1,17 +1,14 @@
-"""CSV in which text stays text in a spreadsheet."""
+"""The CSV downloads: their columns, and their rows."""
 
 import codecs
-import csv
-import io
-import re
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import datetime
 from itertools import islice
 from typing import NamedTuple, Self
 
 from msgspec import structs
 
 from api.exports import limits
+from api.exports.cells import line
 from gateway.clinic.overview import PatientView
 from gateway.control.insole.device import Device
 from gateway.store.clinic.alerts import Alert
@@ -31,9 +28,6 @@ from pipelines.walks.summary import RHYTHM, TIMES, Summary
 
 Row = dict[str, object]
 
-_FORMULA = re.compile(r"[\s\ufeff]*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
-_WHOLE_NUMBER = re.compile(r"0|[1-9][0-9]{0,10}")
-_NUMBER_OR_DATE = re.compile(r"\s*[.,]?[0-9][0-9.,/:eE+% -]*")
 _ROWS_AT_ONCE = 500
 
 _STRIDE = ("device", "id", "time", "time_uncertain", "foot", "source", "samples", "unit", "flags")
@@ -62,32 +56,14 @@ class MetricColumns(NamedTuple):
         return cls(list(stored), [name for name in dict.fromkeys(every) if name not in stored])
 
 
-def cell(value: object) -> object:
-    """An apostrophe guards text that would run as a formula, or change into a number or a date."""
-    match value:
-        case bool():
-            return str(value).lower()
-        case datetime():
-            return value.isoformat(timespec="milliseconds").replace("+00:00", "Z")
-        case list() | tuple():
-            return cell(" ".join(map(str, value)))
-        case str() if _FORMULA.match(value) or (
-            _NUMBER_OR_DATE.fullmatch(value) and not _WHOLE_NUMBER.fullmatch(value)
-        ):
-            return f"'{value}"
-    return value
-
-
 def as_csv(columns: Sequence[str], rows: Iterable[Row]) -> Iterator[bytes]:
     """Yield a table in pieces. Excel needs the byte-order mark to see UTF-8."""
     yield codecs.BOM_UTF8
-    lines = ([cell(row.get(column)) for column in columns] for row in rows)
-    part: list[list[object]] = [list(columns)]
+    lines = (line(map(row.get, columns)) for row in rows)
+    part = line(columns)
     while part:
-        text = io.StringIO()
-        csv.writer(text).writerows(part)
-        yield text.getvalue().encode(errors="replace")
-        part = list(islice(lines, _ROWS_AT_ONCE))
+        yield part.encode(errors="replace")
+        part = "".join(islice(lines, _ROWS_AT_ONCE))
 
 
 def of_strides(
@@ -120,9 +96,12 @@ def _of_both_feet(metrics: Sequence[str], *described: str) -> list[str]:
 def of_patients(patients: Iterable[PatientView]) -> Iterator[bytes]:
     def row(patient: PatientView) -> Row:
         unchecked = " ".join(limits.unchecked(patient.limit_checks))
-        return structs.asdict(patient) | {"limits_not_checked": unchecked}
+        theirs = {f"identifier_{name}": getattr(patient.identifier, name, None) for name in parts}
+        return structs.asdict(patient) | {"limits_not_checked": unchecked} | theirs
 
-    return as_csv([*PATIENT, "limits_not_checked"], map(row, patients))
+    parts = "system", "value"
+    columns = [*PATIENT, "limits_not_checked", *(f"identifier_{name}" for name in parts)]
+    return as_csv(columns, map(row, patients))
 
 
 def of_alerts(alerts: Iterable[Alert]) -> Iterator[bytes]:

@@ -1,36 +1,11 @@
 import csv
 import io
 
-import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-
-from api.exports.tables import as_csv, cell
 from tests.shoes import admit, walked
 
 
 def rows(content):
     return list(csv.DictReader(io.StringIO(content.decode("utf-8-sig"), newline="")))
-
-
-@pytest.mark.parametrize(
-    "text", ["=1+1", " =cmd()", "+1", "-2+3", "@SUM(A1)", "\tx", "007", "1e5", "3-4", "1" * 16]
-)
-def test_text_that_a_spreadsheet_would_change_is_guarded(text):
-    assert cell(text) == f"'{text}"
-
-
-@pytest.mark.parametrize("value", [-2.5, "Zoë", "p-1", "12345", "a=b", None])
-def test_numbers_and_plain_text_are_left_alone(value):
-    assert cell(value) == value
-
-
-@given(st.lists(st.text(st.characters(codec="utf-8", exclude_characters="\0")), max_size=5))
-def test_any_text_stays_one_cell_and_never_begins_a_formula(texts):
-    read = rows(b"".join(as_csv(["a", "b"], ({"a": text, "b": 1} for text in texts))))
-    for row, text in zip(read, texts, strict=True):
-        assert (row["a"] in (text, f"'{text}"), row["b"]) == (True, "1")
-        assert not row["a"].lstrip().startswith(("=", "+", "-", "@"))
 
 
 def test_the_downloads_hold_what_the_lists_do(gateway):
