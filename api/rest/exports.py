@@ -1,16 +1,13 @@
-"""Files to download: CSV, a patient's whole record, FHIR, and the report of a walk."""
+"""Files to download: CSV, a patient's whole record, and the report of a walk."""
 
 from collections.abc import Iterator
 from datetime import date
 from functools import partial
-from itertools import islice
-from typing import Any, Literal
 
-import msgspec
 from fastapi import APIRouter, Response
 from fastapi.responses import StreamingResponse
 
-from api.exports import codes, fhir, record, report, tables
+from api.exports import record, report, tables
 from api.exports.report_findings import alerts_for
 from api.exports.sustained import sustained_notes_on
 from api.rest.access import READ_ROLES, CurrentPrincipal
@@ -20,21 +17,16 @@ from api.rest.openapi import openapi
 from api.rest.paging import PatientPeriodDep, PeriodDep
 from gateway.clinic.limit_checks import checks_of
 from gateway.clinic.overview import views_of
-from gateway.store.clinic import episodes, patients, summaries
-from gateway.store.selects import Listing
+from gateway.store.clinic import patients, summaries
 from gateway.views.paging import every
 from gateway.views.patient_data import layouts_of, patient_strides, shoes_of, sites_on
 from gateway.views.steadiness import with_reasons
-from pipelines.errors import InputError
-
-MOST_IN_A_BUNDLE = 400
 
 router = APIRouter(
     prefix="/v1", tags=["Exports"], dependencies=READ_ROLES, default_response_class=Response
 )
 
 CSV = "text/csv; charset=utf-8"
-_FHIR = "application/fhir+json"
 
 
 @router.get("/patients.csv", **openapi())
@@ -102,32 +94,6 @@ def export_patient(patient: SummarisedPatient, database: DatabaseDep) -> Respons
     """Download all that is kept of a patient, down to the raw packets, as one JSON document."""
     document = record.whole(database.queries, patient, database.now())
     return download(document, f"{patient.id}.json", "application/json")
-
-
-@router.get("/patients/{patient}/fhir", **openapi())
-def export_fhir(
-    patient: SummarisedPatient,
-    database: DatabaseDep,
-    period: PatientPeriodDep,
-    per: Literal["day", "walk"] = "day",
-) -> Response:
-    """Give a FHIR R4 Bundle of the Patient, the Devices, and Observations for each day or walk."""
-    listing: Listing[Any] = (
-        summaries.days(patient.id) if per == "day" else summaries.walks(patient.id)
-    )
-    found = list(islice(database.queries.every(listing, period), MOST_IN_A_BUNDLE + 1))
-    if len(found) > MOST_IN_A_BUNDLE:
-        raise InputError(f"A Bundle holds {MOST_IN_A_BUNDLE} {per}s. Give `since` and `until`.")
-    shoes = shoes_of(database.queries, patient.id)
-    sustained = database.queries.every(episodes.listing(patient.id), period)
-    bundle = fhir.bundle(patient, shoes, found, database.now(), sustained)
-    return Response(msgspec.json.encode(bundle), media_type=_FHIR)
-
-
-@router.get("/fhir/CodeSystem/gait", **openapi())
-async def get_code_system() -> Response:
-    """Give the CodeSystem of the figures that have no LOINC or SNOMED code."""
-    return Response(msgspec.json.encode(codes.code_system()), media_type=_FHIR)
 
 
 @router.get("/patients/{patient}/walks/{walk}/report", **openapi())

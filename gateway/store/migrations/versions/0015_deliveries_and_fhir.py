@@ -20,10 +20,11 @@ def upgrade() -> None:
         "fhir_pushes",
         sa.Column("subject", sa.Text, primary_key=True),
         sa.Column("day", sa.BigInteger, primary_key=True, autoincrement=False),
-        *(sa.Column(name, sa.Text, nullable=False) for name in ("source", "digest")),
+        sa.Column("source", sa.Text, nullable=False),
         sa.Column("pushed_at", sa.Double),
         sa.Column("resources", sa.Text, nullable=False),
     )
+    op.create_index("fhir_pushes_by_day", "fhir_pushes", ["day"])
     named = sa.text("INSERT INTO settings (name, value) VALUES ('fhir_namespace', :value)")
     op.execute(named.bindparams(value=str(uuid4())))
 
@@ -38,7 +39,9 @@ def _widen_deliveries() -> None:
     op.add_column("deliveries", sa.Column("attempted_at", sa.Double))
     op.execute("UPDATE deliveries SET kind = 'webhook', destination = CAST(webhook AS TEXT)")
     with op.batch_alter_table("deliveries", table_kwargs={"sqlite_autoincrement": True}) as table:
-        table.alter_column("webhook", nullable=True)
+        table.drop_column("webhook")
+        table.alter_column("kind", nullable=False)
+        table.alter_column("destination", nullable=False)
         table.alter_column("alert", nullable=True)
     op.create_index("deliveries_by_destination", "deliveries", ["kind", "destination", "next_at"])
     if last is not None:
