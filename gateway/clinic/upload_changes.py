@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from gateway.clinic import upload_times
+from gateway.clinic import patient_alerts, upload_times
 from gateway.clinic.upload_duplicates import FootOutline, duplicates_of
 from gateway.errors import ConflictError
 from gateway.ingest.transaction import Transaction
@@ -46,6 +46,7 @@ def move(tx: Transaction, patient: str, recording: int, to: str) -> Upload:
     ledger.record_move(tx.db, recording, to, tx.now)
     upload_times.shift(tx, to, upload, moved)
     _mark_stale(tx, to, moved)
+    patient_alerts.forget_erased(tx.db, patient, tx.now)
     for device in upload.devices:  # A central gateway erases it, and then takes it anew.
         outbox.note(tx.db, "erased_wearing", device, 0)
         outbox.enter_again(tx.db, device, tx.writer.version)

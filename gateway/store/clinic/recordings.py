@@ -80,11 +80,15 @@ def set_digest(db: Connection, upload: Upload, digest: str) -> None:
 
 
 def give_to(db: Connection, patient: str, upload: Upload, now: float) -> None:
-    """Make a recording another patient's, with the labels that are pinned to its strides."""
+    """Make a recording another patient's, with the labels that are pinned to its strides.
+
+    Its episodes go, since they were found by the other patient's limits.
+    """
     put(db, patient, upload, now)
     db.execute(update(_assignments).filter_by(recording=upload.id).values(patient=patient))
     pinned = update(schema.labels).where(schema.labels.c.device.in_(upload.devices))
     db.execute(pinned.values(patient=patient))
+    db.execute(delete(schema.episodes).where(schema.episodes.c.device.in_(upload.devices)))
 
 
 def absorb(db: Connection, upload: Upload, other: Upload) -> None:
