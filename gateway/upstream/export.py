@@ -61,11 +61,16 @@ def _add_urgent(db: Connection, pending: PendingSync) -> None:
 
 
 def _add_patients(db: Connection, pending: PendingSync, known: Digests) -> None:
-    """A new patient under an erased id waits until the erasure has been synced."""
+    """A new patient under an erased id waits until the erasure has been synced.
+
+    A recording's labels are sent again once it has arrived: a moved one is first erased there.
+    """
     marks = labels.of_everyone(db)
+    under_way = outbox.recordings_under_way(db)
     for row in db.execute(select(schema.patients).filter_by(erased=False)):
         if row.id not in pending.request.erased_patients:
-            content = msgspec.msgpack.encode([row.record, marks.get(row.id)])
+            waiting = [mark.device in under_way for mark in marks.get(row.id, ())]
+            content = msgspec.msgpack.encode([row.record, marks.get(row.id), waiting])
             pending.digests["patient", row.id] = digest = _digest(content)
             if digest != known.get(("patient", row.id)):
                 pending.request.patients[row.id] = row.record
