@@ -336,8 +336,8 @@ def drop_figures(db: Connection, number: int, kept: Collection[str], now: float)
     db.execute(update(_alerts).filter_by(number=number).values(values))
     feed.append(db, "alert", now, patient=row.patient, item=number)
     data = _for_delivery(get(db, number))
-    to_webhooks = select(_deliveries).filter_by(alert=number)
-    for delivery in db.execute(to_webhooks.where(_deliveries.c.webhook.is_not(None))).all():
+    to_webhooks = select(_deliveries).filter_by(alert=number, kind="webhook")
+    for delivery in db.execute(to_webhooks).all():
         body = as_text(msgspec.json.decode(delivery.body) | {"data": data})
         db.execute(update(_deliveries).filter_by(number=delivery.number).values(body=body))
 
