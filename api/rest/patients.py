@@ -19,6 +19,7 @@ from gateway.clinic.overview import PatientView, views_of
 from gateway.ingest.database import Database
 from gateway.store.clinic import patients
 from gateway.store.clinic.patients import Patient
+from gateway.views import notes
 from gateway.views.paging import Page, page_of
 from pipelines.errors import InputError
 
@@ -46,18 +47,22 @@ async def register_patient(
 
 
 @router.get("", **openapi(Page[PatientView]))
-def list_patients(database: DatabaseDep, queries: QueriesDep, paging: PagingDep) -> Response:
+def list_patients(
+    database: DatabaseDep, queries: QueriesDep, paging: PagingDep, principal: CurrentPrincipal
+) -> Response:
     """List the patients, each with their standing alerts and their `need`."""
     with queries.snapshot() as db:
         page = page_of(db, patients.listing(queries.patients), paging)
-        items = views_of(db, page.items, database.now())
+        items = notes.for_reader(views_of(db, page.items, database.now()), principal)
     return as_json(Page(items=items, next=page.next, last=page.last))
 
 
 @router.get("/{patient}", **openapi(PatientView))
-async def get_patient(patient: PatientDep, database: DatabaseDep) -> Response:
+async def get_patient(
+    patient: PatientDep, database: DatabaseDep, principal: CurrentPrincipal
+) -> Response:
     """Show a patient."""
-    return as_json(await _view(database, patient.id))
+    return as_json(notes.for_reader(await _view(database, patient.id), principal))
 
 
 @router.patch(

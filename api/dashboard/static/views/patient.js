@@ -9,6 +9,7 @@ import { conditionOf } from "../components/device-cards.js";
 import { addDevice } from "../components/device-forms.js";
 import { eventsPanel, NOTABLE } from "../components/events.js";
 import { exportPatient } from "../components/export.js";
+import { heartHistoryPanel } from "../components/heart-history.js";
 import { checksNotice, limitsCard, uncheckedOf, uncheckedText } from "../components/limits.js";
 import { livePanel } from "../components/live.js";
 import { editPatient } from "../components/patient-forms.js";
@@ -95,6 +96,7 @@ export async function patientView({ signal, search }, id) {
   const bands = bandPanel(() => patient);
   const live = livePanel(signal);
   const [activity, waveforms] = [activityPanel(() => patient), waveformPanel(() => patient, signal)];
+  const hearts = heartHistoryPanel(() => patient);
   const walking = h(
     "div.contents",
     bands.element,
@@ -129,14 +131,14 @@ export async function patientView({ signal, search }, id) {
         (one) => !one.ended && devices.some((device) => device.id === one.device && device.kind === kind),
       );
     live.watch(worn("insole"));
-    waveforms.watch(worn("waveform"));
+    await waveforms.watch(worn("waveform"), assignments);
     motionSensors = devices.filter((device) => device.kind === "motion");
     walking.hidden = devices.length > 0 && !worn("insole").length && !patient.last_walk;
   }
 
   async function load() {
     await loadPatient();
-    await Promise.all([summary.load(), bands.load(), trends.load(), activity.load(motionSensors)]);
+    await Promise.all([summary.load(), bands.load(), trends.load(), activity.load(motionSensors), hearts.load()]);
   }
 
   await load();
@@ -144,9 +146,11 @@ export async function patientView({ signal, search }, id) {
     error.status === 404 && !signal.aborted ? dispatchEvent(new Event("hashchange")) : Promise.reject(error);
   const reload = throttle(() => load().catch(showIfErased), 4000, signal);
   const reloadActivity = throttle(() => activity.load(motionSensors), 8000, signal);
+  const reloadHearts = throttle(hearts.load, 30_000, signal);
+  const onWaveform = (device) => [waveforms.onWindow(device), reloadHearts()];
   const handlers = {
     stride: live.onStride,
-    window: (device, { type }) => (type === "motion" ? reloadActivity() : waveforms.onWindow(device)),
+    window: (device, { type }) => (type === "motion" ? reloadActivity() : onWaveform(device)),
   };
   const kind = ["stride", "window", "alert", "summary", "patient", "device"];
   listen({ patient: id, kind }, signal, (event, data) => (handlers[event] ?? reload)(data.device, data.result));
@@ -166,6 +170,7 @@ export async function patientView({ signal, search }, id) {
       walking,
       activity.element,
       waveforms.element,
+      hearts.element,
       h("div.columns", side, h("div.stack", sources, history.element, events.element)),
     ),
   ];
