@@ -1,5 +1,6 @@
 """FHIR: a patient's Bundles, our CodeSystem, and the push to a server."""
 
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import msgspec
@@ -30,18 +31,19 @@ def export_fhir(
     period: PatientPeriodDep,
     per: Literal["day", "walk"] = "day",
     kind: Annotated[Literal["collection", "transaction"], Query(alias="type")] = "collection",
+    limit: Annotated[int, Query(ge=1, le=bundles.MOST_ENTRIES)] = bundles.MOST_ENTRIES,
     after: Annotated[str | None, Query(description="From the previous page's Link header")] = None,
 ) -> Response:
     """Give a FHIR R4 Bundle of the Patient, the Devices, and Observations for each day or walk.
 
-    Transactions come in pages of at most 500 entries, to be imported in order. Each but the last
-    has a `Link` header with `rel="next"`.
+    Transactions come in pages of at most `limit` entries, to be imported in order. Each but the
+    last has a `Link` header with `rel="next"`.
     """
     database, headers = gateway.services.database, {}
     with database.queries.snapshot() as db:
         if kind == "transaction":
             bundle, cursor = bundles.transaction_page(
-                db, patient.id, per, period, after, database.now()
+                db, patient.id, per, replace(period, limit=limit), after, database.now()
             )
             if cursor:
                 following = _with_cursor(request, cursor, gateway.config.public_url)

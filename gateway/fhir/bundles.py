@@ -1,11 +1,11 @@
 """Bundles: one collection of everything, or pages of transactions that a server can import."""
 
 import re
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from hashlib import blake2b
 from itertools import islice
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple
 
 import msgspec
 from sqlalchemy import Connection
@@ -23,10 +23,6 @@ MOST_ENTRIES = 500
 """In one transaction. It is the most that Azure's FHIR service takes."""
 
 Per = Literal["day", "walk"]
-
-
-def digest_of(value: object) -> str:
-    return blake2b(msgspec.json.encode(value), digest_size=8).hexdigest()
 
 
 def collection(db: Connection, patient: str, per: Per, period: Paging, now: float) -> Resource:
@@ -59,73 +55,69 @@ def transaction(resources: Iterable[Resource]) -> Resource:
 
 
 class _Place(NamedTuple):
-    """All of a list up to the row `after` was sent, and `sent` resources of the next row."""
+    """All of a list up to the row `after` was sent, and `sent` resources of the next row.
+
+    `check` is a checksum of the ids in that row. If those have changed, they are all sent again.
+    """
 
     after: int = 0
     sent: int = 0
-
-
-class _Cursor(NamedTuple):
-    """Rows go in order of arrival, so those that arrive meanwhile shift none that were sent.
-
-    `header` is a digest of the Patient and the Devices. If that changes, they are sent again.
-    """
-
-    header: str = ""
-    header_sent: int = 0
-    summary: _Place = _Place()
-    episode: _Place = _Place()
-
-    @classmethod
-    def parse(cls, text: str) -> Self:
-        if not re.fullmatch(r"[0-9a-f]{16}(-[0-9]{1,18}){5}", text):
-            raise InputError("`after` is not a cursor of these pages. Follow the Link header.")
-        header, *rest = text.split("-")
-        sent, *places = map(int, rest)
-        return cls(header, sent, _Place(*places[:2]), _Place(*places[2:]))
-
-    def __str__(self) -> str:
-        return "-".join(map(str, (self.header, self.header_sent, *self.summary, *self.episode)))
+    check: int = 0
 
 
 def transaction_page(
-    db: Connection, patient: str, per: Per, period: Paging, after: str | None, now: float
+    db: Connection, patient: str, per: Per, paging: Paging, cursor: str | None, now: float
 ) -> tuple[Resource, str | None]:
-    """Return one page, and the next one's cursor. It refers only to itself and earlier pages."""
-    cursor = _Cursor.parse(after) if after else _Cursor()
-    builder = ResourceBuilder(Subject.read(db, patient), now)
-    digest = digest_of(header := builder.header())
-    sent = cursor.header_sent if digest == cursor.header else 0
-    page = _Page(header[sent : sent + MOST_ENTRIES], more=len(header) > sent + MOST_ENTRIES)
-    sent += len(page.resources)
-    summary = page.fill(db, _summaries(patient, per), builder.of_summary, period, cursor.summary)
-    episode = page.fill(db, episodes.listing(patient), builder.of_episode, period, cursor.episode)
-    following = str(_Cursor(digest, sent, summary, episode)) if page.more else None
-    return transaction(page.resources or header[:1]), following  # FHIR has no empty list.
+    """Return one page, and the next one's cursor. It refers only to itself and earlier pages.
+
+    Rows go in order of arrival, so those that arrive meanwhile shift none that were sent. The
+    Patient and the Devices count as one row, which every page looks at first.
+    """
+    header, summary, episode = _places(cursor)
+    builder, page = ResourceBuilder(Subject.read(db, patient), now), _Page(paging)
+    header = page.add(first := builder.header(), header)
+    summary = page.fill(db, _summaries(patient, per), builder.of_summary, summary)
+    episode = page.fill(db, episodes.listing(patient), builder.of_episode, episode)
+    following = "-".join(map(str, (*header, *summary, *episode))) if page.more else None
+    return transaction(page.resources or first[:1]), following  # FHIR has no empty list.
+
+
+def _places(cursor: str | None) -> list[_Place]:
+    if not cursor:
+        return [_Place()] * 3
+    if not re.fullmatch(r"[0-9]{1,18}(-[0-9]{1,18}){8}", cursor):
+        raise InputError("`after` is not a cursor of these pages. Follow the Link header.")
+    numbers = list(map(int, cursor.split("-")))
+    return [_Place(*numbers[at : at + 3]) for at in (0, 3, 6)]
 
 
 class _Page:
-    def __init__(self, resources: list[Resource], *, more: bool) -> None:
-        self.resources = resources
-        self.more = more
+    def __init__(self, paging: Paging) -> None:
+        self.resources: list[Resource] = []
+        self.more = False
+        self._paging = paging
+
+    def add(self, row: Sequence[Resource], place: _Place) -> _Place:
+        """Add the rest of a row if it fits. It is divided only if it would overfill any page."""
+        check = zlib.crc32(msgspec.json.encode([one["id"] for one in row]))
+        sent = place.sent if check == place.check else 0
+        rest, room = row[sent:], self._paging.limit - len(self.resources)
+        self.more = len(rest) > room
+        taken = () if room < len(rest) <= self._paging.limit else rest[:room]
+        self.resources += taken
+        return _Place(place.after, sent + len(taken), check)
 
     def fill(
         self,
         db: Connection,
         listing: Listing[Any],
         build: Callable[[Any], Sequence[Resource]],
-        period: Paging,
         place: _Place,
     ) -> _Place:
-        """Add rows while they fit. One is divided only if it would overfill any page."""
-        for number, item in () if self.more else _numbered(db, listing, period, place.after):
-            rest, room = build(item)[place.sent :], MOST_ENTRIES - len(self.resources)
-            if len(rest) > room:
-                taken = rest[:room] if len(rest) > MOST_ENTRIES else ()
-                self.resources += taken
-                self.more = True
-                return place._replace(sent=place.sent + len(taken))
-            self.resources += rest
+        for number, item in () if self.more else _numbered(db, listing, self._paging, place.after):
+            place = self.add(build(item), place)
+            if self.more:
+                break
             place = _Place(number)
         return place
 

@@ -12,8 +12,7 @@ from sqlalchemy import Connection
 from sqlalchemy.exc import OperationalError
 
 from gateway.errors import UnavailableError
-from gateway.fhir.bundles import digest_of
-from gateway.fhir.push_plan import PushJob, PushPlanner
+from gateway.fhir.push_plan import PushJob, PushPlanner, digest_of
 from gateway.fhir.resources import Resource, url_of
 from gateway.fhir.server import FhirClient, FhirServer
 from gateway.fhir.subject import gateway_id

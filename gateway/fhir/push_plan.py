@@ -6,12 +6,12 @@ with what is stored now, so it follows every correction, move and erasure alike.
 
 import math
 from datetime import date
+from hashlib import blake2b
 from typing import NamedTuple
 
 import msgspec
 from sqlalchemy import Connection
 
-from gateway.fhir.bundles import digest_of
 from gateway.fhir.resources import VERSION, Resource, ResourceBuilder
 from gateway.fhir.subject import Subject, subject_id
 from gateway.store.clinic import episodes, fhir_pushes, summaries
@@ -20,6 +20,10 @@ from gateway.store.clinic.fhir_pushes import HEADER, PatientRow
 FINISHED_AFTER_S = 600.0
 """After a day's end, when a walk across midnight is mostly over. A longer one is a correction."""
 RECHECK_S = 3600.0
+
+
+def digest_of(value: object) -> str:
+    return blake2b(msgspec.json.encode(value), digest_size=8).hexdigest()
 
 
 class PushJob(msgspec.Struct, frozen=True, array_like=True):

@@ -11,7 +11,7 @@ import httpx
 import msgspec
 from msgspec import Struct
 
-from gateway.fhir.bundles import MOST_ENTRIES, transaction
+from gateway.fhir.bundles import transaction
 from gateway.fhir.resources import Resource
 from gateway.services.deliveries import DeliveryError
 from gateway.services.http_errors import explained
@@ -19,6 +19,8 @@ from gateway.transports.address import is_loopback
 from pipelines.errors import InputError
 
 MEDIA_TYPE = "application/fhir+json"
+ENTRIES_AT_ONCE = 50
+"""The most updates that Medplum takes in one transaction."""
 TIMEOUT_S = 120.0
 LARGEST_ANSWER_BYTES = 16 << 20
 
@@ -249,7 +251,7 @@ class FhirClient:
 
 
 def _in_parts(items: Sequence[_Item]) -> Iterator[Sequence[_Item]]:
-    return (items[at : at + MOST_ENTRIES] for at in range(0, len(items), MOST_ENTRIES))
+    return (items[at : at + ENTRIES_AT_ONCE] for at in range(0, len(items), ENTRIES_AT_ONCE))
 
 
 def _check(status: int, outcome: _Outcome | None) -> None:

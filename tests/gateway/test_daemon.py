@@ -218,7 +218,7 @@ def test_under_systemd_a_new_admin_token_stays_out_of_the_journal(tmp_path):
 
 
 def test_no_secret_or_name_reaches_the_log_or_the_metrics_and_the_files_are_private(tmp_path):
-    name, broken_route = "Canary Name", "import api.rest.exports as e; e.fhir.bundle = None"
+    name, broken_route = "Canary Name", "import gateway.fhir.bundles as b; b.collection = None"
     with rigged(tmp_path, broken_route) as gateway:
         patient = admit(gateway, name=name, limits=[{"metric": "stance_s", "above": 0.1}])
         shoe, _ = walked(gateway, patient)

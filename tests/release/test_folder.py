@@ -15,6 +15,7 @@ from gateway.store.schema import knowledge
 from tests.release import devices
 from tests.release.differences import lost
 from tests.release.emulation import START, advance_together, bearing, running
+from tests.release.fhir_ids import without_ids
 from tests.release.fixtures import FIRST_RELEASE
 from tests.release.interfaces import content_of
 
@@ -29,7 +30,7 @@ YEAR_S = 366 * 86400.0
 def comparable(route, content):
     """Leave out what may differ, and key the lists to which entries may be added anywhere."""
     if route.endswith("/fhir"):
-        return content | {"entry": {entry["fullUrl"]: entry for entry in content["entry"]}}
+        return without_ids(content)
     if route == "/v1/fhir/CodeSystem/gait":
         return {concept["code"]: concept for concept in content["concept"]}
     if re.match(r"/v1/(devices|patients|alerts)[?.]", route):

@@ -103,7 +103,3 @@ def queue(db: Connection, alert: int, body: str, now: float) -> None:
     """Queue a message about an alert for every webhook."""
     for number in db.scalars(select(_webhooks.c.number).order_by(_webhooks.c.number)).all():
         delivery_queue.queue(db, destination(number), body, now, alert)
-
-
-def next_attempt_at(db: Connection) -> float | None:
-    return None

@@ -33,7 +33,7 @@ def allowed(method, path):
         "/v1/devices/{device}",
         "/v1/patients/{patient}",
     )
-    if ends_something or re.search(r"/(tokens?|webhooks|audit|conformance)\b", path):
+    if ends_something or re.search(r"/(tokens?|webhooks|push|audit|conformance)\b", path):
         return {"admin"}
     if method == "get":
         return READERS
