@@ -12,6 +12,7 @@ from gateway.clinic.limit_checks import checks_of
 from gateway.store.clinic import alerts, assignments, copies, episodes, labels, summaries
 from gateway.store.clinic.patients import Patient
 from gateway.store.rows import utc
+from gateway.views import notes
 from gateway.views.paging import Paging
 from gateway.views.patient_data import device_data, devices_of
 from gateway.views.queries import Queries
@@ -21,16 +22,19 @@ FORMAT = "solebase-patient-1"
 _ITEMS_AT_ONCE = 200
 
 
-def whole(queries: Queries, patient: Patient, now: float) -> Iterator[bytes]:
+def whole(
+    queries: Queries, patient: Patient, now: float, for_patient: bool = False
+) -> Iterator[bytes]:
     """Yield the document in pieces. Raw packets and models are in base64."""
     every = partial(queries.every, period=Paging())
+    raised = every(alerts.of([patient.id]))
     parts: Mapping[str, Iterable[Any]] = {
         "limit_checks": queries.read(lambda db: checks_of(db, [patient], now))[patient.id],
         "devices": devices_of(queries, patient.id),
         "assignments": every(assignments.of(patient.id)),
         "recordings": every(uploads.listing(patient.id)),
         "copies": every(copies.listing([patient.id])),
-        "alerts": every(alerts.of([patient.id])),
+        "alerts": map(notes.without_private, raised) if for_patient else raised,
         "days": every(summaries.days(patient.id)),
         "walks": every(summaries.walks(patient.id)),
         "sustained": every(episodes.listing(patient.id)),

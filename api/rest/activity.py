@@ -14,6 +14,7 @@ from api.rest.bodies import as_json, read_json
 from api.rest.dependencies import DatabaseDep, Number, PatientDep, QueriesDep, SummariesDep
 from api.rest.openapi import openapi
 from api.rest.paging import PagingDep, PatientPeriodDep, PeriodDep, bounds, in_utc
+from api.rest.present_wearer import DeviceQueriesDep
 from api.rest.recordings import uploaded_file
 from gateway.clinic import training_data
 from gateway.control.motion.device import MotionDevice
@@ -123,7 +124,7 @@ async def remove_example(
 
 @router.get("/devices/{device}/activity", **openapi(Timeline))
 def get_device_timeline(
-    device: str, database: DatabaseDep, queries: QueriesDep, period: PeriodDep
+    device: str, database: DatabaseDep, queries: DeviceQueriesDep, period: PeriodDep
 ) -> Response:
     """Give a motion sensor's bouts, whoever wore it."""
     span = bounds(period, database.now(), DAY_S, LONGEST_TIMELINE_S)
@@ -133,7 +134,7 @@ def get_device_timeline(
 
 @router.get("/devices/{device}/activity/days", **openapi(ActivityDays))
 def get_device_activity_days(
-    device: str, database: DatabaseDep, queries: QueriesDep, period: PeriodDep
+    device: str, database: DatabaseDep, queries: DeviceQueriesDep, period: PeriodDep
 ) -> Response:
     """Give the minutes of each activity on each day of UTC."""
     span = _whole_days(period, database.now(), "UTC")

@@ -9,6 +9,7 @@ from api.rest.bodies import as_json
 from api.rest.dependencies import Number, QueriesDep
 from api.rest.openapi import openapi
 from api.rest.paging import PagingDep
+from api.rest.present_wearer import DeviceQueriesDep
 from gateway.control.outcome import EventKind
 from gateway.views.paging import Page
 from gateway.views.reconstruction import FieldView
@@ -23,7 +24,7 @@ Routine = Annotated[bool, Query(description="False omits suspected sensors and s
 
 @router.get("/strides", **openapi(Page[StrideView]))
 def list_strides(
-    device: str, queries: QueriesDep, paging: PagingDep, derived: Derived = True
+    device: str, queries: DeviceQueriesDep, paging: PagingDep, derived: Derived = True
 ) -> Response:
     """List a device's strides, each with its metrics and their 90 % intervals."""
     return as_json(queries.strides(device, paging, derived=derived))
@@ -42,7 +43,7 @@ def get_field(device: str, stride: Number, queries: QueriesDep) -> Response:
 
 
 @router.get("/windows", **openapi(Page[WindowView]))
-def list_windows(device: str, queries: QueriesDep, paging: PagingDep) -> Response:
+def list_windows(device: str, queries: DeviceQueriesDep, paging: PagingDep) -> Response:
     """List a motion or waveform sensor's windows, each with what it was found to be."""
     return as_json(queries.windows(device, paging))
 
@@ -50,7 +51,7 @@ def list_windows(device: str, queries: QueriesDep, paging: PagingDep) -> Respons
 @router.get("/events", **openapi(Page[EventView]))
 def list_events(
     device: str,
-    queries: QueriesDep,
+    queries: DeviceQueriesDep,
     principal: CurrentPrincipal,
     paging: PagingDep,
     kind: EventKind | None = None,

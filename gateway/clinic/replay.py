@@ -3,6 +3,7 @@
 An entry whose subject the database lacks changes nothing.
 """
 
+import logging
 from collections.abc import Callable, Iterable
 from functools import reduce
 from operator import or_
@@ -11,7 +12,8 @@ from typing import Any
 import msgspec
 from sqlalchemy import select
 
-from gateway.clinic import aiming, confirmation, patient_changes, scopes
+from gateway.clinic import aiming, confirmation, patient_changes, scopes, upload_changes
+from gateway.errors import NotFoundError
 from gateway.ingest.transaction import Transaction
 from gateway.store import ledger, schema
 from gateway.store.clinic import assignments, erasure, patients, unconfirmed
@@ -19,6 +21,14 @@ from gateway.store.ledger import LedgerEntry, LedgerLine
 from gateway.store.rows import AnyRow, unpack_scope
 from gateway.store.upstream import notices, outbox
 from gateway.tokens import Credential, Principal
+from pipelines.errors import InputError
+
+log = logging.getLogger(__name__)
+
+_NOT_MOVED = (
+    "Recording %d of %s had been moved to a patient whom the backup lacks, or who has it already. "
+    "It is left out. Upload it again if need be."
+)
 
 
 def replay(tx: Transaction, lines: Iterable[LedgerLine]) -> bool:
@@ -128,13 +138,20 @@ def _erase_wearing(tx: Transaction, entry: ledger.WearingErased, at: float) -> N
 
 
 def _erase_recording(tx: Transaction, entry: ledger.RecordingErased, at: float) -> None:
-    if row := ledger.recording_of(tx.db, entry.recording):
+    for row in ledger.recordings_of(tx.db, entry.devices):
         patient_changes.erase_recording(tx, row.patient, row.number)
 
 
 def _move_recording(tx: Transaction, entry: ledger.RecordingMoved, at: float) -> None:
-    if row := ledger.recording_of(tx.db, entry.recording):
-        patient_changes.erase_recording(tx, row.patient, row.number)
+    """If it cannot go to its patient, it must at least not stay with the wrong one."""
+    for row in ledger.recordings_of(tx.db, entry.devices):
+        try:
+            if (patient := ledger.patient_of(tx.db, entry.patient)) is None:
+                raise NotFoundError("The backup lacks the patient.")
+            upload_changes.move(tx, row.patient, row.number, patient)
+        except InputError:
+            patient_changes.erase_recording(tx, row.patient, row.number)
+            log.warning(_NOT_MOVED, row.number, row.patient)
 
 
 REPLAYS: dict[type[LedgerEntry], Callable[[Transaction, Any, float], None]] = {

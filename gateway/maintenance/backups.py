@@ -1,6 +1,7 @@
 """Backing up a running gateway, and restoring or moving a stopped one."""
 
 import tempfile
+import time
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import NamedTuple
 from sqlalchemy import URL, Engine, NullPool, create_engine, func, select
 from sqlalchemy.exc import DBAPIError
 
+from gateway.clinic import patient_alerts
 from gateway.maintenance.recovery import Recovery, recover
 from gateway.store import files, ledger, ledger_file, schema, set_aside
 from gateway.store.clinic import erasure
@@ -134,6 +136,8 @@ def _prepare(backup: Path, work: Path, ledger_folder: Path) -> tuple[dict[str, i
         recovery = recover(engine, ledger_folder, restored=True)
         assert recovery is not None
         with writing(engine) as db:
+            for patient in {row.patient for row in erasure.marked_wearings(db)}:
+                patient_alerts.forget_erased(db, patient, time.time())
             erasure.drop_marked(db)
             count = select(func.count()).select_from
             tables = {name: schema.metadata.tables[name] for name in verification.counts}

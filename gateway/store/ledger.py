@@ -107,15 +107,15 @@ class WearingErased(LedgerEntry, frozen=True, tag="wearing_erased"):
 
 
 class RecordingErased(LedgerEntry, frozen=True, tag="recording_erased"):
-    """An uploaded recording was erased."""
+    """An uploaded recording was erased. It is known by its feet, which outlast a merge."""
 
-    recording: str
+    devices: list[str]
 
 
 class RecordingMoved(LedgerEntry, frozen=True, tag="recording_moved"):
     """An uploaded recording turned out to be this patient's."""
 
-    recording: str
+    devices: list[str]
     patient: str
 
 
@@ -175,40 +175,44 @@ def reference(name: object, created_at: float) -> str:
 
 
 def patient_reference(db: Connection, patient: str) -> str:
-    return _reference_to(db, schema.patients, "id", patient)
+    return _reference_to(db, schema.patients, patient)
 
 
 def device_reference(db: Connection, device: str) -> str:
-    return _reference_to(db, schema.devices, "id", device)
+    return _reference_to(db, schema.devices, device)
 
 
-def recording_reference(db: Connection, recording: int) -> str:
-    return _reference_to(db, schema.recordings, "number", recording)
+def recording_reference(db: Connection, recording: int) -> list[str]:
+    feet = db.scalars(select(schema.assignments.c.device).filter_by(recording=recording))
+    return [device_reference(db, device) for device in feet.all()]
 
 
 def patient_of(db: Connection, wanted: str | None) -> str | None:
     """Return the id that a reference stands for, if the database has that patient."""
-    row = _find(db, schema.patients, "id", wanted)
+    row = _find(db, schema.patients, wanted)
     return row.id if row and not row.erased else None
 
 
 def device_of(db: Connection, wanted: str) -> AnyRow | None:
     """Return the row of the device that a reference stands for, if the database has it."""
-    return _find(db, schema.devices, "id", wanted)
+    return _find(db, schema.devices, wanted)
 
 
-def recording_of(db: Connection, wanted: str) -> AnyRow | None:
-    """Return the row of the recording that a reference stands for, if the database has it."""
-    return _find(db, schema.recordings, "number", wanted)
+def recordings_of(db: Connection, wanted: Iterable[str]) -> list[AnyRow]:
+    """Return the rows of the recordings that have one of these feet."""
+    feet = [row.id for one in wanted if (row := device_of(db, one))]
+    numbers = select(schema.assignments.c.recording).where(schema.assignments.c.device.in_(feet))
+    return list(
+        db.execute(select(schema.recordings).where(schema.recordings.c.number.in_(numbers)))
+    )
 
 
-def _reference_to(db: Connection, table: Table, key: str, name: object) -> str:
-    created_at = db.execute(select(table.c.created_at).where(table.c[key] == name)).scalar_one()
-    return reference(name, created_at)
+def _reference_to(db: Connection, table: Table, name: str) -> str:
+    return reference(name, db.execute(select(table.c.created_at).filter_by(id=name)).scalar_one())
 
 
-def _find(db: Connection, table: Table, key: str, wanted: str | None) -> AnyRow | None:
-    for name, created_at in db.execute(select(table.c[key], table.c.created_at)).all():
+def _find(db: Connection, table: Table, wanted: str | None) -> AnyRow | None:
+    for name, created_at in db.execute(select(table.c.id, table.c.created_at)).all():
         if reference(name, created_at) == wanted:
-            return db.execute(select(table).where(table.c[key] == name)).one()
+            return db.execute(select(table).filter_by(id=name)).one()
     return None

@@ -16,18 +16,18 @@ def may_be_patient(principal: Principal) -> bool:
 
 def for_reader(shown: Shown, principal: Principal) -> Shown:
     """Return a response's body, with each `note` in it emptied that the reader may not read."""
-    return _without_private_notes(shown) if may_be_patient(principal) else shown
+    return without_private(shown) if may_be_patient(principal) else shown
 
 
-def _without_private_notes(value: Any) -> Any:
-    """A struct's `note` is private unless the struct says that it is `shared`."""
+def without_private(value: Any) -> Any:
+    """Empty each struct's `note`, however deep it lies, unless the struct is `shared`."""
     if isinstance(value, list | tuple):
-        items = [_without_private_notes(item) for item in value]
+        items = [without_private(item) for item in value]
         return value if all(new is old for new, old in zip(items, value, strict=True)) else items
     if not isinstance(value, Struct):
         return value
     fields = structs.asdict(value)
-    shown = {name: _without_private_notes(field) for name, field in fields.items()}
+    shown = {name: without_private(field) for name, field in fields.items()}
     if fields.get("note") and not fields.get("shared"):
         shown["note"] = ""
     changed = {name: field for name, field in shown.items() if field is not fields[name]}

@@ -5,16 +5,22 @@ from collections.abc import Sequence
 from datetime import datetime
 from statistics import fmean
 
-from msgspec import Struct
-from sqlalchemy import ColumnElement, Connection, select
+from msgspec import Struct, structs
+from sqlalchemy import ColumnElement, Connection, func, select
 
 from gateway.control.waveform.state import HeartResult
 from gateway.store import schema
 from gateway.store.clinic.assignments import worn_by
-from gateway.store.rows import utc
+from gateway.store.rows import utc, utc_or_none
+from gateway.store.selects import in_utc, on_its_clock
 from gateway.views import windows
 from gateway.views.windows import WindowView
 from pipelines.heart.report import summarise_intervals
+
+_HEART_SENSORS = select(schema.devices.c.id).where(
+    schema.devices.c.kind == "waveform",
+    ~schema.devices.c.registration.contains('"mode":"compressed"'),
+)
 
 
 class Minute(Struct, kw_only=True):
@@ -33,16 +39,43 @@ class Minute(Struct, kw_only=True):
 
 
 class HeartRecord(Struct):
-    """The minutes of a period in which anything was sent."""
+    """The minutes of a period in which anything was sent.
+
+    Under a patient, `earlier` and `later` are the nearest such times outside it, if any.
+    """
 
     since: datetime
     until: datetime
     minutes: list[Minute]
+    earlier: datetime | None = None
+    later: datetime | None = None
 
 
 def of_patient(patient: str) -> list[ColumnElement[bool]]:
-    sensors = select(schema.devices.c.id).filter_by(kind="waveform")
-    return [*worn_by(patient, schema.windows), schema.windows.c.device.in_(sensors)]
+    """Choose the windows of each ECG and strap, from when a patient had it."""
+    return [*worn_by(patient, schema.windows), schema.windows.c.device.in_(_HEART_SENSORS)]
+
+
+def with_neighbours(db: Connection, patient: str, record: HeartRecord) -> HeartRecord:
+    """Add when a patient's nearest heart rates outside a period were taken.
+
+    Each clock of each of their sensors is asked through its index, so a long history costs little.
+    """
+    clocks, worn, start_s = schema.clocks.c, schema.assignments.c, schema.windows.c.start_s
+    theirs = worn.patient == patient, ~worn.erased, worn.device.in_(_HEART_SENSORS)
+    own = on_its_clock(schema.windows), schema.windows.c.wearing == worn.wearing
+
+    def nearest(bound: datetime, *, before: bool) -> datetime | None:
+        on_clock = (bound.timestamp() - clocks.origin) / clocks.rate
+        beyond = select(start_s).where(*own, start_s < on_clock if before else start_s >= on_clock)
+        first = beyond.order_by(start_s.desc() if before else start_s).limit(1)
+        time = in_utc(first.correlate(schema.clocks, schema.assignments).scalar_subquery())
+        query = select((func.max if before else func.min)(time)).select_from(schema.assignments)
+        found = db.scalar(query.join(schema.clocks, clocks.device == worn.device).where(*theirs))
+        return utc_or_none(found)
+
+    earlier, later = nearest(record.since, before=True), nearest(record.until, before=False)
+    return structs.replace(record, earlier=earlier, later=later)
 
 
 def minutes(

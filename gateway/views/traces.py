@@ -17,9 +17,13 @@ from gateway.errors import NotFoundError
 from gateway.protocol.codec import WAVEFORM
 from gateway.protocol.messages import Beats, Measurements, Samples
 from gateway.store import schema
+from gateway.store.clinic import assignments
+from gateway.store.clinic.assignments import worn_by
+from gateway.store.registrations import any_registration
 from gateway.store.rows import utc
 from gateway.store.selects import in_utc
 from gateway.views import windows
+from gateway.views.paging import Paging
 from gateway.views.queries import Queries
 from gateway.views.windows import WindowView
 from pipelines import serialization
@@ -34,6 +38,8 @@ MOST_SAMPLES = 1 << 17
 _LONGEST_BEATS_S = 600.0
 _MOST_LATE = 32
 
+Chosen = Sequence[ColumnElement[bool]]
+"""The conditions that narrow the windows to those of one sensor that may be shown."""
 Source = Literal["measured", "rebuilt", "too_few", "uncalibrated", "not_kept"]
 
 
@@ -58,6 +64,7 @@ class TraceMark(Struct):
 class Trace(Struct):
     """The pieces that touch a period. Between them the sensor slept, or nothing arrived."""
 
+    device: str
     unit: str
     rate_hz: float | None
     since: datetime
@@ -66,15 +73,24 @@ class Trace(Struct):
     beats: list[TraceMark]
 
 
-def of_device(queries: Queries, device: str, *, present_wearer: bool) -> list[ColumnElement[bool]]:
-    """Choose the windows of a device that a token may see, maybe only its present wearer's."""
-    chosen = queries.visible(device, schema.windows)
-    if present_wearer:
-        chosen.append(schema.windows.c.wearing == queries.wearing(device))
-    return chosen
+def of_device(queries: Queries, device: str, period: Paging) -> Chosen:
+    """Choose a device's windows. Unless a period is given, they are the present wearer's."""
+    latest = period.since is None and period.until is None
+    return (queries.of_present_wearer() if latest else queries).visible(device, schema.windows)
 
 
-def latest_end(db: Connection, chosen: Sequence[ColumnElement[bool]]) -> float | None:
+def of_patient(db: Connection, patient: str, device: str | None) -> tuple[WaveformDevice, Chosen]:
+    """Choose a patient's windows of one sensor: by default the last that drew their waveform."""
+    for worn in reversed(assignments.of(patient).all(db)):
+        sensor = any_registration(db, worn.device) if worn.recording is None else None
+        if isinstance(sensor, WaveformDevice) and device in (None, sensor.id):
+            chosen = [*worn_by(patient, schema.windows), schema.windows.c.device == sensor.id]
+            if device or (sensor.mode != "strap" and latest_end(db, chosen) is not None):
+                return sensor, chosen
+    raise NotFoundError(f"{patient} has no waveform{f' from {device!r}' if device else ''}.")
+
+
+def latest_end(db: Connection, chosen: Chosen) -> float | None:
     """Return when the newest window ended. A few late ones may have come after it."""
     newest = windows.ALL.where(*chosen).query.order_by(schema.windows.c.number.desc())
     rows = db.execute(newest.limit(_MOST_LATE))
@@ -84,7 +100,7 @@ def latest_end(db: Connection, chosen: Sequence[ColumnElement[bool]]) -> float |
 def trace(
     db: Connection,
     device: WaveformDevice,
-    chosen: Sequence[ColumnElement[bool]],
+    chosen: Chosen,
     since: float,
     until: float,
 ) -> Trace:
@@ -95,7 +111,7 @@ def trace(
     before_s = device.window_s if compressed else _LONGEST_BEATS_S
     near = windows.between(since - before_s, until).where(*chosen)
     touching = in_utc(schema.windows.c.end_s) >= since
-    found = Trace(device.unit, device.rate_hz, utc(since), utc(until), [], [])
+    found = Trace(device.id, device.unit, device.rate_hz, utc(since), utc(until), [], [])
     for window in sorted(near.where(touching).all(db), key=lambda one: one.time):
         if isinstance(window.result, CompressedResult):
             found.pieces.append(_piece(db, device, window, window.result))

@@ -69,7 +69,8 @@ async def test_a_moved_gateway_goes_on_where_it_was_and_so_does_its_restored_bac
     with pytest.raises(InputError, match="holds devices and patients already"):
         backups.move(harness.folder, url)
     backups.back_up_postgres(url, tmp_path / "backup.db")
-    backups.restore_postgres(tmp_path / "backup.db", restored := postgres.new_database())
+    restored = postgres.new_database()
+    backups.restore_postgres(tmp_path / "backup.db", restored, harness.folder)
 
     for place in (url, restored):
         harness.open_store, shoe.seq = lambda place=place: open_postgres(place), 12

@@ -1,13 +1,14 @@
-// A waveform sensor's latest seconds, and the heart rate of the last hour.
+// A waveform sensor's latest seconds, and the heart rate by the minute.
 
-import { get, path, query, throttle } from "../api.js";
+import { get, getOrNull, path, query, throttle } from "../api.js";
 import { card, empty, fill, h, s } from "../dom.js";
-import { ago, amount, clock, percent, seconds } from "../format.js";
+import { amount, clock, moment, percent, seconds, timeAgo } from "../format.js";
 import { key } from "./sole.js";
 
 const [WIDTH, HEIGHT] = [1000, 100];
 const LIVE_MS = 15_000;
 const HOUR_MS = 3_600_000;
+const TILES_MS = 180_000;
 const TITLES = {
   compressed: "Waveform",
   heart: "Heart, from a sleeping ECG",
@@ -108,7 +109,7 @@ function traceFigure(trace, timeZone) {
   ];
 }
 
-function rateFigure(minutes, timeZone) {
+export function rateFigure(minutes, timeZone) {
   const rates = new Map(minutes.map(({ time, heart_rate_bpm }) => [Date.parse(time), heart_rate_bpm]));
   const [first, last] = [Date.parse(minutes[0].time), Date.parse(minutes.at(-1).time)];
   const values = Array.from({ length: (last - first) / 60_000 + 1 }, (_, at) => rates.get(first + 60_000 * at) ?? null);
@@ -153,8 +154,8 @@ function tiles({ mode, latest, frames, measurements, loss, audited_snr_db, setti
   );
 }
 
-/** `since` keeps an earlier wearer's minutes out. */
-export async function waveformCard(id, timeZone, since = 0) {
+/** Of the present wearer only. A patient's page has a chart of its own, and so takes no `chart`. */
+export async function waveformCard(id, timeZone, { chart = true } = {}) {
   const route = path`v1/devices/${id}`;
   const [sensor, trace] = await Promise.all([get(route), get(`${route}/trace`)]);
   const title = TITLES[sensor.mode];
@@ -162,18 +163,19 @@ export async function waveformCard(id, timeZone, since = 0) {
   const until = Date.parse(trace.until);
   const live = Math.abs(Date.now() - until) < LIVE_MS;
   const period = query({
-    since: new Date(Math.max(since, until - HOUR_MS)).toISOString(),
+    since: new Date(until - (chart ? HOUR_MS : TILES_MS)).toISOString(),
     until: trace.until,
+    present_wearer: true,
   });
   const { minutes } = sensor.mode === "compressed" ? { minutes: [] } : await get(`${route}/heart${period}`);
   return card(
     title,
-    [h("small", id), live ? h("span.badge.live", "Live") : h("small", ago(until))],
+    [h("small", id), live ? h("span.badge.live", "Live") : h("small", timeAgo(until))],
     tiles(sensor, minutes, live),
     sensor.mode === "strap"
       ? sensor.latest.troubles.length > 0 && h("p.caveats", "The strap has no contact with the skin.")
       : traceFigure(trace, timeZone),
-    minutes.length > 0 && rateFigure(minutes, timeZone),
+    chart && minutes.length > 0 && rateFigure(minutes, timeZone),
     sensor.mode === "heart" &&
       h(
         "p.basis",
@@ -182,30 +184,43 @@ export async function waveformCard(id, timeZone, since = 0) {
   );
 }
 
+/** The end of a patient's last waveform, from a sensor that they no longer have. */
+async function lastWaveformCard({ id, timezone }) {
+  const trace = await getOrNull(path`v1/patients/${id}/trace`);
+  const when = trace && h("small", `${trace.device} · ${moment(trace.until, timezone)}`);
+  return trace?.pieces.length > 0 && card("Last waveform", when, traceFigure(trace, timezone));
+}
+
 /** A card for each of a patient's waveform sensors. Call `onWindow(device)` at each window. */
 export function waveformPanel(getPatient, signal) {
-  const element = h("div.contents");
+  const [element, past] = [h("div.contents"), h("div.contents")];
   let cards = new Map();
 
-  function follow({ device, wearing, since }) {
+  function follow({ device }) {
     const own = { element: h("div.contents") };
     const draw = async () => {
-      fill(own.element, await waveformCard(device, getPatient().timezone, wearing ? Date.parse(since) : 0));
+      const shown = await waveformCard(device, getPatient().timezone, { chart: false });
+      const live = shown.querySelector(".live") !== null;
+      // By now the sensor may be the next wearer's, and the card theirs.
+      const sensor = await getOrNull(path`v1/devices/${device}`);
+      fill(own.element, sensor?.patient === getPatient().id && shown);
       clearTimeout(own.expiry);
-      if (own.element.querySelector(".live")) own.expiry = setTimeout(own.refresh, LIVE_MS);
+      if (live) own.expiry = setTimeout(own.refresh, LIVE_MS);
     };
     return Object.assign(own, { refresh: throttle(draw, 1500, signal) });
   }
 
-  function watch(assignments) {
-    cards = new Map(
-      assignments.map((assignment) => [assignment.device, cards.get(assignment.device) ?? follow(assignment)]),
-    );
+  /** `worn` are the assignments of the waveform sensors that they have now, and `ever` all of theirs. */
+  async function watch(worn, ever = []) {
+    cards = new Map(worn.map((assignment) => [assignment.device, cards.get(assignment.device) ?? follow(assignment)]));
     fill(
       element,
       [...cards.values()].map((own) => own.element),
+      past,
     );
     for (const own of cards.values()) own.refresh();
+    const returned = !worn.length && ever.some((one) => one.ended && one.recording === null);
+    fill(past, returned && (await lastWaveformCard(getPatient())));
   }
 
   return { element, watch, onWindow: (device) => cards.get(device)?.refresh() };
