@@ -27,6 +27,7 @@ Part = Literal[
     "planner",
     "certificate",
     "upstream",
+    "fhir",
     "ledger",
     "wearers",
 ]
