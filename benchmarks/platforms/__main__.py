@@ -25,8 +25,9 @@ BLOCKS = {
 }
 _INSTALL = "-m pip install --quiet --no-compile --only-binary :all: -c constraints.txt *.whl"
 _ON_WINDOWS = f"""
-export WINEPREFIX=/work/wine WINEDEBUG=-all WINEDLLOVERRIDES=winedbg.exe=d
-export WINESERVER=/usr/lib/wine/wineserver64
+export WINEPREFIX=/work/wine WINEDEBUG=-all WINESERVER=/usr/lib/wine/wineserver64
+# NumPy needs Microsoft's C runtime, which comes with that Python.
+export WINEDLLOVERRIDES='ucrtbase=n,b;winedbg.exe=d'
 /usr/lib/wine/wine64 python/python.exe -m venv venv
 /usr/lib/wine/wine64 venv/Scripts/python.exe {_INSTALL}
 /usr/lib/wine/wine64 venv/Scripts/python.exe trial.py
