@@ -10,7 +10,7 @@ demo: .venv/.installed
 quick: .venv/.installed-dev
 	$(BIN)/pytest --numprocesses=2 --dist=worksteal --quiet -m "not slow" $(ARGS)
 
-test: .venv/.installed-dev
+test: .venv/.installed-dev $(if $(shell command -v npm),node_modules/.installed)
 	$(BIN)/pytest --numprocesses=3 --dist=worksteal $(ARGS)
 
 check: .venv/.installed-dev check-js check-c

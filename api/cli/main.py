@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from api.cli import activity, compress, heart, live, watermark
+from api.cli.administrator import administrator
 from api.cli.analyze import analyze, report
 from api.cli.calibrate import calibrate
 from api.cli.compare import compare
@@ -36,7 +37,7 @@ app = typer.Typer(
 _PANELS: dict[str, list[Callable[..., None]]] = {
     "Serve devices": [demo, serve, connect, replay, scan],
     "Analyse a recording": [analyze, report, contrast, evaluate, compare, inspect, convert],
-    "Maintain a gateway": [doctor, backup, restore, check, migrate_store, mosquitto],
+    "Maintain a gateway": [doctor, administrator, backup, restore, check, migrate_store, mosquitto],
     "Design a device": [calibrate, conform, harvest, rates],
 }
 for _panel, _commands in _PANELS.items():

@@ -136,8 +136,12 @@ def _prints_to_the_journal() -> bool:
 
 
 def _print_addresses(service: "Service", config: "Config") -> None:
+    from gateway.services.accounts.management import administrators
+
     gateway = service.gateway
-    typer.echo(f"Open    {service.url}/")
+    typer.echo(f"Open    {config.public_url or service.url}/")
+    if not (gateway.people.provider or gateway.services.database.queries.read(administrators)):
+        typer.echo("        and sign in with the admin token, to make the first administrator")
     typer.echo(f"REST    {service.url} (try it at {service.url}/docs)")
     typer.echo(f"Broker  {gateway.broker}{' (embedded)' if gateway.embedded else ''}")
     if gateway.broker_public_url:

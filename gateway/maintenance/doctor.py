@@ -17,6 +17,7 @@ from msgspec import Struct
 from gateway.config import Config
 from gateway.maintenance.fhir_check import examine_fhir
 from gateway.protocol import topics
+from gateway.services.accounts.oidc import OpenIdProvider, ProviderError
 from gateway.store import files, postgres
 from gateway.store.integrity import LOW_DISK_BYTES, mark_of
 from gateway.tasks import running
@@ -52,6 +53,7 @@ async def examine(config: Config) -> list[Check]:
     }
     parts |= {"upstream": _upstream} if config.upstream else {}
     parts |= {"fhir": examine_fhir} if config.fhir_url else {}
+    parts |= {"sign-on": _single_sign_on} if config.oidc_issuer else {}
     checks = []
     for part, check in parts.items():
         try:
@@ -175,6 +177,16 @@ async def _upstream(config: Config) -> _Result:
     if role != "gateway":
         return "failed", f"SOLEBASE_UPSTREAM_TOKEN has the role {role}, and needs `gateway`."
     return "ok", f"{central.url} knows this gateway as {name}."
+
+
+async def _single_sign_on(config: Config) -> _Result:
+    if (provider := config.provider()) is None:
+        return "ok", "None."
+    try:
+        await OpenIdProvider(provider).begin(ask_again=False)
+    except ProviderError as error:
+        return "warning", f"{provider.issuer} cannot be used. {error}"
+    return "ok", f"{provider.issuer} answers. It must allow the redirect {provider.redirect_uri}."
 
 
 async def _bluetooth(config: Config) -> _Result:

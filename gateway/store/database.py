@@ -3,7 +3,7 @@
 import logging
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -34,15 +34,29 @@ def open_database(folder: Path) -> Iterator[Engine]:
     """Lock a data folder, making it if need be, and yield its database at the newest schema."""
     with locked(folder):
         revision = _inspect(path := folder / FILE_NAME)
-        engine = create_engine(URL.create("sqlite", database=str(path)), hide_parameters=True)
-        event.listen(engine, "connect", _configure)
-        event.listen(engine, "begin", _begin)
-        try:
+        with _engine(path) as engine:
             if revision != files.revisions()[0]:
                 _migrate(engine, path)
             yield engine
-        finally:
-            engine.dispose()
+
+
+def open_unlocked(folder: Path) -> AbstractContextManager[Engine]:
+    """Open a database beside a running gateway, to change only what that keeps no copy of."""
+    with files.reading(path := folder / FILE_NAME) as db:
+        if files.revision_of(db, path) != files.revisions()[0]:
+            raise InputError(f"{path} is an older Solebase's. Start this one's gateway first.")
+    return _engine(path)
+
+
+@contextmanager
+def _engine(path: Path) -> Iterator[Engine]:
+    engine = create_engine(URL.create("sqlite", database=str(path)), hide_parameters=True)
+    event.listen(engine, "connect", _configure)
+    event.listen(engine, "begin", _begin)
+    try:
+        yield engine
+    finally:
+        engine.dispose()
 
 
 @contextmanager
