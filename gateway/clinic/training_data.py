@@ -38,7 +38,7 @@ def add(tx: Transaction, device: str, wearing: int, new: Example, labelled: Labe
     spelling = {_key(name): name for name in known}
     labels = tuple(spelling.setdefault(_key(label), label) for label in labelled.labels)
     stored = examples.add(tx.db, device, wearing, new, Labelled(labelled.windows, labels), tx.now)
-    _retrain(tx, device, wearing)
+    retrain(tx, device, wearing)
     return stored
 
 
@@ -46,7 +46,7 @@ def remove(tx: Transaction, device: str, example: int) -> None:
     """Delete one of the present wearer's examples, and train on the rest."""
     wearing = tx.decide(device, lambda _: Outcome()).wearing
     examples.drop(tx.db, device, wearing, example)
-    _retrain(tx, device, wearing)
+    retrain(tx, device, wearing)
 
 
 def _key(name: str) -> str:
@@ -54,7 +54,8 @@ def _key(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold()
 
 
-def _retrain(tx: Transaction, device: str, wearing: int) -> None:
+def retrain(tx: Transaction, device: str, wearing: int) -> None:
+    """Train a motion sensor on its present wearer's examples, if they are enough."""
     trainable = teachable(one.windows for one in examples.of(device, wearing).all(tx.db))
     if len(trainable) > MAX_ACTIVITIES:
         raise InputError(f"That makes {len(trainable)} activities, over {MAX_ACTIVITIES}.")

@@ -25,7 +25,7 @@ from gateway.store.clinic import patients
 from gateway.store.clinic.patients import Patient
 from gateway.store.database import upsert
 from gateway.store.rows import as_text
-from gateway.store.upstream import gateways
+from gateway.store.upstream import gateways, notices
 from gateway.tokens import TokenScope
 from gateway.upstream import replicate, weight_bearing
 from gateway.upstream.validate import Rows, check_snapshot, decode_rows
@@ -88,6 +88,7 @@ class _ValidatedRequest:
         batch = request.batch if follows else response.batch
         gateways.heard(tx.db, name, batch, request.status, tx.now)
         for result in request.results:
+            notices.note_result(tx.db, name, result.key, tx.now)
             gateways.close(tx.db, name, result)
         self._erase(tx)
         self._add_commands(tx, response)

@@ -294,6 +294,7 @@ class InsoleController(Controller):
         state = self.state
         state.advance(Trigger.HANDED_OVER)
         state.model_version = 0
+        state.strides = state.sparse = 0
         state.profiles = ActivityProfiles()
         state.aiming = Aiming()
         state.full_request = None

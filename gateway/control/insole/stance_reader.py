@@ -63,8 +63,9 @@ class StanceReader:
         if checked:
             stride, events = self._check_stride(context, stride)
             results += map(received.about, events)
-        state.strides += 1
-        state.sparse += stride.source == "sparse"
+        if received.wearing is state.wearers.current:
+            state.strides += 1
+            state.sparse += stride.source == "sparse"
         results.append(context.record(stride, choice))
         if readings.complete and received.wearing is state.wearers.current:
             results += map(received.about, self._gather(context))
