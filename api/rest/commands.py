@@ -11,6 +11,7 @@ from api.rest.dependencies import DatabaseDep, DevicesDep, Number, QueriesDep, V
 from api.rest.gateways import HomeGatewayDep, send_remote_command
 from api.rest.openapi import openapi
 from api.rest.paging import PagingDep
+from api.rest.present_wearer import DeviceQueriesDep
 from gateway.clinic import patient_changes
 from gateway.control.controller import CommandRequest
 from gateway.errors import ConflictError
@@ -65,7 +66,7 @@ async def send_command(
 
 @router.get("/commands", **openapi(Page[CommandView]))
 def list_commands(
-    device: str, database: DatabaseDep, queries: QueriesDep, paging: PagingDep
+    device: str, database: DatabaseDep, queries: DeviceQueriesDep, paging: PagingDep
 ) -> Response:
     """List a device's commands, the gateway's own among them."""
     return as_json(queries.commands(device, paging, database.now()))
@@ -80,13 +81,13 @@ def get_command(
 
 
 @router.get("/plans", **openapi(Page[PlanView]))
-def list_plans(device: str, queries: QueriesDep, paging: PagingDep) -> Response:
+def list_plans(device: str, queries: DeviceQueriesDep, paging: PagingDep) -> Response:
     """List the plans that were made for a device."""
     return as_json(queries.plans(device, paging))
 
 
 @router.get("/plans/{plan}", **openapi(PlanView))
-def get_plan(device: str, plan: Number, queries: QueriesDep) -> Response:
+def get_plan(device: str, plan: Number, queries: DeviceQueriesDep) -> Response:
     """Show one plan."""
     return as_json(queries.plan(device, plan))
 
