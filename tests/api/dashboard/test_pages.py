@@ -16,10 +16,12 @@ LIMITS = [{"metric": "forefoot_peak", "above": 200, "foot": "left"}]
 def test_from_signed_out_and_empty_to_a_first_live_stride_with_no_terminal(visit, tmp_path):
     with Daemon(tmp_path) as gateway:
         page = visit(gateway, token=None)
-        for token, shown in (("a guess", "That token is not valid."), (TOKEN, "No patients yet")):
+        for token, shown in (("a guess", "That token is not valid."), (TOKEN, "Not now")):
             page.get_by_label("Token").fill(token)
             page.keyboard.press("Enter")
             expect(page.get_by_text(shown)).to_be_visible()
+        press(page, "Not now")
+        expect(page.get_by_text("No patients yet")).to_be_visible()
         press(page, "Add a patient")
         page.get_by_label("Name", exact=True).fill(HOSTILE)
         page.locator("[name=id]").fill("p-1")
