@@ -28,7 +28,6 @@ const TITLES = {
   gap: "Messages lost",
   unreadable: "Unreadable message",
   unattributed: "Wearer unknown",
-  outlier: "Unusual stride",
   plan_failed: "Training failed",
   sensor_suspect: "Sensor suspected",
   sensor_verdict: "Verdict on a sensor",
