@@ -18,6 +18,7 @@ from api.rest.paging import PatientPeriodDep, PeriodDep
 from gateway.clinic.limit_checks import checks_of
 from gateway.clinic.overview import views_of
 from gateway.store.clinic import patients, summaries
+from gateway.views import notes
 from gateway.views.paging import every
 from gateway.views.patient_data import layouts_of, patient_strides, shoes_of, sites_on
 from gateway.views.steadiness import with_reasons
@@ -40,9 +41,11 @@ def export_patients(
 
 
 @router.get("/alerts.csv", **openapi())
-def export_alerts(chosen: FilteredAlerts, database: DatabaseDep, period: PeriodDep) -> Response:
+def export_alerts(
+    chosen: FilteredAlerts, database: DatabaseDep, period: PeriodDep, principal: CurrentPrincipal
+) -> Response:
     """Download alerts as CSV."""
-    found = database.queries.every(chosen, period)
+    found = (notes.for_reader(one, principal) for one in database.queries.every(chosen, period))
     return download(tables.of_alerts(found), "alerts.csv")
 
 
@@ -90,9 +93,13 @@ def export_days(
 
 
 @router.get("/patients/{patient}/export", **openapi())
-def export_patient(patient: SummarisedPatient, database: DatabaseDep) -> Response:
+def export_patient(
+    patient: SummarisedPatient, database: DatabaseDep, principal: CurrentPrincipal
+) -> Response:
     """Download all that is kept of a patient, down to the raw packets, as one JSON document."""
-    document = record.whole(database.queries, patient, database.now())
+    document = record.whole(
+        database.queries, patient, database.now(), notes.may_be_patient(principal)
+    )
     return download(document, f"{patient.id}.json", "application/json")
 
 
