@@ -23,6 +23,8 @@ def allowed(method, path):
     """Who may, as docs/operations/security.md says."""
     if path == "/v1/token":
         return EVERYONE
+    if path.startswith("/v1/session"):
+        return set()  # Only a person who has signed in to an account.
     if path == "/v1/device":
         return {"device", "another device"}
     if path == "/v1/upstream/dispatches":
@@ -33,7 +35,7 @@ def allowed(method, path):
         "/v1/devices/{device}",
         "/v1/patients/{patient}",
     )
-    if ends_something or re.search(r"/(tokens?|webhooks|push|audit|conformance)\b", path):
+    if ends_something or re.search(r"/(accounts|tokens?|webhooks|push|audit|conformance)\b", path):
         return {"admin"}
     if method == "get":
         return READERS
@@ -42,7 +44,8 @@ def allowed(method, path):
 
 def routes(gateway):
     paths = gateway.get("/openapi.json")["paths"] | {path: ["get"] for path in UNLISTED}
-    return [(method, path) for path in paths for method in paths[path] if path != "/health"]
+    guarded = [path for path in paths if not path.startswith(("/health", "/v1/sign-in"))]
+    return [(method, path) for path in guarded for method in paths[path]]
 
 
 def url_of(path, **names):
