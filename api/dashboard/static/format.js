@@ -48,7 +48,7 @@ export function estimate(metric, unit) {
   return figure({ text: amount(metric.value, unit), interval });
 }
 
-export function ago(time) {
+function ago(time) {
   if (!time) return "never";
   const minutes = (Date.now() - new Date(time).getTime()) / 60_000;
   if (minutes < 1) return "just now";
@@ -100,22 +100,6 @@ export function instantOf(shown, timeZone) {
   const refine = (guess) => guess + wanted - Date.parse(`${wallClock(guess, timeZone)}Z`);
   return new Date(refine(refine(wanted))).toISOString();
 }
-
-export const STATES = {
-  calibrating: "Calibrating",
-  planning: "Planning",
-  sparse: "Sparse sampling",
-  full: "Full sampling",
-  retired: "Retired",
-};
-
-export const COMMAND_STATES = {
-  pending: "Waiting for the device",
-  done: "Done",
-  failed: "Failed",
-  replaced: "Replaced",
-  expired: "Expired",
-};
 
 const MODES = { compressed: "Compressing sensor", heart: "ECG", strap: "Chest strap" };
 

@@ -34,7 +34,8 @@ function why(patient) {
         .join(" · ")}`,
       rest.length > 2 && ` · ${rest.length - 2} more`,
     );
-  const also = (unchecked || unjudgedText(patient)) && h("small.unmet", `${unchecked.title ?? unjudgedText(patient)}.`);
+  const gap = unchecked ? unchecked.title : unjudgedText(patient);
+  const also = gap && h("small.unmet", `${gap}.`);
   return h("div.why", badge(first), h("div", h("b", first.title), h("p", first.reason), more, also));
 }
 
