@@ -7,13 +7,16 @@ from msgspec import structs
 from sqlalchemy import Connection, select
 
 from gateway.clinic import patient_alerts, patient_rules, unjudged
-from gateway.clinic.day_limits import DayJudge
+from gateway.clinic.day_limits import DayJudge, has_stale_walks
 from gateway.store import schema
 from gateway.store.clinic import occurrences, stale, summaries
 from gateway.store.clinic.occurrences import Judgement, PatientOccurrence
 from gateway.store.clinic.patients import Patient
 from gateway.store.clinic.summaries import Day, Walk
 from pipelines.walks import baseline
+
+UNDER_WAY_S = 2.0 * stale.SLOT_S
+"""A walk of this long ago may be stale only because it goes on. Its day does not wait for it."""
 
 StoredWalk = tuple[int, Walk, Sequence[PatientOccurrence]]
 """A walk's id, its summary, and what `patient_rules.of_walk` found in it."""
@@ -44,37 +47,48 @@ def follow_walks(
 
 
 def store_days(db: Connection, patient: Patient, days: Sequence[Day], now: float) -> None:
-    """Store days with the outcomes of their daily limits, and have the alerts follow."""
+    """Store days with the outcomes of their daily limits, and have the alerts follow.
+
+    One whose walks are being corrected stays stale, since it may hold a walk twice.
+    """
+    early = {day.day for day in days if _awaits_walks(db, patient, day, now)}
+    stale.mark(db, [stale.StaleMark(patient.id, "day", day.toordinal()) for day in early], now)
+    if ready := [day for day in days if day.day not in early]:
+        judged = _store_and_judge(db, patient, ready, now)
+        altered = occurrences.replace(db, patient.id, "day", judged, now)
+        patient_alerts.follow(db, patient.id, altered, now)
+        patient_alerts.settle(db, patient.id, now)
+
+
+def _awaits_walks(db: Connection, patient: Patient, day: Day, now: float) -> bool:
+    since, until = (patient.midnight(day.day + timedelta(days=more)) for more in (0, 1))
+    return has_stale_walks(db, patient.id, since, min(until, now - UNDER_WAY_S))
+
+
+def _store_and_judge(
+    db: Connection, patient: Patient, days: Sequence[Day], now: float
+) -> list[Judgement]:
     judge, table = DayJudge(db, patient, now), schema.days
-    before = patient_rules.baseline_of(db, patient)
+    usual = before = patient_rules.baseline_of(db, patient)
     outcomes = {day.day: judge.outcomes(day) for day in days}
     for day in days:
         whole = structs.replace(day, limits=[*day.limits, *outcomes[day.day]])
         summaries.put_day(db, patient.id, whole, patient.midnight(day.day), now)
         this = (table.c.patient == patient.id) & (table.c.day == day.day.toordinal())
         unjudged.note(db, table, this, outcomes[day.day])
-    usual = before
     if len(before) < baseline.BASELINE_DAYS or min(outcomes) <= before[-1].day:
         usual = patient_rules.baseline_of(db, patient)
         _follow_baseline(db, patient, before, usual, now)
-    judged = [
-        Judgement(
-            day.day.toordinal(),
-            [
-                *judge.occurrences(day.day, outcomes[day.day]),
-                *patient_rules.of_day(db, patient, day, usual),
-            ],
-            [
-                patient_rules.limit_key(one.limit, one.foot)
-                for one in outcomes[day.day]
-                if one.verdict == "pending"
-            ],
-        )
-        for day in days
-    ]
-    altered = occurrences.replace(db, patient.id, "day", judged, now)
-    patient_alerts.follow(db, patient.id, altered, now)
-    patient_alerts.settle(db, patient.id, now)
+
+    def judged(day: Day) -> Judgement:
+        own = outcomes[day.day]
+        found = [*judge.occurrences(day.day, own), *patient_rules.of_day(db, patient, day, usual)]
+        # The walks of an erased recording may not have been dropped yet.
+        kept = patient_alerts.devices_of(db, patient.id) if found else set()
+        pending = [patient_rules.limit_key(o.limit, o.foot) for o in own if o.verdict == "pending"]
+        return Judgement(day.day.toordinal(), [o for o in found if kept >= {*o.sources}], pending)
+
+    return [judged(day) for day in days]
 
 
 def _follow_baseline(

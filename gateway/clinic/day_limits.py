@@ -7,6 +7,7 @@ and the shoes have sent all of it. A day that is computed again is judged again.
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from itertools import accumulate
@@ -17,6 +18,7 @@ from sqlalchemy import Connection, select
 from gateway.clinic.limit_checks import worn_insoles
 from gateway.clinic.patient_rules import devices_of, evidence_of, level_of, limit_key, walks_on
 from gateway.clinic.watches import Insole
+from gateway.errors import NotFoundError
 from gateway.store import schema
 from gateway.store.clinic import patients, stale, summaries
 from gateway.store.clinic.alerts import Finding
@@ -60,6 +62,13 @@ def complete_until(db: Connection, insole: Insole, now: float) -> float:
     return min(times)
 
 
+def has_stale_walks(db: Connection, patient: str, since: float, until: float) -> bool:
+    marks = schema.stale.c
+    query = select(marks.slot).filter_by(patient=patient, kind="walks")
+    during = marks.slot.between(int(since // stale.SLOT_S), int((until - 1) // stale.SLOT_S))
+    return db.scalar(query.where(during).limit(1)) is not None
+
+
 class DayJudge:
     """Judges one patient's days against their daily limits, as things stand `now`."""
 
@@ -88,13 +97,15 @@ class DayJudge:
         worn = [one for one in theirs if foot in (None, one.device.foot)]
         layout = worn[0].device.layout if worn else None
         if foot in day.feet:
-            layout = registration(self._db, day.feet[foot].device).layout
+            with suppress(NotFoundError):  # It was erased, and the day will be judged again.
+                layout = registration(self._db, day.feet[foot].device).layout
         if not (worn or day.walks or day.worn_s is not None):
             return not_checked(limit, foot, _NO_DATA)
         outcome = total_outcome(day, limit, foot, layout, self._patient.sites)
         if limit.above or outcome.verdict not in ("past", "uncertain"):
             return outcome
-        if not self._is_complete(theirs, until) or self._walks_are_stale(since, until):
+        behind = has_stale_walks(self._db, self._patient.id, since, until)
+        if behind or not self._is_complete(theirs, until):
             return structs.replace(outcome, verdict="pending")
         if worn and (min(i.since for i in worn) > since or max(i.until for i in worn) < until):
             return not_checked(limit, foot, PART_OF_DAY)
@@ -104,12 +115,6 @@ class DayJudge:
         return until <= self._now and all(
             complete_until(self._db, one, self._now) >= min(until, one.until) for one in insoles
         )
-
-    def _walks_are_stale(self, since: float, until: float) -> bool:
-        marks = schema.stale.c
-        query = select(marks.slot).filter_by(patient=self._patient.id, kind="walks")
-        during = marks.slot.between(int(since // stale.SLOT_S), int((until - 1) // stale.SLOT_S))
-        return self._db.scalar(query.where(during).limit(1)) is not None
 
     def _occurrence(
         self, day: date, outcome: LimitOutcome, walks: Sequence[Walk]

@@ -63,12 +63,17 @@ def withdraw(
             _lose(db, patient, [number], why, now)
 
 
+def devices_of(db: Connection, patient: str) -> set[str]:
+    """Return the shoes and recorded feet of which a patient has data."""
+    theirs = select(schema.assignments.c.device).filter_by(patient=patient, erased=False)
+    return set(db.scalars(theirs))
+
+
 def forget_erased(db: Connection, patient: str, now: float) -> None:
     """Take all figures of devices that are no longer a patient's out of their alerts, at once."""
     if not (person := patients.find(db, patient)):
         return
-    theirs = select(schema.assignments.c.device).filter_by(patient=patient, erased=False)
-    kept = set(db.scalars(theirs))
+    kept = devices_of(db, patient)
     used = db.execute(select(_occurrences.sources).filter_by(patient=patient).distinct())
     erased = [row.sources for row in used if not kept.issuperset(alerts.sources_of(row))]
     raised = select(_alerts.number, _alerts.sources, _alerts.finding).filter_by(patient=patient)

@@ -45,7 +45,7 @@ def of(db: Connection, patients: Sequence[str]) -> dict[str, Unjudged]:
     def counts(table: Table, name: str) -> Iterable[tuple[str, int, int]]:
         query = select(table.c.patient, func.count(), func.max(table.c[name]))
         query = query.where(table.c.unjudged.is_not(None), table.c.patient.in_(patients))
-        return db.execute(query.group_by(table.c.patient)).tuples()
+        return db.execute(query.group_by(table.c.patient)).all()
 
     found = {patient: Unjudged() for patient in patients}
     for patient, count, walk in counts(schema.walks, "number"):

@@ -179,6 +179,8 @@ class SummaryWorker:
         more_walks = await self._update(patient, SummaryUpdate.of_walks)
         more_days = await self._update(patient, SummaryUpdate.of_days)
         more_frames = await self._update(patient, EpisodeUpdate.of)
+        # Storing days can leave others stale, as when the baseline has changed.
+        more_days |= bool(await self._database.read(lambda db: stale.first(db, patient, "day", 1)))
         return more_walks or more_days or more_frames
 
     async def _update(
