@@ -8,9 +8,11 @@
 import { randomUUID } from "node:crypto";
 import { createServer } from "node:http";
 import { json, text } from "node:stream/consumers";
-import * as core from "@medplum/core";
-import { readJson } from "@medplum/definitions";
-import { FhirRouter, MemoryRepository } from "@medplum/fhir-router";
+
+globalThis.WebSocket ??= class {}; // Medplum's client, unused here, expects that of Node.js 22.
+const core = await import("@medplum/core");
+const { readJson } = await import("@medplum/definitions");
+const { FhirRouter, MemoryRepository } = await import("@medplum/fhir-router");
 
 for (const part of ["types", "resources"]) {
   core.indexStructureDefinitionBundle(readJson(`fhir/r4/profiles-${part}.json`));

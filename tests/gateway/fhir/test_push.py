@@ -151,7 +151,7 @@ async def test_an_erased_patient_whom_the_hospitals_records_refer_to_is_emptied(
 
 @on_sqlite
 async def test_everything_is_sent_again_on_request_and_episodes_go_with_their_day(harness, server):
-    await change(harness, sustained_limits=(SustainedLimit(above=20, minutes=1),))
+    await change(harness, sustained_limits=(SustainedLimit(region="heel", above=20, minutes=1),))
     shoe = await harness.shoe("l", "a")
     await shoe.status()
     frame = {"type": "frame", "boot": 1, "samples": [3000] * IN_KPA.size}
