@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 from typing import Any, Literal, NamedTuple
+from uuid import NAMESPACE_URL, uuid5
 
 import msgspec
 from sqlalchemy import Connection
@@ -42,14 +43,22 @@ def collection(db: Connection, patient: str, per: Per, period: Paging, now: floa
         resources += builder.of_summary(summary)
     for episode in every(lambda part: page_of(db, episodes.listing(patient), part), period):
         resources += builder.of_episode(episode)
-    entries = list(map(_entry, resources))
+    entries = [{"fullUrl": f"urn:uuid:{one['id']}", "resource": one} for one in resources]
     return {"resourceType": "Bundle", "type": "collection", "timestamp": utc(now), "entry": entries}
 
 
 def transaction(resources: Iterable[Resource]) -> Resource:
-    """Return a Bundle that creates or replaces each resource under its own id."""
+    """Return a Bundle that creates or replaces each resource under its own id.
+
+    A server rewrites whatever equals a `fullUrl`, so that must differ from every identifier.
+    """
     entries = [
-        _entry(one) | {"request": {"method": "PUT", "url": url_of(one)}} for one in resources
+        {
+            "fullUrl": uuid5(NAMESPACE_URL, url_of(one)).urn,
+            "resource": one,
+            "request": {"method": "PUT", "url": url_of(one)},
+        }
+        for one in resources
     ]
     return {"resourceType": "Bundle", "type": "transaction", "entry": entries}
 
@@ -132,7 +141,3 @@ def _numbered(
 
 def _summaries(patient: str, per: Per) -> Listing[Any]:
     return summaries.days(patient) if per == "day" else summaries.walks(patient)
-
-
-def _entry(resource: Resource) -> Resource:
-    return {"fullUrl": f"urn:uuid:{resource['id']}", "resource": resource}

@@ -102,6 +102,13 @@ def hasten(db: Connection, to: Destination, now: float) -> None:
     db.execute(update(_deliveries).where(_deliveries.c.number == first).values(next_at=AT_ONCE))
 
 
+def shorten_errors(db: Connection) -> None:
+    """Keep only each error's first line. The rest is a server's, and may quote a patient's data."""
+    errors = select(_deliveries.c.error).where(_deliveries.c.error.contains("\n")).distinct()
+    for error in db.scalars(errors).all():
+        db.execute(update(_deliveries).filter_by(error=error).values(error=error.split("\n")[0]))
+
+
 def drop(db: Connection, delivery: PendingDelivery) -> None:
     db.execute(delete(_deliveries).filter_by(number=delivery.number))
 
