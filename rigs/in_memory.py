@@ -61,8 +61,8 @@ class MemoryHistory:
         self.windows |= {kept.number: kept for kept in outcome.windows}
         if outcome.model:
             self._models[outcome.model[0]] = serialization.dump(outcome.model[1].model)
-        if outcome.boot:
-            self._boots[outcome.boot.boot] = msgspec.json.encode(outcome.boot)
+        for boot in filter(None, (*outcome.redated, outcome.boot)):
+            self._boots[boot.boot] = msgspec.json.encode(boot)
 
     def boot(self, boot: int) -> Boot | None:
         return msgspec.json.decode(self._boots[boot], type=Boot) if boot in self._boots else None

@@ -87,7 +87,9 @@ def _of_clock(db: Connection, clock: AnyRow) -> set[stale.StaleMark]:
     if not assigned:
         return set()
     its = [_strides.c[name] == value for name, value in _segment_key(clock).items()]
-    ends = [db.scalar(select(end(_strides.c.start_s)).where(*its)) for end in (func.min, func.max)]
+    # A stride with a wrong time may have been moved out of a doubtful segment, to one of its own.
+    were = its if clock.surveyed_sure or not clock.surveyed else its[:2]
+    ends = [db.scalar(select(end(_strides.c.start_s)).where(*were)) for end in (func.min, func.max)]
     marks = stale.of_strides(db, *its)
     if marks:
         since, until = (clock.surveyed + clock.rate * (end or 0.0) for end in ends)

@@ -282,7 +282,7 @@ class DeviceChanged:
 
 _Record = PacketRecord | StrideRecord | WindowRecord | PlanRecord | NewModel | Bout | Wear
 _Notice = Event | ActivityUpdate | LinkUsage | FreshStance | DeviceChanged
-Result = _Record | Amended | PendingCommand | ClosedCommand | _Notice
+Result = _Record | Amended | Boot | PendingCommand | ClosedCommand | _Notice
 Results = list[Result]
 """What a part of a controller returns. The controller adds them to its one `Outcome`."""
 
@@ -291,6 +291,7 @@ _LISTS: dict[type, str] = {
     StrideRecord: "strides",
     WindowRecord: "windows",
     Event: "events",
+    Boot: "redated",
     PlanRecord: "plans",
     PendingCommand: "commands",
     ClosedCommand: "closed",
@@ -331,6 +332,8 @@ class Outcome:
     """Whose the packets, strides and events are, if not the present wearer's."""
     changed: bool = False
     boot: Boot | None = None
+    redated: list[Boot] = field(default_factory=list)
+    """Other boots whose times have changed."""
     acknowledge: bool = False
     """Whether to tell the device how far `boot` is stored."""
     ack_limit: int | None = None

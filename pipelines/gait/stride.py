@@ -20,6 +20,8 @@ DECIMALS = 6
 
 SAMPLES_DROPPED = "samples_dropped"
 """The flag of a stride whose derived metrics are null because retention has dropped its samples."""
+UNTIMED = "untimed"
+"""The flag of a stride whose own time could not be, so that its start is made up."""
 
 
 class Estimate(Struct, frozen=True, gc=False):

@@ -31,4 +31,4 @@ def test_one_wrong_time_is_reported_and_redates_nothing(table):
     origin = table.history.boot(1).clock.origin
     table.say(stance(2, t_ms=2**32 - 20), stance(3))
     assert abs(table.history.boot(1).clock.origin - origin) < 3
-    assert table.events == [("clock_jump", 3)]
+    assert table.events == [("clock_jump", 2)]
