@@ -20,6 +20,7 @@ from gateway.store import feed
 from gateway.store.feed import FeedEntry
 from gateway.store.sessions import PersonSession
 from gateway.tokens import Principal
+from gateway.views import notes
 from gateway.views.queries import changed_item
 from gateway.views.strides import ADMIN_EVENTS, EventView
 
@@ -142,7 +143,7 @@ class Streams:
                         item = self._devices.as_of_now(item) if allowed else None
                     if item is None or not subscriber.may_read(item):
                         continue
-                    data |= msgspec.to_builtins(item)
+                    data |= msgspec.to_builtins(notes.for_reader(item, subscriber.principal))
                 events.append(_event(entry.number, entry.kind, data))
         return b"".join(events), entries[-1].number if entries else after
 

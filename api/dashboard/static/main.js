@@ -30,6 +30,7 @@ import {
   signInView,
 } from "./views/sign-in.js";
 import { walksView } from "./views/walks.js";
+import { wearersView } from "./views/wearers.js";
 
 /** @type {[address: RegExp, section: string, view: Function][]} */
 const ROUTES = [
@@ -41,6 +42,7 @@ const ROUTES = [
   [/^\/patients\/([^/]+)\/comparison$/, "patients", comparisonView],
   [/^\/devices$/, "devices", devicesView],
   [/^\/devices\/([^/]+)$/, "devices", deviceView],
+  [/^\/wearers$/, "devices", wearersView],
   [/^\/gateways$/, "gateways", gatewaysView],
   [/^\/administration(?:\/([^/]+))?$/, "administration", administrationView],
   [/^\/account$/, "account", accountView],
