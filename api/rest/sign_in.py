@@ -187,4 +187,6 @@ async def _welcome(
 
 def _act(request: Request, who: Account | Person | None, status: int) -> Act:
     """A name that has no account is not recorded, since it may be a password in the wrong field."""
-    return act_of(request, who.name if who else "unknown", who.role if who else "none", status)
+    return act_of(
+        request, who.name if who else accounts.UNKNOWN, who.role if who else "none", status
+    )

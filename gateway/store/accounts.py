@@ -9,14 +9,16 @@ from msgspec import Meta, Struct, structs
 from sqlalchemy import ColumnElement, Connection, delete, insert, select, update
 
 from gateway.errors import ConflictError, NotFoundError
-from gateway.store import schema
+from gateway.store import ledger, schema
+from gateway.store.account_ledger import AccountChanged, AccountRemoved, PasswordSet
 from gateway.store.rows import AnyRow, as_text, utc, utc_or_none
 from gateway.store.selects import Listing, as_bigint
 from gateway.tokens import Name, Person, PersonRole
 
 LONGEST_NAME = 100
-RESERVED_NAMES = ("admin", "unknown")
-"""What the audit log calls the gateway's own token, and a name that has no account."""
+UNKNOWN, COMMAND_LINE = "unknown", "command line"
+RESERVED_NAMES = ("admin", UNKNOWN, COMMAND_LINE)
+"""The audit log's names for the gateway's own token, and for those who have no account."""
 
 PersonName = Annotated[str, Meta(min_length=1, max_length=LONGEST_NAME)]
 PatientIds = Annotated[tuple[Name, ...], Meta(max_length=1000)]
@@ -121,8 +123,17 @@ def linked(db: Connection, digest: bytes, now: float) -> Account | None:
     return _first(db, _accounts.c.link == digest, _accounts.c.link_until > now)
 
 
+def _row(db: Connection, account: int) -> AnyRow:
+    return db.execute(select(_accounts).where(_numbered(account))).one()
+
+
 def record_of(db: Connection, account: int) -> AccountRecord:
-    return _record(db.execute(select(_accounts).where(_numbered(account))).one())
+    return _record(_row(db, account))
+
+
+def reference_to(row: AnyRow) -> str:
+    """Return what stands for an account in the ledger."""
+    return ledger.reference(row.number, row.created_at)
 
 
 def password_of(db: Connection, account: int) -> str | None:
@@ -145,17 +156,32 @@ def add(db: Connection, record: AccountRecord, now: float, identity: str | None 
     return int(db.execute(new.returning(_accounts.c.number)).scalar_one())
 
 
-def change(db: Connection, account: int, record: AccountRecord) -> None:
+def change(db: Connection, account: int, record: AccountRecord, now: float) -> None:
     """Change what a person may do. A new role, or a suspension, ends their sessions."""
-    if record.suspended or record.role != record_of(db, account).role:
+    if record == (before := _record(row := _row(db, account))):
+        return
+    if record.suspended or record.role != before.role:
         end_sessions(db, account)
     _update(db, account, record=as_text(record))
 
+    def references(patients: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(ledger.reference(one, row.created_at) for one in patients)
 
-def set_password(db: Connection, account: int, hashed: str | None) -> None:
+    entry = AccountChanged(
+        account=reference_to(row),
+        role=record.role,
+        suspended=record.suspended,
+        patients=record.patients and references(record.patients),
+        erased_patients=references(record.erased_patients),
+    )
+    ledger.record(db, entry, now)
+
+
+def set_password(db: Connection, account: int, hashed: str | None, now: float) -> None:
     """Replace a password, or take it away. The person's sessions end, and so does any link."""
     end_sessions(db, account)
     _update(db, account, password=hashed, link=None, link_until=None)
+    ledger.record(db, PasswordSet(reference_to(_row(db, account)), hashed), now)
 
 
 def set_link(db: Connection, account: int, digest: bytes, until: float) -> None:
@@ -166,8 +192,9 @@ def note_sign_in(db: Connection, account: int, now: float) -> None:
     _update(db, account, signed_in_at=now)
 
 
-def remove(db: Connection, account: int) -> None:
+def remove(db: Connection, account: int, now: float) -> None:
     """Remove an account, and by cascade all that hangs on it."""
+    ledger.record(db, AccountRemoved(reference_to(_row(db, account))), now)
     db.execute(delete(_accounts).where(_numbered(account)))
 
 
@@ -181,13 +208,14 @@ def sign_everyone_out(db: Connection) -> None:
     db.execute(update(_accounts).values(link=None, link_until=None))
 
 
-def forget_patient(db: Connection, patient: str) -> None:
+def forget_patient(db: Connection, patient: str, now: float) -> None:
     """Take an erased patient out of every scope, so that none opens the next with that id."""
     for row in db.execute(select(_accounts)).all():
         if patient in (patients := (record := _record(row)).patients or ()):
             erased = (*record.erased_patients, patient) if row.identity else ()
             kept = tuple(one for one in patients if one != patient)
-            change(db, row.number, structs.replace(record, patients=kept, erased_patients=erased))
+            narrowed = structs.replace(record, patients=kept, erased_patients=erased)
+            change(db, row.number, narrowed, now)
 
 
 def _update(db: Connection, account: int, **values: object) -> None:

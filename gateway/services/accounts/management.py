@@ -57,7 +57,8 @@ class AccountService:
 
         def add(db: Connection) -> tuple[Account, str | None]:
             account = accounts.add(db, record, now)
-            accounts.set_password(db, account, hashed)
+            if hashed:
+                accounts.set_password(db, account, hashed, now)
             secret = None if hashed else issue_link(db, accounts.get(db, account), now)
             return accounts.get(db, account), secret
 
@@ -78,7 +79,7 @@ class AccountService:
                 )
             if new.role != "admin" or new.suspended:
                 _keep_an_administrator(db, found)
-            accounts.change(db, account, new)
+            accounts.change(db, account, new, self._database.now())
             return accounts.get(db, account)
 
         return await self._database.write(change)
@@ -89,18 +90,15 @@ class AccountService:
 
         def reset(db: Connection) -> tuple[Account, str]:
             _keep_an_administrator(db, found := accounts.get(db, account))
-            accounts.set_password(db, account, None)
+            accounts.set_password(db, account, None, now)
             secret = issue_link(db, found, now)
             return accounts.get(db, account), secret
 
         return await self._database.write(reset)
 
-    async def remove(self, account: int) -> Account:
-        """Remove an account, and return what it was."""
+    async def remove(self, account: int) -> None:
+        def remove(db: Connection) -> None:
+            _keep_an_administrator(db, accounts.get(db, account))
+            accounts.remove(db, account, self._database.now())
 
-        def remove(db: Connection) -> Account:
-            _keep_an_administrator(db, found := accounts.get(db, account))
-            accounts.remove(db, account)
-            return found
-
-        return await self._database.write(remove)
+        await self._database.write(remove)

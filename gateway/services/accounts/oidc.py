@@ -16,6 +16,7 @@ from msgspec import Struct
 
 from gateway.services.accounts.claims import ClaimRules, ProviderPerson
 from gateway.transports.address import is_loopback
+from pipelines.certificate_errors import cause_of
 from pipelines.errors import InputError
 
 OIDC_PATH = "/v1/sign-in/oidc"
@@ -113,7 +114,7 @@ class OpenIdProvider:
         except ProviderError:
             raise
         except Exception as error:  # A wrong answer can break any of three libraries, in any way.
-            raise ProviderError(f"{type(error).__name__}: {str(error)[:300]!r}") from error
+            raise ProviderError(f"{type(error).__name__}: {cause_of(error)[:300]!r}") from error
 
 
 def _client_of(settings: ProviderSettings) -> Any:

@@ -114,7 +114,7 @@ class SignInService:
 
         def start(db: Connection) -> SignedIn:
             account = self._linked(db, secret).id
-            accounts.set_password(db, account, hashed)
+            accounts.set_password(db, account, hashed, self._database.now())
             return self._start(db, account)
 
         return await self._database.write(start)
@@ -131,7 +131,7 @@ class SignInService:
         def change(db: Connection) -> SignedIn:
             if accounts.password_of(db, person.id) != before:
                 raise ConflictError("The password was changed meanwhile.")
-            accounts.set_password(db, person.id, hashed)
+            accounts.set_password(db, person.id, hashed, self._database.now())
             return self._start(db, person.id)
 
         return await self._database.write(change)
@@ -141,7 +141,8 @@ class SignInService:
 
         def start(db: Connection) -> SignedIn | None:
             if found := accounts.identified(db, vouched.identity):
-                accounts.change(db, found.id, _updated(accounts.record_of(db, found.id), vouched))
+                record = _updated(accounts.record_of(db, found.id), vouched)
+                accounts.change(db, found.id, record, self._database.now())
             if vouched.role is None:
                 if found:
                     accounts.end_sessions(db, found.id)

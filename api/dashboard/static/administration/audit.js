@@ -15,6 +15,7 @@ const ACTS = [
   [/ \/v1\/sign-in/, "Signed in"],
   [/^DELETE \/v1\/session$/, "Signed out"],
   [/^PUT \/v1\/session\/password$/, "Changed their password"],
+  [/^RUN solebase administrator$/, "Made an administrator's link"],
   [/^POST \/v1\/accounts$/, "Added a person"],
   [/^POST \/v1\/accounts\/\d+\/reset$/, "Reset a password"],
   [/^PATCH \/v1\/accounts\/\d+$/, "Changed an account"],
