@@ -1,8 +1,10 @@
 // What only administrators see: one page, with a tab for each section.
 
 import { auditSection } from "../administration/audit.js";
+import { fhirSection } from "../administration/fhir.js";
 import { peopleSection } from "../administration/people.js";
 import { tokensSection } from "../administration/tokens.js";
+import { webhooksSection } from "../administration/webhooks.js";
 import { isAdmin } from "../api.js";
 import { empty, h } from "../dom.js";
 
@@ -10,6 +12,8 @@ import { empty, h } from "../dom.js";
 const SECTIONS = [
   ["people", "People", peopleSection],
   ["tokens", "Tokens", tokensSection],
+  ["webhooks", "Webhooks", webhooksSection],
+  ["fhir", "FHIR", fhirSection],
   ["audit", "Audit log", auditSection],
 ];
 
