@@ -3,6 +3,7 @@
 import secrets
 import time
 from contextlib import contextmanager
+from functools import partial
 
 import httpx
 import pytest
@@ -65,7 +66,7 @@ def gateway_with_clock(folder, database_url=None, **settings):
     clock = Clock()
     gateway = InProcessGateway(folder, database_url, **settings)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Services.__init__, "__defaults__", (clock, clock))
+        patch.setattr("gateway.daemon.Services", partial(Services, now=clock, steady=clock))
         gateway.start()
     gateway.clock = clock
     try:
