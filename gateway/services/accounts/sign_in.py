@@ -25,7 +25,8 @@ from gateway.store.sessions import PersonSession, SessionLimits
 from gateway.tokens import Person, digest_of
 from pipelines.errors import InputError
 
-MOST_STRANGERS_WAITING = 16
+MOST_WAITING = 16
+"""Passwords that wait to be checked. A browser that has signed in before gets its turn anyway."""
 ACTIVITY_NOTED_S = 30.0
 """Activity is written at most this often."""
 
@@ -53,7 +54,7 @@ class SignInService:
         self._database = database
         self._passwords = passwords
         self._limits = limits
-        self._strangers = 0
+        self._waiting = 0
 
     def find(self, db: Connection, digest: bytes) -> PersonSession | None:
         return sessions.find(db, digest, self._limits, self._database.now())
@@ -84,18 +85,13 @@ class SignInService:
             return (found.id, accounts.password_of(db, found.id)) if found else (0, None)
 
         account, hashed = await self._database.read(find)
-        if hashed and guessing.proof_of(hashed) in proofs:
-            right = await self._try(hashed, password, guessing.limits_of_a_known_browser(account))
-        elif self._strangers >= MOST_STRANGERS_WAITING:
-            raise TooFastError("Many people are signing in just now. Try again.")
-        else:
-            self._strangers += 1
-            try:
-                limits = guessing.limits_of_a_stranger(name, address)
-                right = await self._try(hashed, password, limits)
-            finally:
-                self._strangers -= 1
-        if not right:
+        known = hashed is not None and guessing.proof_of(hashed) in proofs
+        limits = (
+            guessing.limits_of_a_known_browser(account)
+            if known
+            else guessing.limits_of_a_stranger(name, address)
+        )
+        if not await self._try(hashed, password, limits, known=known):
             raise SignInError(_WRONG)
 
         def start(db: Connection) -> SignedIn:
@@ -124,7 +120,8 @@ class SignInService:
         before = await self._database.read(partial(accounts.password_of, account=person.id))
         if before is None:
             raise ConflictError("You use single sign-on, so your password is not kept here.")
-        if not await self._try(before, current, guessing.limits_of_a_known_browser(person.id)):
+        limits = guessing.limits_of_a_known_browser(person.id)
+        if not await self._try(before, current, limits, known=True):
             raise InputError("The current password is wrong.")
         hashed = await self._passwords.hash(new, person.name)
 
@@ -160,7 +157,9 @@ class SignInService:
         record = _updated(AccountRecord(name=name, role="read-only"), vouched)
         return accounts.add(db, record, self._database.now(), vouched.identity)
 
-    async def _try(self, hashed: str | None, password: str, limits: list[GuessLimit]) -> bool:
+    async def _try(
+        self, hashed: str | None, password: str, limits: list[GuessLimit], *, known: bool
+    ) -> bool:
         """A guess is counted before it is checked, so that guesses made together all count."""
 
         def check(db: Connection) -> None:
@@ -171,9 +170,16 @@ class SignInService:
             check(db)
             guesses.charge(db, limits, self._database.now())
 
-        await self._database.read(check)  # A refusal does not hold up the writer.
-        await self._database.write(charge)
-        if right := await self._passwords.verify(hashed, password):
+        await self._database.read(check)  # A refusal takes no place in the queue, and no write.
+        if not known and self._waiting >= MOST_WAITING:
+            raise TooFastError("Many people are signing in just now. Try again.")
+        self._waiting += 1
+        try:
+            await self._database.write(charge)
+            right = await self._passwords.verify(hashed, password)
+        finally:
+            self._waiting -= 1
+        if right:
             await self._database.write(partial(guesses.refund, limits=limits))
         return right
 
