@@ -96,6 +96,13 @@ def test_a_setting_is_changed(blocks, terminal, shoe):
     assert json.loads(*terminal.run(*blocks))["settings"]["k"] == 2
 
 
+@manual.runs("people.md", "solebase administrator")
+def test_an_administrator_is_made(blocks, terminal):
+    assert "/#password=" in terminal.run(*blocks)[0]
+    (account,) = terminal.gateway.get("/v1/accounts")["items"]
+    assert (account["name"], account["role"]) == ("Head of podiatry", "admin")
+
+
 @manual.runs("operating.md", "strap-1")
 def test_a_strap_is_registered(blocks, terminal):
     terminal.run(*blocks)
