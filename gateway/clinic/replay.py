@@ -13,9 +13,10 @@ import msgspec
 from sqlalchemy import select
 
 from gateway.clinic import aiming, confirmation, patient_changes, scopes, upload_changes
+from gateway.clinic.account_replay import ACCOUNT_REPLAYS
 from gateway.errors import NotFoundError
 from gateway.ingest.transaction import Transaction
-from gateway.store import ledger, schema
+from gateway.store import accounts, ledger, schema
 from gateway.store.clinic import assignments, erasure, patients, unconfirmed
 from gateway.store.ledger import LedgerEntry, LedgerLine
 from gateway.store.rows import AnyRow, unpack_scope
@@ -168,8 +169,11 @@ REPLAYS: dict[type[LedgerEntry], Callable[[Transaction, Any, float], None]] = {
     ledger.WearingErased: _erase_wearing,
     ledger.RecordingErased: _erase_recording,
     ledger.RecordingMoved: _move_recording,
+    **ACCOUNT_REPLAYS,
 }
 """Each function is given the entry, and the time of the change."""
 
-AFTER_RESTORE: tuple[Callable[[Transaction], None], ...] = ()
+AFTER_RESTORE: tuple[Callable[[Transaction], None], ...] = (
+    lambda tx: accounts.sign_everyone_out(tx.db),
+)
 """What else is done to a database that turns out to be an earlier one."""

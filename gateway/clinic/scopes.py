@@ -6,7 +6,7 @@ from msgspec import structs
 from sqlalchemy import select
 
 from gateway.ingest.transaction import Transaction
-from gateway.store import ledger, schema
+from gateway.store import accounts, ledger, schema
 from gateway.store.rows import AnyRow, unpack_scope
 
 
@@ -30,7 +30,10 @@ def _narrow_tokens(tx: Transaction, patient: str) -> None:
         narrow_token(tx, row, patient)
 
 
-SCOPE_HOLDERS: tuple[Callable[[Transaction, str], None], ...] = (_narrow_tokens,)
+SCOPE_HOLDERS: tuple[Callable[[Transaction, str], None], ...] = (
+    _narrow_tokens,
+    lambda tx, patient: accounts.forget_patient(tx.db, patient, tx.now),
+)
 """Each is given the patient's id, in the transaction that erases them."""
 
 
