@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from sqlalchemy import ColumnElement, Connection, Table, delete, exists, select, update
 
 from gateway.store import feed, schema
-from gateway.store.clinic import stale
+from gateway.store.clinic import deliveries, stale
 from gateway.store.rows import AnyRow
 
 ROWS_AT_ONCE = 500
@@ -39,6 +39,7 @@ def mark_patient(db: Connection, patient: str, now: float) -> None:
     db.execute(update(schema.unconfirmed).filter_by(patient=patient).values(patient=None))
     db.execute(delete(schema.occurrences).filter_by(patient=patient))
     drop_alerts(db, _alerts.c.patient == patient)
+    deliveries.shorten_errors(db)
     db.execute(update(schema.feed).filter_by(patient=patient).values(patient=None, device=None))
     feed.append(db, "patient", now, patient=None)
 
