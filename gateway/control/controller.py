@@ -148,7 +148,8 @@ class Controller(ABC):
         except InputError as error:
             return self._recorder.dead_letter(Unreadable(str(error), identity), payload, now)
         span = Contact(message.t_ms / 1000, duration_s)
-        outcome, received = self._recorder.record(identity, payload, span, now)
+        stance = isinstance(message, Stance)
+        outcome, received = self._recorder.record(identity, payload, span, now, stance=stance)
         if received is None:
             return outcome
         received.live &= run_checks
@@ -156,7 +157,7 @@ class Controller(ABC):
         outcome.add(self._link_usage(message, received))
         if received.arrival is Arrival.RESEND:
             return outcome
-        return outcome.add(self._read(message, content, received))
+        return self._recorder.finish(outcome.add(self._read(message, content, received)), received)
 
     def dead_letter(self, payload: bytes, reason: str, now: float) -> Outcome:
         """Keep and acknowledge a message that `receive` failed on."""

@@ -237,11 +237,12 @@ class StoreWriter(WriteBatch):
             )
             self.append_to_feed("stride", wearing, record.number, now)
         for record in outcome.amended:
-            self._update(schema.strides, device, record.number, {"results": pack_stride(record)})
+            amended: Values = {"results": pack_stride(record), "stretch": record.clock}
+            self._update(schema.strides, device, record.number, amended)
             self.append_to_feed(
                 "amendment", DeviceWearing(device, record.wearing), record.number, now
             )
-        if boot := outcome.boot:
+        for boot in filter(None, (*outcome.redated, outcome.boot)):
             self._upsert(schema.boots, device=device, boot=boot.boot, record=as_text(boot))
             for part in boot.clock.segments:
                 dating = {"origin": part.origin, "rate": part.rate, "sure": part.sure}
