@@ -35,8 +35,9 @@ _DAY_UNCERTAIN = "Some walks' times are uncertain: they may have been on an earl
 _ZOOMS = (100, 90, 80, 70, 60, 50)
 _CHARACTERS_A_LINE = 85
 _LINES_A_SHEET = 48
-_LINES_A_PAGE = 38
+_LINES_A_PAGE = 41
 _SOLES_LINES = 12
+_SMALLEST_FOR_FINDINGS = 70
 
 
 def _drawn(points: Points, foot: Foot) -> list[tuple[float, float]]:
@@ -87,8 +88,11 @@ def page(
     found = [line.text for lines in (findings or {}).values() for line in lines]
     regions = max(map(len, sheet.regions.values()), default=0)
     rows = sum(map(len, sheet.groups.values())) + max(regions, _SOLES_LINES)
+    texts = [*notes, subject, *facts.values()]
+    # Many limits and alerts take a second page rather than make the print too small to read.
+    smallest = min(zoom_for(rows, texts, _LINES_A_PAGE), _SMALLEST_FOR_FINDINGS)
     return PAGES.get_template("report.html").render(
-        zoom=zoom_for(rows, [*notes, *found, subject, *facts.values()], _LINES_A_PAGE),
+        zoom=max(zoom_for(rows, [*texts, *found], _LINES_A_PAGE), smallest),
         subject=subject,
         period=period,
         facts={**facts, "Insole": insoles},
