@@ -190,7 +190,7 @@ async def test_it_signs_in_with_a_token_or_a_password(server, header, credential
 async def test_an_oauth_token_is_kept_until_the_server_refuses_it(server):
     server.rig(client=BASIC, authorization="none yet")
     oauth = {"token_url": httpx.URL(server.token_url), "user": "clinic", "scope": "system/*.write"}
-    with pytest.raises(DeliveryError, match="sign-in service. It refuses the client.\ninvalid_cl"):
+    with pytest.raises(DeliveryError, match=r"sign-in service. It refuses the client.\ninvalid_cl"):
         await client_of(server.base, password="wrong", **oauth).put([PATIENT])
     client = client_of(server.base, password="secret", **oauth)
     await client.put([PATIENT])
@@ -205,7 +205,7 @@ async def test_an_oauth_token_is_kept_until_the_server_refuses_it(server):
 @pytest.mark.parametrize("transactions", [True, False])
 async def test_a_resource_that_is_refused_is_an_error_of_that_day_alone(server, transactions):
     server.rig(transactions=transactions)  # Without them, Medplum says 200 and refuses the entry.
-    with pytest.raises(DeliveryError, match="400.\n.*colour") as refusal:
+    with pytest.raises(DeliveryError, match=r"400.\n.*colour") as refusal:
         await client_of(server.base).put([PATIENT | {"colour": "blue"}])
     assert not refusal.value.general
 
