@@ -46,6 +46,10 @@ class StrideRate(Struct):
         """Whether the wearer has stopped walking."""
         return self.arrived_at is None or abs(now - self.arrived_at) > IDLE_S
 
+    def for_next_wearer(self) -> "StrideRate":
+        """Return the link's share alone, without the cadence."""
+        return StrideRate(samples=self.samples, checks=self.checks, changed_at=self.changed_at)
+
     def allow(self, samples: float | None, allocation: Allocation, now: float) -> None:
         """Take a new share of the link."""
         self.samples = samples
@@ -55,7 +59,7 @@ class StrideRate(Struct):
     def note(self, stance: Stance, received: Received) -> StanceArrival:
         """Note a stance, and return what its arrival shows of the link."""
         highest, now, samples = received.highest_before, received.now, len(stance.samples)
-        if stance.seq <= highest:
+        if stance.seq <= highest or not received.live:  # It may be the last wearer's.
             return StanceArrival(now, samples)
         skipped = stance.seq - max(highest + 1, stance.oldest or 0)
         missed = min(skipped, MOST_MISSED) if highest else 0

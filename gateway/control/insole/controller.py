@@ -295,6 +295,7 @@ class InsoleController(Controller):
         state.advance(Trigger.HANDED_OVER)
         state.model_version = 0
         state.strides = state.sparse = 0
+        state.stride_rate = state.stride_rate.for_next_wearer()
         state.profiles = ActivityProfiles()
         state.aiming = Aiming()
         state.full_request = None

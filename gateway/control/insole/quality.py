@@ -113,7 +113,8 @@ class QualityMonitor(Struct):
             self.detector.inherited = found, min(since, LONGEST_AMENDMENT)
 
     def forget_wearer(self) -> None:
-        """Keep only the faults and the credits."""
+        """Keep only what is known of the sensors. The credit would give away the stride count."""
+        self.full_credit = FullStrideCredit()
         self._forget_gait(0)
         self.recent_strides = RollingBaseline()
 
