@@ -35,7 +35,7 @@ class Config(BaseSettings):
     model_config = SettingsConfigDict(env_prefix=_PREFIX, env_ignore_empty=True)
 
     data_dir: Path = Field(Path("solebase-data"), description="The folder of `solebase.db`")
-    ledger_dir: Path | None = Field(None, description="That of `ledger.jsonl`, if another")
+    ledger_dir: Path | None = Field(None, description="Another folder for `ledger.jsonl`")
     host: str = Field("127.0.0.1", min_length=1, description="The address for HTTP and MQTT")
     http_port: int = Field(8080, ge=0, le=65535, description="For HTTP. 0 takes a free port")
     mqtt_port: int = Field(1883, ge=0, le=65535, description="For the embedded broker, or 0")

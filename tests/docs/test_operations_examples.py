@@ -181,16 +181,18 @@ def test_a_stride_and_the_commands_are_as_the_pages_show_them(own_gateway):
 
 
 @manual.runs("operating.md", "solebase backup", "solebase restore")
-def test_a_restore_brings_back_a_patient_who_was_erased_after_the_backup(blocks, terminal):
+def test_a_restore_brings_back_the_backups_patients_but_not_those_erased_since(blocks, terminal):
     backup, restore = blocks
     gateway = terminal.gateway
-    patient = admit(gateway)
+    patient, kept = admit(gateway), admit(gateway)
     terminal.run(backup)
+    later = admit(gateway)
     gateway.http.delete(f"/v1/patients/{patient}").raise_for_status()
     gateway.stop()
     terminal.run(restore)
     gateway.start()
-    assert gateway.get(f"/v1/patients/{patient}")["id"] == patient
+    found = [gateway.http.get(f"/v1/patients/{one}").status_code for one in (kept, patient, later)]
+    assert found == [200, 404, 404]
 
 
 def test_the_scrape_job_is_the_one_that_the_rules_name():
