@@ -189,12 +189,18 @@ def _print_detection(file: str, result: "Detection") -> None:
 def _print_verification(file: str, result: "Verification") -> None:
     if result.intact:
         said = f"{file} is as it was made for {result.recipient}: {_strides(result.strides)}."
+    elif result.sealed and all(one.is_cut_off for one in result.altered):
+        said = (
+            f"{file} is a part of the copy for {result.recipient}: {_strides(result.strides)}, "
+            "each as it was made."
+        )
     else:
         said = f"{file} is not as it was made for {result.recipient}."
     console().print(printable(said), soft_wrap=True)
     if result.altered:
         columns = ["foot", "stride", "start, s", "what"]
-        console().print(table("Altered", columns, _rows(result.altered)))
+        title = "Missing" if all(one.is_cut_off for one in result.altered) else "Altered"
+        console().print(table(title, columns, _rows(result.altered)))
 
 
 def _why_unsealed(file: str, detection: "Detection") -> str:
@@ -231,7 +237,7 @@ def _rows(altered: list["Alteration"]) -> Iterator[list[str]]:
 
 
 def _is_cut_off(one: "Alteration") -> bool:
-    return one.change == "removed" and one.start_s is None
+    return one.change == "removed" and one.is_cut_off
 
 
 def _row(one: "Alteration") -> list[str]:

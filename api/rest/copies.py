@@ -4,7 +4,6 @@ import asyncio
 import hashlib
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from pathlib import Path
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query, Request, Response
@@ -20,18 +19,17 @@ from api.rest.dependencies import DatabaseDep, Number, PatientDep, SummariesDep
 from api.rest.exports import CSV, download
 from api.rest.openapi import openapi
 from api.rest.paging import PagingDep, PatientPagingDep, PatientPeriodDep, PeriodDep
-from api.rest.recordings import HintsDep, flags_as_parameters, uploaded_file
+from api.rest.uploaded_files import ReadingOptionsDep, uploaded_recording
 from gateway.clinic.fingerprint import Fingerprint
 from gateway.clinic.sharing import ExcerptRequest, MarkedCopy
-from gateway.clinic.tracing import Provenance, Tracer
+from gateway.clinic.tracing import WHOLE_VALUES, Provenance, trace_parts
 from gateway.errors import TooFastError
 from gateway.store.clinic import copies
 from gateway.store.clinic.copies import Copy
 from gateway.store.selects import Listing
 from gateway.views.paging import Page
-from pipelines.errors import InputError
 from pipelines.gait.layout import Foot, Layout
-from pipelines.recordings.files import read_feet
+from pipelines.recordings.parts import RecordingParts
 from pipelines.watermark.keys import recipient_name
 
 MOST_UNDER_WAY = 8
@@ -143,20 +141,16 @@ async def trace_file(
     database: DatabaseDep,
     summary_worker: SummariesDep,
     principal: CurrentPrincipal,
-    hints: HintsDep,
+    options: ReadingOptionsDep,
 ) -> Response:
     """Find the copy that a file comes from, and what was altered. The file is the whole body."""
 
-    def trace_of(path: Path) -> Provenance:
-        try:
-            recording = read_feet(path, hints, "The file")
-        except InputError as error:
-            raise InputError(flags_as_parameters(str(error))) from error
-        with path.open("rb") as file:
-            sha256 = hashlib.file_digest(file, "sha256").hexdigest()
-        return Tracer(database.queries, principal.patients, recording, sha256).trace()
+    def trace_of(parts: RecordingParts) -> Provenance:
+        with file.path.open("rb") as opened:
+            sha256 = hashlib.file_digest(opened, "sha256").hexdigest()
+        return trace_parts(database.queries, principal.patients, parts, sha256)
 
-    async with uploaded_file(request) as path, summary_worker.upload_lock:
-        trace = await asyncio.to_thread(trace_of, path)
+    async with uploaded_recording(request, options) as file, summary_worker.upload_lock:
+        trace = await file.read("The file", trace_of, WHOLE_VALUES)
     concerns(request, patient=next((one.copy.patient for one in trace.matches if one.copy), None))
     return as_json(trace)

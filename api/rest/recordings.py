@@ -1,81 +1,35 @@
 """Recordings that are uploaded to a patient."""
 
-import asyncio
-import re
-import tempfile
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
-from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Query, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from msgspec import Meta, Struct
+from starlette.requests import ClientDisconnect
 
 from api.rest.access import READ_ROLES, WRITE_ROLES, CurrentPrincipal, check_patient
-from api.rest.bodies import as_json, read_chunks, read_json
+from api.rest.bodies import as_json, read_json
 from api.rest.dependencies import DatabaseDep, Number, PatientDep, SummariesDep
 from api.rest.openapi import openapi
 from api.rest.paging import PatientPagingDep, parse_time
-from gateway.clinic import patient_changes, upload_changes
+from api.rest.uploaded_files import MOST_UPLOADS as MOST_UPLOADS
+from api.rest.uploaded_files import ReadingOptionsDep, uploaded_recording
+from api.rest.uploaded_files import uploaded_file as uploaded_file
+from api.rest.warnings import warn
+from gateway.clinic import patient_changes, upload_changes, upload_times
+from gateway.clinic.upload_encoding import encode
 from gateway.clinic.uploads import ParsedUpload, Upload
-from gateway.errors import TooFastError, UnavailableError
 from gateway.ingest.transaction import Transaction
 from gateway.store.clinic import copies, recordings
 from gateway.tokens import Name
 from gateway.views.paging import Page
-from pipelines.calibration import curve_file
-from pipelines.errors import InputError
-from pipelines.gait.curves import Curve
-from pipelines.gait.insoles import built_in
-from pipelines.gait.layout import Foot
-from pipelines.recordings.files import only, read_feet
-from pipelines.recordings.formats.contents import Hints
-from pipelines.recordings.formats.selection import Selection
+from pipelines.recordings.long_files import only
+from pipelines.recordings.parts import RecordingParts
 from pipelines.walks.footwear import cleaned
-
-MAX_UPLOAD_BYTES = 256 << 20
-MOST_UPLOADS = 8
 
 router = APIRouter(
     prefix="/v1/patients/{patient}/recordings", tags=["Patients"], dependencies=READ_ROLES
 )
-
-_FLAG = re.compile(r"--(layout|rate-hz|foot|unit|columns|invert|curve)\b")
-
-
-async def _hints(
-    layout: Annotated[str | None, Query(description="A built-in one")] = None,
-    rate_hz: float | None = None,
-    foot: Foot | None = None,
-    unit: str | None = None,
-    columns: Annotated[
-        str | None, Query(description="The sensors' columns in order: names, or numbers from 1")
-    ] = None,
-    invert: Annotated[bool | None, Query(description="Whether readings fall under load")] = None,
-    curve: Annotated[
-        str | None,
-        Query(description="As JSON: [[count, value], ...] for all sensors, or a list for each"),
-    ] = None,
-) -> Hints:
-    try:
-        return Hints(
-            unplaced=True,
-            layout=built_in(layout) if layout else None,
-            rate_hz=rate_hz,
-            foot=foot,
-            unit=unit,
-            columns=None if columns is None else Selection.parse(columns),
-            invert=invert,
-            curve=None if curve is None else Curve.from_json(curve),
-        )
-    except InputError as error:
-        raise InputError(flags_as_parameters(str(error))) from error
-
-
-HintsDep = Annotated[Hints, Depends(_hints)]
-"""The query parameters of every route that reads a recording."""
 
 
 @router.post("", dependencies=WRITE_ROLES, **openapi(Upload, status=201, file=True))
@@ -84,38 +38,44 @@ async def upload_recording(
     request: Request,
     database: DatabaseDep,
     summary_worker: SummariesDep,
-    hints: HintsDep,
+    options: ReadingOptionsDep,
     name: Annotated[str, Query(min_length=1, max_length=200)] = "recording",
     start: Annotated[str | None, Query(description="When it began, if the file omits it")] = None,
     label: Annotated[str | None, Query(description="What was worn: its walks' label")] = None,
-    curve_bytes: Annotated[
-        int,
-        Query(
-            ge=0,
-            le=curve_file.MAX_FILE_BYTES,
-            description="For a curve too long for a URL: so many bytes of it precede the file",
-        ),
-    ] = 0,
 ) -> Response:
-    """Add a file, which is the whole body. A second upload of it adds nothing, and gets 200."""
+    """Add a file, which is the whole body. A second upload of it adds nothing, and gets 200.
+
+    If the client leaves before the answer, nothing is added.
+    """
     began = parse_time("start", start) if start else None
     worn = cleaned(label)
-    if curve_bytes and hints.curve:
-        raise InputError("Give `curve` or `curve_bytes`, but not both.")
-    head = bytearray()
+    if began:
+        upload_times.check_start(began, patient, database.now())
 
-    def parse(path: Path) -> ParsedUpload:
-        try:
-            given = replace(hints, curve=Curve.from_json(bytes(head))) if curve_bytes else hints
-            recording = only(name, read_feet(path, given, name), hints.foot)
-            return ParsedUpload.of(name, recording, patient.id)
-        except InputError as error:
-            raise InputError(flags_as_parameters(str(error))) from error
+    async with uploaded_recording(request, options) as file:
 
-    async with uploaded_file(request, head, curve_bytes) as path, summary_worker.upload_lock:
-        parsed = await asyncio.to_thread(parse, path)
-        upload, new = await database.transact(lambda tx: parsed.store(tx, patient.id, began, worn))
-    await summary_worker.catch_up(patient.id, within_s=10)
+        def parse(parts: RecordingParts) -> ParsedUpload:
+            chosen = only(name, parts, options.foot)
+            return ParsedUpload(name, encode(name, chosen, patient.id, file.checkpoint))
+
+        def store(tx: Transaction) -> tuple[Upload, bool, bool]:
+            before = {one.id for one in recordings.listing(patient.id).all(tx.db)}
+            upload, new = parsed.store(tx, patient.id, began, worn)
+            file.checkpoint()
+            return upload, new, upload.id in before
+
+        async with summary_worker.upload_lock:
+            parsed = await file.read(name, parse)
+            upload, new, known = await database.transact(store)
+        await summary_worker.catch_up(patient.id, within_s=10)
+        if file.abandoned.is_set() and not known:
+            await erase_recording(patient, upload.id, summary_worker)
+            raise ClientDisconnect
+    if upload.time_uncertain and parsed.encoded.started and new:
+        stated = f"{parsed.encoded.started:%Y-%m-%d %H:%M}"
+        warn(
+            request, f"The file says that it began on {stated}, which cannot be. Correct its date."
+        )
     return as_json(upload, 201 if new else 200)
 
 
@@ -178,34 +138,3 @@ async def erase_recording(
         partial(patient_changes.erase_recording, patient=patient.id, recording=recording)
     )
     await summary_worker.catch_up(patient.id, within_s=10)
-
-
-@asynccontextmanager
-async def uploaded_file(
-    request: Request, head: bytearray | None = None, head_bytes: int = 0
-) -> AsyncIterator[Path]:
-    """Yield the body as a private file, which is gone afterwards. Its first bytes go to `head`."""
-    head = bytearray() if head is None else head
-    slots: asyncio.Semaphore = request.app.state.uploads
-    if slots.locked():
-        raise TooFastError(f"{MOST_UPLOADS} uploads are under way already.")
-    async with slots:
-        try:
-            with tempfile.TemporaryDirectory(
-                prefix="solebase-upload-", ignore_cleanup_errors=True
-            ) as folder:
-                # It is closed before it is read: Windows may refuse to open a file twice.
-                with (path := Path(folder, "body")).open("wb") as file:
-                    async for chunk in read_chunks(request, MAX_UPLOAD_BYTES):
-                        wanted = head_bytes - len(head)
-                        head += chunk[:wanted]
-                        await asyncio.to_thread(file.write, chunk[wanted:])
-                yield path
-        except OSError as error:
-            raise UnavailableError(f"The upload cannot be kept: {error.strerror}.") from error
-
-
-def flags_as_parameters(message: str) -> str:
-    """Reword a file reader's error, which names the command line's flags."""
-    message = message.replace("--no-invert", "`invert=false`")
-    return _FLAG.sub(lambda flag: f"`{flag[1].replace('-', '_')}`", message)

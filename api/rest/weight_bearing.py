@@ -1,8 +1,6 @@
 """A walk's steps against the prescribed band, and calibrating an insole's force on one leg."""
 
-import asyncio
 from functools import partial
-from pathlib import Path
 from typing import Annotated
 from zoneinfo import ZoneInfo
 
@@ -14,15 +12,15 @@ from api.rest.bodies import as_json, read_json
 from api.rest.dependencies import DatabaseDep, Number, PatientDep, SummariesDep
 from api.rest.openapi import openapi
 from api.rest.paging import parse_time
-from api.rest.recordings import HintsDep, flags_as_parameters, uploaded_file
+from api.rest.uploaded_files import ReadingOptionsDep, uploaded_recording
 from gateway.clinic import force_calibration, patient_changes
 from gateway.clinic.weight_bearing import WalkAgainstBand, against_band
 from gateway.ingest.database import Database
 from gateway.store.rows import utc
 from pipelines.calibration.one_leg import ForceCalibration, StandingStretch, recorded_force
-from pipelines.errors import InputError
 from pipelines.gait.body_weight import WeightKg
-from pipelines.recordings.files import only, read_feet
+from pipelines.recordings.long_files import only, stretch_of
+from pipelines.recordings.parts import RecordingParts
 
 router = APIRouter(prefix="/v1/patients/{patient}", tags=["Patients"], dependencies=READ_ROLES)
 
@@ -68,7 +66,7 @@ async def calibrate_force_from_file(
     request: Request,
     database: DatabaseDep,
     summary_worker: SummariesDep,
-    hints: HintsDep,
+    options: ReadingOptionsDep,
     one_leg: Annotated[
         str, Query(max_length=64, description="Such as left:3-8, or left:3-8:20kg on a scale")
     ],
@@ -78,12 +76,9 @@ async def calibrate_force_from_file(
     stretch = StandingStretch.parse(one_leg)
     given = parse_time("start", start) if start else None
 
-    def measure(path: Path) -> ForceCalibration:
-        try:
-            recording = only("The file", read_feet(path, hints, "The file"), hints.foot)
-        except InputError as error:
-            raise InputError(flags_as_parameters(str(error))) from error
-        began = given or recording.started or utc(database.now())
+    def measure(parts: RecordingParts) -> ForceCalibration:
+        recording = stretch_of(only("The file", parts, options.foot), stretch.foot, stretch.from_s)
+        began = given or parts.started or utc(database.now())
         return ForceCalibration(
             foot=stretch.foot,
             layout=recording.layout.name,
@@ -92,8 +87,8 @@ async def calibrate_force_from_file(
             load_kg=stretch.load_kg,
         )
 
-    async with uploaded_file(request) as path, summary_worker.upload_lock:
-        found = await asyncio.to_thread(measure, path)
+    async with uploaded_recording(request, options) as file, summary_worker.upload_lock:
+        found = await file.read("The file", measure)
     return await _added(database, patient.id, found)
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, structs
 from sqlalchemy import Connection
 
 from gateway.clinic.fingerprint import Fingerprint, StanceMatches
@@ -14,9 +14,13 @@ from gateway.store.clinic import copies
 from gateway.store.clinic.copies import Copy
 from gateway.views.queries import Queries
 from pipelines.gait.layout import Layout
+from pipelines.recordings.parts import RecordingParts
 from pipelines.recordings.recording import Recording
 from pipelines.watermark.detection import MarkFinding, detect
-from pipelines.watermark.verification import Alteration, verify
+from pipelines.watermark.verification import Alteration, Verification, verify
+
+WHOLE_VALUES = 13_000_000
+"""A file with no more is traced whole. That is enough for a copy, whose seals need all of it."""
 
 _FEWEST_STRIDES = 3
 _AS_LIKELY_SHARE = 0.8
@@ -27,6 +31,8 @@ class Match(Struct, frozen=True, kw_only=True):
 
     `copy` is null if the strides are of no listed one. `sealed` strides are as they were made,
     `intact` says that all readings are, and `identical` that every byte is.
+    `missing` strides lie before or after the file, or on a foot that it lacks. An `excerpt` differs
+    from its copy only in those.
     """
 
     recipient: str
@@ -38,6 +44,8 @@ class Match(Struct, frozen=True, kw_only=True):
     intact: bool
     sealed: int
     altered: list[Alteration]
+    missing: int = 0
+    excerpt: bool = False
 
 
 class Provenance(Struct, frozen=True):
@@ -113,7 +121,53 @@ class Tracer:
             intact=seals.intact,
             sealed=seals.sealed,
             altered=seals.altered,
+            missing=_missing(seals, source.copy if source else None),
+            excerpt=seals.sealed > 0
+            and not seals.intact
+            and all(one.is_cut_off for one in seals.altered),
         )
+
+
+def _missing(seals: Verification, copy: Copy | None) -> int:
+    """Only the copy's entry tells how many strides a foot had that is gone."""
+    removed = [one for one in seals.altered if one.change == "removed"]
+    at_ends = sum(one.is_cut_off for one in removed)
+    if copy and any(one.change == "foot_removed" for one in seals.altered):
+        inserted = sum(one.change == "inserted" for one in seals.altered)
+        return max(at_ends, copy.strides - (seals.strides - inserted) - (len(removed) - at_ends))
+    return at_ends
+
+
+def trace_parts(
+    queries: Queries, patients: Sequence[str] | None, parts: RecordingParts, sha256: str
+) -> Provenance:
+    """Trace a file. One that is too long to be a single copy is traced part by part."""
+    traces = []
+    for part in parts.read():
+        traces.append(Tracer(queries, patients, part.alone(), sha256).trace())
+        del part  # It would stay in memory while the next is read.
+    if len(traces) == 1:
+        return traces[0]
+    found: dict[tuple[str, int | None], list[Match]] = {}
+    for match in (match for trace in traces for match in trace.matches):
+        found.setdefault((match.recipient, match.copy.id if match.copy else None), []).append(match)
+    matches = sorted(map(_together, found.values()), key=lambda match: -match.score)
+    return Provenance(sum(trace.strides for trace in traces), traces[0].recipients, matches)
+
+
+def _together(matches: list[Match]) -> Match:
+    """What one part lacks at its ends may lie in another, so that is not told."""
+    best = max(matches, key=lambda match: match.score)
+    altered = (one for match in matches for one in match.altered if not one.is_cut_off)
+    return structs.replace(
+        best,
+        strides=sum(match.strides for match in matches),
+        intact=best.identical,
+        sealed=sum(match.sealed for match in matches),
+        altered=[] if best.identical else list(altered),
+        missing=0,
+        excerpt=False,
+    )
 
 
 def _sources(candidates: list[_Candidate]) -> list[_Candidate]:

@@ -9,5 +9,6 @@ joins a file for each foot by their `file_names`):
 4. `walking` checks that the strides look like walking.
 
 The result is a `recording.Recording`, which `analysis` measures and `writing` saves. `motion` and
-`waveforms` read other sensors' files.
+`waveforms` read other sensors' files. `long_files` takes the same steps in `parts`, with the rows
+in a `scratch` file, so that a gateway's memory does not grow with an upload.
 """

@@ -1,11 +1,12 @@
 """From a file's contents to a recording: known units, even frames, no holes and no offsets."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 from msgspec import structs
 
-from pipelines.arrays import Floats, Mask
+from pipelines.arrays import Floats, Indices, Mask
 from pipelines.errors import InputError
 from pipelines.gait.insoles import is_built_in, preferred
 from pipelines.gait.layout import Foot, Layout, unplaced
@@ -16,7 +17,7 @@ from pipelines.recordings.formats.contents import OWN_FORMAT, Contents, Hints
 from pipelines.recordings.formats.selection import as_option
 from pipelines.recordings.formats.units import Unit, conversion
 from pipelines.recordings.losses import blank_markers, filled, lost_rows
-from pipelines.recordings.offsets import remove_offsets
+from pipelines.recordings.offsets import Offsets, remove_offsets
 from pipelines.recordings.recording import Recording
 from pipelines.recordings.timing import timeline_for
 
@@ -26,36 +27,75 @@ _HIGHEST_KPA = 1500
 """Beyond the range of the insoles whose layouts are built in."""
 
 
+class Settled(NamedTuple):
+    """What holds for all parts of a long file, though one part alone might not show it."""
+
+    rate_hz: float
+    layout: Layout
+    resting: Mapping[Foot, Floats]
+    """Each sensor's unloaded count, if the readings fall under load."""
+    offsets: Mapping[Foot, Offsets]
+    """Of the feet from which they are taken off."""
+
+
+class Cleaned(NamedTuple):
+    """A recording, the `rows` that count with their `places` among its frames.
+
+    `resting` and `offsets` are as in `Settled`.
+    """
+
+    recording: Recording
+    rows: Indices
+    places: Floats
+    resting: Mapping[Foot, Floats]
+    offsets: Mapping[Foot, Offsets]
+
+    def frame_of(self, row: int) -> int:
+        """Return how many frames come before the first row that counts from this one on."""
+        at = int(np.searchsorted(self.rows, row))
+        return round(self.places[at]) if at < len(self.rows) else len(self.recording.time_s)
+
+
 def cleaned(name: str, contents: Contents, hints: Hints) -> Recording:
     """Return the recording of some contents, whose arrays it takes over."""
+    return clean(name, contents, hints).recording
+
+
+def clean(name: str, contents: Contents, hints: Hints, settled: Settled | None = None) -> Cleaned:
+    """Do what `cleaned` does, for a whole file or for a part of one."""
     sensors = next(iter(contents.feet.values())).shape[1]
     hints = hints.without_layout_of(sensors + 1) if contents.has_total else hints
     hints.check(name, contents.feet, sensors, contents.layout, contents.time_s is not None)
     feet = {foot or hints.assumed_foot: readings for foot, readings in contents.feet.items()}
     for readings in feet.values():
         blank_markers(readings)
-    timeline = timeline_for(name, contents, hints.rate_hz)
+    timeline = timeline_for(name, contents, hints.rate_hz, settled.rate_hz if settled else None)
+    counted = timeline.rows if contents.rows is None else contents.rows[timeline.rows]
     if len(timeline.rows) < len(next(iter(feet.values()))):
         feet = {foot: readings[timeline.rows] for foot, readings in feet.items()}
         timeline = timeline._replace(rows=np.arange(len(timeline.rows)))
-    clipped = _as_loads(name, feet, contents, hints, timeline.rate_hz)
+    resting = dict(settled.resting if settled else {})
+    clipped = _as_loads(name, feet, contents, hints, timeline.rate_hz, resting)
     other_columns = _other_columns(contents, feet.values())
     layout, notes = _converted(name, feet, contents, hints)
+    layout = settled.layout if settled else layout
     if None in contents.feet and hints.file_foot and hints.file_foot != hints.foot:
         notes.append(f"The file's name gives its foot, the {hints.file_foot}.")
     rate_hz, faint = timeline.rate_hz, faint_load(layout)
     lost: list[Mask] = []
+    offsets = dict(settled.offsets if settled else {})
     for foot, rows in zip(feet, lost_rows(feet.values(), timeline, faint), strict=True):
         feet[foot], frames = filled(feet[foot], rows, timeline)
         lost.append(frames)
         absent = frames & ~feet[foot].any(axis=1)
-        if offset := remove_offsets(feet[foot], absent, rate_hz, faint):
-            amount = f"{offset / sensors:.3g} {layout.unit}".strip()
+        if removed := remove_offsets(feet[foot], absent, rate_hz, faint, offsets.get(foot)):
+            offsets[foot] = removed.offsets
+            amount = f"{removed.largest / sensors:.3g} {layout.unit}".strip()
             notes.append(
                 f"The {foot} foot reads up to {amount} a sensor unloaded. That is taken off."
             )
     notes = [*contents.notes, *timeline.notes, *notes, *other_columns]
-    return Recording(
+    recording = Recording(
         layout=layout,
         rate_hz=rate_hz,
         time_s=timeline.time_s,
@@ -67,18 +107,28 @@ def cleaned(name: str, contents: Contents, hints: Hints) -> Recording:
         zero_s=contents.zero_s,
         clipped={foot: timeline.frames_of(rows) for foot, rows in clipped.items()},
     )
+    return Cleaned(recording, counted, timeline.places, resting, offsets)
 
 
 def _as_loads(
-    name: str, feet: dict[Foot, Floats], contents: Contents, hints: Hints, rate_hz: float
+    name: str,
+    feet: dict[Foot, Floats],
+    contents: Contents,
+    hints: Hints,
+    rate_hz: float,
+    resting: dict[Foot, Floats],
 ) -> dict[Foot, Mask]:
-    """Make the readings rise with the load, in place, and return the rows that a curve clips."""
+    """Make the readings rise with the load, in place, and return the rows that a curve clips.
+
+    The `resting` levels of inverted readings are added, unless they are there.
+    """
     if hints.curve:
         curve = curve_for(name, hints.curve, next(iter(feet.values())).shape[1], hints.invert)
         return {foot: apply_curve(readings, curve) for foot, readings in feet.items()}
     for foot, readings in feet.items():
         if hints.invert:
-            invert(readings)
+            if (levels := invert(readings, resting.get(foot))) is not None:
+                resting[foot] = levels
         elif hints.invert is None and not contents.layout and fall_under_load(readings, rate_hz):
             raise InputError(
                 f"{name}: the {foot} foot's readings rest at their highest and fall under load, so "

@@ -43,17 +43,22 @@ def apply_curve(counts: Floats, curve: Curve) -> Mask:
     return clipped
 
 
-def invert(readings: Floats) -> None:
-    """Turn a foot's readings, in place, into how far each lies below its sensor's resting level."""
+def invert(readings: Floats, levels: Floats | None = None) -> Floats | None:
+    """Turn a foot's readings, in place, into how far each lies below its sensor's resting level.
+
+    Return those levels. They are found in the readings, unless they are given.
+    """
     _blank_zeros(readings)
     total = readings.sum(axis=1)
     if np.isnan(total).all():
-        return
-    low, high = np.nanquantile(total, [0.02, 0.98])
-    resting = np.flatnonzero(total >= high - _RESTING_SHARE * (high - low))
-    levels = np.median(readings[resting[:: 1 + len(resting) // _ROWS_SAMPLED]], axis=0)
+        return levels
+    if levels is None:
+        low, high = np.nanquantile(total, [0.02, 0.98])
+        resting = np.flatnonzero(total >= high - _RESTING_SHARE * (high - low))
+        levels = np.median(readings[resting[:: 1 + len(resting) // _ROWS_SAMPLED]], axis=0)
     np.subtract(levels, readings, out=readings)
     readings.clip(0, out=readings).round(6, out=readings)
+    return levels
 
 
 def _blank_zeros(falling: Floats) -> None:

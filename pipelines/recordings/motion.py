@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections import Counter
+from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -33,7 +34,12 @@ def read_motion(path: Path, name: str | None = None) -> Stream:
     """Read a table of motion, as text or a workbook. Errors call it `name`."""
     name = name or str(path)
     first_bytes(path, name, MAX_MOTION_BYTES)
-    tables = filter(None, map(TextTable.find, open_sources(path, name)))
+    with ExitStack() as stack:
+        return _stream(name, open_sources(path, name, stack=stack))
+
+
+def _stream(name: str, sources: list[Source]) -> Stream:
+    tables = filter(None, map(TextTable.find, sources))
     if not (table := max(tables, key=lambda one: len(one.numeric), default=None)):
         raise InputError(f"{name} holds no table of numbers. It needs the columns {_WANTED}.")
     time, label, channels = _columns(table)

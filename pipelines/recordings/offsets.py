@@ -1,6 +1,7 @@
 """Removing what sensors read under an unloaded foot, and its drift. A shoe does so itself."""
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -25,32 +26,57 @@ _SWINGS_SAMPLED = 50
 _VALUES_AT_ONCE = 1 << 20
 
 
-def remove_offsets(readings: Floats, absent: Mask, rate_hz: float, least_load: float) -> float:
-    """Take each sensor's swing reading off in place, and return the most that a total fell by.
+class Offsets(NamedTuple):
+    """Each sensor's last offset, and how fast the total drifts from swing to swing, per frame."""
+
+    last: Floats
+    drifts: Floats
+
+    def then(self, later: "Offsets") -> "Offsets":
+        return Offsets(later.last, np.append(self.drifts, later.drifts))
+
+
+class Removed(NamedTuple):
+    """The most that a total fell by, and the offsets."""
+
+    largest: float
+    offsets: Offsets
+
+
+def remove_offsets(
+    readings: Floats, absent: Mask, rate_hz: float, least_load: float, known: Offsets | None = None
+) -> Removed | None:
+    """Take each sensor's swing reading off in place, and return what was, if anything.
 
     Laces press on a few sensors of any insole. That is real pressure, and stays while it is small.
     `absent` marks the frames that have no readings, and `least_load` is the faintest stance.
+    `known` are those of the whole, if this is a part. Then small ones go too, even with no swing.
     """
     if absent.all():
-        return 0.0
+        return None
     load = readings.sum(axis=1)
     load[absent] = np.interp(np.flatnonzero(absent), np.flatnonzero(~absent), load[~absent])
     swings, height = find_swings(load, rate_hz, least_load)
     swings = swings[~absent[swings].any(axis=1)]
     if not len(swings):
-        return 0.0
+        if known is None:
+            return None
+        _subtract(readings, absent, known.last[None], np.zeros(1))
+        return Removed(float(known.last.sum()), known)
     swings = swings[~_in_standing(np.median(load[swings], axis=1), height)]
-    swings = swings[~_lightly_loaded(readings, load, swings, height)]
+    drifts = np.diff(np.median(load[swings], axis=1)) / np.diff(swings.mean(axis=1))
+    swings = swings[
+        ~_lightly_loaded(readings, load, swings, height, known.drifts if known else drifts)
+    ]
     floors = np.median(load[swings], axis=1)
     runs_of_swings = sliding_window_view(floors, min(len(floors), _SWINGS_SMOOTHED))
     largest = float(np.abs(np.median(runs_of_swings, axis=1)).max())
     sampled = np.median(readings[swings[:: 1 + len(swings) // _SWINGS_SAMPLED]], axis=1)
-    if largest <= tolerated_share(sampled) * height:
-        return 0.0
+    if known is None and largest <= tolerated_share(sampled) * height:
+        return None
     offsets = _smoothed(np.array([np.median(readings[frames], axis=0) for frames in swings]))
-    _subtract(readings, offsets, swings.mean(axis=1))
-    readings[absent] = 0
-    return largest
+    _subtract(readings, absent, offsets, swings.mean(axis=1))
+    return Removed(largest, Offsets(offsets[-1].copy(), drifts))
 
 
 def tolerated_share(unloaded: Floats) -> float:
@@ -113,11 +139,13 @@ def _in_standing(floors: Floats, height: float) -> Mask:
     return raised
 
 
-def _lightly_loaded(readings: Floats, load: Floats, swings: Indices, height: float) -> Mask:
+def _lightly_loaded(
+    readings: Floats, load: Floats, swings: Indices, height: float, drifts: Floats
+) -> Mask:
     """Return the swings with a light, even load that comes or goes at once. That is no drift."""
     floors, frames = np.median(load[swings], axis=1), swings.mean(axis=1)
-    if len(swings) > 2:
-        floors -= np.median(np.diff(floors) / np.diff(frames)) * frames
+    if len(drifts) > 1:
+        floors -= np.median(drifts) * frames
     loaded = np.zeros(len(swings), dtype=bool)
     for order in (range(len(swings)), reversed(range(len(swings)))):
         clear = None
@@ -144,7 +172,7 @@ def _smoothed(values: Floats) -> Floats:
     return medians
 
 
-def _subtract(readings: Floats, offsets: Floats, frames: Floats) -> None:
+def _subtract(readings: Floats, absent: Mask, offsets: Floats, frames: Floats) -> None:
     """Subtract offsets that are known at some frames, and change evenly in between."""
     step = 1 + _VALUES_AT_ONCE // readings.shape[1]
     for first in range(0, len(readings), step):
@@ -153,3 +181,4 @@ def _subtract(readings: Floats, offsets: Floats, frames: Floats) -> None:
         left, right = np.floor(at).astype(int), np.ceil(at).astype(int)
         block -= offsets[left] + (at - left)[:, None] * (offsets[right] - offsets[left])
         block.clip(0, out=block).round(6, out=block)
+    readings[absent] = 0

@@ -147,7 +147,7 @@ def joined(one: Recording, other: Recording) -> Recording:
     later = replace(later, time_s=later.time_s + round(later.zero_s - earlier.zero_s, 5))
     parts = sorted([earlier, later], key=lambda part: list(part.feet))
     first_s = min(float(part.time_s[0]) for part in parts)
-    slots = [_slots(part, first_s) for part in parts]
+    slots = [frame_numbers(part, first_s) for part in parts]
     frames = np.union1d(*slots)
     lost, feet = np.ones((2, len(frames)), dtype=bool), {}
     clipped = {foot: np.zeros(len(frames), dtype=bool) for foot in FEET}
@@ -169,7 +169,7 @@ def joined(one: Recording, other: Recording) -> Recording:
     )
 
 
-def _slots(part: Recording, first_s: float) -> Indices:
+def frame_numbers(part: Recording, first_s: float) -> Indices:
     """Return the number of each frame, counted in frame periods from `first_s`."""
     steps = np.diff(part.time_s, prepend=first_s) * part.rate_hz
     steps[1:][steps[1:] <= LONGEST_STEP_FRAMES] = 1

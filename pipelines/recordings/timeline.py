@@ -72,7 +72,7 @@ def steadied(time_s: Floats, *, exact: bool = False) -> tuple[Indices, Floats]:
     return rows[new], time_s[new]
 
 
-def timeline_of(stated_s: Floats, *, exact: bool = False) -> Timeline:
+def timeline_of(stated_s: Floats, rate_hz: float | None = None, *, exact: bool = False) -> Timeline:
     """Return the frames for rows with these times, with room for those that short gaps lack.
 
     `exact` says that the times have neither jitter nor rounding, so each long step is a loss.
@@ -86,7 +86,7 @@ def timeline_of(stated_s: Floats, *, exact: bool = False) -> Timeline:
     if np.abs(time_s - stated_s[rows]).max() > 1e-5:
         notes.append("The times are rounded, jittery or repeated, and are evened out.")
         time_s = time_s - time_s[0] if stated_s[0] == 0 else time_s
-    rate_hz = rate_of(time_s)
+    rate_hz = rate_hz or rate_of(time_s)
     true = np.diff(time_s) * rate_hz
     true[true > longest_loss(rate_hz) + 1.5] = 1
     steps = np.where(true > LONGEST_STEP_FRAMES, true.round(), 1)
@@ -101,7 +101,11 @@ def timeline_of(stated_s: Floats, *, exact: bool = False) -> Timeline:
 def rate_of(time_s: Floats) -> float:
     """Return the rate of rising times, in spite of gaps and rounding."""
     steps = np.diff(time_s)
-    rate_hz = float(1 / steps[steps <= LONGEST_STEP_FRAMES * _usual_step(steps)].mean())
+    return stated_rate(float(1 / steps[steps <= LONGEST_STEP_FRAMES * _usual_step(steps)].mean()))
+
+
+def stated_rate(rate_hz: float) -> float:
+    """Return a measured rate as a whole number if it is near one, and else to six digits."""
     whole = abs(rate_hz - round(rate_hz)) < 0.002 * rate_hz
     return float(round(rate_hz)) if whole else float(f"{rate_hz:.6g}")
 

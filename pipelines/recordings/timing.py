@@ -28,8 +28,13 @@ from pipelines.recordings.timeline import (
 )
 
 
-def timeline_for(name: str, contents: Contents, rate_hz: float | None) -> Timeline:
-    """Return the file's own time line, unless the user gives another rate."""
+def timeline_for(
+    name: str, contents: Contents, rate_hz: float | None, known_hz: float | None = None
+) -> Timeline:
+    """Return the file's own time line, unless the user gives another rate.
+
+    `known_hz` is the rate that the file's times give, if these contents are only a part of it.
+    """
     time_s, count, feet = contents.time_s, contents.count, contents.feet.values()
     rows = np.arange(len(next(iter(feet))))
     if time_s is not None:
@@ -42,7 +47,15 @@ def timeline_for(name: str, contents: Contents, rate_hz: float | None) -> Timeli
     notes *= bool(copies.any())
     if time_s is not None:
         in_place = copies.any() and _stand_in_for_lost_rows(time_s[rows], copies)
-        timeline = _timed(name, contents, kept, frames, rate_hz, exact=bool(in_place))
+        timeline = _timed(
+            name,
+            contents,
+            kept,
+            frames,
+            rate_hz,
+            known_hz=None if rate_hz else known_hz,
+            exact=bool(in_place),
+        )
     elif frames is not None and rate_hz:
         timeline = timeline_of((frames / rate_hz).round(9), exact=True)._replace(rate_hz=rate_hz)
     else:
@@ -125,6 +138,7 @@ def _timed(
     frames: Floats | None,
     rate_hz: float | None,
     *,
+    known_hz: float | None,
     exact: bool,
 ) -> Timeline:
     """Return the time line of some rows, which it numbers from 0, in a file that has times."""
@@ -143,14 +157,14 @@ def _timed(
     # A counter that never skips may be the receiver's, which knows of no loss.
     skips = frames is not None and frames[-1] >= len(frames)
     if not is_even(time_s) and in_bursts(time_s) and (skips or not in_even_batches(time_s)):
-        timeline = timeline_of(times_read(time_s, frames if skips else None), exact=True)
+        timeline = timeline_of(times_read(time_s, frames if skips else None), known_hz, exact=True)
         note = (
             "The times are those at which rows arrived, in bursts. "
             f"They are spread out evenly, at {timeline.rate_hz:g} Hz."
         )
         timeline = timeline._replace(notes=(note, *timeline.notes))
     else:
-        timeline = timeline_of(time_s, exact=exact)
+        timeline = timeline_of(time_s, known_hz, exact=exact)
     if rate_hz and abs(timeline.rate_hz / rate_hz - 1) > 0.01:
         note = f"The file's times give {timeline.rate_hz:g} Hz, and are ignored for --rate-hz."
         return at_rate(len(rows), rate_hz)._replace(notes=(note,))

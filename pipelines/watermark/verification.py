@@ -128,6 +128,11 @@ class Alteration(Struct, frozen=True):
     """Its strike on the file's clock. For a removed one, that is estimated from its neighbours."""
     change: Change
 
+    @property
+    def is_cut_off(self) -> bool:
+        """Whether it is only missing as from any excerpt: at an end, or with its whole foot."""
+        return self.change in ("removed", "foot_removed") and self.start_s is None
+
 
 class Verification(Struct, frozen=True):
     """`sealed` of a file's `strides` bear an unbroken seal of the recipient."""

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
-from pipelines.arrays import Floats
+from pipelines.arrays import Floats, Indices
 from pipelines.errors import InputError
 from pipelines.gait.curves import Curve
 from pipelines.gait.insoles import BUILT_IN
@@ -36,6 +36,18 @@ class Contents:
     """Each foot's columns, if neither the format nor the user has said that they are sensors."""
     has_total: bool = False
     """Whether the format has a column for the sensors' total, which is left out."""
+    rows: Indices | None = None
+    """Which of the rows that were asked for these are, if not all."""
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """A table's rows or a movie's frames as numbers, which may be on disk. Each has `width`."""
+
+    rows: int
+    width: int
+    contents: Callable[[slice], list[Contents]]
+    """Returns some rows: all on one clock, or each foot's where they have their own rows."""
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 Grids here have the heel in the first row, and the medial edge in the first column.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from pipelines.arrays import Floats, Mask
 from pipelines.errors import InputError
 from pipelines.gait.layout import MAX_SENSORS, Layout, Sensor, Side
 from pipelines.gait.regions import FOREFOOT_FROM, MIDFOOT_FROM, with_usual_regions
+from pipelines.recordings.scratch import RowStore
 from pipelines.recordings.tables.cells import Delimiter, filled, split
 from pipelines.recordings.tables.rows import Rows
 from pipelines.recordings.tables.source import Line, Source
@@ -28,7 +29,9 @@ class Grids:
         self._source = source
         self._delimiter = delimiter
         widths = range(columns, columns + 1)
-        self._rows = Rows(source, delimiter, range(columns), widths, "the grid has")
+        self._rows = Rows(
+            source, delimiter, range(columns), widths, "the grid has", frame_rows=rows
+        )
         self._waiting: list[Line] = []
 
     @classmethod
@@ -64,17 +67,48 @@ class Grids:
         if len(self._waiting) >= _LINES_AT_ONCE:
             self._flush()
 
-    def array(self) -> Floats:
-        """Return the grids, shape (frames, rows, columns)."""
+    def finish(self) -> int:
+        """Take in what waits, and return how many frames there are."""
         self._flush()
-        grids = self._rows.array().reshape(-1, *self.shape)
-        if len(grids) < 2:
+        if (frames := len(self._rows.store)) < 2:
             raise InputError(f"{self._source.name}: there are no frames, or only one.")
-        return grids
+        return frames
+
+    def read(self, frames: slice) -> Floats:
+        """Return some grids, shape (frames, rows, columns)."""
+        return self._rows.store.read(frames).reshape(-1, *self.shape)
+
+    def blocks(self) -> Iterator[Floats]:
+        """Yield all grids, a bounded number at a time."""
+        return (block.reshape(-1, *self.shape) for _, block in self._rows.store.blocks())
+
+    def loaded(self) -> Mask:
+        """Return the cells that ever read more than 0."""
+        loaded: Mask = np.any([(block > 0).any(axis=0) for block in self.blocks()], axis=0)
+        return loaded
 
     def _flush(self) -> None:
         self._rows.add(self._waiting)
         self._waiting = []
+
+
+class FrameStarts:
+    """The line at which each frame begins, and its number or its time."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._store = RowStore(2, on_disk=source.on_disk)
+
+    def __len__(self) -> int:
+        return len(self._store)
+
+    def add(self, start: Line, mark: float) -> None:
+        self._store.add(np.array([start.number, mark], dtype=float))
+
+    def read(self, frames: slice) -> tuple[Floats, Callable[[int, str], InputError]]:
+        """Return some frames' marks, and what makes the error for a problem in one of them."""
+        lines, marks = self._store.read(frames).T
+        return marks, lambda at, problem: self._source.error(Line(int(lines[at]), ""), problem)
 
 
 THRESHOLD_KPA = 20.0

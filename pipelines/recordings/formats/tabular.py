@@ -11,9 +11,10 @@ from pipelines.errors import InputError
 from pipelines.gait.layout import FEET, Foot, Layout
 from pipelines.recordings.channels import other_channels
 from pipelines.recordings.formats.columns import Columns
-from pipelines.recordings.formats.contents import Contents, Hints
+from pipelines.recordings.formats.contents import Contents, Hints, Parsed
 from pipelines.recordings.formats.selection import as_option
 from pipelines.recordings.formats.units import units_of
+from pipelines.recordings.scratch import RowStore
 from pipelines.recordings.tables.cells import split
 from pipelines.recordings.tables.clock import TimeColumn
 from pipelines.recordings.tables.rows import Converter
@@ -46,13 +47,15 @@ class Tabular:
     """Whether the sensors' columns are a guess, which their values may yet put in doubt."""
     has_total: bool = False
     """Whether the format has a column for the sensors' total, which is left out."""
+    first_row: int = 0
+    """Where the rows begin that are being turned into contents."""
 
     @property
     def _size(self) -> int:
         return len(next(iter(self.feet.values())))
 
-    def read(self, hints: Hints) -> list[Contents]:
-        """Return the readings: all on one clock, or each foot's where they have their own rows."""
+    def read(self, hints: Hints) -> Parsed:
+        """Parse the columns that it needs."""
         if self.has_total and (own := hints.without_layout_of(self._size + 1)) != hints:
             note = "The layout has a sensor for the total too, so the file's own zones are used."
             return replace(self, notes=[*self.notes, note]).read(own)
@@ -68,22 +71,35 @@ class Tabular:
         converters = self.time.converters if self.time else {}
         converters |= dict([self.side] if self.side else [])
         # Some programs drop the separators at the end of a line, so an empty foot shortens it.
-        values = self.table.read(columns, converters, [min(one) for one in self.feet.values()])
-        values = self._to_the_last_time(values, len(sensors)) if self.time else values
-        values = self._without_cut_row(values, columns, len(sensors))
+        store = self.table.parse(columns, converters, [min(one) for one in self.feet.values()])
+        count = self._to_the_last_time(store, len(sensors)) if self.time else len(store)
+        count -= self._ends_cut(store.read(slice(max(0, count - 3), count)), columns, len(sensors))
+
+        def contents(rows: slice) -> list[Contents]:
+            first, stop, _ = rows.indices(count)
+            part = replace(self, first_row=first)
+            return part._contents(store.read(slice(first, stop)), columns, needed)
+
+        return Parsed(count, len(columns), contents)
+
+    def _contents(
+        self, values: Floats, columns: list[int], needed: dict[int, str]
+    ) -> list[Contents]:
+        sensors = columns[: len(self.feet) * self._size]
         for at, wanted in needed.items():
             if (empty := np.isnan(values[:, columns.index(at)])).any():
                 raise self._no_value(int(empty.argmax()), at, wanted)
         feet = dict(
             zip(self.feet, np.hsplit(values[:, : len(sensors)], len(self.feet)), strict=True)
         )
+        idle: list[str] = []
         for foot, readings in feet.items():
             if self.corrupt is not None:
                 readings[values[:, -1] > 0] = np.nan
-            self._zero_empty_columns(readings, self.feet[foot])
+            idle += _zero_empty_columns(readings, self.feet[foot])
             self._check_whole(readings, self.feet[foot])
         units, unit_notes = ([self.unit], []) if self.unit else units_of(self.table, sensors)
-        notes = [*self.notes, *unit_notes, *self.table.notes, *self._skipped_notes()]
+        notes = [*self.notes, *unit_notes, *self.table.notes, *idle, *self._skipped_notes()]
         whole = Contents(
             self.format, feet, None, self._row_error, self.layout, units, self.started, notes
         )
@@ -139,8 +155,8 @@ class Tabular:
             return as_option(rest)
         return f"with {layout.size} a foot of {as_option(sensors)}"
 
-    def _without_cut_row(self, values: Floats, columns: list[int], sensors: int) -> Floats:
-        """Leave out a last line that stops among the readings, and was padded with empty cells."""
+    def _ends_cut(self, values: Floats, columns: list[int], sensors: int) -> bool:
+        """Whether the last line stops among the readings, and was padded with empty cells."""
         last, before = np.isnan(values[-1:-3:-1, np.argsort(columns)])
         whole_feet = all(
             len(set(np.isnan(readings))) == 1
@@ -148,31 +164,24 @@ class Tabular:
         )
         cut = (last & ~before).any() and last[(last & ~before).argmax() :].all()
         if len(values) < 3 or not cut or (whole_feet and not np.isnan(values[-1, sensors:]).any()):
-            return values
+            return False
         self.table.notes.append("The last line is cut off, and is left out.")
-        return values[:-1]
+        return True
 
-    def _zero_empty_columns(self, readings: Floats, columns: list[int]) -> None:
-        """Take a sensor that has no value in any row for an idle one."""
-        highest = np.fmax.reduce(readings, axis=0)
-        if not 0 < len(empty := np.flatnonzero(np.isnan(highest))) < len(columns):
-            return
-        rows = ~np.isnan(np.fmax.reduce(readings, axis=1))
-        readings[np.ix_(rows, empty)] = 0
-        self.table.notes += [
-            f"Column {columns[at] + 1} is empty, so sensor {at} is idle, and reads 0."
-            for at in empty[:_EMPTY_NAMED]
-        ]
-
-    def _to_the_last_time(self, values: Floats, time: int) -> Floats:
-        """Leave out the rows below a foot that ends before the other, and a time that is cut."""
-        if np.isnan(values[-1]).all():
-            values = values[: 1 + np.flatnonzero(~np.isnan(values).all(axis=1)).max(initial=1)]
+    def _to_the_last_time(self, store: RowStore, time: int) -> int:
+        """Count the rows, less those below a foot that ends before the other, and a cut time."""
+        count = len(store)
+        if np.isnan(store.read(slice(-1, None))).all():
+            filled = (
+                at + np.flatnonzero(~np.isnan(rows).all(axis=1)) for at, rows in store.blocks()
+            )
+            count = 1 + max(int(rows.max(initial=1)) for rows in filled)
         last = self.time and self.time.at == len(self.table.names) - 1
-        if last and len(values) > 3 and values[-1, time] < values[-4:-1, time].min():
+        times = store.read(slice(max(0, count - 4), count))[:, time]
+        if last and count > 3 and times[-1] < times[:-1].min():
             self.table.notes.append("The last line's time is cut off, and that line is left out.")
-            return values[:-1]
-        return values
+            return count - 1
+        return count
 
     def _timed(self, contents: Contents, time: TimeColumn, values: Floats) -> Contents:
         steps = np.diff(values)
@@ -195,14 +204,14 @@ class Tabular:
                 raise self._no_value(int(some[at]), column, "a reading", advice * bool(whole))
 
     def _no_value(self, row: int, column: int, wanted: str, advice: str = "") -> InputError:
-        line = self.table.line_of(row)
+        line = self.table.line_of(self.first_row + row)
         cell = "".join(split(line.text, self.table.delimiter)[column : column + 1])
         what = f"holds {cell!r}" if cell else "is empty"
         problem = f"column {column + 1} {what}, where {wanted} should be."
         return self.table.source.error(line, f"{problem} Fill it in, or delete that line.{advice}")
 
     def _row_error(self, row: int, problem: str) -> InputError:
-        return self.table.source.error(self.table.line_of(row), problem)
+        return self.table.source.error(self.table.line_of(self.first_row + row), problem)
 
     def _skipped_notes(self) -> list[str]:
         if self.time or self.counter is not None or not self.table.skipped:
@@ -211,6 +220,19 @@ class Tabular:
             f"{self.table.skipped:,} empty rows are passed over. If they are lost frames, "
             "add a time column."
         ]
+
+
+def _zero_empty_columns(readings: Floats, columns: list[int]) -> list[str]:
+    """Take a sensor that has no value in any row for an idle one, and return the notes on that."""
+    highest = np.fmax.reduce(readings, axis=0)
+    if not 0 < len(empty := np.flatnonzero(np.isnan(highest))) < len(columns):
+        return []
+    rows = ~np.isnan(np.fmax.reduce(readings, axis=1))
+    readings[np.ix_(rows, empty)] = 0
+    return [
+        f"Column {columns[at] + 1} is empty, so sensor {at} is idle, and reads 0."
+        for at in empty[:_EMPTY_NAMED]
+    ]
 
 
 def _alternating_rows(feet: dict[Foot | None, Floats]) -> dict[Foot, Mask]:
@@ -234,6 +256,7 @@ def _apart(whole: Contents, rows: dict[Foot, Mask]) -> list[Contents]:
             feet={foot: whole.feet[key][own]},
             time_s=None if whole.time_s is None else whole.time_s[own],
             units=units,
+            rows=own,
             count=None if whole.count is None else whole.count[own],
             guessed={foot: whole.guessed[key]} if whole.guessed else {},
             row_error=lambda row, problem: whole.row_error(int(own[row]), problem),

@@ -5,11 +5,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pipelines.arrays import Floats, Mask
+from pipelines.arrays import Mask
 from pipelines.errors import InputError
 from pipelines.gait.layout import Foot
-from pipelines.recordings.formats.contents import Contents, Hints
-from pipelines.recordings.formats.grid import Grids, cell_area_cm2, grid_layout, regions_under
+from pipelines.recordings.formats.contents import Contents, Hints, Parsed
+from pipelines.recordings.formats.grid import (
+    FrameStarts,
+    Grids,
+    cell_area_cm2,
+    grid_layout,
+    regions_under,
+)
 from pipelines.recordings.tables.cells import find_delimiter, parse_number
 from pipelines.recordings.tables.clock import stamp_of
 from pipelines.recordings.tables.source import Line, Source
@@ -21,12 +27,12 @@ _OTHER_LETTER = re.compile("[AC-Zac-z]")
 _NAMED = re.compile(r"(?:(?<![A-Z])([LR])|(?i:(l)eft|(r)ight))(?i:\.fs[xf])")
 
 
-def read_tekscan(source: Source, hints: Hints) -> list[Contents]:
+def read_tekscan(source: Source, hints: Hints) -> Parsed | None:
     """Read a movie. Its cells marked B lie outside the insole, and give its outline."""
     if not source.find(r"^\W*(ASCII_DATA|SECONDS_PER_FRAME|SENSEL_AREA)\b"):
-        return []
+        return None
     starts, grids, notes = _movie(source)
-    counts = np.count_nonzero(~np.isnan(grids), axis=0)
+    counts = np.sum([(~np.isnan(block)).sum(axis=0) for block in grids.blocks()], axis=0)
     inside: Mask = 2 * counts > counts.max()  # A lost frame may have zeros in place of its Bs.
     if not inside.any():
         raise InputError(f"{source.name}: every cell is marked B, outside the insole.")
@@ -37,42 +43,37 @@ def read_tekscan(source: Source, hints: Hints) -> list[Contents]:
     flip = (slice(None, None, -1 if flip_rows else 1), slice(None, None, -1 if flip_columns else 1))
     cells = inside[flip]
     period_s = _number(source, "SECONDS_PER_FRAME")
-    readings = grids[:, *flip][:, cells]
-    if (partial := np.isnan(readings).any(axis=1) & ~np.isnan(readings).all(axis=1)).any():
-        raise source.error(
-            starts[partial.argmax()], "this frame's outline is not that of the others."
-        )
-    numbers = np.array([int(found[1]) for line in starts if (found := _FRAME.match(line.text))])
     aspect = (_number(source, "COL_SPACING") or 1) / (_number(source, "ROW_SPACING") or 1)
-    stamp = stamp_of(_field(source, "TIME"))
-    return [
-        Contents(
+    regions = regions_under(grids.loaded()[flip])
+    layout = grid_layout("tekscan", cells, cells, aspect, regions, _cell_area(source))
+    stamp, first = stamp_of(_field(source, "TIME")), starts.read(slice(1))[0][0]
+
+    def contents(frames: slice) -> list[Contents]:
+        readings, (numbers, error) = grids.read(frames)[:, *flip][:, cells], starts.read(frames)
+        if (partial := np.isnan(readings).any(axis=1) & ~np.isnan(readings).all(axis=1)).any():
+            raise error(int(partial.argmax()), "this frame's outline is not that of the others.")
+        found = Contents(
             format=FORMAT,
             feet={foot: readings},
-            time_s=((numbers - numbers[0]) * period_s).round(9) if period_s else None,
-            row_error=lambda row, problem: source.error(starts[row], problem),
-            layout=grid_layout(
-                "tekscan",
-                cells,
-                cells,
-                aspect,
-                regions_under(np.asarray((grids > 0).any(axis=0))[flip]),
-                _cell_area(source),
-            ),
+            time_s=((numbers - first) * period_s).round(9) if period_s else None,
+            row_error=error,
+            layout=layout,
             units=[_field(source, "UNITS") or "raw"],
             started=stamp.moment if stamp else None,
             notes=notes,
             zero_s=stamp.seconds if stamp else 0.0,
         )
-    ]
+        return [found]
+
+    return Parsed(len(starts), inside.size, contents)
 
 
-def _movie(source: Source) -> tuple[list[Line], Floats, list[str]]:
+def _movie(source: Source) -> tuple[FrameStarts, Grids, list[str]]:
     """Return the line that starts each frame, the grids, and notes on what was left out."""
     rows = [line.text.upper().replace("B", "0") for line in source.head[-12:]]
     delimiter = find_delimiter([text for text in rows if not _FRAME.match(text)])
     grids = Grids.sized(source, delimiter, _number(source, "ROWS"), _number(source, "COLS"))
-    starts, notes = [], []
+    starts, notes = FrameStarts(source), []
     for start, lines, last in _frames(source):
         if last and grids.is_cut(lines):
             notes.append(f"The last frame, at line {start.number}, is cut off, and is left out.")
@@ -81,8 +82,9 @@ def _movie(source: Source) -> tuple[list[Line], Floats, list[str]]:
                 notes.append(f"Line {below[0].number} stands below the frames, and is left out.")
                 lines = lines[: grids.shape[0]] + below[1:]
             grids.add(start, lines)
-            starts.append(start)
-    return starts, grids.array(), notes
+            starts.add(start, int(_FRAME.findall(start.text)[0]))
+    grids.finish()
+    return starts, grids, notes
 
 
 def _frames(source: Source) -> Iterator[tuple[Line, list[Line], bool]]:

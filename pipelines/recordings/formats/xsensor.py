@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,8 +10,8 @@ import numpy as np
 from pipelines.arrays import Floats
 from pipelines.errors import InputError
 from pipelines.gait.layout import FEET, Foot
-from pipelines.recordings.formats.contents import Contents, Hints
-from pipelines.recordings.formats.grid import Grids, cell_area_cm2, grid_layout
+from pipelines.recordings.formats.contents import Contents, Hints, Parsed
+from pipelines.recordings.formats.grid import FrameStarts, Grids, cell_area_cm2, grid_layout
 from pipelines.recordings.tables.cells import Delimiter, filled, parse_number, split
 from pipelines.recordings.tables.clock import Stamp, past_midnight
 from pipelines.recordings.tables.source import Line, Source
@@ -36,41 +36,54 @@ class _Block:
         return parse_number(self.fields.get(name, "").replace(",", "."))
 
 
-def read_xsensor(source: Source, hints: Hints) -> list[Contents]:
+def read_xsensor(source: Source, hints: Hints) -> Parsed | None:
     """Read an export. The groups repeat the grids' cells, and serve only to name the regions."""
     found = source.find(r'^\W*FRAME"? *([,;\t])')
     if not found or not source.find(r"^\W*(SENSELS|Sensel Width)"):
-        return []
+        return None
     movie = _Movie(source, found[1])
     for blocks, last in _frames(_blocks(source, found[1])):
         movie.add(blocks, last)
     if not movie.grids:
         raise InputError(f"{source.name}: there are no frames with a SENSOR's cells.")
     # The file has the toes first, and shows each foot from above.
-    feet = {
-        foot: grids.array()[:, ::-1, :: -1 if (foot or hints.foot) == "left" else 1]
-        for foot, grids in movie.grids.items()
+    flips = {
+        foot: np.s_[..., ::-1, :: -1 if (foot or hints.foot) == "left" else 1]
+        for foot in (*FEET, None)
+        if foot in movie.grids
     }
-    loaded = np.any([(grids > 0).any(axis=0) for grids in feet.values()], axis=0)
+    for grids in movie.grids.values():
+        grids.finish()
+    loaded = np.any([movie.grids[foot].loaded()[flip] for foot, flip in flips.items()], axis=0)
     length_unit = source.find(r"^\W*Sensel Width\s*\((mm|cm|in|m)")
     area = cell_area_cm2(movie.area, length_unit[1] if length_unit else "")
     cells = np.ones_like(loaded)
     layout = grid_layout("xsensor", cells, loaded, movie.aspect, movie.regions(), area)
     unit = source.find(r"^\W*Units\W+([^,;\t\"]+)")
-    return [
-        Contents(
+
+    def contents(frames: slice) -> list[Contents]:
+        time_s, error = movie.starts.read(frames)
+        found = Contents(
             format="XSENSOR",
-            feet={foot: movie.whole(feet[foot]) for foot in (*FEET, None) if foot in feet},
-            time_s=past_midnight(
-                np.array([one.since(movie.stamps[0]) for one in movie.stamps])
-            ).round(6),
-            row_error=lambda row, problem: source.error(movie.starts[row], problem),
+            feet={f: _whole(movie.grids[f].read(frames)[flip], error) for f, flip in flips.items()},
+            time_s=past_midnight(time_s).round(6),
+            row_error=error,
             layout=layout,
             units=[unit[1].strip() if unit else "raw"],
-            started=movie.stamps[0].moment,
+            started=movie.first.moment,
             notes=movie.notes,
         )
-    ]
+        return [found]
+
+    return Parsed(len(movie.starts), len(flips) * cells.size, contents)
+
+
+def _whole(grids: Floats, error: Callable[[int, str], InputError]) -> Floats:
+    """Return grids as readings, shape (frames, sensors), unless a frame lacks some cells."""
+    missing = np.isnan(grids)
+    if (partial := missing.any(axis=(1, 2)) & ~missing.all(axis=(1, 2))).any():
+        raise error(int(partial.argmax()), "a cell of this frame is empty.")
+    return np.array(grids).reshape(len(grids), -1)
 
 
 class _Movie:
@@ -78,8 +91,8 @@ class _Movie:
         self.source = source
         self.delimiter = delimiter
         self.grids: dict[Foot | None, Grids] = {}
-        self.starts: list[Line] = []
-        self.stamps: list[Stamp] = []
+        self.starts = FrameStarts(source)
+        self.first = Stamp(None, 0.0, None)
         self.notes: list[str] = []
         self.aspect = 1.0
         self.area = 0.0
@@ -102,8 +115,9 @@ class _Movie:
         for foot, grids in self.grids.items():
             sole = soles.get(foot)
             grids.add((sole or frame).start, sole.rows if sole else [])
-        self.starts.append(frame.start)
-        self.stamps.append(self._stamp(frame))
+        stamp = self._stamp(frame)
+        self.first = self.first if self.starts else stamp
+        self.starts.add(frame.start, stamp.since(self.first))
         if len(self.starts) <= _FRAMES_FOR_REGIONS:
             self._vote(soles, [block for block in blocks if block.kind == "group"])
 
@@ -111,13 +125,6 @@ class _Movie:
         """Return the region of each row from the heel on, where the groups tell it."""
         votes = (+self._votes[row] for row in reversed(range(self._rows)))
         return [max(one, key=one.__getitem__, default=None) for one in votes]
-
-    def whole(self, grids: Floats) -> Floats:
-        """Return grids as readings, shape (frames, sensors), unless a frame lacks some cells."""
-        missing = np.isnan(grids)
-        if (partial := missing.any(axis=(1, 2)) & ~missing.all(axis=(1, 2))).any():
-            raise self.source.error(self.starts[partial.argmax()], "a cell of this frame is empty.")
-        return np.array(grids).reshape(len(grids), -1)
 
     def _begin(self, soles: dict[Foot | None, _Block]) -> None:
         for foot, sole in soles.items():

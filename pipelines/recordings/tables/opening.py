@@ -2,10 +2,9 @@
 
 import warnings
 import zipfile
-from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from datetime import datetime, time, timedelta
-from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,24 +13,34 @@ from pipelines.errors import InputError
 from pipelines.recordings.tables.source import MAX_COLUMNS, NoRecordingError, Progress, Source
 from pipelines.recordings.tables.text import check_size, encoding_of, first_bytes, text_blocks
 
+_Blocks = Generator[tuple[list[str], float], None, None]
+
 
 def open_sources(
-    path: Path, name: str | None = None, progress: Progress | None = None
+    path: Path,
+    name: str | None = None,
+    progress: Progress | None = None,
+    stack: ExitStack | None = None,
 ) -> list[Source]:
-    """Return a text file, or each sheet of a workbook that is not empty. Errors call it `name`."""
+    """Return a text file, or each sheet of a workbook that is not empty. Errors call it `name`.
+
+    The `stack` closes the file where an error has left it open. Windows could not delete it else.
+    """
+
+    def closed(read: Callable[..., _Blocks], *given: object) -> Callable[[], _Blocks]:
+        return lambda: stack.enter_context(closing(read(*given))) if stack else read(*given)
+
     name = name or str(path)
     head = first_bytes(path, name)
     if head.startswith(ZIP_MARK):
         titles = sheet_names(path, name)
         names = [f"{name}, sheet {title}" if len(titles) > 1 else name for title in titles]
         sources = [
-            Source(called, partial(sheet_blocks, path, called, title), progress, title)
+            Source(called, closed(sheet_blocks, path, called, title), progress, title)
             for called, title in zip(names, titles, strict=True)
         ]
     else:
-        sources = [
-            Source(name, partial(text_blocks, path, name, encoding_of(name, head)), progress)
-        ]
+        sources = [Source(name, closed(text_blocks, path, name, encoding_of(name, head)), progress)]
     if filled := [source for source in sources if source.head]:
         return filled
     raise InputError(f"{name}: the file is empty.")
@@ -60,7 +69,7 @@ def sheet_names(path: Path, name: str) -> list[str]:
         return [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
 
 
-def sheet_blocks(path: Path, name: str, title: str) -> Iterator[tuple[list[str], float]]:
+def sheet_blocks(path: Path, name: str, title: str) -> _Blocks:
     """Yield a sheet's rows in blocks, each with the share of the sheet that is then read."""
     with _opened(path, name) as book:
         sheet = book[title]
@@ -112,7 +121,7 @@ def _opened(path: Path, name: str) -> Iterator["Workbook"]:
                 book = load_workbook(file, read_only=True, data_only=True, keep_links=False)
             with closing(book):
                 yield book
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl lets through whatever its parsers raise.
         raise InputError(f"{name}: the workbook is damaged. Save it again, or as CSV.") from error

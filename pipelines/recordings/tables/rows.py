@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pipelines.arrays import Floats
+from pipelines.recordings.scratch import RowStore
 from pipelines.recordings.tables.cells import (
     LARGEST_NUMBER,
     Delimiter,
@@ -42,8 +43,13 @@ class Rows:
     """Counts of cells at which a row may stop short, leaving the rest without values."""
     remarks: list[int] = field(default_factory=list)
     """The first line, if any, that has text after its last column, such as a marker's."""
+    frame_rows: int = 1
+    """So many lines make one row of the `store`."""
+    store: RowStore = field(init=False)
     _point: str | None = None
-    _gathered: bytearray = field(default_factory=bytearray)  # It grows without being copied.
+
+    def __post_init__(self) -> None:
+        self.store = RowStore(self.frame_rows * len(self.columns), on_disk=self.source.on_disk)
 
     def add(self, lines: Sequence[Line]) -> None:
         """Take in lines, or raise an error that points at the first faulty one."""
@@ -53,12 +59,8 @@ class Rows:
         self._point = self._point or self._find_point(texts)
         block = self._quickly(texts)
         if block is None:
-            block = np.array([self._row(line) for line in lines])
-        self._gathered += block.tobytes()
-
-    def array(self) -> Floats:
-        """Return all that was gathered, shape (rows, columns)."""
-        return np.frombuffer(self._gathered).reshape(-1, len(self.columns))
+            block = np.array([self._row(line) for line in lines], dtype=float)
+        self.store.add(block)
 
     def _find_point(self, texts: list[str]) -> str | None:
         if self.delimiter == "," and not any('"' in text for text in texts):

@@ -45,6 +45,8 @@ class Source:
     """Yields each block of lines, and the share of the source that lies behind it."""
     progress: Progress | None = None
     sheet: str | None = None
+    on_disk: bool = False
+    """Whether its numbers are gathered in a temporary file."""
 
     @cached_property
     def head(self) -> list[Line]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from pipelines.arrays import Floats
 from pipelines.errors import InputError
+from pipelines.recordings.scratch import RowStore
 from pipelines.recordings.tables.cells import (
     Delimiter,
     decimal_mark,
@@ -117,6 +118,15 @@ class TextTable:
         A column of text, such as timestamps or labels, needs a converter. A row may stop short at
         one of the columns in `ends`, and then has no values from there on.
         """
+        return self.parse(columns, converters, ends).read()
+
+    def parse(
+        self,
+        columns: Sequence[int],
+        converters: Mapping[int, Converter] | None = None,
+        ends: Collection[int] = (),
+    ) -> RowStore:
+        """Do what `read` does, but leave the rows where the source has them gathered."""
         widths = range(max(*self.numeric, *columns, 0) + 1, len(self.names) + 1)
         expected = "the header has" if self.header else "the first rows have"
         rows = Rows(self.source, self.delimiter, columns, widths, expected, converters or {}, ends)
@@ -134,7 +144,7 @@ class TextTable:
             if not self._is_cut(held[-1]):
                 raise
             self.notes.append(f"The last line, {held[-1].number}, is cut off, and is left out.")
-        values = rows.array()
+        values = rows.store
         if len(values) < 2:
             raise InputError(f"{self.source.name}: there are no readings, or only one row of them.")
         self.skipped = max(0, held[-1].number - self.first - len(values)) if held else 0

@@ -4,7 +4,7 @@ import codecs
 import io
 import re
 import stat
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -61,9 +61,13 @@ def read_text(path: Path, max_bytes: int) -> str:
     with readable(str(path)), path.open("rb") as file:
         data = file.read(max_bytes + 1)
     check_size(str(path), len(data), max_bytes)
-    text = data.decode(encoding_of(str(path), data), errors="replace")
+    return decoded(str(path), data)
+
+
+def decoded(name: str, data: bytes) -> str:
+    text = data.decode(encoding_of(name, data), errors="replace")
     if not text.strip():
-        raise InputError(f"{path}: the file is empty.")
+        raise InputError(f"{name}: the file is empty.")
     return text
 
 
@@ -90,7 +94,9 @@ def encoding_of(name: str, head: bytes) -> str:
     return "utf-8"
 
 
-def text_blocks(path: Path, name: str, encoding: str) -> Iterator[tuple[list[str], float]]:
+def text_blocks(
+    path: Path, name: str, encoding: str
+) -> Generator[tuple[list[str], float], None, None]:
     """Yield a file's lines in blocks, each with the share of the file that is then read."""
     with readable(name), path.open("rb") as file:
         size, rest = max(1, path.stat().st_size), ""

@@ -1,8 +1,10 @@
 import json
 
+import msgspec
 import pytest
 
 from api.cli.main import run
+from pipelines.gait.insoles import MOTICON_16
 from tests.shoes import admit, grant
 from tests.walks import table
 
@@ -106,3 +108,22 @@ def test_a_recording_moves_with_its_copies_if_the_token_has_both_patients(gatewa
     assert (copy["patient"], copy["walk"], copy["start"]) == (taker, walk["id"], walk["start"])
     assert walk["start"].startswith("2024-05-06T09:00")
     assert walks(gateway, giver) == gateway.get(f"/v1/patients/{giver}/copies")["items"] == []
+
+
+def test_ones_own_layout_precedes_the_file_however_it_was_saved(gateway):
+    patient = admit(gateway)
+    layout = json.dumps(msgspec.to_builtins(MOTICON_16) | {"name": "ours"}).encode("utf-16")
+    route, walk = f"/v1/patients/{patient}/recordings", table(4).encode()
+    cut = gateway.http.post(route, params={"layout_bytes": 40}, content=layout[:40] + walk)
+    assert (cut.status_code, "not a layout" in cut.json()["detail"]) == (422, True)
+    gateway.http.post(route, params={"layout_bytes": len(layout)}, content=layout + walk)
+    assert [walk["feet"]["left"]["layout"] for walk in walks(gateway, patient)] == ["ours"]
+
+
+def test_a_files_impossible_date_is_not_taken_and_the_answer_says_so(gateway):
+    header, *rows = table(4).splitlines()
+    in_2099 = [
+        f"{4_080_000_000 + at / 100:.2f},{row.partition(',')[2]}" for at, row in enumerate(rows)
+    ]
+    answer = upload(gateway, admit(gateway), "\n".join([header, *in_2099])).json()
+    assert (answer["time_uncertain"], "2099" in answer["warnings"][0]) == (True, True)

@@ -3,7 +3,8 @@
 import { all, call, download, get, path, query, request, saveFile } from "../api.js";
 import { action, caveats, empty, facts, h, table } from "../dom.js";
 import { capital, clock, count, moment, percent } from "../format.js";
-import { ask, field, fileField, footField, input, recordingFields, select, tell } from "./dialog.js";
+import { ask, field, fileField, footField, input, select, tell } from "./dialog.js";
+import { progressView, readingFields, sendRecording } from "./reading-options.js";
 
 const MOST_ALTERED_SHOWN = 50;
 const WRAPPING = { style: { overflowWrap: "anywhere" } };
@@ -14,7 +15,6 @@ const CHANGES = {
   removed: "Removed",
   swing: "The frames after it changed",
   lead_in: "The frames before it changed",
-  foot_removed: "The whole foot removed",
 };
 
 const fileName = (copy) => `copy-${copy.id}.csv`;
@@ -93,15 +93,13 @@ export async function showCopies({ id, timezone }) {
 }
 
 export function traceFile() {
+  const progress = progressView();
   ask({
     title: "Trace a file",
-    body: [fileField("It is compared with the copies that were shared, and is not kept."), recordingFields()],
+    body: [fileField("It is compared with the copies that were shared, and is not kept."), readingFields(), progress],
     confirm: "Trace",
-    submit: async ({ file, ...options }) => {
-      const trace = await request(`v1/copies/trace${query(options)}`, {
-        method: "POST",
-        body: file,
-      });
+    submit: async (fields, signal) => {
+      const [trace] = await sendRecording("v1/copies/trace", fields, progress, signal);
       if (!trace.matches.length) return tell("No copy was found", h("p", whyNone(trace)));
       const views = await Promise.all(trace.matches.map((match) => matchView(match, trace)));
       tell(views.length > 1 ? `${views.length} copies match` : "The file is traced", views);
@@ -141,23 +139,27 @@ async function matchView(match, trace) {
     ]),
     caveats(copy ? [] : ["It bears this recipient's mark, but its strides match no listed copy."]),
     h("p", integrity(match)),
-    match.sealed > 0 && alterations(match.altered),
+    match.sealed > 0 && alterations(match.altered.filter((one) => !isCutOff(one))),
   );
 }
 
-function integrity({ identical, intact, sealed, altered }) {
+/** Missing at an end of the file, or with its whole foot, as from any excerpt. */
+const isCutOff = (one) => one.start_s === null;
+
+function integrity({ identical, intact, sealed, altered, excerpt, missing }) {
   if (identical) return "The file is exactly as it was handed out.";
   if (intact) return "The file was saved again, but every reading is as it was handed out.";
   if (!sealed) return "Every stride was altered, as by noise, rounding or a change of unit.";
-  return `${count(altered.length, "stride")} ${altered.length > 1 ? "were" : "was"} altered.`;
+  const rest = missing ? ` It leaves out ${count(missing, "stride")} of the copy.` : "";
+  if (excerpt) return `The file is an excerpt, and each stride in it is as it was handed out.${rest}`;
+  const changes = altered.filter((one) => !isCutOff(one)).length;
+  const found = changes ? `${count(changes, "stride")} ${changes > 1 ? "were" : "was"} altered.` : "";
+  return `${found || "The file holds more than this copy."}${rest}`;
 }
 
-/** Strides that were cut off an end have no time, and come last. */
 function alterations(altered) {
-  const row = (one) => [capital(one.foot), one.stride ?? "–", one.start_s?.toFixed(2) ?? "–", CHANGES[one.change]];
-  const shown = altered
-    .toSorted((a, b) => Number(a.start_s === null) - Number(b.start_s === null))
-    .slice(0, MOST_ALTERED_SHOWN);
+  const row = (one) => [capital(one.foot), one.stride ?? "–", one.start_s.toFixed(2), CHANGES[one.change]];
+  const shown = altered.slice(0, MOST_ALTERED_SHOWN);
   const more = altered.length - shown.length;
   return (
     shown.length > 0 && [

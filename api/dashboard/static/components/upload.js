@@ -1,37 +1,39 @@
 // The dialog that uploads a recording to a patient.
 
-import { path, query, request } from "../api.js";
+import { path } from "../api.js";
 import { h, toast } from "../dom.js";
 import { count } from "../format.js";
-import { ask, field, fileField, input, recordingFields } from "./dialog.js";
+import { ask, field, fileField, input, tell } from "./dialog.js";
 import { labelField } from "./footwear.js";
-import { curveField, curveOf } from "./readings.js";
+import { progressView, readerNotes, readingFields, sendRecording } from "./reading-options.js";
 
 export function uploadRecording(patient, done) {
+  const progress = progressView();
   ask({
     title: "Upload a recording",
     body: [
-      fileField("Pedar, Moticon, Tekscan, XSENSOR, stappone, or a table."),
+      fileField("Pedar, Moticon, Tekscan, XSENSOR, loadsol, stappone, or a table."),
       field(
         "When it began",
         input("start", { type: "datetime-local" }),
         `In ${patient.timezone}. Leave it empty to go by the file.`,
       ),
       labelField(patient, "What was worn, if you mean to compare footwear."),
-      recordingFields(field("Unit", input("unit", { placeholder: "kPa, psi, N, raw…" }))),
-      h("details", h("summary", "If it holds raw counts"), curveField("Give the unit of its values above.")),
+      readingFields(),
+      progress,
     ],
     confirm: "Upload",
-    submit: async ({ file, curve, ...options }) => {
-      const before = new Blob(curve.name ? [JSON.stringify(await curveOf(curve))] : []);
-      options.curve_bytes = before.size || "";
-      const route = path`v1/patients/${patient.id}/recordings` + query({ ...options, name: file.name.slice(-200) });
-      const read = async (response) => [await response.json(), response.status === 201];
-      const [upload, isNew] = await request(route, { method: "POST", body: new Blob([before, file]) }, read);
-      const said = isNew
-        ? `Added ${count(upload.strides, "stride")}.`
-        : "This recording was uploaded before. Nothing was added.";
-      toast([said, ...(upload.warnings ?? [])].join(" "));
+    submit: async (fields, signal) => {
+      const [route, name] = [path`v1/patients/${patient.id}/recordings`, fields.file.name.slice(-200)];
+      const [upload, status] = await sendRecording(route, { ...fields, name }, progress, signal);
+      const notes = status === 201 ? [...(upload.warnings ?? []), ...upload.notes] : [];
+      const added = `Added ${count(upload.strides, "stride")}.`;
+      if (status !== 201) toast("This walk was uploaded before. Nothing was added.");
+      else if (!notes.length) toast(added);
+      else {
+        const later = "If it was misread, erase it and upload it again. These notes stay with the recording.";
+        tell("How the file was read", h("p", added), readerNotes(notes), h("p.muted", later));
+      }
       done(upload);
     },
   });
