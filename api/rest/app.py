@@ -42,6 +42,7 @@ from api.rest import (
 )
 from api.rest.openapi import add_schemas
 from api.rest.problems import handle_problems
+from api.rest.uploaded_files import MOST_UPLOADS
 from api.rest.warnings import WarningsMiddleware
 from gateway.daemon import Gateway
 from gateway.services.conformance import ConformanceService
@@ -84,7 +85,7 @@ def create_app(gateway: Gateway, watermark_key: SecretStr | None = None) -> Fast
     app.add_middleware(WarningsMiddleware)
     app.add_middleware(audit.AuditMiddleware, gateway.audit_log)
     app.state.streams = stream.Streams(gateway.services)
-    app.state.uploads = asyncio.Semaphore(recordings.MOST_UPLOADS)
+    app.state.uploads = asyncio.Semaphore(MOST_UPLOADS)
     app.state.sharing = copies.Sharing(watermark_key)
     app.state.conformance = ConformanceService(gateway.services)
     handle_problems(app)
