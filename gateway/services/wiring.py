@@ -51,6 +51,7 @@ class Services:
         engine: Engine,
         now: TimeSource = time.time,
         steady: TimeSource = steady_s,
+        *,
         ledger_folder: Path | None = None,
     ) -> None:
         queries, writer, radios = Queries(engine), StoreWriter(engine), dict[str, RadioState]()
