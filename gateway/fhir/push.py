@@ -29,8 +29,11 @@ PAUSES_S = (2, 10, 60, 300, 900, 3600)
 CHECK_S = 2.0
 IDLE_FACTOR = 50.0
 """Looking for changes idles at least this many times as long as it works."""
+MOST_UNTRIED = 1000
+"""With so many messages waiting for their first attempt, only erasures are added."""
 
 _QUEUED_AT_ONCE = 100
+_RETRY_S = 60.0
 
 
 class PushStatus(Struct, kw_only=True):
@@ -69,38 +72,46 @@ class FhirPush:
         services.deliveries.senders["fhir"] = Sender(self._send, PAUSES_S, until_delivered=True)
 
     async def run(self) -> None:
+        plan_at = 0.0
         while True:
             try:
-                await self.check()
+                state = await self.note_state()
+                if time.monotonic() >= plan_at:
+                    await self.queue_due(room=MOST_UNTRIED - state.waiting + state.retried)
+                    plan_at = time.monotonic() + IDLE_FACTOR * self._cpu_s
             except (UnavailableError, OperationalError):
                 pass  # `Database` logs it when a write fails.
             except Exception:
                 self.problem = "The push to the FHIR server fails. The gateway's log says why."
                 log.exception("The days for the FHIR server could not be found.")
-                await asyncio.sleep(PAUSES_S[2])
-            await asyncio.sleep(max(CHECK_S, IDLE_FACTOR * self._cpu_s))
+                await asyncio.sleep(_RETRY_S)
+            await asyncio.sleep(CHECK_S)
 
-    async def check(self) -> list[PushJob]:
-        """Note how the push fares, and queue what is due. Return what was not queued before."""
+    async def note_state(self) -> DeliveryState:
+        """Bring `problem` up to date from the queue, which all workers share."""
         state = await self._database.read(partial(deliveries.state_of, to=SERVER))
         problem = problem_of(state.waiting, state.error) if state.error else None
         if problem and not self.problem:
             log.warning("%s It is tried again.", problem)
         self.problem = problem
+        return state
+
+    async def queue_due(self, room: int = MOST_UNTRIED) -> list[PushJob]:
+        """Queue what the server lacks or holds in error, and return it."""
+
+        def timed(db: Connection) -> list[PushJob]:
+            began = time.thread_time()
+            jobs = self._planner.new_jobs(db, self._database.now(), room)
+            self._cpu_s = time.thread_time() - began
+            return jobs
+
         if not self._services.membership.leading or self._services.clock.problem():
             return []
-        jobs = await self._database.read(self._new_jobs)
+        jobs = await self._database.read(timed)
         for at in range(0, len(jobs), _QUEUED_AT_ONCE):
             some = jobs[at : at + _QUEUED_AT_ONCE]
             await self._database.write(partial(_queue, jobs=some, now=self._database.now()))
         return jobs
-
-    def _new_jobs(self, db: Connection) -> list[PushJob]:
-        began, waiting = time.thread_time(), deliveries.waiting_bodies(db, SERVER)
-        jobs = self._planner.jobs(db, self._database.now())
-        new = [job for job in jobs if as_text(job) not in waiting]
-        self._cpu_s = time.thread_time() - began
-        return new
 
     async def _send(self, delivery: PendingDelivery) -> None:
         """Put what has changed of a day, and then delete what no longer belongs to it."""

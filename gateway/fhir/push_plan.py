@@ -14,8 +14,9 @@ from sqlalchemy import Connection
 
 from gateway.fhir.resources import VERSION, Resource, ResourceBuilder
 from gateway.fhir.subject import Subject, subject_id
-from gateway.store.clinic import episodes, fhir_pushes, summaries
-from gateway.store.clinic.fhir_pushes import HEADER, PatientRow
+from gateway.store.clinic import deliveries, episodes, fhir_pushes, summaries
+from gateway.store.clinic.fhir_pushes import HEADER, SERVER, PatientRow
+from gateway.store.rows import as_text
 
 FINISHED_AFTER_S = 600.0
 """After a day's end, when a walk across midnight is mostly over. A longer one is a correction."""
@@ -80,8 +81,9 @@ class PushPlanner:
         """Return a text that changes whenever the server may lack what was pushed to it."""
         return f"{self._base_url} {fhir_pushes.generation(db)}"
 
-    def jobs(self, db: Connection, now: float) -> list[PushJob]:
-        """Return all that is due, erasures first."""
+    def new_jobs(self, db: Connection, now: float, room: int) -> list[PushJob]:
+        """Return what is due and not queued: all erasures, then patients while there is room."""
+        queued = deliveries.waiting_bodies(db, SERVER)
         namespace, target = fhir_pushes.namespace(db), self.target(db)
         rows = {str(subject_id(namespace, row)): row for row in fhir_pushes.patient_rows(db)}
         jobs = [
@@ -89,16 +91,18 @@ class PushPlanner:
             for subject in fhir_pushes.subjects(db) - rows.keys()
             for day in _days_of_erased(db, subject)
         ]
+        jobs = [job for job in jobs if as_text(job) not in queued]
         agreeing = {}
         for subject, row in rows.items():
             version, known = hash((row, target)), self._agreeing.get(subject)
             if known and known[0] == version and now < known[1]:
                 agreeing[subject] = known
-                continue
-            compared = _Comparison(db, row, target, now)
-            jobs += (PushJob(subject, row.number, day) for day in compared.due)
-            if not compared.due and not compared.stale:
-                agreeing[subject] = version, min(compared.next_finish_at, now + RECHECK_S)
+            elif len(jobs) < room:
+                compared = _Comparison(db, row, target, now)
+                due = (PushJob(subject, row.number, day) for day in compared.due)
+                jobs += (job for job in due if as_text(job) not in queued)
+                if not compared.due and not compared.stale:
+                    agreeing[subject] = version, min(compared.next_finish_at, now + RECHECK_S)
         self._agreeing = agreeing
         return jobs
 

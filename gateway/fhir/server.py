@@ -28,10 +28,11 @@ _OF_ONE_BUNDLE = 400, 409, 412, 413, 422
 """The statuses after which another Bundle may well be accepted."""
 _ABSENT = 404, 410
 _UNDELETABLE = 405, 409
+_IS_BASE = "Is SOLEBASE_FHIR_URL the server's base, as in https://host/fhir?"
 _MEANING = {
     401: "It refuses the gateway's credentials.",
     403: "The gateway's account there may not do this.",
-    404: "Is SOLEBASE_FHIR_URL the server's base, as in https://host/fhir?",
+    404: f"{_IS_BASE} Does it let a client choose ids?",
 }
 _BLANK: dict[str, Resource] = {
     "Patient": {"active": False},
@@ -173,7 +174,7 @@ class FhirClient:
         status, answer = await self._request("GET", "/metadata?_summary=true")
         _check(status, answer)
         if not answer.fhir_version:
-            raise DeliveryError(f"It is not a FHIR server. {_MEANING[404]}")
+            raise DeliveryError(f"It is not a FHIR server. {_IS_BASE}")
         # Most servers show their capabilities to anyone.
         if (status := (await self._request("GET", "/Patient/solebase-doctor"))[0]) == 401:
             _check(status, None)
@@ -183,7 +184,7 @@ class FhirClient:
         status, answer = await self._request("POST", "", msgspec.json.encode(bundle))
         _check(status, answer)
         if len(answer.entry) != len(bundle["entry"]):  # A proxy's page for signing in says 200 too.
-            raise DeliveryError(f"Its answer is not a FHIR server's. {_MEANING[404]}", general=True)
+            raise DeliveryError(f"Its answer is not a FHIR server's. {_IS_BASE}", general=True)
         return [entry.response for entry in answer.entry]
 
     async def _request(self, method: str, path: str, body: bytes = b"") -> tuple[int, _Answer]:

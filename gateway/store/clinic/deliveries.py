@@ -74,7 +74,8 @@ def waiting_bodies(db: Connection, to: Destination) -> set[str]:
 def next_attempts(db: Connection) -> dict[Destination, float]:
     """Return the earliest next attempt of each destination that has messages waiting."""
     where = _deliveries.c.kind, _deliveries.c.destination
-    query = select(*where, func.min(_deliveries.c.next_at)).where(_WAITING).group_by(*where)
+    waiting = _deliveries.c.next_at.between(AT_ONCE, 1e18)  # A range keeps SQLite from a scan.
+    query = select(*where, func.min(_deliveries.c.next_at)).where(waiting).group_by(*where)
     return {Destination(kind, key): next_at for kind, key, next_at in db.execute(query)}
 
 

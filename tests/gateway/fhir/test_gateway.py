@@ -1,22 +1,31 @@
 """FHIR in a running gateway: its routes, its settings, /health and `solebase doctor`."""
 
-import time
-
+import httpx
 import pytest
 
 from gateway.config import load_config
 from gateway.maintenance.fhir_check import examine_fhir
 from pipelines.errors import InputError
+from rigs.daemon import eventually
 from rigs.in_process import InProcessGateway
-from tests.shoes import admit
+from tests.docs.examples import Manual
+from tests.shoes import admit, walked
 
+manual = Manual("docs/guide/fhir.md")
 MRN = {"system": "https://hospital.example/mrn", "value": "0004711"}
 
 
-def eventually(find):
-    while not (found := find()):
-        time.sleep(0.05)
-    return found
+@manual.runs("fhir.md", "def import_patient")
+def test_the_manuals_script_imports_a_patient(blocks, server, tmp_path):
+    exec(blocks[0].code, script := {})
+    with InProcessGateway(tmp_path) as gateway, httpx.Client(trust_env=False) as http:
+        walked(gateway, patient := admit(gateway))
+        script["import_patient"](gateway.http, patient, http, server.base)
+        exported = gateway.get(f"/v1/patients/{patient}/fhir")["entry"]
+    assert [one["id"] for one in server.held.values()] == [
+        one["resource"]["id"] for one in exported
+    ]
+    assert manual.unaccounted() == []
 
 
 async def test_real_recordings_are_pushed_as_they_are_paged_and_withdrawn_when_erased(

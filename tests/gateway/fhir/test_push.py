@@ -46,11 +46,11 @@ async def settle(harness, push, *patients):
     before = await database.read(partial(deliveries.next_due, to=SERVER, now=harness.now))
     while True:
         idle = not await database.read(partial(deliveries.waiting_bodies, to=SERVER))
-        queued = await push.check()
+        queued = await push.queue_due()
         state = await database.read(partial(deliveries.state_of, to=SERVER))
         due = await database.read(partial(deliveries.next_due, to=SERVER, now=harness.now))
         if (idle and not queued) or (state.error and (due is None or due != before)):
-            await push.check()
+            await push.note_state()
             return state
         await asyncio.sleep(0.02)
 
@@ -165,6 +165,21 @@ async def test_everything_is_sent_again_on_request_and_episodes_go_with_their_da
     await harness.services.database.write(fhir_pushes.begin_generation)
     await settle(harness, push)
     assert server.rig()["writes"] == [*server.held] * 2
+
+
+@on_sqlite
+async def test_a_full_queue_takes_no_further_patient_but_still_an_erasure(harness, server):
+    await harness.admit("b")
+    for patient in "ab":
+        await (await harness.shoe(patient, patient)).walks(3)
+    harness.now += DAY_S
+    await settle(harness, push := push_to(server, harness), "a", "b")
+    harness.services.deliveries.senders.clear()
+    await harness.services.database.write(fhir_pushes.begin_generation)
+    await harness.clinic.erase(partial(patient_changes.erase, patient="a"))
+    assert [job.patient for job in await push.queue_due(room=0)] == [0]
+    assert [job.patient for job in await push.queue_due(room=1)] == [2]
+    assert await push.queue_due() == []
 
 
 PATIENT = {"resourceType": "Patient", "id": "p"}
