@@ -1,6 +1,5 @@
 // Forms in a modal dialog. It shows the gateway's error, and stays open until a submit succeeds.
 
-import { session } from "../api.js";
 import { fill, h } from "../dom.js";
 import { clearErrors, showErrors } from "./field-errors.js";
 
@@ -37,20 +36,6 @@ export const checkbox = (name, label, checked = false) =>
   h("label.check", input(name, { type: "checkbox", checked }), label);
 
 export const fileField = (hint) => field("File", input("file", { type: "file", required: true }), hint);
-
-/** What a recording's file may lack. `more` goes beside the layout. */
-export function recordingFields(more) {
-  const layout = field("Layout", select("layout", [["", "From the file"], ...session.catalog.layouts]));
-  const rate = field("Frames a second", input("rate_hz", { type: "number", min: 1, step: "any" }));
-  return h(
-    "details",
-    h("summary", "If the file does not say"),
-    more ? h("div.row", layout, more) : layout,
-    h("div.row", rate, footField("From the file")),
-    field("The sensors' columns", input("columns"), "In order: names, or numbers from 1, such as 1-4."),
-    checkbox("invert", "The readings fall under load"),
-  );
-}
 
 export const ID = {
   required: true,

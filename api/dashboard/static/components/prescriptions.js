@@ -1,12 +1,13 @@
 // A patient's weight, prescribed bands and calibrations on one leg: their card and forms.
 
-import { call, mayChange, path, query, request } from "../api.js";
+import { call, mayChange, path } from "../api.js";
 import { card, h, toast } from "../dom.js";
 import { amend, editor, merger, placeIn, without } from "../edits.js";
 import { capital, dayOf, longDay, moment } from "../format.js";
 import { boundsOf, UNITS } from "./band.js";
-import { ask, checkbox, field, fileField, input, numberOrNull, recordingFields, select } from "./dialog.js";
+import { ask, checkbox, field, fileField, input, numberOrNull, select } from "./dialog.js";
 import { fieldError } from "./field-errors.js";
+import { progressView, readingFields, sendRecording } from "./reading-options.js";
 
 const FEET = [
   ["left", "Left"],
@@ -143,6 +144,7 @@ async function whileStanding(route, fields, progress) {
 function calibrate(patient, insoles, done) {
   const route = path`v1/patients/${patient.id}/force-calibrations`;
   const progress = h("p", { role: "status" });
+  const sending = progressView();
   const ofFile = /** @type {HTMLFieldSetElement} */ (
     h(
       "fieldset.plain",
@@ -153,7 +155,8 @@ function calibrate(patient, insoles, done) {
         field("From second", number("from_s", { required: true })),
         field("To second", number("until_s", { required: true })),
       ),
-      recordingFields(field("Unit", input("unit", { placeholder: "kPa, psi, N…" }))),
+      readingFields(),
+      sending,
     )
   );
   const show = (device) => {
@@ -175,11 +178,11 @@ function calibrate(patient, insoles, done) {
       progress,
     ],
     confirm: "Start",
-    submit: async ({ device, load_kg, file, standing, from_s, until_s, ...options }) => {
+    submit: async ({ device, load_kg, standing, from_s, until_s, ...options }, signal) => {
       const one_leg = `${standing}:${from_s}-${until_s}${load_kg && `:${load_kg}`}`;
       const made = device
         ? await whileStanding(route, { device, load_kg: Number(load_kg) || null }, progress)
-        : await request(`${route}/recording${query({ ...options, one_leg })}`, { method: "POST", body: file });
+        : (await sendRecording(`${route}/recording`, { ...options, one_leg }, sending, signal))[0];
       if (made) toast(`Calibrated. ${gainOf(made, patient)}.`);
       done();
     },
