@@ -16,6 +16,7 @@ from tests.receiver import receiver
 
 manual = Manual("README.md", "docs/guide/*.md")
 manual.pages.remove(ROOT / "docs/guide/python.md")  # test_python_examples.py runs that.
+manual.pages.remove(ROOT / "docs/guide/fhir.md")  # tests/gateway/fhir runs that.
 manual.cannot_run("README.md", "make demo", because="It installs packages, and runs these tests.")
 manual.cannot_run("getting-started.md", "make demo", because="It installs packages.")
 
