@@ -1,7 +1,8 @@
 """Saying in plain words which field of a request is wrong, and how.
 
 msgspec and pydantic describe a refused value in a programmer's terms. Here that becomes the
-field's path and a sentence that a form can show beside the field.
+field's path and a sentence that a form can show beside the field. The problem's `detail` is for
+programs and their authors, so it keeps the path in the form `$.limits[0].above`.
 """
 
 import re
@@ -78,10 +79,10 @@ def explain(message: str) -> tuple[str, list[FieldProblem]]:
         return _about(_within(path, named[2]), "is needed" if needed else "is not a known field")
     if demand := _demand_of(said):
         return _about(path, demand)
+    detail = f"{said} (at `$.{path}`)." if path else message
     if name := _LEADING_NAME.match(said):
-        path = _within(path, name[1])
-        return f"`{path}` {said[name.end() :]}.", _about(path, said[name.end() :])[1]
-    return (f"{said}.", [FieldProblem(path, f"{said}.")]) if path else (message, [])
+        return detail, [FieldProblem(_within(path, name[1]), f"This {said[name.end() :]}.")]
+    return detail, [FieldProblem(path, f"{said}.")] if path else []
 
 
 def explain_parameter(error: Mapping[str, Any]) -> tuple[str, list[FieldProblem]]:
@@ -90,10 +91,10 @@ def explain_parameter(error: Mapping[str, Any]) -> tuple[str, list[FieldProblem]
     kind = error["type"]
     if kind in _OF_PYDANTIC:
         bounds = {key: _number(value) for key, value in error.get("ctx", {}).items()}
-        return _about(name, _OF_PYDANTIC[kind].format_map(bounds))
+        return _about(name, _OF_PYDANTIC[kind].format_map(bounds), "")
     if kind.startswith("date"):
-        return _about(name, _TIME if kind.startswith("datetime") else _DATE)
-    return _about(name, f"is refused. {error['msg']}")
+        return _about(name, _TIME if kind.startswith("datetime") else _DATE, "")
+    return _about(name, f"is refused. {error['msg']}", "")
 
 
 def _demand_of(said: str) -> str | None:
@@ -116,10 +117,10 @@ def _demand_of(said: str) -> str | None:
     return None
 
 
-def _about(path: str, demand: str) -> tuple[str, list[FieldProblem]]:
+def _about(path: str, demand: str, root: str = "$.") -> tuple[str, list[FieldProblem]]:
     if not path:
         return f"The body {demand}.", []
-    return f"{path} {demand}.", [FieldProblem(path, f"This {demand}.")]
+    return f"`{root}{path}` {demand}.", [FieldProblem(path, f"This {demand}.")]
 
 
 def _within(path: str, name: str) -> str:

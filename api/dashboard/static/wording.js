@@ -22,6 +22,8 @@ export function inPlainWords(sentence, labelFor = (_name) => "") {
   const known = (name) => TERMS.get(name) ?? session.catalog.metrics[name]?.label?.toLowerCase();
   const label = (name) => labelFor(name) || known(name) || name.replace(UNIT, "").replaceAll("_", " ");
   return sentence
+    .replace(/ \(at `\$[^`]*`\)/, "")
+    .replace(/`\$[^`]*\.(\w+)[^`.]*`/g, "`$1`")
     .replace(/`([^`]+)`/g, (_, name) => `“${/^[a-z][a-z\d_.]*$/.test(name) ? label(name) : name}”`)
     .replace(/(?<=^|\s)[a-z\d]+(_[a-z\d]+)+(?=[,.]?(\s|$))/g, (name) => known(name) ?? name);
 }

@@ -107,7 +107,7 @@ def test_no_page_or_dialog_shows_an_internal_word(visit, gateway):
 
 
 def test_a_stored_sentence_gets_labels_and_a_persons_own_words_stay(visit, gateway):
-    said = "Unlike in mean_peak, heel_to_toe_s. `weight_kg` of p_1 in heel_peak.csv"
+    said = "Unlike in mean_peak, heel_to_toe_s. `$.a[0].weight_kg` of p_1 in heel_peak.csv"
     plain = "async (said) => (await import('./static/wording.js')).inPlainWords(said)"
     assert visit(gateway).evaluate(plain, said) == (
         "Unlike in mean peak, heel to toe. “weight” of p_1 in heel_peak.csv"

@@ -41,8 +41,8 @@ def test_each_kind_of_refusal_names_its_field_in_a_plain_sentence(kind, value, d
     detail, (problem,) = explain(f"{refused.value}.")
     assert problem.field == "rows[0].cell"
     assert problem.message.startswith(f"This {demand}")
-    assert detail.startswith(f"rows[0].cell {demand}")
-    assert not re.search(r"[`$]|null", detail)
+    assert detail.startswith(f"`$.rows[0].cell` {demand}")
+    assert not re.search(r"[`$]|null", problem.message)
 
 
 @pytest.mark.slow
@@ -68,9 +68,9 @@ def test_a_query_is_refused_plainly_and_an_unknown_parameter_is_named(gateway):
         for query in ("limit=0", "limit=x", "limit=1001")
     ]
     assert details == [
-        "limit must be at least 1.",
-        "limit must be a whole number.",
-        "limit must be at most 1,000.",
+        "`limit` must be at least 1.",
+        "`limit` must be a whole number.",
+        "`limit` must be at most 1,000.",
     ]
     assert gateway.get("/v1/alerts?patinet=p-1")["warnings"] == [
         "The unknown parameter 'patinet' was ignored. Did you mean 'patient'?"
