@@ -77,8 +77,12 @@ class WearingHistory(Struct):
             ends = {self._at(moment).number for moment in (self.running.quiet_since, ended_by)}
             boot.wearing = ends.pop() if len(ends) == 1 else NOBODY
         for wearing in self.wearings:
+            # If our own clock is behind a handover, that cannot lie in a new boot's future.
+            behind = not boot.dated and wearing.since > now + TOLERANCE_S
+            if behind and ended_by:
+                boot.wearing = NOBODY
             if wearing.number:
-                boot.handovers.setdefault(wearing.number, wearing.since - origin)
+                boot.handovers.setdefault(wearing.number, 0.0 if behind else wearing.since - origin)
         boot.dated = True
 
     def whose(self, boot: Boot, ended_s: float) -> Wearing:

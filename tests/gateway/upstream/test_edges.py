@@ -107,7 +107,10 @@ async def test_a_token_for_the_next_patient_carries_the_shoe_but_adds_nothing_to
     assert len(listed(clinic, "strides")) == 4
 
 
-async def test_a_home_restored_to_before_a_handover_leaves_the_shoe_one_wearer(clinic, tmp_path):
+@pytest.mark.parametrize("ledger_kept", [True, False])
+async def test_a_home_restored_to_before_a_handover_does_not_give_the_shoe_back(
+    clinic, tmp_path, ledger_kept
+):
     async with alive(home := Home(tmp_path / "home-1", clinic)):
         await home.link()
         for patient in "ab":
@@ -116,12 +119,12 @@ async def test_a_home_restored_to_before_a_handover_leaves_the_shoe_one_wearer(c
         backups.back_up(home.folder, tmp_path / "earlier")
         await home.do(patient_changes.assign, device="l", patient="b")
         await home.sync()
-    backups.restore(tmp_path / "earlier", home.folder)
+    backups.restore(tmp_path / "earlier", home.folder, None if ledger_kept else tmp_path / "none")
     async with alive(home):
         await home.link()
         await home.sync()
     assert [one.patient for one in clinic.services.database.queries.devices(Paging()).items] == [
-        "a"
+        "b" if ledger_kept else None
     ]
 
 
