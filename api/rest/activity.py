@@ -15,7 +15,7 @@ from api.rest.dependencies import DatabaseDep, Number, PatientDep, QueriesDep, S
 from api.rest.openapi import openapi
 from api.rest.paging import PagingDep, PatientPeriodDep, PeriodDep, bounds, in_utc
 from api.rest.present_wearer import DeviceQueriesDep
-from api.rest.recordings import uploaded_file
+from api.rest.uploaded_files import uploaded_file
 from gateway.clinic import training_data
 from gateway.control.motion.device import MotionDevice
 from gateway.control.motion.training import Labelled
