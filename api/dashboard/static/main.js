@@ -18,7 +18,7 @@ import { comparisonView } from "./views/comparison.js";
 import { deviceView } from "./views/device.js";
 import { devicesView } from "./views/devices.js";
 import { gatewaysView } from "./views/gateways.js";
-import { patientView } from "./views/patient.js";
+import { ownPatient, patientView } from "./views/patient.js";
 import { patientsView } from "./views/patients.js";
 import { dayReportView, reportView } from "./views/report.js";
 import {
@@ -67,7 +67,10 @@ function showNavigation(section) {
   byId("my-account").hidden = !principal?.account;
   byId("my-account").textContent = principal?.account ? principal.name : "";
   for (const link of document.querySelectorAll("#top a[data-section]")) {
-    link.ariaCurrent = link.getAttribute("data-section") === section ? "page" : null;
+    const name = link.getAttribute("data-section");
+    link.ariaCurrent = name === section ? "page" : null;
+    if (name === "patients") link.textContent = ownPatient() ? "My page" : "Patients";
+    if (name === "gateways") link.toggleAttribute("hidden", Boolean(ownPatient()));
   }
 }
 
