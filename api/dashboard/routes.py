@@ -20,7 +20,7 @@ from gateway.store.clinic.patients import Patient
 from gateway.store.clinic.summaries import Day, Walk
 from gateway.views.patient_data import layouts_of, shoes_of
 from gateway.views.queries import Queries
-from pipelines.gait.insoles import BUILT_IN, MOTICON_16
+from pipelines.gait.insoles import BUILT_IN, MOTICON_16, SIZED
 from pipelines.gait.metrics import full_calculator_for
 from pipelines.walks.labels import label_of, unit_for
 from pipelines.walks.report_view import report_view_of
@@ -70,7 +70,8 @@ async def _terms() -> Response:
     of_a_foot = *TIMES, *full_calculator_for(MOTICON_16, 1).names
     names = *TOTALS, *RHYTHM, "stance_symmetry_pct", *of_a_foot
     metrics = {name: {"label": label_of(name), "unit": unit_for(name, "{}")} for name in names}
-    return as_json({"metrics": metrics, "layouts": list(BUILT_IN), "colours": COLOURS})
+    layouts = {"layouts": list(BUILT_IN), "sized_layouts": list(SIZED)}
+    return as_json({"metrics": metrics, **layouts, "colours": COLOURS})
 
 
 @_data.get("/devices/{device}/sole")
