@@ -197,13 +197,14 @@ class DemoReporter:
             self._say(_ROW.format(*titles), "bold")
         available = round(stride["stance_s"] * shoe.device.rate_hz) * self._layout.size
         metric, truth = stride["metrics"]["mean_peak"], shoe.truth(stride["seq"]).get("mean_peak")
+        ends = [f"{metric[end]:.1f}" for end in ("low", "high")] if metric else []
         self._say(
             _ROW.format(
                 stride["foot"],
                 stride["seq"],
                 f"{stride['samples']} of {available}",
                 f"{metric['value']:.1f}" if metric else "-",
-                f"{metric['low']:.1f} to {metric['high']:.1f}" if metric else "no samples",
+                (" to ".join(ends) if ends[0] != ends[1] else "-") if ends else "no samples",
                 "-" if truth is None else f"{truth:.1f}",
             )
         )

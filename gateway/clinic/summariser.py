@@ -12,11 +12,13 @@ from sqlalchemy import Connection
 
 from gateway.clinic import alert_sources, patient_rules
 from gateway.clinic.comparisons import notes_on_pooling
+from gateway.clinic.day_totals import notes_on_overlaps, with_feet_joined
 from gateway.clinic.dropped_samples import with_kept_figures
 from gateway.clinic.labelling import WalkFinder
 from gateway.clinic.weight_bearing import band_limits, bands_at
 from gateway.store import feed, schema
 from gateway.store.clinic import labels, patients, stale, summaries
+from gateway.store.clinic.doubled_steps import layers_of
 from gateway.store.clinic.occurrences import PatientOccurrence
 from gateway.store.clinic.patients import Patient
 from gateway.store.clinic.sources import sources_of
@@ -24,11 +26,14 @@ from gateway.store.clinic.summaries import Day, Span, Walk
 from gateway.store.registrations import registration
 from gateway.store.rows import utc
 from gateway.views.derived import DerivedMetrics
+from gateway.views.strides import is_doubtful
 from pipelines.errors import InputError
+from pipelines.gait.layout import Foot
 from pipelines.walks.footprint import Rebuilt
 from pipelines.walks.insole_kinds import notes_on_doubles
+from pipelines.walks.limits import Limit, LimitOutcome
 from pipelines.walks.outcomes import pool_outcomes, walk_outcomes
-from pipelines.walks.steps import PAUSE_S, Step
+from pipelines.walks.steps import PAUSE_S, Step, believed, other_insoles
 from pipelines.walks.summary import combine, summarise
 
 SLOTS_AT_ONCE = 6
@@ -36,6 +41,7 @@ DAYS_AT_ONCE = 30
 
 _REACH_S = 2 * PAUSE_S
 """No walk that ends further than this from a slot can be joined by a stride in it."""
+_GRAVITY = ("not_checked", "within", "uncertain", "past")
 
 
 class _FoundWalk(NamedTuple):
@@ -162,8 +168,8 @@ def _keep_footprints(found: Sequence[_FoundWalk], former: Sequence[Walk]) -> Non
 
 def _walks(db: Connection, patient: Patient, span: Span) -> Iterator[_FoundWalk]:
     rows, derived = summaries.strides(db, patient.id, span), DerivedMetrics(db)
-    uncertain = {(row.device, row.number) for row in rows if not row.sure}
-    steps = list(map(derived.step, rows))
+    uncertain = {(row.device, row.number) for row in rows if is_doubtful(row)}
+    uploads = {row.device: row.recording for row in rows if (row.recording or 0) > 0}
 
     def rebuild(step: Step) -> Rebuilt | None:
         try:
@@ -172,12 +178,12 @@ def _walks(db: Connection, patient: Patient, span: Span) -> Iterator[_FoundWalk]
             return None
 
     finder = WalkFinder(labels.of(db, patient.id), rows)
-    sources, apart = sources_of(db, patient.id, rows), defaultdict(list)
-    for step in steps:
+    sources, layers, apart = sources_of(db, patient.id, rows), layers_of(rows), defaultdict(list)
+    for step in map(derived.step, rows):
         if "conflict" not in step.stride.flags:
-            apart[sources[step.shoe]].append(step)
-    uploads = {row.device: row.recording for row in rows if (row.recording or 0) > 0}
+            apart[sources[step.shoe], layers.get((step.shoe, step.number))].append(believed(step))
     for label, found in (walk for its in apart.values() for walk in finder.walks(its)):
+        outcomes, occurrences = _judged(patient, found)
         walk = Walk(
             **structs.asdict(summarise(found, rebuild, bands_at(patient, found[0].at_s))),
             label=label,
@@ -185,14 +191,27 @@ def _walks(db: Connection, patient: Patient, span: Span) -> Iterator[_FoundWalk]
             start=utc(found[0].at_s),
             end=utc(max(step.until_s for step in found)),
             time_uncertain=any((step.shoe, step.number) in uncertain for step in found),
-            limits=walk_outcomes(
-                found, (*patient.limits, *band_limits(patient, found[0].at_s, found)), patient.sites
-            ),
+            limits=outcomes,
         )
         walk.pooled = notes_on_doubles(found)
         span = Span(found[0].at_s, found[-1].at_s)
-        walk = with_kept_figures(db, patient.id, walk)
-        yield _FoundWalk(walk, span, list(patient_rules.of_walk(patient, found)))
+        yield _FoundWalk(with_kept_figures(db, patient.id, walk), span, occurrences)
+
+
+def _judged(
+    patient: Patient, walk: Sequence[Step]
+) -> tuple[list[LimitOutcome], list[PatientOccurrence]]:
+    """Hold a walk against the limits, also with each insole that its figures leave out."""
+    outcomes: dict[tuple[Limit, Foot | None], LimitOutcome] = {}
+    occurrences: dict[str, PatientOccurrence] = {}
+    for steps in (walk, *other_insoles(walk)):
+        limits = *patient.limits, *band_limits(patient, steps[0].at_s, steps)
+        for new in walk_outcomes(steps, limits, patient.sites):
+            old = outcomes.get(key := (new.limit, new.foot), new)
+            outcomes[key] = max(old, new, key=lambda one: _GRAVITY.index(one.verdict))
+        for one in patient_rules.of_walk(patient, steps):
+            occurrences.setdefault(one.key, one)
+    return list(outcomes.values()), list(occurrences.values())
 
 
 def _day(db: Connection, patient: Patient, day: date) -> Day:
@@ -201,9 +220,10 @@ def _day(db: Connection, patient: Patient, day: date) -> Day:
     began = schema.walks.c.since >= since, schema.walks.c.since < until
     walks = sorted(summaries.walks(patient.id).where(*began).all(db), key=lambda walk: walk.start)
     worn_s, standing_s = _wear(db, patient, since, until)
-    whole = combine(walks)
+    whole = with_feet_joined(combine(walks), walks)
     within = (note for walk in walks for note in walk.pooled)
-    whole.pooled = list(dict.fromkeys([*notes_on_pooling(db, walks), *whole.pooled, *within]))
+    notes = *notes_on_pooling(db, walks), *whole.pooled, *notes_on_overlaps(walks), *within
+    whole.pooled = list(dict.fromkeys(notes))
     return Day(
         **structs.asdict(whole),
         day=day,

@@ -9,7 +9,7 @@ A segment is sure once a status, or stances that arrive at their own pace, have 
 other is doubtful. It lies as late as it can have been, but ends before the next one begins.
 """
 
-from msgspec import Struct, field
+from msgspec import Struct, field, structs
 
 SETTLING_S = 60.0
 TOLERANCE_S = 1.0
@@ -215,6 +215,17 @@ class DeviceClock(SegmentState):
         self._remember(state)
         self.segment = state.segment + 1
         return state
+
+    def move(self, after_segment: int, by_s: float) -> None:
+        """Move the later segments, which were dated by a gateway's clock that was wrong."""
+        for one in (*self.past, self):
+            if one.segment > after_segment:
+                one.origin += by_s
+                one.moved_at += by_s
+        if self.bridge and (between := self.bridge[2]).number > after_segment:
+            self.bridge = *self.bridge[:2], structs.replace(between, origin=between.origin + by_s)
+        self.claim = self.before_leap = None
+        self.ended_by = None if self.ended_by is None else self.ended_by + by_s
 
     def _remember(self, segment: SegmentState) -> None:
         self.past = [*self.past, segment][-_REMEMBERED:]

@@ -12,6 +12,7 @@ from gateway.control.runs import boot_of
 from gateway.store import schema
 from gateway.store.rows import AnyRow, unpack_stride, utc
 from gateway.store.selects import DATED_STRIDES, STRIDE_TIME, Listing
+from gateway.system_clock import EARLIEST
 from gateway.views.derived import DerivedMetrics
 from pipelines.gait.stride import Stride
 
@@ -29,6 +30,11 @@ class StrideView(Stride, frozen=True, kw_only=True):
     time_uncertain: bool
 
 
+def is_doubtful(row: AnyRow) -> bool:
+    """Whether a dated row's clock was not confirmed, or the gateway's own had never been set."""
+    return not row.sure or row.time < EARLIEST
+
+
 def stride_view(row: AnyRow) -> StrideView:
     """Show a row of `strides`, joined with its `time`, with the metrics that it stores."""
     record = unpack_stride(row)
@@ -41,7 +47,7 @@ def stride_view(row: AnyRow) -> StrideView:
         seq=row.seq,
         plan=row.plan,
         time=utc(row.time),
-        time_uncertain=not row.sure,
+        time_uncertain=is_doubtful(row),
     )
 
 

@@ -100,11 +100,12 @@ def _cells(change: MetricChange, judged: bool) -> ChangeCells:
         verdict, tone = (f"met, {by}", "met") if change.meets_target else ("not met", "missed")
         if not change.certain:
             verdict, tone = f"{verdict} ?", "unsure"
+    ends = [signed(end) for end in (low, high) if end is not None]
     return ChangeCells(
         before=mean(change.before),
         after=mean(change.after),
         change="-" if change.change_pct is None else signed(change.change_pct),
-        interval="" if low is None or high is None else f"{signed(low)} to {signed(high)}",
+        interval=" to ".join(ends) if len(set(ends)) == 2 else "",
         verdict=verdict,
         tone=tone,
     )

@@ -22,7 +22,7 @@ class InsoleKind(NamedTuple):
 
 
 class MainInsoles:
-    """For each foot of some walks, the kind of insole with the most steady steps."""
+    """For each foot of some walks, the kind of insole that read the most steady steps."""
 
     def __init__(self, walks: Sequence["Summary"]) -> None:
         parts = [(foot, part) for walk in walks for foot, part in walk.feet.items()]
@@ -30,7 +30,8 @@ class MainInsoles:
         """A walk with no footprint does not tell its number of sensors."""
         steady: Counter[InsoleKind] = Counter()
         for _, part in parts:
-            steady[self._kind(part)] += part.steady
+            peak = part.metrics.get("peak")
+            steady[self._kind(part)] += peak.strides if peak else 0
         worn = {(foot, self._kind(part)) for foot, part in parts}
         self._kinds = {
             foot: [kind for kind, _ in steady.most_common() if (foot, kind) in worn]
@@ -49,7 +50,8 @@ class MainInsoles:
         """Say where a foot wore several kinds, or several sizes of one."""
         notes = (
             f"This pools walks from different insoles. Pressures and their symmetry are those of "
-            f"{main} alone. Totals and times also count {' and '.join(map(str, others))}."
+            f"{main} alone. Totals and times also count {' and '.join(map(str, others))}. "
+            "Each walk shows its own pressures, and is held against the limits by itself."
             for main, *others in filter(None, self._kinds.values())
             if others
         )
@@ -77,6 +79,7 @@ def notes_on_doubles(walk: Sequence[Step]) -> list[str]:
         if others := sum(step.stride.foot == foot for step in walk) - len(counted):
             notes.append(
                 f"Different insoles measured the {foot} foot in one walk. That with the most "
-                f"strides counts, a {counted[0].layout.name}, and {others:,} strides are left out."
+                f"strides counts, a {counted[0].layout.name}, and {others:,} strides are left out "
+                "of the figures. Limits are checked on those too."
             )
     return notes

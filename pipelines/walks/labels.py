@@ -5,8 +5,9 @@ from collections.abc import Iterable, Mapping
 from pipelines.gait.body_weight import CALIBRATED, FORCE_PCT
 from pipelines.gait.layout import USUAL_REGIONS, Layout
 from pipelines.gait.metrics import FORCE, unit_of
-from pipelines.gait.stride import SAMPLES_DROPPED
+from pipelines.gait.stride import SAMPLES_DROPPED, UNTIMED
 from pipelines.walks.statistic import Statistic
+from pipelines.walks.steps import ALL_ZERO
 from pipelines.walks.summary import FEWEST_STEPS, Summary, steady_read
 
 RAW = "raw"
@@ -99,6 +100,12 @@ def amount(value: float, unit: str) -> str:
     return f"{round(value, decimals) + 0:,.{decimals}f}"
 
 
+def interval(low: float, high: float, unit: str) -> str | None:
+    """Return an interval as text, or None if its ends read the same, so that it is none."""
+    ends = amount(low, unit), amount(high, unit)
+    return " to ".join(ends) if ends[0] != ends[1] else None
+
+
 def spread(figure: Statistic | None, unit: str) -> str:
     """Return a figure as mean ± standard deviation, or a dash for none."""
     if figure is None:
@@ -164,7 +171,10 @@ def caveats(summary: Summary) -> list[str]:
         "no_samples": "came while the link allowed no samples, and give only their times",
         "unread": "were only counted and timed, to save the battery. Loads are of the others",
         CALIBRATED: "have their force from a calibration on one leg, which is approximate",
-        "lost_frames": "had lost frames, which are interpolated",
+        "lost_frames": "had lost frames, which are interpolated, with no interval for that",
+        ALL_ZERO: "read zero on every sensor, which no step does, and give only their times",
+        UNTIMED: "came with times that cannot be. They count as steps and are held against limits, "
+        "but give no means or cadence, and their time walking is a guess",
         SAMPLES_DROPPED: "no longer have their samples, so the nine regions, sites and force "
         "keep any figures that they had, and get no new ones",
     }

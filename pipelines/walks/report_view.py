@@ -16,6 +16,7 @@ from pipelines.walks.labels import (
     amount,
     caveats,
     further_regions_in,
+    interval,
     label_of,
     left_out,
     region_label,
@@ -37,12 +38,13 @@ _GROUPS = {
 
 
 class FormattedValue(Struct, frozen=True):
-    """A statistic as text. Only an estimated one has an `interval`."""
+    """A statistic as text. An `estimated` one has an `interval`, unless that has no width."""
 
     value: float
     text: str
     sd: str | None = None
     interval: str | None = None
+    estimated: bool = False
 
 
 class Tile(Struct, frozen=True):
@@ -205,8 +207,6 @@ def _total(name: str, total: float) -> Tile:
 def _formatted(figure: Statistic | None, unit: str) -> FormattedValue | None:
     if figure is None:
         return None
-    bounds = f"{amount(figure.low, unit)} to {amount(figure.high, unit)}"
     sd = None if figure.sd is None else amount(figure.sd, unit)
-    return FormattedValue(
-        figure.value, amount(figure.value, unit), sd, bounds if figure.estimated else None
-    )
+    bounds = interval(figure.low, figure.high, unit) if figure.estimated else None
+    return FormattedValue(figure.value, amount(figure.value, unit), sd, bounds, figure.estimated)

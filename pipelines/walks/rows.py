@@ -49,9 +49,16 @@ def contrast_rows(contrast: Contrast) -> Iterator[Row]:
 
 def columns_of(figures: _Figures, head: str = "", *, bounds: bool) -> Row:
     """Return each figure's value, or NaN. With `bounds`, also its `_low` and `_high`."""
-    ends = {"": "value", "_low": "low", "_high": "high"} if bounds else {"": "value"}
+    ends = ("", "_low", "_high") if bounds else ("",)
     return {
-        head + name + end: getattr(figure, field) if figure else float("nan")
+        head + name + end: float("nan") if number is None else number
         for name, figure in figures.items()
-        for end, field in ends.items()
+        for end, number in zip(ends, numbers_of(figure), strict=False)
     }
+
+
+def numbers_of(figure: Statistic | Estimate | None) -> tuple[float | None, ...]:
+    """Return a figure's value and bounds for a table. An estimate with no interval has none."""
+    if isinstance(figure, Statistic):
+        return figure.value, *figure.bounds
+    return (figure.value, figure.low, figure.high) if figure else (None, None, None)

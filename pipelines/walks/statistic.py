@@ -32,6 +32,14 @@ class Statistic(Struct, frozen=True):
         """Whether any of it was rebuilt by a model."""
         return self.measured < self.strides
 
+    @property
+    def bounds(self) -> tuple[float, float] | tuple[None, None]:
+        """`low` and `high`, unless they would pass an estimate off as exact.
+
+        Lost frames are interpolated, which gives no interval.
+        """
+        return (None, None) if self.estimated and self.low == self.high else (self.low, self.high)
+
 
 Statistics = dict[str, Statistic | None]
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
+from msgspec import structs
 
 from pipelines.arrays import Floats
 from pipelines.gait.layout import FEET, Layout, unplaced
@@ -13,6 +14,9 @@ from pipelines.gait.stride import Estimate, Stride
 PAUSE_S = 10.0
 """A walk ends when neither foot steps for longer."""
 LONGEST_WALK_S = 2 * 3600.0
+
+ALL_ZERO = "all_zero"
+"""In a summary, the flag of a stride in which every reading was zero."""
 
 TURN_IN_SD = 3.5
 _SD_IN_MAD = 1.4826
@@ -63,6 +67,23 @@ def of_foot(walk: Sequence[Step], foot: str) -> list[Step]:
     shoes = Counter(step.shoe for step in steps)
     main = max(shoes, key=shoes.__getitem__, default=None)
     return [step for step in steps if step.shoe == main]
+
+
+def other_insoles(walk: Sequence[Step]) -> list[list[Step]]:
+    """Return the steps of each insole that `of_foot` leaves out."""
+    counted = {steps[0].shoe for foot in FEET if (steps := of_foot(walk, foot))}
+    others = dict.fromkeys(step.shoe for step in walk if step.shoe not in counted)
+    return [[step for step in walk if step.shoe == shoe] for shoe in others]
+
+
+def believed(step: Step) -> Step:
+    """Return a step with only its times if it read zero throughout, as no foot's load does."""
+    stride = step.stride
+    if (peak := stride.metrics.get("peak")) is None or peak.high > 0:
+        return step
+    times = {name: one if name in _LEAST_SD else None for name, one in stride.metrics.items()}
+    flags = [*stride.flags, ALL_ZERO]
+    return step._replace(stride=structs.replace(stride, flags=flags, metrics=times))
 
 
 def values_of(steps: Sequence[Step], metric: str) -> Floats:

@@ -105,7 +105,7 @@ def summarise(
         inferred_steps=inferred,
         steady_steps=steady,
         few_steps=steady_read(feet) < FEWEST_STEPS,
-        walking_s=round(max(step.until_s for step in walk) - walk[0].at_s, 3),
+        walking_s=round(_walking_s(walk), 3),
         metrics=_rhythm(list(feet.values())),
         symmetry=symmetry_of(feet),
         feet=feet,
@@ -144,6 +144,12 @@ def combine(walks: Sequence[Summary]) -> Summary:
 def steady_read(feet: dict[Foot, FootSummary]) -> int:
     """Return the steady steps of both feet, less any that a shoe left unread."""
     return sum(foot.steady_read for foot in feet.values())
+
+
+def _walking_s(walk: Sequence[Step]) -> float:
+    """Whatever its clock says, a foot takes one stance at a time."""
+    stood_s = (sum(step.stride.stance_s for step in of_foot(walk, foot)) for foot in FEET)
+    return max(max(step.until_s for step in walk) - walk[0].at_s, *stood_s)
 
 
 def _foot(steps: Sequence[Step], rebuild: Rebuild, band: ForceBand | None) -> FootSummary:

@@ -45,6 +45,28 @@ def without_doubles(db: Connection, rows: Sequence[AnyRow]) -> Sequence[AnyRow]:
     return [row for row in rows if (row.device, row.number) not in doubled] if doubled else rows
 
 
+def layers_of(rows: Sequence[AnyRow]) -> dict[tuple[str, int], int]:
+    """Number the strides of doubtful boots that still lie on top of another, by device and number.
+
+    Each layer makes walks of its own. It takes data of an earlier release, or very many boots.
+    """
+    if all(row.sure for row in rows):
+        return {}
+    placed: dict[str, list[tuple[int, list[AnyRow]]]] = defaultdict(list)
+    layers: dict[tuple[str, int], int] = {}
+    for bout in sorted(_bouts(rows), key=lambda bout: (not bout[0].sure, bout[0].number)):
+        first, last = bout[0], bout[-1]
+        taken = {
+            layer
+            for layer, other in placed[first.device]
+            if not first.sure and other[0].time < last.time and first.time < other[-1].time
+        }
+        layer = min(set(range(len(taken) + 1)) - taken)
+        placed[first.device].append((layer, bout))
+        layers |= {(row.device, row.number): layer for row in bout if layer}
+    return layers
+
+
 def _second_shoes_of(db: Connection, device: str) -> set[int | None]:
     return {boot for _, boot in second_shoes(db, _events.device == device)}
 

@@ -31,12 +31,14 @@ function runsOf(points) {
   return runs;
 }
 
-function describe({ day, foot, figure, few_steps, pooled }, unit) {
+function describe({ day, foot, figure, few_steps, pooled, time_uncertain }, unit) {
   const estimated = figure.measured < figure.strides;
   const value = `${estimated ? "about " : ""}${amount(figure.value, unit)} ${unit}`;
-  const interval = estimated ? ` (${amount(figure.low, unit)} to ${amount(figure.high, unit)})` : "";
+  const [low, high] = [amount(figure.low, unit), amount(figure.high, unit)];
+  const interval = estimated && low !== high ? ` (${low} to ${high})` : "";
+  const misdated = time_uncertain ? ". Some of it may be from an earlier day" : "";
   const doubts = `${few_steps ? ", from few steps" : ""}${pooled ? ", pooling different footwear or insoles" : ""}`;
-  return `${longDay(day)}${foot ? `, ${foot}` : ""}: ${value}${interval}${doubts}`;
+  return `${longDay(day)}${foot ? `, ${foot}` : ""}: ${value}${interval}${doubts}${misdated}`;
 }
 
 /** `limits` are values to rule across. `pick(day)` is called for a click on a day. */

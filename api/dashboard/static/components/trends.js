@@ -2,7 +2,7 @@
 
 import { get, path, query, session } from "../api.js";
 import { card, empty, fill, h, toastError } from "../dom.js";
-import { dayAfter, dayOf, labelOf } from "../format.js";
+import { count, dayAfter, dayOf, labelOf } from "../format.js";
 import { trendChart } from "./chart.js";
 import { select } from "./dialog.js";
 import { key } from "./sole.js";
@@ -19,6 +19,8 @@ const USUAL = [
   ...["steps", "worn_s"],
 ];
 const MOST_CHARTS = 16;
+
+const hasIntervals = (series) => series.points.some(({ figure }) => figure.low < figure.high);
 
 export function trendPanel(getPatient, pick) {
   const body = h("div");
@@ -78,7 +80,7 @@ export function trendPanel(getPatient, pick) {
       ["right", "Right"],
       ["read", "Measured"],
       ["rebuilt", "Estimated"],
-      ["band", "90 % interval"],
+      trend.series.some(hasIntervals) && ["band", "90 % interval"],
       baseline.length > 0 && ["baseline", "Baseline"],
     );
     const waiting =
@@ -87,8 +89,17 @@ export function trendPanel(getPatient, pick) {
         "p.basis",
         `The baseline has ${trend.baseline.length} of its 7 days with 100 steady steps or more. Until it is complete, no change raises an alert.`,
       );
+    const doubtful = new Set(
+      trend.series.flatMap((one) => one.points.filter((p) => p.time_uncertain).map((p) => p.day)),
+    );
+    const misdated =
+      doubtful.size > 0 &&
+      h("p.basis", `On ${count(doubtful.size, "day")} some walks' times are uncertain: they may have been earlier.`);
     const shown = trend.series.filter((series) => series.points.length || series.metric === more.value);
-    fill(body, shown.length ? [h("div.charts", shown.map(chart)), legend, waiting] : empty("Nothing in this period"));
+    fill(
+      body,
+      shown.length ? [h("div.charts", shown.map(chart)), legend, misdated, waiting] : empty("Nothing in this period"),
+    );
   }
 
   return { element: card("Trends", [more, period], body), load };
