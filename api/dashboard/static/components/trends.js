@@ -50,7 +50,10 @@ export function trendPanel(getPatient, pick) {
   async function load() {
     const patient = getPatient();
     const thisLoad = ++loads;
-    const last = dayOf(Date.now(), patient.timezone);
+    const today = dayOf(Date.now(), patient.timezone);
+    const walked = dayOf(patient.last_walk ?? Date.now(), patient.timezone);
+    // A period with no walk in it would be empty, so it then ends with the last walk.
+    const last = walked <= dayAfter(today, -Number(period.value)) ? walked : today;
     const first = dayAfter(last, 1 - Number(period.value));
     const alerted = patient.alerts.map((alert) => alert.evidence.metric);
     await offer(patient);
