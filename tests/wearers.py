@@ -81,8 +81,8 @@ def open_alert(gateway, patient):
 def every_get(gateway, patients, devices, numbers=(1, 2)):
     """Yield each GET route of the OpenAPI document but the stream, and an address for it.
 
-    A route that takes a period is also asked for the last 100 s. A parameter of its path that is not
-    known here is given some numbers.
+    A route that takes a period is also asked for the last 100 s. A parameter of its path that is
+    not known here is given some numbers.
     """
     now = time.time()
     since, until = (datetime.fromtimestamp(now + s, UTC).isoformat()[:19] for s in (-100, 10))

@@ -37,8 +37,15 @@ def hold(tx: Transaction, device: str, wearing: int, backup_at: float, restored_
     backup_at = min(max(backup_at, began), restored_at)
     begin_wearing(tx, device, wearing, backup_at)
     begin_wearing(tx, device, wearing + 1, restored_at)
-    held = {"earlier": wearing, "backup_at": backup_at, "last_known": last_known}
-    unconfirmed.add(tx.db, device, wearing + 1, restored_at, **held)  # type: ignore[arg-type]
+    unconfirmed.add(
+        tx.db,
+        device,
+        wearing + 1,
+        restored_at,
+        earlier=wearing,
+        backup_at=backup_at,
+        last_known=last_known,
+    )
 
 
 def confirm(

@@ -28,7 +28,9 @@ class LedgerKeeper:
         self._database = database
         self._folder = folder
         self._copying = asyncio.Lock()
-        self._copied: int | None = None
+        self._copied = 0
+        """The number of the last entry that is known to be in the file."""
+        self._file: ledger_file.CopiedUpTo | None = None
         self._failure: str | None = None
         self._unconfirmed = 0
         database.on_ledger.append(self.catch_up)
@@ -60,7 +62,7 @@ class LedgerKeeper:
         """Take in other workers' entries, and try again after a failure."""
         while True:
             await asyncio.sleep(_CHECK_S)
-            await self.catch_up()
+            await (self.catch_up() if self._copied else self.begin())
 
     async def catch_up(self) -> None:
         """Put all entries on disk that are committed. A failure does not undo their changes."""
@@ -81,9 +83,12 @@ class LedgerKeeper:
 
         last, self._unconfirmed = self._database.queries.read(counted)
         folder = self._folder
-        if folder is None or (last == self._copied and (folder / ledger_file.FILE_NAME).exists()):
+        if folder is None or not (last or self._copied):
             return
-        if ledger_file.update(folder, self._engine):
+        if last == self._copied and (folder / ledger_file.FILE_NAME).exists():
+            return
+        self._file = ledger_file.update(folder, self._engine, self._file)
+        if self._file:
             self._copied = last
             self._failure = None
         else:
@@ -92,5 +97,5 @@ class LedgerKeeper:
     def _fail(self, failure: str, detail: str) -> None:
         if failure != self._failure:
             log.error("%s %s", failure, detail)
-        self._copied = None
+        self._copied = -1
         self._failure = failure

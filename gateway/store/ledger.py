@@ -155,9 +155,13 @@ def take_written(db: Connection) -> bool:
     return bool(db.info.pop(_WRITTEN, False))
 
 
-def lines(db: Connection) -> list[LedgerLine]:
-    """Return every entry, the oldest first."""
-    rows = db.execute(select(_ledger).order_by(_ledger.c.number))
+def lines(db: Connection, since: str | None = None) -> list[LedgerLine]:
+    """Return every entry, or those from the one with an id on, the oldest first."""
+    query = select(_ledger).order_by(_ledger.c.number)
+    if since:
+        first = select(_ledger.c.number).filter_by(id=since).correlate(None).scalar_subquery()
+        query = query.where(_ledger.c.number >= first)
+    rows = db.execute(query)
     return [LedgerLine(row.id, row.created_at, msgspec.Raw(row.entry)) for row in rows]
 
 

@@ -1,6 +1,6 @@
 // A gateway that receives or stores nothing makes every patient look inactive, so say so.
 
-import { isAdmin } from "./api.js";
+import { isAdmin, session } from "./api.js";
 import { byId, fill, h } from "./dom.js";
 
 const PERIOD_MS = 10_000;
@@ -21,7 +21,7 @@ export async function checkHealth(banner = byId("health")) {
     banner,
     problems.length > 0 && `${lead} Tell whoever runs it. (${problems.join(" ")}) `,
     unsent && [`${unsent} `, h("a", { href: "#/administration/fhir" }, "See the details"), " "],
-    wearers && [`${wearers} `, h("a", { href: "#/wearers" }, "Confirm the wearers")],
+    wearers && [`${wearers} `, !session.principal?.patients && h("a", { href: "#/wearers" }, "Confirm the wearers")],
   );
   banner.hidden = !(problems.length || wearers || unsent);
 }

@@ -37,7 +37,7 @@ def hand_over(gateway, device, patient):
 
 @pytest.fixture(scope="module")
 def ward(gateway):
-    """`next` has the devices that `last` has worn. `fresh` has the same kinds, straight from a box."""
+    """`next` has the devices that `last` has worn. `fresh` has new ones of the same kinds."""
     last, following, fresh = admit(gateway, name="Last wearer"), admit(gateway), admit(gateway)
     used, new = equip(gateway, last), equip(gateway, fresh)
     wear(used)
