@@ -16,7 +16,7 @@ import openpyxl
 import psutil
 
 from benchmarks.processes import busy_s
-from benchmarks.tables import Block, chosen, table
+from benchmarks.tables import ROOT, Block, chosen, table
 from rigs.daemon import Daemon, eventually
 from rigs.long_recordings import FORMATS
 
@@ -26,21 +26,26 @@ CAP_BYTES = 512_000_000
 SIZES = (64_000_000, 256_000_000)
 WORKBOOK, TRACING = "a workbook", "tracing"
 
+_CASES = (*FORMATS, WORKBOOK, TRACING)
+_HEADER = ("", "file, MB", "peak, MB", "file, MB", "peak, MB", "strides", "CPU s")
+_PAGE = ROOT / "docs" / "guide" / "recordings.md"
 _WORKBOOK_ROWS = (250_000, 1_000_000)
 _PATIENT = "/v1/patients/p"
 _PATIENCE_S = 1800.0
 
 
 def main() -> None:
-    """Publish each format's peak at two sizes."""
-    everything = [TRACING, *reversed(FORMATS), WORKBOOK]
-    rows = []
-    for case in (cases := chosen(everything)):
-        rows.append([case, *(cell for step in range(len(SIZES)) for cell in _measured(case, step))])
-        print(rows[-1], flush=True)
-    header = ["", *(["file, MB", "peak, MB"] * len(SIZES)), "strides", "CPU s"]
-    shown = ([row[0], *row[1:3], *row[5:]] for row in sorted(rows, key=lambda row: row[0]))
-    BLOCK.publish(table(header, shown), write=cases == everything)
+    """Publish each case's peak at two sizes. A run of some cases leaves the others' rows."""
+    for case in chosen(_CASES):
+        small, large = (_measured(case, step) for step in range(len(SIZES)))
+        publish(case, [*small[:2], *large])
+
+
+def publish(case: str, figures: list[str]) -> None:
+    lines = (line.strip("| ").split(" | ") for line in _PAGE.read_text("utf-8").splitlines())
+    rows = {row[0]: row for row in lines if row[0] in _CASES and len(row) == len(_HEADER)}
+    rows[case] = [case, *figures]
+    BLOCK.publish(table(_HEADER, (rows[one] for one in _CASES if one in rows)))
 
 
 def _measured(case: str, step: int) -> list[str]:

@@ -12,9 +12,7 @@ from api.rest.bodies import as_json, read_json
 from api.rest.dependencies import DatabaseDep, Number, PatientDep, SummariesDep
 from api.rest.openapi import openapi
 from api.rest.paging import PatientPagingDep, parse_time
-from api.rest.uploaded_files import MOST_UPLOADS as MOST_UPLOADS
 from api.rest.uploaded_files import ReadingOptionsDep, uploaded_recording
-from api.rest.uploaded_files import uploaded_file as uploaded_file
 from api.rest.warnings import warn
 from gateway.clinic import patient_changes, upload_changes, upload_times
 from gateway.clinic.upload_encoding import encode
