@@ -22,6 +22,7 @@ from pipelines.gait.sites import Site
 from pipelines.gait.stride import Estimate
 from pipelines.walks.bands import SHARES
 from pipelines.walks.loads import loads_among
+from pipelines.walks.rows import numbers_of
 from pipelines.walks.statistic import Statistic
 from pipelines.walks.steps import STEADINESS, Reason, steadiness
 from pipelines.walks.summary import RHYTHM, TIMES, Summary
@@ -139,7 +140,5 @@ def _spread(
         column: number
         for name, one in metrics.items()
         if one
-        for column, number in zip(
-            _bounded([head + name]), (one.value, one.low, one.high), strict=True
-        )
+        for column, number in zip(_bounded([head + name]), numbers_of(one), strict=True)
     }

@@ -179,7 +179,7 @@ class _Observer:
     ) -> Resource:
         counted = "summed" if metric.endswith(LOAD) else "strides"
         parts: dict[str, tuple[float, str]] = {counted: (statistic.strides, "strides")}
-        if statistic.estimated:
+        if statistic.estimated and statistic.low < statistic.high:
             parts |= {"low": (statistic.low, unit), "high": (statistic.high, unit)}
         return self._observation(metric, foot, statistic.value, unit, notes) | {
             "method": codes.concept("estimated" if statistic.estimated else "measured"),

@@ -27,6 +27,7 @@ from gateway.services.bandwidth import BandwidthScheduler
 from gateway.services.deliveries import DeliveryDispatcher, Sender
 from gateway.services.devices import DeviceService
 from gateway.services.ledger import LedgerKeeper
+from gateway.services.redating import Redater
 from gateway.services.tokens import TokenService
 from gateway.services.training import TrainingWorker
 from gateway.store import feed, postgres
@@ -75,6 +76,7 @@ class Services:
         self.database = database
         self.ledger = LedgerKeeper(engine, database, ledger_folder)
         self.clock = ClockMonitor(now, queries.read(feed.latest_time), steady)
+        self.redater = Redater(database, self.clock)
         self.metrics = Metrics()
         self.ingest = IngestService(database, keyring, self.membership, self.metrics)
         self.tokens = TokenService(database, keyring, self.membership)
@@ -127,6 +129,7 @@ class Services:
             try:
                 if self.store_problem is not None:
                     await self.database.transact(_probe)
+                await self.redater.catch_up()
             except (UnavailableError, OperationalError):
                 continue
             except Exception:
