@@ -75,6 +75,8 @@ class Point(Struct):
     few_steps: bool
     pooled: bool = False
     """Whether the day pools walks in different footwear, or from different insoles."""
+    time_uncertain: bool = False
+    """Whether some of the day's walks may have been on an earlier day."""
 
 
 class Series(Struct):
@@ -157,12 +159,23 @@ def unknown_metrics(trend: Trend, patient: Patient, layouts: Sequence[Layout]) -
 def _series(metric: str, label: str, days: Sequence[Day]) -> Series:
     if metric in TOTALS:
         totals = ((day, getattr(day, metric)) for day in days)
-        points = [Point(d.day, None, exact(v, d.steps), False) for d, v in totals if v is not None]
+        points = [
+            Point(d.day, None, exact(v, d.steps), False, time_uncertain=d.time_uncertain)
+            for d, v in totals
+            if v is not None
+        ]
         return Series(metric, label, unit_for(metric), points)
     is_mean = not metric.endswith(LOAD)
     found = [
         (
-            Point(day.day, foot, figure, is_mean and day.few_steps, bool(day.pooled)),
+            Point(
+                day.day,
+                foot,
+                figure,
+                is_mean and day.few_steps,
+                bool(day.pooled),
+                day.time_uncertain,
+            ),
             day.feet[foot].unit if foot else "",
         )
         for day in days

@@ -37,9 +37,9 @@ export function evidenceLink({ patient, device, evidence }) {
 
 function uncertainty({ evidence: { low, high, unit } }) {
   if (low === null) return null;
-  return low < high
-    ? ` Estimated, with a 90 % interval of ${amount(low, unit)} to ${amount(high, unit)} ${unit}.`
-    : " Measured in full.";
+  if (low >= high) return " Measured in full.";
+  const [from, to] = [amount(low, unit), amount(high, unit)];
+  return from === to ? " Estimated." : ` Estimated, with a 90 % interval of ${from} to ${to} ${unit}.`;
 }
 
 /** A walk's typical stride can hide a worse stretch. */
