@@ -74,8 +74,10 @@ def test_a_trend_of_an_unknown_metric_is_empty_with_a_warning(gateway, route):
     assert (trend["series"][0]["points"], trend["warnings"]) == ([], [TYPO])
 
 
-def test_a_limit_that_is_set_after_the_only_recording_is_not_called_checked(gateway, route):
+def test_a_limit_that_is_set_after_the_only_recording_is_applied_to_it(gateway, route):
     later = [*LIMITS, {"metric": "peak", "above": 1, "foot": "left"}]
     check = gateway.http.patch(route, json={"limits": later}).json()["limit_checks"][-1]
-    assert (check["checked"], check["cause"]) == (False, "no_insole")
+    assert (check["checked"], check["cause"]) == (True, None)
+    (walk,) = gateway.get(f"{route}/walks")["items"]
+    assert (walk["limits"][-1]["limit"]["above"], walk["limits"][-1]["verdict"]) == (1, "past")
     gateway.http.patch(route, json={"limits": LIMITS})

@@ -1,6 +1,6 @@
 """After any order of changes, walks, days and alerts equal those computed afresh from what remains.
 
-A longer search: SOLEBASE_TEST_EXAMPLES=300 pytest tests/gateway/clinic/test_derived_data.py
+For a longer search, set SOLEBASE_TEST_EXAMPLES=300 and run this file with `--timeout=0`.
 """
 
 import asyncio

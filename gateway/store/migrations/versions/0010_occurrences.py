@@ -48,7 +48,16 @@ def _add_occurrences() -> None:
     )
     op.create_index("occurrences_by_item", "occurrences", ["patient", "item"])
     op.create_index("occurrences_by_anchor", "occurrences", ["patient", "anchor"])
-    op.create_index("occurrences_by_alert", "occurrences", ["alert", "patient"])
+    measures = ["level", "last_at", "first_at", "extreme", "seen_level", "seen_extreme"]
+    op.create_index("occurrences_by_alert", "occurrences", ["alert", *measures])
+    new = sa.text("alert IS NULL")
+    op.create_index(
+        "occurrences_new",
+        "occurrences",
+        ["patient", "alert"],
+        sqlite_where=new,
+        postgresql_where=new,
+    )
 
 
 def _mark(kind: str, slots: str) -> None:
