@@ -28,7 +28,7 @@ def test_the_manuals_script_imports_a_patient(blocks, server, tmp_path):
     assert manual.unaccounted() == []
 
 
-async def test_real_recordings_are_pushed_as_they_are_paged_and_withdrawn_when_erased(
+async def test_real_recordings_are_pushed_as_they_are_paged_and_follow_a_move_and_erasure(
     server, data, tmp_path, monkeypatch
 ):
     monkeypatch.setattr("gateway.fhir.push.CHECK_S", 0.05)
@@ -54,7 +54,7 @@ async def test_real_recordings_are_pushed_as_they_are_paged_and_withdrawn_when_e
         server.rig(authorization="Bearer t")
         gateway.http.post("/v1/fhir/push").raise_for_status()
 
-        def paged():
+        def paged(route=route):
             address, found = f"{route}/fhir?type=transaction&limit=50&since=2024-05-01", {}
             while address:
                 page = gateway.http.get(address.removeprefix(settings["SOLEBASE_PUBLIC_URL"]))
@@ -75,11 +75,15 @@ async def test_real_recordings_are_pushed_as_they_are_paged_and_withdrawn_when_e
         assert (patient["identifier"][1], patient["name"]) == (MRN, [{"text": "Zoë\ufffd"}])
         assert (await examine_fhir(config))[0] == "ok"
 
-        gateway.http.delete(f"{route}/recordings/{upload}").raise_for_status()
-        eventually(lambda: agrees(1))
-        left = paged()
-        eventually(lambda: server.held == left)
+        other = admit(gateway)
+        moved = gateway.http.patch(f"{route}/recordings/{upload}", json={"patient": other})
+        left, theirs = paged(), paged(f"/v1/patients/{other}")
+        eventually(lambda: server.held == left | theirs)
         assert sum(url.startswith("Device") for url in both.keys() - left.keys()) == 2
+        assert len(left | theirs) == len(both) + 1
+
+        gateway.http.delete(moved.headers["location"]).raise_for_status()
+        eventually(lambda: agrees(1) and len(server.held) == len(left) + 1)  # Their Patient stays.
 
 
 @pytest.mark.parametrize(
