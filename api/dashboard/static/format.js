@@ -27,15 +27,15 @@ export const shownUnit = (unit) => unit || "raw";
 export const unitOf = (metric, reading) =>
   (session.catalog.metrics[metric]?.unit ?? "").replace("{}", () => shownUnit(reading));
 
-/** A measured value is upright and bold. An estimate has ≈ before it and its interval after. */
+/** A measured value is upright and bold. An estimate has ≈ before it and any interval after. */
 export function figure(shown) {
   if (!shown) return h("span.muted", "–");
-  if (shown.interval) {
+  if (shown.estimated) {
     return h(
       "span.figure",
       h("span.estimated", { title: "Estimated" }, `≈\u2009${shown.text}`),
       " ",
-      shown.interval.trim() && h("small", `(${shown.interval})`),
+      shown.interval && h("small", `(${shown.interval})`),
     );
   }
   return h("span.figure", h("b.measured", shown.text), " ", shown.sd && h("small", `±\u2009${shown.sd}`));
@@ -44,8 +44,9 @@ export function figure(shown) {
 /** The same for a stride's {value, low, high}. */
 export function estimate(metric, unit) {
   if (!metric) return figure(null);
-  const interval = metric.low < metric.high && `${amount(metric.low, unit)} to ${amount(metric.high, unit)}`;
-  return figure({ text: amount(metric.value, unit), interval });
+  const [low, high] = [amount(metric.low, unit), amount(metric.high, unit)];
+  const interval = low !== high && `${low} to ${high}`;
+  return figure({ text: amount(metric.value, unit), interval, estimated: metric.low < metric.high });
 }
 
 function ago(time) {

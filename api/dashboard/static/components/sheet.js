@@ -36,12 +36,7 @@ function balance(shown) {
   if (!shown) return null;
   const width = `${Math.min(50, Math.abs(shown.value) / 0.6)}%`;
   const bar = h(shown.value > 0 ? "i.left" : "i.right", { style: { width } });
-  return h(
-    "span.balance",
-    { title: shown.interval },
-    h("span", bar),
-    figure({ ...shown, interval: shown.interval && " " }),
-  );
+  return h("span.balance", { title: shown.interval }, h("span", bar), figure({ ...shown, interval: null }));
 }
 
 function comparison(groups, feet) {
@@ -89,7 +84,7 @@ export function sheetView({ summary, sheet, limits }) {
         h("b.measured", "Bold"),
         " was measured, and has its standard deviation. ",
         h("span.estimated", "≈\u2009Italic"),
-        " was estimated in part, and has its 90 % interval.",
+        " was estimated in part, with any 90 % interval in brackets.",
       ),
     ],
   ];
