@@ -35,7 +35,7 @@ _DAY_UNCERTAIN = "Some walks' times are uncertain: they may have been on an earl
 _ZOOMS = (100, 90, 80, 70, 60, 50)
 _CHARACTERS_A_LINE = 85
 _LINES_A_SHEET = 48
-_LINES_A_PAGE = 41
+_LINES_A_PAGE = 38
 _SOLES_LINES = 12
 _SMALLEST_FOR_FINDINGS = 70
 

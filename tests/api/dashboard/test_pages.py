@@ -162,7 +162,7 @@ def test_a_recording_is_uploaded_once_limited_exported_and_erased(visit, gateway
     press(page, "Add a limit")
     page.get_by_label("Value").fill("150")
     press(page, "Add limit")
-    expect(page.get_by_text("Right forefoot peak above 150 kPa")).to_be_visible()
+    expect(page.locator(".alerts").first).to_contain_text("Right forefoot peak above 150 kPa")
     press(page, "Export")
     with page.expect_download() as download:
         press(page, "Strides, as CSV")

@@ -9,7 +9,7 @@ import { addPatient } from "../components/patient-forms.js";
 import { empty, fill, h } from "../dom.js";
 import { count, timeAgo } from "../format.js";
 import { matches } from "../wording.js";
-import { ownPatient } from "./patient.js";
+import { ownPatient, patientView } from "./patient.js";
 
 const needsAttention = (patient) => patient.alerts.some((alert) => alert.state === "open");
 
@@ -65,8 +65,8 @@ function group(title, patients) {
   return patients.length > 0 && h("section", h("h2.group", title), h("ul.card.patients", patients.map(row)));
 }
 
-export async function patientsView({ signal }) {
-  if (ownPatient()) return location.replace(path`#/patients/${ownPatient()}`);
+export async function patientsView({ signal, search: chosen }) {
+  if (ownPatient()) return patientView({ signal, search: chosen }, ownPatient());
   const [lead, list] = [h("p.lead"), h("div.stack")];
   const search = h("input", {
     type: "search",
