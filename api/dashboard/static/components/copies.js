@@ -40,7 +40,7 @@ export function shareWalk(patient, walks, chosen) {
       field(
         "Recipient",
         input("recipient", { required: true, maxlength: 200 }),
-        "A person or an organisation. Make a copy for each.",
+        "A person or an organisation. Make a copy for each. The patient can read this.",
       ),
       field("Walk", select("walk", walks.map(option), String(chosen))),
       h(
