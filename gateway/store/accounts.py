@@ -138,7 +138,8 @@ def reference_to(row: AnyRow) -> str:
 
 def password_of(db: Connection, account: int) -> str | None:
     """Return the hash of an account's password."""
-    return db.scalar(select(_accounts.c.password).where(_numbered(account)))
+    hashed: str | None = db.scalar(select(_accounts.c.password).where(_numbered(account)))
+    return hashed
 
 
 def is_taken(db: Connection, name: str) -> bool:
