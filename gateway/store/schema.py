@@ -466,7 +466,18 @@ occurrences = _serial_table(
     *(Column(name, Double) for name in ("seen_level", "seen_extreme")),
     Index("occurrences_by_item", "patient", "item"),
     Index("occurrences_by_anchor", "patient", "anchor"),
-    Index("occurrences_by_alert", "alert", "patient"),
+    # It holds all that is summed up for an alert, which may have a year of occurrences.
+    Index(
+        "occurrences_by_alert",
+        *("alert", "level", "last_at", "first_at", "extreme", "seen_level", "seen_extreme"),
+    ),
+)
+_NEW = occurrences.c.alert.is_(None)
+Index(
+    "occurrences_new",
+    *(occurrences.c[name] for name in ("patient", "alert")),
+    sqlite_where=_NEW,
+    postgresql_where=_NEW,
 )
 
 webhooks = _serial_table(
