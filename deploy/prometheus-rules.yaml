@@ -55,6 +55,12 @@ groups:
         labels: {severity: warning}
         annotations: {summary: "Patients' alerts are not reaching a webhook."}
 
+      - alert: SolebaseNotificationFails
+        expr: solebase_notifications_retried > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations: {summary: "Messages about alerts are not reaching a person."}
+
       - alert: SolebaseKeepsRestarting
         expr: changes(process_start_time_seconds{job="solebase"}[1h]) > 3
         labels: {severity: warning}

@@ -15,6 +15,7 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 from gateway.fhir.server import FhirServer, checked_url
 from gateway.services.accounts.claims import ClaimRules
 from gateway.services.accounts.oidc import OIDC_PATH, ProviderSettings, tls_to
+from gateway.services.notifications.addresses import AddressRules
 from gateway.store.sessions import SessionLimits
 from gateway.transports.address import BrokerAddress, is_loopback
 from gateway.transports.tls import Certificate
@@ -65,6 +66,8 @@ class Config(BaseSettings):
     upstream: str | None = Field(None, description="The URL of a central gateway to forward to")
     upstream_token: _Secret = Field(None, description="This gateway's token at the central gateway")
     upstream_ca: Path | None = Field(None, description="The central gateway's CA, if not public")
+    mail_url: _Secret = Field(None, description="The mail server for alerts, as an Apprise URL")
+    notify_hosts: str = Field("", description="Push or chat servers that people may name")
     fhir_url: str | None = Field(None, description="A FHIR server's base, to push finished days to")
     fhir_token: _Secret = Field(None, description="A bearer token for it")
     fhir_user: str | None = Field(None, description="Or else a user, or an OAuth client's id")
@@ -120,6 +123,14 @@ class Config(BaseSettings):
             raise InputError("--upstream is for a home gateway, which keeps its data in a folder.")
         token = self.upstream_token.get_secret_value().strip() if self.upstream_token else ""
         return CentralAddress.of(self.upstream, token, self.upstream_ca, insecure=self.insecure)
+
+    @property
+    def address_rules(self) -> AddressRules:
+        """Where people may have messages about alerts sent."""
+        mail_url = self.mail_url.get_secret_value().strip() if self.mail_url else None
+        return AddressRules(
+            mail_url, frozenset(self.notify_hosts.lower().replace(",", " ").split())
+        )
 
     def fhir_server(self) -> FhirServer | None:
         """Return the FHIR server, if any. Only loopback or --insecure may go without TLS."""
@@ -187,6 +198,13 @@ class Config(BaseSettings):
         if name is not None and not re.fullmatch(r"hci[0-9]+", name):
             raise ValueError("it must be an adapter's name, such as hci1")
         return name
+
+    @field_validator("mail_url")
+    @classmethod
+    def _names_a_mail_server(cls, url: SecretStr | None) -> SecretStr | None:
+        if url is not None and not re.fullmatch(r"\s*mailtos?://\S+\s*", url.get_secret_value()):
+            raise ValueError("it must be like mailtos://USER:PASSWORD@HOST:587?from=ADDRESS")
+        return url
 
     @field_validator("broker_public_url")
     @classmethod

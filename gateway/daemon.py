@@ -15,6 +15,8 @@ from gateway.maintenance.audit_log import AuditLog
 from gateway.maintenance.jobs import periodic_jobs
 from gateway.maintenance.recovery import recover_at_start
 from gateway.services.accounts.wiring import People
+from gateway.services.deliveries import Sender
+from gateway.services.notifications.sender import NotificationSender
 from gateway.services.wiring import Services
 from gateway.store.database import open_database
 from gateway.store.postgres import open_postgres, shown
@@ -45,6 +47,7 @@ class Gateway:
     config: Config
     services: Services
     people: People
+    notifications: NotificationSender
     summaries: SummaryWorker
     audit_log: AuditLog
     mqtt: MqttClient
@@ -111,6 +114,10 @@ async def run_gateway(config: Config, *, renew_admin_token: bool = False) -> Asy
         recover_at_start(engine := stack.enter_context(open_store(config)), config.ledger_folder)
         services = Services(engine, ledger_folder=config.ledger_folder)
         keyring, ingest, devices = services.keyring, services.ingest, services.devices
+        notifications = NotificationSender(
+            services.database, config.address_rules, config.public_url
+        )
+        services.deliveries.senders["person"] = Sender(notifications.send)
         await start(services.running())
         if broker:
             mqtt: Subscription = OutsideSubscription(broker, ingest, keyring, services.membership)
@@ -126,6 +133,7 @@ async def run_gateway(config: Config, *, renew_admin_token: bool = False) -> Asy
             config=config,
             services=services,
             people=People(services.database, config.session_limits, provider),
+            notifications=notifications,
             summaries=SummaryWorker(services),
             audit_log=AuditLog(services),
             mqtt=mqtt.client,

@@ -38,6 +38,7 @@ venv/bin/python {_INSTALL}
 /work/venv/bin/python trial.py
 """
 _EMULATE_ARM = """
+export QEMU_CPU=cortex-a72  # That of a Raspberry Pi 4.
 mount -t binfmt_misc none /proc/sys/fs/binfmt_misc
 cat /usr/lib/binfmt.d/qemu-aarch64.conf > /proc/sys/fs/binfmt_misc/register
 """

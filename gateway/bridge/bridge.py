@@ -12,7 +12,7 @@ import numpy as np
 from gateway.bridge.access import GatewayAccess
 from gateway.bridge.outbox import DEFAULT_MB, DiskOutbox
 from gateway.bridge.remarks import remarks_on, why_no_stride
-from gateway.bridge.sender import Sender
+from gateway.bridge.sender import StanceSender
 from gateway.bridge.shoe import device_for, takes_whole_counts
 from gateway.bridge.sources.pipe import PipeSource
 from gateway.bridge.sources.source import Connection, Source, SourceError
@@ -58,7 +58,7 @@ class Bridge:
         self.source = source
         self.reader = reader
         self.access = access
-        self.senders: dict[Foot, Sender] = {}
+        self.senders: dict[Foot, StanceSender] = {}
         self.problem: str | None = "Not yet open"
         """Why the source is not open, if it is not."""
         self.reconnections = 0
@@ -126,7 +126,9 @@ class Bridge:
         if device is None:
             outbox.close()
             return
-        sender = self.senders[foot] = Sender(device, outbox, self.access, registered=registered)
+        sender = self.senders[foot] = StanceSender(
+            device, outbox, self.access, registered=registered
+        )
         if device.foot != foot or (
             layout and not np.array_equal(layout.positions, device.layout.positions)
         ):
@@ -158,7 +160,7 @@ class Bridge:
         most_bytes = round(self.settings.buffer_mb * 1e6)
         return DiskOutbox(self.access.folder / f"{device}.db", most_bytes)
 
-    def _start(self, foot: Foot, sender: Sender) -> None:
+    def _start(self, foot: Foot, sender: StanceSender) -> None:
         self.senders[foot] = sender
         sender.bell = self.bell
         self._has_sender[foot].set()
@@ -178,7 +180,9 @@ class Bridge:
             if foot not in self.senders:
                 name = self.settings.ids[foot]
                 device = device_for(name, foot, reader.layout, reader.rate_hz, stream.scaling.curve)
-                sender = Sender(device, self._open_outbox(name), self.access, registered=False)
+                sender = StanceSender(
+                    device, self._open_outbox(name), self.access, registered=False
+                )
                 sender.patient = self.settings.patient
                 self._start(foot, sender)
             self.senders[foot].follow(stream)

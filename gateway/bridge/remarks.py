@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from gateway.bridge.access import GatewayAccess
 from gateway.bridge.foot import FootReader
-from gateway.bridge.sender import Sender
+from gateway.bridge.sender import StanceSender
 from gateway.bridge.stream import FootStream, Interpretation, StreamReader
 from gateway.control.insole.device import Device
 from pipelines.gait.layout import Foot, Layout
@@ -17,7 +17,7 @@ _FEWEST_JUDGED = 6
 
 
 def remarks_on(
-    reader: StreamReader, senders: Mapping[Foot, Sender], access: GatewayAccess
+    reader: StreamReader, senders: Mapping[Foot, StanceSender], access: GatewayAccess
 ) -> Iterator[tuple[str, str]]:
     """Yield each remark that holds now, after a key that stays the same when its figures change."""
     yield from ((note, note) for note in reader.driver.notes)

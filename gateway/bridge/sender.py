@@ -48,7 +48,7 @@ class _NoAckError(UnreachableError):
     """The gateway answers, so sending the same again soon would only load it."""
 
 
-class Sender:
+class StanceSender:
     """Pass it the foot's stream with `follow`, and each stance with `add`, while `run` runs."""
 
     def __init__(

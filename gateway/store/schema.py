@@ -142,6 +142,15 @@ sessions = Table(
     *(Column(name, Double, nullable=False) for name in ("created_at", "active_at")),
 )
 
+# Where a person is told of alerts. See `clinic/subscriptions.py`.
+subscriptions = _serial_table(
+    "subscriptions",
+    Column(
+        "account", BigInteger, ForeignKey("accounts.number", ondelete="CASCADE"), nullable=False
+    ),
+    Column("record", Text, nullable=False),
+)
+
 # Token buckets of wrong passwords, which all workers share. See `guesses.py`.
 guesses = Table(
     "guesses",
