@@ -14,6 +14,7 @@ import { watchHealth } from "./health.js";
 import { watchSession } from "./session-watch.js";
 import { accountView } from "./views/account.js";
 import { administrationView } from "./views/administration.js";
+import { alertView } from "./views/alert.js";
 import { comparisonView } from "./views/comparison.js";
 import { deviceView } from "./views/device.js";
 import { devicesView } from "./views/devices.js";
@@ -40,6 +41,7 @@ const ROUTES = [
   [/^\/patients\/([^/]+)\/walks\/(\d+)\/report$/, "patients", reportView],
   [/^\/patients\/([^/]+)\/days\/([\d-]+)\/report$/, "patients", dayReportView],
   [/^\/patients\/([^/]+)\/comparison$/, "patients", comparisonView],
+  [/^\/alerts\/(\d+)$/, "patients", alertView],
   [/^\/devices$/, "devices", devicesView],
   [/^\/devices\/([^/]+)$/, "devices", deviceView],
   [/^\/wearers$/, "devices", wearersView],

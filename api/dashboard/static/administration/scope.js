@@ -25,14 +25,16 @@ export function scopeText(ids, noun = "patient") {
   return ids.length > MOST_NAMED ? count(ids.length, noun) : ids.join(", ") || `No ${noun}s`;
 }
 
+const nameAndId = ({ id, name }) => (name ? `${name} (${id})` : id);
+
 /** Boxes to tick. An id that is chosen but is not among `items` stays on offer. */
-function chooser(legend, name, items, chosen) {
+export function chooser(legend, name, items, chosen, labelOf = nameAndId) {
   const unlisted = chosen.filter((id) => !items.some((item) => item.id === id)).map((id) => ({ id }));
-  const boxes = [...unlisted, ...items].map(({ id, name: label }) =>
+  const boxes = [...unlisted, ...items].map((item) =>
     h(
       "label.check",
-      input(name, { type: "checkbox", value: id, checked: chosen.includes(id) }),
-      label ? `${label} (${id})` : id,
+      input(name, { type: "checkbox", value: item.id, checked: chosen.includes(item.id) }),
+      labelOf(item),
     ),
   );
   const oninput = ({ target }) => {

@@ -4,10 +4,11 @@ import { roleName, scopeText } from "../administration/scope.js";
 import { call, get, renew, session } from "../api.js";
 import { ask, field, input } from "../components/dialog.js";
 import { newPasswordFields, repeatedPassword } from "../components/password.js";
+import { subscriptionsCard } from "../components/subscriptions.js";
 import { card, empty, facts, h, toast } from "../dom.js";
 
 /** @type {((context: {signal: AbortSignal, account: any}) => Node | Promise<Node>)[]} The page's cards. */
-const CARDS = [accountCard];
+const CARDS = [accountCard, subscriptionsCard];
 
 function changePassword(name) {
   ask({
