@@ -31,7 +31,7 @@ services:
       SOLEBASE_TRUSTED_PROXIES: 172.30.83.2
       SOLEBASE_INSECURE: "true"
     volumes:
-      # Only the broker's password and ACL files, which every worker keeps up to date.
+      # The broker's password and ACL files, and the ledger. Every worker keeps them up to date.
       - admissions:/var/lib/solebase
       - /var/tmp # For large uploads, which a tmpfs would hold in memory.
     depends_on:

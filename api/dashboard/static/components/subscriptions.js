@@ -90,7 +90,7 @@ function remove(subscription, done) {
 }
 
 export async function subscriptionsCard({ signal }) {
-  const list = h("div");
+  const list = h("div.administration");
 
   function row(subscription) {
     const { id, name, patients, kinds, messages } = subscription;
