@@ -7,6 +7,7 @@ from sqlalchemy import select
 
 from gateway.ingest.transaction import Transaction
 from gateway.store import accounts, ledger, schema
+from gateway.store.clinic import subscriptions
 from gateway.store.rows import AnyRow, unpack_scope
 
 
@@ -33,6 +34,7 @@ def _narrow_tokens(tx: Transaction, patient: str) -> None:
 SCOPE_HOLDERS: tuple[Callable[[Transaction, str], None], ...] = (
     _narrow_tokens,
     lambda tx, patient: accounts.forget_patient(tx.db, patient, tx.now),
+    lambda tx, patient: subscriptions.forget_patient(tx.db, patient),
 )
 """Each is given the patient's id, in the transaction that erases them."""
 
