@@ -1,5 +1,6 @@
 """The webhooks that alerts are posted to."""
 
+from collections.abc import Awaitable
 from functools import partial
 from typing import Annotated
 
@@ -34,7 +35,7 @@ class NewWebhook(Webhook):
     secret: str
 
 
-class WebhookTest(Struct):
+class DeliveryTest(Struct):
     """What became of a test message."""
 
     delivered: bool
@@ -63,14 +64,19 @@ def list_deliveries(webhook: Number, database: DatabaseDep, paging: PagingDep) -
     return as_json(database.queries.page(webhooks.deliveries(webhook), paging))
 
 
-@router.post("/{webhook}/test", **openapi(WebhookTest))
+@router.post("/{webhook}/test", **openapi(DeliveryTest))
 async def test_webhook(webhook: Number, database: DatabaseDep) -> Response:
     """Post one signed message of the type `webhook.test`. If it arrives, so do those that wait."""
+    return await tested(send_test(database, webhook))
+
+
+async def tested(sending: Awaitable[None]) -> Response:
+    """Answer with what became of a test message."""
     try:
-        await send_test(database, webhook)
+        await sending
     except DeliveryError as error:
-        return as_json(WebhookTest(delivered=False, error=str(error)))
-    return as_json(WebhookTest(delivered=True, error=None))
+        return as_json(DeliveryTest(delivered=False, error=str(error)))
+    return as_json(DeliveryTest(delivered=True, error=None))
 
 
 @router.delete("/{webhook}", **openapi(status=204))

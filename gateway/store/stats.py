@@ -16,6 +16,10 @@ _QUERIES = {
         "Messages to webhooks that have failed so far, and will be tried again.",
         _RETRIED.filter_by(kind="webhook"),
     ),
+    "notifications_retried": (
+        "Messages to people that have failed so far, and will be tried again.",
+        _RETRIED.filter_by(kind="person"),
+    ),
     "fhir_days_retried": (
         "Days that have not reached the FHIR server so far, and will be tried again.",
         _RETRIED.filter_by(kind="fhir"),

@@ -14,7 +14,7 @@ from sqlalchemy import ColumnElement, Connection, delete, func, insert, select, 
 from gateway.store import schema
 from gateway.store.rows import utc_or_none
 
-DestinationKind = Literal["webhook", "fhir"]
+DestinationKind = Literal["webhook", "fhir", "person"]
 
 AT_ONCE = 0.0
 """As a message's next attempt: it goes even if its destination is being spared."""
