@@ -1,8 +1,9 @@
 """A release's data folder, and its homes' dispatches, in today's gateway."""
 
 import re
+from copy import deepcopy
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import msgspec
 import numpy as np
@@ -42,9 +43,30 @@ def comparable(route, content):
     return content
 
 
+def with_present_wearers_counts(served):
+    """A release counted the strides of all who had worn a shoe, under the present one's name."""
+    served, route = deepcopy(served), f"/v1/devices/{devices.HANDED_OVER.id}"
+    if route not in served:
+        return served
+    since = served[f"{route}/assignments?limit=1000"]["items"][-1]["since"]
+    own = [
+        one
+        for one in served[f"{route}/strides?limit=1000"]["items"]
+        if datetime.fromisoformat(one["time"]) + timedelta(seconds=one["stance_s"])
+        >= datetime.fromisoformat(since)
+    ]
+    listed = (
+        one for key in served if key.startswith("/v1/devices?") for one in served[key]["items"]
+    )
+    for view in (served[route], *listed):
+        if view["id"] == devices.HANDED_OVER.id:
+            view.update(strides=len(own), sparse=sum(one["source"] == "sparse" for one in own))
+    return served
+
+
 def changes(gateway, served):
     """Yield each difference between what a release served, by route, and what a gateway does."""
-    for route, old in served.items():
+    for route, old in with_present_wearers_counts(served).items():
         if AMENDED.isdisjoint(route.split("/")):
             old = comparable(route, old)
             new = comparable(route, content_of(gateway.call("GET", route)))
