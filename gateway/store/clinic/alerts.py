@@ -10,7 +10,7 @@ from sqlalchemy import ColumnElement, Connection, func, insert, select, update
 
 from gateway.errors import NotFoundError
 from gateway.store import feed, schema
-from gateway.store.clinic import webhooks
+from gateway.store.clinic import subscriptions, webhooks
 from gateway.store.rows import AnyRow, as_text, utc, utc_or_none
 from gateway.store.selects import Listing, given
 from pipelines.gait.layout import Foot
@@ -271,7 +271,7 @@ def acknowledge(
 def reopen(db: Connection, number: int, now: float) -> None:
     """Open an acknowledged alert again. It is delivered as a new one is, under its old id."""
     _note(db, number, _as_shown(db, number, "reopened", now), acknowledgement=None, ended_at=None)
-    publish(db, number, "alert.raised", now)
+    publish(db, number, "alert.raised", now, reopened=True)
 
 
 def restore(db: Connection, row: AnyRow, now: float) -> None:
@@ -342,12 +342,15 @@ def drop_figures(db: Connection, number: int, kept: Collection[str], now: float)
         db.execute(update(_deliveries).filter_by(number=delivery.number).values(body=body))
 
 
-def publish(db: Connection, number: int, what: str, now: float) -> None:
+def publish(db: Connection, number: int, what: str, now: float, *, reopened: bool = False) -> None:
     """Tell the feed, and queue the deliveries."""
     alert = get(db, number)
     feed.append(db, "alert", now, patient=alert.patient, device=alert.device, item=number)
     message = {"type": what, "timestamp": utc(now), "data": _for_delivery(alert)}
     webhooks.queue(db, number, as_text(message), now)
+    if what == "alert.raised":
+        queued = subscriptions.QueuedNotification(number, reopened)
+        subscriptions.queue(db, queued, alert.patient, alert.kind, now)
 
 
 def _for_delivery(alert: Alert) -> Alert:

@@ -7,20 +7,21 @@ import { ask } from "./dialog.js";
 import { noteFields, noteReaders } from "./notes.js";
 
 // Each kind has a shape and a word of its own, so that colour never stands alone.
-const KINDS = {
-  limit: ["▲", "Limit", "danger"],
-  sustained_pressure: ["▲", "Sustained", "danger"],
-  load_changed: ["●", "Load", "notable"],
-  shoes_swapped: ["⇄", "Shoes", "notable"],
-  identity_shared: ["⇉", "Identity", "notable"],
-  boot_reused: ["↻", "Firmware", "technical"],
-  too_few_sensors: ["⊘", "Insole", "technical"],
-  calibration_refused: ["■", "Set-up", "technical"],
-  sensors_clipped: ["⊤", "Range", "technical"],
-  change: ["◆", "Change", "notable"],
-  sensor_fault: ["✕", "Sensor", "technical"],
-  silent: ["○", "Silent", "technical"],
-  battery_low: ["▼", "Battery", "technical"],
+// The last is its name, for choosing among the kinds.
+export const KINDS = {
+  limit: ["▲", "Limit", "danger", "A limit is passed"],
+  sustained_pressure: ["▲", "Sustained", "danger", "Sustained pressure"],
+  load_changed: ["●", "Load", "notable", "A part of the sole carries another load"],
+  shoes_swapped: ["⇄", "Shoes", "notable", "Shoes may be swapped"],
+  identity_shared: ["⇉", "Identity", "notable", "Two devices share an identity"],
+  boot_reused: ["↻", "Firmware", "technical", "A fault in a device's firmware"],
+  too_few_sensors: ["⊘", "Insole", "technical", "Too few sensors work"],
+  calibration_refused: ["■", "Set-up", "technical", "A calibration was refused"],
+  sensors_clipped: ["⊤", "Range", "technical", "Sensors are at the top of their range"],
+  change: ["◆", "Change", "notable", "A change from the baseline"],
+  sensor_fault: ["✕", "Sensor", "technical", "A sensor is faulty"],
+  silent: ["○", "Silent", "technical", "A device is silent"],
+  battery_low: ["▼", "Battery", "technical", "A battery is low"],
 };
 
 export function badge(alert) {
