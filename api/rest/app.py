@@ -32,6 +32,7 @@ from api.rest import (
     sign_in,
     stream,
     strides,
+    subscriptions,
     summaries,
     sustained,
     tokens,
@@ -64,6 +65,7 @@ _FOR_PATIENTS = (
     copies,
     alerts,
     webhooks,
+    subscriptions,
     stream,
 )
 _FOR_DEVICES = devices, strides, commands, activity, waveforms, link, relay, own_device, relay_page
