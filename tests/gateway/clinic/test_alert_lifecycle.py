@@ -2,6 +2,7 @@ import pytest
 from msgspec import structs
 
 from gateway.clinic import patient_changes
+from gateway.clinic.alert_lifecycle import AlertEvaluation
 from gateway.store.clinic import alerts
 from gateway.transports.ble_status import RadioState
 from pipelines.gait.insoles import ULTRAFLEX_8
@@ -125,3 +126,22 @@ async def test_a_dead_sensor_alerts_its_wearer_and_then_the_next(harness):
         ["ended"],
         ["open"],
     )
+
+
+async def test_a_change_of_load_that_grows_reopens_its_alert(harness):
+    def load_up(factor):
+        evidence = alerts.Evidence(factor=factor)
+        finding = alerts.Finding(kind="load_changed", title="Up", reason="", evidence=evidence)
+        return alerts.AlertOccurrence(
+            key="load", patient="a", device=None, first_at=0.0, last_at=1.0, finding=finding
+        )
+
+    def grow(tx):
+        AlertEvaluation(raised=[load_up(1.5)]).store(tx.db, tx.now)
+        alerts.acknowledge(tx.db, *alerts.ALL.all(tx.db), "nurse", "", tx.now)
+        for factor in (1.55, 1.62, 1.7):
+            AlertEvaluation(updated=[load_up(factor)]).store(tx.db, tx.now)
+            yield alerts.ALL.all(tx.db)[0].state
+
+    found = await harness.services.database.transact(lambda tx: list(grow(tx)))
+    assert found == ["acknowledged", "acknowledged", "open"]
