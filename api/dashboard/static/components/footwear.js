@@ -15,7 +15,7 @@ export function labelField(patient, hint, value = "") {
     .then(({ labels }) => list.append(...labels.map(({ label }) => h("option", { value: label }))))
     .catch(() => {}); // The field works without suggestions.
   const control = input("label", { value, maxlength: 200, list: "labels", placeholder: "Such as: new insoles" });
-  return [field("Label", control, hint), list];
+  return [field("Label", control, [hint, "The patient can read it."].filter(Boolean).join(" ")), list];
 }
 
 export function labelWalk(patient, walk, done) {

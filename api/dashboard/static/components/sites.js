@@ -133,6 +133,7 @@ function markSite(patient, soles, site, done) {
     body: [
       field("Name", input("name", { required: true, maxlength: 60, value: site?.name, placeholder: "Healed ulcer" })),
       picker.element,
+      h("small", "The patient can read the name."),
       h("small", "The soles are seen from above, with the big toes inward. Stored walks get its figures too."),
     ],
     confirm: site ? "Save" : "Mark site",
