@@ -75,8 +75,11 @@ def explain(message: str) -> tuple[str, list[FieldProblem]]:
     path, said = (place[1], message[: place.start()]) if place else ("", message)
     said = said.removesuffix(".")
     if named := re.fullmatch(r"Object (missing required|contains unknown) field `(.*)`", said):
-        needed = named[1].startswith("missing")
-        return _about(_within(path, named[2]), "is needed" if needed else "is not a known field")
+        needed, at = named[1].startswith("missing"), f" (at `$.{path}`)" * bool(path)
+        fault = "is missing required" if needed else "has the unknown"
+        message = "This is needed." if needed else "This is not a known field."
+        problem = FieldProblem(_within(path, named[2]), message)
+        return f"The request {fault} field `{named[2]}`{at}.", [problem]
     if demand := _demand_of(said):
         return _about(path, demand)
     detail = f"{said} (at `$.{path}`)." if path else message
