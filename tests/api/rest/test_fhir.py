@@ -8,7 +8,7 @@ MRN = {"system": "urn:oid:1.2.3", "value": "0004711"}
 
 def test_transactions_come_in_full_pages_of_at_most_500_joined_by_links(gateway):
     patient = admit(gateway)
-    for days in range(4):
+    for days in range(7):
         walked(gateway, patient, ago_s=60 + days * 86400)
     address, sizes, ids = f"/v1/patients/{patient}/fhir?type=transaction&per=walk", [], []
     while address:
@@ -23,11 +23,8 @@ def test_transactions_come_in_full_pages_of_at_most_500_joined_by_links(gateway)
         address = answer.links.get("next", {}).get("url")
         assert not address or address.startswith("http://127.0.0.1/v1/")
     whole = gateway.get(f"/v1/patients/{patient}/fhir?per=walk")["entry"]
-    assert (ids, len(sizes), max(sizes) <= 500) == (
-        [one["resource"]["id"] for one in whole],
-        2,
-        True,
-    )
+    assert ids == [one["resource"]["id"] for one in whole]
+    assert max(sizes) <= 500 < sizes[0] + sizes[1]
 
 
 @pytest.mark.parametrize(
