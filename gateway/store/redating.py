@@ -9,7 +9,9 @@ from sqlalchemy import Connection, func, select, update
 from gateway.control.outcome import Boot
 from gateway.store import schema
 from gateway.store.clinic import patients, stale
+from gateway.store.postgres import is_shared
 from gateway.store.selects import same
+from gateway.store.workers import WORKERS_RUNNING
 from gateway.system_clock import ClockCorrection
 
 _devices, _clocks, _wear = schema.devices.c, schema.clocks.c, schema.wear.c
@@ -37,7 +39,7 @@ class StoredBefore(NamedTuple):
 
 def has_other_workers(db: Connection) -> bool:
     """Their clocks have dated strides too, and nothing tells which."""
-    return (db.scalar(select(func.count()).select_from(schema.workers)) or 0) > 1
+    return is_shared(db) and (db.scalar(WORKERS_RUNNING) or 0) > 1
 
 
 def move_boots(
