@@ -7,12 +7,6 @@ import { showCopies } from "./copies.js";
 import { field, input, tell } from "./dialog.js";
 
 const MOST_FILES = 20;
-const TABLES = [
-  ["Days", "days"],
-  ["Walks", "walks"],
-  ["Strides", "strides"],
-  ["Sustained pressure", "sustained"],
-];
 
 const fetchFile = (route) =>
   request(route, {}, async (response) => ({ blob: await response.blob(), link: response.headers.get("Link") }));
@@ -82,7 +76,7 @@ export function exportPatient(patient) {
       said.replaceChildren(result instanceof Error ? result.message : result);
     });
 
-  const table = ([label, name]) =>
+  const table = (label, name) =>
     button(`${label}, as CSV`, async () => {
       const { blob } = await fetchFile(`${route}/${name}.csv${query(period())}`);
       return save([blob], name, "csv", hasRows, name === "sustained" ? "episodes of sustained pressure" : name);
@@ -104,7 +98,9 @@ export function exportPatient(patient) {
   tell(
     "Export",
     h("div.field", h("div.row", field("First day", first), field("Last day", last)), extent),
-    h("div.row", TABLES.map(table), collection, transactions),
+    h("div.row", table("Days", "days"), table("Walks", "walks")),
+    h("div.choices", table("Strides", "strides"), table("Sustained pressure", "sustained")),
+    h("div.row", collection, transactions),
     said,
     h(
       "div.choices",
