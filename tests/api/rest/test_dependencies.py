@@ -97,7 +97,9 @@ def test_a_token_that_is_limited_to_one_patient_finds_nothing_of_another(gateway
             continue
         url = url_of(path, day=walk["start"][:10], **names)
         response = gateway.http.request(method, url, headers=limited, content=b"{}")
-        if "{" in path:
+        if path.startswith("/v1/unconfirmed-wearers"):
+            assert response.status_code == 403, path  # That data may be any patient's.
+        elif "{" in path:
             assert response.status_code == 404, path
         else:
             assert "secret" not in response.text, path
