@@ -23,7 +23,7 @@ def test_an_upgrade_takes_erased_patients_from_tokens_and_earlier_wearers_from_c
     config = files.migrations()
     with create_engine("sqlite://").begin() as db:
         config.attributes["connection"] = db
-        command.upgrade(config, "0012")
+        command.upgrade(config, "0011")
         for patient in ("reused", "kept"):
             row = {"id": patient, "record": "", "erased": False, "created_at": ERASED + 1}
             db.execute(insert(schema.patients), row)
@@ -44,7 +44,7 @@ def test_an_upgrade_takes_erased_patients_from_tokens_and_earlier_wearers_from_c
             row = {"device": "shoe", "wearing": wearing, "plan": plan, "results": b""}
             db.execute(insert(schema.strides), row | place)
 
-        command.upgrade(config, "0013")
+        command.upgrade(config, "0012")
 
         left = {row.name: unpack_scope(row).patients for row in db.execute(select(schema.tokens))}
         assert left == {name: one[3] for name, one in TOKENS.items() if one[3] is not None}

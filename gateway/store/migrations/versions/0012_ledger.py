@@ -9,8 +9,8 @@ import json
 import sqlalchemy as sa
 from alembic import op
 
-revision = "0013"
-down_revision = "0012"
+revision = "0012"
+down_revision = "0011"
 
 _ERASED_SINCE = sa.text(
     "SELECT 1 FROM audit WHERE method = 'DELETE' AND path = '/v1/patients/' || :patient "
