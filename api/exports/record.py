@@ -1,6 +1,6 @@
 """All that is kept of one patient, as one JSON document that is written as it is read."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -12,6 +12,7 @@ from gateway.clinic.limit_checks import checks_of
 from gateway.store.clinic import alerts, assignments, copies, episodes, labels, summaries
 from gateway.store.clinic.patients import Patient
 from gateway.store.rows import utc
+from gateway.store.selects import Listing
 from gateway.views import notes
 from gateway.views.paging import Paging
 from gateway.views.patient_data import device_data, devices_of
@@ -26,7 +27,7 @@ def whole(
     queries: Queries, patient: Patient, now: float, for_patient: bool = False
 ) -> Iterator[bytes]:
     """Yield the document in pieces. Raw packets and models are in base64."""
-    every = partial(queries.every, period=Paging())
+    every: Callable[[Listing[Any]], Iterator[Any]] = partial(queries.every, period=Paging())
     raised = every(alerts.of([patient.id]))
     parts: Mapping[str, Iterable[Any]] = {
         "limit_checks": queries.read(lambda db: checks_of(db, [patient], now))[patient.id],

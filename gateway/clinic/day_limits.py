@@ -158,7 +158,7 @@ class DayJudge:
                 for (walk, _), so_far in zip(own, sums, strict=True)
             ]
         by_shoe: Counter[str] = Counter()
-        parts = []
+        parts: list[tuple[float, float, float]] = []
         reports = summaries.wear(self._db, self._patient.id, since, until)
         for row in sorted(reports, key=lambda row: row.until):
             by_shoe[row.device] += getattr(row, metric) or 0

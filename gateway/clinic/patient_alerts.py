@@ -10,9 +10,9 @@ A new occurrence joins the open alert of its key, however far apart they lie. So
 on a year of walks raises one alert for each foot.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
-from sqlalchemy import ColumnElement, Connection, select
+from sqlalchemy import ColumnElement, Connection, and_, select
 
 from gateway.clinic import upgraded_alerts
 from gateway.clinic.alert_lifecycle import QUIET_S
@@ -145,10 +145,11 @@ def _alert_for(db: Connection, new: AnyRow) -> int | None:
 
     def within(reach_s: float) -> ColumnElement[bool]:
         after = _alerts.last_at >= new.first_at - reach_s
-        return after & (_alerts.first_at <= new.last_at + reach_s)
+        return and_(after, _alerts.first_at <= new.last_at + reach_s)
 
     near = (alerts.IN_STATE["acknowledged"] & within(QUIET_S)) | (~alerts.STANDING & within(0))
-    covering = {one: occurrences.covered(db, one) for one in db.scalars(same.where(near)).all()}
+    numbers: Sequence[int] = db.scalars(same.where(near)).all()
+    covering = {one: occurrences.covered(db, one) for one in numbers}
     for number, covered in covering.items():
         if covered and new.level <= covered.level and new.extreme <= covered.extreme:
             return number

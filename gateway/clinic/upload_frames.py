@@ -43,9 +43,8 @@ class StillFrames:
     def kept(self) -> KeptFrames:
         """A foot with no stride has none, unless a limit could apply to them."""
         layout, first_s = self._parts.layout, self._parts.first_s
-        time_s, readings, stances = map(
-            np.concatenate, (self._time_s, self._readings, self._stances)
-        )
+        time_s, readings = np.concatenate(self._time_s), np.concatenate(self._readings)
+        stances = np.concatenate(self._stances)
         due = np.unique(slots_of(time_s, first_s), return_index=True)[1]  # Parts may share a slot.
         kept = due[outside_walks(time_s[due], readings[due], stances, layout.threshold)]
         if not len(stances) and (layout.unit != "kPa" or len(kept) < _FEWEST_WITHOUT_STRIDES):

@@ -139,8 +139,8 @@ def set_alert(db: Connection, alert: int | None, *which: ColumnElement[bool]) ->
 def covered(db: Connection, alert: int) -> Severity | None:
     """Return the most that an alert's acknowledgement covers, by what is left of what was seen."""
     pairs = (_column.level, _column.seen_level), (_column.extreme, _column.seen_extreme)
-    seen = (func.max(case((now < then, now), else_=then)) for now, then in pairs)
-    level, extreme = db.execute(select(*seen).where(_column.alert == alert)).one()
+    first, second = (func.max(case((now < then, now), else_=then)) for now, then in pairs)
+    level, extreme = db.execute(select(first, second).where(_column.alert == alert)).one()
     return None if level is None else Severity(level, extreme).tolerated()
 
 

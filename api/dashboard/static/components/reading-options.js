@@ -93,8 +93,10 @@ function send(route, body, view, signal) {
 /**
  * Post a form's `file` with its `readingFields`, and any other fields as the query. Return the answer and
  * its status. When `signal` aborts, the request ends, and the gateway stops its work and keeps nothing.
+ * @param {Record<string, any>} fields
  */
-export async function sendRecording(route, { file, curve, own_layout, ...options }, view, signal) {
+export async function sendRecording(route, fields, view, signal) {
+  const { file, curve, own_layout, ...options } = fields;
   if (own_layout.name && options.layout) throw fieldError("own_layout", "Choose a layout or your own, but not both.");
   if (own_layout.name && !own_layout.size) throw fieldError("own_layout", `${own_layout.name} is empty.`);
   const points = new Blob(curve.name ? [JSON.stringify(await curveOf(curve))] : []);
