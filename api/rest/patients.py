@@ -5,6 +5,7 @@ from typing import Any
 
 import msgspec
 from fastapi import APIRouter, Request, Response
+from sqlalchemy import Connection
 
 from api.rest.access import ADMIN_ROLE, READ_ROLES, WRITE_ROLES, CurrentPrincipal, check_patient
 from api.rest.audit import concerns
@@ -16,9 +17,12 @@ from api.rest.preconditions import check_unchanged
 from api.rest.warnings import warn, warn_of_unknown
 from gateway.clinic import patient_changes
 from gateway.clinic.overview import PatientView, views_of
+from gateway.errors import ConflictError
 from gateway.ingest.database import Database
+from gateway.ingest.transaction import Transaction
 from gateway.store.clinic import patients
 from gateway.store.clinic.patients import Patient
+from gateway.tokens import Principal
 from gateway.views import notes
 from gateway.views.paging import Page, page_of
 from pipelines.errors import InputError
@@ -40,7 +44,12 @@ async def register_patient(
     patient: Patient = await read_json(request, Patient)
     concerns(request, patient=patient.id)
     check_patient(principal, patient.id)
-    await database.transact(lambda tx: patients.add(tx.db, patient, tx.now))
+
+    def add(tx: Transaction) -> None:
+        _check_identifier(tx.db, patient, principal)
+        patients.add(tx.db, patient, tx.now)
+
+    await database.transact(add)
     view = await _view(database, patient.id)
     _warn_of_limits(request, view)
     return as_json(view, 201, location=f"{router.prefix}/{patient.id}")
@@ -71,7 +80,11 @@ async def get_patient(
     **openapi(PatientView, body=dict[str, Any], example=_CHANGE),
 )
 async def change_patient(
-    patient: PatientDep, request: Request, database: DatabaseDep, summary_worker: SummariesDep
+    patient: PatientDep,
+    request: Request,
+    database: DatabaseDep,
+    summary_worker: SummariesDep,
+    principal: CurrentPrincipal,
 ) -> Response:
     """Change any field but `id`. What is left out stays, and `limits` is replaced whole.
 
@@ -84,12 +97,16 @@ async def change_patient(
         raise InputError("`id` cannot change.")
     warn_of_unknown(request, change, Patient)
 
-    def changed(current: Patient) -> Patient:
+    def changed(db: Connection, current: Patient) -> Patient:
         check_unchanged(seen, current)
         merged: Patient = convert(msgspec.to_builtins(current) | change, Patient)
+        if merged.identifier != current.identifier:  # Two homes may have forwarded the same one.
+            _check_identifier(db, merged, principal)
         return merged
 
-    await database.transact(partial(patient_changes.change, patient=patient.id, changed=changed))
+    await database.transact(
+        lambda tx: patient_changes.change(tx, patient.id, partial(changed, tx.db))
+    )
     if "limits" in change:  # The answer says what came of them on the latest walks.
         await summary_worker.catch_up(patient.id, _RECHECK_S)
     await summary_worker.check_alerts((await _view(database, patient.id)).devices)
@@ -103,6 +120,15 @@ async def change_patient(
 async def erase_patient(patient: PatientDep, summary_worker: SummariesDep) -> None:
     """Erase a patient, with their devices' data and models of them. It cannot be undone."""
     await summary_worker.erase(partial(patient_changes.erase, patient=patient.id))
+
+
+def _check_identifier(db: Connection, patient: Patient, principal: Principal) -> None:
+    """A hospital would file two patients who have one number as one person."""
+    for other in patients.with_identifier(db, patient.identifier) if patient.identifier else ():
+        if other.id != patient.id:
+            visible = principal.patients is None or other.id in principal.patients
+            who = f"The patient {other.id}" if visible else "Another patient"
+            raise ConflictError(f"{who} has this hospital number already.")
 
 
 def _warn_of_limits(request: Request, view: PatientView) -> None:

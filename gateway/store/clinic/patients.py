@@ -85,6 +85,12 @@ def get(db: Connection, patient: str) -> Patient:
     raise NotFoundError(f"There is no patient {patient!r}.")
 
 
+def with_identifier(db: Connection, identifier: HospitalIdentifier) -> list[Patient]:
+    """Return the patients who have a hospital's identifier. Only likely records are decoded."""
+    likely = listing().where(_patients.c.record.contains(as_text(identifier), autoescape=True))
+    return [one for one in likely.all(db) if one.identifier == identifier]
+
+
 def add(db: Connection, patient: Patient, now: float) -> None:
     if row := db.execute(select(_patients).filter_by(id=patient.id)).first():
         was = "is still being erased. Try again shortly" if row.erased else "exists"

@@ -1,7 +1,7 @@
 import pytest
 from fhir.resources.R4B.bundle import Bundle
 
-from tests.shoes import admit, walked
+from tests.shoes import admit, grant, walked
 
 MRN = {"system": "urn:oid:1.2.3", "value": "0004711"}
 
@@ -41,6 +41,24 @@ def test_the_hospitals_identifier_is_set_exported_and_removed(gateway):
     assert ",urn:oid:1.2.3,'0004711" in gateway.http.get("/v1/patients.csv").text
     gateway.http.patch(route, json={"identifier": None}).raise_for_status()
     assert gateway.get(f"{route}/fhir")["entry"][0]["resource"]["identifier"][1:] == []
+
+
+def test_two_patients_cannot_have_one_hospital_number(gateway):
+    number = MRN | {"value": "Ü_50%"}
+    first, second = admit(gateway, identifier=number), admit(gateway)
+    route, same = f"/v1/patients/{second}", {"identifier": number}
+    for refused in (
+        gateway.http.post("/v1/patients", json={"id": "twin", "name": "Twin"} | same),
+        gateway.http.patch(route, json=same),
+    ):
+        assert (refused.status_code, first in refused.text) == (409, True)
+    limited = grant(gateway, "clinician", patients=[second])
+    refused = gateway.http.patch(route, json=same, headers=limited)
+    assert (refused.status_code, first in refused.text) == (409, False)
+    admit(gateway, identifier=number | {"system": "urn:oid:1.2.4"})
+    gateway.http.patch(f"/v1/patients/{first}", json=same).raise_for_status()
+    gateway.http.delete(f"/v1/patients/{first}").raise_for_status()
+    assert gateway.http.patch(route, json=same).json()["identifier"] == number
 
 
 @pytest.mark.parametrize(
