@@ -17,6 +17,7 @@ const { FhirRouter, MemoryRepository } = await import("@medplum/fhir-router");
 for (const part of ["types", "resources"]) {
   core.indexStructureDefinitionBundle(readJson(`fhir/r4/profiles-${part}.json`));
 }
+core.indexSearchParameterBundle(readJson("fhir/r4/search-parameters.json"));
 
 const referencesIn = (resource) => [...JSON.stringify(resource).matchAll(/"reference":"([^"]*)"/g)].map((m) => m[1]);
 
@@ -47,15 +48,20 @@ class CheckingRepository extends MemoryRepository {
 const router = new FhirRouter();
 const servers = new Map();
 
-/** `rig.status` is answered in place of the work, or after it with `rig.anyway`. */
+/**
+ * `rig.status` is answered in place of the work, or after it with `rig.anyway`.
+ * `rig.searches` may be `refused` or `unfiltered`.
+ */
 async function fhir({ repository, rig }, request, url) {
   if (url.startsWith("metadata")) return [200, { resourceType: "CapabilityStatement", fhirVersion: "4.0.1" }];
   if (rig.authorization && request.headers.authorization !== rig.authorization) return [401, core.unauthorized];
   const failure = rig.status && [rig.status, core.badRequest(rig.diagnostics ?? "A fault on demand")];
   if (failure && !rig.anyway) return failure;
+  if (request.method === "GET" && rig.searches === "refused") return [403, core.forbidden];
+  const address = rig.searches === "unfiltered" ? url.split("?")[0] : url;
   const body = request.method === "GET" ? undefined : await json(request);
   const config = { transactions: rig.transactions ?? true };
-  const asked = { method: request.method, url, pathname: "", body, params: {}, query: {}, config };
+  const asked = { method: request.method, url: address, pathname: "", body, params: {}, query: {}, config };
   const [outcome, resource] = await router.handleRequest(asked, repository);
   return failure || [core.getStatus(outcome), resource ?? outcome];
 }

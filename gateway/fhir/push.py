@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import Sequence
 from functools import partial
+from uuid import UUID
 
 import msgspec
 from msgspec import Struct, structs
@@ -13,7 +14,7 @@ from sqlalchemy.exc import OperationalError
 
 from gateway.errors import UnavailableError
 from gateway.fhir.push_plan import PushJob, PushPlanner, digest_of
-from gateway.fhir.resources import Resource, url_of
+from gateway.fhir.resources import Resource, is_ours, searches_for, url_of
 from gateway.fhir.server import FhirClient, FhirServer
 from gateway.fhir.subject import gateway_id
 from gateway.services.deliveries import Sender
@@ -124,9 +125,26 @@ class FhirPush:
         held = await self._put(job.subject, job.day, content.resources)
         kept = {url: held[url] for url in map(url_of, content.resources)}
         namespace = await self._database.read(fhir_pushes.namespace)
+        if job.day == HEADER and not content.resources:
+            await self._withdraw_unrecorded(job.subject, namespace)
         shared = f"Device/{gateway_id(namespace)}"  # Other patients' observations refer to it too.
         await self._client.delete([url for url in held if url not in kept and url != shared])
         await self._note(job.subject, job.day, kept, content.source, self._database.now())
+
+    async def _withdraw_unrecorded(self, subject: str, namespace: UUID) -> None:
+        """Ask the server what else it has of an erased patient, and delete that.
+
+        A restored database has no record of what was pushed after its backup.
+        """
+        deleted: set[str] = set()
+        for kind, parameters in searches_for(subject, namespace).items():
+            while True:
+                found = await self._client.search(kind, **parameters)
+                urls = {url_of(one) for one in found if is_ours(one, subject, namespace)} - deleted
+                if not urls:
+                    break
+                await self._client.delete(sorted(urls))
+                deleted |= urls
 
     async def _put(self, subject: str, day: int, resources: Sequence[Resource]) -> Digests:
         """Send those that the server lacks, and return all that it may hold of the day.

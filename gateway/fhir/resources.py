@@ -8,11 +8,12 @@ from collections.abc import Iterator, Sequence
 from datetime import timedelta
 from importlib.metadata import version
 from typing import Any
+from uuid import UUID
 
 from gateway.clinic.limit_outcomes import outcomes_in
 from gateway.control.insole.device import Device
 from gateway.fhir import codes
-from gateway.fhir.subject import Subject, gateway_id
+from gateway.fhir.subject import Subject, gateway_id, system_of
 from gateway.store.clinic.episodes import Episode
 from gateway.store.clinic.summaries import Day, Walk
 from gateway.store.rows import utc
@@ -38,6 +39,29 @@ _UNCERTAIN = "The shoe's clock could not be placed exactly, so this may have bee
 def url_of(resource: Resource) -> str:
     """Return where a server keeps a resource, relative to its base."""
     return f"{resource['resourceType']}/{resource['id']}"
+
+
+def searches_for(subject: str, namespace: UUID) -> dict[str, dict[str, str]]:
+    """Return for each type the parameters that find what an installation wrote of a Patient."""
+    patient = f"Patient/{subject}"
+    return {
+        "Observation": {"subject": patient, "identifier": f"{_URI}|"},
+        "Device": {"patient": patient, "identifier": f"{system_of('device', namespace)}|"},
+    }
+
+
+def is_ours(resource: Resource, subject: str, namespace: UUID) -> bool:
+    """Whether this installation wrote a resource that a server has, and of this Patient."""
+    match resource:
+        case {"resourceType": "Observation", "subject": {"reference": patient}}:
+            gateway = {"reference": f"Device/{gateway_id(namespace)}"}
+            marked = {"url": _GATEWAY, "valueReference": gateway} in resource.get("extension", ())
+        case {"resourceType": "Device", "patient": {"reference": patient}}:
+            systems = (one.get("system") for one in resource.get("identifier", ()))
+            marked = system_of("device", namespace) in systems
+        case _:
+            return False
+    return marked and bool(patient == f"Patient/{subject}")
 
 
 def _text(text: str) -> str:

@@ -28,6 +28,8 @@ _OF_ONE_BUNDLE = 400, 409, 412, 413, 422
 """The statuses after which another Bundle may well be accepted."""
 _ABSENT = 404, 410
 _UNDELETABLE = 405, 409
+_NO_SEARCH = 400, 401, 403, 404, 405, 501
+_FOUND_AT_ONCE = 200
 _IS_BASE = "Is SOLEBASE_FHIR_URL the server's base, as in https://host/fhir?"
 _MEANING = {
     401: "It refuses the gateway's credentials.",
@@ -127,7 +129,8 @@ class _EntryResponse(Struct):
 
 
 class _Entry(Struct):
-    response: _EntryResponse
+    response: _EntryResponse | None = None
+    resource: Resource | None = None
 
 
 class _Answer(_Outcome, rename="camel"):
@@ -169,6 +172,18 @@ class FhirClient:
                         _check(response.code, response.outcome)
                 await self.put([one | _BLANK[kind] for one in kept])
 
+    async def search(self, kind: str, **parameters: str) -> list[Resource]:
+        """Return the first page of what is found, or nothing if the gateway may not search.
+
+        A server may ignore a parameter, so check each resource.
+        """
+        query = httpx.QueryParams(parameters | {"_count": str(_FOUND_AT_ONCE)})
+        status, answer = await self._request("GET", f"/{kind}?{query}")
+        if status in _NO_SEARCH:
+            return []
+        _check(status, answer)
+        return [entry.resource for entry in answer.entry if entry.resource]
+
     async def version(self) -> str:
         """Return the server's FHIR version, if it also takes the credentials. It writes nothing."""
         status, answer = await self._request("GET", "/metadata?_summary=true")
@@ -183,14 +198,15 @@ class FhirClient:
     async def _submit(self, bundle: Resource) -> list[_EntryResponse]:
         status, answer = await self._request("POST", "", msgspec.json.encode(bundle))
         _check(status, answer)
-        if len(answer.entry) != len(bundle["entry"]):  # A proxy's page for signing in says 200 too.
+        responses = [entry.response for entry in answer.entry if entry.response]
+        if len(responses) != len(bundle["entry"]):  # A proxy's page for signing in says 200 too.
             raise DeliveryError(f"Its answer is not a FHIR server's. {_IS_BASE}", general=True)
-        return [entry.response for entry in answer.entry]
+        return responses
 
     async def _request(self, method: str, path: str, body: bytes = b"") -> tuple[int, _Answer]:
         """No redirect is followed, so the credentials and the data go nowhere else."""
         server, content = self._server, bytearray()
-        headers = {"Accept": MEDIA_TYPE}
+        headers = {"Accept": MEDIA_TYPE, "Cache-Control": "no-cache"}  # A search may be repeated.
         headers |= {"Content-Type": MEDIA_TYPE, "Prefer": "return=minimal"} if body else {}
         token = await self._granted_token(server.token_url) if server.token_url else server.token
         headers |= {"Authorization": f"Bearer {token}"} if token else {}

@@ -26,6 +26,11 @@ def gateway_id(namespace: UUID) -> str:
     return str(uuid5(namespace, "gateway"))
 
 
+def system_of(kind: str, namespace: UUID) -> str:
+    """Return the Identifier system of an installation's own ids of patients or devices."""
+    return f"urn:solebase:{kind}:{namespace}"
+
+
 @dataclass(frozen=True)
 class Subject:
     """A patient with their shoes. `id` is that of the Patient resource."""
@@ -50,4 +55,4 @@ class Subject:
 
     def identifier(self, kind: str, value: str) -> dict[str, str]:
         """Return this installation's own id of a patient or a device, as an Identifier."""
-        return {"system": f"urn:solebase:{kind}:{self.namespace}", "value": value}
+        return {"system": system_of(kind, self.namespace), "value": value}

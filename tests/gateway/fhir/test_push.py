@@ -13,6 +13,7 @@ from gateway.clinic import patient_changes
 from gateway.fhir import bundles
 from gateway.fhir.push import FhirPush, status_of
 from gateway.fhir.server import FhirClient, FhirServer
+from gateway.maintenance import backups
 from gateway.services.deliveries import DeliveryError
 from gateway.store.clinic import deliveries, fhir_pushes
 from gateway.store.clinic.fhir_pushes import SERVER
@@ -47,8 +48,9 @@ async def settle(harness, push, *patients):
     while True:
         idle = not await database.read(partial(deliveries.waiting_bodies, to=SERVER))
         queued = await push.queue_due()
-        state = await database.read(partial(deliveries.state_of, to=SERVER))
         due = await database.read(partial(deliveries.next_due, to=SERVER, now=harness.now))
+        # Read after `due`, the error is never that of a message which has arrived since.
+        state = await database.read(partial(deliveries.state_of, to=SERVER))
         if (idle and not queued) or (state.error and (due is None or due != before)):
             await push.note_state()
             return state
@@ -147,6 +149,43 @@ async def test_an_erased_patient_whom_the_hospitals_records_refer_to_is_emptied(
     assert (await settle(harness, push)).error is None
     assert server.held[url] == {"resourceType": "Patient", "id": url[8:], "active": False}
     assert len(server.held) == 3
+
+
+@on_sqlite
+@pytest.mark.parametrize("searches", ["served", "unfiltered", "refused"])
+async def test_an_erasure_withdraws_what_was_pushed_after_the_restored_backup(
+    stopped_harness, server, tmp_path, monkeypatch, searches
+):
+    if searches == "served":
+        monkeypatch.setattr("gateway.fhir.server._FOUND_AT_ONCE", 10)
+    async with stopped_harness.running() as harness:
+        for patient in "ab":
+            await harness.admit(patient)
+            await (await harness.shoe(patient, patient)).walks(3)
+        harness.now += DAY_S
+        await settle(harness, push := push_to(server, harness), "a", "b")
+        backups.back_up(harness.folder, backup := tmp_path / "backup.db")
+        before = server.held
+        await (await harness.shoe("later", "a")).walks(3)
+        harness.now += DAY_S
+        await settle(harness, push, "a")
+        later, others = server.held.keys() - before.keys(), await exported(harness, "b")
+        (patient,) = (url for url in await exported(harness, "a") if url.startswith("Patient/"))
+    theirs = {
+        "resourceType": "Observation",
+        "id": "o",
+        "status": "final",
+        "code": {"text": "Ulcer"},
+    }
+    server.post(bundles.transaction([theirs | {"subject": {"reference": patient}}]))
+    server.rig(searches=searches)
+    backups.restore(backup, stopped_harness.folder)
+    async with stopped_harness.running() as harness:
+        await harness.clinic.erase(partial(patient_changes.erase, patient="a"))
+        assert (await settle(harness, push_to(server, harness))).error is None
+    assert {url.partition("/")[0] for url in later} == {"Device", "Observation"}
+    left = later if searches == "refused" else set()
+    assert server.held.keys() == {*others, patient, "Observation/o", *left}
 
 
 @on_sqlite
