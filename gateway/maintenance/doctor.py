@@ -9,6 +9,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from operator import itemgetter
+from pathlib import Path
 from typing import Literal
 
 import httpx
@@ -18,7 +19,7 @@ from gateway.config import Config
 from gateway.maintenance.fhir_check import examine_fhir
 from gateway.protocol import topics
 from gateway.services.accounts.oidc import OpenIdProvider, ProviderError
-from gateway.store import files, postgres
+from gateway.store import files, ledger_file, postgres
 from gateway.store.integrity import LOW_DISK_BYTES, mark_of
 from gateway.tasks import running
 from gateway.transports.address import is_loopback, listen, reachable, url_of
@@ -47,6 +48,7 @@ async def examine(config: Config) -> list[Check]:
         "ports": _ports,
         "disk": _disk,
         "database": _database,
+        "ledger": _ledger,
         "broker": _broker,
         "bluetooth": _bluetooth,
         "certificate": _certificate,
@@ -90,15 +92,20 @@ async def _health(config: Config) -> _Result | None:
     return None
 
 
-async def _disk(config: Config) -> _Result:
-    folder = config.data_dir.absolute()
+def _try_writing(folder: Path) -> Path:
+    """Write in a folder or, if it is yet to be made, in the nearest above it. Return which."""
     try:
         nearest = next(one for one in (folder, *folder.parents) if one.exists())
         with tempfile.TemporaryFile(dir=nearest, buffering=0) as probe:
             probe.write(b"\0")
             os.fsync(probe.fileno())
     except OSError as error:
-        return "failed", f"Cannot write in {folder}: {error.strerror}."
+        raise InputError(f"Cannot write in {folder}: {error.strerror}.") from error
+    return nearest
+
+
+async def _disk(config: Config) -> _Result:
+    nearest = _try_writing(folder := config.data_dir.absolute())
     free = shutil.disk_usage(nearest).free
     room = f"{free / 1e9:,.2f} GB free for {folder}."
     if free < AMPLE_DISK_BYTES:
@@ -131,6 +138,20 @@ def _postgres(url: str) -> _Result:
         step = "migrates it" if revision else "sets it up"
         return "ok", f"{name} answers. The next start {step}."
     return "ok", f"{name} answers."
+
+
+async def _ledger(config: Config) -> _Result:
+    _try_writing(folder := config.ledger_folder.absolute())
+    copy, path = ledger_file.read(folder), folder / ledger_file.FILE_NAME
+    if copy.damaged:
+        return "warning", f"{path} is damaged. A restore would ask who wears each device."
+    if copy.lines:
+        if not os.access(path, os.W_OK):
+            return "failed", f"Cannot write {path}. Give it to the user that runs the gateway."
+        return "ok", f"Entries in {path}: {len(copy.lines):,}."
+    if config.ledger_dir and (config.data_dir / files.FILE_NAME).exists():
+        return "warning", f"None in {folder}. Is its disk mounted? The next start makes one."
+    return "ok", "None yet. The next start makes it."
 
 
 async def _broker(config: Config) -> _Result:

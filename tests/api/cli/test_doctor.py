@@ -40,6 +40,20 @@ def test_a_folder_that_cannot_be_written_and_a_file_that_is_no_database_fail(doc
     assert doctor("--data-dir", tmp_path)["database"].startswith("failed")
 
 
+def test_a_ledger_that_cannot_be_kept_is_damaged_or_has_gone_is_noticed(
+    doctor, gateway, tmp_path, monkeypatch
+):
+    def said(folder):
+        monkeypatch.setenv("SOLEBASE_LEDGER_DIR", str(folder))
+        return doctor("--data-dir", gateway.folder / "data")["ledger"]
+
+    assert said(gateway.folder / "data").startswith("ok: Entries in")
+    assert "Is its disk mounted?" in said(tmp_path / "unmounted")
+    (file := tmp_path / "ledger.jsonl").write_text("a shopping list")
+    assert said(tmp_path).startswith(f"warning: {file} is damaged")
+    assert said(file / "below").startswith("failed: Cannot write")
+
+
 def test_a_broker_is_really_asked(doctor, needs_mosquitto, tmp_path):
     flags = "--broker-url", f"mqtt://127.0.0.1:{(broker := Mosquitto(tmp_path)).port}"
     assert doctor(*flags)["broker"].startswith("failed: No connection")
