@@ -31,8 +31,8 @@ class Match(Struct, frozen=True, kw_only=True):
 
     `copy` is null if the strides are of no listed one. `sealed` strides are as they were made,
     `intact` says that all readings are, and `identical` that every byte is.
-    `missing` strides lie before or after the file, or on a foot that it lacks. An `excerpt` differs
-    from its copy only in those.
+    `missing` strides lie before or after the file, or on a foot that it lacks, and are not listed
+    as `altered`. An `excerpt` differs from its copy only in those.
     """
 
     recipient: str
@@ -120,7 +120,7 @@ class Tracer:
             identical=source is not None and source.copy.sha256 == self.sha256,
             intact=seals.intact,
             sealed=seals.sealed,
-            altered=seals.altered,
+            altered=[one for one in seals.altered if not one.is_cut_off],
             missing=_missing(seals, source.copy if source else None),
             excerpt=seals.sealed > 0
             and not seals.intact
@@ -158,7 +158,7 @@ def trace_parts(
 def _together(matches: list[Match]) -> Match:
     """What one part lacks at its ends may lie in another, so that is not told."""
     best = max(matches, key=lambda match: match.score)
-    altered = (one for match in matches for one in match.altered if not one.is_cut_off)
+    altered = (one for match in matches for one in match.altered)
     return structs.replace(
         best,
         strides=sum(match.strides for match in matches),

@@ -100,6 +100,8 @@ def test_an_excerpt_is_told_from_an_altered_copy(gateway):
     rows = values(copy := share(gateway, patient, "A lab that cuts"))
     (match,) = trace(gateway, resaved(copy, part := rows[400:1400]))
     assert (match["excerpt"], match["sealed"] + match["missing"]) == (True, 32)
+    assert match["altered"] == []
     part[400 + part[400:600, 1].argmax(), 1] += 1
     (changed,) = trace(gateway, resaved(copy, part))
     assert (changed["excerpt"], changed["missing"]) == (False, match["missing"])
+    assert [(one["foot"], one["change"]) for one in changed["altered"]] == [("left", "changed")]

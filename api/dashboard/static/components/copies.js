@@ -139,12 +139,9 @@ async function matchView(match, trace) {
     ]),
     caveats(copy ? [] : ["It bears this recipient's mark, but its strides match no listed copy."]),
     h("p", integrity(match)),
-    match.sealed > 0 && alterations(match.altered.filter((one) => !isCutOff(one))),
+    match.sealed > 0 && alterations(match.altered),
   );
 }
-
-/** Missing at an end of the file, or with its whole foot, as from any excerpt. */
-const isCutOff = (one) => one.start_s === null;
 
 function integrity({ identical, intact, sealed, altered, excerpt, missing }) {
   if (identical) return "The file is exactly as it was handed out.";
@@ -152,7 +149,7 @@ function integrity({ identical, intact, sealed, altered, excerpt, missing }) {
   if (!sealed) return "Every stride was altered, as by noise, rounding or a change of unit.";
   const rest = missing ? ` It leaves out ${count(missing, "stride")} of the copy.` : "";
   if (excerpt) return `The file is an excerpt, and each stride in it is as it was handed out.${rest}`;
-  const changes = altered.filter((one) => !isCutOff(one)).length;
+  const changes = altered.length;
   const found = changes ? `${count(changes, "stride")} ${changes > 1 ? "were" : "was"} altered.` : "";
   return `${found || "The file holds more than this copy."}${rest}`;
 }
