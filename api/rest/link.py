@@ -10,15 +10,20 @@ from api.rest.access import ADMIN_ROLE, READ_ROLES
 from api.rest.bodies import as_json, read_json
 from api.rest.dependencies import LinkDep, QueriesDep
 from api.rest.openapi import openapi
+from api.rest.preconditions import check_unchanged
 from gateway.control.bandwidth_report import LinkReport
 
 router = APIRouter(prefix="/v1/link", tags=["Link"], dependencies=READ_ROLES)
 
 
 class Budget(Struct):
-    """The most samples a second from all devices together, over a minute. Null lifts it."""
+    """The most samples a second from all devices together, over a minute. Null lifts it.
+
+    `if_unchanged` may hold the `samples_per_s` that you last saw.
+    """
 
     samples_per_s: Annotated[float, Meta(gt=0, le=1e12)] | None
+    if_unchanged: dict[str, float | None] | None = None
 
 
 @router.get("", **openapi(LinkReport))
@@ -42,5 +47,9 @@ async def get_link(link: LinkDep, queries: QueriesDep) -> Response:
 async def set_budget(request: Request, link: LinkDep) -> Response:
     """Set or lift the budget. Plans that fit it are sent at once."""
     budget: Budget = await read_json(request, Budget)
-    await link.set_budget(budget.samples_per_s)
+
+    def check(stored: float | None) -> None:
+        check_unchanged(budget.if_unchanged, {"samples_per_s": stored})
+
+    await link.set_budget(budget.samples_per_s, check)
     return as_json(await link.report())

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 
 from sqlalchemy.exc import OperationalError
@@ -15,6 +15,7 @@ from gateway.errors import UnavailableError
 from gateway.ingest.database import Database
 from gateway.ingest.service import IngestService
 from gateway.ingest.transaction import Replies, Transaction, UnitOfWork
+from gateway.views.queries import BUDGET, budget_of
 
 log = logging.getLogger(__name__)
 
@@ -55,10 +56,19 @@ class BandwidthScheduler:
             except Exception:
                 log.exception("The link could not be shared.")
 
-    async def set_budget(self, samples_per_s: float | None) -> None:
-        """Set or lift the link's budget, and send the plans that follow from it."""
-        database = self._database
-        await database.transact(lambda tx: tx.writer.set_setting("link_budget", samples_per_s))
+    async def set_budget(
+        self, samples_per_s: float | None, check: Callable[[float | None], None]
+    ) -> None:
+        """Set or lift the link's budget, and send the plans that follow from it.
+
+        `check` is given the stored budget in the same transaction, and raises to keep it.
+        """
+
+        def store(tx: Transaction) -> None:
+            check(budget_of(tx.db.scalar(BUDGET)))
+            tx.writer.set_setting("link_budget", samples_per_s)
+
+        await self._database.transact(store)
         await self._share(budget_changed=True)
 
     async def report(self) -> LinkReport:

@@ -65,3 +65,15 @@ def test_a_device_shows_its_modelled_power_and_whether_its_battery_can_last(gate
     )
     assert battery["modelled_hours_left"] == pytest.approx(energy["battery_hours"] / 2)
     assert len(gateway.items(shoe.id, "events", kind="battery_short")) == 1
+
+
+def test_a_budget_that_a_colleague_has_changed_is_kept(gateway):
+    def put(wanted, seen):
+        body = {"samples_per_s": wanted, "if_unchanged": {"samples_per_s": seen}}
+        return gateway.http.put("/v1/link", json=body)
+
+    assert put(900_000, None).status_code == 200
+    refused = put(800_000, None)
+    assert (refused.status_code, refused.json()["errors"][0]["current"]) == (409, 900_000)
+    assert gateway.get("/v1/link")["samples_per_s"] == 900_000
+    assert put(None, 900_000).json()["samples_per_s"] is None

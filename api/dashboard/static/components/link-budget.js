@@ -1,13 +1,15 @@
 // How many samples a second all devices may send together, and how many they do.
 
-import { call, isAdmin } from "../api.js";
+import { isAdmin } from "../api.js";
 import { card, facts, h } from "../dom.js";
+import { editor } from "../edits.js";
 import { amount } from "../format.js";
-import { ask, field, input } from "./dialog.js";
+import { ask, field, input, numberOrNull } from "./dialog.js";
 
 const rate = (samples) => `${amount(samples)} samples/s`;
 
 function changeBudget(link, done) {
+  const save = editor("v1/link", link, "PUT");
   const budget = input("samples_per_s", { type: "number", min: 0, step: "any", value: link.samples_per_s });
   ask({
     title: "Link budget",
@@ -17,8 +19,7 @@ function changeBudget(link, done) {
     ],
     confirm: "Save",
     submit: async (fields) => {
-      const samples_per_s = fields.samples_per_s ? Number(fields.samples_per_s) : null;
-      if (samples_per_s !== link.samples_per_s) await call("PUT", "v1/link", { samples_per_s });
+      await save({ samples_per_s: numberOrNull(fields.samples_per_s) });
       done();
     },
   });
