@@ -10,6 +10,7 @@ from sqlalchemy import ColumnElement, Connection, Engine, Table, exists, select
 
 from gateway.control.insole.device import Device
 from gateway.control.kinds import KINDS, AnyDevice
+from gateway.control.wearers import NOBODY
 from gateway.errors import NotFoundError
 from gateway.store import schema
 from gateway.store.clinic import alerts
@@ -230,7 +231,9 @@ class Queries:
         """Return the conditions that narrow a table to what may be seen of a device."""
         self.check(device)
         if self._present_wearer:  # That is one of the patients, or the device could not be seen.
-            return [table.c.device == device, table.c.wearing == self.wearing(device)]
+            # Events that are nobody's, such as a refused connection, are about the device itself.
+            nobodys = [NOBODY] if table is schema.events and self.patients is None else []
+            return [table.c.device == device, table.c.wearing.in_([self.wearing(device), *nobodys])]
         if self.patients is None:
             return [table.c.device == device]
         theirs = schema.assignments.c.patient.in_(self.patients)

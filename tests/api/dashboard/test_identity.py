@@ -27,5 +27,6 @@ def test_a_devices_page_names_each_mistake_and_the_patients_only_what_touches_th
     expect(page.locator(".alerts")).to_contain_text("Left shoe: two devices share its id")
     page = visit(gateway, f"/patients/{patient}")
     expect(page.locator(".alerts .badge")).to_contain_text("Identity")
-    expect(page.locator(".events")).to_contain_text("Two devices share one id")
-    expect(page.locator(".events")).not_to_contain_text("Connection refused")
+    events = page.locator(".events:not(.alert-history)")
+    expect(events).to_contain_text("Two devices share one id")
+    expect(events).not_to_contain_text("Connection refused")
