@@ -57,7 +57,7 @@ class BandwidthScheduler:
                 log.exception("The link could not be shared.")
 
     async def set_budget(
-        self, samples_per_s: float | None, check: Callable[[float | None], None]
+        self, samples_per_s: float | None, check: Callable[[float | None], None] = lambda _: None
     ) -> None:
         """Set or lift the link's budget, and send the plans that follow from it.
 

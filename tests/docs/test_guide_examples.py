@@ -23,7 +23,7 @@ manual.cannot_run("getting-started.md", "make demo", because="It installs packag
 START = manual.take("getting-started.md", "solebase serve", "Test walker")
 OWN_SHOE = manual.take("getting-started.md", "shoe.py")
 HOT_SPOT = manual.take("getting-started.md", "--hot-spot")
-LIMIT = manual.take("alerts.md", '"limits"')
+LIMIT = manual.take("alerts.md", '"limits"', "order=newest")
 SHARING = manual.take("exports.md", "/copies", "is_genuine")
 
 # What stands in for each file that the pages name. A format is recognised by its content.
@@ -150,7 +150,7 @@ def test_a_verdict_ends_the_alert(blocks, terminal, hot_spot):
 @pytest.mark.usefixtures("own_shoe")
 @manual.runs("clinicians.md", "/assignments", "/recordings", "--site")
 def test_a_patient_gets_a_shoe_an_upload_a_limit_and_a_traceable_copy(blocks, terminal):
-    (admit, upload, site), (limit,), (share, signature) = blocks, LIMIT, SHARING
+    (admit, upload, site), (limit, history), (share, signature) = blocks, LIMIT, SHARING
     gateway = terminal.gateway
     terminal.run(admit, signature)
     assert gateway.get("/v1/devices/shoe-1")["patient"] == "p-002"
@@ -167,6 +167,8 @@ def test_a_patient_gets_a_shoe_an_upload_a_limit_and_a_traceable_copy(blocks, te
         gateway.http.delete(f"/v1/webhooks/{webhook['id']}").raise_for_status()
     (alert,) = eventually(lambda: alerts(terminal, "p-002", "limit"))
     assert (alert["evidence"]["foot"], alert["evidence"]["metric"]) == ("right", "forefoot_peak")
+    listed = json.loads(terminal.run(history)[0])["items"]
+    assert [one["history"][0]["what"] for one in listed if one["id"] == alert["id"]] == ["raised"]
     is_genuine = terminal.names["is_genuine"]
     assert is_genuine(webhook["secret"], headers, body.encode())
     assert not is_genuine(webhook["secret"], headers, body.encode() + b" ")

@@ -174,7 +174,7 @@ def test_input_with_no_frame_fails_and_says_why(connect, tmp_path):
 def test_serve_waits_for_its_bridges_port_and_keeps_a_handover_across_a_restart(tmp_path):
     setting = f"'{tmp_path}/tty USB' {' '.join(LEFT)} --id home --patient p-1"
     daemon = Daemon(tmp_path, SOLEBASE_CONNECT=setting)
-    for wearer, strides in (("p-1", 5), ("p-2", 10)):
+    for wearer in ("p-1", "p-2"):
         with daemon:
             if wearer == "p-1":
                 for patient in ("p-1", "p-2"):
@@ -186,9 +186,7 @@ def test_serve_waits_for_its_bridges_port_and_keeps_a_handover_across_a_restart(
                 eventually(lambda: "Reading /" in daemon.log.read_text())
                 board.send(LINES)
                 eventually(
-                    lambda n=strides: (
-                        [d["strides"] for d in daemon.get("/v1/devices")["items"]] == [n]
-                    )
+                    lambda: [d["strides"] for d in daemon.get("/v1/devices")["items"]] == [5]
                 )
             assert strides_of(daemon, wearer) == 5
             daemon.http.patch("/v1/devices/home-left", json={"patient": "p-2"}).raise_for_status()

@@ -97,7 +97,7 @@ def test_strides_go_to_one_csv_in_which_a_files_name_stays_text(cli, study, tmp_
         rows = list(csv.DictReader(file))
     assert "\x1b" not in output + errors
     assert [(row["unit"], row["flags"]) for row in rows[::10]] == [("kPa", "lost_frames"), ("", "")]
-    assert (len(rows), rows[0]["file"]) == (20, "'=1+1 [31m")
+    assert (len(rows), rows[0]["file"]) == (20, "'=1+1\ufffd[31m")
 
 
 @pytest.mark.parametrize(

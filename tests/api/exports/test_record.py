@@ -11,7 +11,7 @@ def test_a_record_is_whole_and_holds_nothing_of_the_next_wearer(gateway):
     sent = [*(stance(seq) for seq in range(1, 6)), stance(6, plan)]
     shoe.post([sent[-1], {"type": "status", "boot": 1, "now_ms": 8000, "worn_s": 5}])
     gateway.http.patch(f"/v1/devices/{shoe.id}", json={"patient": following}).raise_for_status()
-    shoe.post([stance(7, t_ms=10**6)])
+    shoe.post([stance(7, t_ms=8000)])  # It ends after the handover.
     record = gateway.get(f"/v1/patients/{patient}/export")
     assert [json.loads(b64decode(packet["payload"])) for packet in record["packets"]] == sent
     assert record["strides"] == gateway.items(shoe.id, "strides")[:6]

@@ -6,7 +6,7 @@ def test_who_read_and_changed_a_patient_is_kept_through_an_erasure_and_a_crash(t
     with Daemon(tmp_path) as gateway:
         patient, other = admit(gateway, name="Canary Name"), admit(gateway)
         (shoe,) = walked(gateway, patient, ["left"])
-        nurse = grant(gateway, "clinician", name="nurse", patients=[patient])
+        nurse = grant(gateway, "clinician", name="nurse", patients=[patient, admit(gateway)])
         own, strides = f"/v1/patients/{patient}", f"/v1/devices/{shoe.id}/strides"
         for route in own, own, f"{strides}/1", f"{strides}/2", f"/v1/patients/{other}":
             gateway.http.get(route, headers=nurse)

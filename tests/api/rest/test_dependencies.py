@@ -1,6 +1,7 @@
 """Every route, with every kind of token."""
 
 import re
+import time
 
 import pytest
 
@@ -23,7 +24,7 @@ def allowed(method, path):
     """Who may, as docs/operations/security.md says."""
     if path == "/v1/token":
         return EVERYONE
-    if path.startswith("/v1/session"):
+    if path.startswith(("/v1/session", "/v1/subscriptions")):
         return set()  # Only a person who has signed in to an account.
     if path == "/v1/device":
         return {"device", "another device"}
@@ -87,6 +88,7 @@ def test_every_route_admits_just_the_roles_that_it_is_for(gateway):
 def test_a_token_that_is_limited_to_one_patient_finds_nothing_of_another(gateway):
     mine = admit(gateway)
     secret = admit(gateway, id="secret-one", limits=[{"metric": "peak", "above": 1}])
+    began = time.monotonic()
     (shoe,) = walked(gateway, secret, ["left"], id="secret-shoe", layout=KPA_LAYOUT)
     (walk,) = gateway.get(f"/v1/patients/{secret}/walks")["items"]
     (alert,) = gateway.get(f"/v1/alerts?patient={secret}")["items"]
@@ -112,7 +114,8 @@ def test_a_token_that_is_limited_to_one_patient_finds_nothing_of_another(gateway
         assert gateway.http.post(route, json=body, headers=limited).status_code in (403, 404)
 
     gateway.http.patch(f"/v1/devices/{shoe.id}", json={"patient": mine}).raise_for_status()
-    shoe.post([stance(21, t_ms=10**6)])
+    since_ms = round(1000 * (time.monotonic() - began))
+    shoe.post([stance(21, t_ms=82_000 + since_ms)])  # It ends after the handover.
     route = f"/v1/devices/{shoe.id}"
     assert [
         one["seq"] for one in gateway.http.get(f"{route}/strides", headers=limited).json()["items"]

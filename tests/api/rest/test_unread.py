@@ -3,6 +3,7 @@
 import csv
 import io
 import time
+from functools import partial
 
 import pytest
 
@@ -51,11 +52,10 @@ def test_a_walk_counts_every_step_and_takes_its_loads_from_those_that_were_read(
 
 
 def test_a_limit_is_judged_on_the_strides_that_were_read(gateway, walk):
-    def reasons():
-        alerts = gateway.get(f"/v1/alerts?patient={walk[0]}")["items"]
-        return [one["reason"] for one in alerts if "11 of 11" in one["reason"]]
-
-    assert eventually(reasons, 30)
+    outcome = gateway.get(f"/v1/patients/{walk[0]}/walks")["items"][-1]["limits"][0]
+    assert (outcome["verdict"], outcome["reason"][:16]) == ("past", "11 of 11 strides")
+    alerts = partial(gateway.get, f"/v1/alerts?patient={walk[0]}")
+    assert eventually(lambda: [one["occurrences"] for one in alerts()["items"]] == [2], 30)
 
 
 def test_an_unread_stride_has_no_field_and_is_exported_without_loads(gateway, walk):
