@@ -35,7 +35,7 @@ def page(
         for foot in contrast.feet
     )
     sides = zip(("Before", "After"), (contrast.before, contrast.after), dates, strict=True)
-    return report.PAGES.get_template("comparison.html").render(
+    return report.template("comparison.html").render(
         subject=subject,
         facts=facts or {},
         sides=[(name, side.label, basis_of(side, date)) for name, side, date in sides],

@@ -3,12 +3,11 @@
 from base64 import b64encode
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
+from functools import cache
 from hashlib import sha256
 from importlib.resources import files
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 from zoneinfo import ZoneInfo
-
-import jinja2
 
 from api.exports.report_findings import ReportLine, findings_of
 from gateway.clinic.limit_checks import LimitCheck
@@ -20,6 +19,9 @@ from pipelines.gait.sites import Site
 from pipelines.walks.report_view import report_view_of
 from pipelines.walks.sole import COLOURS, Points, colour_of
 from pipelines.walks.summary import Summary
+
+if TYPE_CHECKING:
+    import jinja2
 
 _STYLE = "".join(
     files(__package__).joinpath(n).read_text("utf-8") for n in ("report.css", "comparison.css")
@@ -46,16 +48,23 @@ def _drawn(points: Points, foot: Foot) -> list[tuple[float, float]]:
     return [(round(side * x, 2), round(100 * (1 - y), 2)) for x, y in points]
 
 
-PAGES = jinja2.Environment(
-    loader=jinja2.PackageLoader(__package__, "."),
-    autoescape=True,
-    undefined=jinja2.StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
-PAGES.filters["drawn"] = _drawn
-PAGES.filters["points"] = lambda points: " ".join(f"{x:g},{y:g}" for x, y in points)
-PAGES.globals |= {"style": _STYLE, "policy": POLICY, "colours": COLOURS, "colour_of": colour_of}
+@cache
+def template(name: str) -> "jinja2.Template":
+    """Return one of this folder's pages. Jinja loads with the first."""
+    import jinja2
+
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    pages.filters["drawn"] = _drawn
+    pages.filters["points"] = lambda points: " ".join(f"{x:g},{y:g}" for x, y in points)
+    shared = {"style": _STYLE, "policy": POLICY, "colours": COLOURS, "colour_of": colour_of}
+    pages.globals |= shared
+    return pages.get_template(name)
 
 
 def zoom_for(rows: int, texts: Iterable[str], lines_a_page: int) -> int:
@@ -91,7 +100,7 @@ def page(
     texts = [*notes, subject, *facts.values()]
     # Many limits and alerts take a second page rather than make the print too small to read.
     smallest = min(zoom_for(rows, texts, _LINES_A_PAGE), _SMALLEST_FOR_FINDINGS)
-    return PAGES.get_template("report.html").render(
+    return template("report.html").render(
         zoom=max(zoom_for(rows, [*texts, *found], _LINES_A_PAGE), smallest),
         subject=subject,
         period=period,

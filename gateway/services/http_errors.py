@@ -6,8 +6,7 @@ import ssl
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-import httpx
-
+from gateway.lazy import httpx
 from gateway.services.deliveries import DeliveryError
 
 

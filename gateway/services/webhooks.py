@@ -6,10 +6,9 @@ from base64 import b64decode, b64encode
 from contextlib import suppress
 from functools import partial
 
-import httpx
-
 from gateway.errors import NotFoundError
 from gateway.ingest.database import Database
+from gateway.lazy import httpx
 from gateway.services.deliveries import DeliveryError
 from gateway.services.http_errors import explained
 from gateway.store.clinic import deliveries, webhooks

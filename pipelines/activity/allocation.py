@@ -10,11 +10,11 @@ from typing import Self
 
 import msgspec
 import numpy as np
-from scipy.special import logsumexp
 
 from pipelines.activity.body import Counts, SensorSet
 from pipelines.activity.gaussians import MIN_COUNT, Gaussians
 from pipelines.arrays import Floats, Indices
+from pipelines.lazy import special
 
 _STARTS = 3
 _SMOOTHING = 0.3
@@ -83,7 +83,9 @@ class Splits:
 
     def bound(self, counts: Counts, chances: Floats) -> float:
         """Return the bound on the chance of a wrong activity (equation 8)."""
-        return float(np.exp(logsumexp(self._terms(np.searchsorted(self.counts, counts), chances))))
+        return float(
+            np.exp(special.logsumexp(self._terms(np.searchsorted(self.counts, counts), chances)))
+        )
 
     def best(self, chances: Floats, budget: int) -> Counts:
         """Return the counts, of at most `budget` samples, with the lowest bound that is found.
@@ -94,9 +96,11 @@ class Splits:
         sensors = len(self.samples)
         starts = [np.full(sensors, (self.samples.sum(axis=0) <= budget).sum() - 1)]
         alone = np.diag((self.samples <= budget).sum(axis=1) - 1)
-        starts += sorted(alone, key=lambda one: logsumexp(self._terms(one, chances)))[:_STARTS]
+        starts += sorted(alone, key=lambda one: special.logsumexp(self._terms(one, chances)))[
+            :_STARTS
+        ]
         ends = [self._descend(start, chances, budget) for start in starts]
-        choice = min(ends, key=lambda end: logsumexp(self._terms(end, chances)))
+        choice = min(ends, key=lambda end: special.logsumexp(self._terms(end, chances)))
         return tuple(self.counts[choice].tolist())
 
     def _terms(self, choice: Indices, chances: Floats) -> Floats:
@@ -111,7 +115,7 @@ class Splits:
         sensor, level = (axis.ravel() for axis in np.indices(self.samples.shape))
         while True:
             terms = self._terms(choice, chances)
-            parts = np.exp(terms - logsumexp(terms))
+            parts = np.exp(terms - special.logsumexp(terms))
             # A change multiplies each pair's part, so all double changes are one matrix product.
             lost = self.distances[every, choice][:, None] - self.distances
             factors = np.exp(lost.clip(-300, 300)).reshape(len(sensor), -1)
@@ -122,7 +126,7 @@ class Splits:
             moves = list(np.unravel_index(after.argmin(), after.shape))
             moved = choice.copy()
             moved[sensor[moves]] = level[moves]
-            gain = logsumexp(terms) - logsumexp(self._terms(moved, chances))
+            gain = special.logsumexp(terms) - special.logsumexp(self._terms(moved, chances))
             if np.isinf(after.min()) or gain < 1e-9:
                 return choice
             choice = moved

@@ -11,10 +11,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import entr, xlogy
 
 from pipelines.activity.examples import Examples
 from pipelines.arrays import Floats, Indices
+from pipelines.lazy import special
 
 Splitter = Callable[[Floats, Indices], tuple[Floats, Floats]]
 
@@ -31,7 +31,7 @@ def sharp(values: Floats, labels: Indices) -> tuple[Floats, Floats]:
     sizes = np.bincount(labels)
     # How many of its own activity come before each example. Each changes only that one's term.
     before = met.argsort(axis=0, kind="stable").argsort(axis=0) - (sizes.cumsum() - sizes)[met]
-    terms = xlogy(counts := np.arange(size + 1), counts)
+    terms = special.xlogy(counts := np.arange(size + 1), counts)
     after = sizes[met] - before
     changes = terms[before + 1] - terms[before] + terms[after - 1] - terms[after]
     sides = terms[size] - terms[1:-1] - terms[-2:0:-1]
@@ -63,7 +63,7 @@ def soft(values: Floats, labels: Indices) -> tuple[Floats, Floats]:
 
 
 def _entropy(chance: Floats) -> Floats:
-    found: Floats = entr(chance) + entr(1 - chance)
+    found: Floats = special.entr(chance) + special.entr(1 - chance)
     return found
 
 

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 
 import msgspec
 import numpy as np
-from scipy.special import softmax
 
 from pipelines.activity.allocation import SampleAllocation, allocations_of, transitions_of
 from pipelines.activity.body import Counts, SensorSet, Window, kind_of
@@ -15,6 +14,7 @@ from pipelines.activity.pruning import power_tree
 from pipelines.activity.tree import Tree
 from pipelines.arrays import Floats, Indices
 from pipelines.errors import InputError
+from pipelines.lazy import special
 
 UNKNOWN = "unknown"
 MIN_WINDOWS = 3
@@ -144,7 +144,7 @@ def track(
         scores = evidence.log_likelihoods / _TEMPER
         if belief.activity in model.activities:
             scores += np.log(model.transitions[model.activities.index(belief.activity)])
-        chances = softmax(scores)
+        chances = special.softmax(scores)
         result = _classification(model.activities[chances.argmax()], chances.max(), evidence.novel)
     return result, Belief(result.activity), model.allocation(result.activity)
 

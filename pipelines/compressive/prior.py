@@ -12,12 +12,10 @@ from typing import NamedTuple, Self
 import msgspec
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.linalg import helmert
-from scipy.linalg.blas import dsyrk
-from scipy.linalg.lapack import dposv
 
 from pipelines.arrays import Floats
 from pipelines.compressive.matrices import Block, Kind, Matrix
+from pipelines.lazy import linalg
 
 _COMPONENTS = 14
 _EM_ITERATIONS = 5
@@ -85,8 +83,9 @@ PATCH = 32
 _ROUNDING = 1 / 12
 """The variance that rounding to an integer adds."""
 _STRIDE = 16
-_SHAPES = helmert(PATCH)
-"""An orthonormal basis of the patches with zero mean. The prior says nothing of a patch's level."""
+_CONTRASTS = np.tri(PATCH, k=-1)[1:] - np.diag(np.arange(PATCH))[1:]
+_SHAPES = _CONTRASTS / np.linalg.norm(_CONTRASTS, axis=1, keepdims=True)
+"""Helmert's orthonormal basis of the patches with zero mean. The prior says nothing of a level."""
 _FEWEST_PATCHES = 2 * PATCH
 _MOST_PATCHES = 30_000
 _BROAD_SIZE = 100.0
@@ -206,7 +205,7 @@ class _Likelihood:
     def __init__(self, block: Block, noise: float) -> None:
         ones = block.rows.sum(axis=1)
         self.level = float(ones @ block.measured / (ones @ ones))
-        self.precision = dsyrk(1 / noise, block.rows.T, lower=1)
+        self.precision = linalg.blas.dsyrk(1 / noise, block.rows.T, lower=1)
         self.linear = (block.measured - self.level * ones) @ block.rows / noise
 
     def solve(self, precision: Floats, linear: Floats | None = None) -> Floats:
@@ -217,7 +216,7 @@ class _Likelihood:
             else self.linear + linear - self.level * precision.sum(axis=0)
         )
         precision += self.precision
-        _, samples, failed = dposv(precision, total, lower=1, overwrite_a=1)
+        _, samples, failed = linalg.lapack.dposv(precision, total, lower=1, overwrite_a=1)
         expected: Floats = np.full(len(total), np.nan) if failed else samples + self.level
         return expected
 

@@ -1,9 +1,9 @@
 """Weighted basis pursuit (Charbiwala, equation 7.5), solved by ADMM (Boyd et al. 2011, 6.2)."""
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
 
 from pipelines.arrays import Floats
+from pipelines.lazy import linalg
 
 _RELAXATION = 1.7
 _PENALTY = 0.2
@@ -53,8 +53,8 @@ def _orthonormal(atoms: Floats, measured: Floats) -> tuple[Floats, Floats]:
     """Return the same equations with orthonormal rows. One that repeats others fades out."""
     gram = atoms @ atoms.T
     gram[np.diag_indices_from(gram)] += 1e-12 * np.trace(gram) + 1e-300
-    root = cholesky(gram, lower=True, check_finite=False)
-    both = solve_triangular(root, np.c_[atoms, measured], lower=True, check_finite=False)
+    root = linalg.cholesky(gram, lower=True, check_finite=False)
+    both = linalg.solve_triangular(root, np.c_[atoms, measured], lower=True, check_finite=False)
     return np.ascontiguousarray(both[:, :-1]), both[:, -1].copy()
 
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 
 from msgspec import Struct
-from scipy.special import ndtr
 
 from pipelines.arrays import Floats
+from pipelines.lazy import special
 from pipelines.recordings.recording import Recording
 from pipelines.watermark.keys import Key, Secret, recipient_name
 from pipelines.watermark.pattern import chips_of, evidence, stance_frames
@@ -51,7 +51,7 @@ def detect(recording: Recording, key: Key, recipients: Iterable[str]) -> Detecti
     findings = []
     for name in names:
         score = float(seen @ chips_of(Secret(key, name)))
-        p_value = max(float(ndtr(-score)), _SMALLEST_P)
+        p_value = max(float(special.ndtr(-score)), _SMALLEST_P)
         findings.append(MarkFinding(name, p_value <= limit, p_value, round(score, 2)))
     return Detection(findings, len(fields))
 

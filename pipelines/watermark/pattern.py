@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy
-from scipy.special import ndtri
 
 from pipelines.arrays import Floats, Indices
 from pipelines.gait.layout import Foot, Layout, Sensor
 from pipelines.gait.stances import find_stances
+from pipelines.lazy import special
 from pipelines.recordings.recording import Recording
 from pipelines.watermark.keys import Secret
 
@@ -144,5 +144,5 @@ def _filtered(values: Floats, kernel: Floats) -> Floats:
 
 @cache
 def _normal_values() -> Floats:
-    values: Floats = ndtri((np.arange(1 << 16) + 0.5) / (1 << 16))
+    values: Floats = special.ndtri((np.arange(1 << 16) + 0.5) / (1 << 16))
     return values

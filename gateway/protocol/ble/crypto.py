@@ -3,9 +3,6 @@
 import hmac
 from dataclasses import dataclass, field
 
-from cryptography.exceptions import InvalidTag
-from cryptography.hazmat.primitives.ciphers.aead import AESGCM
-
 from gateway.protocol.ble.service import Hello, LinkError
 
 TAG_BYTES = 16
@@ -35,6 +32,8 @@ class MessageCipher:
     """AES-128-GCM for one direction. The IV counts messages, so each decrypts once and in order."""
 
     def __init__(self, key: bytes) -> None:
+        from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+
         self._cipher = AESGCM(key)
         self._count = 0
 
@@ -44,6 +43,8 @@ class MessageCipher:
 
     def decrypt(self, ciphertext: bytes) -> bytes:
         """Return the next message, or raise LinkError if it is not the other end's."""
+        from cryptography.exceptions import InvalidTag
+
         try:
             return self._cipher.decrypt(self._next_iv(), ciphertext, None)
         except InvalidTag as error:
