@@ -16,6 +16,7 @@ from gateway.emulator.shoe import Shoe
 from gateway.protocol.codec import Encoding, decode_up
 from gateway.protocol.messages import Ack, Cue, Down, Stance
 from gateway.store.database import FILE_NAME
+from gateway.store.packed_packets import unpack_packet
 from gateway.store.verify import check
 from gateway.tasks import running
 from pipelines.errors import InputError
@@ -96,7 +97,9 @@ class _Walker:
     def losses(self, db: sqlite3.Connection) -> list[str]:
         """Check that each stance acknowledged since the last call is stored once, unchanged."""
         rows = db.execute(_STORED, (self.device.id, self.checked)).fetchall()
-        whole = Counter(s for seq, data, s in rows if decode_up(data) == self.made.get(seq))
+        whole = Counter(
+            s for seq, data, s in rows if decode_up(unpack_packet(data)) == self.made.get(seq)
+        )
         stored, since, self.checked = Counter(row[0] for row in rows), self.checked, self.acked
         return [
             f"{self.device.id}: stance {seq} is there {stored[seq]} times, {whole[seq]} whole."

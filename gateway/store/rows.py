@@ -8,15 +8,15 @@ from weakref import WeakValueDictionary
 import msgspec
 from sqlalchemy import Row
 
-from gateway.control.insole.model import Gains, WearerModel
+from gateway.control.insole.model import WearerModel
 from gateway.control.motion.device import MotionResult
 from gateway.control.outcome import PlanRecord, StrideRecord
 from gateway.control.waveform.state import CompressedResult, HeartResult
 from gateway.protocol.messages import Every
+from gateway.store.packed_strides import Results, pack_results, unpack_results
 from gateway.tokens import TokenScope
 from pipelines import serialization
-from pipelines.gait.layout import Foot
-from pipelines.gait.stride import Estimate, Source, Stride
+from pipelines.gait.stride import Stride
 from pipelines.harvesting.table import Table
 from pipelines.outliers.checks import Checks
 from pipelines.sampling.detection.rule import Detection
@@ -30,21 +30,6 @@ _WINDOW_RESULT: msgspec.msgpack.Decoder[WindowResult] = msgspec.msgpack.Decoder(
 _in_use: WeakValueDictionary[bytes, WearerModel] = WeakValueDictionary()
 
 
-class _Results(msgspec.Struct, array_like=True, omit_defaults=True):
-    """A stride in MessagePack. An exact metric is one number, and an estimate is three."""
-
-    foot: Foot
-    stance_s: float
-    unit: str
-    source: Source
-    samples: int
-    flags: list[str]
-    metrics: dict[str, float | tuple[float, float, float] | None]
-    model_version: int
-    ignored: tuple[int, ...]
-    gains: Gains = ()
-
-
 def as_text(value: object) -> str:
     """Return a value as JSON."""
     return msgspec.json.encode(value).decode()
@@ -53,24 +38,28 @@ def as_text(value: object) -> str:
 def pack_stride(record: StrideRecord) -> bytes:
     """Return the `results` column of a stride."""
     stride = record.stride
-    metrics = {
-        name: None if m is None else m.value if m.low == m.high else (m.value, m.low, m.high)
-        for name, m in stride.metrics.items()
-    }
-    described = (stride.foot, stride.stance_s, stride.unit, stride.source, stride.samples)
-    results = _Results(
-        *described, stride.flags, metrics, record.model_version, record.ignored, record.gains
+    results = Results(
+        foot=stride.foot,
+        stance_s=stride.stance_s,
+        unit=stride.unit,
+        source=stride.source,
+        samples=stride.samples,
+        flags=stride.flags,
+        metrics=stride.metrics,
+        model_version=record.model_version,
+        ignored=record.ignored,
+        gains=record.gains,
     )
-    return msgspec.msgpack.encode(results)
+    return pack_results(results)
 
 
 def check_results(results: bytes) -> None:
     """Raise msgspec.DecodeError unless this is the `results` column of a stride."""
-    msgspec.msgpack.decode(results, type=_Results)
+    unpack_results(results)
 
 
 def unpack_stride(row: AnyRow) -> StrideRecord:
-    results = msgspec.msgpack.decode(row.results, type=_Results)
+    results = unpack_results(row.results)
     stride = Stride(
         foot=results.foot,
         start_s=row.start_s,
@@ -79,10 +68,7 @@ def unpack_stride(row: AnyRow) -> StrideRecord:
         source=results.source,
         samples=results.samples,
         flags=results.flags,
-        metrics={
-            name: None if m is None else Estimate(*m) if isinstance(m, tuple) else Estimate(m, m, m)
-            for name, m in results.metrics.items()
-        },
+        metrics=results.metrics,
     )
     origin = (row.boot, row.seq, row.plan, row.stretch)
     read_with = results.model_version, results.ignored

@@ -16,6 +16,7 @@ from gateway.protocol.codec import identity_of
 from gateway.protocol.messages import Numbered, Stance
 from gateway.store import files
 from gateway.store.conversions import unpack_conversion
+from gateway.store.packed_packets import unpack_packet
 from gateway.store.rows import check_results, unpack_result
 from pipelines import serialization
 from pipelines.errors import InputError
@@ -107,6 +108,14 @@ def _lost(db: sqlite3.Connection, kinds: Mapping[str, DeviceKind]) -> Iterator[t
         for device, count in db.execute(_ORPHANS.format(table)):
             yield device, f"{count} {table} have lost their packets."
         for device, number, digest, payload in db.execute(_READ.format(table)):
-            message = kinds[device].schema.decode(payload)
-            if not isinstance(message, Stance | Numbered) or identity_of(message).digest != digest:
+            if _digest_of(kinds[device], payload) != digest:
                 yield device, f"packet {number} is not as it arrived."
+
+
+def _digest_of(kind: DeviceKind, stored: bytes) -> bytes:
+    """Return the digest of a stored packet's content, or none if it cannot be read."""
+    try:
+        message = kind.schema.decode(unpack_packet(stored))
+    except ValueError:
+        return b""
+    return identity_of(message).digest if isinstance(message, Stance | Numbered) else b""

@@ -16,6 +16,7 @@ from gateway.store.clinic import assignments, erasure, labels
 from gateway.store.transfer import without_nul
 from gateway.store.upstream import outbox
 from gateway.store.upstream.outbox import OutboxEntry
+from gateway.upstream.columns import as_sent
 
 ENTRIES_AT_ONCE = 500
 BYTES_AT_ONCE = 2 << 20
@@ -160,5 +161,5 @@ def _rows_of(db: Connection, entries: list[OutboxEntry]) -> list[list[tuple[str,
             table.c.device == entries[0].device, key.in_(found)
         )
         for row in db.execute(query).mappings():
-            found[row[key.name]].append((table.name, without_nul(row)))
+            found[row[key.name]].append((table.name, as_sent(table, without_nul(row))))
     return list(found.values())

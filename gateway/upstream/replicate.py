@@ -11,6 +11,7 @@ from gateway.protocol.upstream import AssignmentRecord, DeviceSnapshot
 from gateway.store import bulk, feed, ledger, schema
 from gateway.store.clinic import assignments, erasure, patients
 from gateway.store.write_batch import DeviceWearing
+from gateway.upstream.columns import as_stored
 from gateway.upstream.validate import Rows
 
 _devices, _assignments = schema.devices, schema.assignments
@@ -78,7 +79,7 @@ def put_snapshot(tx: Transaction, gateway: str, snapshot: DeviceSnapshot) -> Non
 def put_rows(tx: Transaction, device: str, rows: Rows) -> None:
     """Store what is new or has changed, and append it to the change feed."""
     for table, own in rows.items():
-        own = [row | {"device": device} for row in own]
+        own = [as_stored(table, row) | {"device": device} for row in own]
         if table in _RENUMBERED:
             _put_renumbered(tx, table, own)
         elif table in _IMMUTABLE:

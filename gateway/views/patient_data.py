@@ -11,6 +11,7 @@ from gateway.control.insole.device import Device
 from gateway.control.kinds import AnyDevice
 from gateway.store import schema
 from gateway.store.clinic import assignments, patients
+from gateway.store.packed_packets import unpack_packet
 from gateway.store.rows import AnyRow, utc
 from gateway.store.selects import Item, Listing, started_between
 from gateway.views import windows
@@ -99,5 +100,7 @@ def device_data(queries: Queries, patient: str) -> dict[str, Iterator[Any]]:
 
 def _as_stored(row: AnyRow) -> dict[str, Any]:
     fields = {name: value for name, value in row._asdict().items() if name != "cursor"}
+    if "payload" in fields:
+        fields["payload"] = unpack_packet(fields["payload"])
     times = {name: utc(fields[name]) for name in _TIMES if fields.get(name) is not None}
     return fields | times | {name: msgspec.Raw(fields[name]) for name in _JSON if name in fields}

@@ -16,6 +16,7 @@ from gateway.store import schema
 from gateway.store.clinic import alerts
 from gateway.store.clinic.assignments import worn_by
 from gateway.store.feed import FeedEntry
+from gateway.store.packed_packets import unpack_packet
 from gateway.store.registrations import any_registration, registration
 from gateway.store.rows import unpack_scope
 from gateway.store.selects import Item, Listing, as_bigint, same, started_between
@@ -44,7 +45,7 @@ _PACKETS = Listing(
     select(schema.packets.c.payload),
     schema.packets.c.number,
     schema.packets.c.received_at,
-    lambda row: bytes(row.payload),
+    lambda row: unpack_packet(row.payload),
 )
 BUDGET = select(schema.settings.c.value).filter_by(name="link_budget")
 

@@ -19,6 +19,7 @@ from gateway.protocol.messages import Beats, Measurements, Samples
 from gateway.store import schema
 from gateway.store.clinic import assignments
 from gateway.store.clinic.assignments import worn_by
+from gateway.store.packed_packets import unpack_packet
 from gateway.store.registrations import any_registration
 from gateway.store.rows import utc
 from gateway.store.selects import in_utc
@@ -124,7 +125,8 @@ def messages(db: Connection, device: str, numbers: Sequence[int]) -> Iterator[ob
     """Yield the messages of those packets whose samples are still kept."""
     packets = schema.packets.c
     query = select(packets.payload).where(packets.device == device, packets.number.in_(numbers))
-    return map(WAVEFORM.decode, filter(None, db.scalars(query.order_by(packets.number)).all()))
+    kept = filter(None, db.scalars(query.order_by(packets.number)).all())
+    return (WAVEFORM.decode(unpack_packet(stored)) for stored in kept)
 
 
 def full_windows(db: Connection, device: str, numbers: Sequence[int]) -> list[Samples]:

@@ -14,6 +14,7 @@ from gateway.protocol.codec import MOTION
 from gateway.protocol.messages import MotionWindow, Samples
 from gateway.store import examples, schema
 from gateway.store.examples import MOST_BYTES
+from gateway.store.packed_packets import unpack_packet
 from gateway.store.rows import unpack_result
 from gateway.store.selects import same
 from gateway.views import traces, windows
@@ -64,7 +65,7 @@ def labelled_period(
     for row in db.execute(query.join(packets, same(packets, table, "device", "number"))):
         result, seen = unpack_result(row.result), seen + 1
         full = isinstance(result, MotionResult) and result.full
-        if full and isinstance(message := MOTION.decode(row.payload), MotionWindow):
+        if full and isinstance(message := MOTION.decode(unpack_packet(row.payload)), MotionWindow):
             found.append(np.hstack(device.window_of(message).readings).astype(np.float32))
         if 4 * len(found) * body.samples(body.full) > MOST_BYTES:
             raise InputError(f"This period holds over {MOST_BYTES >> 20} MiB. Label less of it.")

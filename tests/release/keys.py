@@ -21,7 +21,8 @@ from gateway.store.clinic.copies import Copy
 from gateway.store.clinic.patients import Patient
 from gateway.store.clinic.summaries import Day, Walk
 from gateway.store.examples import Example
-from gateway.store.rows import WindowResult, _Results
+from gateway.store.packed_strides import CompactResults, PlainResults
+from gateway.store.rows import WindowResult
 from gateway.store.workers import Heartbeat
 from gateway.tokens import TokenScope
 from gateway.transports.ble_status import RadioState
@@ -56,7 +57,8 @@ DOCUMENTS = {
 
 
 _OTHERS = {
-    "strides.results": _Results,
+    "strides.results": PlainResults,
+    "strides.results.compact": CompactResults,
     "workers.word": Heartbeat,
     "workers.shares": WorkerShare,
     "workers.radios": dict[str, RadioState],

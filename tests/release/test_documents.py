@@ -12,6 +12,7 @@ import pytest
 
 from gateway.control.kinds import KINDS
 from gateway.protocol.upstream import SyncRequest
+from gateway.store.packed_strides import plain_results
 from gateway.store.rows import pack_stride, unpack_stride
 from pipelines import serialization
 from tests.release import devices
@@ -55,7 +56,7 @@ def test_a_stored_stride_keeps_every_value(stored):
     rows = stored.execute("SELECT * FROM strides").fetchall()
     assert rows
     for row in rows:
-        again = pack_stride(unpack_stride(SimpleNamespace(**row)))
+        again = plain_results(pack_stride(unpack_stride(SimpleNamespace(**row))))
         assert [*lost(*map(msgspec.msgpack.decode, (row["results"], again)))] == []
 
 

@@ -16,6 +16,7 @@ from gateway.control.kinds import changed
 from gateway.maintenance.jobs import Retention
 from gateway.store import schema
 from gateway.store.clinic import stale
+from gateway.store.packed_strides import plain_results
 from gateway.views import derived
 from gateway.views.paging import Paging
 from gateway.views.steadiness import with_reasons
@@ -77,7 +78,7 @@ async def test_sparse_strides_get_intervals_that_hold_the_truth_and_none_is_stor
         assert np.mean((low - 0.13 <= truth) & (truth <= high + 0.13)) > 0.75, name
         assert 0 < np.mean(high - low) < 0.15 * truth.mean(), name
     stored = await harness.services.database.read(
-        lambda db: b"".join(db.scalars(select(schema.strides.c.results)))
+        lambda db: b"".join(map(plain_results, db.scalars(select(schema.strides.c.results))))
     )
     assert (b"heel_peak" in stored, b"mth1" in stored, b"force" in stored) == (True, False, False)
     assert "mth1_peak" not in strides(harness, derived=False)[0].metrics
