@@ -1,16 +1,17 @@
 """The central gateway's address, and how a home gateway authenticates to it and verifies it."""
 
+from __future__ import annotations
+
 import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
-import httpx
-
+from gateway.lazy import httpx
 from gateway.transports.address import is_loopback
 from pipelines.errors import InputError
 
-_TIMEOUT = httpx.Timeout(60, connect=10)
+_TIMEOUT_S, _CONNECT_S = 60, 10
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class CentralAddress:
         return httpx.AsyncClient(
             base_url=self.url,
             headers={"Authorization": f"Bearer {self.token}"},
-            timeout=_TIMEOUT,
+            timeout=httpx.Timeout(_TIMEOUT_S, connect=_CONNECT_S),
             verify=self.trusted,
             trust_env=not is_loopback(self.url.host),
         )

@@ -1,5 +1,7 @@
 """A home gateway's side of a sync: post requests, and act on the responses."""
 
+from __future__ import annotations
+
 import asyncio
 import logging
 import math
@@ -9,7 +11,6 @@ from collections import deque
 from collections.abc import AsyncIterator, Callable
 from datetime import datetime
 
-import httpx
 import msgspec
 from msgspec import Struct
 from sqlalchemy.exc import DBAPIError
@@ -18,6 +19,7 @@ from gateway.clinic import aiming
 from gateway.errors import UnavailableError
 from gateway.ingest.database import Database
 from gateway.ingest.transaction import Transaction
+from gateway.lazy import httpx
 from gateway.protocol.upstream import HomeStatus, SyncResponse, WatchList
 from gateway.store.rows import utc_or_none
 from gateway.store.upstream import outbox
