@@ -1,6 +1,7 @@
 """The application: its routes, its errors, and documentation that needs no internet."""
 
 import asyncio
+from functools import cache, partial
 from importlib.metadata import version
 
 from fastapi import FastAPI
@@ -41,7 +42,7 @@ from api.rest import (
     webhooks,
     weight_bearing,
 )
-from api.rest.openapi import add_schemas
+from api.rest.openapi import document
 from api.rest.problems import handle_problems
 from api.rest.uploaded_files import MOST_UPLOADS
 from api.rest.warnings import WarningsMiddleware
@@ -95,5 +96,5 @@ def create_app(gateway: Gateway, watermark_key: SecretStr | None = None) -> Fast
         app.include_router(module.router)
     for router in (assignments.router, commands.verdict_router):
         app.include_router(router)
-    add_schemas(app)
+    app.openapi = cache(partial(document, app))  # type: ignore[method-assign]
     return app

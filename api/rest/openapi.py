@@ -2,10 +2,13 @@
 
 import json
 import re
+from itertools import islice
 from typing import Any
 
 import msgspec
 from fastapi import FastAPI
+from fastapi.openapi.utils import get_openapi
+from fastapi.routing import APIRoute
 
 from api.rest.problems import MEDIA_TYPE, Problem
 
@@ -41,7 +44,9 @@ _RENAMED = re.compile(
 )
 _REF = "#/components/schemas/{name}"
 _REFERENCE = re.compile(r"(?<=#/components/schemas/)[\w.]+")
-_documented: list[Any] = [Problem]
+_BODY = "x-body"
+"""Stands for a body's schema, by its place in `_bodies`, until the document is made."""
+_bodies: list[tuple[Any, ...]] = []
 
 
 def openapi(
@@ -67,17 +72,40 @@ def openapi(
     return {"status_code": status, "responses": responses, "openapi_extra": extra}
 
 
-def add_schemas(app: FastAPI) -> None:
-    """Define, in the app's OpenAPI document, each type that a route refers to."""
-    _, schemas = msgspec.json.schema_components(_documented, ref_template=_REF)
-    document = app.openapi()
-    components = document.setdefault("components", {})
+def document(app: FastAPI) -> dict[str, Any]:
+    """Return the app's OpenAPI document, with each type that a route refers to defined.
+
+    It takes several MB, so it is made only when it is asked for.
+    """
+    kinds = [kind for body in _bodies for kind in body]
+    references, schemas = msgspec.json.schema_components(kinds, ref_template=_REF)
+    each = iter(references)
+    of_bodies = [list(islice(each, len(body))) for body in _bodies]
+
+    def with_body(found: dict[str, Any]) -> Any:
+        if _BODY not in found:
+            return found
+        choices = of_bodies[found.pop(_BODY)]
+        return found | (choices[0] if len(choices) == 1 else {"anyOf": choices})
+
+    whole = get_openapi(
+        title=app.title, version=app.version, description=app.description, routes=app.routes
+    )
+    components = whole.setdefault("components", {})
     components["schemas"] = components.get("schemas", {}) | {
         _published(name): schema | {"title": _published(schema["title"])}
         for name, schema in schemas.items()
     }
-    text = _REFERENCE.sub(lambda found: _published(found[0]), json.dumps(document))
-    document.update(json.loads(text))
+    text = json.dumps(json.loads(json.dumps(whole), object_hook=with_body))
+    published: dict[str, Any] = json.loads(_REFERENCE.sub(lambda one: _published(one[0]), text))
+    return published
+
+
+def query_parameters(route: APIRoute) -> list[str]:
+    """Return the names of the query parameters that a route documents."""
+    [operations] = get_openapi(title="-", version="-", routes=[route])["paths"].values()
+    parameters = (one for its in operations.values() for one in its.get("parameters", ()))
+    return [one["name"] for one in parameters if one["in"] == "query"]
 
 
 def _published(name: str) -> str:
@@ -86,7 +114,6 @@ def _published(name: str) -> str:
 
 def _content(kind: Any, media_type: str = "application/json", example: Any = None) -> Any:
     """A tuple of kinds stands for any of them, where no field tells them apart."""
-    _documented.extend(kinds := kind if isinstance(kind, tuple) else [kind])
-    schemas, _ = msgspec.json.schema_components(kinds, ref_template=_REF)
-    schema = schemas[0] if len(schemas) == 1 else {"anyOf": list(schemas)}
+    _bodies.append(kind if isinstance(kind, tuple) else (kind,))
+    schema = {_BODY: len(_bodies) - 1}
     return {media_type: {"schema": schema} | ({"example": example} if example else {})}

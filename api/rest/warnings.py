@@ -11,16 +11,19 @@ from typing import Any
 
 import msgspec
 from fastapi import Request
+from fastapi.routing import APIRoute
 from msgspec import inspect
 from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from api.rest.openapi import query_parameters
 from pipelines.spelling import did_you_mean
 
 MOST_WARNINGS = 40
 _NAME_SHOWN = 64
 
 _type_of = cache(inspect.type_info)
+_known_parameters: dict[str, list[str]] = {}
 
 
 def warn(request: Request, sentence: str) -> None:
@@ -41,11 +44,11 @@ def warn_of_unknown(
 
 def _warn_of_unknown_parameters(request: Request) -> None:
     """A mistyped filter would give more than was asked for, and a mistyped option its default."""
-    route = getattr(request.scope.get("route"), "path", None)
-    operation = request.app.openapi()["paths"].get(route, {}).get(request.method.lower())
-    if operation is None:
+    route = request.scope.get("route")
+    if not (isinstance(route, APIRoute) and route.include_in_schema):
         return
-    known = [one["name"] for one in operation.get("parameters", ()) if one["in"] == "query"]
+    if (known := _known_parameters.get(route.unique_id)) is None:
+        known = _known_parameters[route.unique_id] = query_parameters(route)
     for name in islice((one for one in request.query_params if one not in known), MOST_WARNINGS):
         hint = did_you_mean(name, known)
         warn(request, f"The unknown parameter {name[:_NAME_SHOWN]!r} was ignored.{hint}")
