@@ -10,7 +10,7 @@ from sqlalchemy import Engine
 from gateway.clinic.worker import SummaryWorker
 from gateway.config import Config
 from gateway.fhir.push import FhirPush
-from gateway.ingest.subscription import OutsideSubscription, Subscription
+from gateway.ingest.subscription import Subscription
 from gateway.maintenance.audit_log import AuditLog
 from gateway.maintenance.jobs import periodic_jobs
 from gateway.maintenance.recovery import recover_at_start
@@ -50,8 +50,8 @@ class Gateway:
     notifications: NotificationSender
     summaries: SummaryWorker
     audit_log: AuditLog
-    mqtt: MqttClient
-    embedded: bool
+    mqtt: MqttClient | None
+    """The client of an outside broker."""
     new_admin_token: str | None
     """Made at this start. Only its digest is stored, so it must be shown now."""
     ble_status: BleStatusRegistry
@@ -67,12 +67,17 @@ class Gateway:
     """For Bluetooth, which the gateway shares with its bridges."""
     centrals: list[Central] = field(default_factory=list)
 
+    @property
+    def embedded(self) -> bool:
+        """Whether it is its own broker."""
+        return self.mqtt is None
+
     def problems(self) -> dict[str, str]:
         """Return what is wrong, by part. Empty when all is well."""
         problems = self.services.problems()
         if lapsed := self.certificate and self.certificate.problem():
             problems["certificate"] = lapsed
-        if not self.mqtt.connected.is_set():
+        if self.mqtt and not self.mqtt.connected.is_set():
             problems["broker"] = self.mqtt.problem or "Connecting"
         if lacks := [central.problem for central in self.centrals if central.problem]:
             problems["bluetooth"] = " ".join(lacks)
@@ -119,16 +124,24 @@ async def run_gateway(config: Config, *, renew_admin_token: bool = False) -> Asy
         )
         services.deliveries.senders["person"] = Sender(notifications.send)
         await start(services.running())
+        downlinks, mqtt = services.database.follow_up.downlinks, None
         if broker:
-            mqtt: Subscription = OutsideSubscription(broker, ingest, keyring, services.membership)
+            subscription = Subscription(broker, ingest, keyring, services.membership)
+            downlinks.append(subscription.send)
+            await start(running(subscription.run()))
+            mqtt = subscription.client
         else:
             listener = stack.enter_context(listen(config.host, config.mqtt_port, "--mqtt-port"))
             tls = certificate.context if certificate else None
-            embedded = EmbeddedBroker(listener, keyring, tls, ingest.problem_log.report)
-            mqtt, broker = Subscription(await start(embedded.running()), ingest), embedded.address
-        services.database.follow_up.downlinks.append(mqtt.send)
-        await start(running(mqtt.run(), *periodic_jobs(services, config, certificate)))
-        await _briefly(mqtt.client.connected)
+            embedded = EmbeddedBroker(
+                listener, keyring, ingest.offer, tls, ingest.problem_log.report
+            )
+            downlinks.append(embedded.send)
+            await start(embedded.running())
+            broker = embedded.address
+        await start(running(*periodic_jobs(services, config, certificate)))
+        if mqtt:
+            await _briefly(mqtt.connected)
         gateway = Gateway(
             config=config,
             services=services,
@@ -136,8 +149,7 @@ async def run_gateway(config: Config, *, renew_admin_token: bool = False) -> Asy
             notifications=notifications,
             summaries=SummaryWorker(services),
             audit_log=AuditLog(services),
-            mqtt=mqtt.client,
-            embedded=not config.broker,
+            mqtt=mqtt,
             new_admin_token=await _admin_token(services, config, renew=renew_admin_token),
             ble_status=BleStatusRegistry(devices.radios, devices.note_radio),
             broker=broker,
@@ -161,8 +173,7 @@ async def run_gateway(config: Config, *, renew_admin_token: bool = False) -> Asy
         for radio in gateway.centrals:
             radio.flush()
         await ingest.drain(DRAIN_S)
-        await mqtt.client.flush(_LAST_ACKS_S)
-        await asyncio.sleep(_PASSING_ON_S if gateway.embedded else 0)
+        await (mqtt.flush(_LAST_ACKS_S) if mqtt else asyncio.sleep(_PASSING_ON_S))
 
 
 def open_store(config: Config) -> AbstractContextManager[Engine]:

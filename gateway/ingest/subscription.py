@@ -1,4 +1,4 @@
-"""The gateway's MQTT subscription: devices' messages go to the ingest service, and answers back."""
+"""The subscription to an outside broker: devices' messages go to ingest, and answers go back."""
 
 from gateway.cluster.membership import Membership
 from gateway.ingest.service import IngestService
@@ -12,38 +12,29 @@ from gateway.transports.mqtt import MqttClient
 
 
 class Subscription:
-    """To the embedded broker, which limits each device's rate itself."""
+    """It leaves out devices that flood, and those of other workers.
 
-    def __init__(self, broker: BrokerAddress, ingest: IngestService) -> None:
-        self.client = MqttClient(broker, topics.up(topics.EVERY_DEVICE), self._on_message)
-        self._ingest = ingest
-
-    async def run(self) -> None:
-        """Stay connected, until cancelled."""
-        await self.client.run()
-
-    def send(self, device: str, payload: bytes) -> None:
-        """Publish an acknowledgement or a command."""
-        self.client.publish(topics.down(device), payload)
-
-    def _on_message(self, topic: str, payload: bytes) -> None:
-        self._ingest.offer(topics.device_of(topic), payload)
-
-
-class OutsideSubscription(Subscription):
-    """To an outside broker. It leaves out devices that flood, and those of other workers."""
+    It asks for QoS 0. The session is clean, so QoS 1 would deliver nothing more. It would only make
+    the broker stop after every few messages to wait for receipts, while its queue overflows.
+    """
 
     def __init__(
         self, broker: BrokerAddress, ingest: IngestService, keyring: Keyring, membership: Membership
     ) -> None:
-        super().__init__(broker, ingest)
+        self.client = MqttClient(broker, topics.up(topics.EVERY_DEVICE), self._on_message, qos=0)
+        self._ingest = ingest
         self._keyring = keyring
         self._membership = membership
         self._throttle = FloodThrottle(keyring, share=membership.own_devices)
         membership.share_broker(self.client, self._throttle)
 
     async def run(self) -> None:
+        """Stay connected, until cancelled."""
         await together(self.client.run(), self._throttle.run(self.client.subscribe))
+
+    def send(self, device: str, payload: bytes) -> None:
+        """Publish an acknowledgement or a command."""
+        self.client.publish(topics.down(device), payload)
 
     def _on_message(self, topic: str, payload: bytes) -> None:
         if self._membership.lapsed:  # Other workers have stood in, so what is queued is old.

@@ -1,9 +1,10 @@
 """Transports move bytes between devices and the gateway. They do not decode or store stances.
 
-- mqtt.py, the client, receives each device's messages and publishes the replies. Start there.
-- broker.py is the embedded broker. It reads with mqtt_packets.py, and serves each client in a
-  broker_session.py. With an outside broker, flood_throttle.py protects the other devices from one
-  that floods.
+- broker.py is the embedded broker, which hands each device's messages to the gateway. It gives each
+  socket a broker_connection.py, and each admitted device a broker_session.py. Start there.
+- mqtt.py is the client of an outside broker, over one mqtt_connection.py at a time.
+  flood_throttle.py protects the other devices there from one that floods.
+- mqtt_packets.py reads and writes the packets of both.
 - ble/ connects over Bluetooth LE, and ble_status.py keeps each link's status.
 - address.py, tls.py, connection_limiter.py and client_problems.py serve both the broker and REST.
 

@@ -1,102 +1,154 @@
-"""Reading a client's MQTT packets, each in turn and to the last one that it sent."""
+"""The packets of MQTT 3.1.1, as the client and the embedded broker read and write them. No I/O.
 
-import asyncio
+A packet is one byte of type and flags, its body's length, and the body. Numbers in brackets are
+sections of the standard. Libraries that read MQTT are tied to their own sockets or coroutines, and
+spend several system calls on each packet. Here one read or write carries as many as there are.
+"""
+
 import io
-from contextlib import suppress
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
 
-from amqtt.adapters import BufferReader
-from amqtt.errors import AMQTTError, CodecError, MQTTError, NoDataError
-from amqtt.mqtt import packet_class
-from amqtt.mqtt.packet import MQTTFixedHeader, MQTTPacket
+CONNECT, CONNACK, PUBLISH, PUBACK, PUBREC, PUBREL, PUBCOMP = range(1, 8)
+SUBSCRIBE, SUBACK, UNSUBSCRIBE, UNSUBACK, PINGREQ, PINGRESP, DISCONNECT = range(8, 15)
 
-AnyPacket = MQTTPacket[Any, Any, Any]
+MQTT_3_1_1 = 4
+ACCEPTED, WRONG_VERSION, NOT_AUTHORIZED = 0, 1, 5
+"""A CONNACK's return codes."""
+SUBSCRIPTION_REFUSED = 0x80
+MAX_BODY_BYTES = (1 << 28) - 1
 
-_MAX_LENGTH_BYTES = 4
 _MQTT_5 = 5
-_WILL, _PASSWORD, _USER_NAME = 0x04, 0x40, 0x80
+_MAX_LENGTH_BYTES = 4
+_LAST_PACKET_ID = 0xFFFF
+_MAX_TEXT_BYTES = 0xFFFF
+_CLEAN_SESSION, _WILL, _PASSWORD, _USER_NAME = 0x02, 0x04, 0x40, 0x80
+_QOS_1 = 0x02
+
+Packet = tuple[int, int, bytes]
+"""Its type, flags and body."""
 
 
 class PacketError(Exception):
     """A packet breaks the protocol or a limit. The text says how, and what to change."""
 
 
-class LosslessProtocol(asyncio.StreamReaderProtocol):
-    """Keeps what a client sent before it hung up.
-
-    A client that closes with replies unread resets the connection. asyncio would then discard both
-    its own buffer and the socket's. Under TLS only the first can be kept.
-    """
-
-    def __init__(self, stream: asyncio.StreamReader, serve: Any) -> None:
-        super().__init__(stream, serve)
-        self._stream = stream
-        self._plain_socket: Any = None
-
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        if not transport.get_extra_info("sslcontext"):
-            self._plain_socket = transport.get_extra_info("socket")
-        super().connection_made(transport)
-
-    def connection_lost(self, exc: Exception | None) -> None:
-        if self._plain_socket:
-            with suppress(OSError), self._plain_socket.dup() as sock:
-                sock.setblocking(False)
-                while unread := sock.recv(1 << 16):
-                    self._stream.feed_data(unread)
-        super().connection_lost(None)
-
-
-class PacketReader:
-    """Raises EOFError at the end of the stream, and TimeoutError after `silence_s` of no bytes."""
-
-    def __init__(self, stream: asyncio.StreamReader) -> None:
-        self.silence_s: float | None = None
-        self._stream = stream
-
-    async def header(self, limit: int, first: bytes = b"") -> MQTTFixedHeader:
-        """Read a packet's type and flags, and its length in seven bits a byte (MQTT 3.1.1, 2.2)."""
-        header = first + await self.exactly(2 - len(first))
-        while header[-1] & 0x80 and len(header) <= _MAX_LENGTH_BYTES:
-            header += await self.exactly(1)
-        length = sum((byte & 0x7F) << 7 * at for at, byte in enumerate(header[1:]))
-        if header[-1] & 0x80 or length > limit:
-            raise PacketError(f"A packet has over {limit:,} bytes. Send shorter messages.")
-        return MQTTFixedHeader(header[0] >> 4, header[0] & 0x0F, length)
-
-    async def packet(self, header: MQTTFixedHeader) -> AnyPacket:
-        """Read and decode the rest of a packet."""
-        body = BufferReader(await self.exactly(header.remaining_length))
-        try:
-            return await packet_class(header).from_stream(body, fixed_header=header)
-        except (AMQTTError, CodecError, MQTTError, NoDataError, ValueError) as error:
-            raise malformed(header) from error
-
-    async def exactly(self, size: int) -> bytes:
-        """Read so many bytes. A long packet on a slow link is not silence."""
-        parts = []
-        while size:
-            async with asyncio.timeout(self.silence_s):
-                part = await self._stream.read(size)
-            if not part:
-                raise EOFError
-            parts.append(part)
-            size -= len(part)
-        return b"".join(parts)
-
-
-def malformed(header: MQTTFixedHeader) -> PacketError:
-    """Return the error for a packet that no client may send."""
+def malformed(kind: int) -> PacketError:
+    """Return the error for a packet of some type that cannot be read, or may not be sent."""
     return PacketError(
-        f"A packet of type {header.packet_type} breaks MQTT 3.1.1. Check the length of the one "
+        f"A packet of type {kind} breaks MQTT 3.1.1. Check the length of the one "
         "before it, and that only one task writes to the connection."
     )
 
 
+class PacketSplitter:
+    """Cuts a stream into packets, however its bytes arrive. A body may have `limit` bytes."""
+
+    def __init__(self, limit: int = MAX_BODY_BYTES) -> None:
+        self.limit = limit
+        self.unread = bytearray()
+
+    def feed(self, data: bytes | memoryview) -> None:
+        self.unread += data
+
+    def take(self) -> Packet | None:
+        """Remove the first packet, if it is whole. One that is too long raises at its header."""
+        unread, length = self.unread, 0
+        for at, byte in enumerate(unread[1 : 1 + _MAX_LENGTH_BYTES]):  # Seven bits a byte (2.2.3).
+            length |= (byte & 0x7F) << 7 * at
+            if byte < 0x80:
+                break
+        else:
+            if len(unread) > _MAX_LENGTH_BYTES:
+                raise self._too_long()
+            return None
+        if length > self.limit:
+            raise self._too_long()
+        if len(unread) < (end := at + 2 + length):
+            return None
+        packet = unread[0] >> 4, unread[0] & 0x0F, bytes(unread[at + 2 : end])
+        del unread[:end]
+        return packet
+
+    def _too_long(self) -> PacketError:
+        return PacketError(f"A packet has over {self.limit:,} bytes. Send shorter messages.")
+
+
+def packet(kind: int, body: bytes = b"", flags: int = 0) -> bytes:
+    """Return a whole packet. The body of a receipt, such as PUBACK, is the packet's id."""
+    header, length = [kind << 4 | flags], len(body)
+    while length > 0x7F:
+        header.append(0x80 | length & 0x7F)
+        length >>= 7
+    header.append(length)
+    return bytes(header) + body
+
+
+def id_after(packet_id: bytes) -> bytes:
+    """Return the next packet id: two bytes, and never zero (2.3.1). The first follows no bytes."""
+    return (int.from_bytes(packet_id) % _LAST_PACKET_ID + 1).to_bytes(2)
+
+
+def connect(client_id: str, user: str | None, password: str | None, keep_alive_s: int) -> bytes:
+    """Return a CONNECT with a clean session and no will. A password needs a user name (3.1)."""
+    flags, fields = _CLEAN_SESSION, _text(client_id)
+    if user is not None:
+        flags, fields = flags | _USER_NAME, fields + _text(user)
+        if password is not None:
+            flags, fields = flags | _PASSWORD, fields + _text(password)
+    header = _text("MQTT") + bytes([MQTT_3_1_1, flags]) + keep_alive_s.to_bytes(2)
+    return packet(CONNECT, header + fields)
+
+
+def connack(code: int) -> bytes:
+    return packet(CONNACK, bytes([0, code]))
+
+
+def publish(topic: str, payload: bytes, packet_id: bytes = b"") -> bytes:
+    """Return a PUBLISH at QoS 1, or without an id at QoS 0 (3.3)."""
+    return packet(PUBLISH, _text(topic) + packet_id + payload, _QOS_1 if packet_id else 0)
+
+
+def read_publish(flags: int, body: bytes) -> tuple[str, bytes, bytes]:
+    """Return a PUBLISH's topic and payload, and the receipt that its QoS asks for, if any."""
+    qos, topic_end = flags >> 1 & 3, 2 + int.from_bytes(body[:2])
+    start = topic_end + 2 if qos else topic_end
+    if qos == 3 or start > len(body):
+        raise malformed(PUBLISH)
+    receipt = packet(PUBACK if qos == 1 else PUBREC, body[topic_end:start]) if qos else b""
+    return body[2:topic_end].decode(errors="replace"), body[start:], receipt
+
+
+def subscribe(packet_id: bytes, filters: Iterable[str], qos: int) -> bytes:
+    wanted = b"".join(_text(name) + bytes([qos]) for name in filters)
+    return packet(SUBSCRIBE, packet_id + wanted, _QOS_1)
+
+
+def unsubscribe(packet_id: bytes, filters: Iterable[str]) -> bytes:
+    return packet(UNSUBSCRIBE, packet_id + b"".join(map(_text, filters)), _QOS_1)
+
+
+def read_filters(kind: int, body: bytes) -> tuple[bytes, list[tuple[str, int]]]:
+    """Return the id of a SUBSCRIBE or an UNSUBSCRIBE, and its filters, each with a QoS or 0."""
+    fields = _Fields(body)
+    try:
+        packet_id, filters = fields.take(2), list[tuple[str, int]]()
+        while not filters or fields.remain():
+            filters.append((fields.text(), fields.number(1) if kind == SUBSCRIBE else 0))
+    except PacketError as error:
+        raise malformed(kind) from error
+    return packet_id, filters
+
+
+def _text(text: str) -> bytes:
+    if len(encoded := text.encode(errors="replace")) > _MAX_TEXT_BYTES:
+        raise PacketError(f"A topic, user name or password has over {_MAX_TEXT_BYTES:,} bytes.")
+    return len(encoded).to_bytes(2) + encoded
+
+
 @dataclass(frozen=True)
 class Connect:
-    """What the broker needs of a CONNECT. amqtt cannot read MQTT 5's, to say whose it is."""
+    """What the broker needs of a CONNECT. It reads other versions too, to say whose they are."""
 
     level: int
     keep_alive_s: int = 0
@@ -126,12 +178,16 @@ class Connect:
 class _Fields:
     def __init__(self, body: bytes) -> None:
         self._body = io.BytesIO(body)
+        self._size = len(body)
+
+    def remain(self) -> bool:
+        return self._body.tell() < self._size
 
     def number(self, size: int) -> int:
-        return int.from_bytes(self._take(size))
+        return int.from_bytes(self.take(size))
 
     def text(self) -> str:
-        return self._take(self.number(2)).decode(errors="replace")
+        return self.take(self.number(2)).decode(errors="replace")
 
     def skip_properties(self, level: int) -> None:
         length = 0
@@ -140,9 +196,9 @@ class _Fields:
             length += (byte & 0x7F) << 7 * at
             if not byte & 0x80:
                 break
-        self._take(length)
+        self.take(length)
 
-    def _take(self, size: int) -> bytes:
+    def take(self, size: int) -> bytes:
         if len(data := self._body.read(size)) < size:
             raise PacketError("It is cut short.")
         return data

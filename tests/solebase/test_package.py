@@ -10,7 +10,7 @@ import solebase
 from tests.conftest import ROOT
 from tests.release.interfaces import DOCUMENTED, signatures
 
-SERVER = {"gateway", "fastapi", "starlette", "uvicorn", "sqlalchemy", "amqtt", "bleak", "typer"}
+SERVER = {"gateway", "fastapi", "starlette", "uvicorn", "sqlalchemy", "bleak", "typer"}
 
 WITHOUT_PANDAS = """
 import sys, threading

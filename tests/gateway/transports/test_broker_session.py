@@ -3,17 +3,14 @@
 import asyncio
 import socket
 import struct
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from gateway.tokens import Keyring, Principal
-from gateway.transports import broker_session
+from gateway.transports import broker_connection
 from gateway.transports.address import listen
 from gateway.transports.broker import EmbeddedBroker
-from gateway.transports.mqtt_packets import Connect, LosslessProtocol, PacketError
 
 UP, DOWN = "solebase/v1/shoe/up", "solebase/v1/shoe/down"
 ACCEPTED, PING, PONG, DISCONNECT = b"\x20\x02\x00\x00", b"\xc0\x00", b"\xd0\x00", b"\xe0\x00"
@@ -42,6 +39,7 @@ def publish(payload, qos=0, topic=UP):
 class Bench:
     def __init__(self):
         self.problems, self.writers, self.keyring = [], [], Keyring()
+        self.offered = asyncio.Queue()
         self.keyring.grant(Principal("shoe"), "its-token")
 
     async def client(self, hello, topic=None):
@@ -55,9 +53,8 @@ class Bench:
         return reader, writer
 
     async def passes_on(self, payloads):
-        expected = b"".join(map(publish, payloads))
         async with asyncio.timeout(30):
-            return await self.gateway.readexactly(len(expected)) == expected
+            return [await self.offered.get() for _ in payloads] == [("shoe", p) for p in payloads]
 
 
 @asynccontextmanager
@@ -65,9 +62,10 @@ async def running_broker():
     bench = Bench()
     with listen("127.0.0.1", 0, "") as listener:
         report = lambda problem, _: bench.problems.append(problem)  # noqa: E731
-        async with EmbeddedBroker(listener, bench.keyring, None, report).running() as bench.own:
-            hello = connect(bench.own.user, bench.own.password)
-            bench.gateway, bench.downlink = await bench.client(hello, "solebase/v1/+/up")
+        offer = lambda *message: bench.offered.put_nowait(message)  # noqa: E731
+        bench.broker = EmbeddedBroker(listener, bench.keyring, offer, None, report)
+        bench.own = bench.broker.address
+        async with bench.broker.running():
             yield bench
             for writer in bench.writers:
                 writer.close()
@@ -91,20 +89,48 @@ async def test_all_that_a_client_sent_is_passed_on_in_order_however_it_leaves(qo
 
 
 async def test_what_is_unread_when_a_reply_meets_a_reset_is_kept():
-    stream, loop = asyncio.StreamReader(), asyncio.get_running_loop()
-    with listen("127.0.0.1", 0, "") as listener:
-        with socket.create_connection(listener.getsockname()) as client:
-            listener.setblocking(True)
-            transport, _ = await loop.connect_accepted_socket(
-                lambda: LosslessProtocol(stream, None), listener.accept()[0]
-            )
-            transport.pause_reading()
-            client.sendall(b"the last stance")
+    payloads = [b"%d" % number for number in range(300)]  # The socket is not read while they wait.
+    async with running_broker() as bench:
+        with socket.create_connection((bench.own.host, bench.own.port)) as client:
+            client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            client.sendall(connect() + b"".join(publish(one, qos=1) for one in payloads))
+            assert await bench.passes_on(payloads[:1])
+            client.sendall(publish(b"the last stance"))
             client.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
-        for _ in iter(transport.is_closing, True):
-            transport.write(PONG)
-            await asyncio.sleep(0)
-        assert await stream.read() == b"the last stance"
+        assert await bench.passes_on([*payloads[1:], b"the last stance"])
+
+
+async def test_a_session_may_arrive_one_byte_at_a_time():
+    async with running_broker() as bench:
+        reader, writer = await asyncio.open_connection(bench.own.host, bench.own.port)
+        bench.writers.append(writer)
+        for byte in connect() + publish(b"x" * 130, qos=1) + PING:
+            writer.write(bytes([byte]))
+            await asyncio.sleep(0.001)
+        assert await reader.readexactly(10) == ACCEPTED + b"\x40\x02\x00\x07" + PONG
+        assert await bench.passes_on([b"x" * 130])
+
+
+async def test_what_waits_for_its_turn_is_dropped_with_the_token():
+    async with running_broker() as bench:
+        reader, writer = await bench.client(connect())
+        writer.write(publish(b"stance") * 2000)
+        assert await bench.passes_on([b"stance"])
+        bench.keyring.revoke(Principal("shoe"))
+        passed = bench.offered.qsize()
+        with suppress(ConnectionError):
+            await reader.read()
+        await asyncio.sleep(0.05)
+        assert bench.offered.qsize() == passed < 1999
+        assert not bench.broker.connections
+
+
+async def test_a_client_that_sends_no_connect_is_closed(monkeypatch):
+    monkeypatch.setattr(broker_connection, "CONNECT_TIMEOUT_S", 0.02)
+    async with running_broker() as bench:
+        reader, writer = await asyncio.open_connection(bench.own.host, bench.own.port)
+        bench.writers.append(writer)
+        assert await reader.read() == b""
 
 
 async def test_what_waits_for_its_turn_survives_a_reconnection_under_the_same_client_id():
@@ -140,14 +166,15 @@ async def test_a_device_hears_nothing_once_it_has_unsubscribed():
         (stays, _), (leaves, writer) = [await bench.client(connect(), DOWN) for _ in range(2)]
         writer.write(packet(0xA2, b"\x00\x02" + text(DOWN)))
         assert await leaves.readexactly(4) == b"\xb0\x02\x00\x02"
-        bench.downlink.write(ack := publish(b"ack", topic=DOWN))
+        bench.broker.send("shoe", b"ack")
+        ack = publish(b"ack", topic=DOWN)
         assert await stays.readexactly(len(ack)) == ack
         writer.write(PING)
         assert await leaves.readexactly(2) == PONG
 
 
 async def test_a_silent_client_is_closed_unless_its_keep_alive_is_0(monkeypatch):
-    monkeypatch.setattr(broker_session, "KEEP_ALIVE_FACTOR", 0.02)
+    monkeypatch.setattr(broker_connection, "KEEP_ALIVE_FACTOR", 0.02)
     async with running_broker() as bench:
         exempt, writer = await bench.client(connect(keep_alive_s=0))
         silent, _ = await bench.client(connect(keep_alive_s=1))
@@ -211,11 +238,3 @@ async def test_mqtt_5_gets_the_refusal_of_3_1_1_whatever_its_properties():
         (problem,) = bench.problems
         assert (problem.device, problem.authenticated) == ("shoe", True)
         assert "MQTT 5" in problem.reason
-
-
-@given(st.integers(0, 31), st.binary(max_size=9))
-def test_a_damaged_connect_is_read_or_refused(kept, rest):
-    try:
-        assert Connect.parse(connect()[2 : 2 + kept] + rest).level in range(256)
-    except PacketError as error:
-        assert str(error) in ("It is not MQTT.", "It is cut short.")  # noqa: PT017
