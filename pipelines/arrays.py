@@ -17,8 +17,9 @@ def median(rows: Floats) -> Floats:
 
     Unlike that, it gives no meaning to NaN.
     """
-    ordered = np.sort(rows, axis=0)
-    middle: Floats = (ordered[len(rows) // 2] + ordered[(len(rows) - 1) // 2]) / 2
+    ordered, (half, odd) = rows.copy(), divmod(len(rows), 2)
+    ordered.sort(axis=0)
+    middle: Floats = ordered[half] if odd else (ordered[half] + ordered[half - 1]) / 2
     return middle
 
 

@@ -25,10 +25,12 @@ from benchmarks.tables import Block, table
 from gateway.clinic import patient_changes
 from gateway.clinic.worker import SummaryWorker
 from gateway.control.controller import Controller
+from gateway.control.insole.controller import InsoleController
 from gateway.control.insole.device import Device
 from gateway.control.insole.estimator import StrideEstimator
 from gateway.emulator.runner import Step
 from gateway.emulator.shoe import Shoe
+from gateway.ingest import batch
 from gateway.ingest.service import IngestService
 from gateway.protocol.codec import Encoding
 from gateway.services.wiring import Services
@@ -41,9 +43,9 @@ from rigs.closed_loop import BACKLOG_S, CALIBRATION, RATE_HZ, SCALE, recorded, s
 BLOCK = Block("stages", "python -m benchmarks.throughput.stages", timed=True)
 
 _AT_ONCE, _ROUNDS_A_SUMMARY = 4, 5
-_STAGES: dict[str, list[tuple[type, str]]] = {
-    "estimating": [(StrideEstimator, "infer"), (StrideEstimator, "stride")],
-    "checks": [(Controller, "receive"), (Controller, "reply")],
+_STAGES: dict[str, list[tuple[object, str]]] = {
+    "estimating": [(batch, "infer_together"), (StrideEstimator, "stride")],
+    "checks": [(InsoleController, "prepare"), (Controller, "receive"), (Controller, "reply")],
     "writes": [(IngestService, "_store")],
 }
 """Each one's time leaves out that of the stages which it calls."""

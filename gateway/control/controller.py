@@ -11,6 +11,7 @@ from gateway.control.bandwidth import Allocation, Demand, LinkBudget
 from gateway.control.command_queue import CommandQueue
 from gateway.control.history import DeviceHistory
 from gateway.control.outcome import ActivityUpdate, Boot, ClosedCommand, Event, Outcome, Results
+from gateway.control.prepared import PreparedMessage
 from gateway.control.recorder import DeviceState, PacketRecorder, Received
 from gateway.control.sequence import Arrival, RestoreResync, unused_after
 from gateway.protocol.codec import Encoding, MessageSchema, Unreadable, identity_of, type_of
@@ -92,15 +93,22 @@ class Controller(ABC):
         self._link = link
         self._recorder = PacketRecorder(state, history)
 
-    def receive(self, payload: bytes, now: float, *, run_checks: bool = True) -> Outcome:
+    def prepare(self, payload: bytes) -> PreparedMessage:
+        """Decode a message for `receive`. This changes nothing."""
+        return PreparedMessage(payload, self.schema.decode(payload))
+
+    def receive(
+        self, incoming: bytes | PreparedMessage, now: float, *, run_checks: bool = True
+    ) -> Outcome:
         """Take in a message. Unless `run_checks`, do no more than read and keep it."""
-        state, message = self.state, self.schema.decode(payload)
+        prepared = self.prepare(incoming) if isinstance(incoming, bytes) else incoming
+        state, payload, message = self.state, prepared.payload, prepared.message
         last_heard = state.seen_at
         state.seen_at = now
         expired = self._expire(now)
         match message:
             case Stance() | Numbered():
-                outcome = self._on_readings(message, payload, now, run_checks=run_checks)
+                outcome = self._on_readings(prepared, now, run_checks=run_checks)
             case Done():
                 outcome = self._on_done(message, now)
             case Status():
@@ -138,13 +146,12 @@ class Controller(ABC):
         if status := self.state.status:
             self.state.status = structs.replace(status, worn_s=None, standing_s=None)
 
-    def _on_readings(
-        self, message: Stance | Numbered, payload: bytes, now: float, *, run_checks: bool
-    ) -> Outcome:
+    def _on_readings(self, prepared: PreparedMessage, now: float, *, run_checks: bool) -> Outcome:
         """Keep a stance or a window, and read it unless it is a resend."""
+        message, payload = prepared.message, prepared.payload
         identity = identity_of(message)
         try:
-            duration_s, content = self._parse(message)
+            duration_s, content = prepared.parsed or self._parse(message)
         except InputError as error:
             return self._recorder.dead_letter(Unreadable(str(error), identity), payload, now)
         span = Contact(message.t_ms / 1000, duration_s)

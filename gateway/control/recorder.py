@@ -92,6 +92,10 @@ class PacketRecorder:
         self._matcher = RunMatcher(state.runs, state.wearers, self._sequence, history)
         self.identity = IdentityMonitor(state.runs, state.wearers, self._sequence, history)
 
+    def is_newest(self, boot: int, seq: int) -> bool:
+        """Return whether a message is past all of its boot's first run, and so is no resend."""
+        return (known := self._sequence.find(boot)) is None or seq > known.highest
+
     def record(
         self,
         identity: MessageId,

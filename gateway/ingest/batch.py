@@ -1,15 +1,20 @@
 """Giving each message of a batch to its device's controller, in one transaction."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
+from gateway.control.controller import Controller
+from gateway.control.prepared import PreparedMessage, infer_together
 from gateway.errors import UnavailableError
 from gateway.ingest.queue import InboundMessages
 from gateway.ingest.transaction import Replies, Transaction, UnitOfWork
 from gateway.store.clinic import assignments
 
 log = logging.getLogger(__name__)
+
+PREPARED_BYTES = 96 << 10
+"""The weight of the messages that are prepared at once: some 60 sparse stances."""
 
 
 def store_batch(unit: UnitOfWork, now: float, batch: Sequence[InboundMessages]) -> Replies:
@@ -41,24 +46,45 @@ def _receive(
     run_checks: bool = True,
     failure: str | None = None,
 ) -> None:
+    for inbound, controller, prepared in _prepared(tx, batch, infer=run_checks and not failure):
+        device, at = inbound.device, inbound.received_at
+        if failure:
+            outcome = controller.dead_letter(prepared.payload, failure, at)
+        else:
+            outcome = controller.receive(prepared, at, run_checks=run_checks)
+        tx.record(device, outcome, at)
+        if outcome.activity:  # From a motion sensor: the same wearer's shoes follow it.
+            for (shoe,) in tx.writer.all(assignments.worn_with([device])):
+                if (follower := tx.controllers.find(shoe, at)) and follower.follows_activity:
+                    tx.reply_to(shoe)
+                    tx.record(shoe, follower.follow(outcome.activity, at), at)
+
+
+def _prepared(
+    tx: Transaction, batch: Sequence[InboundMessages], *, infer: bool
+) -> Iterator[tuple[InboundMessages, Controller, PreparedMessage]]:
+    """Yield each message in order. A few at a time are decoded first, and estimated together."""
+    waiting, weight = [], 0
     for inbound in batch:
         if (controller := tx.controllers.find(inbound.device, tx.now)) is None:
             continue
-        reply, at = tx.reply_to(inbound.device), inbound.received_at
+        reply = tx.reply_to(inbound.device)
         reply.heard |= bool(inbound.payloads)
         reply.pushed |= inbound.answer is None
         reply.relayed |= inbound.answer is not None
         for payload in inbound.payloads:
-            if failure:
-                outcome = controller.dead_letter(payload, failure, at)
+            if infer:
+                prepared = controller.prepare(payload)
             else:
-                outcome = controller.receive(payload, at, run_checks=run_checks)
-            tx.record(inbound.device, outcome, at)
-            if outcome.activity:  # From a motion sensor: the same wearer's shoes follow it.
-                for (device,) in tx.writer.all(assignments.worn_with([inbound.device])):
-                    if (follower := tx.controllers.find(device, at)) and follower.follows_activity:
-                        tx.reply_to(device)
-                        tx.record(device, follower.follow(outcome.activity, at), at)
+                prepared = PreparedMessage(payload, controller.schema.decode(payload))
+            waiting.append((inbound, controller, prepared))
+        weight += inbound.weight
+        if weight >= PREPARED_BYTES:
+            infer_together(prepared for *_, prepared in waiting)
+            yield from waiting
+            waiting, weight = [], 0
+    infer_together(prepared for *_, prepared in waiting)
+    yield from waiting
 
 
 def _store_alone(unit: UnitOfWork, now: float, single: InboundMessages) -> Replies:

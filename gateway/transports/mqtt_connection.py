@@ -131,14 +131,17 @@ class ClientConnection(asyncio.BufferedProtocol):
                 self.accepted = not code
                 self.changed.set()
             case mqtt.SUBACK if self.accepted:
-                for name, code in zip(self._subscribing.pop(body[:2], ()), body[2:], strict=False):
-                    if code >= mqtt.SUBSCRIPTION_REFUSED:
-                        self.close(f"The broker refuses the topic {name}")
-                self.changed.set()
+                self._take_grants(self._subscribing.pop(body[:2], ()), body[2:])
             case mqtt.UNSUBACK | mqtt.PINGRESP:
                 pass
             case _:
                 raise mqtt.malformed(kind)
+
+    def _take_grants(self, filters: Collection[str], codes: bytes) -> None:
+        for name, code in zip(filters, codes, strict=False):
+            if code >= mqtt.SUBSCRIPTION_REFUSED:
+                self.close(f"The broker refuses the topic {name}")
+        self.changed.set()
 
     def _next_id(self) -> bytes:
         self._packet_id = mqtt.id_after(self._packet_id)

@@ -35,9 +35,9 @@ class Baseline(Struct, dict=True, eq=False):
     roughness: Floats
 
     @cached_property
-    def identity(self) -> object:
-        """Stands for it in a cache, which must not keep it alive."""
-        return object()
+    def reach(self) -> Floats:
+        """Each loaded sensor's swing in the median stance, and its top: (2, sensors). Else -inf."""
+        return np.where(self.loaded, [np.ptp(self.shape, axis=0), self.shape.max(axis=0)], -np.inf)
 
     @cached_property
     def loaded(self) -> Mask:
@@ -121,8 +121,8 @@ def load_of(field: Floats) -> Floats:
 
     Of the peak, the mean and this, it is the one that the other sensors predict best.
     """
-    loaded = field.clip(0, np.inf)
-    load: Floats = np.sqrt((loaded * loaded).sum(axis=-2) / field.shape[-2])
+    loaded = np.maximum(field, 0).mT
+    load: Floats = np.sqrt(np.vecdot(loaded, loaded) / field.shape[-2])
     return load
 
 

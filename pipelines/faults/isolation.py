@@ -199,7 +199,7 @@ class FaultHypothesis:
         """Return the logarithm of a sensor's factor in full strides. `others` have changed too."""
         used = self.working.copy()
         used[sensor] = True
-        reference = Reference(self.baseline.loads, used)
+        reference = self._fit(self.baseline.loads, used)
         return math.log(
             reference.factors(_loads_of(full_strides), sorted({sensor, *others}))[sensor]
         )
@@ -227,6 +227,16 @@ class FaultHypothesis:
     def _skips_sensors(self) -> bool:
         """Whether the plan skips loaded sensors, so that only full strides show a change whole."""
         return bool((self.working & self.baseline.loaded & ~self.watched).any())
+
+    @cached_property
+    def _fits(self) -> dict[tuple[bytes, bytes], Reference]:
+        return {}
+
+    def _fit(self, reference: Floats, used: Mask) -> Reference:
+        """One stride's questions ask for the same fit several times."""
+        if (key := (reference.tobytes(), used.tobytes())) not in self._fits:
+            self._fits[key] = Reference(reference, used)
+        return self._fits[key]
 
     def _neighbours_fell(self, dead: list[int], loads: Floats) -> bool:
         """Whether the sensors that load at the same time as these have lost most of theirs too."""
@@ -262,18 +272,20 @@ class FaultHypothesis:
     ) -> list[Change]:
         """Return the clearest change if it has the least score, and any second one elsewhere.
 
-        Neighbours that merely make up for a change are no second one.
+        Neighbours that merely make up for a change are no second one. Among the `latest` strides
+        it must also have the least share.
         """
         if len(reference) < FEWEST_STRIDES or used.sum() < 2:
             return []
 
         def without_these(sensors: Iterable[int]) -> Change:
-            return Reference(reference, without(used, sensors)).find(loads, self.neighbours, latest)
+            return self._fit(reference, without(used, sensors)).find(loads, self.neighbours, latest)
 
-        whole = Reference(reference, used)
-        single = whole.find(loads, self.neighbours, latest)
-        if single.score < least.score:
+        whole = self._fit(reference, used)
+        found = whole.locate(whole.levels(loads), self.neighbours, latest)
+        if found.score < least.score or (latest and found.share(latest) < least.share):
             return []
+        single = whole.describe(found, self.neighbours, latest)
         if single.rest <= 1 or used.sum() < 6 or single.share < least.share or len(loads) == 1:
             return [single]
         # Two changes mislead the search for one, so each is sought without the other.

@@ -6,13 +6,19 @@ decides nothing: whatever comes near a suspicion is judged again, with a fresh f
 
 from collections.abc import Callable
 
-from pipelines.arrays import Floats, Mask
+import numpy as np
+
+from pipelines.arrays import Floats, Mask, median
 from pipelines.faults.crosscheck import Reference
-from pipelines.faults.isolation import WINDOWS
+from pipelines.faults.isolation import WINDOWS, Threshold
 
 HELD_STRIDES = 24
 MARGIN = 0.75
 """The share of a suspicion's score from which a fresh fit is made."""
+
+_LONGEST = max(WINDOWS)
+_MEANS = np.array([(np.arange(_LONGEST) >= _LONGEST - count) / count for count in WINDOWS])
+"""The weight of each of the latest strides in each window's mean."""
 
 
 class Prescreen:
@@ -20,6 +26,7 @@ class Prescreen:
 
     def __init__(self) -> None:
         self._fit: Reference | None = None
+        self._precisions = np.zeros(0)
         self._used = b""
         self._age = 0
 
@@ -31,18 +38,31 @@ class Prescreen:
         self, recent: Floats, used: Mask, neighbours: Mask, reference: Callable[[], Floats]
     ) -> bool:
         """Return whether the latest strides' loads lie well short of a suspicion."""
-        if not used.any():
+        if 1 not in (key := used.tobytes()):
             return True
         self._age += 1
-        if self._fit is None or self._age >= HELD_STRIDES or used.tobytes() != self._used:
-            self._fit = Reference(reference(), used)
-            self._used, self._age = used.tobytes(), 0
-        for strides, least in WINDOWS.items():
-            loads, near = recent[-strides:], MARGIN * least.score
-            size = MARGIN * least.own * least.shift
-            if len(loads) == strides and self._fit.is_far(loads, near, size):
-                change = self._fit.find(loads, neighbours)
-                large = change.score > near and abs(change.shift) > MARGIN * least.shift
-                if large and change.share >= MARGIN * least.share:
-                    return False
-        return True
+        if (fit := self._fit) is None or self._age >= HELD_STRIDES or key != self._used:
+            fit = self._fit = Reference(reference(), used)
+            self._precisions = np.array([fit.precision(strides) for strides in WINDOWS])
+            self._used, self._age = key, 0
+        levels = fit.levels(recent[-_LONGEST:])
+        means = _MEANS[:, _LONGEST - len(levels) :].dot(levels)
+        # No score exceeds the Mahalanobis distance of the mean.
+        squares = np.vecdot(np.matvec(self._precisions, means), means).tolist()
+        return not any(
+            _comes_near(fit, levels[-strides:], neighbours, least)
+            for (strides, least), square in zip(WINDOWS.items(), squares, strict=True)
+            if strides <= len(levels) and square > (MARGIN * least.score) ** 2
+        )
+
+
+def _comes_near(fit: Reference, levels: Floats, neighbours: Mask, least: Threshold) -> bool:
+    """The median rules out a single turn, before any group is sought."""
+    middle, score = median(levels), MARGIN * least.score
+    if middle.dot(fit.precision(len(levels))).dot(middle) <= score**2:
+        return False
+    if max(map(abs, (middle / fit.response).tolist())) <= MARGIN * least.own * least.shift:
+        return False
+    found = fit.locate(levels, neighbours)
+    large = found.score > score and abs(found.shift) > MARGIN * least.shift
+    return large and found.share() >= MARGIN * least.share

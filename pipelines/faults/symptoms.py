@@ -4,9 +4,8 @@ from typing import Literal
 
 import numpy as np
 
-from pipelines.arrays import Floats, Mask
+from pipelines.arrays import Floats, Indices, Mask
 from pipelines.faults.baseline import Baseline, roughness_of
-from pipelines.sampling.field.cache import ByteCache
 from pipelines.sampling.schedule import Readings
 
 FaultKind = Literal["dead", "stuck", "gain", "offset", "noise"]
@@ -27,56 +26,25 @@ ALTERNATING = -0.2
 """And its jumps undo each other, with an autocorrelation below this. A foot's load is smooth."""
 
 
-class _Limits:
-    """What the sensors that one mask reads should show, for one wearer."""
-
-    __slots__ = ("_order", "_starts", "nbytes", "rows")
-
-    def __init__(self, baseline: Baseline, mask: Mask) -> None:
-        counts = mask.sum(axis=0)
-        (read,) = np.nonzero(counts)
-        self._order = np.argsort(np.nonzero(mask)[1], kind="stable")
-        self._starts = (counts.cumsum() - counts)[read]
-        high, low = self.extremes(baseline.expected(len(mask))[mask])
-        informative = baseline.loaded[read] & (mask.all() | (counts[read] >= 3))
-        swings = informative & (high - low > 0.25 * baseline.peak[read])
-        flat = np.where(swings, FLAT * (high - low), -np.inf)
-        silent = np.where(baseline.watched(mask)[read], FLAT * high, -np.inf)
-        self.rows = np.column_stack([read, counts[read], flat, silent])
-        """Each sensor, its readings' number, and the most swing and level that show a fault."""
-        self.nbytes = self._order.nbytes + self._starts.nbytes + self.rows.nbytes + 1000
-
-    def extremes(self, values: Floats) -> tuple[Floats, Floats]:
-        """Return the highest and the lowest value of each sensor that is read."""
-        grouped, starts = values[self._order], self._starts
-        return np.maximum.reduceat(grouped, starts), np.minimum.reduceat(grouped, starts)
-
-
-_limits: ByteCache[_Limits] = ByteCache(6 * 2**20)
-
-
 def symptoms_of(readings: Readings, baseline: Baseline, repeats: Repeats) -> dict[int, FaultKind]:
     """Return what seems wrong, by sensor. Offsets and noise show only in a full stance.
 
     `repeats` is brought up to date.
     """
-    key = baseline.identity, readings.pattern
-    limits = _limits.get(key, lambda: _Limits(baseline, readings.mask))
-    highest, lowest = limits.extremes(readings.values)
-    stuck, dead = set(), []
-    for row, high, low in zip(limits.rows.tolist(), highest.tolist(), lowest.tolist(), strict=True):
-        sensor, count, flat, silent = row
-        if high - low <= flat:
-            stuck.add(int(sensor))
-        if high <= silent and -low <= silent:
-            dead.append(int(sensor))
-        if high == low > baseline.threshold:
-            last, before = repeats.get(sensor, (None, 0))
-            repeats[int(sensor)] = high, min(REPEATS, int(count) + (before if high == last else 0))
-        elif repeats:
-            repeats.pop(sensor, None)
-    if repeats and baseline.varies:
-        stuck.update(sensor for sensor, (_, count) in repeats.items() if count >= REPEATS)
+    mask = readings.mask
+    owners = mask.ravel().nonzero()[0] % mask.shape[1]
+    counts = np.bincount(owners, minlength=mask.shape[1])
+    highest, lowest = _extremes(readings.values, owners, mask.shape[1])
+    swings, sizes = highest - lowest, np.maximum(highest, -lowest)
+    stuck, dead = _repeating(repeats, highest, lowest, counts, baseline), []
+    # Few sensors come under what any mask could allow them, and only those need the exact limits.
+    most_flat, most_silent = FLAT * baseline.reach
+    varied = counts >= (1 if readings.complete else 3)
+    if 1 in (((swings <= most_flat) & varied) | ((sizes <= most_silent) & (counts > 0))).tobytes():
+        high, low = _extremes(baseline.expected(len(mask))[mask], owners, mask.shape[1])
+        moves = baseline.loaded & varied & (high - low > 0.25 * baseline.peak)
+        stuck.update(np.flatnonzero(moves & (swings <= FLAT * (high - low))).tolist())
+        dead = np.flatnonzero(baseline.watched(mask) & (sizes <= FLAT * high)).tolist()
     signs: dict[FaultKind, list[int]] = {}
     if readings.complete:
         signs["offset"], level, signs["noise"] = _in_full(readings, baseline, highest, lowest)
@@ -86,6 +54,32 @@ def symptoms_of(readings: Readings, baseline: Baseline, repeats: Repeats) -> dic
     signs["stuck"], signs["dead"] = sorted(stuck), dead
     # Of several signs, the last one listed names the fault.
     return {sensor: kind for kind, sensors in signs.items() for sensor in sensors}
+
+
+def _extremes(values: Floats, owners: Indices, sensors: int) -> tuple[Floats, Floats]:
+    """Return each sensor's highest and lowest value. One that has none gets -inf and inf."""
+    lowest = np.empty(sensors)
+    lowest.fill(np.inf)
+    highest = -lowest
+    np.maximum.at(highest, owners, values)
+    np.minimum.at(lowest, owners, values)
+    return highest, lowest
+
+
+def _repeating(
+    repeats: Repeats, highest: Floats, lowest: Floats, counts: Indices, baseline: Baseline
+) -> set[int]:
+    """Count the sensors that gave only one value, and return those that keep doing so."""
+    (level,) = ((highest == lowest) & (highest > baseline.threshold)).nonzero()
+    if not (repeats or level.size):
+        return set()
+    values, read = dict(zip(level.tolist(), highest[level].tolist(), strict=True)), counts.tolist()
+    for sensor in [sensor for sensor in repeats if read[sensor] and sensor not in values]:
+        del repeats[sensor]
+    for sensor, value in values.items():
+        last, before = repeats.get(sensor, (None, 0))
+        repeats[sensor] = value, min(REPEATS, read[sensor] + (before if value == last else 0))
+    return {sensor for sensor, (_, n) in repeats.items() if n >= REPEATS and baseline.varies}
 
 
 def _in_full(

@@ -60,12 +60,24 @@ class MetricCalculator:
         self._lateral = layout.on_side("lateral")
         self._medial = layout.on_side("medial")
 
-    def measure(self, fields: Floats) -> Floats:
-        """Return the metrics in the order of `names`: (..., frames, sensors) → (..., metrics)."""
+    def measure(self, fields: Floats, frames: Indices | None = None) -> Floats:
+        """Return the metrics in the order of `names`: (..., frames, sensors) → (..., metrics).
+
+        If the fields are padded with zeros, `frames` gives their lengths, along the last of `...`.
+        """
         by_sensor = fields.transpose(-1, *range(fields.ndim - 1))
-        metrics = self.metrics(self.reduce(by_sensor, self.layout.threshold))
+        own = None
+        if frames is not None and by_sensor.min() < 0:  # Or else the padding changes no metric.
+            own = np.arange(by_sensor.shape[-1]) < frames[:, None]
+            by_sensor = np.where(own, by_sensor, by_sensor.min(axis=-1, keepdims=True))
+        reduced = self.reduce(by_sensor, self.layout.threshold)
+        metrics = self.metrics(reduced)
+        if own is not None:
+            integrals = (reduced.envelopes * own).sum(axis=-1) / self.rate_hz
+            metrics[..., self._region_rows + 1] = np.moveaxis(integrals, 0, -1)
         if self.newtons is not None:
-            metrics[..., -1] = (fields @ self.newtons).max(axis=-1)
+            forces = self.newtons @ by_sensor.reshape(len(by_sensor), -1)
+            metrics[..., -1] = forces.reshape(by_sensor.shape[1:]).max(axis=-1)
         return metrics
 
     @cached_property

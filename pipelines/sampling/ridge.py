@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 from msgspec import Struct, field, structs
-from scipy.special import stdtrit
 
 from pipelines.arrays import Floats, Mask
 from pipelines.gait.stride import Estimates
+from pipelines.lazy import special
 
 PENALTY = 1.0
 _CONSTANT = 1e-9
@@ -92,7 +92,7 @@ def fit_ridge(features: Floats, metrics: Floats) -> Ridge:
 
 def margin_of(squared_error: Floats, count: int) -> Floats:
     """Return half the width of a 90 % interval, given the mean squared error of `count` trials."""
-    margins: Floats = stdtrit(count - 1, 0.95) * np.sqrt(squared_error)
+    margins: Floats = special.stdtrit(count - 1, 0.95) * np.sqrt(squared_error)
     return margins
 
 

@@ -17,8 +17,7 @@ from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
-from scipy.special import stdtrit
-
+from pipelines.lazy import special
 from pipelines.walks.statistic import Statistic, Statistics, mean_autocorrelation, pool
 from pipelines.walks.summary import TIMES
 
@@ -135,7 +134,7 @@ def _freedom(*means: tuple[float, int]) -> float:
 
 
 def _t(freedom: float) -> float:
-    return float(stdtrit(freedom, 0.95))
+    return float(special.stdtrit(freedom, 0.95))
 
 
 def _pct(ratio: float) -> float:

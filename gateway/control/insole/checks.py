@@ -11,6 +11,7 @@ from gateway.control.insole.profiles import ActivityProfiles
 from gateway.control.insole.quality import QualityMonitor, QualityReport
 from gateway.control.insole.state import Trigger
 from gateway.control.outcome import DeviceChanged, Result
+from pipelines.faults.baseline import load_of
 from pipelines.faults.detector import LONGEST_AMENDMENT, Finding
 from pipelines.sampling.schedule import Schedule
 
@@ -76,7 +77,7 @@ class StanceChecks:
             return None
         report = quality.inspect(
             context.readings,
-            context.inference.loads if context.inference else None,
+            load_of(context.inference.result.field) if context.inference else None,
             model,
             schedule,
             overruled=self._changes.overruled(received.wearing.number),

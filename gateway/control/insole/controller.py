@@ -1,5 +1,7 @@
 """The controller of an insole. It owns the state, and calls each part in order."""
 
+from contextlib import suppress
+
 from msgspec import structs
 
 from gateway.control.bandwidth import Allocation, Demand, LinkBudget, LinkUsage
@@ -28,7 +30,7 @@ from gateway.control.insole.model import WearerModel
 from gateway.control.insole.policy import PlanCache, PlanPolicy
 from gateway.control.insole.profiles import ActivityProfiles
 from gateway.control.insole.reservation import BLOCK, keep_test_stance
-from gateway.control.insole.stance_reader import StanceReader
+from gateway.control.insole.stance_reader import ParsedStance, StanceReader
 from gateway.control.insole.state import InsoleState, Trigger
 from gateway.control.insole.verdicts import Verdicts
 from gateway.control.outcome import (
@@ -38,14 +40,14 @@ from gateway.control.outcome import (
     Outcome,
     Results,
 )
+from gateway.control.prepared import PreparedMessage
 from gateway.control.recorder import Received
 from gateway.control.sequence import Arrival, unused_after
 from gateway.errors import ConflictError
 from gateway.protocol.codec import INSOLE
-from gateway.protocol.messages import Command, Done, Numbered, Stance, Status, StillFrame
+from gateway.protocol.messages import Command, Done, Stance, Status, StillFrame
 from pipelines.errors import InputError
 from pipelines.sampling.aims import Watched
-from pipelines.sampling.schedule import Readings
 
 
 class InsoleController(Controller):
@@ -80,10 +82,21 @@ class InsoleController(Controller):
             commander=self._commander,
         )
 
-    def receive(self, payload: bytes, now: float, *, run_checks: bool = True) -> Outcome:
+    def prepare(self, payload: bytes) -> PreparedMessage:
+        prepared = super().prepare(payload)
+        stance = prepared.message
+        if isinstance(stance, Stance) and self._recorder.is_newest(stance.boot, stance.seq):
+            with suppress(InputError):  # `receive` meets it again, and says why.
+                _, parsed = prepared.parsed = self._parse(stance)
+                prepared.inference = self._reader.expect(stance, parsed)
+        return prepared
+
+    def receive(
+        self, incoming: bytes | PreparedMessage, now: float, *, run_checks: bool = True
+    ) -> Outcome:
         state, reconciler = self.state, self.state.reconciler
         encoding, max_bytes = state.encoding, state.max_bytes
-        outcome = super().receive(payload, now, run_checks=run_checks)
+        outcome = super().receive(incoming, now, run_checks=run_checks)
         unsent = reconciler.unconfirmed or reconciler.too_large
         if state.max_bytes != max_bytes or (max_bytes and unsent and state.encoding != encoding):
             outcome.add(self._commander.resize())
@@ -91,23 +104,22 @@ class InsoleController(Controller):
 
     # From a stance to its stride.
 
-    def _on_readings(
-        self, message: Stance | Numbered, payload: bytes, now: float, *, run_checks: bool
-    ) -> Outcome:
-        if isinstance(message, Stance) and self.state.reservation.claims(message, now):
-            return keep_test_stance(self._recorder, message, payload, now, self.device.rate_hz)
-        return super()._on_readings(message, payload, now, run_checks=run_checks)
+    def _on_readings(self, prepared: PreparedMessage, now: float, *, run_checks: bool) -> Outcome:
+        stance, payload = prepared.message, prepared.payload
+        if self.state.reservation.claims(stance, now):
+            return keep_test_stance(self._recorder, stance, payload, now, self.device.rate_hz)
+        return super()._on_readings(prepared, now, run_checks=run_checks)
 
-    def _parse(self, message: Stance) -> tuple[float, Readings]:
-        return message.frames / self.device.rate_hz, self._estimator.readings(message)
+    def _parse(self, message: Stance) -> tuple[float, ParsedStance]:
+        return message.frames / self.device.rate_hz, ParsedStance(self._estimator.readings(message))
 
     def _link_usage(self, message: Stance, received: Received) -> Results:
         is_new = received.arrival is Arrival.NEWEST
         extra = self._policy.escalated_samples(message) if is_new else 0.0
         return [LinkUsage(extra, self.state.stride_rate.note(message, received))]
 
-    def _read(self, stance: Stance, readings: Readings, received: Received) -> Results:
-        results = self._reader.read(stance, readings, received)
+    def _read(self, stance: Stance, parsed: ParsedStance, received: Received) -> Results:
+        results = self._reader.read(stance, parsed, received)
         if request := self.state.full_request:
             request.note_stance(stance, received, owed=self.state.reconciler.full_left > 0)
         return results

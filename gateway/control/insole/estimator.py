@@ -13,18 +13,16 @@ from gateway.control.insole.model import Gains, WearerModel
 from gateway.control.insole.policy import PlanCache
 from gateway.control.insole.state import InsoleState
 from gateway.control.outcome import StrideRecord
+from gateway.control.prepared import Inference
 from gateway.control.recorder import Received
 from gateway.protocol.messages import Stance, most_frames
-from pipelines.arrays import Floats
 from pipelines.errors import InputError
-from pipelines.faults.baseline import load_of
 from pipelines.faults.clipping import reaches
 from pipelines.gait.curves import Conversion
 from pipelines.gait.metrics import MetricCalculator, full_calculator_for
 from pipelines.gait.stride import DECIMALS, Contact, Estimates, Stride, timing
 from pipelines.sampling.derived import derive, with_derived
 from pipelines.sampling.detection.alignment import aligned, moved, with_rough_times
-from pipelines.sampling.field.model import FieldModel
 from pipelines.sampling.schedule import Readings
 from pipelines.sampling.strides import stride_of
 
@@ -37,14 +35,6 @@ class ModelChoice(NamedTuple):
     gains: Gains = ()
 
 
-class Inference(NamedTuple):
-    """What a model makes of a sparse stance: its metrics, and each sensor's load."""
-
-    model: FieldModel
-    estimates: Estimates
-    loads: Floats
-
-
 @dataclass(slots=True)
 class StanceContext:
     """A readable stance that has just been kept."""
@@ -52,6 +42,8 @@ class StanceContext:
     stance: Stance
     readings: Readings
     received: Received
+    expected: Inference | None = None
+    """What was inferred before its turn. The model may have changed since."""
     inference: Inference | None = None
 
     @property
@@ -67,7 +59,9 @@ class StanceContext:
             clock=self.received.segment,
             stride=stride,
             wearing=self.received.wearing.number,
-            **choice._asdict(),
+            model_version=choice.model_version,
+            ignored=choice.ignored,
+            gains=choice.gains,
         )
 
 
@@ -108,16 +102,13 @@ class StrideEstimator:
             return aligned(readings, self._plans.model(plan.model_version).field)
         return readings
 
-    def infer(self, context: StanceContext) -> Inference | None:
-        """Run the model in force on a usual sparse stance, once for its checks and its stride."""
-        state, readings = self._state, context.readings
-        version = self._plans.plan(context.stance.plan).model_version
+    def inference(self, stance: Stance, readings: Readings, position: Position) -> Inference | None:
+        """Return the inference of a usual sparse stance, which serves its checks and its stride."""
+        state, version = self._state, self._plans.plan(stance.plan).model_version
         usual = version and version == state.model_version and not readings.complete
         if not usual or readings.without(state.quality.broken) is not readings:
             return None
-        model = self.model_at(version, context.position).field
-        field, estimates = model.infer(readings)
-        return Inference(model, estimates, load_of(field))
+        return Inference(self.model_at(version, position).field, readings)
 
     def choose_model(self, context: StanceContext) -> ModelChoice:
         """Return the wearer's own model for a stance. A full one needs none without a fault."""
@@ -185,7 +176,7 @@ class StrideEstimator:
             model = self._plans.model(version).scaled(gains).model_for(readings, ignored)
         believed, known = readings.without(ignored), None
         if inference and inference.model is model and believed is readings:
-            known = inference.estimates  # The checks have not changed how it must be read.
+            known = inference.result.estimates  # The checks have not changed how to read it.
         correction = state.quality.validation.correction
         stride = stride_of(
             readings,

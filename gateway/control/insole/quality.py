@@ -10,6 +10,7 @@ from gateway.control.insole.device import Settings
 from gateway.control.insole.model import WearerModel
 from gateway.control.insole.validation import SHORT_PAUSE, FullStrideCredit, Validation
 from gateway.control.outcome import Event
+from gateway.control.prepared import Inference
 from pipelines.arrays import Floats
 from pipelines.faults.baseline import Baseline, load_of
 from pipelines.faults.clipping import Clipping, is_saturated
@@ -28,6 +29,7 @@ from pipelines.faults.symptoms import symptoms_of
 from pipelines.gait.metrics import HEADLINE
 from pipelines.gait.stride import Stride
 from pipelines.outliers.rolling_baseline import RollingBaseline
+from pipelines.sampling.field.model import FieldModel
 from pipelines.sampling.schedule import GROWTH, UNREAD_GROWTH, UNREAD_PAUSE, Readings, Schedule
 from pipelines.walks.labels import label_of
 
@@ -217,7 +219,12 @@ class QualityMonitor(Struct):
         return Event(kind="outlier", reason=reason)
 
     def validate(
-        self, readings: Readings, stride: Stride, model: WearerModel, schedule: Schedule
+        self,
+        readings: Readings,
+        stride: Stride,
+        model: WearerModel,
+        schedule: Schedule,
+        expected: Inference | None = None,
     ) -> None:
         """Measure what the plan would have made of a stance that was read in full."""
         stance = readings.scattered()
@@ -229,7 +236,11 @@ class QualityMonitor(Struct):
         taken = Readings.taken(stance, schedule)
         fair = not self.triggered and stride.source == "full"  # A shoe escalates the odd ones.
         estimator = model.model_for(taken, self.broken)
-        estimates = estimator.estimate(taken.without(self.broken))
+        believed = taken.without(self.broken)
+        if isinstance(estimator, FieldModel):
+            estimates = Inference(estimator, believed).or_done(expected).result.estimates
+        else:
+            estimates = estimator.estimate(believed)
         calculator, correction = estimator.calculator, self.validation.correction
         truth = np.array(
             [m.value if (m := stride.metrics[n]) else np.nan for n in calculator.names]

@@ -1,5 +1,7 @@
 """From a stance that has been kept to its stride, its events and the commands that follow."""
 
+from dataclasses import dataclass
+
 from msgspec import structs
 
 from gateway.control.insole.checks import StanceChecks
@@ -7,6 +9,7 @@ from gateway.control.insole.commander import Commander
 from gateway.control.insole.cues import fresh_stance
 from gateway.control.insole.device import Device
 from gateway.control.insole.estimator import StanceContext, StrideEstimator
+from gateway.control.insole.load_changes import Position
 from gateway.control.insole.policy import PlanPolicy
 from gateway.control.insole.state import GATHERING, InsoleState
 from gateway.control.outcome import (
@@ -14,6 +17,7 @@ from gateway.control.outcome import (
     Event,
     Results,
 )
+from gateway.control.prepared import Inference
 from gateway.control.recorder import Received
 from gateway.control.sequence import Arrival
 from gateway.protocol.messages import Stance
@@ -21,6 +25,14 @@ from pipelines.faults.detector import LONGEST_SUSPICION
 from pipelines.gait.stride import Stride
 from pipelines.sampling.detection.alignment import moved
 from pipelines.sampling.schedule import Readings
+
+
+@dataclass(slots=True)
+class ParsedStance:
+    """A stance's readings, and the inference that they are expected to need."""
+
+    readings: Readings
+    expected: Inference | None = None
 
 
 class StanceReader:
@@ -43,9 +55,26 @@ class StanceReader:
         self._policy = policy
         self._commander = commander
 
-    def read(self, stance: Stance, readings: Readings, received: Received) -> Results:
+    def expect(self, stance: Stance, parsed: ParsedStance) -> Inference | None:
+        """Return the inference that the newest stance will need, if the state stays as it is."""
+        state, readings = self._state, parsed.readings
+        position = Position(state.packets + 1, stance.boot, stance.seq)
+        if stance.unread or not state.model_version:
+            return None
+        if not readings.complete:
+            parsed.expected = self._estimator.inference(stance, readings, position)
+        elif not (state.quality.suspecting or state.quality.broken) and (
+            plan := self._policy.validated
+        ):
+            model = self._estimator.model_at(plan.model_version, position).field
+            parsed.expected = Inference(model, Readings.taken(readings.scattered(), plan.schedule))
+        return parsed.expected
+
+    def read(self, stance: Stance, parsed: ParsedStance, received: Received) -> Results:
+        """Return the stride, with all else that follows from it."""
         state, estimator, previous = self._state, self._estimator, received.previous
-        context = StanceContext(stance, readings, received)
+        readings = parsed.readings
+        context = StanceContext(stance, readings, received, expected=parsed.expected)
         results: Results = []
         if received.arrival is Arrival.LATE:
             previous, retimed = estimator.neighbours(stance)
@@ -55,7 +84,8 @@ class StanceReader:
             state.margins = readings.margins
         checked = received.live and not stance.unread
         if checked:  # First, so that this very stride is read without a broken sensor.
-            context.inference = estimator.infer(context)
+            inference = estimator.inference(stance, readings, context.position)
+            context.inference = inference and inference.or_done(context.expected)
             results += self._check_sensors(context)
         choice = estimator.choose_model(context)
         flags = state.quality.flags + ["conflict"] * (received.arrival is Arrival.CONFLICT)
@@ -93,7 +123,7 @@ class StanceReader:
         if context.readings.complete and (plan := self._policy.validated):
             quality.triggered &= not state.reads_all  # None of its strides is picked for being odd.
             model = self._estimator.model_at(plan.model_version, context.position)
-            quality.validate(context.readings, stride, model, plan.schedule)
+            quality.validate(context.readings, stride, model, plan.schedule, context.expected)
         if outlier is None:
             return stride, events
         return structs.replace(stride, flags=[*stride.flags, "outlier"]), [*events, outlier]

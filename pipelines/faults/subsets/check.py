@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from msgspec import Struct
-from scipy.special import stdtrit
 
 from pipelines.arrays import Floats, Indices, Mask
 from pipelines.faults.subsets.augmenting import augment
 from pipelines.faults.subsets.regression import ALPHA, Regression, Table, relative
 from pipelines.faults.subsets.stepwise import Goal
+from pipelines.lazy import special
 
 CHECK_GOAL = Goal(tolerance=0.05, most_members=3)
 """Sensors that are read anyway cost nothing, so the tolerance is tight."""
@@ -58,7 +58,7 @@ class SubsetCheck(Struct, eq=False):
         """Return which loads lie outside the prediction bounds of all their estimators."""
         observed, estimates, spreads = self._compare(loads, working)
         freedom = self.stances - (self.members >= 0).sum(axis=-1) - 1
-        excess = np.abs(observed - estimates) - stdtrit(freedom, 1 - alpha / 2) * spreads
+        excess = np.abs(observed - estimates) - special.stdtrit(freedom, 1 - alpha / 2) * spreads
         named: Mask = np.fmin.reduce(excess, axis=-1) > 0
         return named
 

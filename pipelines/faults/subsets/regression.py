@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import fdtrc, stdtrit
 
 from pipelines.arrays import Floats, Mask
+from pipelines.lazy import special
 
 ALPHA = 0.1
 """The share of healthy loads that may fall outside one estimator's prediction bounds."""
@@ -68,7 +68,11 @@ class Regression:
     def bound(self) -> float:
         """Half the prediction interval at the mean leverage, as a share of the usual load."""
         leverage = (len(self.members) + 1) / self.table.stances
-        return float(stdtrit(self.freedom, 1 - ALPHA / 2)) * self.noise * math.sqrt(1 + leverage)
+        return (
+            float(special.stdtrit(self.freedom, 1 - ALPHA / 2))
+            * self.noise
+            * math.sqrt(1 + leverage)
+        )
 
     def best_addition(self, candidates: Mask) -> int | None:
         """Return the candidate that narrows the bound most, or None if none adds anything."""
@@ -85,7 +89,7 @@ class Regression:
     def p_values(self) -> Floats:
         """Return, for each member, the F-test's p-value for the hypothesis that its weight is 0."""
         variance = max(self._squares, _ROUNDING) / self.freedom
-        p_values: Floats = fdtrc(
+        p_values: Floats = special.fdtrc(
             1, self.freedom, self.weights**2 / (variance * self.inverse_gram.diagonal())
         )
         return p_values

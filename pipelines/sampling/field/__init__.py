@@ -11,8 +11,9 @@ Training (`planner.learn`):
    A peak that the task is aimed at counts by its `shortfall` instead.
 3. Cross-validation on the calibration sets the bias of the peaks and the intervals' widths.
 
-Each stance (`model.FieldModel`): `posterior` conditions on the readings, and gives the mean stance
-and samples around it. `intervals` turns their metrics into values with 90 % intervals.
+Each stance (`model.infer_all`): `conditioning` gives the mean stance, and `posterior` the errors to
+expect under its mask. `onsets` times the delay from heel to toe. `intervals` turns the mean's metrics
+into values with 90 % intervals.
 
 The constants were chosen by coordinate search on the tuning people.
 """

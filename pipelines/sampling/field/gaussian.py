@@ -9,102 +9,90 @@ A cell is a (frame, sensor) pair, numbered `frame * sensors + sensor`. Its level
 The covariance is never formed: `between` gives a block of it, and `times_covariance` a product.
 """
 
-from collections.abc import Sequence
+import math
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrttp, spotrs, spptrs, stpttr
 
-from pipelines.arrays import Floats, Indices
+from pipelines.arrays import Floats, Indices, Reals
 from pipelines.gait.layout import Layout
-from pipelines.sampling.field.cache import ByteCache
 from pipelines.sampling.field.kernels import (
     DRIFT_WAVES,
     GAIN_WAVES,
     MODE_WAVES,
-    Kernels,
-    correlation_of,
+    correlations_of,
     waves_of,
 )
-from pipelines.sampling.field.phase import Resampler, Singles, phases_of, resample
+from pipelines.sampling.field.phase import Singles, phases_of, resample
 from pipelines.sampling.field.prior import Prior
 
 LENGTH_DRIFT = 4.0
 """How fast the drift grows with the logarithm of a stance's length over the usual one."""
 
 
-class _Timing:
-    """The phases and temporal kernels for one length of stance. Wearers share them."""
-
-    def __init__(self, rows: int, usual_frames: int, frames: int, kernels: Kernels) -> None:
-        phases = phases_of(frames, usual_frames, rigid_strike=kernels.rigid_strike)
-        self.resample = Resampler(rows, phases)
-        self.waves = resample(waves_of(kernels), phases)
-        self.slow, self.gain, self.drift = (
-            self.waves[:, kind] for kind in (MODE_WAVES, GAIN_WAVES, DRIFT_WAVES)
-        )
-        self.drift_factor = float(np.hypot(1, LENGTH_DRIFT * np.log(frames / usual_frames)))
-        self.nbytes = self.waves.nbytes + 4096
-
-
-_timings: ByteCache[_Timing] = ByteCache(5 * 2**20)
+def drift_factor(prior: Prior, frames: int) -> float:
+    """Return how many times wider the drift is in a stance of that length."""
+    return math.hypot(1, LENGTH_DRIFT * math.log(frames / prior.usual_frames))
 
 
 class Gaussian:
-    """The levels of a stance of known length. Arrays are (frames, sensors, ...) unless said.
-
-    It takes about as long to make as to use once, so it is not cached.
-    """
+    """The levels of a stance of known length. Arrays are (frames, sensors, ...) unless said."""
 
     def __init__(self, prior: Prior, layout: Layout, frames: int) -> None:
-        key = len(prior.table), prior.usual_frames, frames, prior.kernels
-        self._timing = timing = _timings.get(key, lambda: _Timing(*key))
-        self._table = table = timing.resample(prior.table)
-        table[..., 3] *= timing.drift_factor
+        phases = phases_of(frames, prior.usual_frames, rigid_strike=prior.kernels.rigid_strike)
+        self._waves = waves = resample(waves_of(prior.kernels), phases)
+        self._soles = correlations_of(layout, prior.kernels)
+        self._table = table = resample(prior.table, phases)
+        table[..., 3] *= drift_factor(prior, frames)
         if prior.lengths:
             table[..., 0] += prior.lengths.excess(frames) * table[..., -1]
             self._table = table = table[..., :-1]
-        gain, drift = (
-            correlation_of(layout, prior.kernels.gain),
-            correlation_of(layout, prior.kernels.drift),
-        )
         self.mean = table[..., 0]
         self.noise = table[..., 1]
-        self._modes = table[..., 4:]
-        self._local = (table[..., 2], timing.gain, gain), (table[..., 3], timing.drift, drift)
+        self._local = (
+            (table[..., 2:3], waves[:, GAIN_WAVES]),
+            (table[..., 3:4], waves[:, DRIFT_WAVES]),
+        )
+        """The size and the waves of the gain, and of the drift."""
 
     def at(self, cells: Indices, precision: type[np.floating] = np.float64) -> "Cells":
         """Return some of the cells, ready to give their covariances."""
         frames, sensors = np.divmod(cells, self.mean.shape[1])
-        rows = self._table[frames, sensors].astype(precision)
-        waves = self._timing.waves[frames].astype(precision)
-        return Cells(rows, waves, sensors, [sole.correlation for *_, sole in self._local])
+        rows = self._table[frames, sensors].astype(precision, copy=False)
+        waves = self._waves[frames].astype(precision, copy=False)
+        return Cells(rows, waves, sensors, self._soles.correlations)
+
+    def conditional_draws(self, cells: Indices, count: int) -> tuple[Singles, Singles]:
+        """Return draws less the mean, in two parts: what some cells tell of each, and the rest.
+
+        The rest is a draw from the posterior, by Matheron's rule.
+        """
+        draws = self.draws(count) + self.noise_draws(count)
+        if not cells.size:
+            return np.zeros_like(draws), draws
+        covariance, weights = self.at(cells, np.float32).covariance(), np.zeros_like(draws)
+        weights.reshape(-1, count)[cells] = np.linalg.solve(
+            covariance, draws.reshape(-1, count)[cells]
+        )
+        told = self.times_covariance(weights)
+        return told, draws - told
 
     def times_covariance(self, weights: Singles) -> Singles:
         """Return the covariance, less noise, times each of some fields (frames, sensors, count)."""
-        slow = self._timing.slow
-        result = self._modes @ _along(slow, _along(slow.T, self._modes.mT @ weights))
-        for size, waves, sole in self._local:
-            shared = sole.correlation @ _along(waves.T, size[..., None] * weights)
-            result += size[..., None] * _along(waves, shared)
-        return result
-
-    def times_covariance_one(self, weights: Singles) -> Singles:
-        """The same for one field (frames, sensors), at half the cost. It runs for every stride."""
-        slow = self._timing.slow
-        result: Singles = np.matvec(self._modes, slow @ (slow.T @ np.vecmat(weights, self._modes)))
-        for size, waves, sole in self._local:
-            result += size * (waves @ (waves.T @ (size * weights)).dot(sole.correlation))
+        slow, modes = self._waves[:, MODE_WAVES], self._table[..., 4:]
+        result = modes @ _along(slow, _along(slow.T, modes.mT @ weights))
+        for (size, waves), correlation in zip(self._local, self._soles.correlations, strict=True):
+            result += size * _along(waves, correlation @ _along(waves.T, size * weights))
         return result
 
     def draws(self, count: int) -> Singles:
         """Return deviations from the mean, less noise, the same ones at every call."""
-        _, sensors, rank = self._modes.shape
-        wander = _normals(1, MODE_WAVES.stop, rank, count)
-        result = self._modes @ _along(self._timing.slow, wander)
-        for seed, (size, waves, sole) in enumerate(self._local, start=2):
-            shared = sole.root @ _normals(seed, waves.shape[1], sensors, count)
-            result += size[..., None] * _along(waves, shared)
+        _, sensors, rank = (modes := self._table[..., 4:]).shape
+        result = modes @ _along(
+            self._waves[:, MODE_WAVES], _normals(1, MODE_WAVES.stop, rank, count)
+        )
+        for seed, (size, waves), root in zip((2, 3), self._local, self._soles.roots, strict=True):
+            result += size * _along(waves, root @ _normals(seed, waves.shape[1], sensors, count))
         return result
 
     def noise_draws(self, count: int) -> Singles:
@@ -115,76 +103,62 @@ class Gaussian:
 
 
 class Cells:
-    """Some cells of a Gaussian, with their `mean` and the variance of their `noise`."""
+    """Some cells of a Gaussian, with their `mean` and the variance of their `noise`.
 
-    def __init__(
-        self, rows: Floats, waves: Floats, sensors: Indices, soles: Sequence[Singles]
-    ) -> None:
-        self.mean = rows[:, 0]
-        self.noise = rows[:, 1] ** 2
-        self._modes = rows[:, 4:]
-        self._slow = waves[:, MODE_WAVES]
-        self._local = rows[:, 2:3] * waves[:, GAIN_WAVES], rows[:, 3:4] * waves[:, DRIFT_WAVES]
+    Given a further first axis, it stands for as many cells of each of several stances.
+    """
+
+    def __init__(self, rows: Reals, waves: Reals, sensors: Indices, soles: Singles) -> None:
+        self.mean = rows[..., 0]
+        self.noise = rows[..., 1] ** 2
+        self._modes = rows[..., 4:]
+        self._slow = waves[..., MODE_WAVES]
+        self._gain = rows[..., 2:3] * waves[..., GAIN_WAVES]
+        self._drift = rows[..., 3:4] * waves[..., DRIFT_WAVES]
         self._sensors = sensors
-        self._soles = soles
+        self._soles = soles.take(sensors, axis=1)
+        """Each cell's correlation with each sensor, in gain and in drift: (2, cells, sensors)."""
 
     def variance(self) -> Floats:
         """Return each cell's variance, noise included."""
-        parts = self._modes, self._slow, *self._local
-        modes, slow, gain, drift = ((part**2).sum(1) for part in parts)
+        parts = self._modes, self._slow, self._gain, self._drift
+        modes, slow, gain, drift = ((part**2).sum(-1) for part in parts)
         variance: Floats = modes * slow + gain + drift + self.noise
         return variance
 
     def between(self, which: slice = slice(None)) -> Floats:
         """Return the covariance, less noise, of some of these cells (rows) with all (columns)."""
-        covariance = (self._modes[which] @ self._modes.T) * (self._slow[which] @ self._slow.T)
-        for local, sole in zip(self._local, self._soles, strict=True):
-            alike = sole[self._sensors[which]].take(self._sensors, axis=1)
-            covariance += (local[which] @ local.T) * alike
+
+        def products(part: Reals) -> Floats:
+            # On a matrix and its own transpose, NumPy takes a path that is slower at this size.
+            found: Floats = part[..., which, :] @ (part.mT.copy() if whole else part.mT)
+            return found
+
+        whole = which == slice(None)
+        covariance = products(self._modes)
+        covariance *= products(self._slow)
+        *stances, count, sensors = self._soles.shape[1:]
+        firsts = sensors * np.arange(math.prod(stances)).reshape(*stances, 1)
+        for local, sole in zip((self._gain, self._drift), self._soles, strict=True):
+            alike = sole.mT.reshape(-1, count).take(firsts + self._sensors[..., which], axis=0)
+            covariance += products(local) * alike
         return covariance
 
+    def covariance(self) -> Floats:
+        """Return that of all of them, noise included."""
+        covariance = self.between()
+        *stances, count, _ = covariance.shape
+        covariance.reshape(*stances, -1)[..., :: count + 1] += self.noise
+        return covariance
 
-class Conditioner:
-    """The covariance of the cells that were read, factorised. Use it with the same Gaussian.
+    def projections(self, weights: Reals) -> tuple[Reals, Reals, Reals]:
+        """Return what weights on the cells add to each wave of the modes, the gain and the drift.
 
-    Thousands are cached, so the factor is packed, and rounded to the prior's own precision.
-    """
-
-    def __init__(self, gaussian: Gaussian, cells: Indices) -> None:
-        self.cells = cells
-        read = gaussian.at(cells)
-        covariance = read.between()
-        covariance.flat[:: len(cells) + 1] += read.noise
-        self._mean = read.mean.astype(np.float32)
-        root = dpotrf(covariance.T, lower=True, clean=False, overwrite_a=True)[0]
-        self._root = (dtrttp(root, uplo="L")[0] if cells.size else root).astype(np.float32)
-
-    @property
-    def nbytes(self) -> int:
-        return sum(array.nbytes for array in (self._root, self.cells, self._mean))
-
-    def posterior_mean(self, gaussian: Gaussian, levels: Singles) -> tuple[Singles, float]:
-        """Return the expected stance, and the squared Mahalanobis distance of the levels read."""
-        if not self.cells.size:
-            return gaussian.mean.copy(), 0.0
-        residuals = levels - self._mean
-        solved = spptrs(len(residuals), self._root, residuals, lower=True)[0]
-        weights = np.zeros(gaussian.mean.shape, dtype=np.float32)
-        weights.put(self.cells, solved)
-        expected = gaussian.times_covariance_one(weights)
-        expected += gaussian.mean
-        return expected, max(float(residuals.dot(solved)), 0.0)
-
-    def residual_samples(self, gaussian: Gaussian, count: int) -> Singles:
-        """Return samples of the stance less its posterior mean, by Matheron's rule."""
-        draws = gaussian.draws(count) + gaussian.noise_draws(count)
-        if not self.cells.size:
-            return draws
-        root = stpttr(len(self.cells), self._root, uplo="L")[0]
-        read = draws.reshape(-1, count)[self.cells]
-        weights = np.zeros_like(draws)
-        weights.reshape(-1, count)[self.cells] = spotrs(root, read, lower=True)[0]
-        return draws - gaussian.times_covariance(weights)
+        The shapes are (waves, rank), and then twice (waves, sensors).
+        """
+        weights = weights[..., None]
+        gain, drift = self._soles * weights
+        return (self._slow * weights).mT @ self._modes, self._gain.mT @ gain, self._drift.mT @ drift
 
 
 def _along(matrix: Singles, stack: Singles) -> Singles:

@@ -1,4 +1,4 @@
-"""From the metrics of posterior samples to a value, its bias and its 90 % interval."""
+"""From the metrics of an expected stance to a value, its bias and its 90 % interval."""
 
 import math
 from collections.abc import Sequence
@@ -9,25 +9,24 @@ import numpy as np
 
 from pipelines.arrays import Floats, Mask
 from pipelines.gait.metrics import HEADLINE, MetricCalculator
-from pipelines.gait.stride import Estimates
 from pipelines.sampling.correction import raise_highest_peak
 
 USUAL_DISTANCE = 0.35
 """The squared Mahalanobis distance per reading of an ordinary stride. The prior is wide."""
 USUAL_WEIGHT = 5
 """How many readings it takes for a stride's own distance to count as much as the usual one."""
-SAMPLE_SPREAD = 0.6
-"""Samples are drawn at this share of the posterior's spread. More would bias onsets."""
+USUAL_SPREAD = 0.6 * math.sqrt(USUAL_DISTANCE)
+"""An ordinary stride's errors are simulated at this share of the posterior's spread."""
 
 WIDTHS = {
-    "mean_peak": (3.25, 0.0),
+    "mean_peak": (3.15, 0.0),
     "lateral_difference": (3.0, 0.0),
-    "heel_to_toe_s": (3.2, 0.35),
+    "heel_to_toe_s": (1.9, 0.35),
     "peak": (2.95, 0.0),
     "pti": (3.05, 0.0),
     "contact_s": (3.6, 0.95),
 }
-"""By kind of metric: half an interval in the samples' standard deviations; a floor in frames."""
+"""By kind of metric: half an interval in simulated standard deviations, and a floor in frames."""
 
 USUAL_MISS = 0.46
 """The mean cross-validation error, in half intervals, of intervals that go on to cover 90 %."""
@@ -42,53 +41,41 @@ OPTIMISM = 0.3
 They are larger by this share, divided by one more than the samples that a sensor gets in a stance.
 """
 MOST_LIFT = 5.0
-"""In the samples' standard deviations, so that a measured peak is not raised."""
-
-_HEEL_TO_TOE = HEADLINE.index("heel_to_toe_s")
+"""In simulated standard deviations, so that a measured peak is not raised."""
 
 
-def spread_factor(distance: float, readings: int) -> float:
-    """Return the factor on the posterior's spread, given the readings' Mahalanobis distance.
+def unusualness(distance: float, readings: int) -> float:
+    """Return the factor on a stride's errors, given its readings' Mahalanobis distance.
 
     This makes the Gaussian a Student t process: an unusual stride widens its own intervals.
     """
-    per_reading = (USUAL_WEIGHT * USUAL_DISTANCE + distance) / (USUAL_WEIGHT + readings)
-    return SAMPLE_SPREAD * math.sqrt(per_reading)
+    return math.sqrt((USUAL_WEIGHT + distance / USUAL_DISTANCE) / (USUAL_WEIGHT + readings))
 
 
 def summarise(
     least: Floats,
     expected: Floats,
-    plausible: Floats,
-    unread: float,
+    errors: Floats,
+    unread: Floats,
     *,
     widths: Floats,
     lifts: Floats,
     calculator: MetricCalculator,
-) -> Estimates:
-    """Return a stance's estimates.
+) -> Floats:
+    """Return value, low and high of some stances, shape (stances, 3, metrics).
 
-    Arguments are (metrics,): `least` is of the readings alone, and `expected` of the posterior
-    mean. `plausible`, shape (draws, metrics), is of posterior samples. `unread` is the share of
-    unread cells. `widths` and `lifts` are those of the model.
+    Arguments are (stances, metrics): `least` is of the readings alone, `expected` of the posterior
+    mean, and `errors` are standard deviations. `unread`, (stances, 1), is the share of unread
+    cells. `widths` and `lifts` are those of each stance's model.
     """
     rule = _rule_of(calculator)
-    value = expected.copy()
-    known = np.isfinite(plausible)
-    counts = known.sum(axis=0)
-    # An onset jumps when a sensor hovers at the threshold, so it is averaged over the samples.
-    if counts[_HEEL_TO_TOE]:
-        delays = np.where(known[:, _HEEL_TO_TOE], plausible[:, _HEEL_TO_TOE], 0)
-        value[_HEEL_TO_TOE] = delays.sum() / counts[_HEEL_TO_TOE]
-    squares = np.where(known, plausible - value, 0) ** 2
-    variance = squares.sum(axis=0) / np.maximum(counts, 1)
-    margin = np.sqrt((widths * rule.factors) ** 2 * variance + unread * rule.floors**2)
-    most = MOST_LIFT * np.sqrt(variance)
-    value += (lifts * unread * value).clip(-most, most)
+    margin = np.sqrt((widths * rule.factors * errors) ** 2 + unread * rule.floors**2)
+    most = MOST_LIFT * errors
+    value = expected + np.maximum(np.minimum(lifts * unread * expected, most), -most)
     raise_highest_peak(value, calculator)
     bound = np.where(rule.grows_with_load, np.maximum(least, 0), -np.inf)
     value = np.maximum(value, bound)
-    return Estimates(value, np.maximum(value - margin, bound), value + margin)
+    return np.array([value, np.maximum(value - margin, bound), value + margin]).swapaxes(0, 1)
 
 
 def width_factors(errors: Floats, margins: Floats, samples_per_sensor: float) -> Floats:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import Struct, structs
 
+from pipelines.arrays import Floats
 from pipelines.gait.layout import Layout
 from pipelines.sampling.field.phase import Singles
 
@@ -29,7 +30,7 @@ class SpatialKernel(Struct, frozen=True):
     power: float = 1.0
 
 
-class Kernels(Struct, frozen=True):
+class Kernels(Struct, frozen=True, cache_hash=True):
     """A prior keeps the kernels that it was learned with, so that a stored stride never changes.
 
     The defaults are for stored priors that name none. `kernels_for` gives those of new priors.
@@ -66,6 +67,7 @@ FEWEST_DENSE = 32
 """With this many sensors or more, each is small, and changes mostly as its neighbours do."""
 
 MODE_WAVES, GAIN_WAVES, DRIFT_WAVES = slice(0, 6), slice(6, 10), slice(10, 58)
+WAVE_PHASES = 257
 
 
 def kernels_for(layout: Layout) -> Kernels:
@@ -78,7 +80,7 @@ def waves_of(kernels: Kernels) -> Singles:
 
     They are the leading eigenfunctions of a Matérn kernel, side by side for the three kinds.
     """
-    phases = np.linspace(0, 1, 257)
+    phases = np.linspace(0, 1, WAVE_PHASES)
     paced = phases - kernels.strike_haste * np.exp(-phases / kernels.strike_share)
     paced += TOE_OFF_WARP * np.exp((phases - 1) / 0.1)
     curves = []
@@ -94,22 +96,28 @@ def waves_of(kernels: Kernels) -> Singles:
     return np.hstack(curves).astype(np.float32)
 
 
-class SensorCorrelation(NamedTuple):
-    """The correlation between sensors and its Cholesky factor, each (sensors, sensors)."""
+class SensorCorrelations(NamedTuple):
+    """The correlations between sensors in gain and in drift, and their Cholesky factors.
 
-    correlation: Singles
-    root: Singles
+    Each is of shape (2, sensors, sensors).
+    """
+
+    correlations: Singles
+    roots: Singles
 
 
 @lru_cache(maxsize=16)
-def correlation_of(layout: Layout, sharing: SpatialKernel) -> SensorCorrelation:
+def correlations_of(layout: Layout, kernels: Kernels) -> SensorCorrelations:
+    both = np.stack([_correlation(layout, kernel) for kernel in (kernels.gain, kernels.drift)])
+    return SensorCorrelations(both.astype(np.float32), np.linalg.cholesky(both).astype(np.float32))
+
+
+def _correlation(layout: Layout, sharing: SpatialKernel) -> Floats:
     x, y = layout.positions.T
     apart = np.hypot(x[:, None] - x, y[:, None] - y)
-    correlation = sharing.own * np.eye(layout.size)
+    correlation: Floats = sharing.own * np.eye(layout.size)
     correlation += sharing.near * np.exp(-((apart / NEAR_REACH) ** 2))
     correlation += (1 - sharing.own - sharing.near) * np.exp(
         -((apart / sharing.reach) ** sharing.power)
     )
-    return SensorCorrelation(
-        correlation.astype(np.float32), np.linalg.cholesky(correlation).astype(np.float32)
-    )
+    return correlation

@@ -1,21 +1,36 @@
 """The wearer's model: a whole stance and its metrics, estimated from any of its readings."""
 
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from msgspec import Struct, structs
 from numpy.typing import NDArray
 
 from pipelines.arrays import Floats
-from pipelines.gait.metrics import MetricCalculator, calculator_for, metrics_of
+from pipelines.gait.metrics import HEADLINE, MetricCalculator, calculator_for, metrics_of
 from pipelines.gait.stride import Estimates
 from pipelines.sampling.field import intervals
+from pipelines.sampling.field.onsets import heel_to_toe
 from pipelines.sampling.field.phase import Singles
-from pipelines.sampling.field.posterior import Posterior
-from pipelines.sampling.field.prior import Prior
+from pipelines.sampling.field.posterior import ErrorModel, posterior_means
+from pipelines.sampling.field.prior import Prior, shares_of_peak
 from pipelines.sampling.plan import Model
 from pipelines.sampling.schedule import Readings, Schedule, schedule_of
+
+CELLS_AT_ONCE = 40_000
+"""Stances are measured together up to this size, which fits a processor's cache."""
+
+_HEEL_TO_TOE = HEADLINE.index("heel_to_toe_s")
+_MOST_CALCULATORS = 8
+
+
+class Inferred(NamedTuple):
+    """The expected stance, shape (frames, sensors), and its metrics."""
+
+    field: Floats
+    estimates: Estimates
 
 
 class AimedRegion(Struct, frozen=True):
@@ -55,40 +70,20 @@ class FieldModel(Model, tag="field"):
         return structs.replace(self, prior=self.prior.scaled(gains))
 
     def estimate(self, readings: Readings) -> Estimates:
-        """Return the metrics of the posterior mean, with intervals from posterior samples."""
-        return self.infer(readings)[1]
+        """Return the metrics of the posterior mean, with their intervals."""
+        return self.infer(readings).estimates
 
-    def infer(
-        self, readings: Readings, calculator: MetricCalculator | None = None
-    ) -> tuple[Floats, Estimates]:
+    def infer(self, readings: Readings, calculator: MetricCalculator | None = None) -> Inferred:
         """Return what `rebuild` and `estimate` do, conditioning on the readings only once.
 
         Another calculator for the same sensors gives its own metrics, the derived ones too.
         """
-        calculator, (frames, sensors) = calculator or self.calculator, readings.mask.shape
-        widths, lifts = self.adjustments(calculator)
-        levels = self._posterior.sample(readings)
+        return _infer_together([(self, readings)], calculator or self.calculator)[0]
 
-        # The field twice: with the unread cells empty, and with them as expected.
-        fields = np.zeros((sensors, 2, frames)).transpose(1, 2, 0)
-        fields[1] = self.prior.scale.single_readings(levels[:, 0]).T
-        fields[:, readings.mask] = readings.values
-        least, expected = calculator.measure(fields)
-
-        sampled = self._measure(levels, calculator)
-        rounding = expected - sampled[0]  # Levels hold a reading to only seven digits.
-        return fields[1], intervals.summarise(
-            least=least,
-            expected=expected,
-            plausible=sampled[1:] + np.where(np.isnan(rounding), 0, rounding),
-            unread=1 - readings.values.size / (frames * sensors),
-            widths=widths,
-            lifts=lifts,
-            calculator=calculator,
-        )
-
-    def adjustments(self, calculator: MetricCalculator) -> tuple[Floats, Floats]:
+    def adjustments(self, calculator: MetricCalculator) -> Floats:
         """Return the width and lift of each metric. An unaimed derived one has its parent's."""
+        if (found := self._adjustments.get(calculator)) is not None:
+            return found
         parents = calculator.parents
         lifts = np.zeros(len(parents)) if self.lifts is None else self.lifts[parents]
         if calculator.newtons is not None:
@@ -97,7 +92,9 @@ class FieldModel(Model, tag="field"):
         for region, aimed in self._aimed_among(calculator):
             rows = [calculator.names.index(name) for name in metrics_of(region)]
             widths[rows], lifts[rows] = aimed.widths, aimed.lifts
-        return widths, lifts
+        if len(self._adjustments) >= _MOST_CALCULATORS:
+            self._adjustments.clear()
+        return self._adjustments.setdefault(calculator, np.array([widths, lifts]))
 
     def _aimed_among(self, calculator: MetricCalculator) -> list[tuple[str, AimedRegion]]:
         """Return those of a calculator's further regions that the schedule is aimed at."""
@@ -107,7 +104,8 @@ class FieldModel(Model, tag="field"):
 
     def rebuild(self, readings: Readings) -> Floats:
         """Return the expected stance, shape (frames, sensors). What was read stays as it was."""
-        field = self.prior.scale.readings(self._posterior.mean(readings))
+        ((levels, _),) = posterior_means([(self.prior, readings)], self.layout)
+        field = self.prior.scale.readings(levels)
         field[readings.mask] = readings.values
         return field
 
@@ -116,17 +114,78 @@ class FieldModel(Model, tag="field"):
         return calculator_for(self.layout, self.rate_hz)
 
     @cached_property
-    def _posterior(self) -> Posterior:
-        return Posterior(self.prior, self.layout)
+    def error_model(self) -> ErrorModel:
+        return ErrorModel(self.prior, self.layout)
 
-    def _measure(self, levels: Singles, calculator: MetricCalculator) -> Floats:
-        """Converting levels to readings is slow, so only the force has them all converted."""
-        reduced = calculator.reduce(levels, self._posterior.threshold)
-        maxima = self.prior.scale.single_readings(reduced.maxima)
-        envelopes = self.prior.scale.single_readings(reduced.envelopes)
-        metrics = calculator.metrics(reduced._replace(maxima=maxima, envelopes=envelopes))
-        if calculator.newtons is not None:
-            loads = self.prior.scale.single_readings(levels).reshape(len(levels), -1)
-            forces = calculator.newtons.astype(np.float32) @ loads
-            metrics[:, -1] = forces.reshape(levels.shape[1:]).max(axis=-1)
-        return metrics
+    @cached_property
+    def _adjustments(self) -> dict[MetricCalculator, Floats]:
+        return {}
+
+
+SparseStance = tuple[FieldModel, Readings]
+
+
+def infer_all(stances: Sequence[SparseStance], calculator: MetricCalculator) -> list[Inferred]:
+    """Return what each model's `infer` would, in a third of the time. They must share a layout."""
+    found: dict[int, Inferred] = {}
+    for group in _of_like_length([readings for _, readings in stances]):
+        found.update(
+            zip(group, _infer_together([stances[at] for at in group], calculator), strict=True)
+        )
+    return [found[at] for at in range(len(stances))]
+
+
+def _of_like_length(stances: Sequence[Readings]) -> Iterator[list[int]]:
+    """Yield groups of places that need little padding, and have at most CELLS_AT_ONCE with it."""
+    group: list[int] = []
+    for at in sorted(range(len(stances)), key=lambda at: len(stances[at].mask)):
+        if group and (len(group) + 1) * stances[at].mask.size > CELLS_AT_ONCE:
+            yield group
+            group = []
+        group.append(at)
+    if group:
+        yield group
+
+
+def _infer_together(
+    stances: Sequence[SparseStance], calculator: MetricCalculator
+) -> list[Inferred]:
+    """Measure all at once, padded to one length."""
+    frames = np.array([len(readings.mask) for _, readings in stances])
+    shape = calculator.layout.size, len(stances), int(frames.max())
+    levels, read = np.zeros(shape, np.float32), np.ones(shape, bool)
+    fields = np.zeros((shape[0], 2, *shape[1:]))  # With the unread cells empty, and as expected.
+    numbers, usual = [], []
+    means = posterior_means([(model.prior, own) for model, own in stances], calculator.layout)
+    for at, ((model, readings), (expected, unusualness)) in enumerate(
+        zip(stances, means, strict=True)
+    ):
+        known, scale, mask = model.error_model, model.prior.scale, readings.mask
+        levels[:, at, : len(mask)] = expected.T
+        read[:, at, : len(mask)] = mask.T
+        fields[:, 0, at, : len(mask)].T[mask] = readings.values
+        unread = 1 - readings.values.size / mask.size
+        numbers.append((unusualness, unread, known.threshold, scale.peak, scale.faintest))
+        usual.append(known.usual_errors(mask, calculator))
+    factors, unreads, thresholds, peaks, faintest = np.array(numbers).T[..., None]
+
+    spreads = (np.array([one.onsets for one in usual]) * factors).T.astype(np.float32)
+    excess = levels - thresholds.astype(np.float32)
+    delays, delay_errors = heel_to_toe(excess, spreads[..., None] * ~read, calculator)
+    np.multiply(
+        shares_of_peak(levels, (faintest / peaks).astype(np.float32)), peaks, out=fields[:, 1]
+    )
+    np.copyto(fields[:, 1], fields[:, 0], where=read)
+    least, measured = calculator.measure(fields.transpose(1, 2, 3, 0), frames)
+    errors = np.array([one.metrics for one in usual]) * factors
+    measured[:, _HEEL_TO_TOE] = delays
+    errors[:, _HEEL_TO_TOE] = delay_errors
+
+    widths, lifts = np.array([model.adjustments(calculator) for model, _ in stances]).swapaxes(0, 1)
+    estimates = intervals.summarise(
+        least, measured, errors, unreads, widths=widths, lifts=lifts, calculator=calculator
+    )
+    return [
+        Inferred(fields[:, 1, at, :length].T, Estimates(*estimates[at]))
+        for at, length in enumerate(frames.tolist())
+    ]

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pipelines.arrays import Floats
+from pipelines.arrays import Floats, Indices
 
 Singles = NDArray[np.float32]
 
@@ -50,27 +50,29 @@ def _yielding_steps(frames: int, usual_frames: int) -> Floats:
     return steps
 
 
-class Resampler:
-    """Interpolates tables of `rows` rows, which lie evenly from phase 0 to phase 1."""
+def rows_around(phases: Floats, rows: int | Indices) -> tuple[Indices, Singles]:
+    """Return the two rows of a table around each phase (2, ...), and the upper one's share.
 
-    def __init__(self, rows: int, phases: Floats) -> None:
-        at = phases * (rows - 1)
-        self._below = at.astype(np.intp)
-        self._above = np.minimum(self._below + 1, rows - 1)
-        self._share = (at - self._below).astype(np.float32)[:, None]
+    The table's rows lie evenly from phase 0 to phase 1.
+    """
+    at = phases * (rows - 1)
+    below = at.astype(np.intp)
+    return np.array([below, np.minimum(below + 1, rows - 1)]), (at - below).astype(np.float32)
 
-    def __call__(self, table: Singles) -> Singles:
-        flat = table.reshape(len(table), -1)
-        rows, lower = flat.take(self._above, axis=0), flat.take(self._below, axis=0)
-        rows -= lower
-        rows *= self._share
-        rows += lower
-        return rows.reshape(-1, *table.shape[1:])
+
+def interpolated(lower: Singles, upper: Singles, share: Singles) -> Singles:
+    """Return what lies between two rows, in the place of `upper`."""
+    upper -= lower
+    upper *= share
+    upper += lower
+    return upper
 
 
 def resample(table: Singles, phases: Floats) -> Singles:
     """Interpolate along the first axis, whose rows lie evenly from phase 0 to phase 1."""
-    return Resampler(len(table), phases)(table)
+    around, share = rows_around(phases, len(table))
+    lower, upper = table.reshape(len(table), -1).take(around, axis=0)
+    return interpolated(lower, upper, share[:, None]).reshape(-1, *table.shape[1:])
 
 
 def align(stance: Singles, usual_frames: int, rows: int) -> Singles:

@@ -8,7 +8,7 @@ from msgspec import structs
 from pipelines.arrays import Floats, Indices
 from pipelines.gait.metrics import MetricCalculator, metrics_of
 from pipelines.sampling.field import intervals
-from pipelines.sampling.field.model import AimedRegion, FieldModel
+from pipelines.sampling.field.model import AimedRegion, FieldModel, infer_all
 from pipelines.sampling.field.prior import PriorFit, fit_prior
 from pipelines.sampling.field.shortfall import ODD_LENGTHS, ShortfallTracker, likely_peak_sensors
 from pipelines.sampling.field.targets import weight_of
@@ -72,8 +72,8 @@ def _cross_validate(model: FieldModel, stances: Sequence[Floats], task: Task) ->
         hidden = range(fold, len(stances), FOLDS)
         rest = [stance for at, stance in enumerate(stances) if at not in hidden]
         trial = structs.replace(model, prior=fit_prior(rest or stances, model.layout).prior)
-        taken = (Readings.taken(stances[at], schedule) for at in hidden)
-        estimates += [trial.infer(readings, calculator)[1] for readings in taken]
+        taken = [(trial, Readings.taken(stances[at], schedule)) for at in hidden]
+        estimates += [one.estimates for one in infer_all(taken, calculator)]
         truths += [calculator.measure(stances[at]) for at in hidden]
     (values, _, highs), true = np.array(estimates).transpose(1, 0, 2), np.array(truths)
     lifts = intervals.lifts_of(values, true, calculator.names)

@@ -1,96 +1,126 @@
-"""The posterior of a stance given some readings: its mean, and samples around it."""
+"""The posterior of a stance given some readings: its mean, and how far its metrics may be off."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from pipelines.arrays import Indices, Mask
+from pipelines.arrays import Floats, Indices, Mask
 from pipelines.gait.layout import Layout
+from pipelines.gait.metrics import MetricCalculator
 from pipelines.sampling.field import intervals
-from pipelines.sampling.field.cache import ByteCache
-from pipelines.sampling.field.gaussian import Conditioner, Gaussian
+from pipelines.sampling.field.conditioning import Observed, conditional_means
+from pipelines.sampling.field.gaussian import Gaussian
 from pipelines.sampling.field.phase import Singles
 from pipelines.sampling.field.prior import Prior
 from pipelines.sampling.schedule import Readings
 
-PAIRS = 12
-"""Each estimate uses this many posterior samples, and the mirror image of each about the mean."""
+DRAWS = 24
+"""Errors are measured on this many stances from the prior."""
+VARIETY = 2.0
+"""Those stances differ from the mean by this many times as much as ordinary ones do."""
+LENGTH_STEP = 1.06
+"""Stances whose lengths lie within this factor share their errors."""
 MOST_READINGS = 1200
 """The most readings to condition on. Any others keep their values, but inform no unread cell."""
-CACHE_BYTES = 32 * 2**20
+MOST_KEPT = 48
 
 
-class _Conditioned:
-    """What all stances of one wearer and one mask have in common."""
+class UsualErrors(NamedTuple):
+    """The root mean square errors of an ordinary stance under one mask."""
 
-    __slots__ = ("conditioner", "used")
-
-    def __init__(self, gaussian: Gaussian, mask: Mask) -> None:
-        self.used = _informative_subset(mask)
-        self.conditioner = Conditioner(gaussian, np.flatnonzero(mask)[self.used])
+    metrics: Floats
+    onsets: Singles
+    """For each sensor: of its unread levels, where it first nears the threshold."""
 
 
-class _Prepared(_Conditioned):
-    """The same, with the posterior samples' residuals."""
-
-    __slots__ = ("nbytes", "residuals", "step")
-
-    def __init__(self, gaussian: Gaussian, mask: Mask) -> None:
-        super().__init__(gaussian, mask)
-        residuals = self.conditioner.residual_samples(gaussian, PAIRS)
-        residuals[mask] = 0
-        # As 8-bit multiples of each sensor's step, shape (sensors, PAIRS, frames).
-        residuals = np.ascontiguousarray(residuals.transpose(1, 2, 0))
-        self.step = np.abs(residuals).max(axis=(1, 2), keepdims=True, initial=1e-9) / 127
-        self.residuals = np.rint(residuals / self.step).astype(np.int8)
-        self.nbytes = self.conditioner.nbytes + self.used.nbytes + self.residuals.nbytes + 1500
-
-
-_cache: ByteCache[_Prepared] = ByteCache(CACHE_BYTES)
-
-
-class Posterior:
-    """One wearer's prior, conditioned on any readings. All that it gives is in levels."""
+class ErrorModel:
+    """How far one wearer's expected stances are off, under any mask. Threads may share it."""
 
     def __init__(self, prior: Prior, layout: Layout) -> None:
         self._prior = prior
         self._layout = layout
-        self.scale = prior.scale
+        self._scale = prior.scale
         self.threshold = float(prior.scale.levels(np.array([layout.threshold]))[0])
-        self._identity = object()  # Its cache key. `self` as a key would keep it alive.
+        self._errors: dict[tuple[MetricCalculator, bytes], UsualErrors] = {}
 
-    def mean(self, readings: Readings) -> Singles:
-        """Return the expected stance, shape (frames, sensors)."""
-        gaussian = Gaussian(self._prior, self._layout, len(readings.mask))
-        cached = _cache.peek((self._identity, readings.pattern))
-        given = cached or _Conditioned(gaussian, readings.mask)
-        return self._condition(gaussian, given, readings)[0]
+    def usual_errors(self, mask: Mask, calculator: MetricCalculator) -> UsualErrors:
+        """They depend on which cells are read and not on the readings, so they are kept."""
+        mask = mask[: math.ceil(LENGTH_STEP ** int(math.log(len(mask), LENGTH_STEP)))]
+        key = calculator, len(mask).to_bytes(4) + np.packbits(mask).tobytes()
+        if (errors := self._errors.get(key)) is None:
+            if len(self._errors) >= MOST_KEPT:  # Escalated stances seldom have a mask twice.
+                self._errors = {}
+            errors = self._errors[key] = self._simulated(mask, calculator)
+        return errors
 
-    def sample(self, readings: Readings) -> Singles:
-        """Return the mean and then the samples, shape (sensors, 1 + 2 * PAIRS, frames)."""
-        gaussian = Gaussian(self._prior, self._layout, len(mask := readings.mask))
-        prepared = _cache.get((self._identity, readings.pattern), lambda: _Prepared(gaussian, mask))
-        expected, distance = self._condition(gaussian, prepared, readings)
-        size = intervals.spread_factor(distance, len(prepared.used)) * prepared.step
-        residuals = prepared.residuals.astype(np.float32)
-        residuals *= size
-        centre = expected.T[:, None].copy()
-        return np.concatenate([centre, centre + residuals, centre - residuals], axis=1)
+    def _simulated(self, mask: Mask, calculator: MetricCalculator) -> UsualErrors:
+        """Compare the metrics of stances from the prior with those of their posterior means."""
+        gaussian, cells = Gaussian(self._prior, self._layout, len(mask)), np.flatnonzero(mask)
+        told, rest = gaussian.conditional_draws(cells[_informative_subset(mask, cells)], DRAWS)
+        told[mask] += rest[mask]
+        rest[mask] = 0
+        rest *= intervals.USUAL_SPREAD
+        told *= VARIETY * intervals.USUAL_SPREAD
+        levels = np.empty((mask.shape[1], 2, DRAWS, len(mask)), np.float32)
+        np.add(told.transpose(1, 2, 0), gaussian.mean.T[:, None].copy(), out=levels[:, 0])
+        np.add(levels[:, 0], rest.transpose(1, 2, 0), out=levels[:, 1])
+        expected, true = self._measure(levels, calculator)
+        errors = true - expected
+        known = np.isfinite(errors)
+        squares = (np.where(known, errors, 0) ** 2).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+        spreads = np.sqrt(np.vecdot(rest, rest) / DRAWS)
+        return UsualErrors(np.sqrt(squares), self._at_onset(spreads, gaussian.mean, mask))
 
-    def _condition(
-        self, gaussian: Gaussian, given: _Conditioned, readings: Readings
-    ) -> tuple[Singles, float]:
-        levels = self.scale.levels(readings.values)
-        expected, distance = given.conditioner.posterior_mean(gaussian, levels[given.used])
-        expected[readings.mask] = levels
-        return expected, distance
+    def _at_onset(self, spreads: Singles, mean: Singles, mask: Mask) -> Singles:
+        """Average each sensor's spreads over the unread frames at which its onset may lie."""
+        reach = spreads / intervals.USUAL_SPREAD + 1e-3
+        near = np.exp(-(((mean - self.threshold) / reach) ** 2).clip(max=200) / 8)
+        near *= np.maximum.accumulate(mean) < self.threshold + 2 * reach
+        near = (near + 1e-6) * ~mask
+        found: Singles = np.sqrt((near * spreads**2).sum(axis=0) / (near.sum(axis=0) + 1e-12))
+        return found
+
+    def _measure(self, levels: Singles, calculator: MetricCalculator) -> Floats:
+        """Converting levels to readings is slow, so only the force has them all converted."""
+        reduced = calculator.reduce(levels, self.threshold)
+        maxima = self._scale.single_readings(reduced.maxima)
+        envelopes = self._scale.single_readings(reduced.envelopes)
+        metrics = calculator.metrics(reduced._replace(maxima=maxima, envelopes=envelopes))
+        if calculator.newtons is not None:
+            loads = self._scale.single_readings(levels).reshape(len(levels), -1)
+            forces = calculator.newtons.astype(np.float32) @ loads
+            metrics[..., -1] = forces.reshape(levels.shape[1:]).max(axis=-1)
+        return metrics
 
 
-def _informative_subset(mask: Mask) -> Indices:
-    """Choose the readings to condition on, by their places among all that were read.
+def posterior_means(
+    stances: Sequence[tuple[Prior, Readings]], layout: Layout
+) -> list[tuple[Singles, float]]:
+    """Return each stance's expected levels (frames, sensors), and its errors over the usual."""
+    observed, read = [], []
+    for prior, readings in stances:
+        (cells,), levels = readings.mask.ravel().nonzero(), prior.scale.levels(readings.values)
+        used = _informative_subset(readings.mask, cells)
+        observed.append(Observed(prior, len(readings.mask), cells[used], levels[used]))
+        read.append((cells, levels))
+    means = []
+    for given, own, found in zip(observed, read, conditional_means(observed, layout), strict=True):
+        found.levels.put(*own)
+        means.append((found.levels, intervals.unusualness(found.distance, len(given.cells))))
+    return means
+
+
+def _informative_subset(mask: Mask, cells: Indices) -> Indices | slice:
+    """Choose the readings to condition on, by their places among the `cells` that were read.
 
     Of a stretch that was read in full, as after an escalation, only the frames 1, 2, 4, 8, … away
     from an unread cell count. The rest add little, and the cost is cubic in the readings.
     """
-    frames = np.nonzero(mask)[0]
+    if len(cells) <= MOST_READINGS and b"\1" * mask.shape[1] not in mask.tobytes():
+        return slice(None)
+    frames = cells // mask.shape[1]
     numbers, whole = np.arange(len(frames)), mask.all(axis=1)
     if whole.any() and not whole.all():
         away = np.abs(np.arange(len(mask))[:, None] - np.flatnonzero(~whole)).min(axis=1)

@@ -79,15 +79,15 @@ class Scale(Struct, frozen=True):
         return readings
 
 
-def shares_of_peak(levels: Reals, faintest: float) -> Reals:
+def shares_of_peak(levels: Reals, faintest: float | Reals) -> Reals:
     """Return the loads that levels stand for. They and `faintest` are in usual peaks."""
-    loads = levels.clip(1e-6, np.inf)
+    loads = np.maximum(levels, 1e-6)
     np.log(loads, out=loads)  # With `exp`, twice as fast as a power: both have vector code.
     loads /= POWER
     np.exp(loads, out=loads)
     loads -= OFFSET
     np.minimum(loads, 2 * loads - faintest, out=loads)
-    return loads.clip(0, np.inf, out=loads)
+    return np.maximum(loads, 0, out=loads)
 
 
 class Lengths(Struct, frozen=True):

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy
-from scipy.special import entr
 
 from pipelines.arrays import Floats, Indices, Mask
+from pipelines.lazy import special
 from pipelines.sampling.features import Feature, features_of, needs
 from pipelines.sampling.pcss.maps import explained
 from pipelines.sampling.plan import Task
@@ -106,7 +106,9 @@ def find_goals(stances: Sequence[Floats], fields: Floats, task: Task, tuning: Tu
 def _entropy(values: Floats) -> Floats:
     """Return each column's entropy over bins that all share, as a share of the highest."""
     bins = ((values - values.min()) / (np.ptp(values) or 1) * (_BINS - 1)).round()
-    entropy: Floats = sum(entr((bins == at).mean(axis=0)) for at in range(_BINS)) + np.array(0.01)
+    entropy: Floats = sum(
+        special.entr((bins == at).mean(axis=0)) for at in range(_BINS)
+    ) + np.array(0.01)
     return entropy / float(entropy.max())
 
 

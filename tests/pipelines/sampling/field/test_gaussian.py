@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from pipelines.gait.insoles import ULTRAFLEX_8
-from pipelines.sampling.field.gaussian import Conditioner, Gaussian
+from pipelines.sampling.field.conditioning import Observed, conditional_means
+from pipelines.sampling.field.gaussian import Gaussian
 from pipelines.sampling.field.prior import fit_prior
 from pipelines.sampling.field.variance import VarianceTracker
 from pipelines.sampling.plan import Task
@@ -47,13 +48,12 @@ def test_draws_have_the_covariance(gaussian, dense):
     )
 
 
-def test_the_expected_stance_is_the_gaussian_conditional(gaussian, dense):
+def test_the_expected_stance_is_the_gaussian_conditional(calibration, gaussian, dense):
     mean = gaussian.mean.ravel()
     residuals = np.random.default_rng(0).normal(0, 0.05, len(READ))
     inverse = np.linalg.inv(dense[np.ix_(READ, READ)])
-    expected, distance = Conditioner(gaussian, READ).posterior_mean(
-        gaussian, mean[READ] + residuals
-    )
+    observed = Observed(calibration.prior, FRAMES, READ, mean[READ] + residuals)
+    ((expected, distance),) = conditional_means([observed], ULTRAFLEX_8)
     unread = np.setdiff1d(CELLS, READ)
     textbook = mean + dense[:, READ] @ inverse @ residuals
     np.testing.assert_allclose(expected.ravel()[unread], textbook[unread], atol=1e-4)
@@ -62,7 +62,7 @@ def test_the_expected_stance_is_the_gaussian_conditional(gaussian, dense):
 
 def test_residual_samples_have_the_conditional_variance(gaussian, dense):
     explained = dense[:, READ] @ np.linalg.solve(dense[np.ix_(READ, READ)], dense[READ])
-    variance = Conditioner(gaussian, READ).residual_samples(gaussian, 4000).var(axis=-1).ravel()
+    variance = gaussian.conditional_draws(READ, 4000)[1].var(axis=-1).ravel()
     unread = np.setdiff1d(CELLS, READ)
     np.testing.assert_allclose(variance[unread], (dense - explained).diagonal()[unread], rtol=0.12)
 

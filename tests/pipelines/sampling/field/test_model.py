@@ -1,5 +1,7 @@
 """Estimates from any readings at all. test_contract.py holds what every planner promises."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,6 +9,9 @@ from hypothesis import strategies as st
 from msgspec import structs
 
 from pipelines.gait.insoles import PEDAR_99, ULTRAFLEX_8
+from pipelines.gait.metrics import full_calculator_for
+from pipelines.gait.walker import Walker
+from pipelines.sampling.field.model import infer_all
 from pipelines.sampling.field.planner import learn
 from pipelines.sampling.plan import Task
 from pipelines.sampling.planners import AnyModel, dump_model
@@ -58,6 +63,26 @@ def test_any_readings_give_ordered_finite_estimates(plan, frames, share, bounds,
     field = plan.model.rebuild(readings)
     np.testing.assert_array_equal(field[mask], readings.values)
     assert (field[~mask] >= 0).all()
+
+
+@pytest.mark.parametrize("offset", [0, -500])
+def test_a_stance_gets_the_same_numbers_in_any_company(plan, unseen, offset):
+    others = [field for _, field in islice(Walker(ULTRAFLEX_8, 50.0, 7).strides("left"), 30)]
+    other, calculator = learn(others[:12], TASK), full_calculator_for(ULTRAFLEX_8, 50.0)
+    fields = [*unseen[:20], unseen[0].repeat(3, axis=0), unseen[1][:1], *others]
+    stances = [
+        (one.model, Readings.taken(field + offset, schedule, full_from))
+        for field in fields
+        for one, schedule, full_from in (
+            (plan, plan.schedule, None),
+            (other, ((0, 1, 2),), len(field) // 2),
+        )
+    ]
+    together = infer_all(stances, calculator)
+    for (model, readings), found in zip(stances, together, strict=True):
+        alone = structs.replace(model).infer(readings, calculator)
+        np.testing.assert_array_equal(found.field, alone.field)
+        np.testing.assert_allclose(found.estimates, alone.estimates, rtol=0, atol=1e-9)
 
 
 def test_with_everything_read_the_intervals_have_no_width(plan, unseen):
