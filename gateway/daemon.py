@@ -96,7 +96,7 @@ class Gateway:
             services.keyring,
             services.ingest.offer,
             self.ble_status.record,
-            lambda: database.read(strap_addresses),
+            lambda: database.poll(strap_addresses),
         )
         database.follow_up.downlinks.append(central.send)
         self.centrals.append(central)

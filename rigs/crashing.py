@@ -5,7 +5,7 @@ import random
 import sqlite3
 import time
 from collections import Counter
-from contextlib import closing, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import cycle, islice
 from typing import Literal
@@ -15,8 +15,10 @@ from gateway.emulator.provisioning import AdminClient, admin_client
 from gateway.emulator.shoe import Shoe
 from gateway.protocol.codec import Encoding, decode_up
 from gateway.protocol.messages import Ack, Cue, Down, Stance
+from gateway.store import files, journal
 from gateway.store.database import FILE_NAME
 from gateway.store.packed_packets import unpack_packet
+from gateway.store.pending_rows import PlainRows
 from gateway.store.verify import check
 from gateway.tasks import running
 from pipelines.errors import InputError
@@ -94,9 +96,18 @@ class _Walker:
     def settled(self) -> bool:
         return self.acked == len(self.made) and self.accepted <= self.heard_commands
 
-    def losses(self, db: sqlite3.Connection) -> list[str]:
+    def losses(self, db: sqlite3.Connection, entries: list[PlainRows]) -> list[str]:
         """Check that each stance acknowledged since the last call is stored once, unchanged."""
         rows = db.execute(_STORED, (self.device.id, self.checked)).fetchall()
+        for inserts, *_ in entries:
+            strides = {
+                (one["device"], one["number"]): one["seq"] for one in inserts.get("strides", ())
+            }
+            rows += [
+                (one["seq"], one["payload"], strides.get((one["device"], one["number"])))
+                for one in inserts.get("packets", ())
+                if one["device"] == self.device.id
+            ]
         whole = Counter(
             s for seq, data, s in rows if decode_up(unpack_packet(data)) == self.made.get(seq)
         )
@@ -146,10 +157,10 @@ async def crash(gateway: Daemon, rounds: int, shoes: int = 6, seed: int = 0) -> 
 
 
 def _losses(gateway: Daemon, walkers: list[_Walker]) -> list[str]:
-    """Read only, so that the gateway itself must recover the log."""
-    uri = f"{(gateway.folder / 'data' / FILE_NAME).as_uri()}?mode=ro"
-    with closing(sqlite3.connect(uri, uri=True)) as db:
-        return [line for walker in walkers for line in walker.losses(db)]
+    """Read only, so that the gateway itself must recover the log, and apply its journal."""
+    with files.reading(path := gateway.folder / "data" / FILE_NAME) as db:
+        entries = journal.stored_in(db, path)
+        return [line for walker in walkers for line in walker.losses(db, entries)]
 
 
 async def _until_all_stream(walkers: list[_Walker]) -> None:

@@ -37,13 +37,13 @@ class Eraser:
                 self._log_due_at = time.monotonic() + LOG_RETRY_S
 
     async def _delete_marked(self) -> bool:
-        wearings = await self._database.read(erasure.marked_wearings)
+        wearings = await self._database.poll(erasure.marked_wearings)
         for one in wearings:
             await self._delete(erasure.OF_A_WEARING, {"device": one.device, "wearing": one.wearing})
         await self._erase_set_aside([], [(one.device, one.wearing) for one in wearings])
         for one in wearings:
             await self._database.write(partial(erasure.drop_wearing, assignment=one))
-        patients = await self._database.read(erasure.marked_patients)
+        patients = await self._database.poll(erasure.marked_patients)
         for patient in patients:
             await self._delete(erasure.OF_A_PATIENT, {"patient": patient})
             await self._erase_set_aside([patient], [])
@@ -59,7 +59,7 @@ class Eraser:
     async def _delete(self, tables: Iterable[Table], whose: erasure.RowFilter) -> None:
         for table in tables:
             find, after = partial(erasure.some_rows, table=table, owner=whose), 0
-            while numbers := await self._database.read(partial(find, after=after)):
+            while numbers := await self._database.poll(partial(find, after=after)):
                 drop = partial(erasure.drop_rows, table=table, owner=whose, numbers=numbers)
                 await self._database.write(drop)
                 after = numbers[-1]

@@ -64,7 +64,7 @@ class SummaryWorker:
         """Run the loops while the block does. They begin with whatever a restart interrupted."""
         with suppress(UnavailableError):
             await self._release_overdue()
-            if await self._database.read(aiming.any_outdated):  # A release did not aim plans.
+            if await self._database.poll(aiming.any_outdated):  # A release did not aim plans.
                 await self._database.transact(aiming.note_outdated)
         steps = self._poll, self._summarise, self._purge
         async with running(*map(self._repeat, steps)):
@@ -74,10 +74,11 @@ class SummaryWorker:
         """Bring a patient's summaries up to date, or as near to it as the time allows."""
         deadline = time.monotonic() + within_s
         with suppress(UnavailableError):
+            await self._database.apply_journal()
             while await self._consume_feed() and time.monotonic() < deadline:
                 pass
             while await self._update_patient(patient) and time.monotonic() < deadline:
-                if await self._database.read(partial(_only_long_history, patient=patient)):
+                if await self._database.poll(partial(_only_long_history, patient=patient)):
                     return
 
     async def erase(self, marking: TransactionFn[None]) -> None:
@@ -95,7 +96,7 @@ class SummaryWorker:
         async with self._updating:
             now = self._database.now()
             uptime_s = 0 if self._clock.problem() else self._clock.running_s
-            found = await self._database.read(
+            found = await self._database.poll(
                 lambda db: AlertEvaluation.evaluate(
                     db, devices, self._with_radio, self._swaps, now, uptime_s
                 )
@@ -106,20 +107,20 @@ class SummaryWorker:
                 await self._mark_ended_days(now)
 
     async def _mark_ended_days(self, now: float) -> None:
-        marks, judged = await self._database.read(lambda db: self._day_ends.due(db, now))
+        marks, judged = await self._database.poll(lambda db: self._day_ends.due(db, now))
         if marks:
             await self._database.transact(lambda tx: stale.mark(tx.db, marks, tx.now))
         self._day_ends.judged = judged
 
     async def _repeat(self, step: _Step) -> None:
         while True:
-            seen = self._database.commits.version
+            seen = self._database.table_changes.version
             try:
                 if not self._membership.leading:
                     await asyncio.sleep(MIN_PAUSE_S)
                 elif idle_s := await step():
                     await asyncio.sleep(min(MIN_PAUSE_S, idle_s))
-                    await self._database.commits.wait(seen, idle_s - MIN_PAUSE_S)
+                    await self._database.table_changes.wait(seen, idle_s - MIN_PAUSE_S)
             except (UnavailableError, OperationalError):
                 await asyncio.sleep(RETRY_S)  # `Database` logs it when a write fails.
             except Exception:
@@ -136,7 +137,7 @@ class SummaryWorker:
     async def _consume_feed(self) -> bool:
         """Mark stale summaries and check changed devices. Return whether more changes wait."""
         async with self._updating:
-            found, silent = await self._database.read(
+            found, silent = await self._database.poll(
                 lambda db: (Invalidation.read(db), silent_devices(db))
             )
             if found.changes or found.moved_clocks:
@@ -151,7 +152,7 @@ class SummaryWorker:
         """End the assignments that have expired, and return the time until the next one does."""
         if (
             self._clock.problem()
-            or (end := await self._database.read(assignments.next_end)) is None
+            or (end := await self._database.poll(assignments.next_end)) is None
         ):
             return MAX_PAUSE_S
         if end <= self._database.now():
@@ -160,7 +161,7 @@ class SummaryWorker:
 
     async def _summarise(self) -> float:
         anyone_behind = False
-        for patient in await self._database.read(stale.patients):
+        for patient in await self._database.poll(stale.patients):
             cpu_before_s = self._cpu_s
             try:
                 behind = await self._update_patient(patient)
@@ -180,7 +181,7 @@ class SummaryWorker:
         more_days = await self._update(patient, SummaryUpdate.of_days)
         more_frames = await self._update(patient, EpisodeUpdate.of)
         # Storing days can leave others stale, as when the baseline has changed.
-        more_days |= bool(await self._database.read(lambda db: stale.first(db, patient, "day", 1)))
+        more_days |= bool(await self._database.poll(lambda db: stale.first(db, patient, "day", 1)))
         return more_walks or more_days or more_frames
 
     async def _update(
@@ -193,13 +194,13 @@ class SummaryWorker:
             return update
 
         async with self._updating:
-            update = await self._database.read(timed)
+            update = await self._database.poll(timed)
             if update and update.marks:
                 await self._database.transact(lambda tx: update.store(tx.db, tx.now))
         return bool(update and update.behind)
 
     async def _purge(self) -> float:
-        if await self._database.read(erasure.marked_wearings):  # By another gateway, or a restore.
+        if await self._database.poll(erasure.marked_wearings):  # By another gateway, or a restore.
             async with self._updating:
                 await self._database.transact(_forget_erased)
         await self._eraser.purge()

@@ -169,6 +169,7 @@ class Worker:
             self.budget_changed.set()
         if view.last_change != before.last_change:
             self._database.commits.notify()
+            self._database.table_changes.notify()
         if view.last_token_change != before.last_token_change:
             await self.refresh_keyring()
         listeners = (peer.id for peer in view.peers if peer.heartbeat.listening)

@@ -63,6 +63,9 @@ LONGEST_BOUT_S = 3600.0
 LONGEST_WEAR_S = 31 * 86400.0
 """The most time that one status can account for."""
 
+ROUTINE_EVENTS: tuple[EventKind, ...] = ("sensor_suspect", "sensor_cleared", "outlier")
+"""Healthy walks have many of these. A suspicion that is borne out raises another event."""
+
 
 class Event(Struct, frozen=True, kw_only=True):
     """Something that an operator should know, with the reason in plain words."""

@@ -90,7 +90,7 @@ class FhirPush:
 
     async def note_state(self) -> DeliveryState:
         """Bring `problem` up to date from the queue, which all workers share."""
-        state = await self._database.read(partial(deliveries.state_of, to=SERVER))
+        state = await self._database.poll(partial(deliveries.state_of, to=SERVER))
         problem = problem_of(state.waiting, state.error) if state.error else None
         if problem and not self.problem:
             log.warning("%s It is tried again.", problem)
@@ -108,7 +108,7 @@ class FhirPush:
 
         if not self._services.membership.leading or self._services.clock.problem():
             return []
-        jobs = await self._database.read(timed)
+        jobs = await self._database.poll(timed)
         for at in range(0, len(jobs), _QUEUED_AT_ONCE):
             some = jobs[at : at + _QUEUED_AT_ONCE]
             await self._database.write(partial(_queue, jobs=some, now=self._database.now()))
@@ -117,14 +117,14 @@ class FhirPush:
     async def _send(self, delivery: PendingDelivery) -> None:
         """Put what has changed of a day, and then delete what no longer belongs to it."""
         job, now = msgspec.json.decode(delivery.body, type=PushJob), self._database.now()
-        content = await self._database.read(lambda db: self._planner.content(db, job, now))
+        content = await self._database.poll(lambda db: self._planner.content(db, job, now))
         if content is None:
             return
         if content.header:
             await self._put(job.subject, HEADER, content.header)
         held = await self._put(job.subject, job.day, content.resources)
         kept = {url: held[url] for url in map(url_of, content.resources)}
-        namespace = await self._database.read(fhir_pushes.namespace)
+        namespace = await self._database.poll(fhir_pushes.namespace)
         if job.day == HEADER and not content.resources:
             await self._withdraw_unrecorded(job.subject, namespace)
         shared = f"Device/{gateway_id(namespace)}"  # Other patients' observations refer to it too.
@@ -157,7 +157,7 @@ class FhirPush:
             wanted = {url_of(one): digest_of([target, one]) for one in resources}
             return fhir_pushes.digests(db, subject, day), wanted
 
-        held, wanted = await self._database.read(compare)
+        held, wanted = await self._database.poll(compare)
         changed = [one for one in resources if held.get(url_of(one)) != wanted[url_of(one)]]
         if changed:
             await self._note(subject, day, held | dict.fromkeys(map(url_of, changed), ""))

@@ -1,5 +1,7 @@
 """The FHIR server that the operator names: its address, signing in to it, and writing to it."""
 
+from __future__ import annotations
+
 import ssl
 import warnings
 from collections.abc import Iterator, Sequence
@@ -7,12 +9,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
-import httpx
 import msgspec
 from msgspec import Struct
 
 from gateway.fhir.bundles import transaction
 from gateway.fhir.resources import Resource
+from gateway.lazy import httpx
 from gateway.services.deliveries import DeliveryError
 from gateway.services.http_errors import explained
 from gateway.transports.address import is_loopback

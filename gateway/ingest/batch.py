@@ -22,8 +22,9 @@ def store_batch(unit: UnitOfWork, now: float, batch: Sequence[InboundMessages]) 
 
     If a message makes the code itself fail, the batch is stored again one message at a time.
     """
+    unit.journal.note_senders(devices := {one.device for one in batch})
     try:
-        return unit.commit(partial(_receive, batch=batch), now, {one.device for one in batch})[1]
+        return unit.commit(partial(_receive, batch=batch), now, devices, may_journal=True)[1]
     except UnavailableError:
         raise
     except Exception:

@@ -14,9 +14,10 @@ from gateway.ingest.transaction import Replies
 from gateway.protocol.messages import CUE_MS, Cue
 from gateway.store import schema
 from gateway.store.clinic import patients
+from gateway.store.registrations import registration
 from gateway.store.selects import DATED_STRIDES
 from gateway.views.derived import DerivedMetrics
-from pipelines.walks.bands import prescribed_on
+from pipelines.walks.bands import ForceBand, prescribed_on
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +28,8 @@ def add_cues(database: Database, replies: Replies) -> None:
     if not fresh:
         return
     try:
-        overloaded = database.queries.read(lambda db: _overloaded(db, fresh))
+        cued = database.tables.read(lambda db: _cued(db, fresh))
+        overloaded = database.queries.read(lambda db: _above(db, fresh, cued)) if cued else []
     except Exception:  # The stances are stored, and must be acknowledged whatever went wrong.
         log.exception("Steps could not be judged for a cue.")
         return
@@ -37,22 +39,29 @@ def add_cues(database: Database, replies: Replies) -> None:
             replies[device].cue = Cue(stance.boot, stance.seq, left_ms)
 
 
-def _overloaded(db: Connection, fresh: dict[str, FreshStance]) -> list[str]:
-    """Return the devices whose fresh stance lies above a band for which cues are turned on."""
-    assignments, derived = schema.assignments.c, DerivedMetrics(db)
+def _cued(db: Connection, fresh: dict[str, FreshStance]) -> dict[str, ForceBand]:
+    """Return the band of each of some shoes for which cues are turned on."""
+    assignments = schema.assignments.c
     worn = select(assignments.device, assignments.patient).filter_by(ended=False, erased=False)
     wearers = db.execute(worn.where(assignments.device.in_(fresh))).all()
     people = {one.id: one for one in patients.listing([row.patient for row in wearers]).all(db)}
-    found = []
+    bands = {}
     for device, wearer in wearers:
         if (patient := people.get(wearer)) is None or not patient.prescriptions:
             continue
         today = patient.day_of(fresh[device].received_at)
         cued = {f: one for f, one in prescribed_on(today, patient.prescriptions).items() if one.cue}
-        if not (prescription := cued and cued.get(derived.fields(device).device.foot)):
-            continue
+        if prescription := cued and cued.get(registration(db, device).foot):
+            bands[device] = prescription.band_on(today)
+    return bands
+
+
+def _above(db: Connection, fresh: dict[str, FreshStance], bands: dict[str, ForceBand]) -> list[str]:
+    """Return the shoes whose fresh stance lies above its band."""
+    derived, found = DerivedMetrics(db), []
+    for device, band in bands.items():
         this = schema.strides.c.device == device, schema.strides.c.number == fresh[device].number
         row = db.execute(DATED_STRIDES.where(*this)).first()
-        if row and prescription.band_on(today).side_of(derived.step(row).stride) == "above":
+        if row and band.side_of(derived.step(row).stride) == "above":
             found.append(device)
     return found

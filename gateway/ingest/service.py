@@ -19,6 +19,8 @@ from gateway.tasks import together
 from gateway.tokens import Keyring, Principal
 
 BATCH_PACKETS = 800
+GATHER_S = 0.08
+"""While many devices send, commits are this far apart, so that they share their pages."""
 
 
 class IngestService:
@@ -65,7 +67,9 @@ class IngestService:
 
     async def run(self) -> None:
         """Commit messages, and the events of clients' problems, until cancelled."""
-        await together(self._commit_batches(), self.problem_log.run())
+        await together(
+            self._commit_batches(), self.problem_log.run(), self._database.keep_applying()
+        )
 
     async def _commit_batches(self) -> None:
         """Commit whatever has gathered during the last commit."""
@@ -78,9 +82,14 @@ class IngestService:
                 behind = bool(self.queue)
                 self._relay_waits.clear()
                 await self._commit(batch)
-                if not behind and (period_s := self._membership.commit_period_s):
+                if not behind and (period_s := self._commit_period_s):
                     await self._gather(until=self.last_batch_at + period_s)
             self._drained.set()
+
+    @property
+    def _commit_period_s(self) -> float:
+        crowded = self._database.unit.journal.crowded
+        return self._membership.commit_period_s or GATHER_S * crowded
 
     async def drain(self, within_s: float) -> None:
         """Take no more packets, and commit and answer those that wait."""

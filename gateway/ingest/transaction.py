@@ -134,6 +134,13 @@ class UnitOfWork:
         self._writer = writer
         self._link = link
         self._locks = locks
+        self.journal = writer.journal
+
+    def apply_journal(self, now: float) -> bool:
+        """Put the journal's rows in their tables, unless in a transaction. Say if it had any."""
+        if due := self.journal.waiting and not self._writer.in_transaction:
+            self.commit(lambda tx: tx.writer.apply_journal(), now)
+        return due
 
     @property
     def wrote_ledger(self) -> bool:
@@ -141,7 +148,12 @@ class UnitOfWork:
         return self._writer.wrote_ledger
 
     def commit(
-        self, work: TransactionFn[Result], now: float, only: Collection[str] | None = None
+        self,
+        work: TransactionFn[Result],
+        now: float,
+        only: Collection[str] | None = None,
+        *,
+        may_journal: bool = False,
     ) -> tuple[Result, Replies]:
         """Run work in a transaction, or raise UnavailableError if nothing can be stored.
 
@@ -152,7 +164,9 @@ class UnitOfWork:
         devices, tries = set(only or ()), 1
         while True:
             try:
-                return self._attempt(work, now, devices, exclusive=only is None)
+                return self._attempt(
+                    work, now, devices, exclusive=only is None, may_journal=may_journal
+                )
             except (IntegrityError, DataError):
                 raise
             except DBAPIError as error:
@@ -163,11 +177,17 @@ class UnitOfWork:
                 tries += 1
 
     def _attempt(
-        self, work: TransactionFn[Result], now: float, devices: set[str], *, exclusive: bool
+        self,
+        work: TransactionFn[Result],
+        now: float,
+        devices: set[str],
+        *,
+        exclusive: bool,
+        may_journal: bool,
     ) -> tuple[Result, Replies]:
         tx = Transaction(self._writer, self.controllers, self._link, now)
         try:
-            with self._writer.transaction():
+            with self._writer.transaction(may_journal=may_journal):
                 self.controllers.begin(devices, now)
                 if exclusive:
                     self._writer.acquire_sequence_lock()

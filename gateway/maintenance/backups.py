@@ -29,6 +29,7 @@ from gateway.store.transfer import copy_store
 from gateway.store.upstream import outbox
 from gateway.store.verify import Verification, check
 from gateway.store.workers import WORKERS_RUNNING
+from gateway.store.writer import StoreWriter
 from pipelines.errors import InputError
 
 Progress = Callable[[float], object]
@@ -79,6 +80,7 @@ def move(folder: Path, url: str, progress: Progress = lambda _: None) -> dict[st
     if verification.problems:
         raise InputError(f"Nothing was moved. {verification.problems[0]}")
     with open_database(folder) as source, open_postgres(url) as target:
+        StoreWriter(source).recover_journal()
         return _copy(source, target, progress)
 
 

@@ -72,12 +72,12 @@ class _Comparison(NamedTuple):
 
 def recover(engine: Engine, ledger_folder: Path, *, restored: bool = False) -> Recovery | None:
     """Do in one commit all that an earlier database needs. Return None for any other."""
-    copy = ledger_file.read(ledger_folder)
+    copy, writer = ledger_file.read(ledger_folder), StoreWriter(engine)
+    writer.recover_journal()
     with engine.connect() as db:
         found, place = _compare(db, copy, restored=restored), _place_of(db)
         if not found.restored and _setting(db, _PLACE) == (place and as_text(place)):
             return None
-    writer = StoreWriter(engine)
     locks = Leases(writer, postgres.worker_of(engine)) if writer.shared else NoLocks()
     work = partial(_recover, copy=copy, restored=restored)
     try:

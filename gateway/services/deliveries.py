@@ -74,7 +74,7 @@ class DeliveryDispatcher:
         """Send for ever, while this worker leads."""
         async with asyncio.TaskGroup() as group:
             while True:
-                seen, wait_s = self._database.commits.version, 0.0
+                seen, wait_s = self._database.table_changes.version, 0.0
                 try:
                     if self._membership.leading:
                         wait_s = await self._start_due(group)
@@ -84,12 +84,12 @@ class DeliveryDispatcher:
                     log.exception("The delivery queue could not be read, and is read again.")
                     await asyncio.sleep(_RETRY_S)
                 await asyncio.sleep(_MIN_WAIT_S)
-                await self._database.commits.wait(seen, wait_s - _MIN_WAIT_S)
+                await self._database.table_changes.wait(seen, wait_s - _MIN_WAIT_S)
 
     async def _start_due(self, group: asyncio.TaskGroup) -> float:
         """Serve each idle destination that has a message due. Return the time until the next."""
         wait_s = _MAX_WAIT_S
-        for to, next_at in (await self._database.read(deliveries.next_attempts)).items():
+        for to, next_at in (await self._database.poll(deliveries.next_attempts)).items():
             if to in self._busy:
                 wait_s = 0.0  # Its task may end with no further commit.
             if to in self._busy or to.kind not in self.senders:
@@ -108,7 +108,7 @@ class DeliveryDispatcher:
         try:
             while self._membership.leading:
                 due = partial(deliveries.next_due, to=to, now=self._database.now())
-                if not (delivery := await self._database.read(due)):
+                if not (delivery := await self._database.poll(due)):
                     return
                 await self._attempt(delivery)
                 if to in self._outages:

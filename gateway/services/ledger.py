@@ -81,7 +81,7 @@ class LedgerKeeper:
         def counted(db: Connection) -> tuple[int, int]:
             return ledger.last_number(db), unconfirmed.count(db)
 
-        last, self._unconfirmed = self._database.queries.read(counted)
+        last, self._unconfirmed = self._database.tables.read(counted)
         folder = self._folder
         if folder is None or not (last or self._copied):
             return

@@ -56,6 +56,7 @@ class Services:
         ledger_folder: Path | None = None,
     ) -> None:
         queries, writer, radios = Queries(engine), StoreWriter(engine), dict[str, RadioState]()
+        writer.recover_journal()
         self.keyring = keyring = Keyring()
         self.membership: Membership
         if postgres.is_shared(engine):

@@ -12,7 +12,6 @@ from typing import Any, Literal
 
 import msgspec
 from sqlalchemy import Connection, CursorResult, Table, bindparam, insert, make_url, update
-from sqlalchemy.dialects import postgresql
 
 from gateway.store.database import insert_new, upsert
 
@@ -43,7 +42,7 @@ def _from_json(operation: Operation, table: Table, *columns: str) -> str:
     """The rows keep their order. Bytes come as base 64, and an infinite number as null."""
     names, values, fields = [f'"{column}"' for column in columns], [], []
     for name, column in zip(names, columns, strict=True):
-        kind = table.c[column].type.compile(postgresql.base.PGDialect())  # type: ignore[no-untyped-call]
+        kind = table.c[column].type.compile(_dialect("postgresql"))
         values.append(f"decode({name}, 'base64')" if kind == "BYTEA" else name)
         fields.append(f"{name} {'TEXT' if kind == 'BYTEA' else kind}")
     text = (
@@ -70,7 +69,12 @@ def _compiled(
         statement = upsert(dialect, table, *columns)
     else:
         statement = insert(table).inline() if operation == "insert" else insert_new(dialect, table)
-    url, style = _DRIVERS[dialect]
-    positional: Any = make_url(url).get_dialect()
-    compiled = statement.compile(dialect=positional(paramstyle=style), column_keys=keys)
+    compiled = statement.compile(dialect=_dialect(dialect), column_keys=keys)
     return str(compiled), itemgetter(*compiled.positiontup)
+
+
+def _dialect(name: str) -> Any:
+    """Return one whose parameters go by position."""
+    url, style = _DRIVERS[name]
+    positional: Any = make_url(url).get_dialect()
+    return positional(paramstyle=style)

@@ -2,17 +2,18 @@
 
 import logging
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 from sqlalchemy import URL, Connection, Engine, Executable, Table, create_engine, event
-from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import DBAPIError
 
-from gateway.store import durability, files
+from gateway.store import durability, files, schema
 from gateway.store.files import PRIVATE, locked
 from gateway.store.integrity import mark_of
 from gateway.store.postgres import is_shared
@@ -26,7 +27,8 @@ CHECKED_AT_START_BYTES = 256 << 20
 
 _BUSY_TIMEOUT_MS = 5000  # For another program's lock. It is the driver's own default.
 _LOG_KEPT_BYTES = 64 << 20
-_INSERTS: dict[str, Any] = {"sqlite": sqlite.insert, "postgresql": postgresql.insert}
+_HALF_MIGRATED = "0016"
+"""A database stays at this revision only if a migration was killed, and that one took a copy."""
 
 
 @contextmanager
@@ -36,7 +38,7 @@ def open_database(folder: Path) -> Iterator[Engine]:
         revision = _inspect(path := folder / FILE_NAME)
         with _engine(path) as engine:
             if revision != files.revisions()[0]:
-                _migrate(engine, path)
+                _set_up(engine, path, _migrate if revision else _create)
             yield engine
 
 
@@ -70,10 +72,15 @@ def writing(engine: Engine) -> Iterator[Connection]:
         yield connection
 
 
+def insert_into(dialect: str, table: Table) -> Any:
+    """Return a dialect's own INSERT, which can say what to do on a conflict."""
+    return import_module(f"sqlalchemy.dialects.{dialect}").insert(table)
+
+
 @cache
 def upsert(dialect: str, table: Table, *columns: str) -> Executable:
     """Return an INSERT that overwrites these columns of a row with the same primary key."""
-    statement = _INSERTS[dialect](table)
+    statement = insert_into(dialect, table)
     changed = {name: statement.excluded[name] for name in columns if name not in table.primary_key}
     made: Executable = statement.on_conflict_do_update(
         index_elements=table.primary_key, set_=changed
@@ -84,7 +91,9 @@ def upsert(dialect: str, table: Table, *columns: str) -> Executable:
 @cache
 def insert_new(dialect: str, table: Table) -> Executable:
     """Return an INSERT that gives the row's number, or nothing if a unique index refuses it."""
-    made: Executable = _INSERTS[dialect](table).on_conflict_do_nothing().returning(table.c.number)
+    made: Executable = (
+        insert_into(dialect, table).on_conflict_do_nothing().returning(table.c.number)
+    )
     return made
 
 
@@ -123,9 +132,10 @@ def _inspect(path: Path) -> str | None:
             revision = files.revision_of(db, path)
             if path.stat().st_size <= CHECKED_AT_START_BYTES or mark_of(path).exists():
                 files.check_pages(db, path)
-            if revision not in (None, newest := files.revisions()[0]):
-                files.copy(db, backup := path.with_name(f"before-schema-{newest}.db"))
-                log.info("Migrating the database. It is kept as it was in %s.", backup)
+            if revision not in (None, _HALF_MIGRATED, newest := files.revisions()[0]):
+                backup = path.with_name(f"before-schema-{newest}.db")
+                log.info("Migrating the database. First it is copied to %s.", backup)
+                files.copy(db, backup)
         mark_of(path).unlink(missing_ok=True)
         for part in path.parent.glob(f"{path.name}*"):
             if part.stat().st_mode & 0o077:
@@ -138,13 +148,28 @@ def _inspect(path: Path) -> str | None:
     return revision
 
 
-def _migrate(engine: Engine, path: Path) -> None:
+def _set_up(engine: Engine, path: Path, work: Callable[[Connection], None]) -> None:
+    try:
+        with writing(engine) as connection:
+            work(connection)
+    except (DBAPIError, sqlite3.Error) as error:
+        raise InputError(f"Cannot open {path}: {getattr(error, 'orig', error)}.") from error
+
+
+def _migrate(db: Connection) -> None:
     from alembic import command
 
     config = files.migrations()
-    try:
-        with writing(engine) as connection:
-            config.attributes["connection"] = connection
-            command.upgrade(config, "head")
-    except DBAPIError as error:
-        raise InputError(f"Cannot open {path}: {error.orig}.") from error
+    config.attributes["connection"] = db
+    command.upgrade(config, "head")
+
+
+def _create(db: Connection) -> None:
+    """Make what the migrations would make of nothing, without loading Alembic."""
+    schema.metadata.create_all(db, checkfirst=False)
+    db.exec_driver_sql(
+        "CREATE TABLE alembic_version (version_num VARCHAR(32) NOT NULL, "
+        "CONSTRAINT alembic_version_pkc PRIMARY KEY (version_num))"
+    )
+    db.exec_driver_sql("INSERT INTO alembic_version VALUES (?)", (files.revisions()[0],))
+    db.execute(schema.settings.insert().values(name="fhir_namespace", value=str(uuid4())))

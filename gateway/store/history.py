@@ -11,12 +11,16 @@ from gateway.control.insole.model import WearerModel
 from gateway.control.outcome import Boot, Event, EventRecord, PlanRecord, StrideRecord, WindowRecord
 from gateway.store import schema
 from gateway.store.conversions import unpack_conversion
+from gateway.store.packed_packets import unpack_packet
 from gateway.store.rows import unpack_model, unpack_plan, unpack_result, unpack_stride
 from gateway.store.writer import StoreWriter
 from pipelines import serialization
 from pipelines.gait.curves import Conversion
 
 _SEQS_AT_ONCE = 256
+_EXPIRED = b"expired"
+"""Stands for the digest of a packet that has expired, so that a reused `boot` is still noticed."""
+_boots = schema.boots.c
 
 
 class StoredHistory:
@@ -34,7 +38,10 @@ class StoredHistory:
 
     def digests(self, boot: int, seq: int) -> set[bytes]:
         query = select(schema.packets.c.digest).filter_by(device=self._device, boot=boot, seq=seq)
-        return {row.digest for row in self._writer.all(query)}
+        if found := {row.digest for row in self._writer.all(query)}:
+            return found
+        expired = select(schema.boots.c.boot).filter_by(device=self._device, boot=boot)
+        return {_EXPIRED} if self._writer.first(expired.where(_boots.expired_to >= seq)) else set()
 
     def seqs_above(self, boot: int, seq: int) -> Iterator[int]:
         column = schema.packets.c.seq
@@ -61,7 +68,7 @@ class StoredHistory:
         if up_to is not None:
             query = query.where(strides.c.number <= up_to)
         rows = self._writer.all(query.order_by(strides.c.number.desc()).limit(count))
-        return [(unpack_stride(row), row.payload) for row in rows]
+        return [(unpack_stride(row), unpack_packet(row.payload)) for row in rows]
 
     def conversion(self, packet: int) -> Conversion:
         scales = schema.scales.c

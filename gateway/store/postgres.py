@@ -139,11 +139,15 @@ def revision_of(db: Connection) -> str | None:
 
 
 def _migrate(db: Connection) -> None:
-    db.exec_driver_sql("SET LOCAL lock_timeout = 0")
-    acquire_sequence_lock(db, yielding=False)
+    """A migration may commit as it goes, so the sequence lock is held until the connection ends."""
     from alembic import command
 
     config = files.migrations()
     config.attributes["connection"] = db
-    command.upgrade(config, "head")
-    db.commit()
+    try:
+        db.exec_driver_sql("SET lock_timeout = 0")
+        db.exec_driver_sql(f"SELECT pg_advisory_lock({SEQUENCE_LOCK})")
+        command.upgrade(config, "head")
+        db.commit()
+    finally:
+        db.invalidate()

@@ -45,6 +45,11 @@ def _wearing() -> Column[int]:
     return Column("wearing", BigInteger, nullable=False, server_default="0")
 
 
+def _month() -> Column[int]:
+    """Return the column by which PostgreSQL partitions a table. See `partitions.py`."""
+    return Column("month", Integer, nullable=False, server_default="0")
+
+
 def _stamp() -> Column[int]:
     """Return a column that changes whenever its row is written."""
     new = partial(secrets.randbits, 62)
@@ -162,7 +167,12 @@ guesses = Table(
 # A packet was read with the latest scale or curve whose `after_packet` is below its number.
 scales = _of_device("scales", _key("after_packet"), Column("scale", Text, nullable=False))
 
-boots = _of_device("boots", _key("boot"), Column("record", Text, nullable=False))
+boots = _of_device(
+    "boots",
+    _key("boot"),
+    Column("record", Text, nullable=False),
+    Column("expired_to", BigInteger),  # The highest `seq` whose packet has expired.
+)
 
 # A stride's time is `origin` plus `rate` times its `start_s`. Walks go by `surveyed`, the
 # origin when the clinic last processed it. A `stretch` is a segment of one boot's clock.
@@ -179,6 +189,7 @@ clocks = _of_device(
 CLOCK_MOVED = (clocks.c.surveyed != clocks.c.origin) | (clocks.c.surveyed_sure != clocks.c.sure)
 Index("clocks_moved", clocks.c.device, sqlite_where=CLOCK_MOVED, postgresql_where=CLOCK_MOVED)
 
+# `payload` and `results` are packed: see `packed_packets.py` and `packed_strides.py`.
 packets = _of_device(
     "packets",
     _key("number"),
@@ -188,6 +199,7 @@ packets = _of_device(
     Column("received_at", Double, nullable=False),
     Column("payload", LargeBinary, nullable=False),
     _wearing(),
+    _month(),
     Index("packets_by_identity", "device", "boot", "seq"),
 )
 
@@ -201,6 +213,7 @@ strides = _of_device(
     Column("start_s", Double, nullable=False),
     Column("results", LargeBinary, nullable=False),
     _wearing(),
+    _month(),
     Index("strides_by_time", "device", "boot", "stretch", "start_s"),
 )
 
@@ -325,6 +338,14 @@ feed = _serial_table(
     Column("item", BigInteger),
 )
 
+# Commits whose rows have yet to be put in their tables. Only SQLite has any. See `journal.py`.
+journal = Table(
+    "journal",
+    metadata,
+    Column("number", Integer, primary_key=True, autoincrement=False),
+    Column("entry", LargeBinary, nullable=False),
+)
+
 patients = _serial_table(
     "patients",
     Column("id", Text, nullable=False, unique=True),
@@ -382,6 +403,7 @@ walks = _serial_table(
     Column("record", LargeBinary, nullable=False),
     Column("label", Text),
     Column("unjudged", Boolean),  # True if a limit could not be applied to it, and else null.
+    Column("expired", Boolean, nullable=False, server_default="0"),  # Its strides are gone.
     Index("walks_by_time", "patient", "since"),
     Index("walks_by_label", "patient", "label", "since"),
 )
@@ -437,7 +459,8 @@ copies = _serial_table(
     Index("copies_by_mark", "key", "recipient"),
 )
 
-# What must be summarised again. `marked` tells whether it was marked anew meanwhile.
+# What must be summarised again. `marked` tells whether it was marked anew meanwhile. If only new
+# strides have made a slot stale, `grown_from` is the time of the earliest. Otherwise it is 0.
 stale = Table(
     "stale",
     metadata,
@@ -445,6 +468,7 @@ stale = Table(
     Column("kind", Text, primary_key=True),
     _key("slot"),
     Column("marked", Double, nullable=False),
+    Column("grown_from", Double, nullable=False, server_default="0"),
 )
 
 alerts = _serial_table(

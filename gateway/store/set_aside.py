@@ -14,7 +14,7 @@ from contextlib import closing
 from pathlib import Path
 
 from gateway.errors import UnavailableError
-from gateway.store import durability, files
+from gateway.store import durability, files, journal
 from gateway.store.integrity import mark_of
 
 log = logging.getLogger(__name__)
@@ -76,7 +76,10 @@ def _erase_in(
     if "assignments" not in tables:
         return
     theirs = "SELECT device, wearing FROM assignments WHERE patient = ?"
-    for wearing in {*wearings, *(row for one in patients for row in db.execute(theirs, [one]))}:
+    erased = {*wearings, *(row for one in patients for row in db.execute(theirs, [one]))}
+    if "journal" in tables:
+        journal.drop_devices(db, path, {device for device, _ in erased})
+    for wearing in erased:
         _erase_wearing(db, tables, wearing)
     for patient in patients:
         _erase_patient(db, tables, patient)

@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 from sqlalchemy import Connection, Table, select, text
 
-from gateway.store import bulk, schema
+from gateway.store import bulk, partitions, schema
 from gateway.store.postgres import is_shared
 from gateway.store.rows import AnyRow
 from pipelines.errors import InputError
@@ -30,6 +30,7 @@ def copy_store(
         raise InputError(f"The database holds {' and '.join(used)} already. Give an empty one.")
     for table in reversed(TABLES):
         target.execute(table.delete())  # A worker that has run there has left a token, at most.
+    partitions.add(target, source.scalars(select(schema.packets.c.month).distinct()))
     counts = {}
     for done, table in enumerate(TABLES):
         written = _Checksum()

@@ -14,7 +14,7 @@ from gateway.control.motion.training import Labelled
 from gateway.control.outcome import Boot
 from gateway.protocol.codec import identity_of
 from gateway.protocol.messages import Numbered, Stance
-from gateway.store import files
+from gateway.store import files, journal
 from gateway.store.conversions import unpack_conversion
 from gateway.store.packed_packets import unpack_packet
 from gateway.store.rows import check_results, unpack_result
@@ -72,11 +72,19 @@ def check(path: Path) -> Verification:
             tables = {name for (name,) in db.execute("SELECT name FROM sqlite_master")}
             for table in filter(tables.__contains__, _COUNTED):
                 (result.counts[table],) = db.execute(f"SELECT count(*) FROM {table}").fetchone()
+            if "journal" in tables:
+                _count_journal(db, path, result.counts)
             found = _problems(db, current=revision == files.revisions()[0])
             result.problems = [one for _, one in zip(range(MOST_PROBLEMS), found, strict=False)]
     except files.DamagedError as error:
         result.problems = [str(error)]
     return result
+
+
+def _count_journal(db: sqlite3.Connection, path: Path, counts: dict[str, int]) -> None:
+    for inserts, *_ in journal.stored_in(db, path):
+        for table in counts.keys() & inserts.keys():
+            counts[table] += len(inserts[table])
 
 
 def _problems(db: sqlite3.Connection, *, current: bool) -> Iterator[str]:

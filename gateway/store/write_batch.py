@@ -1,23 +1,23 @@
 """One transaction of the writer thread. It gathers rows, and writes each table at once."""
 
 import secrets
-from collections import defaultdict
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache
-from operator import itemgetter
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 from sqlalchemy import Connection, Engine, Executable, Table
+from sqlalchemy.exc import DBAPIError
 
 from gateway.store import bulk, ledger, postgres, schema
 from gateway.store.database import writing
 from gateway.store.feed import FeedKind
-from gateway.store.rows import AnyRow
+from gateway.store.journal import Journal
+from gateway.store.pending_rows import NUMBERED_ROW, PendingRows, Values
+from gateway.store.rows import AnyRow, as_text
 from gateway.store.upstream import outbox
 
-Values = dict[str, object]
-
+_DOCUMENTS = {schema.states: "state"}
+"""Columns that are given as objects. They become JSON when written, and so only once."""
 _ONCE = ("wear", "frame")
 """A unique index rejects a repeat of these, which then gets no entry in the feed."""
 
@@ -38,34 +38,50 @@ class WriteBatch:
         """The row version that this transaction gives to states and outbox entries."""
         with engine.connect() as db:
             self.forwarding = outbox.batch(db) is not None
+            self.journal = Journal(db)
         self._engine = engine
         self.has_sequence_lock = False
         self.wrote_ledger = False
         """Whether the last transaction added to the ledger."""
-        self._serial_rows: list[tuple[Table, Values, Values]] = []
-        """Rows that draw a number, each with its entry in the feed."""
-        self._feed_entries: list[Values] = []
         self._connection: Connection | None = None
-        self._inserts: dict[Table, list[Values]] = defaultdict(list)
-        self._upserts: dict[Table, dict[object, Values]] = defaultdict(dict)
-        self._updates: dict[Table, list[Values]] = defaultdict(list)
+        self._rows = PendingRows()
+        self._uses_tables = False
+        """Whether this transaction has read or written any, and so has taken the journal."""
+
+    @property
+    def in_transaction(self) -> bool:
+        return self._connection is not None
 
     @contextmanager
-    def transaction(self) -> Iterator[None]:
+    def transaction(self, *, may_journal: bool = False) -> Iterator[None]:
         """On leaving, all is on disk; after an exception, none of it is."""
         self.version, self.has_sequence_lock = secrets.randbits(62), not self.shared
+        self._rows, self._uses_tables = PendingRows(), False
         try:
             with writing(self._engine) as self._connection:
                 yield
-                self._flush_feed()
+                suits = may_journal and not (self.shared or self._uses_tables)
+                if self._rows and not (suits and self.journal.append(self._connection, self._rows)):
+                    self._flush_feed()
                 self.wrote_ledger = ledger.take_written(self._connection)
+        except BaseException:
+            self.journal.note_failure()
+            raise
+        else:
+            if self._uses_tables:
+                self.journal.emptied()
         finally:
-            self._connection = None
-            self._serial_rows.clear()
-            self._feed_entries.clear()
-            self._inserts.clear()
-            self._upserts.clear()
-            self._updates.clear()
+            self._connection, self._rows = None, PendingRows()
+
+    def recover_journal(self) -> None:
+        """Apply what a crash has left in the journal. If that fails, a later commit does it."""
+        if self.journal.waiting:
+            with suppress(DBAPIError), self.transaction():
+                self.apply_journal()
+
+    def apply_journal(self) -> None:
+        """Put the journal's rows in their tables, as part of this transaction."""
+        self._flush_feed()
 
     @property
     def db(self) -> Connection:
@@ -83,7 +99,7 @@ class WriteBatch:
     def append_to_feed(
         self, kind: FeedKind, wearing: DeviceWearing, item: int | None, now: float
     ) -> None:
-        self._feed_entries.append(_feed_entry(kind, wearing, item, now))
+        self._rows.feed.append(_feed_entry(kind, wearing, item, now))
 
     def first(self, query: Executable) -> AnyRow | None:
         """Return a query's first row. It sees all that was recorded in this transaction."""
@@ -93,7 +109,7 @@ class WriteBatch:
         return list(self._flush_rows().execute(query))
 
     def _insert(self, table: Table, wearing: DeviceWearing, **values: object) -> None:
-        self._inserts[table].append(
+        self._rows.inserts[table].append(
             {"device": wearing.device, "wearing": wearing.wearing, **values}
         )
 
@@ -101,23 +117,28 @@ class WriteBatch:
         self, table: Table, kind: FeedKind, wearing: DeviceWearing, row: Values, now: float
     ) -> None:
         """Add a row whose number the feed will point at, once it has drawn one."""
-        self._feed_entries.append(entry := _feed_entry(kind, wearing, None, now))
-        self._serial_rows.append((table, wearing._asdict() | row, entry))
+        numbered = table.name, wearing._asdict() | row
+        self._rows.feed.append(_feed_entry(kind, wearing, None, now) | {NUMBERED_ROW: numbered})
 
     def _flush_feed(self) -> None:
         """Write all that is left. Rows that draw a number come last, under the sequence lock."""
         connection = self._flush_rows()
-        if self._feed_entries:
+        if entries := self._rows.feed:
+            self._rows.feed = []
             self.acquire_sequence_lock(yielding=False)
-            for table, row, entry in self._serial_rows:
-                entry["item"] = bulk.write(connection, "insert_new", table, [row]).scalar()
-                if entry["item"]:
-                    self._add_to_outbox(table, [row | {"number": entry["item"]}])
-            new = [one for one in self._feed_entries if one["item"] or one["kind"] not in _ONCE]
-            self._serial_rows, self._feed_entries = [], []
-            if new:
+            for entry in entries:
+                if NUMBERED_ROW in entry:
+                    entry["item"] = self._insert_numbered(connection, *entry.pop(NUMBERED_ROW))
+            if new := [one for one in entries if one["item"] or one["kind"] not in _ONCE]:
                 bulk.write(connection, "insert", schema.feed, new)
             self._flush_rows()
+
+    def _insert_numbered(self, connection: Connection, name: str, row: Values) -> int | None:
+        table = schema.metadata.tables[name]
+        number: int | None = bulk.write(connection, "insert_new", table, [row]).scalar()
+        if number:
+            self._add_to_outbox(table, [row | {"number": number}])
+        return number
 
     def _add_to_outbox(self, table: Table, rows: list[Values]) -> tuple[Table, list[Values]]:
         """Enter rows in the outbox, if there is one, and return them."""
@@ -126,33 +147,38 @@ class WriteBatch:
         return table, rows
 
     def _upsert(self, table: Table, **values: object) -> None:
-        self._upserts[table][_key_of(table)(values)] = values
+        self._rows.upsert(table, values)
 
     def _update(self, table: Table, device: str, number: int, values: Values) -> None:
         """Change a row. All updates to one table must be of the same columns."""
-        self._updates[table].append({"device": device, "number": number, **values})
+        self._rows.updates[table].append({"device": device, "number": number, **values})
 
     def _open(self) -> Connection:
         if self._connection is None:
             raise RuntimeError("the writer is used outside a transaction")
+        if not self._uses_tables:
+            self._uses_tables = True
+            if self.journal.waiting:
+                own, self._rows = self._rows, self.journal.take(self._connection)
+                self._rows.extend(own.plain())
         return self._connection
 
     def _flush_rows(self) -> Connection:
         connection = self._open()
-        while self._inserts:
-            bulk.write(connection, "insert", *self._add_to_outbox(*self._inserts.popitem()))
-        while self._updates:
-            bulk.write(connection, "update", *self._add_to_outbox(*self._updates.popitem()))
-        while self._upserts:
-            table, latest = self._upserts.popitem()
-            bulk.write(connection, "upsert", *self._add_to_outbox(table, list(latest.values())))
+        rows = self._rows
+        while rows.inserts:
+            bulk.write(connection, "insert", *self._add_to_outbox(*rows.inserts.popitem()))
+        while rows.updates:
+            bulk.write(connection, "update", *self._add_to_outbox(*rows.updates.popitem()))
+        while rows.upserts:
+            table, by_key = rows.upserts.popitem()
+            latest = list(by_key.values())
+            if column := _DOCUMENTS.get(table):
+                latest = [row | {column: as_text(row[column])} for row in latest]
+            bulk.write(connection, "upsert", *self._add_to_outbox(table, latest))
         return connection
 
 
-@cache
-def _key_of(table: Table) -> Callable[[Values], object]:
-    return itemgetter(*(key.name for key in table.primary_key))
-
-
 def _feed_entry(kind: FeedKind, wearing: DeviceWearing, item: int | None, now: float) -> Values:
-    return wearing._asdict() | {"kind": kind, "item": item, "created_at": now}
+    device, number = wearing
+    return {"device": device, "wearing": number, "kind": kind, "item": item, "created_at": now}

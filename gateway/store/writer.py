@@ -12,8 +12,11 @@ from gateway.control.outcome import Bout, Outcome, WindowRecord
 from gateway.store import ledger, schema
 from gateway.store.conversions import pack_conversion
 from gateway.store.frames import frame_row
+from gateway.store.packed_packets import pack_packet
+from gateway.store.partitions import month_of
+from gateway.store.pending_rows import Values
 from gateway.store.rows import AnyRow, as_text, pack_stride
-from gateway.store.write_batch import DeviceWearing, Values, WriteBatch
+from gateway.store.write_batch import DeviceWearing, WriteBatch
 from gateway.tokens import Credential, Principal, TokenScope
 from pipelines import serialization
 
@@ -118,7 +121,7 @@ class StoreWriter(WriteBatch):
 
     def set_state(self, device: str, state: msgspec.Struct, lease: Lease | None = None) -> None:
         shared = (lease or Lease(self.version))._asdict() if self.shared else {}
-        self._upsert(schema.states, device=device, state=as_text(state), **shared)
+        self._upsert(schema.states, device=device, state=state, **shared)
 
     def record(self, present: DeviceWearing, outcome: Outcome, now: float) -> None:
         """Store a controller's outcome, under the present wearing unless it names another."""
@@ -210,7 +213,7 @@ class StoreWriter(WriteBatch):
             put(schema.bouts, bout, activity=bout.activity)
 
     def _record_stances(self, wearing: DeviceWearing, outcome: Outcome, now: float) -> None:
-        device = wearing.device
+        device, month = wearing.device, month_of(now)
         for packet in outcome.packets:
             identity = packet.identity
             self._insert(
@@ -221,7 +224,8 @@ class StoreWriter(WriteBatch):
                 seq=identity and identity.seq,
                 digest=identity and identity.digest,
                 received_at=now,
-                payload=packet.payload,
+                payload=pack_packet(packet.payload),
+                month=month,
             )
         for record in outcome.strides:
             self._insert(
@@ -234,6 +238,7 @@ class StoreWriter(WriteBatch):
                 stretch=record.clock,
                 start_s=record.stride.start_s,
                 results=pack_stride(record),
+                month=month,
             )
             self.append_to_feed("stride", wearing, record.number, now)
         for record in outcome.amended:

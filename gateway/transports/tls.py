@@ -1,12 +1,13 @@
 """The gateway's TLS certificate, which may be renewed while the gateway runs."""
 
+from __future__ import annotations
+
 import logging
 import ssl
 from datetime import UTC, datetime
 from pathlib import Path
 
-from cryptography import x509
-
+from gateway.lazy import x509
 from pipelines.errors import InputError
 
 log = logging.getLogger(__name__)

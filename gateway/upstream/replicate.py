@@ -10,6 +10,7 @@ from gateway.ingest.transaction import Transaction
 from gateway.protocol.upstream import AssignmentRecord, DeviceSnapshot
 from gateway.store import bulk, feed, ledger, schema
 from gateway.store.clinic import assignments, erasure, patients
+from gateway.store.partitions import month_of
 from gateway.store.write_batch import DeviceWearing
 from gateway.upstream.columns import as_stored
 from gateway.upstream.validate import Rows
@@ -84,11 +85,11 @@ def put_rows(tx: Transaction, device: str, rows: Rows) -> None:
             _put_renumbered(tx, table, own)
         elif table in _IMMUTABLE:
             known = _known(tx, table, device, own, "number")
-            _write(tx, table, [row for row in own if row["number"] not in known])
+            _insert(tx, table, [row for row in own if row["number"] not in known])
         elif table in _FEED_KINDS:
             _put_mutable(tx, table, device, own)
-        else:
-            _write(tx, table, own)
+        elif own:
+            bulk.write(tx.db, "upsert", table, own)
 
 
 def erase_wearing(tx: Transaction, device: str, wearing: int) -> None:
@@ -112,8 +113,11 @@ def _put_assignment(tx: Transaction, snapshot: DeviceSnapshot, sent: AssignmentR
 
 
 def _put_mutable(tx: Transaction, table: Table, device: str, rows: list[dict[str, Any]]) -> None:
-    known = _known(tx, table, device, rows, *table.c.keys())
-    _write(tx, table, changed := [row for row in rows if known.get(row["number"]) != row])
+    known = _known(tx, table, device, rows, *(one.name for one in table.c if one.name != "month"))
+    changed = [row for row in rows if known.get(row["number"]) != row]
+    _insert(tx, table, [row for row in changed if row["number"] not in known])
+    if amended := [row for row in changed if row["number"] in known]:
+        bulk.write(tx.db, "update", table, amended)
     for row in changed:
         kind = _FEED_KINDS[table][row["number"] in known]
         tx.writer.append_to_feed(kind, DeviceWearing(device, row["wearing"]), row["number"], tx.now)
@@ -140,6 +144,8 @@ def _known(
     return {row.number: row._asdict() for row in found}
 
 
-def _write(tx: Transaction, table: Table, rows: list[dict[str, Any]]) -> None:
-    if rows:
-        bulk.write(tx.db, "upsert", table, rows)
+def _insert(tx: Transaction, table: Table, rows: list[dict[str, Any]]) -> None:
+    """Of rows with one number, the last counts."""
+    own = {"month": month_of(tx.now)} if "month" in table.c else {}
+    if new := {row["number"]: row | own for row in rows}:
+        bulk.write(tx.db, "insert", table, list(new.values()))

@@ -126,7 +126,7 @@ class Uplink:
         database, now = self._database, time.monotonic()
         self._withheld = {device: until for device, until in self._withheld.items() if until > now}
         known, withheld, most_bytes = self._known, list(self._withheld), self._most_bytes
-        pending = await database.read(lambda db: build_request(db, known, withheld, most_bytes))
+        pending = await database.poll(lambda db: build_request(db, known, withheld, most_bytes))
         problems = {part: text[:500] for part, text in self.health().items() if part != "upstream"}
         problems |= {"upstream": self._shared_token} if self._shared_token else {}
         refused = dict(list(self._refused.items())[:100])

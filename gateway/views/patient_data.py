@@ -101,6 +101,7 @@ def device_data(queries: Queries, patient: str) -> dict[str, Iterator[Any]]:
 def _as_stored(row: AnyRow) -> dict[str, Any]:
     fields = {name: value for name, value in row._asdict().items() if name != "cursor"}
     if "payload" in fields:
+        del fields["month"]
         fields["payload"] = unpack_packet(fields["payload"])
     times = {name: utc(fields[name]) for name in _TIMES if fields.get(name) is not None}
     return fields | times | {name: msgspec.Raw(fields[name]) for name in _JSON if name in fields}

@@ -63,8 +63,14 @@ class Queries:
     sent while one of them had it.
     """
 
-    def __init__(self, engine: Engine, patients: Sequence[str] | None = None) -> None:
+    def __init__(
+        self,
+        engine: Engine,
+        patients: Sequence[str] | None = None,
+        before_reading: Callable[[], None] = lambda: None,
+    ) -> None:
         self._engine = engine
+        self._before_reading = before_reading
         self.patients = patients
         self._present_wearer = False
         self._devices = DEVICES
@@ -73,7 +79,7 @@ class Queries:
 
     def restricted_to(self, patients: Sequence[str] | None) -> "Queries":
         """Return queries that see only these patients, or all for None."""
-        return self if patients is None else Queries(self._engine, patients)
+        return self if patients is None else Queries(self._engine, patients, self._before_reading)
 
     def of_present_wearer(self) -> "Queries":
         """Return queries that leave out what a device sent before its last handover."""
@@ -83,6 +89,7 @@ class Queries:
 
     def snapshot(self) -> Connection:
         """Return a connection for a `with` block, which sees one state of the database."""
+        self._before_reading()
         return self._engine.connect()
 
     def read(self, query: Callable[[Connection], Found]) -> Found:

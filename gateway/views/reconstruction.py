@@ -14,6 +14,7 @@ from gateway.protocol.codec import decode_up
 from gateway.protocol.messages import Stance
 from gateway.store import schema
 from gateway.store.conversions import unpack_conversion
+from gateway.store.packed_packets import unpack_packet
 from gateway.store.registrations import registration
 from gateway.store.rows import AnyRow, unpack_model, unpack_plan, unpack_stride
 from gateway.store.selects import same
@@ -65,7 +66,7 @@ class FieldReconstructor:
             raise NotFoundError(f"{self.device.id} has no stride {number}.")
         if not row.payload:
             raise SamplesDroppedError(f"The samples of stride {number} are no longer kept.")
-        record, stance = unpack_stride(row), decode_up(row.payload)
+        record, stance = unpack_stride(row), decode_up(unpack_packet(row.payload))
         if not isinstance(stance, Stance):
             raise NotFoundError(f"Packet {number} of {self.device.id} is not a readable stance.")
         if stance.unread:

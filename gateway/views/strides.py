@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 from sqlalchemy import ColumnElement, Connection
 
-from gateway.control.outcome import Event, EventKind
+from gateway.control.outcome import ROUTINE_EVENTS, Event, EventKind
 from gateway.control.runs import boot_of
 from gateway.store import schema
 from gateway.store.rows import AnyRow, unpack_stride, utc
@@ -79,8 +79,6 @@ def event_view(row: AnyRow) -> EventView:
 
 
 EVENTS = Listing.of(schema.events, event_view)
-ROUTINE_EVENTS: tuple[EventKind, ...] = ("sensor_suspect", "sensor_cleared", "outlier")
-"""Healthy walks have many of these. A suspicion that is borne out raises another event."""
 ADMIN_EVENTS: tuple[EventKind, ...] = ("connection_refused",)
 """Anyone who knows a device's id can cause these, so only an admin is shown them."""
 

@@ -22,7 +22,7 @@ from pipelines.harvesting.learning import learn as learn_timing
 from pipelines.outliers.learning import learn_checks
 from pipelines.rates.rate_distortion import curve_of
 from pipelines.sampling.detection.learning import learn_detection
-from pipelines.sampling.field.model import FieldModel
+from pipelines.sampling.field.model import FieldModel, infer_all
 from pipelines.sampling.plan import Plan, Task
 from pipelines.sampling.planners import AnyModel, learn
 from pipelines.sampling.schedule import Readings
@@ -143,7 +143,13 @@ def train(job: InsoleTrainingJob, examples: Sequence[CalibrationStance]) -> Wear
 
 
 def _margins(plan: Plan, stances: Sequence[Floats]) -> Floats:
-    estimates = [plan.model.estimate(Readings.taken(stance, plan.schedule)) for stance in stances]
+    model, taken = plan.model, [Readings.taken(stance, plan.schedule) for stance in stances]
+    if isinstance(model, FieldModel):
+        estimates = [
+            one.estimates for one in infer_all([(model, r) for r in taken], model.calculator)
+        ]
+    else:
+        estimates = list(map(model.estimate, taken))
     widths = np.nan_to_num([(one.high - one.low)[: len(HEADLINE)] for one in estimates])
     margins: Floats = np.median(widths, axis=0) / 2
     return margins

@@ -47,7 +47,7 @@ def key_of(table: Table) -> str:
 
 def columns_of(table: Table) -> list[Column[Any]]:
     """Return the columns that are forwarded. The others are each end's own."""
-    own = {"device", "surveyed", "surveyed_sure"} | (
+    own = {"device", "surveyed", "surveyed_sure", "month"} | (
         {"origin"} if table is schema.events else set()
     )
     return [column for column in table.c if column.name not in own]

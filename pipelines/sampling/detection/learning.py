@@ -9,9 +9,9 @@ The constants were chosen on the tuning people, and on the two Moticon walks.
 """
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
-import scipy
 from msgspec import structs
 
 from pipelines.arrays import Floats, Indices
@@ -79,13 +79,28 @@ def fit_load(stances: Sequence[Floats], among: Indices, most: int) -> tuple[Indi
     frames = frames[:: 1 + len(frames) // _MOST_FRAMES]
     shares = frames[:, among] / frames.sum(axis=1, keepdims=True).clip(1e-9)
     picked = sorted(_pick(shares, min(most, len(among))))
-    weights = scipy.optimize.nnls(shares[:, picked], np.ones(len(shares)))[0]
+    weights = _weights_of(shares[:, picked])
     if not weights.any():
         return among[picked], np.ones(len(picked))
     sensors, weights = among[picked][weights > 0], weights[weights > 0]
     true = np.median([stance.sum(axis=1).max() for stance in stances])
     estimated = np.median([(stance[:, sensors] @ weights).max() for stance in stances])
     return sensors, weights * (true / estimated if estimated else 1)
+
+
+def _weights_of(shares: Floats) -> Floats:
+    """Return the weights, none negative, under which a few columns best sum to 1.
+
+    Each set of them is tried. SciPy's `nnls` would cost every training process 30 MB.
+    """
+    count = shares.shape[1]
+    gram, sums, best = shares.T @ shares, shares.sum(axis=0), np.zeros(count)
+    for chosen in map(np.flatnonzero, list(product((0, 1), repeat=count))[1:]):
+        weights = np.zeros(count)
+        weights[chosen] = np.linalg.lstsq(gram[np.ix_(chosen, chosen)], sums[chosen])[0]
+        if weights.min() >= 0 and weights @ sums > (1 + 1e-12) * (best @ sums):
+            best = weights
+    return best
 
 
 def _pick(shares: Floats, count: int) -> list[int]:

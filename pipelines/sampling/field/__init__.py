@@ -12,8 +12,8 @@ Training (`planner.learn`):
 3. Cross-validation on the calibration sets the bias of the peaks and the intervals' widths.
 
 Each stance (`model.infer_all`): `conditioning` gives the mean stance, and `posterior` the errors to
-expect under its mask. `onsets` times the delay from heel to toe. `intervals` turns the mean's metrics
-into values with 90 % intervals.
+expect under its mask. `onsets` times the delay from heel to toe. `intervals` turns the mean's
+metrics into values with 90 % intervals.
 
 The constants were chosen by coordinate search on the tuning people.
 """

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
-import scipy
 from msgspec import Struct, structs
+from numpy.lib.stride_tricks import sliding_window_view
 
 from pipelines.arrays import Floats, Indices, Mask, Reals
 from pipelines.gait.layout import Layout
@@ -193,17 +193,22 @@ def _modes(deviations: Floats) -> Floats:
 def _noise(deviations: Singles) -> Floats:
     """Return the spread of what changes from frame to frame, shape (rows, sensors)."""
     jitter = (np.diff(deviations, 2, axis=1) ** 2).mean(axis=0, dtype=float) / 6
-    jitter = scipy.ndimage.gaussian_filter1d(
-        np.pad(jitter, ((1, 1), (0, 0)), "edge"), 0.05 * len(jitter), axis=0
-    )
+    jitter = _blurred(np.pad(jitter, ((1, 1), (0, 0)), "edge"), 0.05 * len(jitter), "symmetric")
     return np.sqrt(NOISE_FLOOR**2 + NOISE_SHARE**2 * jitter)
 
 
 def _drift(load: Singles) -> Floats:
     """Return the spread of changes never seen in calibration: wide, even where load is light."""
-    nearby = scipy.ndimage.gaussian_filter1d(
-        load.astype(float), 0.1 * len(load), axis=0, mode="nearest"
-    )
+    nearby = _blurred(load.astype(float), 0.1 * len(load), "edge")
     reach = (1 - DRIFT_PEAK_SHARE) * nearby + DRIFT_PEAK_SHARE * load.max(axis=0) + DRIFT_FLOOR
     spread: Floats = DRIFT_SPREAD * reach**DRIFT_POWER
     return spread
+
+
+def _blurred(rows: Floats, spread: float, beyond: Literal["edge", "symmetric"]) -> Floats:
+    """Apply a Gaussian filter along the first axis. SciPy's would cost the gateway 25 MB."""
+    reach = int(4 * spread + 0.5)
+    weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / spread) ** 2)
+    padded = np.pad(rows, ((reach, reach), (0, 0)), beyond)
+    blurred: Floats = sliding_window_view(padded, len(weights), axis=0) @ (weights / weights.sum())
+    return blurred

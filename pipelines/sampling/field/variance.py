@@ -1,7 +1,6 @@
 """How uncertain the metrics of a stance of one length stay, as samples are added one by one."""
 
 import numpy as np
-from scipy.linalg.blas import sger
 
 from pipelines.arrays import Floats, Indices
 from pipelines.sampling.field.gaussian import Gaussian
@@ -66,14 +65,8 @@ class VarianceTracker:
         column = self._cells.between(slice(candidate, candidate + 1))[0]
         column = (column - earlier[:, candidate] @ earlier) / deviation
         explained_by = self._links[..., candidate] / deviation
-        # links -= outer(learned, column), in place: a temporary would triple the planning time.
-        sger(
-            -1,
-            column,
-            explained_by.ravel(),
-            a=self._links.reshape(explained_by.size, -1).T,
-            overwrite_a=1,
-        )
+        for links, own in zip(self._links, explained_by, strict=True):  # Each fits the cache.
+            links -= np.dot(own[:, None], column[None])
         self._left = (self._left - (explained_by**2).sum(axis=1)).clip(1e-6 * self._initial)
         self._variance -= column**2
         self._factor[self._taken] = column
