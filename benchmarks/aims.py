@@ -28,7 +28,7 @@ from pipelines.gait.sites import sensors_at
 from pipelines.recordings.files import read_recording
 from pipelines.sampling.aims import Watched, aims_of
 from pipelines.sampling.baselines import interpolate
-from pipelines.sampling.derived import derive, with_derived
+from pipelines.sampling.derived import StrideSource, derive, with_derived
 from pipelines.sampling.evaluation import measure
 from pipelines.sampling.field.model import FieldModel
 from pipelines.sampling.plan import Task
@@ -168,7 +168,9 @@ class Foot:
             if kept.stride.source == "sparse":
                 model = harness.history.wearer_models[kept.model_version].scaled(kept.gains).field
                 readings = Readings.taken(field, harness.history.plans[kept.plan].schedule)
-                derived = derive(kept.stride, readings, calculator, model, ignored=kept.ignored)
+                derived = derive(
+                    StrideSource(kept.stride, readings, model, kept.ignored), calculator
+                )
                 named = with_derived(kept.stride, derived, calculator).metrics
                 rows = (named[name] for name in calculator.names)
                 found.append([structs.astuple(one) if one else (np.nan,) * 3 for one in rows])

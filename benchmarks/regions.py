@@ -6,7 +6,6 @@ python -m benchmarks.regions [accuracy] [cost]
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -104,11 +103,11 @@ def _costs(db: Connection) -> str:
         "list them again": (listed, _cpu_ms(lambda: page_of(db, STRIDES, page))),
         "summarise their walk again": (
             summarised,
-            _cpu_ms(lambda: summary(list(map(derived.step, rows)))),
+            _cpu_ms(lambda: summary(derived.steps(rows))),
         ),
     }
     lines = [[name, f"{a:.0f}", f"{b:.0f}", f"{b / a:.1f}"] for name, (a, b) in times.items()]
-    whole = (replace(unpack_stride(row), stride=derived.step(row).stride) for row in rows)
+    whole = derived.completed(rows)
     stored, with_all = (
         np.mean([len(row.results) for row in rows]),
         np.mean([len(pack_stride(one)) for one in whole]),

@@ -76,6 +76,9 @@ class Config(BaseSettings):
     fhir_scope: str | None = Field(None, description="The scopes that it asks for")
     fhir_ca: Path | None = Field(None, description="The FHIR server's CA, if not public")
     raw_days: float | None = Field(None, gt=0, le=36500, description="Days to keep raw samples")
+    stride_days: float | None = Field(
+        None, gt=0, le=36500, description="Days to keep strides. Their walks and days stay"
+    )
     ble: bool = Field(False, description="Connect to registered shoes and straps over Bluetooth LE")
     ble_adapter: str | None = Field(None, description="The adapter, such as `hci1`. Turns `ble` on")
     connect: _Secret = Field(None, description="Bridges, as for `solebase connect`, between `;`")

@@ -43,6 +43,10 @@ def serve(
     raw_days: Annotated[
         float | None, typer.Option(help="Drop raw samples this old.", show_default="never")
     ] = None,
+    stride_days: Annotated[
+        float | None,
+        typer.Option(help="Drop strides this old, and keep their walks.", show_default="never"),
+    ] = None,
     ble: options.Ble = False,
     ble_adapter: options.BleAdapter = None,
     connect: Annotated[
@@ -73,6 +77,7 @@ def serve(
         upstream=upstream,
         upstream_ca=upstream_ca,
         raw_days=raw_days,
+        stride_days=stride_days,
         ble=ble or None,
         ble_adapter=ble_adapter,
         connect=";".join(connect) if connect else None,

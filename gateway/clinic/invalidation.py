@@ -10,7 +10,7 @@ from gateway.clinic.sustained import stale_frames
 from gateway.store import feed, schema
 from gateway.store.clinic import assignments, patients, stale
 from gateway.store.clinic.doubled_steps import second_shoes
-from gateway.store.feed import FeedEntry
+from gateway.store.feed import FeedEntry, FeedKind
 from gateway.store.rows import AnyRow
 
 CHANGES_AT_ONCE = 5000
@@ -27,23 +27,30 @@ class Invalidation:
     moved_clocks: Sequence[AnyRow]
     """Clock segments whose offset has changed since their strides were last marked."""
     marks: set[stale.StaleMark]
+    grown: dict[stale.StaleMark, float]
+    """The slots that have new strides, each with the time of the earliest."""
 
     @classmethod
     def read(cls, db: Connection) -> Self:
         """Read on from the stored cursor."""
         changes = feed.changes(db, after := feed.consumed(db), CHANGES_AT_ONCE)
         moved_clocks = db.execute(select(_clocks).where(schema.CLOCK_MOVED)).all()
-        marks = _of_strides(db, changes) | _of_wear(db, changes) | _of_second_shoes(db, changes)
+        marks = (
+            {*_of_strides(db, changes, "amendment")}
+            | _of_wear(db, changes)
+            | _of_second_shoes(db, changes)
+        )
         marks = marks.union(*(_of_clock(db, clock) for clock in moved_clocks))
         marks |= stale_frames(db, changes, moved_clocks)
-        return cls(after, changes, moved_clocks, marks)
+        return cls(after, changes, moved_clocks, marks, _of_strides(db, changes, "stride"))
 
     def store(self, db: Connection, now: float) -> None:
         """Store the marks and advance the cursor, unless another worker has advanced it."""
         if feed.consumed(db) != self.after:
             return
-        present = patients.listing(list({mark.patient for mark in self.marks})).all(db)
-        ids = {patient.id for patient in present}
+        named = schema.patients.c.id.in_({mark.patient for mark in (*self.marks, *self.grown)})
+        ids = set(db.scalars(select(schema.patients.c.id).filter_by(erased=False).where(named)))
+        stale.mark_grown(db, {m: at for m, at in self.grown.items() if m.patient in ids}, now)
         stale.mark(db, [mark for mark in self.marks if mark.patient in ids], now)
         for clock in self.moved_clocks:
             this = update(_clocks).filter_by(**_segment_key(clock))
@@ -52,14 +59,16 @@ class Invalidation:
             feed.set_consumed(db, self.changes[-1].number)
 
 
-def _of_strides(db: Connection, changes: Sequence[FeedEntry]) -> set[stale.StaleMark]:
-    if not changes:
-        return set()
+def _of_strides(
+    db: Connection, changes: Sequence[FeedEntry], kind: FeedKind
+) -> dict[stale.StaleMark, float]:
+    if not any(one.kind == kind for one in changes):
+        return {}
     changed = select(_feed.c.device, _feed.c.item).where(
         _feed.c.number.between(changes[0].number, changes[-1].number),
-        _feed.c.kind.in_(("stride", "amendment")),
+        _feed.c.kind == kind,
     )
-    return stale.of_strides(db, tuple_(_strides.c.device, _strides.c.number).in_(changed))
+    return stale.earliest_of(db, tuple_(_strides.c.device, _strides.c.number).in_(changed))
 
 
 def _of_wear(db: Connection, changes: Sequence[FeedEntry]) -> set[stale.StaleMark]:

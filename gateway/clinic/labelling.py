@@ -73,6 +73,12 @@ def label_walk(
     """Label a walk or, with `since`, the part of it from then on, which becomes a walk."""
     label, walk = cleaned(label), summaries.walk(tx.db, patient, number)
     span = summaries.span_of(tx.db, number)
+    if walk.strides_expired and since is None:
+        summaries.put_walk(tx.db, patient, structs.replace(walk, label=label), span, tx.now)
+        stale.mark(tx.db, stale.days(patients.get(tx.db, patient), span.since, span.since), tx.now)
+        _mark_stale(tx, patient, [])
+        return
+    walk.check_strides_kept()
     near = summaries.walks(patient).where(
         _walks.since <= span.last_at, _walks.last_at >= span.since
     )
@@ -171,14 +177,18 @@ class WalkFinder:
         found: list[tuple[str | None, list[Step]]] = []
         for unbroken in find_walks(steps):
             labelled = defaultdict(list)
-            for period, part in groupby(unbroken, self._period):
+            for period, part in groupby(unbroken, self.period_of):
                 usual = self._ahead[period - 1].label if period else None
                 for label, step in self._labelled(list(part), usual):
                     labelled[label].append(step)
             found += [(label, walk) for label, its in labelled.items() for walk in find_walks(its)]
         return sorted(found, key=lambda one: one[1][0].at_s)
 
-    def _period(self, step: Step) -> int:
+    def is_pinned(self, step: Step) -> bool:
+        return _key(step) in self._pinned
+
+    def period_of(self, step: Step) -> int:
+        """Return how many labels had been given ahead by the time of a step."""
         return bisect_right(self._ahead, step.at_s, key=lambda mark: mark.since)
 
     def _labelled(

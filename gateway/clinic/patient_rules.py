@@ -7,7 +7,6 @@ from itertools import chain, islice
 from msgspec import structs
 from sqlalchemy import Connection
 
-from gateway.clinic.weight_bearing import band_limits
 from gateway.store import schema
 from gateway.store.clinic import summaries
 from gateway.store.clinic.alerts import Evidence, Finding
@@ -15,29 +14,30 @@ from gateway.store.clinic.occurrences import PatientOccurrence, Severity
 from gateway.store.clinic.patients import Patient
 from gateway.store.clinic.summaries import Day, Walk
 from gateway.store.rows import as_text
-from pipelines.gait.layout import FEET, Foot
+from pipelines.gait.layout import Foot
 from pipelines.gait.stride import Estimate
 from pipelines.walks import baseline
 from pipelines.walks.labels import amount, label_of, unit_for
-from pipelines.walks.limits import Limit, breach
+from pipelines.walks.limits import Limit
 from pipelines.walks.outcomes import bound_of, describe, title_of
-from pipelines.walks.steps import Step, of_foot
+from pipelines.walks.running import RunningShoe
 
 CHANGE_KEY_START = '["change",'
 
 
-def of_walk(patient: Patient, walk: Sequence[Step]) -> Iterator[PatientOccurrence]:
-    """Yield an occurrence for each limit or bound of a band that a foot breached in a walk."""
-    limits = dict.fromkeys((*patient.limits, *band_limits(patient, walk[0].at_s, walk)))
-    for limit, foot in ((limit, foot) for limit in limits for foot in FEET):
-        if not (found := breach(walk, limit, foot)):
+def of_walk(
+    patient: Patient, shoes: Sequence[RunningShoe], limits: Iterable[Limit]
+) -> Iterator[PatientOccurrence]:
+    """Yield an occurrence for each limit or bound of a band that a shoe breached in a walk."""
+    for limit, shoe in ((limit, shoe) for limit in dict.fromkeys(limits) for shoe in shoes):
+        foot, device = shoe.judged.foot, shoe.figures.shoe
+        if not (found := shoe.judged.breach(limit)):
             continue
         title = title_of(limit, foot, patient.sites)
         if limit not in patient.limits:
             side, bound = bound_of(limit).split(" ", 1)
             title = title.replace(bound_of(limit), f"{side} the prescribed {bound}")
         evidence = structs.replace(evidence_of(limit, foot, found.typical), worst=found.worst)
-        first = of_foot(walk, foot)[0]
         yield PatientOccurrence(
             key=key_in_walk(patient, limit, foot),
             patient=patient.id,
@@ -47,8 +47,8 @@ def of_walk(patient: Patient, walk: Sequence[Step]) -> Iterator[PatientOccurrenc
             finding=Finding(
                 kind="limit", title=title, reason=describe(found, limit), evidence=evidence
             ),
-            sources=(first.shoe,),
-            anchor=as_text([first.shoe, first.number]),
+            sources=(device,),
+            anchor=as_text([device, shoe.first_number]),
             severity=Severity(level_of(limit, found.typical.value), level_of(limit, found.worst)),
         )
 

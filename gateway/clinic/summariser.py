@@ -1,53 +1,47 @@
 """Recomputing a patient's stale walks and days, a bounded number at a time."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from functools import cache
-from typing import NamedTuple
+from itertools import chain
 
 from msgspec import structs
 from sqlalchemy import Connection
 
-from gateway.clinic import alert_sources, patient_rules
+from gateway.clinic import alert_sources, expired_walks
 from gateway.clinic.comparisons import notes_on_pooling
 from gateway.clinic.day_totals import notes_on_overlaps, with_feet_joined
-from gateway.clinic.dropped_samples import with_kept_figures
-from gateway.clinic.labelling import WalkFinder
-from gateway.clinic.weight_bearing import band_limits, bands_at
+from gateway.clinic.walk_builder import FoundWalk, OpenWalk, walks_in
 from gateway.store import feed, schema
-from gateway.store.clinic import labels, patients, stale, summaries
-from gateway.store.clinic.doubled_steps import layers_of
-from gateway.store.clinic.occurrences import PatientOccurrence
+from gateway.store.clinic import patients, stale, summaries
 from gateway.store.clinic.patients import Patient
-from gateway.store.clinic.sources import sources_of
 from gateway.store.clinic.summaries import Day, Span, Walk
 from gateway.store.registrations import registration
-from gateway.store.rows import utc
 from gateway.views.derived import DerivedMetrics
-from gateway.views.strides import is_doubtful
-from pipelines.errors import InputError
-from pipelines.gait.layout import Foot
-from pipelines.walks.footprint import Rebuilt
-from pipelines.walks.insole_kinds import notes_on_doubles
-from pipelines.walks.limits import Limit, LimitOutcome
-from pipelines.walks.outcomes import pool_outcomes, walk_outcomes
-from pipelines.walks.steps import PAUSE_S, Step, believed, other_insoles
-from pipelines.walks.summary import combine, summarise
+from pipelines.walks.outcomes import pool_outcomes
+from pipelines.walks.steps import PAUSE_S
+from pipelines.walks.summary import combine
 
 SLOTS_AT_ONCE = 6
 DAYS_AT_ONCE = 30
 
 _REACH_S = 2 * PAUSE_S
 """No walk that ends further than this from a slot can be joined by a stride in it."""
-_GRAVITY = ("not_checked", "within", "uncertain", "past")
 
 
-class _FoundWalk(NamedTuple):
-    walk: Walk
-    span: Span
-    occurrences: list[PatientOccurrence]
+@dataclass
+class WalkUnderWay:
+    """A patient's latest walk, kept between updates so that it need not be read again.
+
+    It holds only while their record is the same, and nobody else has stored an update.
+    """
+
+    walk: OpenWalk
+    id: int
+    patient: Patient
+    version: int
 
 
 @dataclass
@@ -59,25 +53,45 @@ class SummaryUpdate:
     behind: bool
     """Whether the patient has more marks of this kind."""
     replaced: dict[int, Span] = field(default_factory=dict)
-    walks: list[_FoundWalk] = field(default_factory=list)
+    walks: list[FoundWalk] = field(default_factory=list)
     days: list[Day] = field(default_factory=list)
     version: int = 0
     """The patient's count of stored updates when this one was computed."""
+    latest: OpenWalk | None = None
+    """The last of the walks, if further strides can simply be added to it."""
+    last_id: int = 0
+    """The id that the last walk was stored under."""
 
     @classmethod
-    def of_walks(cls, db: Connection, patient: Patient) -> "SummaryUpdate":
-        """Find the walks of the next run of consecutive stale slots."""
+    def of_walks(
+        cls, db: Connection, patient: Patient, under_way: WalkUnderWay | None = None
+    ) -> "SummaryUpdate":
+        """Find the walks of the next run of consecutive stale slots. It uses up `under_way`."""
         marks, behind = stale.next_walks(db, patient.id, SLOTS_AT_ONCE)
         if not (run := [mark.slot for mark in marks]):
             return cls(patient, marks, behind=False)
-        since, until = run[0] * stale.SLOT_S, (run[-1] + 1) * stale.SLOT_S
-        old, span = _touched(db, patient.id, Span(since, until - 1e-6))
+        version, grown_from = patients.summary_version(db, patient.id), stale.grown_from(db, marks)
+        changed = Span(grown_from or run[0] * stale.SLOT_S, (run[-1] + 1) * stale.SLOT_S - 1e-6)
+        old, span = _touched(db, patient.id, changed)
         former = summaries.walks(patient.id).where(schema.walks.c.number.in_(old)).all(db)
-        found = _with_ids(list(_walks(db, patient, span)), former, old)
+        derived, made = DerivedMetrics(db), None
+        holds = under_way and (under_way.patient, under_way.version) == (patient, version)
+        if under_way and holds and grown_from and old == {under_way.id: under_way.walk.span}:
+            made = _carried_on(db, patient, under_way.walk, changed, derived)
+        if made is None:
+            made = walks_in(db, patient, summaries.strides(db, patient.id, span), derived)
+        update = cls(patient, marks, behind, old, version=version)
+        for walk in made:
+            update.walks.append(walk.found(db))
+            update.latest = walk if walk.plain else None
+        _give_ids(update.walks, former, old)
         if all(mark.kind == "history" for mark in marks):
-            _keep_footprints(found, former)
-        version = patients.summary_version(db, patient.id)
-        return cls(patient, marks, behind, old, found, version=version)
+            _keep_footprints(update.walks, former)
+        if not grown_from:
+            kept, gone = expired_walks.in_slots(db, patient, changed)
+            update.walks[:0] = kept
+            update.replaced = old | gone
+        return update
 
     @classmethod
     def of_days(cls, db: Connection, patient: Patient) -> "SummaryUpdate":
@@ -87,29 +101,50 @@ class SummaryUpdate:
         version = patients.summary_version(db, patient.id)
         return cls(patient, marks, len(marks) == DAYS_AT_ONCE, days=days, version=version)
 
-    def store(self, db: Connection, now: float) -> None:
+    def store(self, db: Connection, now: float) -> bool:
         """Store it, with the alerts that follow. If the patient has changed, leave it stale."""
         patient = self.patient
         if patients.find(db, patient.id) != patient:
-            return
+            return False
         if not patients.advance_summary_version(db, patient.id, self.version):
-            return  # Another worker has stored one since this was computed.
+            return False  # Another worker has stored one since this was computed.
         stale.clear(db, self.marks)
         if self.days:
             alert_sources.store_days(db, patient, self.days, now)
             feed.append(db, "summary", now, patient=patient.id)
         else:
             self._store_walks(db, now)
+        return True
+
+    @property
+    def under_way(self) -> WalkUnderWay | None:
+        """The walk that further strides may be added to, once this has been stored."""
+        if self.latest is None:
+            return None
+        return WalkUnderWay(self.latest, self.last_id, self.patient, self.version + 1)
 
     def _store_walks(self, db: Connection, now: float) -> None:
         patient, unmatched, stored = self.patient, dict(self.replaced), []
         for walk, span, occurrences in self.walks:
             unmatched.pop(walk.id, None)
             stored.append((summaries.put_walk(db, patient.id, walk, span, now), walk, occurrences))
+        self.last_id = stored[-1][0] if stored else 0
         summaries.drop_walks(db, list(unmatched))
         alert_sources.follow_walks(db, patient, stored, unmatched, now)
         begun = [span.since for span in (*self.replaced.values(), *(f.span for f in self.walks))]
         stale.mark(db, {mark for t in begun for mark in stale.days(patient, t, t)}, now)
+
+
+def _carried_on(
+    db: Connection, patient: Patient, walk: OpenWalk, changed: Span, derived: DerivedMetrics
+) -> Iterator[OpenWalk] | None:
+    """Return a walk with its new strides, and any walks after it. None if it must be read again."""
+    rows = summaries.strides(db, patient.id, Span(changed.since - 0.001, changed.last_at))
+    if (new := walk.continuation(db, rows)) is None:
+        return None
+    own = walk.takes(new)
+    walk.add(new[:own], derived)
+    return chain([walk], walks_in(db, patient, new[own:], derived) if new[own:] else ())
 
 
 def _touched(db: Connection, patient: str, slots: Span) -> tuple[dict[int, Span], Span]:
@@ -127,24 +162,22 @@ def _touched(db: Connection, patient: str, slots: Span) -> tuple[dict[int, Span]
         near |= reached
 
 
-def _with_ids(
-    found: list[_FoundWalk], former: Sequence[Walk], spans: Mapping[int, Span]
-) -> list[_FoundWalk]:
+def _give_ids(found: list[FoundWalk], former: Sequence[Walk], spans: Mapping[int, Span]) -> None:
     """Give each walk the id of a former one, so that links to it work.
 
     That is the first that it overlaps with one of its own devices, or else the first that is near,
     unless that was another recording's.
     """
 
-    def is_near(old: Walk, new: _FoundWalk, reach_s: float = PAUSE_S) -> bool:
+    def is_near(old: Walk, new: FoundWalk, reach_s: float = PAUSE_S) -> bool:
         one, other = spans[old.id], new.span
         near = one.since <= other.last_at + reach_s and other.since <= one.last_at + reach_s
         return near and (old.recordings == new.walk.recordings or shares_device(old, new))
 
-    def shares_device(old: Walk, new: _FoundWalk) -> bool:
+    def shares_device(old: Walk, new: FoundWalk) -> bool:
         return not old.devices.isdisjoint(new.walk.devices)
 
-    def is_same(old: Walk, new: _FoundWalk) -> bool:
+    def is_same(old: Walk, new: FoundWalk) -> bool:
         return is_near(old, new, 0.0) and shares_device(old, new)
 
     free = {old.id: old for old in sorted(former, key=lambda old: spans[old.id])}
@@ -152,10 +185,9 @@ def _with_ids(
         for new in (one for one in found if not one.walk.id):
             new.walk.id = next((number for number, old in free.items() if matches(old, new)), 0)
             free.pop(new.walk.id, None)
-    return found
 
 
-def _keep_footprints(found: Sequence[_FoundWalk], former: Sequence[Walk]) -> None:
+def _keep_footprints(found: Sequence[FoundWalk], former: Sequence[Walk]) -> None:
     """A walk that only gains metrics keeps the footprints that it has been served with."""
     feet = {(old.id, foot): part for old in former for foot, part in old.feet.items()}
     for walk, *_ in found:
@@ -164,54 +196,6 @@ def _keep_footprints(found: Sequence[_FoundWalk], former: Sequence[Walk]) -> Non
             if old and old.footprint and (old.device, old.strides) == (new.device, new.strides):
                 peaks = [one and one.value for one in (f.metrics["mean_peak"] for f in (old, new))]
                 new.footprint = old.footprint if peaks[0] == peaks[1] else new.footprint
-
-
-def _walks(db: Connection, patient: Patient, span: Span) -> Iterator[_FoundWalk]:
-    rows, derived = summaries.strides(db, patient.id, span), DerivedMetrics(db)
-    uncertain = {(row.device, row.number) for row in rows if is_doubtful(row)}
-    uploads = {row.device: row.recording for row in rows if (row.recording or 0) > 0}
-
-    def rebuild(step: Step) -> Rebuilt | None:
-        try:
-            return derived.fields(step.shoe).rebuilt(step.number)
-        except InputError:
-            return None
-
-    finder = WalkFinder(labels.of(db, patient.id), rows)
-    sources, layers, apart = sources_of(db, patient.id, rows), layers_of(rows), defaultdict(list)
-    for step in map(derived.step, rows):
-        if "conflict" not in step.stride.flags:
-            apart[sources[step.shoe], layers.get((step.shoe, step.number))].append(believed(step))
-    for label, found in (walk for its in apart.values() for walk in finder.walks(its)):
-        outcomes, occurrences = _judged(patient, found)
-        walk = Walk(
-            **structs.asdict(summarise(found, rebuild, bands_at(patient, found[0].at_s))),
-            label=label,
-            recordings=sorted({uploads[step.shoe] for step in found if step.shoe in uploads}),
-            start=utc(found[0].at_s),
-            end=utc(max(step.until_s for step in found)),
-            time_uncertain=any((step.shoe, step.number) in uncertain for step in found),
-            limits=outcomes,
-        )
-        walk.pooled = notes_on_doubles(found)
-        span = Span(found[0].at_s, found[-1].at_s)
-        yield _FoundWalk(with_kept_figures(db, patient.id, walk), span, occurrences)
-
-
-def _judged(
-    patient: Patient, walk: Sequence[Step]
-) -> tuple[list[LimitOutcome], list[PatientOccurrence]]:
-    """Hold a walk against the limits, also with each insole that its figures leave out."""
-    outcomes: dict[tuple[Limit, Foot | None], LimitOutcome] = {}
-    occurrences: dict[str, PatientOccurrence] = {}
-    for steps in (walk, *other_insoles(walk)):
-        limits = *patient.limits, *band_limits(patient, steps[0].at_s, steps)
-        for new in walk_outcomes(steps, limits, patient.sites):
-            old = outcomes.get(key := (new.limit, new.foot), new)
-            outcomes[key] = max(old, new, key=lambda one: _GRAVITY.index(one.verdict))
-        for one in patient_rules.of_walk(patient, steps):
-            occurrences.setdefault(one.key, one)
-    return list(outcomes.values()), list(occurrences.values())
 
 
 def _day(db: Connection, patient: Patient, day: date) -> Day:

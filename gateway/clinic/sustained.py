@@ -113,13 +113,18 @@ class EpisodeUpdate:
             for load in sustained_loads(frames, patient.sustained_limits, patient.sites)
         ]
 
-    def store(self, db: Connection, now: float) -> None:
+    def store(self, db: Connection, now: float) -> bool:
         """Store it, with the alerts that follow. If the patient has changed, leave it stale."""
-        patient, unmatched = self.patient, list(self.replaced)
+        patient = self.patient
         if patients.find(db, patient.id) != patient:
-            return
+            return False
         if not patients.advance_summary_version(db, patient.id, self.version):
-            return  # Another worker has stored one since this was computed.
+            return False  # Another worker has stored one since this was computed.
+        self._store_episodes(db, now)
+        return True
+
+    def _store_episodes(self, db: Connection, now: float) -> None:
+        patient, unmatched = self.patient, list(self.replaced)
         stale.clear(db, self.marks)
         worn = select(schema.assignments).filter_by(patient=patient.id, erased=False)
         judged = []

@@ -1,6 +1,6 @@
 """A patient's prescribed bands: whether they can be checked, their alerts, and a walk's steps."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from datetime import date, datetime
 from functools import partial
 
@@ -19,10 +19,9 @@ from gateway.views.devices import RecordingView
 from gateway.views.force import calibrations_of, digest_of
 from pipelines.gait.layout import Foot
 from pipelines.gait.stride import Estimate
-from pipelines.walks.bands import BandSide, BandSteps, ForceBand, prescribed_on, reads_low
+from pipelines.walks.bands import BandSide, BandSteps, ForceBand, prescribed_on
 from pipelines.walks.coverage import Obstacle, obstacle_to
-from pipelines.walks.limits import PAST, Limit
-from pipelines.walks.steps import Step, of_foot
+from pipelines.walks.limits import PAST, JudgedShoe, Limit
 
 _NO_WEIGHT = Obstacle("no_weight", "The patient's weight is not set.")
 _NO_AREAS = Obstacle(
@@ -43,13 +42,12 @@ def bands_at(patient: Patient, time: float) -> dict[Foot, ForceBand]:
     return {foot: prescription.band_on(day) for foot, prescription in holding.items()}
 
 
-def band_limits(patient: Patient, time: float, walk: Sequence[Step] = ()) -> Iterator[Limit]:
+def band_limits(patient: Patient, time: float, shoes: Iterable[JudgedShoe] = ()) -> Iterator[Limit]:
     """Yield the bounds of a walk's bands as limits. A force that may read low has no lower one."""
+    doubtful = {one.foot for one in shoes if one.reads_low or one.flags["clipped"] >= PAST}
     for foot, band in bands_at(patient, time).items():
         yield Limit(band.metric, above=band.high, foot=foot)
-        steps = of_foot(walk, foot)
-        clipped = sum("clipped" in step.stride.flags for step in steps)
-        if band.low and clipped < PAST and not any(map(reads_low, steps)):
+        if band.low and foot not in doubtful:
             yield Limit(band.metric, below=band.low, foot=foot)
 
 
@@ -107,12 +105,13 @@ class WalkAgainstBand(Struct, frozen=True):
 
 def against_band(db: Connection, patient: Patient, number: int) -> WalkAgainstBand:
     walk, walks = summaries.walk(db, patient.id, number), schema.walks.c
+    walk.check_strides_kept()
     bands = {foot: part.band for foot, part in walk.feet.items() if part.band}
     span = Span(*db.execute(select(walks.since, walks.last_at).where(walks.number == number)).one())
     rows, derived = summaries.strides(db, patient.id, span) if bands else (), DerivedMetrics(db)
     feet = {}
     for foot, band in bands.items():
-        steps = (derived.step(row) for row in rows if row.device == walk.feet[foot].device)
+        steps = derived.steps([row for row in rows if row.device == walk.feet[foot].device])
         judged = [
             JudgedStep(utc(step.at_s), band.force_of(step.stride), band.side_of(step.stride))
             for step in steps

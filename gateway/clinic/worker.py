@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Collection
 from contextlib import asynccontextmanager, suppress
 from functools import partial
 
+from cachetools import TTLCache
 from sqlalchemy import Connection
 from sqlalchemy.exc import OperationalError
 
@@ -16,7 +17,8 @@ from gateway.clinic.day_limits import DayEnds
 from gateway.clinic.device_rules import SwapFinder
 from gateway.clinic.eraser import Eraser
 from gateway.clinic.invalidation import CHANGES_AT_ONCE, Invalidation
-from gateway.clinic.summariser import SummaryUpdate
+from gateway.clinic.pace import Pace
+from gateway.clinic.summariser import SummaryUpdate, WalkUnderWay
 from gateway.clinic.sustained import EpisodeUpdate
 from gateway.errors import UnavailableError
 from gateway.ingest.transaction import Transaction, TransactionFn
@@ -35,6 +37,8 @@ IDLE_FACTOR = 4.0
 """Unless it is behind, summarising idles this many times as long as it works, to spare ingest."""
 LONG_HISTORY_SLOTS = 100
 """With so many old walks to judge again, a request does not wait for them."""
+MOST_UNDER_WAY, UNDER_WAY_S = 1000, 300.0
+"""So many patients' latest walks are kept as running sums, for this long after an update."""
 
 _Update = SummaryUpdate | EpisodeUpdate
 _Step = Callable[[], Awaitable[float]]
@@ -58,6 +62,9 @@ class SummaryWorker:
         """Held from a read until its result is stored."""
         self._all_checked_at = time.monotonic()
         self._cpu_s = 0.0
+        self._pace = Pace()
+        self._under_way: TTLCache[str, WalkUnderWay] = TTLCache(MOST_UNDER_WAY, UNDER_WAY_S)
+        """Used only under `_updating`."""
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -66,8 +73,8 @@ class SummaryWorker:
             await self._release_overdue()
             if await self._database.poll(aiming.any_outdated):  # A release did not aim plans.
                 await self._database.transact(aiming.note_outdated)
-        steps = self._poll, self._summarise, self._purge
-        async with running(*map(self._repeat, steps)):
+        loops = self._repeat(self._poll), self._repeat(self._purge)
+        async with running(*loops, self._repeat(self._summarise, everywhere=True)):
             yield
 
     async def catch_up(self, patient: str, within_s: float) -> None:
@@ -90,6 +97,7 @@ class SummaryWorker:
 
         async with self._updating:
             await self._database.transact(mark_and_forget)
+            self._under_way.clear()
         await self._eraser.purge(tries=20)
 
     async def check_alerts(self, devices: Collection[str] | None = None) -> None:
@@ -112,11 +120,12 @@ class SummaryWorker:
             await self._database.transact(lambda tx: stale.mark(tx.db, marks, tx.now))
         self._day_ends.judged = judged
 
-    async def _repeat(self, step: _Step) -> None:
+    async def _repeat(self, step: _Step, *, everywhere: bool = False) -> None:
+        """In a cluster, only the leader takes a step, unless it is for `everywhere`."""
         while True:
             seen = self._database.table_changes.version
             try:
-                if not self._membership.leading:
+                if not (everywhere or self._membership.leading):
                     await asyncio.sleep(MIN_PAUSE_S)
                 elif idle_s := await step():
                     await asyncio.sleep(min(MIN_PAUSE_S, idle_s))
@@ -160,8 +169,17 @@ class SummaryWorker:
         return max(0.01, end - self._database.now())
 
     async def _summarise(self) -> float:
-        anyone_behind = False
-        for patient in await self._database.poll(stale.patients):
+        """Update this worker's share of the patients. A walk under way waits for more strides."""
+        anyone_behind, next_at = False, time.monotonic() + MAX_PAUSE_S
+        waiting, growing = await self._database.poll(
+            lambda db: (stale.patients(db), stale.only_grown(db))
+        )
+        async with self._updating:
+            self._under_way.expire()
+        for patient in filter(self._membership.summarises, waiting):
+            if patient in growing and (due_at := self._pace.due_at(patient)) > time.monotonic():
+                next_at = min(next_at, due_at)
+                continue
             cpu_before_s = self._cpu_s
             try:
                 behind = await self._update_patient(patient)
@@ -172,32 +190,64 @@ class SummaryWorker:
                 await asyncio.sleep(RETRY_S)
                 continue
             anyone_behind |= behind
+            self._pace.note_update(patient, behind=behind)
             await asyncio.sleep(0 if behind else IDLE_FACTOR * (self._cpu_s - cpu_before_s))
-        return 0 if anyone_behind else MAX_PAUSE_S
+        return 0 if anyone_behind else max(next_at - time.monotonic(), 0.01)
 
     async def _update_patient(self, patient: str) -> bool:
         """Recompute some stale walks, then days, then episodes. Return whether more are stale."""
-        more_walks = await self._update(patient, SummaryUpdate.of_walks)
-        more_days = await self._update(patient, SummaryUpdate.of_days)
-        more_frames = await self._update(patient, EpisodeUpdate.of)
+
+        def of_walks(db: Connection, found: Patient) -> SummaryUpdate:
+            return SummaryUpdate.of_walks(db, found, self._under_way.get(patient))
+
+        more_walks, kinds = await self._update(patient, of_walks)
+        more_days = more_frames = False
+        if "day" in kinds:
+            more_days, kinds = await self._update(patient, SummaryUpdate.of_days)
+        if "frames" in kinds:
+            more_frames, kinds = await self._update(patient, EpisodeUpdate.of)
         # Storing days can leave others stale, as when the baseline has changed.
-        more_days |= bool(await self._database.poll(lambda db: stale.first(db, patient, "day", 1)))
-        return more_walks or more_days or more_frames
+        return more_walks or more_days or more_frames or "day" in kinds
 
     async def _update(
         self, patient: str, compute: Callable[[Connection, Patient], _Update]
-    ) -> bool:
-        def timed(db: Connection) -> _Update | None:
+    ) -> tuple[bool, set[str]]:
+        """Return whether more marks of its kind wait, and the kinds that the patient has then."""
+
+        def timed(db: Connection) -> tuple[_Update | None, set[str]]:
             began, found = time.thread_time(), patients.find(db, patient)
             update = compute(db, found) if found else None
             self._cpu_s += time.thread_time() - began
-            return update
+            idle = update is not None and not update.marks
+            return update, patient_alerts.stale_kinds(db, patient) if idle else set()
+
+        def store(tx: Transaction, update: _Update) -> tuple[bool, set[str]]:
+            began = time.thread_time()
+            stored = update.store(tx.db, tx.now), patient_alerts.stale_kinds(tx.db, patient)
+            self._cpu_s += time.thread_time() - began
+            return stored
 
         async with self._updating:
-            update = await self._database.poll(timed)
-            if update and update.marks:
-                await self._database.transact(lambda tx: update.store(tx.db, tx.now))
-        return bool(update and update.behind)
+            try:
+                update, kinds = await self._database.poll(timed)
+                if update and update.marks:
+                    stored, kinds = await self._database.transact(partial(store, update=update))
+                    self._keep_under_way(patient, update if stored else None)
+            except BaseException:  # It may have taken in strides that were not stored.
+                self._under_way.pop(patient, None)
+                raise
+        return bool(update and update.behind), kinds
+
+    def _keep_under_way(self, patient: str, stored: _Update | None) -> None:
+        walk = self._under_way.pop(patient, None)
+        if isinstance(stored, SummaryUpdate) and not stored.days:
+            walk = stored.under_way
+        elif stored and walk and walk.version == stored.version:
+            walk.version += 1
+        else:
+            walk = None
+        if walk:
+            self._under_way[patient] = walk
 
     async def _purge(self) -> float:
         if await self._database.poll(erasure.marked_wearings):  # By another gateway, or a restore.

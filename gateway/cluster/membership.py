@@ -17,7 +17,7 @@ class Membership(Protocol):
     """This process's place among the gateway's workers."""
 
     leading: bool
-    """Whether it does what is done once for all: summaries, alerts, webhooks and retention."""
+    """Whether it does what is done once for all: the feed, device alerts, webhooks, retention."""
     problem: str | None
     commit_period_s: float
     """The least time from one commit of pushed packets to the next."""
@@ -54,6 +54,9 @@ class Membership(Protocol):
 
     def own_devices(self) -> Collection[str] | None:
         """Return the devices to subscribe to, or None for all."""
+
+    def summarises(self, patient: str) -> bool:
+        """Return whether a patient's summaries are this process's to make."""
 
     def note_registered(self, device: str) -> None:
         """Make sure that a new device is heard."""
@@ -96,6 +99,9 @@ class Standalone:
 
     def own_devices(self) -> Collection[str] | None:
         return None
+
+    def summarises(self, patient: str) -> bool:
+        return True
 
     def note_registered(self, device: str) -> None:
         pass

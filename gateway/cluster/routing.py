@@ -1,4 +1,4 @@
-"""Which worker subscribes to which device.
+"""Which worker subscribes to which device, and summarises which patient.
 
 Locks make it safe for any worker to take any packet. This only makes it cheap: each device's
 controller stays in one worker's memory. Rendezvous hashing moves no more devices than it must.
@@ -42,9 +42,15 @@ class Routing:
         return [device for device in devices() if self._is_mine(device) or device in self._fresh]
 
     def _is_mine(self, device: str) -> bool:
-        def weight(worker: str) -> bytes:
-            return blake2b(f"{worker}/{device}".encode(), digest_size=8).digest()
-
         if device not in self._mine:
-            self._mine[device] = weight(self._worker) > max(map(weight, self._others))
+            self._mine[device] = is_first_for(device, self._worker, self._others)
         return self._mine[device]
+
+
+def is_first_for(name: str, worker: str, others: Iterable[str]) -> bool:
+    """Return whether a device or a patient falls to one worker, and not to any of the others."""
+
+    def weight(one: str) -> bytes:
+        return blake2b(f"{one}/{name}".encode(), digest_size=8).digest()
+
+    return weight(worker) > max(map(weight, others), default=b"")

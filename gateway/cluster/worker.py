@@ -16,7 +16,7 @@ from sqlalchemy.exc import DBAPIError, OperationalError, SQLAlchemyError
 
 from gateway.cluster.key_sync import KeySync
 from gateway.cluster.leases import Leases
-from gateway.cluster.routing import Routing
+from gateway.cluster.routing import Routing, is_first_for
 from gateway.control.bandwidth import BandwidthAllocator, Demand
 from gateway.control.bandwidth_report import WorkerShare
 from gateway.ingest.database import Database
@@ -129,6 +129,9 @@ class Worker:
 
     def own_devices(self) -> Collection[str] | None:
         return self._routing.share_of(self._keyring.devices)
+
+    def summarises(self, patient: str) -> bool:
+        return not self.problem and is_first_for(patient, self._leases.worker, self._leases.peers)
 
     def note_registered(self, device: str) -> None:
         self._routing.add_new(device)

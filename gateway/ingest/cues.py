@@ -62,6 +62,6 @@ def _above(db: Connection, fresh: dict[str, FreshStance], bands: dict[str, Force
     for device, band in bands.items():
         this = schema.strides.c.device == device, schema.strides.c.number == fresh[device].number
         row = db.execute(DATED_STRIDES.where(*this)).first()
-        if row and band.side_of(derived.step(row).stride) == "above":
+        if row and band.side_of(derived.completed([row])[0].stride) == "above":
             found.append(device)
     return found

@@ -63,7 +63,7 @@ class Database:
         """Those of the commits that show in `tables`."""
         self.on_ledger: list[Callable[[], Awaitable[object]]] = []
         """Awaited after a commit that added to the ledger, before `transact` returns."""
-        self._engine = engine
+        self.engine = engine
         self._thread = ThreadPoolExecutor(max_workers=1, thread_name_prefix="writer")
         self._loop = asyncio.get_running_loop()
         self._writer_id: int | None = None
@@ -145,7 +145,7 @@ class Database:
 
     async def empty_log(self) -> bool:
         """Leave no copy of deleted rows in the write-ahead log. False means try again."""
-        return await self.on_writer(lambda: empty_log(self._engine))
+        return await self.on_writer(lambda: empty_log(self.engine))
 
     async def on_writer(self, work: Callable[[], Result]) -> Result:
         """Run work on the writer thread. If it commits anything, call `committed` afterwards."""

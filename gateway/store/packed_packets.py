@@ -115,5 +115,5 @@ def _narrowed(samples: list[int]) -> msgspec.msgpack.Ext | list[int]:
 
 
 def _samples_of(narrowed: msgspec.msgpack.Ext) -> tuple[int, ...]:
-    kind = _SAMPLE_TYPES[narrowed.code]
-    return struct.unpack(f"<{len(narrowed.data) // struct.calcsize(kind)}{kind}", narrowed.data)
+    kind, data = _SAMPLE_TYPES[narrowed.code], bytes(narrowed.data)
+    return struct.unpack(f"<{len(data) // struct.calcsize(kind)}{kind}", data)

@@ -9,6 +9,7 @@ The names and codes here are part of the stored format, whatever `pipelines` com
 """
 
 from functools import lru_cache
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -123,17 +124,18 @@ def pack_results(results: Results) -> bytes:
     return MARK + msgspec.msgpack.encode(fields if any(fields[_REQUIRED:]) else fields[:_REQUIRED])
 
 
-def unpack_results(stored: bytes) -> Results:
-    """Read either form. Raise msgspec.DecodeError if it is neither."""
+def unpack_results(stored: bytes, *, metrics: bool = True) -> Results:
+    """Read either form, or raise msgspec.DecodeError. Without `metrics`, they may be left out."""
     if not stored.startswith(MARK):
         return _from_plain(_PLAIN.decode(stored))
     compact = _COMPACT.decode(stored[1:])
     names = _names_of(compact.regions)
     try:
         values, lows, highs = _unpack_numbers(compact.width, compact.numbers, len(names)).T.tolist()
-        metrics: Metrics = dict(zip(names, map(Estimate, values, lows, highs), strict=True))
-        for place in compact.missing:
-            metrics[names[place]] = None
+        named: Metrics = {}
+        if metrics:
+            named = dict(zip(names, map(Estimate, values, lows, highs), strict=True))
+            named |= {names[place]: None for place in compact.missing}
         foot, source = _FEET[compact.foot], _SOURCES[compact.source]
     except (ValueError, IndexError) as error:
         raise msgspec.DecodeError(f"The stride's numbers are damaged: {error}") from error
@@ -144,7 +146,7 @@ def unpack_results(stored: bytes) -> Results:
         source=source,
         samples=compact.samples,
         flags=compact.flags,
-        metrics=metrics,
+        metrics=named,
         model_version=compact.model_version,
         ignored=compact.ignored,
         gains=compact.gains,
@@ -166,7 +168,7 @@ def _plain(results: Results) -> bytes:
         name: None if m is None else m.value if m.low == m.high else (m.value, m.low, m.high)
         for name, m in results.metrics.items()
     }
-    fields = msgspec.structs.asdict(results) | {"metrics": metrics}
+    fields: dict[str, Any] = msgspec.structs.asdict(results) | {"metrics": metrics}
     return msgspec.msgpack.encode(PlainResults(**fields))
 
 
@@ -175,7 +177,8 @@ def _from_plain(plain: PlainResults) -> Results:
         name: None if m is None else Estimate(*m) if isinstance(m, tuple) else Estimate(m, m, m)
         for name, m in plain.metrics.items()
     }
-    return Results(**msgspec.structs.asdict(plain) | {"metrics": metrics})
+    fields: dict[str, Any] = msgspec.structs.asdict(plain) | {"metrics": metrics}
+    return Results(**fields)
 
 
 @lru_cache(maxsize=256)

@@ -2,18 +2,22 @@
 
 So only the latest month's indexes are written to and vacuumed, and an expired month's space goes
 back to the system. A row whose month has no partition goes into `…_other`, so none is ever refused.
-Under SQLite these functions do nothing.
+SQLite has no partitions.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, Engine
 
+from gateway.store.database import writing
 from gateway.store.postgres import is_shared
 
 TABLES = "packets", "strides"
+MOST_MOVED = 50_000
+"""A month with this many packets left keeps its partitions, since ingest waits while they move."""
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _PARTITIONS = (
@@ -54,13 +58,37 @@ def add(db: Connection, wanted: Iterable[int]) -> None:
                 db.exec_driver_sql(statement)
 
 
-def drop(db: Connection, month: int) -> None:
-    """Drop a month's partitions. What is left in them, such as an upload, is moved to `…_other`."""
-    for table in TABLES:
-        name = _name(table, month)
-        db.exec_driver_sql(f"ALTER TABLE {table} DETACH PARTITION {name}")
-        db.exec_driver_sql(f"INSERT INTO {table} SELECT * FROM {name}")
-        db.exec_driver_sql(f"DROP TABLE {name}")
+def add_due(engine: Engine, now: float) -> None:
+    """Make this month's partitions and the next one's."""
+    with _briefly_locking(engine) as db:
+        add(db, [month_of(now), month_of(now) + 1])
+
+
+def drop_before(engine: Engine, time: float) -> None:
+    """Drop the partitions of the months that ended before a time, once their strides have expired.
+
+    What is left in them, such as an upload or a calibration, is moved to `…_other`.
+    """
+    with engine.connect() as db:
+        ended = sorted(month for month in months(db) if month < month_of(time))
+    for month in ended:
+        with _briefly_locking(engine) as db:
+            names = [_name(table, month) for table in TABLES]
+            left = f"SELECT count(*) FROM (SELECT FROM {names[0]} LIMIT {MOST_MOVED}) AS kept"
+            if db.exec_driver_sql(left).scalar() == MOST_MOVED:
+                continue
+            for table, name in zip(TABLES, names, strict=True):
+                db.exec_driver_sql(f"ALTER TABLE {table} DETACH PARTITION {name}")
+                db.exec_driver_sql(f"INSERT INTO {table} SELECT * FROM {name}")
+                db.exec_driver_sql(f"DROP TABLE {name}")
+
+
+@contextmanager
+def _briefly_locking(engine: Engine) -> Iterator[Connection]:
+    """Ingest queues up behind a lock that is waited for, so this gives up soon."""
+    with writing(engine) as db:
+        db.exec_driver_sql("SET LOCAL lock_timeout = '300ms'")
+        yield db
 
 
 def _name(table: str, month: int) -> str:

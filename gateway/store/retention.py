@@ -1,14 +1,18 @@
-"""Dropping old raw samples. A packet's identity stays, so that a resend is still known as one."""
+"""Dropping old raw samples, and whole strides.
 
-from collections.abc import Sequence
+A packet that loses only its samples keeps its identity, so that a resend is still known as one.
+"""
 
-from sqlalchemy import Connection, delete, exists, func, insert, select
+from collections.abc import Iterator, Sequence
+
+from sqlalchemy import Connection, delete, exists, func, insert, select, update
 
 from gateway.control.insole.profiles import ActivityProfile
 from gateway.control.insole.state import InsoleState
 from gateway.control.kinds import KINDS
 from gateway.store import schema
 from gateway.store.rows import unpack_model
+from gateway.store.selects import same
 from gateway.store.upstream import outbox
 from pipelines.faults.detector import LONGEST_AMENDMENT
 
@@ -39,6 +43,57 @@ def drop_samples(db: Connection, device: str, numbers: Sequence[int]) -> int:
     if rows:
         db.execute(insert(_packets), rows)
     return len(rows)
+
+
+def may_expire(db: Connection, device: str, numbers: Sequence[int], before: float) -> bool:
+    """Return whether all of some strides arrived before a time, and nothing needs their packets."""
+    for some in _batches(numbers):
+        young = (
+            select(_packets.c.number).filter_by(device=device).where(_packets.c.number.in_(some))
+        )
+        if db.scalar(young.where(_packets.c.received_at >= before).limit(1)) is not None:
+            return False
+        if len(_unneeded(db, device, some)) < len(some):
+            return False
+    return True
+
+
+def drop_strides(db: Connection, device: str, numbers: Sequence[int]) -> None:
+    """Delete strides with their packets. Each boot keeps how far its packets are gone."""
+    for some in _batches(numbers):
+        latest = select(_packets.c.boot, func.max(_packets.c.seq)).filter_by(device=device)
+        latest = latest.where(_packets.c.number.in_(some)).group_by(_packets.c.boot)
+        for boot, seq in db.execute(latest).all():
+            this = update(schema.boots).filter_by(device=device, boot=boot)
+            lower = func.coalesce(schema.boots.c.expired_to, 0) < seq
+            db.execute(this.where(lower).values(expired_to=seq))
+        for table in (schema.strides, _packets):
+            db.execute(delete(table).filter_by(device=device).where(table.c.number.in_(some)))
+
+
+def unassigned(db: Connection, device: str, before: float, after: int) -> Sequence[int]:
+    """Return the next old strides that are no patient's, and that nobody is being asked about."""
+    strides, asked = schema.strides.c, schema.unconfirmed.c
+    assigned = exists().where(same(schema.assignments, schema.strides, "device", "wearing"))
+    doubted = exists().where(
+        asked.device == strides.device, strides.wearing.in_([asked.wearing, asked.earlier])
+    )
+    query = select(strides.number).filter_by(device=device)
+    query = query.join(_packets, same(_packets, schema.strides, "device", "number"))
+    query = query.where(
+        strides.number > after, _packets.c.received_at < before, ~assigned, ~doubted
+    )
+    return db.scalars(query.order_by(strides.number).limit(ROWS_AT_ONCE)).all()
+
+
+def drop_unneeded_strides(db: Connection, device: str, numbers: Sequence[int]) -> int:
+    """Delete those of some strides that nothing needs, and return how many."""
+    drop_strides(db, device, unneeded := _unneeded(db, device, numbers))
+    return len(unneeded)
+
+
+def _batches(numbers: Sequence[int]) -> Iterator[Sequence[int]]:
+    return (numbers[at : at + 4 * ROWS_AT_ONCE] for at in range(0, len(numbers), 4 * ROWS_AT_ONCE))
 
 
 def drop_frames(db: Connection, device: str, before: float) -> int:

@@ -60,9 +60,22 @@ def check_results(results: bytes) -> None:
 
 def unpack_stride(row: AnyRow) -> StrideRecord:
     results = unpack_results(row.results)
-    stride = Stride(
+    stride = _stride_of(results, row.start_s)
+    origin = (row.boot, row.seq, row.plan, row.stretch)
+    read_with = results.model_version, results.ignored
+    return StrideRecord(row.number, *origin, stride, *read_with, row.wearing, results.gains)
+
+
+def unpack_times(row: AnyRow) -> Stride:
+    """Return a stride without its metrics, which is quicker."""
+    results = unpack_results(row.results, metrics=False)
+    return _stride_of(results, row.start_s)
+
+
+def _stride_of(results: Results, start_s: float) -> Stride:
+    return Stride(
         foot=results.foot,
-        start_s=row.start_s,
+        start_s=start_s,
         stance_s=results.stance_s,
         unit=results.unit,
         source=results.source,
@@ -70,9 +83,6 @@ def unpack_stride(row: AnyRow) -> StrideRecord:
         flags=results.flags,
         metrics=results.metrics,
     )
-    origin = (row.boot, row.seq, row.plan, row.stretch)
-    read_with = results.model_version, results.ignored
-    return StrideRecord(row.number, *origin, stride, *read_with, row.wearing, results.gains)
 
 
 def unpack_plan(row: AnyRow) -> PlanRecord:

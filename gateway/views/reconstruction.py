@@ -1,5 +1,6 @@
 """Rebuilding a stride's field from its packet, with the scale or curve, plan and model it had."""
 
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -27,6 +28,10 @@ _WITH_PACKET = (
     .where(*(schema.strides.c[key] == bindparam(key) for key in ("device", "number")))
     .join(schema.packets, same(schema.packets, schema.strides, "device", "number"))
 )
+_PAYLOADS = select(schema.packets.c.number, schema.packets.c.payload).where(
+    schema.packets.c.device == bindparam("device"),
+    schema.packets.c.number.in_(bindparam("numbers", expanding=True)),
+)
 
 
 class SamplesDroppedError(NotFoundError):
@@ -49,6 +54,7 @@ class FieldReconstructor:
         self.device = registration(db, device)
         self._model = cache(self._load_model)
         self._plan = cache(self._load_plan)
+        self._conversion = cache(unpack_conversion)
         scales = select(schema.scales).filter_by(device=device).order_by("after_packet")
         self._scales = db.execute(scales).all()
 
@@ -64,16 +70,27 @@ class FieldReconstructor:
         row = self._db.execute(_WITH_PACKET, {"device": self.device.id, "number": number}).first()
         if row is None:
             raise NotFoundError(f"{self.device.id} has no stride {number}.")
-        if not row.payload:
+        return self.stance_of(unpack_stride(row), row.payload)
+
+    def payloads(self, numbers: Sequence[int]) -> dict[int, bytes]:
+        """Return some packets as they are stored."""
+        return dict(
+            self._db.execute(_PAYLOADS, {"device": self.device.id, "numbers": numbers}).all()
+        )
+
+    def stance_of(self, record: StrideRecord, payload: bytes) -> StoredStance:
+        """The same, given the stride and its stored packet."""
+        number = record.number
+        if not payload:
             raise SamplesDroppedError(f"The samples of stride {number} are no longer kept.")
-        record, stance = unpack_stride(row), decode_up(unpack_packet(row.payload))
+        stance = decode_up(unpack_packet(payload))
         if not isinstance(stance, Stance):
             raise NotFoundError(f"Packet {number} of {self.device.id} is not a readable stance.")
         if stance.unread:
             raise NotFoundError(f"Stride {number} was only counted and timed, so it has no loads.")
         text = next(row.scale for row in reversed(self._scales) if row.after_packet < number)
         plan, sensors = self._plan(stance.plan), self.device.layout.size
-        readings = readings_of(stance, plan.schedule, sensors, unpack_conversion(text))
+        readings = readings_of(stance, plan.schedule, sensors, self._conversion(text))
         if not record.model_version:
             return StoredStance(record, readings, None)
         if plan.detect and plan.model_version == record.model_version:

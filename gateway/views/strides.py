@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 from sqlalchemy import ColumnElement, Connection
 
-from gateway.control.outcome import ROUTINE_EVENTS, Event, EventKind
+from gateway.control.outcome import ROUTINE_EVENTS, Event, EventKind, StrideRecord
 from gateway.control.runs import boot_of
 from gateway.store import schema
 from gateway.store.rows import AnyRow, unpack_stride, utc
@@ -35,9 +35,9 @@ def is_doubtful(row: AnyRow) -> bool:
     return not row.sure or row.time < EARLIEST
 
 
-def stride_view(row: AnyRow) -> StrideView:
-    """Show a row of `strides`, joined with its `time`, with the metrics that it stores."""
-    record = unpack_stride(row)
+def stride_view(row: AnyRow, completed: StrideRecord | None = None) -> StrideView:
+    """Show a dated row of `strides`, with the metrics that it stores or with those given."""
+    record = completed or unpack_stride(row)
     stride: dict[str, Any] = msgspec.structs.asdict(record.stride) | {"ignored": record.ignored}
     return StrideView(
         **stride,
@@ -55,8 +55,7 @@ class _StrideListing(Listing[StrideView]):
     """Strides with their derived metrics too."""
 
     def items(self, db: Connection, rows: Sequence[AnyRow]) -> list[StrideView]:
-        derived = DerivedMetrics(db)
-        return [derived.added_to(self.view(row), row) for row in rows]
+        return list(map(stride_view, rows, DerivedMetrics(db).completed(rows)))
 
 
 STRIDES = _StrideListing(DATED_STRIDES, schema.strides.c.number, STRIDE_TIME, stride_view)

@@ -90,7 +90,8 @@ class GroupShift(NamedTuple):
     score: float
     progress: Floats
     mean: Floats
-    count: int
+    worth: int
+    """How many strides that robust mean is worth."""
 
     def share(self, latest: int = 0) -> float:
         shares = self.progress[-latest:].tolist()

@@ -7,6 +7,7 @@ again by estimating the basic metrics too, and each derived metric is given that
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import chain
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -14,47 +15,76 @@ from msgspec import structs
 
 from pipelines.arrays import Floats, Indices, Mask
 from pipelines.gait.metrics import MetricCalculator, metrics_of
-from pipelines.gait.stride import DECIMALS, Estimates, Stride
+from pipelines.gait.stride import DECIMALS, Estimate, Estimates, Stride
 from pipelines.sampling.correction import WIDTH_BOUNDS, WORST_MISS
-from pipelines.sampling.field.model import FieldModel
+from pipelines.sampling.field.model import FieldModel, Inferred, SparseStance, infer_all
 from pipelines.sampling.schedule import Readings
 
 AnyStride = TypeVar("AnyStride", bound=Stride)
 
+_MISSING = Estimate(np.nan, np.nan, np.nan)
 _LEAST_MARGIN = 1000 * 10.0**-DECIMALS
 """A stored metric with a narrower interval is too coarsely rounded to show its correction."""
 
 
-def derive(
-    stride: Stride,
-    readings: Readings,
-    calculator: MetricCalculator,
-    model: FieldModel | None = None,
-    *,
-    ignored: Sequence[int] = (),
-    same_model: bool = True,
-) -> Estimates:
-    """Return the derived metrics of a stride, which are the last of a full calculator's names.
+class StrideSource(NamedTuple):
+    """What a stride's derived metrics come from.
 
     `model` is needed unless the readings are complete and none is ignored. `same_model` says
     whether it also gave the stride's own metrics, which another planner's model may have done.
     """
-    if stride.metrics["peak"] is None:
-        return unknown(calculator)
-    usable = readings.without(ignored)
-    if usable.complete:
-        measured = calculator.measure(usable.values.reshape(usable.mask.shape))[calculator.basic :]
-        return Estimates(measured, measured, measured)
-    if model is None:
-        return unknown(calculator)
-    found = np.array(model.infer(usable, calculator)[1])
-    kinship, own = _kinship_of(calculator), found[:, calculator.basic :]
-    stored = _basic(stride, calculator)[:, kinship.parents]
-    if "load_uncertain" in stride.flags:
-        own = _as_wide(own, stored)
-    elif same_model:
-        own = _corrected(own, found[:, kinship.parents], stored, kinship.shifted)
-    return _consistent(own, stored, kinship)
+
+    stride: Stride
+    readings: Readings
+    model: FieldModel | None = None
+    ignored: Sequence[int] = ()
+    same_model: bool = True
+
+
+class Derived(NamedTuple):
+    """Value, low and high (3, metrics), and the whole stance if that is known."""
+
+    estimates: Floats
+    field: Floats | None = None
+
+
+def derive(source: StrideSource, calculator: MetricCalculator) -> Estimates:
+    """Return the derived metrics of a stride, which are the last of a full calculator's names."""
+    return Estimates(*derive_all([source], calculator)[0].estimates)
+
+
+def derive_all(sources: Sequence[StrideSource], calculator: MetricCalculator) -> list[Derived]:
+    """Return those of many strides, which is quicker than one by one."""
+    found = [Derived(np.array(unknown(calculator)))] * len(sources)
+    sparse: dict[int, SparseStance] = {}
+    for at, (stride, readings, model, ignored, _) in enumerate(sources):
+        if stride.metrics["peak"] is None:
+            continue
+        if (usable := readings.without(ignored)).complete:
+            measured = calculator.measure(field := usable.values.reshape(usable.mask.shape))
+            found[at] = Derived(np.array([measured[calculator.basic :]] * 3), field)
+        elif model:
+            sparse[at] = model, usable
+    if sparse:
+        inferred = infer_all(list(sparse.values()), calculator)
+        adjusted = _adjusted([sources[at] for at in sparse], inferred, calculator)
+        for at, estimates, (field, _) in zip(sparse, adjusted, inferred, strict=True):
+            found[at] = Derived(estimates, field)
+    return found
+
+
+def _adjusted(
+    sources: Sequence[StrideSource], inferred: Sequence[Inferred], calculator: MetricCalculator
+) -> Floats:
+    """Return estimates (strides, 3, metrics). Within, arrays are (3, strides, metrics)."""
+    found = np.array([one.estimates for one in inferred]).swapaxes(0, 1)
+    kinship, own = _kinship_of(calculator), found[..., calculator.basic :]
+    stored = _basic([one.stride for one in sources], calculator)[..., kinship.parents]
+    corrected = _corrected(own, found[..., kinship.parents], stored, kinship.shifted)
+    uncertain = np.array([["load_uncertain" in one.stride.flags] for one in sources])
+    same_model = np.array([[one.same_model] for one in sources])
+    own = np.where(uncertain, _as_wide(own, stored), np.where(same_model, corrected, own))
+    return _consistent(own, stored, kinship).swapaxes(0, 1)
 
 
 def unknown(calculator: MetricCalculator) -> Estimates:
@@ -100,10 +130,12 @@ def _kinship_of(calculator: MetricCalculator) -> _Kinship:
     )
 
 
-def _basic(stride: Stride, calculator: MetricCalculator) -> Floats:
-    """Return a stride's value, low and high of each basic metric, shape (3, metrics)."""
-    found = (stride.metrics.get(name) for name in calculator.names[: calculator.basic])
-    return np.array([(one.value, one.low, one.high) if one else (np.nan,) * 3 for one in found]).T
+def _basic(strides: Sequence[Stride], calculator: MetricCalculator) -> Floats:
+    """Return the value, low and high of each basic metric, shape (3, strides, metrics)."""
+    names = calculator.names[: calculator.basic]
+    found = (one or _MISSING for stride in strides for one in map(stride.metrics.get, names))
+    numbers = np.fromiter(chain.from_iterable(map(structs.astuple, found)), float)
+    return numbers.reshape(len(strides), len(names), 3).transpose(2, 0, 1)
 
 
 def _corrected(own: Floats, before: Floats, after: Floats, shifted: Mask) -> Floats:
@@ -127,8 +159,8 @@ def _as_wide(own: Floats, parents: Floats) -> Floats:
     return np.array([own[0], np.minimum(own[1], low), np.maximum(own[2], high)])
 
 
-def _consistent(own: Floats, parents: Floats, kinship: _Kinship) -> Estimates:
+def _consistent(own: Floats, parents: Floats, kinship: _Kinship) -> Floats:
     """Keep a part of a region at or below the whole, as far as its own interval allows."""
     value, low, high = own
     value = np.where(kinship.within, np.maximum(np.fmin(value, parents[0]), low), value)
-    return Estimates(*np.where(kinship.equal, parents, (value, low, high)))
+    return np.where(kinship.equal, parents, (value, low, high))

@@ -14,7 +14,7 @@ from pipelines.outliers.checks import Approach, Checks, follow
 from pipelines.outliers.learning import learn_checks
 from pipelines.recordings.recording import Stance
 from pipelines.sampling.baselines import BASELINES
-from pipelines.sampling.derived import derive, with_derived
+from pipelines.sampling.derived import StrideSource, derive, with_derived
 from pipelines.sampling.field.model import FieldModel
 from pipelines.sampling.plan import Model, Plan, Task
 from pipelines.sampling.planners import FEWEST_STANCES, learn
@@ -130,7 +130,7 @@ def with_derived_metrics(
     for stride, stance, full_from in zip(result.strides, scored, result.full_from, strict=True):
         readings = Readings.taken(stance.field, plan.schedule, full_from)
         same = model is plan.model or full_from is not None
-        derived = derive(stride, readings, calculator, field, same_model=same)
+        derived = derive(StrideSource(stride, readings, field, same_model=same), calculator)
         whole = with_derived(stride, derived, calculator)
         strides.append(structs.replace(whole, truth=_truth(measure(stance, calculator))))
     return replace(result, strides=strides)

@@ -1,20 +1,20 @@
 """A prescribed band of peak force, and how a foot's steps lay against it."""
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from datetime import date
 from itertools import pairwise
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from msgspec import Meta, Struct, structs
 
+from pipelines.arrays import Floats
 from pipelines.gait.body_weight import CALIBRATED, FORCE_PCT
-from pipelines.gait.layout import FEET, Foot
+from pipelines.gait.layout import FEET, Foot, Layout
 from pipelines.gait.metrics import FORCE
 from pipelines.gait.stride import Estimate, Stride
 from pipelines.walks.statistic import Statistics, mean_of, pool
-from pipelines.walks.steps import Step
+from pipelines.walks.steps import StepTable
 
 BandUnit = Literal["pct_bw", "N"]
 BandSide = Literal["below", "inside", "above"]
@@ -134,21 +134,33 @@ class BandSteps(ForceBand, frozen=True, kw_only=True):
     unjudged: int
 
 
-def count_steps(steps: Sequence[Step], band: ForceBand) -> BandSteps:
+def count_steps(steps: StepTable, band: ForceBand) -> BandSteps:
     """Count every step, since a turn or a first step loads the leg as any other does."""
-    sides = Counter(band.side_of(step.stride) for step in steps)
-    counts: dict[str, Any] = {side: sides[side] for side in SHARES}
-    return BandSteps(**structs.asdict(band), **counts, unjudged=sides[None])
+    value = _judged_forces(steps, band)[:, 0]
+    above, below = int((value > band.high).sum()), int((value < band.low).sum())
+    return BandSteps(
+        **structs.asdict(band),
+        inside=len(value) - above - below,
+        above=above,
+        below=below,
+        unjudged=len(steps) - len(value),
+    )
 
 
-def shares_of(steps: Sequence[Step], band: ForceBand) -> Statistics:
+def _judged_forces(steps: StepTable, band: ForceBand) -> Floats:
+    """Return what `force_of` gives, for the steps that have it: shape (steps, 3)."""
+    forces = steps.metric(band.metric)
+    says_nothing = steps.flagged("clipped") & (forces[:, 0] <= band.high)
+    return forces[~np.isnan(forces[:, 0]) & steps.trusted & ~says_nothing]
+
+
+def shares_of(steps: StepTable, band: ForceBand) -> Statistics:
     """Return the `SHARES`.
 
     The `low` of each counts the steps whose whole interval lies on its side of the band, and its
     `high` those whose interval reaches there.
     """
-    forces = [structs.astuple(one) for step in steps if (one := band.force_of(step.stride))]
-    value, low, high = np.array(forces, dtype=float).reshape(-1, 3).T
+    value, low, high = _judged_forces(steps, band).T
     above = np.column_stack([value, low, high]) > band.high
     below = np.column_stack([value, high, low]) < band.low
     sides = {"above": above, "below": below, "inside": ~(above | below)[:, [0, 2, 1]]}
@@ -173,7 +185,7 @@ def pool_shares(parts: Iterable[Statistics]) -> Statistics:
     return {name: one and structs.replace(one, sd=None) for name, one in pooled.items()}
 
 
-def reads_low(step: Step) -> bool:
-    """Return whether a step has a force that lacks the load between its insole's sensors."""
-    whole = step.layout.covers_sole or CALIBRATED in step.stride.flags
-    return not whole and step.stride.metrics.get(FORCE) is not None
+def reads_low(steps: StepTable, layout: Layout) -> bool:
+    """Return whether any step has a force that lacks the load between its insole's sensors."""
+    uncalibrated = ~np.isnan(steps.metric(FORCE)[:, 0]) & ~steps.flagged(CALIBRATED)
+    return not layout.covers_sole and bool(uncalibrated.any())

@@ -1,6 +1,7 @@
 """Where a foot's load falls: each sensor's peak, and the path of the centre of pressure."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct, structs
@@ -29,21 +30,34 @@ class Footprint(Struct, frozen=True):
     strides: int
 
 
+class StancePrint(NamedTuple):
+    """One stance's part in a footprint."""
+
+    peaks: Floats
+    measured: Mask
+    path: Floats
+
+
 def footprint_of(stances: Sequence[Rebuilt], layout: Layout) -> Footprint | None:
     """Return the mean footprint of some stances, or None if none bears any load."""
-    loaded = [(field.clip(0), mask) for field, mask in stances if (field > 0).any()]
-    if not loaded:
+    return mean_footprint([one for stance in stances if (one := print_of(stance, layout))])
+
+
+def print_of(stance: Rebuilt, layout: Layout) -> StancePrint | None:
+    """Return None for a stance that bears no load."""
+    field, mask = np.maximum(stance[0], 0), stance[1]
+    if not field.any():
         return None
-    positions, areas = layout.positions, layout.areas
-    weights = 1.0 if areas is None or layout.unit == "N" else areas
-    return _mean(
-        np.array([field.max(axis=0) for field, _ in loaded]),
-        np.array([mask.all(axis=0) for _, mask in loaded], dtype=float),
-        np.array(
-            [_path(field * weights, positions) if layout.placed else [] for field, _ in loaded]
-        ),
-        [1] * len(loaded),
-    )
+    weights = 1.0 if layout.unit == "N" or (areas := layout.areas) is None else areas
+    path = _path(field * weights, layout.positions) if layout.placed else np.zeros(0)
+    return StancePrint(field.max(axis=0), np.asarray(mask.all(axis=0)), path)
+
+
+def mean_footprint(prints: Sequence[StancePrint]) -> Footprint | None:
+    if not prints:
+        return None
+    peaks, measured, paths = (np.array(column, dtype=float) for column in zip(*prints, strict=True))
+    return _mean(peaks, measured, paths, [1] * len(prints))
 
 
 def raised_to(footprint: Footprint, mean_peak: float) -> Footprint:

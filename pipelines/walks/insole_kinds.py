@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from pipelines.gait.layout import FEET, Foot
-from pipelines.walks.steps import Step, of_foot
 
 if TYPE_CHECKING:
     from pipelines.walks.summary import FootSummary, Summary
@@ -69,17 +68,3 @@ class MainInsoles:
         return InsoleKind(
             part.layout, part.unit, len(part.footprint.peaks) if part.footprint else usual
         )
-
-
-def notes_on_doubles(walk: Sequence[Step]) -> list[str]:
-    """Say where different insoles gave strides of one foot in one walk, of which one counts."""
-    notes = []
-    for foot in FEET:
-        counted = of_foot(walk, foot)
-        if others := sum(step.stride.foot == foot for step in walk) - len(counted):
-            notes.append(
-                f"Different insoles measured the {foot} foot in one walk. That with the most "
-                f"strides counts, a {counted[0].layout.name}, and {others:,} strides are left out "
-                "of the figures. Limits are checked on those too."
-            )
-    return notes

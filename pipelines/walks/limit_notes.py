@@ -15,7 +15,7 @@ HEADINGS: dict[Verdict, str] = {
     "pending": "Limit not yet judged, as the day is not complete",
     "within": "Limit not breached",
 }
-_SET_LATER = Obstacle("set_later", "It was set a moment ago, and is about to be applied.")
+SET_LATER = Obstacle("set_later", "It was set a moment ago, and is about to be applied.")
 
 
 def completed(
@@ -23,12 +23,13 @@ def completed(
     limits: Iterable[Limit],
     feet: Iterable[Foot],
     sites: Sequence[Site] = (),
+    lacking: Obstacle = SET_LATER,
 ) -> list[LimitOutcome]:
-    """Return an outcome for each limit and foot. `feet` are those that were measured."""
+    """Return an outcome for each limit and foot. `lacking` says why a measured foot has none."""
     known, measured = {(one.limit, one.foot): one for one in outcomes}, {None, *feet}
     return [
         known.get((limit, foot))
-        or not_checked(limit, foot, _SET_LATER if foot in measured else NOT_MEASURED)
+        or not_checked(limit, foot, lacking if foot in measured else NOT_MEASURED)
         for limit in dict.fromkeys(limits)
         for foot in feet_of(limit, sites)
     ]

@@ -1,25 +1,30 @@
 """A limit that someone set, and whether a walk's strides went past it."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import Annotated, Literal
 
 import numpy as np
 from msgspec import Meta, Struct
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pipelines.arrays import Mask
+from pipelines.arrays import Floats
 from pipelines.gait.body_weight import FORCE_PCT
 from pipelines.gait.layout import FEET, STANDARD_REGIONS, USUAL_REGIONS, Foot
 from pipelines.gait.metrics import FORCE
 from pipelines.gait.stride import Estimate
 from pipelines.spelling import did_you_mean
+from pipelines.walks.bands import reads_low
 from pipelines.walks.loads import LOAD
-from pipelines.walks.steps import Step, of_foot, values_of
+from pipelines.walks.steps import Step, StepTable, of_foot
 from pipelines.walks.summary import TIMES, TOTALS
 
 PAST, OF = 5, 10
 """A limit is breached when `PAST` of `OF` strides in a row have their whole interval past it."""
+MOST_TYPICAL = 256
+"""The typical one of more strides than this is the median of an even sample of them."""
 
 FORCES = (FORCE, FORCE_PCT)
 OF_WHOLE_FOOT = ("peak", "mean_peak", *FORCES, *TIMES)
@@ -127,37 +132,95 @@ class Breach(Struct, frozen=True):
     worst: float
 
 
-def judged_steps(walk: Sequence[Step], limit: Limit, foot: Foot) -> list[Step]:
-    """Return the steps of a foot that a limit looks at. Turns count, since they load it too."""
-    steps = [
-        step
-        for step in of_foot(walk, foot)
-        if limit.applies_to(step.stride.unit) and "too_few_sensors" not in step.stride.flags
-    ]
-    if limit.metric in TIMES:
-        return steps
-    # Unread strides would keep a run from ever being long enough.
-    return [step for step in steps if "unread" not in step.stride.flags]
+class RunningLimit:
+    """One shoe's strides against a limit, added in order of time. Turns load it too, and count."""
+
+    def __init__(self, limit: Limit) -> None:
+        self.limit = limit
+        self.known = 0
+        """How many of the judged strides have the metric."""
+        self.may_be_past = False
+        """Whether their values, if not their whole intervals, make a run."""
+        self._judged = self._past = 0
+        self._worst = -np.inf
+        self._times = (np.inf, -np.inf)
+        self._typical = np.zeros((0, 3))
+        self._every = 1
+        """`_typical` has one in so many of the strides that were past."""
+        self._latest = np.full((OF - 1, 2), -np.inf)
+        """How far the last few strides went, if wholly past the limit and if past it at all."""
+
+    def add(self, table: StepTable, times_s: Floats, unit: str) -> None:
+        limit, sign = self.limit, 1 if self.limit.above else -1
+        judged = table.trusted & limit.applies_to(unit)
+        if limit.metric not in TIMES:  # Unread strides would keep a run from being long enough.
+            judged &= ~table.flagged("unread")
+        if not len(values := table.metric(limit.metric)[judged]):
+            return
+        beyond = sign * values[:, [1 if limit.above else 2, 0]] > sign * limit.bound
+        further = np.concatenate([self._latest, np.where(beyond, sign * values[:, :1], -np.inf)])
+        wholly, at_all = np.sort(sliding_window_view(further, OF, axis=0))[..., -PAST].max(axis=0)
+        self._latest = further[1 - OF :].copy()
+        self._worst = max(self._worst, float(wholly))
+        self.may_be_past |= bool(at_all > -np.inf)
+        self._judged += len(values)
+        self.known += int(np.count_nonzero(~np.isnan(values[:, 0])))
+        if (past := beyond[:, 0]).any():
+            when = times_s[judged][past].tolist()
+            self._times = min(self._times[0], when[0]), when[-1]
+            sample = values[past][-self._past % self._every :: self._every]
+            self._typical = np.concatenate([self._typical, sample])
+            self._past += len(when)
+            while len(self._typical) > MOST_TYPICAL:
+                self._typical, self._every = self._typical[::2].copy(), 2 * self._every
+
+    @property
+    def breach(self) -> Breach | None:
+        if self._worst == -np.inf:
+            return None
+        typical = self._typical[np.argsort(self._typical[:, 0])[len(self._typical) // 2]].tolist()
+        worst = self._worst if self.limit.above else -self._worst
+        return Breach(self._judged, self._past, Estimate(*typical), *self._times, worst)
 
 
-def has_run(past: Mask) -> bool:
-    """Return whether `PAST` of some `OF` strides in a row are marked."""
-    return len(past) >= PAST and bool(np.convolve(past, np.ones(OF)).max() >= PAST)
+class JudgedShoe:
+    """One shoe's steps in a walk, against each limit on strides that holds for its foot."""
+
+    def __init__(self, first: Step, limits: Iterable[Limit]) -> None:
+        self.foot = first.stride.foot
+        self.layout = first.layout
+        self.limits = {
+            limit: RunningLimit(limit)
+            for limit in limits
+            if self.foot in limit.feet and not limit.daily
+        }
+        self.strides = 0
+        self.flags: Counter[str] = Counter()
+        self.has_force = False
+        self.reads_low = False
+        self._unit = first.stride.unit
+
+    @classmethod
+    def of(cls, steps: Sequence[Step], limits: Iterable[Limit]) -> "JudgedShoe":
+        judged = cls(steps[0], limits)
+        judged.add(steps, StepTable.of(steps))
+        return judged
+
+    def add(self, steps: Sequence[Step], table: StepTable) -> None:
+        """Take in more steps, which the table holds too."""
+        self.strides += len(table)
+        self.flags.update(chain.from_iterable(table.flags))
+        self.has_force |= not np.isnan(table.metric(FORCE)).all()
+        self.reads_low |= reads_low(table, self.layout)
+        times_s = np.array([step.at_s for step in steps])
+        for running in self.limits.values():
+            running.add(table, times_s, self._unit)
+
+    def breach(self, limit: Limit) -> Breach | None:
+        return self.limits[limit].breach if limit in self.limits else None
 
 
 def breach(walk: Sequence[Step], limit: Limit, foot: Foot) -> Breach | None:
     """Check one foot's strides against a limit."""
-    if limit.daily or foot not in limit.feet:
-        return None
-    steps = judged_steps(walk, limit, foot)
-    values = values_of(steps, limit.metric)
-    past = values[:, 1] > limit.bound if limit.above else values[:, 2] < limit.bound
-    if not has_run(past):
-        return None
-    (found,) = np.nonzero(past)
-    typical = values[found[np.argsort(values[found, 0])[len(found) // 2]]].tolist()
-    times = steps[found[0]].at_s, steps[found[-1]].at_s
-    sign = 1 if limit.above else -1
-    further = np.append(np.where(past, sign * values[:, 0], -np.inf), np.full(OF, -np.inf))
-    worst = sign * float(np.sort(sliding_window_view(further, OF))[:, -PAST].max())
-    return Breach(len(steps), len(found), Estimate(*typical), *times, worst)
+    steps = of_foot(walk, foot)
+    return JudgedShoe.of(steps, [limit]).breach(limit) if steps else None

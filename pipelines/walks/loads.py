@@ -12,7 +12,7 @@ import numpy as np
 
 from pipelines.arrays import Floats
 from pipelines.walks.statistic import DECIMALS, Statistic, Statistics
-from pipelines.walks.steps import Step, values_of
+from pipelines.walks.steps import StepTable
 
 LOAD = "_load"
 UNKNOWN_SHARE = 0.5
@@ -21,7 +21,6 @@ UNKNOWN_SHARE = 0.5
 _PTI = "_pti"
 _FEWEST_FOR_SPREAD = 5
 _Z_90 = 1.645
-_REBUILT = {"sensor_fault", "lost_frames"}
 
 
 class WalkLoads(NamedTuple):
@@ -36,16 +35,12 @@ def loads_among(metrics: Iterable[str]) -> list[str]:
     return [name.removesuffix(_PTI) + LOAD for name in metrics if name.endswith(_PTI)]
 
 
-def loads_of(steps: Sequence[Step]) -> Statistics:
+def loads_of(steps: StepTable) -> Statistics:
     """Return `<region>_load` for each `<region>_pti` of one foot's steps."""
-    names = dict.fromkeys(name for step in steps for name in step.stride.metrics)
-    strides = [step.stride for step in steps]
-    stance_s = np.array([stride.stance_s for stride in strides])
-    trusted = np.array(["too_few_sensors" not in stride.flags for stride in strides])
-    whole = np.array([one.source == "full" and _REBUILT.isdisjoint(one.flags) for one in strides])
+    stance_s, trusted, whole = steps.stance_s, steps.trusted, steps.measured
     loads: Statistics = {}
-    for name in loads_among(names):
-        integrals = values_of(steps, name.removesuffix(LOAD) + _PTI)
+    for name in loads_among(steps.names):
+        integrals = steps.metric(name.removesuffix(LOAD) + _PTI)
         read = trusted & ~np.isnan(integrals[:, 0])
         load = None
         if read.any():

@@ -2,31 +2,26 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-import numpy as np
 from msgspec import structs
 
 from pipelines.gait.body_weight import FORCE_PCT
-from pipelines.gait.layout import Foot, Layout
-from pipelines.gait.metrics import FORCE
+from pipelines.gait.layout import FEET, Foot, Layout
 from pipelines.gait.sites import Site
 from pipelines.gait.stride import Estimate, Stride
-from pipelines.walks.bands import reads_low
 from pipelines.walks.coverage import Obstacle, obstacle_to
 from pipelines.walks.labels import amount, label_of, unit_for
 from pipelines.walks.limits import (
     FORCES,
     PAST,
     Breach,
+    JudgedShoe,
     Limit,
     LimitOutcome,
     Verdict,
-    breach,
-    has_run,
-    judged_steps,
     region_of,
 )
 from pipelines.walks.loads import LOAD
-from pipelines.walks.steps import Step, find_walks, of_foot, values_of
+from pipelines.walks.steps import Step, find_walks, of_foot
 from pipelines.walks.summary import TIMES, TOTALS, Summary, combine
 
 TOO_SHORT = "too_short"
@@ -99,47 +94,52 @@ def walk_outcomes(
     walk: Sequence[Step], limits: Iterable[Limit], sites: Sequence[Site] = ()
 ) -> list[LimitOutcome]:
     """Judge each limit on strides, for each foot that walked."""
+    limits, walked = list(limits), (steps for foot in FEET if (steps := of_foot(walk, foot)))
+    return outcomes_of([JudgedShoe.of(steps, limits) for steps in walked], limits, sites)
+
+
+def outcomes_of(
+    shoes: Iterable[JudgedShoe], limits: Iterable[Limit], sites: Sequence[Site] = ()
+) -> list[LimitOutcome]:
+    """Return what came of some of the limits that at most one shoe a foot was held against."""
+    worn: dict[Foot | None, JudgedShoe] = {shoe.foot: shoe for shoe in shoes}
     return [
-        _of_foot(steps, limit, foot, sites)
+        _of_shoe(worn[foot], limit, sites)
         for limit in dict.fromkeys(limits)
         for foot in feet_of(limit, sites)
-        if foot and not limit.daily and (steps := of_foot(walk, foot))
+        if foot in worn and not limit.daily
     ]
 
 
-def _of_foot(
-    steps: Sequence[Step], limit: Limit, foot: Foot, sites: Sequence[Site]
-) -> LimitOutcome:
-    if found := breach(steps, limit, foot):
+def _of_shoe(shoe: JudgedShoe, limit: Limit, sites: Sequence[Site]) -> LimitOutcome:
+    foot, running = shoe.foot, shoe.limits[limit]
+    if found := running.breach:
         return LimitOutcome(limit=limit, foot=foot, verdict="past", reason=describe(found, limit))
-    values = values_of(judged_steps(steps, limit, foot), limit.metric)[:, 0]
-    if np.count_nonzero(~np.isnan(values)) < PAST:
+    if running.known < PAST:
         # A calibration on one leg gives a force where the layout alone would not.
-        has_force = limit.metric in FORCES and any(s.stride.metrics.get(FORCE) for s in steps)
-        why = None if has_force else obstacle_to(limit.metric, steps[0].layout, foot, sites)
-        return not_checked(limit, foot, why or _why_too_few(steps, limit.metric))
-    if has_run(values > limit.bound if limit.above else values < limit.bound):
+        has_force = limit.metric in FORCES and shoe.has_force
+        why = None if has_force else obstacle_to(limit.metric, shoe.layout, foot, sites)
+        return not_checked(limit, foot, why or _why_too_few(shoe, limit.metric))
+    if running.may_be_past:
         reason = f"Estimates were {bound_of(limit)}, but not with their whole intervals."
         return LimitOutcome(limit=limit, foot=foot, verdict="uncertain", reason=reason)
-    clipped = sum("clipped" in step.stride.flags for step in steps)
-    if limit.above and not limit.metric.endswith("_s") and clipped >= PAST:
+    if limit.above and not limit.metric.endswith("_s") and shoe.flags["clipped"] >= PAST:
         reason = "Readings stopped at the top of their range, so the true load may be higher."
         return LimitOutcome(limit=limit, foot=foot, verdict="uncertain", reason=reason)
-    if limit.above and limit.metric in FORCES and any(map(reads_low, steps)):
+    if limit.above and limit.metric in FORCES and shoe.reads_low:
         reason = "The sensors cover only part of the sole, so the true force may be higher."
         return LimitOutcome(limit=limit, foot=foot, verdict="uncertain", reason=reason)
     return LimitOutcome(limit=limit, foot=foot, verdict="within")
 
 
-def _why_too_few(steps: Sequence[Step], metric: str) -> Obstacle:
-    flags = {flag for step in steps for flag in step.stride.flags}
+def _why_too_few(shoe: JudgedShoe, metric: str) -> Obstacle:
     # A run's first stride has no stride time or swing time.
-    if len(steps) < PAST or (metric in TIMES and "too_few_sensors" not in flags):
+    if shoe.strides < PAST or (metric in TIMES and "too_few_sensors" not in shoe.flags):
         reason = f"The walk was too short to judge: it takes {PAST} strides of a foot."
         return Obstacle(TOO_SHORT, reason)
-    if metric == FORCE_PCT and any(step.stride.metrics.get(FORCE) for step in steps):
+    if metric == FORCE_PCT and shoe.has_force:
         return Obstacle("no_weight", "The body weight is not given.")
-    return _flagged(flags)
+    return _flagged(shoe.flags)
 
 
 def _flagged(flags: Iterable[str]) -> Obstacle:

@@ -1,7 +1,8 @@
 """One number of a summary, with its interval and spread."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 from msgspec import Struct
@@ -52,19 +53,34 @@ def exact(value: float, strides: int) -> Statistic:
 
 def mean_of(estimates: Floats, measured: Mask) -> Statistic | None:
     """Return the mean of strides' (value, low, high), shape (strides, 3). NaN is left out."""
-    known = ~np.isnan(estimates[:, 0])
-    if not (strides := int(known.sum())):
-        return None
-    value, low, high = estimates[known].mean(axis=0).round(DECIMALS).tolist()
-    sd = round(float(estimates[known, 0].std(ddof=1)), DECIMALS) if strides > 1 else None
-    serial = _autocorrelation(estimates[known, 0]) if sd and strides > 2 else None
-    return Statistic(value, low, high, sd, strides, int(measured[known].sum()), serial)
+    return means_of(estimates[:, None], measured)[0]
 
 
-def _autocorrelation(values: Floats) -> float:
-    """Independent values give -1/n on average, so that much is added."""
-    off = values - values.mean()
-    return round(float(off[1:] @ off[:-1] / (off @ off)) + 1 / len(values), 2)
+def means_of(estimates: Floats, measured: Mask) -> list[Statistic | None]:
+    """The same for several metrics, shape (strides, metrics, 3)."""
+    known = ~np.isnan(estimates[..., 0])
+    alike = defaultdict(list)  # Most metrics are known in the same strides.
+    for metric, strides in enumerate(known.T):
+        alike[strides.tobytes()].append(metric)
+    found: dict[int, Statistic | None] = {}
+    for metrics in alike.values():
+        if (strides := known[:, metrics[0]]).any():
+            own = _means(estimates[strides][:, metrics], int(measured[strides].sum()))
+            found.update(zip(metrics, own, strict=True))
+    return [found.get(metric) for metric in range(known.shape[1])]
+
+
+def _means(estimates: Floats, measured: int) -> Iterator[Statistic]:
+    strides, means = len(estimates), estimates.mean(axis=0)
+    off = (estimates[..., 0] - means[:, 0]).T
+    sums = np.vecdot(off, off).tolist(), np.vecdot(off[:, 1:], off[:, :-1]).tolist()
+    for (value, low, high), squares, lagged in zip(
+        means.round(DECIMALS).tolist(), *sums, strict=True
+    ):
+        sd = round(math.sqrt(squares / (strides - 1)), DECIMALS) if strides > 1 else None
+        # Independent values give an autocorrelation of -1/n on average, so that much is added.
+        serial = round(lagged / squares + 1 / strides, 2) if sd and strides > 2 else None
+        yield Statistic(value, low, high, sd, strides, measured, serial)
 
 
 def asymmetry(left: Statistic | None, right: Statistic | None) -> Statistic | None:
@@ -91,11 +107,13 @@ def _pooled(parts: Iterable[Statistic | None]) -> Statistic | None:
     known = [one for one in parts if one]
     if not known:
         return None
-    strides = sum(one.strides for one in known)
-    value, low, high = (
-        sum(one.strides * getattr(one, name) for one in known) / strides
-        for name in ("value", "low", "high")
-    )
+    strides, value, low, high = 0, 0.0, 0.0, 0.0
+    for one in known:
+        strides += one.strides
+        value += one.strides * one.value
+        low += one.strides * one.low
+        high += one.strides * one.high
+    value, low, high = value / strides, low / strides, high / strides
     sd = None
     if strides > 1 and all(one.sd is not None or one.strides == 1 for one in known):
         squares = sum(

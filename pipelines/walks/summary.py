@@ -1,9 +1,10 @@
 """The summary of a walk or a day, from live strides or from a recording's."""
 
-import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from itertools import chain
 from statistics import fmean
+from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct, structs
@@ -14,11 +15,28 @@ from pipelines.gait.stride import DECIMALS, Stride
 from pipelines.recordings.recording import Stance
 from pipelines.walks import bands
 from pipelines.walks.bands import BandSteps, ForceBand
-from pipelines.walks.footprint import Footprint, Rebuilt, footprint_of, pool_footprints, raised_to
+from pipelines.walks.footprint import (
+    Footprint,
+    Rebuilt,
+    StancePrint,
+    mean_footprint,
+    pool_footprints,
+    print_of,
+    raised_to,
+)
 from pipelines.walks.insole_kinds import MainInsoles
 from pipelines.walks.loads import WalkLoads, loads_of, sum_loads
-from pipelines.walks.statistic import Statistic, Statistics, asymmetry, exact, mean_of, pool
-from pipelines.walks.steps import Step, find_walks, left_out, of_foot, values_of
+from pipelines.walks.statistic import Statistic, Statistics, asymmetry, exact, means_of, pool
+from pipelines.walks.steps import (
+    PART_STRIDES,
+    SHORTEST_PART,
+    Step,
+    StepTable,
+    edges_of,
+    find_walks,
+    of_foot,
+    turns_of,
+)
 
 FEWEST_STEPS = 12
 FOOTPRINT_STRIDES = 20
@@ -26,8 +44,6 @@ TIMES = ("stance_s", "swing_s", "stride_s")
 RHYTHM = ("cadence_per_min", "stride_cv_pct", "double_support_s", "double_support_pct")
 TOTALS = ("steps", "walking_s", "worn_s", "standing_s")
 """What adds up over a day. A walk has only the first two."""
-
-_REBUILT = {"sensor_fault", "lost_frames"}
 
 Rebuild = Callable[[Step], Rebuilt | None]
 Prescribed = Mapping[Foot, ForceBand]
@@ -89,15 +105,123 @@ class Summary(Struct, kw_only=True):
     """Sentences that say so if it pools walks in different footwear or from different insoles."""
 
 
+class _Print(NamedTuple):
+    """A stride's footprint. It was the foot's `nth` that was read, and is at a `row` of a table."""
+
+    nth: int
+    row: int
+    mean_peak: float | None
+    stance: StancePrint
+
+
+class RunningFoot:
+    """The summary of one shoe's steps, which are added in order of time.
+
+    It holds the steps of the last part only. Earlier parts are pooled, two of a size at a time, so
+    their rounding does not add up. The result is the same however the steps were divided.
+    """
+
+    def __init__(self, first: Step, band: ForceBand | None = None) -> None:
+        self.shoe = first.shoe
+        self.layout = first.layout
+        self.strides = 0
+        self.stood_s = 0.0
+        self._band = band
+        self._areas_assumed = first.layout.areas_assumed and CALIBRATED not in first.stride.flags
+        self._parts: list[FootSummary] = []
+        self._last = StepTable.of([], first.stride.metrics)
+        self._read = 0
+        self._prints: list[_Print] = []
+
+    def add(self, steps: Sequence[Step], rebuild: Rebuild) -> StepTable:
+        """Take in more steps, and return them as a table. `rebuild` is asked for a few of them."""
+        table = StepTable.of(steps, self._last.names)
+        self._add_prints(steps, rebuild)
+        self.strides += len(steps)
+        for step in steps:
+            self.stood_s += step.stride.stance_s
+        self._last += table
+        while len(self._last) >= PART_STRIDES + SHORTEST_PART:
+            part = self._part(PART_STRIDES)
+            while self._parts and self._parts[-1].strides == part.strides:
+                part = _combined(pair := [self._parts.pop(), part], pair)
+            self._parts.append(part)
+            self._last = self._last[PART_STRIDES:]
+            moved = (one._replace(row=one.row - PART_STRIDES) for one in self._prints)
+            self._prints = [one for one in moved if one.row >= 0]
+        return table
+
+    def summary(self) -> FootSummary:
+        parts = [*self._parts, self._part(len(self._last))]
+        return _combined(parts, parts) if self._parts else parts[0]
+
+    def _add_prints(self, steps: Sequence[Step], rebuild: Rebuild) -> None:
+        """Keep that of one read stride in 1, 2, 4 or 8. As a walk grows, only fewer are needed."""
+        read = [(row, step) for row, step in enumerate(steps) if step.stride.metrics["peak"]]
+        first, self._read = self._read, self._read + len(read)
+        long = self.strides + len(steps) >= PART_STRIDES + SHORTEST_PART
+        enough = (n for n in (1, 2, 4) if self._read <= n * FOOTPRINT_STRIDES and not long)
+        every = next(enough, 8)
+        self._prints = [one for one in self._prints if one.nth % every == 0]
+        for nth, (row, step) in enumerate(read, start=first):
+            stance = rebuild(step) if nth % every == 0 else None
+            if stance and (found := print_of(stance, self.layout)):
+                served = step.stride.metrics["mean_peak"]
+                self._prints.append(
+                    _Print(nth, len(self._last) + row, served.value if served else None, found)
+                )
+
+    def _part(self, count: int) -> FootSummary:
+        """Summarise the first steps of those that are held."""
+        layout, band, table = self.layout, self._band, self._last[:count]
+        edge = edges_of(self._last, begins=not self._parts)[:count]
+        turn = turns_of(table, edge)
+        steady = ~(edge | turn)
+        trusted = steady & table.trusted
+        loads = means_of(table.values[trusted], table.measured[trusted])
+        times = np.stack([table.metric(name)[steady] for name in TIMES], axis=1)
+        timed = means_of(times, np.ones(len(times), dtype=bool))
+        metrics = dict(zip(table.names, loads, strict=True)) | dict(zip(TIMES, timed, strict=True))
+        flags = Counter(chain.from_iterable(table.flags))
+        return FootSummary(
+            device=self.shoe,
+            layout=layout.name,
+            unit=layout.unit,
+            strides=count,
+            edges=int(edge.sum()),
+            turns=int(turn.sum()),
+            flags=dict(flags),
+            metrics=metrics | loads_of(table) | (bands.shares_of(table, band) if band else {}),
+            footprint=_footprint([p for p in self._prints if p.row < count and trusted[p.row]]),
+            clipped=flags["clipped"],
+            band=bands.count_steps(table, band) if band else None,
+            force_reads_low=bands.reads_low(table, layout),
+            area_cm2=layout.area_cm2,
+            areas_assumed=self._areas_assumed,
+            sites={
+                name: layout.in_region(name).tolist()
+                for name in layout.further_regions
+                if name not in USUAL_REGIONS
+            },
+        )
+
+
 def summarise(
     walk: Sequence[Step], rebuild: Rebuild, prescribed: Prescribed | None = None
 ) -> Summary:
-    """Summarise one walk. `rebuild` is asked for the readings of a few of its steady steps."""
-    feet = {
-        foot: _foot(steps, rebuild, (prescribed or {}).get(foot))
-        for foot in FEET
-        if (steps := of_foot(walk, foot))
-    }
+    """Summarise one walk. `rebuild` is asked for the readings of a few of its steps."""
+    running = {}
+    for foot in FEET:
+        if steps := of_foot(walk, foot):
+            running[foot] = RunningFoot(steps[0], (prescribed or {}).get(foot))
+            running[foot].add(steps, rebuild)
+    return summary_of(running, max(step.until_s for step in walk) - walk[0].at_s)
+
+
+def summary_of(running: Mapping[Foot, RunningFoot], lasted_s: float) -> Summary:
+    """Summarise a walk, given each foot's shoe and the time from first strike to last toe off."""
+    feet = {foot: one.summary() for foot, one in running.items()}
+    stood_s = (one.stood_s for one in running.values())  # Whatever its clock says, one at a time.
     counted, steady = (sum(getattr(f, n) for f in feet.values()) for n in ("strides", "steady"))
     inferred = counted if len(feet) == 1 else 0
     return Summary(
@@ -105,7 +229,7 @@ def summarise(
         inferred_steps=inferred,
         steady_steps=steady,
         few_steps=steady_read(feet) < FEWEST_STEPS,
-        walking_s=round(_walking_s(walk), 3),
+        walking_s=round(max(lasted_s, *stood_s), 3),
         metrics=_rhythm(list(feet.values())),
         symmetry=symmetry_of(feet),
         feet=feet,
@@ -146,53 +270,9 @@ def steady_read(feet: dict[Foot, FootSummary]) -> int:
     return sum(foot.steady_read for foot in feet.values())
 
 
-def _walking_s(walk: Sequence[Step]) -> float:
-    """Whatever its clock says, a foot takes one stance at a time."""
-    stood_s = (sum(step.stride.stance_s for step in of_foot(walk, foot)) for foot in FEET)
-    return max(max(step.until_s for step in walk) - walk[0].at_s, *stood_s)
-
-
-def _foot(steps: Sequence[Step], rebuild: Rebuild, band: ForceBand | None) -> FootSummary:
-    reasons = left_out(steps)
-    steady = [step for step, reason in zip(steps, reasons, strict=True) if reason is None]
-    trusted = [step for step in steady if "too_few_sensors" not in step.stride.flags]
-    whole = [s.stride.source == "full" and _REBUILT.isdisjoint(s.stride.flags) for s in trusted]
-    metrics = {
-        name: mean_of(values_of(steady, name), np.ones(len(steady), dtype=bool))
-        if name in TIMES
-        else mean_of(values_of(trusted, name), np.array(whole, dtype=bool))
-        for name in steps[0].stride.metrics
-    }
-    layout = steps[0].layout
-    return FootSummary(
-        device=steps[0].shoe,
-        layout=layout.name,
-        unit=layout.unit,
-        strides=len(steps),
-        edges=reasons.count("edge"),
-        turns=reasons.count("turn"),
-        flags=dict(Counter(flag for step in steps for flag in step.stride.flags)),
-        metrics=metrics | loads_of(steps) | (bands.shares_of(steps, band) if band else {}),
-        footprint=_footprint(trusted, rebuild, layout),
-        clipped=sum("clipped" in step.stride.flags for step in steps),
-        band=bands.count_steps(steps, band) if band else None,
-        force_reads_low=any(map(bands.reads_low, steps)),
-        area_cm2=layout.area_cm2,
-        areas_assumed=layout.areas_assumed and CALIBRATED not in steps[0].stride.flags,
-        sites={
-            name: layout.in_region(name).tolist()
-            for name in layout.further_regions
-            if name not in USUAL_REGIONS
-        },
-    )
-
-
-def _footprint(steps: Sequence[Step], rebuild: Rebuild, layout: Layout) -> Footprint | None:
-    shown = [step for step in steps if step.stride.metrics["peak"]]
-    shown = shown[:: max(1, math.ceil(len(shown) / FOOTPRINT_STRIDES))]
-    found = [(step, stance) for step in shown if (stance := rebuild(step))]
-    footprint = footprint_of([stance for _, stance in found], layout)
-    served = [one.value for step, _ in found if (one := step.stride.metrics["mean_peak"])]
+def _footprint(prints: Sequence[_Print]) -> Footprint | None:
+    footprint = mean_footprint([one.stance for one in prints])
+    served = [one.mean_peak for one in prints if one.mean_peak is not None]
     return raised_to(footprint, fmean(served)) if footprint and served else footprint
 
 

@@ -19,9 +19,9 @@ from gateway.protocol.messages import Stance, most_frames
 from pipelines.errors import InputError
 from pipelines.faults.clipping import reaches
 from pipelines.gait.curves import Conversion
-from pipelines.gait.metrics import MetricCalculator, full_calculator_for
-from pipelines.gait.stride import DECIMALS, Contact, Estimates, Stride, timing
-from pipelines.sampling.derived import derive, with_derived
+from pipelines.gait.metrics import full_calculator_for
+from pipelines.gait.stride import DECIMALS, Contact, Stride, timing
+from pipelines.sampling.derived import StrideSource, derive, with_derived
 from pipelines.sampling.detection.alignment import aligned, moved, with_rough_times
 from pipelines.sampling.schedule import Readings
 from pipelines.sampling.strides import stride_of
@@ -65,18 +65,12 @@ class StanceContext:
         )
 
 
-def derived_of(
-    record: StrideRecord,
-    readings: Readings,
-    model: WearerModel | None,
-    calculator: MetricCalculator,
-) -> Estimates:
-    """Return a stride's derived metrics, given the scaled model that it was read with, if any."""
-    stride, ignored = record.stride, record.ignored
+def source_of(record: StrideRecord, readings: Readings, model: WearerModel | None) -> StrideSource:
+    """Return what a stride's derived metrics come from, given the scaled model that read it."""
     if model is None:
-        return derive(stride, readings, calculator)
-    same = model.model_for(readings, ignored) is model.field
-    return derive(stride, readings, calculator, model.field, ignored=ignored, same_model=same)
+        return StrideSource(record.stride, readings)
+    same = model.model_for(readings, record.ignored) is model.field
+    return StrideSource(record.stride, readings, model.field, record.ignored, same)
 
 
 class StrideEstimator:
@@ -202,7 +196,7 @@ class StrideEstimator:
         calculator = full_calculator_for(self._device.layout, self._device.rate_hz)
         version = record.model_version
         model = self._plans.model(version).scaled(record.gains) if version else None
-        derived = derived_of(record, readings, model, calculator)
+        derived = derive(source_of(record, readings, model), calculator)
         return with_derived(record.stride, derived, calculator)
 
     def _times_only(

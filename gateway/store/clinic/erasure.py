@@ -11,6 +11,7 @@ from gateway.store.rows import AnyRow
 ROWS_AT_ONCE = 500
 
 _assignments, _patients, _alerts = schema.assignments, schema.patients, schema.alerts
+_walks = schema.walks.c
 OF_A_WEARING = (
     schema.strides,
     schema.windows,
@@ -53,6 +54,8 @@ def mark_wearing(db: Connection, device: str, wearing: int, now: float) -> None:
     """Erase what a device sent in one wearing, whether or not it is assigned to a patient here."""
     its = _assignments.c.device == device, _assignments.c.wearing == wearing
     stale.mark(db, stale.of_strides(db, *its), now)
+    expired = select(_walks.patient, _walks.since).where(_walks.patient == _assignments.c.patient)
+    stale.mark(db, {stale.at(*row) for row in db.execute(expired.where(*its, _walks.expired))}, now)
     if not db.execute(update(_assignments).where(*its).values(erased=True, ended=True)).rowcount:
         for table in (*OF_A_WEARING, schema.unconfirmed):
             db.execute(delete(table).filter_by(device=device, wearing=wearing))

@@ -1,6 +1,6 @@
 """What must be summarised again: a patient's walks in slots of ten minutes, and days."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import Literal, NamedTuple
 
 from sqlalchemy import BigInteger, ColumnElement, Connection, cast, delete, func, select
@@ -41,12 +41,18 @@ def days(patient: Patient, since: float, until: float) -> set[StaleMark]:
 
 def of_strides(db: Connection, *conditions: ColumnElement[bool]) -> set[StaleMark]:
     """Return the marks for those of some strides that are a patient's."""
+    return set(earliest_of(db, *conditions))
+
+
+def earliest_of(db: Connection, *conditions: ColumnElement[bool]) -> dict[StaleMark, float]:
+    """Return the same, each with the time of its earliest stride."""
     assignments = schema.assignments
     theirs = same(assignments, schema.strides, "device", "wearing") & ~assignments.c.erased
-    slot = cast(func.floor(STRIDE_TIME / SLOT_S), BigInteger)
+    slot = cast(func.floor(STRIDE_TIME / SLOT_S), BigInteger).label("slot")
     query = DATED_STRIDES.join(assignments, theirs).where(*conditions)
-    found = db.execute(query.with_only_columns(assignments.c.patient, slot).distinct())
-    return {StaleMark(patient, "walks", slot) for patient, slot in found}
+    query = query.with_only_columns(assignments.c.patient, slot, func.min(STRIDE_TIME))
+    found = db.execute(query.group_by(assignments.c.patient, "slot"))
+    return {StaleMark(patient, "walks", slot): since for patient, slot, since in found}
 
 
 def of_walks(db: Connection, patient: str, since: float, until: float) -> set[StaleMark]:
@@ -62,8 +68,35 @@ def of_history(db: Connection, patient: str) -> set[StaleMark]:
 
 
 def mark(db: Connection, marks: Iterable[StaleMark], now: float) -> None:
-    if rows := [one._asdict() | {"marked": now} for one in marks]:
-        db.execute(upsert(db.dialect.name, _stale, "marked"), rows)
+    if rows := [one._asdict() | {"marked": now, "grown_from": 0.0} for one in marks]:
+        db.execute(upsert(db.dialect.name, _stale, "marked", "grown_from"), rows)
+
+
+def mark_grown(db: Connection, earliest: Mapping[StaleMark, float], now: float) -> None:
+    """Mark slots that have only gained strides, each given with the time of the first."""
+    if earliest:
+        query = select(_stale).where(_stale.c.patient.in_({one.patient for one in earliest}))
+        query = query.where(_stale.c.slot.in_({one.slot for one in earliest}))
+        before = {StaleMark(*row[:3]): row.grown_from for row in db.execute(query)}
+        rows = [
+            one._asdict() | {"marked": now, "grown_from": min(since, before.get(one, since))}
+            for one, since in earliest.items()
+        ]
+        db.execute(upsert(db.dialect.name, _stale, "marked", "grown_from"), rows)
+
+
+def grown_from(db: Connection, marks: Collection[StaleMark]) -> float | None:
+    """Return the earliest new stride of one patient's marks, or None if more has changed."""
+    first = next(iter(marks))
+    query = select(func.min(_stale.c.grown_from)).filter_by(patient=first.patient, kind=first.kind)
+    since = db.scalar(query.where(_stale.c.slot.in_([one.slot for one in marks])))
+    return since if since and since > 0 else None
+
+
+def only_grown(db: Connection) -> set[str]:
+    """Return the patients whose summaries lack nothing but new strides."""
+    query = select(_stale.c.patient).group_by(_stale.c.patient)
+    return set(db.scalars(query.having(func.min(_stale.c.grown_from) > 0)))
 
 
 def patients(db: Connection) -> list[str]:

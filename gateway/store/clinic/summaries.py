@@ -10,7 +10,7 @@ from msgspec import structs
 from sqlalchemy import ColumnElement, Connection, delete, func, insert, select, update
 
 from gateway.control.outcome import LONGEST_WEAR_S
-from gateway.errors import NotFoundError
+from gateway.errors import ConflictError, NotFoundError
 from gateway.store import schema
 from gateway.store.clinic.assignments import worn_by
 from gateway.store.clinic.doubled_steps import without_doubles
@@ -38,6 +38,14 @@ class Walk(Summary, kw_only=True):
     limits: list[LimitOutcome] = msgspec.field(default_factory=list)
     recordings: list[int] = msgspec.field(default_factory=list)
     """The uploaded recording that it is of, or two if each foot came in a file of its own."""
+    strides_expired: bool = False
+    """Whether its strides have been deleted for their age. Its figures then stay as they are."""
+
+    def check_strides_kept(self) -> None:
+        if self.strides_expired:
+            raise ConflictError(
+                f"The strides of walk {self.id} have expired. Only its figures stay."
+            )
 
     @property
     def devices(self) -> set[str]:
@@ -153,9 +161,10 @@ def steps_from(db: Connection, patients: Sequence[str], first: date) -> Iterator
 
 
 def walks_near(db: Connection, patient: str, since: float, until: float) -> dict[int, Span]:
-    """Return the walks that reach into a period, by their ids."""
+    """Return the walks that reach into a period and still have their strides, by their ids."""
     began = _walks.c.since.between(since - LONGEST_WALK_S, until)
-    query = select(_walks.c.number, _walks.c.since, _walks.c.last_at).filter_by(patient=patient)
+    query = select(_walks.c.number, _walks.c.since, _walks.c.last_at)
+    query = query.filter_by(patient=patient, expired=False)
     rows = db.execute(query.where(began, _walks.c.last_at >= since).order_by(_walks.c.since))
     return {number: Span(*span) for number, *span in rows}
 
@@ -167,8 +176,17 @@ def strides(db: Connection, patient: str, span: Span) -> Sequence[AnyRow]:
     return without_doubles(db, db.execute(query.order_by(_TIME)).all())
 
 
+def live_strides(db: Connection, patient: str, span: Span) -> Sequence[AnyRow]:
+    """Return the device and number of all of a patient's strides in a span that are no upload's."""
+    query = select(_strides.c.device, _strides.c.number).select_from(_DATED)
+    return db.execute(
+        query.where(*_during(patient, span), schema.assignments.c.recording.is_(None))
+    ).all()
+
+
 def strides_of(db: Connection, patient: str, walk: Walk, span: Span) -> list[AnyRow]:
     """Return those of the strides in a span that are of a walk's own shoes or recording."""
+    walk.check_strides_kept()
     rows = strides(db, patient, span)
     sources = sources_of(db, patient, rows)
     own = {sources.get(device) for device in walk.devices}
@@ -196,7 +214,8 @@ def wear(db: Connection, patient: str, since: float, until: float) -> Sequence[A
 
 def put_walk(db: Connection, patient: str, walk: Walk, span: Span, now: float) -> int:
     """Store a walk, under its id if it has one, and return the id."""
-    values = span._asdict() | {"label": walk.label, "record": msgspec.msgpack.encode(walk)}
+    values = span._asdict() | {"label": walk.label, "expired": walk.strides_expired}
+    values["record"] = msgspec.msgpack.encode(walk)
     if walk.id:
         db.execute(update(_walks).filter_by(number=walk.id).values(values))
         return walk.id

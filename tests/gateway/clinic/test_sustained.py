@@ -6,7 +6,7 @@ from msgspec import structs
 from gateway.clinic import patient_changes
 from gateway.clinic.limit_checks import checks_of
 from gateway.control.kinds import changed
-from gateway.maintenance.jobs import Retention
+from gateway.maintenance.retention import Retention
 from gateway.protocol.upstream import VerdictAction
 from gateway.store import schema
 from gateway.store.clinic import episodes, patients

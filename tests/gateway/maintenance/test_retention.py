@@ -1,7 +1,7 @@
 import pytest
 
 from gateway.errors import NotFoundError
-from gateway.maintenance.jobs import Retention
+from gateway.maintenance.retention import Retention
 from gateway.protocol.messages import Ack
 from gateway.views.paging import Paging
 

@@ -9,7 +9,7 @@ from msgspec import structs
 from gateway.clinic import patient_changes
 from gateway.errors import ConflictError
 from gateway.maintenance import backups
-from gateway.maintenance.jobs import Retention
+from gateway.maintenance.retention import Retention
 from gateway.protocol import upstream
 from gateway.protocol.messages import SendFull
 from gateway.store import feed

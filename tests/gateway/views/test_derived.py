@@ -8,12 +8,13 @@ from functools import partial
 import msgspec
 import numpy as np
 import pytest
+from cachetools import FIFOCache
 from sqlalchemy import select, update
 
 from api.exports import tables
 from gateway.clinic import patient_changes
 from gateway.control.kinds import changed
-from gateway.maintenance.jobs import Retention
+from gateway.maintenance.retention import Retention
 from gateway.store import schema
 from gateway.store.clinic import stale
 from gateway.store.packed_strides import plain_results
@@ -23,7 +24,6 @@ from gateway.views.steadiness import with_reasons
 from pipelines.errors import InputError
 from pipelines.gait.insoles import ULTRAFLEX_8
 from pipelines.gait.sites import Site
-from pipelines.sampling.field.cache import ByteCache
 from pipelines.walks.limits import Limit
 from tests.gateway.clinic.test_device_rules import on_sqlite
 from tests.pipelines.gait.test_regions import as_released
@@ -37,7 +37,7 @@ def forget(monkeypatch):
     """Empty the memory of derived metrics, as a restart does."""
 
     def forget():
-        monkeypatch.setattr(derived, "_cache", ByteCache(derived.CACHE_BYTES))
+        monkeypatch.setattr(derived, "_cache", FIFOCache(derived.CACHED_STRIDES))
 
     forget()
     return forget

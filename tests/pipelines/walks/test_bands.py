@@ -9,7 +9,7 @@ from pipelines.gait.insoles import MOTICON_16
 from pipelines.gait.stride import Estimate, Stride
 from pipelines.walks import bands
 from pipelines.walks.bands import ForceBand, Prescription, prescribed_on
-from pipelines.walks.steps import Step
+from pipelines.walks.steps import Step, StepTable
 
 BAND = ForceBand(unit="N", low=100, high=200)
 
@@ -72,7 +72,10 @@ def test_a_schedule_that_cannot_be_meant_is_refused(changes, said):
 
 def test_estimates_count_by_their_value_and_their_intervals_bound_the_shares():
     steps = [step(100), step(200), step(190, 20), step(210, 20), step(95, 10)]
-    shares = {name: (s.low, s.value, s.high) for name, s in bands.shares_of(steps, BAND).items()}
+    shares = {
+        name: (s.low, s.value, s.high)
+        for name, s in bands.shares_of(StepTable.of(steps), BAND).items()
+    }
     assert shares == {
         "band_inside_pct": (40, 60, 100),
         "band_above_pct": (0, 20, 40),
@@ -82,12 +85,12 @@ def test_estimates_count_by_their_value_and_their_intervals_bound_the_shares():
 
 def test_a_clipped_step_counts_only_above_the_band_and_an_unread_one_never():
     steps = [step(250, flag="clipped"), step(150, flag="clipped"), step(None, flag="unread")]
-    counted = bands.count_steps([*steps, step(150)], BAND)
+    counted = bands.count_steps(StepTable.of([*steps, step(150)]), BAND)
     assert (counted.above, counted.inside, counted.below, counted.unjudged) == (1, 1, 0, 2)
-    assert set(bands.shares_of(steps[1:], BAND).values()) == {None}
+    assert set(bands.shares_of(StepTable.of(steps[1:]), BAND).values()) == {None}
 
 
 def test_a_day_weighs_each_walk_by_its_judged_steps():
     walks = [[step(250)], [step(150)] * 3 + [step(None)] * 4]
-    pooled = bands.pool_shares(bands.shares_of(walk, BAND) for walk in walks)
+    pooled = bands.pool_shares(bands.shares_of(StepTable.of(walk), BAND) for walk in walks)
     assert pooled["band_above_pct"].value == 25

@@ -5,6 +5,7 @@ from msgspec import structs
 from pipelines.gait.stride import Estimate
 from pipelines.walks.labels import caveats
 from pipelines.walks.loads import loads_of
+from pipelines.walks.steps import StepTable
 from pipelines.walks.summary import combine, summarise
 from tests.pipelines.walks.conftest import steps_of
 
@@ -38,7 +39,9 @@ def test_the_interval_for_unread_strides_holds_the_true_sum_about_nine_times_in_
     random, held = np.random.default_rng(0), []
     for _ in range(200):
         true = random.normal(50, 8, 80)
-        load = loads_of(walk([v if n % 4 == 0 else None for n, v in enumerate(true)]))["heel_load"]
+        load = loads_of(StepTable.of(walk([None if n % 4 else v for n, v in enumerate(true)])))[
+            "heel_load"
+        ]
         held.append(load.low <= true.sum() <= load.high)
     assert np.mean(held) == pytest.approx(0.9, abs=0.06)
 
