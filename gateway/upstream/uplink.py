@@ -111,7 +111,7 @@ class Uplink:
             pause_s = PERIOD_S
             while True:
                 try:
-                    more, pause_s = await self.exchange(http), PERIOD_S
+                    more, pause_s = await self.exchange(http, journal_too=False), PERIOD_S
                 except (SyncFailedError, UnavailableError, DBAPIError) as error:
                     self._fail(str(getattr(error, "orig", error)))
                     more, pause_s = False, min(1.5 * pause_s, LONGEST_PAUSE_S)
@@ -121,12 +121,16 @@ class Uplink:
                     more, pause_s = False, LONGEST_PAUSE_S
                 await asyncio.sleep(0 if more else pause_s * random.uniform(0.5, 1))
 
-    async def exchange(self, http: httpx.AsyncClient) -> bool:
-        """Sync once, and return whether the next is due at once."""
+    async def exchange(self, http: httpx.AsyncClient, *, journal_too: bool = True) -> bool:
+        """Sync once, and return whether the next is due at once.
+
+        Without `journal_too`, the strides of a walk under way go only once they are in the tables.
+        """
         database, now = self._database, time.monotonic()
         self._withheld = {device: until for device, until in self._withheld.items() if until > now}
         known, withheld, most_bytes = self._known, list(self._withheld), self._most_bytes
-        pending = await database.poll(lambda db: build_request(db, known, withheld, most_bytes))
+        read = database.read if journal_too else database.poll
+        pending = await read(lambda db: build_request(db, known, withheld, most_bytes))
         problems = {part: text[:500] for part, text in self.health().items() if part != "upstream"}
         problems |= {"upstream": self._shared_token} if self._shared_token else {}
         refused = dict(list(self._refused.items())[:100])

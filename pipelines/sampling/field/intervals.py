@@ -22,7 +22,7 @@ WIDTHS = {
     "mean_peak": (3.15, 0.0),
     "lateral_difference": (3.0, 0.0),
     "heel_to_toe_s": (1.9, 0.35),
-    "peak": (2.95, 0.0),
+    "peak": (3.2, 0.0),
     "pti": (3.05, 0.0),
     "contact_s": (3.6, 0.95),
 }

@@ -10,6 +10,7 @@ from gateway.clinic import patient_changes
 from gateway.errors import ConflictError
 from gateway.protocol.messages import Ack, UsePlan
 from gateway.store.clinic import assignments
+from gateway.store.packed_packets import pack_packet
 from gateway.views.paging import Paging
 from pipelines.walks.limits import Limit
 
@@ -121,7 +122,7 @@ async def test_erasing_leaves_nothing_on_disk_and_spares_the_next_wearer(harness
     await planned(shoe)
     await shoe.status(worn_s=10)
     assert await harness.alerts("erased-one", "limit")
-    payload = harness.services.database.queries.payload("l", 3)
+    payload = pack_packet(harness.services.database.queries.payload("l", 3))
     backlog = shoe.walk(harness.now, 4)
     harness.now += 60
     await harness.do(patient_changes.assign, device="l", patient="a")
@@ -130,9 +131,9 @@ async def test_erasing_leaves_nothing_on_disk_and_spares_the_next_wearer(harness
     assert payload[:200] in harness.remains()
     await harness.clinic.erase(partial(patient_changes.erase, patient="erased-one"))
     assert Ack(1, 16) in await shoe.send(backlog)
-    for trace in (b"erased-one", payload[:200], json.dumps(backlog[0]).encode()[:200]):
+    for trace in (b"erased-one", payload[:200], pack_packet(json.dumps(backlog[0]).encode())[:200]):
         assert trace not in harness.remains()
-    for table in ("strides", "packets", "knowledge", "wear", "walks", "days", "alerts"):
+    for table in ("strides", "packets", "knowledge", "wear", "walks", "days", "alerts", "journal"):
         count = text(f"SELECT count(*) FROM {table}")
         assert (
             await harness.services.database.read(lambda db, count=count: db.scalar(count)) == 0

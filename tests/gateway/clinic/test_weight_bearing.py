@@ -222,15 +222,15 @@ async def test_no_cue_is_sent_for_a_late_step_a_backlog_or_an_earlier_boot(harne
 async def test_a_slow_commit_costs_the_cue_and_a_failing_judgement_no_stance(
     harness, cued, monkeypatch
 ):
-    judge = cues._overloaded
+    judge = cues._above
 
     def slow(*arguments):
         harness.now += 1
         return judge(*arguments)
 
-    monkeypatch.setattr(cues, "_overloaded", slow)
+    monkeypatch.setattr(cues, "_above", slow)
     assert await cued.send([step(cued, 400)]) == [Ack(1, 1)]
-    monkeypatch.setattr(cues, "_overloaded", lambda *_: 1 / 0)
+    monkeypatch.setattr(cues, "_above", lambda *_: 1 / 0)
     assert await cued.send([step(cued, 400)]) == [Ack(1, 2)]
 
 

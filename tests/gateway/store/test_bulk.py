@@ -10,22 +10,21 @@ DEVICE = {"id": 'a"\\é%s', "kind": "insole", "registration": "{}", "created_at"
 
 def test_rows_come_back_exactly_and_an_upsert_changes_only_its_columns(open_store):
     whose = {"device": DEVICE["id"], "number": 2**62 + 1}
-    packet = whose | {"received_at": np.float64(1e9) / 3, "payload": bytes(range(256))}
-    packet |= {"digest": None}
+    window = whose | {"boot": 1, "stretch": 0, "seq": 1, "result": bytes(range(256))}
+    window |= {"start_s": np.float64(1e9) / 3, "end_s": 0.0}
     with open_store() as engine, writing(engine) as db:
         bulk.write(db, "insert", schema.devices, [DEVICE])
+        bulk.write(db, "insert", schema.windows, [window | {"wearing": 7}])
+        later = [window | {"start_s": at, "result": b""} for at in (1.0, 5e-324)]
+        bulk.write(db, "upsert", schema.windows, later)
+        bulk.write(db, "insert", schema.windows, [window | {"number": 1}])
+        packet = whose | {"received_at": 1.0, "payload": b"", "digest": None}
         bulk.write(db, "insert", schema.packets, [packet])
-        bulk.write(
-            db,
-            "upsert",
-            schema.packets,
-            [whose | {"received_at": at, "payload": b""} for at in (1.0, 5e-324)],
-        )
-        bulk.write(db, "insert", schema.packets, [packet | {"number": 1}])
-        rows = db.execute(select(*schema.packets.c[*packet]).order_by("number")).all()
+        rows = db.execute(select(schema.windows).order_by("number")).all()
+        assert db.execute(select(*schema.packets.c[*packet])).one()._asdict() == packet
     assert [row._asdict() for row in rows] == [
-        packet | {"number": 1},
-        packet | {"received_at": 5e-324, "payload": b""},
+        window | {"number": 1, "wearing": 0},
+        later[-1] | {"wearing": 7},
     ]
 
 

@@ -20,7 +20,9 @@ on_sqlite = pytest.mark.parametrize("open_store", ["sqlite"], indirect=True)
 
 def test_the_migrations_make_todays_schema_in_postgresql_too(migrated):
     with open_postgres(migrated) as engine, engine.connect() as db:
-        assert compare_metadata(MigrationContext.configure(db), schema.metadata) == []
+        no_partition = {"include_name": lambda name, *_: not str(name).endswith("_other")}
+        context = MigrationContext.configure(db, opts=no_partition)
+        assert compare_metadata(context, schema.metadata) == []
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ from gateway.protocol import upstream
 from gateway.protocol.messages import SendFull
 from gateway.store import feed
 from gateway.store.clinic import patients
+from gateway.store.packed_packets import pack_packet
 from gateway.store.upstream import gateways
 from gateway.upstream import central, export
 from gateway.views.gateways import remote_commands
@@ -112,7 +113,8 @@ async def test_erasing_at_either_end_reaches_the_other_even_past_a_backlog(home,
     await shoe.walks(5)
     await home.sync()
     await shoe.walks(5)
-    payloads = [home.services.database.queries.payload("l", number)[:200] for number in (1, 10)]
+    payloads = [pack_packet(home.services.database.queries.payload("l", n))[:200] for n in (1, 10)]
+    assert all(payload in home.remains() for payload in payloads)
     await home.do(patient_changes.assign, device="l", patient="a")
     await shoe.walks(3)
     first, other = (home, clinic) if where == "home" else (clinic, home)
