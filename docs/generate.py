@@ -14,7 +14,7 @@ from typing import Any, Literal, get_args, get_origin
 
 import typer
 
-from api.cli.main import app
+from api.cli.main import app_of
 from gateway.config import Config
 from rigs.daemon import Daemon
 
@@ -35,7 +35,7 @@ _BOUNDS = {"exclusiveMinimum": ">", "minimum": "≥", "maximum": "≤"}
 
 def pages(openapi: Json) -> dict[Path, str]:
     """Return the text that each reference page should have."""
-    api, cli = Api(openapi), typer.main.get_command(app)
+    api, cli = Api(openapi), typer.main.get_command(app_of())
     settings = {block: api.settings(schema) for block, schema in _DEVICE_SETTINGS.items()}
     blocks = {
         REFERENCE / "rest.md": {"routes": api.routes(), "responses": api.responses()},

@@ -4,6 +4,8 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import AbstractContextManager, AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 from sqlalchemy import Engine
 
@@ -24,13 +26,15 @@ from gateway.store.registrations import strap_addresses
 from gateway.tasks import running
 from gateway.tokens import Principal
 from gateway.transports.address import BrokerAddress, listen
-from gateway.transports.ble.adapter import Adapter
-from gateway.transports.ble.central import Central
 from gateway.transports.ble_status import BleStatusRegistry
 from gateway.transports.broker import EmbeddedBroker
 from gateway.transports.mqtt import MqttClient
 from gateway.transports.tls import Certificate
 from gateway.upstream.uplink import Uplink
+
+if TYPE_CHECKING:
+    from gateway.transports.ble.adapter import Adapter
+    from gateway.transports.ble.central import Central
 
 FIRST_CONNECTION_S = 3.0
 DRAIN_S = 10.0
@@ -63,9 +67,14 @@ class Gateway:
     """Where the data is, for people."""
     uplink: Uplink | None
     fhir_push: FhirPush | None
-    adapter: Adapter
-    """For Bluetooth, which the gateway shares with its bridges."""
-    centrals: list[Central] = field(default_factory=list)
+    centrals: "list[Central]" = field(default_factory=list)
+
+    @cached_property
+    def adapter(self) -> "Adapter":
+        """For Bluetooth, which the gateway shares with its bridges. Only then is bleak loaded."""
+        from gateway.transports.ble.adapter import Adapter
+
+        return Adapter(self.config.ble_adapter)
 
     @property
     def embedded(self) -> bool:
@@ -88,8 +97,10 @@ class Gateway:
         return problems
 
     @asynccontextmanager
-    async def bluetooth(self, adapter: Adapter) -> AsyncIterator[None]:
+    async def bluetooth(self, adapter: "Adapter") -> AsyncIterator[None]:
         """Keep shoes and straps connected while the block runs. The adapter may come and go."""
+        from gateway.transports.ble.central import Central
+
         services, database = self.services, self.services.database
         central = Central(
             adapter,
@@ -158,7 +169,6 @@ async def run_gateway(config: Config, *, renew_admin_token: bool = False) -> Asy
             store=shown(engine.url) if config.postgres else str(config.data_dir.absolute()),
             uplink=Uplink(services.database, central) if central else None,
             fhir_push=FhirPush(services, fhir_server) if fhir_server else None,
-            adapter=Adapter(config.ble_adapter),
         )
         if uplink := gateway.uplink:
             uplink.health = gateway.problems

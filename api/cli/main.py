@@ -3,57 +3,61 @@
 import io
 import os
 import sys
-from collections.abc import Callable
-from typing import Annotated
+from functools import cache
+from importlib import import_module
+from typing import Annotated, Any
 
 import typer
 
-from api.cli import activity, compress, heart, live, watermark
-from api.cli.administrator import administrator
-from api.cli.analyze import analyze, report
-from api.cli.calibrate import calibrate
-from api.cli.compare import compare
-from api.cli.conform import conform
-from api.cli.connect import connect
-from api.cli.contrast import contrast
-from api.cli.convert import convert
-from api.cli.demo import demo
-from api.cli.evaluate import evaluate
-from api.cli.harvest import harvest
-from api.cli.inspect import inspect
-from api.cli.maintenance import backup, check, doctor, migrate_store, mosquitto, restore
-from api.cli.rates import rates
-from api.cli.replay import replay
-from api.cli.scan import scan
-from api.cli.serve import serve
 from pipelines.errors import InputError
 
-app = typer.Typer(
-    name="solebase",
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    epilog="Research software, not a certified medical device. It measures and never diagnoses.",
-)
-_PANELS: dict[str, list[Callable[..., None]]] = {
-    "Serve devices": [demo, serve, connect, replay, scan],
-    "Analyse a recording": [analyze, report, contrast, evaluate, compare, inspect, convert],
-    "Maintain a gateway": [doctor, administrator, backup, restore, check, migrate_store, mosquitto],
-    "Design a device": [calibrate, conform, harvest, rates],
+_EPILOG = "Research software, not a certified medical device. It measures and never diagnoses."
+_PANELS = {
+    "Serve devices": ["demo", "serve", "connect", "replay", "scan"],
+    "Analyse a recording": [
+        *("analyze", "report", "contrast", "evaluate", "compare", "inspect", "convert"),
+        "watermark",
+    ],
+    "Maintain a gateway": [
+        *("doctor", "administrator", "backup", "restore", "check", "migrate-store"),
+        "mosquitto",
+    ],
+    "Design a device": ["calibrate", "conform", "harvest", "rates"],
+    "Other sensors": ["activity", "heart", "compress"],
 }
-for _panel, _commands in _PANELS.items():
-    for _command in _commands:
-        app.command(rich_help_panel=_panel)(_command)
-app.add_typer(watermark.app, name="watermark", rich_help_panel="Analyse a recording")
-for _name, _group, _live in (
-    ("activity", activity.app, live.activity),
-    ("heart", heart.app, live.heart),
-    ("compress", compress.app, live.compress),
-):
-    _group.command("live")(_live)
-    app.add_typer(_group, name=_name, rich_help_panel="Other sensors")
+_MODULES = {"report": "analyze"} | dict.fromkeys(
+    ["doctor", "backup", "restore", "check", "migrate-store", "mosquitto"], "maintenance"
+)
+"""Of the commands that have no module of their own name."""
 
 
-@app.callback(invoke_without_command=True)
+def app_of(wanted: str | None = None) -> typer.Typer:
+    """Return the program with all commands, or with one, which spares importing the others."""
+    app = typer.Typer(
+        name="solebase",
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        epilog=_EPILOG,
+    )
+    app.callback(invoke_without_command=True)(_root)
+    panels = {name: panel for panel, names in _PANELS.items() for name in names}
+    for name in [wanted] if wanted in panels else panels:
+        if isinstance(command := _command(name), typer.Typer):
+            app.add_typer(command, name=name, rich_help_panel=panels[name])
+        else:
+            app.command(rich_help_panel=panels[name])(command)
+    return app
+
+
+@cache
+def _command(name: str) -> Any:
+    """Return a command's function, or the `app` of a group of commands."""
+    module = import_module(f"api.cli.{_MODULES.get(name, name)}")
+    if name in _PANELS["Other sensors"]:
+        module.app.command("live")(getattr(import_module("api.cli.live"), name))
+    return getattr(module, "app", None) or getattr(module, name.replace("-", "_"))
+
+
 def _root(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
@@ -73,6 +77,8 @@ def _root(
 
 def run(arguments: list[str] | None = None) -> int:
     """Run a command and return its exit status. A user's mistake gets one line and status 2."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    app = app_of(*arguments[:1])
     try:
         status = app(arguments, prog_name="solebase", standalone_mode=False)
     except InputError as error:

@@ -31,6 +31,7 @@ STYLE_SOURCE = f"'sha256-{b64encode(sha256(_STYLE.encode()).digest()).decode()}'
 POLICY = f"default-src 'none'; style-src {STYLE_SOURCE}"
 
 _UNCERTAIN = "The time is uncertain: the walk may have been earlier."
+_EXPIRED = "This walk's strides have expired. Its figures stay as they were then."
 _DAY_UNCERTAIN = "Some walks' times are uncertain: they may have been on an earlier day."
 
 # For Letter paper and a wide font. report.css has a class for each zoom.
@@ -127,7 +128,7 @@ def of_walk(
     began = when(walk.start.astimezone(ZoneInfo(patient.timezone)))
     facts = {"Patient": patient.id, "Walk": began + " or earlier" * walk.time_uncertain}
     facts |= {"Label": walk.label} if walk.label else {}
-    notes = [_UNCERTAIN] * walk.time_uncertain
+    notes = [_UNCERTAIN] * walk.time_uncertain + [_EXPIRED] * walk.strides_expired
     findings = findings_of(patient, walk, checks, sustained, alerts)
     return page(patient.name, facts, walk, layouts, notes, patient.sites, "walk", findings)
 

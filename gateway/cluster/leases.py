@@ -14,6 +14,7 @@ from gateway.store.writer import Lease, StoreWriter
 SILENCE_S = 15.0
 """A device's lease passes to whoever hears it, once its holder has not for this long."""
 UNUSED_S = 600.0
+"""A controller leaves memory once it has been unused for this long."""
 
 
 class DeviceLocks(Protocol):
@@ -32,7 +33,7 @@ class DeviceLocks(Protocol):
         """Whether this worker held a device's lease when it last looked."""
 
     def release_unused(self, now: float) -> list[str]:
-        """Forget and return the devices whose controllers need not stay in memory."""
+        """Forget and return the devices that this worker has not acted on for UNUSED_S."""
 
     def note_dropped(self, devices: Collection[str]) -> None:
         """Take note of controllers that have left the cache."""

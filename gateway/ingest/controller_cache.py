@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator
 
-from gateway.cluster.leases import DeviceLocks
+from gateway.cluster.leases import UNUSED_S, DeviceLocks
 from gateway.control.bandwidth import Demand, LinkBudget
 from gateway.control.controller import Controller, TrainingJob
 from gateway.control.kinds import KINDS
@@ -24,6 +24,9 @@ class ControllerCache:
         self._histories: dict[str, StoredHistory] = {}
         self._stored_jobs: dict[str, int | None] = {}
         """The number of the training job in each stored state."""
+        self._used_at: dict[str, float] = {}
+        self._evicted: dict[str, Demand] = {}
+        """The last demand of each idle device whose controller has left memory."""
 
     def __contains__(self, device: str) -> bool:
         return device in self._controllers
@@ -47,6 +50,8 @@ class ControllerCache:
             history = self._histories.setdefault(device, StoredHistory(self._writer, device))
             controller = self._controllers[device] = self._load(row, history)
             self._stored_jobs[device] = _number(controller.training_job)
+            self._evicted.pop(device, None)
+        self._used_at[device] = now
         return self._controllers[device]
 
     def active(self, device: str, now: float) -> Controller:
@@ -79,21 +84,35 @@ class ControllerCache:
     def drop(self, devices: Collection[str]) -> None:
         """Forget controllers, so that they are loaded from the database again."""
         for device in devices:
-            for cache in (self._controllers, self._histories, self._stored_jobs):
-                cache.pop(device, None)
+            self._forget(device)
         self._locks.note_dropped(devices)
 
     def demands(self, now: float) -> dict[str, Demand]:
-        """Return what each device that this worker holds asks of the link."""
+        """Return what each device that this worker holds asks of the link.
+
+        A controller that is idle, and has been unused for UNUSED_S, then leaves memory.
+        """
         self.drop(self._locks.release_unused(now))
         for device in self._locks.to_reload():
             self.find(device, now)
         held = filter(self._locks.holds, self._controllers)
-        return {device: self._controllers[device].demand(now) for device in held}
+        demands = {device: self._controllers[device].demand(now) for device in held}
+        for device, demand in demands.items():
+            unused = demand.role == "idle" and abs(now - self._used_at[device]) > UNUSED_S
+            if unused and self._stored_jobs[device] is None:
+                self._forget(device)
+                self._evicted[device] = demand
+        return self._evicted | demands
+
+    def _forget(self, device: str) -> None:
+        for cache in (self._controllers, self._histories, self._stored_jobs, self._used_at):
+            cache.pop(device, None)
+        self._evicted.pop(device, None)
 
     def _lock(self, devices: Iterable[str], now: float) -> None:
         for stale in self._locks.lock(devices, now):
             self._controllers.pop(stale, None)
+            self._evicted.pop(stale, None)
 
     def _load(self, row: AnyRow, history: StoredHistory) -> Controller:
         kind = KINDS[row.kind]

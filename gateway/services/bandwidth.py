@@ -8,6 +8,7 @@ from contextlib import suppress
 
 from sqlalchemy.exc import OperationalError
 
+from gateway.cluster.leases import UNUSED_S
 from gateway.cluster.membership import Membership
 from gateway.control.bandwidth import Allocation, BandwidthAllocator, Demand
 from gateway.control.bandwidth_report import LinkReport, WorkerShare, report
@@ -40,16 +41,22 @@ class BandwidthScheduler:
         self._ingest = ingest
 
     async def run(self) -> None:
-        """Share the link once a second, and at once under a new budget, until cancelled."""
-        budget_changed = self._membership.budget_changed
+        """Share the link once a second, and at once under a new budget, until cancelled.
+
+        While all is idle it is shared only now and then, which lets unused controllers go.
+        """
+        budget_changed, shared_at = self._membership.budget_changed, time.monotonic()
         while True:
             with suppress(TimeoutError):
                 async with asyncio.timeout(PERIOD_S):
                     await budget_changed.wait()
             changed = budget_changed.is_set()
             budget_changed.clear()
+            now = time.monotonic()
+            active = now - self._ingest.last_batch_at < ALL_IDLE_S
             try:
-                if changed or time.monotonic() - self._ingest.last_batch_at < ALL_IDLE_S:
+                if changed or active or now - shared_at > UNUSED_S:
+                    shared_at = now
                     await self._share(budget_changed=changed)
             except (UnavailableError, OperationalError):
                 continue  # The database reports its own problem.

@@ -23,6 +23,8 @@ from sqlalchemy import (
 )
 
 metadata = MetaData()
+"""Partial indexes are so on PostgreSQL too, where revisions make them. To say that here would make
+every gateway load that dialect."""
 
 
 def _of_device(name: str, *columns: Column[Any] | Index) -> Table:
@@ -187,7 +189,7 @@ clocks = _of_device(
     Column("surveyed_sure", Boolean, nullable=False, server_default="0"),
 )
 CLOCK_MOVED = (clocks.c.surveyed != clocks.c.origin) | (clocks.c.surveyed_sure != clocks.c.sure)
-Index("clocks_moved", clocks.c.device, sqlite_where=CLOCK_MOVED, postgresql_where=CLOCK_MOVED)
+Index("clocks_moved", clocks.c.device, sqlite_where=CLOCK_MOVED)
 
 # `payload` and `results` are packed: see `packed_packets.py` and `packed_strides.py`.
 packets = _of_device(
@@ -287,7 +289,6 @@ Index(
     *(events.c[name] for name in ("device", "origin", "created_at")),
     unique=True,
     sqlite_where=_FORWARDED,
-    postgresql_where=_FORWARDED,
 )
 
 wear = _serial_table(
@@ -437,7 +438,6 @@ for _table in (walks, days):
         f"{_table.name}_unjudged",
         _table.c.patient,
         sqlite_where=_unjudged,
-        postgresql_where=_unjudged,
     )
 
 # Every key that has marked a copy. One is `made` by the gateway, the others were set for it.
@@ -510,7 +510,6 @@ Index(
     "occurrences_new",
     *(occurrences.c[name] for name in ("patient", "alert")),
     sqlite_where=_NEW,
-    postgresql_where=_NEW,
 )
 
 webhooks = _serial_table(

@@ -10,7 +10,7 @@ import pytest
 import typer
 import yaml
 
-from api.cli.main import app
+from api.cli.main import app_of
 from pipelines.gait.insoles import ULTRAFLEX_8
 from pipelines.gait.walker import Walker
 from pipelines.recordings.files import write_recording
@@ -211,7 +211,7 @@ def test_even_the_examples_that_cannot_run_use_real_commands_flags_and_files():
     lines = [line for script in scripts for line in commands_of(script)]
     calls = re.findall(r"(?m)(?:^|bin/|_\w+=\S+ )solebase (\w.*)", "\n".join(lines))
     assert len(calls) > 15
-    commands = typer.main.get_command(app).commands
+    commands = typer.main.get_command(app_of()).commands
     for name, *words in map(shlex.split, calls):
         flags = {flag for parameter in commands[name].params for flag in parameter.opts}
         assert {word for word in words if word.startswith("--")} <= flags, name

@@ -9,7 +9,7 @@ from typing import Literal, get_args, get_origin
 import msgspec
 import typer
 
-from api.cli.main import app
+from api.cli.main import app_of
 from gateway.config import Config
 
 DOCUMENTED = (
@@ -54,7 +54,7 @@ DOCUMENTED = (
 
 def commands(command=None, name="solebase"):
     """Return each command's arguments in order, and its flags with their defaults and choices."""
-    command = command or typer.main.get_command(app)
+    command = command or typer.main.get_command(app_of())
     arguments = [one for one in command.params if one.param_type_name == "argument"]
     flags = {
         flag: {

@@ -20,11 +20,11 @@ DRAWS = 24
 """Errors are measured on this many stances from the prior."""
 VARIETY = 2.0
 """Those stances differ from the mean by this many times as much as ordinary ones do."""
-LENGTH_STEP = 1.06
+LENGTH_STEP = 1.03
 """Stances whose lengths lie within this factor share their errors."""
 MOST_READINGS = 1200
 """The most readings to condition on. Any others keep their values, but inform no unread cell."""
-MOST_KEPT = 48
+MOST_KEPT = 64
 
 
 class UsualErrors(NamedTuple):

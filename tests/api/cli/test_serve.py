@@ -10,7 +10,7 @@ import pytest
 
 from rigs.daemon import Daemon, eventually
 from tests.conftest import ROOT
-from tests.shoes import HttpShoe, register, stance
+from tests.shoes import HttpShoe, admit, register, stance
 
 
 def test_a_killed_gateway_carries_on_with_its_plans_commands_and_tokens(tmp_path):
@@ -59,6 +59,26 @@ def test_the_admin_token_is_made_once_shown_once_and_can_be_replaced(tmp_path):
         assert (works(gateway, first), works(gateway, "mine")) == (False, True)
     with Daemon(tmp_path, "--new-admin-token", SOLEBASE_ADMIN_TOKEN="") as gateway:
         assert (works(gateway, first), works(gateway, *shown(gateway))) == (False, True)
+
+
+def test_serving_a_shoe_loads_none_of_the_large_libraries_that_other_jobs_need(tmp_path):
+    with Daemon(tmp_path, PYTHONPROFILEIMPORTTIME="1") as gateway:
+        shoe = HttpShoe(gateway, register(gateway, patient=(patient := admit(gateway))))
+        plan = shoe.calibrate()
+        shoe.post([stance(seq, plan) for seq in range(6, 20)]).raise_for_status()
+        assert gateway.get(f"/v1/patients/{patient}/walks")["items"]
+    loaded = set(re.findall(r"\| +([\w.]+)$", gateway.log.read_text(), re.MULTILINE))
+    assert "numpy" in loaded
+    assert not loaded & {
+        "alembic",
+        "apprise",
+        "bleak",
+        "httpx",
+        "jinja2",
+        "pandas",
+        "scipy.linalg",
+        "sqlalchemy.dialects.postgresql",
+    }
 
 
 def test_it_listens_on_loopback_only(gateway):

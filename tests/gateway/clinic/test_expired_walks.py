@@ -4,6 +4,7 @@ import pytest
 from msgspec import structs
 from sqlalchemy import func, select, text
 
+from api.exports import report
 from gateway.clinic import labelling, patient_changes
 from gateway.clinic.weight_bearing import against_band
 from gateway.errors import ConflictError
@@ -13,6 +14,7 @@ from gateway.store import partitions, schema
 from gateway.store.clinic import erasure, patients
 from pipelines.faults.detector import LONGEST_AMENDMENT
 from pipelines.walks.limits import Limit
+from tests.shoes import IN_KPA
 
 DAY_S = 86400
 PAST, LATER = Limit("peak", above=10), Limit("heel_peak", above=20)
@@ -88,6 +90,13 @@ async def test_a_later_limit_is_said_to_be_unchecked_and_a_label_still_holds(har
         await harness.services.database.read(
             lambda db: against_band(db, patients.get(db, "a"), first.id)
         )
+
+
+async def test_the_report_of_such_a_walk_says_so(harness, shoe):
+    await expire(harness)
+    patient = await harness.services.database.read(lambda db: patients.get(db, "a"))
+    reports = [report.of_walk(patient, walk, {"left": IN_KPA}) for walk in await harness.walks("a")]
+    assert ["strides have expired" in one for one in reports] == [True, True, False]
 
 
 async def test_a_walk_stays_whole_while_one_of_its_strides_is_needed(harness):

@@ -13,7 +13,7 @@ import numpy as np
 import psycopg
 import pytest
 
-from gateway.cluster.routing import Routing
+from gateway.cluster.routing import Routing, is_first_for
 from gateway.control.insole.amendments import BATCH
 from gateway.store.postgres import SEQUENCE_LOCK
 from pipelines.gait.insoles import ULTRAFLEX_8
@@ -218,6 +218,23 @@ def test_trouble_that_both_workers_hear_raises_one_alert_and_one_webhook_message
     assert [json.loads(body)["type"] for _, body in told] == ["alert.raised", "alert.ended"]
     assert heard.empty()
     assert len(second.get(f"/v1/alerts?device={device['id']}")["items"]) == 1
+
+
+def test_each_worker_summarises_its_share_of_the_patients_unasked(service):
+    first, names = service.workers[0], set(service.names.values())
+    ids = [f"p-{secrets.token_hex(4)}" for _ in range(60)]
+    shares = {next(one for one in ids if is_first_for(one, n, names - {n})): n for n in names}
+    ask(
+        service.url,
+        "ALTER TABLE walks ADD made_by text DEFAULT current_setting('application_name')",
+    )
+    for patient in shares:
+        shoe = HttpShoe(first, register(first, patient=admit(first, id=patient)))
+        shoe.post([stance(seq) for seq in range(1, 5)]).raise_for_status()
+    made = "SELECT patient, made_by FROM walks WHERE patient = ANY(%s)"
+    eventually(lambda: len(ask(service.url, made, list(shares))) == len(shares))
+    assert dict(ask(service.url, made, list(shares))) == shares
+    ask(service.url, "ALTER TABLE walks DROP made_by")
 
 
 def test_a_motion_sensor_on_one_worker_steers_a_shoe_on_the_other(service):

@@ -128,8 +128,9 @@ async def test_a_damaged_entry_is_named(harness, tmp_path):
 
 async def test_an_erasure_reaches_the_journal_of_a_database_that_was_set_aside(harness, tmp_path):
     await harness.admit("b")
-    for shoe in [await under_way(harness), await harness.shoe("r", "b")]:
-        await one_by_one(shoe, 2)
+    shoes = [await harness.shoe("l", "a"), await harness.shoe("r", "b")]
+    for shoe in (2 + journal.UNJOURNALED_WHEN_READ) * shoes:
+        await one_by_one(shoe, 1)
     (tmp_path / "replaced-1").mkdir()
     backups.back_up(harness.folder, path := tmp_path / "replaced-1" / FILE_NAME)
     set_aside.erase(tmp_path, ["a"], [])

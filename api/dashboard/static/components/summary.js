@@ -103,9 +103,12 @@ export function summaryPanel(getPatient, search) {
     ];
     const gone =
       chosen.walk && !ofWalk ? ["That walk is no longer there: it was erased, moved or joined to another."] : [];
+    const expired = ofWalk?.summary.strides_expired
+      ? ["This walk's strides have expired. Its figures stay as they were then."]
+      : [];
     fill(head, header);
     fill(footwear, bar);
-    fill(body, caveats(gone), shown ? sheetView(shown) : nothing);
+    fill(body, caveats([...gone, ...expired]), shown ? sheetView(shown) : nothing);
   }
 
   const showDay = (day) => choose(day).then(() => element.scrollIntoView({ block: "nearest" }));
