@@ -5,7 +5,6 @@ from typing import Any
 
 import msgspec
 from fastapi import APIRouter, Request, Response
-from sqlalchemy import Connection
 
 from api.rest.access import ADMIN_ROLE, READ_ROLES, WRITE_ROLES, CurrentPrincipal, check_patient
 from api.rest.audit import concerns
@@ -46,7 +45,7 @@ async def register_patient(
     check_patient(principal, patient.id)
 
     def add(tx: Transaction) -> None:
-        _check_identifier(tx.db, patient, principal)
+        _check_identifier(tx, patient, principal)
         patients.add(tx.db, patient, tx.now)
 
     await database.transact(add)
@@ -97,15 +96,15 @@ async def change_patient(
         raise InputError("`id` cannot change.")
     warn_of_unknown(request, change, Patient)
 
-    def changed(db: Connection, current: Patient) -> Patient:
+    def changed(tx: Transaction, current: Patient) -> Patient:
         check_unchanged(seen, current)
         merged: Patient = convert(msgspec.to_builtins(current) | change, Patient)
         if merged.identifier != current.identifier:  # Two homes may have forwarded the same one.
-            _check_identifier(db, merged, principal)
+            _check_identifier(tx, merged, principal)
         return merged
 
     await database.transact(
-        lambda tx: patient_changes.change(tx, patient.id, partial(changed, tx.db))
+        lambda tx: patient_changes.change(tx, patient.id, partial(changed, tx))
     )
     if "limits" in change:  # The answer says what came of them on the latest walks.
         await summary_worker.catch_up(patient.id, _RECHECK_S)
@@ -122,9 +121,9 @@ async def erase_patient(patient: PatientDep, summary_worker: SummariesDep) -> No
     await summary_worker.erase(partial(patient_changes.erase, patient=patient.id))
 
 
-def _check_identifier(db: Connection, patient: Patient, principal: Principal) -> None:
+def _check_identifier(tx: Transaction, patient: Patient, principal: Principal) -> None:
     """A hospital would file two patients who have one number as one person."""
-    for other in patients.with_identifier(db, patient.identifier) if patient.identifier else ():
+    for other in patients.with_identifier(tx.db, patient.identifier) if patient.identifier else ():
         if other.id != patient.id:
             visible = principal.patients is None or other.id in principal.patients
             who = f"The patient {other.id}" if visible else "Another patient"
