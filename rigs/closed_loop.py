@@ -81,7 +81,8 @@ class VirtualShoe:
                         self.waits_s += [] if began is None else [time.monotonic() - began]
                         await asyncio.sleep(next_step - time.monotonic())
                         began = time.monotonic()
-                        next_step = max(next_step + self._lap_s / len(self._walk), began)
+                        pause_s = self._end_s(shoe.tally.made + 1) - self._end_s(shoe.tally.made)
+                        next_step = max(next_step + pause_s, began)
                     self._step()
                 now = time.monotonic()
                 clock_s = self._walk_s if self._booted_at is None else now - self._booted_at
@@ -95,11 +96,18 @@ class VirtualShoe:
                         await self._news.wait()
 
     def _step(self) -> None:
-        lap, at = divmod(self._first + self.shoe.tally.made, len(self._walk))
-        start_s, field = self._walk[at]
-        start_s += lap * (self._lap_s + self._rest_s)
+        start_s, field = self._nth(self.shoe.tally.made)
+        self._walk_s = self._end_s(self.shoe.tally.made)
         self.shoe.step(field, start_s)
-        self._walk_s = start_s + len(field) / RATE_HZ
+
+    def _nth(self, number: int) -> Step:
+        lap, at = divmod(self._first + number, len(self._walk))
+        start_s, field = self._walk[at]
+        return start_s + lap * (self._lap_s + self._rest_s), field
+
+    def _end_s(self, number: int) -> float:
+        start_s, field = self._nth(number)
+        return start_s + len(field) / RATE_HZ
 
     def _heard(self, payload: bytes) -> None:
         if message := decode_down(payload):

@@ -103,9 +103,7 @@ async def change_patient(
             _check_identifier(tx, merged, principal)
         return merged
 
-    await database.transact(
-        lambda tx: patient_changes.change(tx, patient.id, partial(changed, tx))
-    )
+    await database.transact(lambda tx: patient_changes.change(tx, patient.id, partial(changed, tx)))
     if "limits" in change:  # The answer says what came of them on the latest walks.
         await summary_worker.catch_up(patient.id, _RECHECK_S)
     await summary_worker.check_alerts((await _view(database, patient.id)).devices)

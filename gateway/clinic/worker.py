@@ -150,7 +150,7 @@ class SummaryWorker:
                 lambda db: (Invalidation.read(db), silent_devices(db))
             )
             if found.changes or found.moved_clocks:
-                await self._database.transact(lambda tx: found.store(tx.db, tx.now))
+                await self._database.write_derived(lambda db: found.store(db, self._database.now()))
         routine = "stride", "window", "frame"
         notable = (one for one in found.changes if one.kind not in routine or one.device in silent)
         if devices := {change.device for change in notable if change.device}:
@@ -221,9 +221,9 @@ class SummaryWorker:
             idle = update is not None and not update.marks
             return update, patient_alerts.stale_kinds(db, patient) if idle else set()
 
-        def store(tx: Transaction, update: _Update) -> tuple[bool, set[str]]:
+        def store(db: Connection, update: _Update) -> tuple[bool, set[str]]:
             began = time.thread_time()
-            stored = update.store(tx.db, tx.now), patient_alerts.stale_kinds(tx.db, patient)
+            stored = update.store(db, self._database.now()), patient_alerts.stale_kinds(db, patient)
             self._cpu_s += time.thread_time() - began
             return stored
 
@@ -231,7 +231,9 @@ class SummaryWorker:
             try:
                 update, kinds = await self._database.poll(timed)
                 if update and update.marks:
-                    stored, kinds = await self._database.transact(partial(store, update=update))
+                    stored, kinds = await self._database.write_derived(
+                        partial(store, update=update)
+                    )
                     self._keep_under_way(patient, update if stored else None)
             except BaseException:  # It may have taken in strides that were not stored.
                 self._under_way.pop(patient, None)

@@ -119,6 +119,15 @@ class Database:
         """Commit a change that concerns no controller."""
         return await self.transact(lambda tx: change(tx.db))
 
+    async def write_derived(self, change: Callable[[Connection], Result]) -> Result:
+        """Commit what was worked out from `tables`, and leave the journal as it is."""
+        result, _ = await self.on_writer(
+            lambda: self.unit.commit(lambda tx: change(tx.writer.beside_journal), self.now())
+        )
+        self.committed({})
+        self.table_changes.notify()
+        return result
+
     async def transact(
         self, work: TransactionFn[Result], only: Collection[str] | None = None
     ) -> Result:

@@ -15,10 +15,10 @@ import sqlite3
 import time
 import zlib
 from collections.abc import Callable, Collection, Iterable
-from operator import methodcaller
 from pathlib import Path
 
 import msgspec
+import numpy as np
 from sqlalchemy import Connection, delete, select
 
 from gateway.control.outcome import ROUTINE_EVENTS
@@ -39,7 +39,14 @@ HEARD_S = 10.0
 UNJOURNALED_WHEN_READ = 7
 """While each entry is read at once, as by an open dashboard, so many commits then go without."""
 
-_ENCODER = msgspec.msgpack.Encoder(enc_hook=methodcaller("item"))  # For NumPy's scalars.
+
+def _plain_number(value: object) -> object:
+    if not isinstance(value, np.generic):
+        raise TypeError(f"a {type(value).__name__} cannot be journaled")
+    return value.item()
+
+
+_ENCODER = msgspec.msgpack.Encoder(enc_hook=_plain_number)
 
 
 def stored_in(db: sqlite3.Connection, path: Path) -> list[PlainRows]:

@@ -90,6 +90,11 @@ class WriteBatch:
         self.acquire_sequence_lock()
         return self._open()
 
+    @property
+    def beside_journal(self) -> Connection:
+        """The connection, for a change that need not see the journal's rows. They go on waiting."""
+        return self._connection if self._connection and self.journal.waiting else self.db
+
     def acquire_sequence_lock(self, *, yielding: bool = True) -> None:
         """Keep every other worker's commit waiting, so that what is read stays true."""
         if not self.has_sequence_lock:
@@ -117,7 +122,7 @@ class WriteBatch:
         self, table: Table, kind: FeedKind, wearing: DeviceWearing, row: Values, now: float
     ) -> None:
         """Add a row whose number the feed will point at, once it has drawn one."""
-        numbered = table.name, wearing._asdict() | row
+        numbered = str(table.name), wearing._asdict() | row
         self._rows.feed.append(_feed_entry(kind, wearing, None, now) | {NUMBERED_ROW: numbered})
 
     def _flush_feed(self) -> None:

@@ -25,6 +25,13 @@ from tests.gateway.conftest import Harness
 pytestmark = on_sqlite
 
 
+@pytest.fixture(autouse=True)
+def no_batch_fails(caplog):
+    """A batch that fails is stored one message at a time, which would hide a fault here."""
+    yield
+    assert not [one for one in caplog.get_records("call") if one.name == "gateway.ingest.batch"]
+
+
 def stored(harness, table):
     """Count a table's rows as another program would."""
     return harness.services.database.tables.read(
@@ -85,6 +92,29 @@ async def test_an_event_that_may_raise_an_alert_does_not_wait(harness):
     await one_by_one(shoe := await under_way(harness), 2)
     await shoe.send([shoe.walk(harness.now, 1)[0] | {"samples": [1]}])
     assert (stored(harness, schema.journal), stored(harness, schema.events)) == (0, 1)
+
+
+async def test_time_worn_waits_too(harness):
+    await one_by_one(shoe := await under_way(harness), 2)
+    for worn_s in (10, 60):
+        harness.now += 100
+        await shoe.status(worn_s=worn_s)
+    assert stored(harness, schema.wear) == stored(harness, schema.strides) == 0
+    await harness.services.database.apply_journal()
+    assert stored(harness, schema.wear) > 0
+
+
+async def test_a_summary_is_stored_while_later_strides_wait(harness, monkeypatch):
+    monkeypatch.setattr(journal, "QUIET_S", journal.LONGEST_S)
+    await one_by_one(shoe := await under_way(harness), 5)
+    await harness.services.database.apply_journal()
+    harness.now += 6
+    await one_by_one(shoe, 3)
+    async with asyncio.timeout(30):
+        while not stored(harness, schema.days):  # noqa: ASYNC110
+            await asyncio.sleep(0.02)
+    assert (stored(harness, schema.journal), stored(harness, schema.strides)) == (3, 5)
+    assert [walk.feet["left"].strides for walk in await harness.walks("a")] == [8]
 
 
 async def test_a_crash_and_a_backup_keep_what_it_holds(harness, tmp_path):
