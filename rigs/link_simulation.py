@@ -50,8 +50,9 @@ class LinkSimulation:
     """`seconds` is the simulated time, on which the walks and the channel go too."""
 
     def __init__(self, engine: Engine, channel: Channel) -> None:
-        self.link, self.channel, self.queries = BandwidthAllocator(), channel, Queries(engine)
+        self.link, self.channel = BandwidthAllocator(), channel
         self.unit = UnitOfWork(StoreWriter(engine), self.link, NoLocks())
+        self.queries = Queries(engine, before_reading=self._apply_journal)
         self.walks: dict[str, Walk] = {}
         self._ticks = 0
         self._flying: list[tuple[float, int, Callable[[], None]]] = []
@@ -109,6 +110,9 @@ class LinkSimulation:
                 allocations = self.link.share(demands_of(self.unit, self.now), self.now)
                 for device, reply in allocate(self.unit, allocations, self.now).items():
                     self._answer(device, reply)
+
+    def _apply_journal(self) -> None:
+        self.unit.apply_journal(self.now)
 
     def _walk(self, walk: Walk) -> None:
         shoe = walk.shoe

@@ -126,8 +126,10 @@ class AuthMiddleware:
         return Principal(person=session.person) if session else None, session
 
     async def _holder_of(self, token: str) -> Principal | None:
-        await self._services.membership.refresh_keyring()
+        current = await self._services.membership.refresh_keyring()
         found = self._services.keyring.principal_of(token)
+        if found is None and not current:  # Another worker may have just made it.
+            raise UnavailableError("The database cannot be reached to check this token.")
         return None if found is None or found.expired(self._services.database.now()) else found
 
 

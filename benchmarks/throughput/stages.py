@@ -21,7 +21,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 from unittest.mock import patch
 
-from benchmarks.tables import Block, table
+from benchmarks.tables import table
 from gateway.clinic import patient_changes
 from gateway.clinic.worker import SummaryWorker
 from gateway.control.controller import Controller
@@ -39,8 +39,6 @@ from gateway.store.database import open_database
 from pipelines.gait.insoles import PEDAR_99, ULTRAFLEX_8
 from pipelines.gait.layout import FEET, Layout
 from rigs.closed_loop import BACKLOG_S, CALIBRATION, RATE_HZ, SCALE, recorded, synthetic
-
-BLOCK = Block("stages", "python -m benchmarks.throughput.stages", timed=True)
 
 _AT_ONCE, _ROUNDS_A_SUMMARY = 4, 5
 _STAGES: dict[str, list[tuple[object, str]]] = {
@@ -157,7 +155,7 @@ async def _row(layout: Layout, shoes: int, strides: int, profiled: str | None) -
 
 
 def main() -> None:
-    """Measure, and write the table."""
+    """Measure, and print the table."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--dense", action="store_true")
     parser.add_argument("--shoes", type=int, default=20)
@@ -167,7 +165,7 @@ def main() -> None:
     layout = PEDAR_99 if asked.dense else ULTRAFLEX_8
     row = asyncio.run(_row(layout, asked.shoes, asked.strides, asked.profile))
     header = ["sensors", "sparse", "estimating, ms", "checks", "writes", "summaries", "in all"]
-    BLOCK.publish(table(header, [row]), write=False)
+    print(table(header, [row]))
 
 
 if __name__ == "__main__":

@@ -29,23 +29,27 @@ class KeySync:
         )
         self._reading = asyncio.Lock()
         self._begun = self._ended = 0
+        self._succeeded = True
         self._thread = ThreadPoolExecutor(max_workers=1, thread_name_prefix="keys")
         """Its own, so that long reads hold up neither every request nor the heartbeat."""
 
-    async def refresh(self, *, keep_admin: bool) -> None:
-        """Take in all changes that were committed before this call, if the database answers."""
+    async def refresh(self, *, keep_admin: bool) -> bool:
+        """Take in all changes that were committed before this call. False if that failed."""
         wanted = self._begun + 1
         async with self._reading:
             if self._ended >= wanted:
-                return  # Another caller's read began after this call did.
+                return self._succeeded  # Another caller's read began after this call did.
             self._begun += 1
+            self._succeeded = False
             with suppress(DBAPIError):
                 read = self._thread.submit(self._queries.read, self._changed)
                 self._after, found = await asyncio.wrap_future(read)
                 for (device, name), credential in found.items():
                     if device or name or not keep_admin:
                         self._keyring.put(device, name, credential)
+                self._succeeded = True
             self._ended = self._begun
+            return self._succeeded
 
     def _changed(self, db: Connection) -> tuple[int, dict[_Holder, Credential | None]]:
         after, found = self._after, dict[_Holder, Credential | None]()

@@ -34,8 +34,8 @@ class Membership(Protocol):
     def running(self) -> AbstractAsyncContextManager[object]:
         """Take part while the block runs."""
 
-    async def refresh_keyring(self) -> None:
-        """Make the keyring show every change that any worker has committed so far."""
+    async def refresh_keyring(self) -> bool:
+        """Make the keyring show every change that any worker has committed. False if it cannot."""
 
     async def change_keyring(self, committed: Callable[[], None]) -> None:
         """Make the keyring show a change of token that this process has just committed."""
@@ -79,8 +79,8 @@ class Standalone:
     def running(self) -> AbstractAsyncContextManager[object]:
         return nullcontext()
 
-    async def refresh_keyring(self) -> None:
-        pass
+    async def refresh_keyring(self) -> bool:
+        return True
 
     async def change_keyring(self, committed: Callable[[], None]) -> None:
         committed()

@@ -98,8 +98,8 @@ class Worker:
             self._thread.submit(self._disconnect)
             self._thread.shutdown()
 
-    async def refresh_keyring(self) -> None:
-        await self._key_sync.refresh(keep_admin=self.admin_token_is_set)
+    async def refresh_keyring(self) -> bool:
+        return await self._key_sync.refresh(keep_admin=self.admin_token_is_set)
 
     async def change_keyring(self, committed: Callable[[], None]) -> None:
         """Only the database knows which of two workers' changes came last."""

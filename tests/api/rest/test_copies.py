@@ -5,6 +5,7 @@ import io
 import json
 import sqlite3
 from contextlib import closing
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -74,10 +75,11 @@ def test_a_copy_has_the_stored_strides_names_nobody_and_changes_nothing(gateway,
 
     found = analysed(saved(gateway, response, tmp_path), capsys)
     stored = sorted(before["strides"], key=lambda stride: stride["time"])
+    utc = datetime.fromisoformat
     for ours, theirs in zip(found, stored, strict=True):
         in_kpa = 6.894757 * theirs["metrics"]["peak"]["value"]
         assert ours["metrics"]["peak"]["value"] == pytest.approx(in_kpa, abs=0.01)
-        start_s = theirs["start_s"] - stored[0]["start_s"]
+        start_s = (utc(theirs["time"]) - utc(stored[0]["time"])).total_seconds()
         assert ours["start_s"] - found[0]["start_s"] == pytest.approx(start_s, abs=0.025)
     handed_out = "".join(file.read_text() for file in tmp_path.iterdir())
     assert [word for word in ("Ada", patient, "Gait") if word in handed_out] == []

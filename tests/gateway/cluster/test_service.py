@@ -327,7 +327,9 @@ def kill_a_worker(service):
 
 def restart_postgres(service):
     service.postgres.stop()
+    answer = service.workers[0].http.get("/v1/token", headers={"Authorization": "Bearer maybe-new"})
     service.postgres.start()
+    assert answer.status_code == 503
 
 
 def restart_the_broker(service):
