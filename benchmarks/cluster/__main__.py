@@ -38,7 +38,7 @@ LOAD = Block("cluster-load", COMMAND, timed=True)
 FAILOVER = Block("cluster-failover", COMMAND, timed=True)
 DATABASE = Block("cluster-database", COMMAND, timed=True)
 
-SIZES = 100, 200, 300, 450, 700, 1000, 2000
+SIZES = 100, 300, 700, 1000
 WARM_UP_S, SPAN_S, FAILURE_S = 6.0, 20.0, 6.0
 
 _HEADER = [
