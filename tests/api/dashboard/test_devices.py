@@ -114,6 +114,7 @@ def test_a_second_left_shoe_is_warned_of_gets_a_new_token_and_is_retired(visit, 
     go(page, "/devices")
     expect(page.get_by_role("link", name=shoe.id)).to_have_count(0)
     page.get_by_role("link", name="Retired devices").click()
+    expect(page.get_by_role("link", name=shoe.id)).to_be_visible()
     expect(page.locator("tbody tr")).to_contain_text(shoe.id)
 
 
