@@ -25,7 +25,7 @@ BLOCKS = {
 }
 _INSTALL = "-m pip install --quiet --no-compile --only-binary :all: -c constraints.txt *.whl"
 _ON_WINDOWS = f"""
-export WINEPREFIX=/work/wine WINEDEBUG=-all WINESERVER=/usr/lib/wine/wineserver64
+export WINEPREFIX=/trial/wine WINEDEBUG=-all WINESERVER=/usr/lib/wine/wineserver64
 # NumPy needs Microsoft's C runtime, which comes with that Python.
 export WINEDLLOVERRIDES='ucrtbase=n,b;winedbg.exe=d'
 /usr/lib/wine/wine64 python/python.exe -m venv venv
@@ -35,7 +35,7 @@ export WINEDLLOVERRIDES='ucrtbase=n,b;winedbg.exe=d'
 _ON_ARM = f"""
 /usr/bin/python3 -m venv venv
 venv/bin/python {_INSTALL}
-/work/venv/bin/python trial.py
+/trial/venv/bin/python trial.py
 """
 _EMULATE_ARM = """
 export QEMU_CPU=cortex-a72  # That of a Raspberry Pi 4.
@@ -45,7 +45,7 @@ cat /usr/lib/binfmt.d/qemu-aarch64.conf > /proc/sys/fs/binfmt_misc/register
 _ENTER = """
 mount --rbind /dev dev
 mount -t proc none proc
-exec chroot . /usr/bin/dash -ec "cd /work; $0"
+exec chroot . /usr/bin/dash -ec "cd /trial; $0"
 """
 
 
@@ -54,7 +54,7 @@ def windows(root: Path) -> str:
     _need("micromamba")
     _make_debian(root, "--variant=apt", "--include=wine64")
     create = "create --yes --quiet --platform win-64 --channel conda-forge python=3.13 --prefix"
-    _run(root, "micromamba", *create.split(), root / "work" / "python")
+    _run(root, "micromamba", *create.split(), root / "trial" / "python")
     return _run_inside(root, _ON_WINDOWS)
 
 
@@ -73,20 +73,20 @@ def _need(program: str) -> None:
 
 
 def _make_debian(root: Path, *options: str) -> None:
-    """Make a Debian, and put the wheel, the pinned versions and the trial into its /work."""
+    """Make a Debian, and put the wheel, the pinned versions and the trial into its /trial."""
     _need("mmdebstrap")
     _run(ROOT, "mmdebstrap", *options, "trixie", root)
-    for name in "work", "proc", "etc/ssl/certs":
+    for name in "trial", "proc", "etc/ssl/certs":
         (root / name).mkdir(parents=True, exist_ok=True)
     for name in "bin", "lib", "lib64":
         if not (root / name).exists():
             (root / name).symlink_to(f"usr/{name}")
     for name in "etc/hosts", "etc/resolv.conf", "etc/ssl/certs/ca-certificates.crt":
         shutil.copy(Path("/") / name, root / name)
-    work = root / "work"
-    _run(ROOT, sys.executable, "-m", "hatchling", "build", "--target=wheel", "--directory", work)
-    shutil.copy(ROOT / "constraints.txt", work)
-    shutil.copy(Path(__file__).with_name("trial.py"), work)
+    folder = root / "trial"
+    _run(ROOT, sys.executable, "-m", "hatchling", "build", "--target=wheel", "--directory", folder)
+    shutil.copy(ROOT / "constraints.txt", folder)
+    shutil.copy(Path(__file__).with_name("trial.py"), folder)
 
 
 def _run_inside(root: Path, script: str, before: str = "") -> str:
